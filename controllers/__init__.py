@@ -1,0 +1,1 @@
+"""The aggregator and the operator. The truth reaches them only as messages."""

@@ -1,0 +1,1 @@
+"""Turns buildings into one offer, and the operator's calls into commands."""

@@ -1,0 +1,1 @@
+"""Commits units the day before and dispatches them in real time."""

@@ -1,0 +1,1 @@
+"""Scenario files, mosaik wiring, studies and sweeps."""

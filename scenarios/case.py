@@ -1,0 +1,44 @@
+"""A scenario with all its files read, checked and put on the simulation's steps."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.day import Day
+from hvactwin.core.fleet import Fleet
+from hvactwin.core.grid import Grid
+from hvactwin.core.weather import ErrorModel
+from hvactwin.scenarios.schema import Scenario
+
+
+@dataclass(frozen=True)
+class DayInputs:
+    """One day's series. Time is the first axis: step boundaries for temperatures, steps for the rest."""
+
+    day: Day
+    outdoor_forecast_c: Floats
+    outdoor_actual_c: Floats | None  # None: drawn from the error model
+    ghi_w_per_m2: Floats
+    wind_forecast_mw: Floats  # steps by farms
+    wind_actual_mw: Floats
+    wind_errors_mw: Floats  # earlier days by steps by farms: actual less forecast
+    load_forecast_mw: Floats  # steps by zones
+    load_actual_mw: Floats
+
+
+@dataclass(frozen=True)
+class Case:
+    """Buses are positions in ``grid.buses``. Building ids are unique over all fleets."""
+
+    scenario: Scenario
+    folder: Path  # where the scenario file lies; plug-ins are imported from here too
+    grid: Grid
+    fleets: dict[str, Fleet]
+    fleet_bus: dict[str, int]
+    wind_bus: Ints
+    wind_capacity_mw: Floats
+    load_shares: Floats  # buses by zones; each zone sums to 1
+    weather_error: ErrorModel
+    days: tuple[DayInputs, ...]
+    warnings: tuple[str, ...]
+    input_hashes: dict[str, str]

@@ -1,0 +1,1 @@
+"""Co-simulation testbed for grid reserve from air conditioners and heat pumps."""

@@ -1,0 +1,20 @@
+"""The two errors that users see."""
+
+
+class HvactwinError(Exception):
+    """Base of every error that hvactwin raises on purpose."""
+
+
+class InputError(HvactwinError):
+    """Bad input; exit code 2. Each problem names its place and its cure."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class RunError(HvactwinError):
+    """A run that could not finish; exit code 1. The message names the cause."""

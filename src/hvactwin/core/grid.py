@@ -1,0 +1,124 @@
+"""The network, in the DC approximation, and its thermal units. Buses are positions in ``Grid.buses``."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hvactwin.core.arrays import Floats, Ints
+
+BASE_MVA = 100.0
+
+
+@dataclass(frozen=True)
+class Generators:
+    """Thermal units.
+
+    A running unit costs ``fixed + linear*P + quadratic*P**2`` an hour, unless ``cost_points`` gives it a
+    convex curve: rows of (MW, USD/h). ``initial_on_h`` is negative for hours off. ``initial_p_mw`` is NaN
+    where any first output will do. ``ramp_mw_per_h`` may be infinite.
+    """
+
+    name: tuple[str, ...]
+    bus: Ints
+    p_min_mw: Floats
+    p_max_mw: Floats
+    cost_fixed_usd_per_h: Floats
+    cost_linear_usd_per_mwh: Floats
+    cost_quadratic_usd_per_mw2h: Floats
+    cost_points: tuple[Floats | None, ...]
+    startup_cost_usd: Floats
+    shutdown_cost_usd: Floats
+    ramp_mw_per_h: Floats
+    min_up_h: Floats
+    min_down_h: Floats
+    initial_on_h: Floats
+    initial_p_mw: Floats
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+    def fuel_lines(self, segments: int) -> tuple[Floats, Floats]:
+        """Intercepts (USD/h) and slopes (USD/MWh), units by lines; the highest line is the fuel cost.
+
+        A quadratic becomes ``segments`` equal chords between the least and the greatest output.
+        """
+        lines = []
+        for unit, points in enumerate(self.cost_points):
+            if points is None:
+                ends = np.linspace(self.p_min_mw[unit], self.p_max_mw[unit], segments + 1)
+                quadratic = self.cost_quadratic_usd_per_mw2h[unit]
+                slope = self.cost_linear_usd_per_mwh[unit] + quadratic * (ends[:-1] + ends[1:])
+                intercept = self.cost_fixed_usd_per_h[unit] - quadratic * ends[:-1] * ends[1:]
+            else:
+                slope = np.diff(points[:, 1]) / np.diff(points[:, 0])
+                intercept = points[:-1, 1] - slope * points[:-1, 0]
+            lines.append(np.array([intercept, slope]))
+        most = max(line.shape[1] for line in lines)
+        padded = np.array([np.pad(line, ((0, 0), (0, most - line.shape[1])), mode="edge") for line in lines])
+        return padded[:, 0], padded[:, 1]
+
+    def switching_mw(self, period_h: float) -> Floats:
+        """The most that a unit reaches when it starts, or leaves when it stops."""
+        return np.clip(self.ramp_mw_per_h * period_h, self.p_min_mw, self.p_max_mw)
+
+
+@dataclass(frozen=True)
+class Branches:
+    """Lines and transformers. Reactance is per unit on 100 MVA; an unlimited branch has an infinite limit."""
+
+    name: tuple[str, ...]
+    from_bus: Ints
+    to_bus: Ints
+    x_pu: Floats
+    tap_ratio: Floats
+    shift_deg: Floats
+    limit_mw: Floats
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One connected network. ``load_share`` spreads a system-wide load over the buses and sums to 1."""
+
+    buses: tuple[int, ...]
+    load_share: Floats
+    branches: Branches
+    generators: Generators
+
+    @cached_property
+    def incidence(self) -> Floats:
+        """Branches by buses: +1 at the from end, -1 at the to end."""
+        return self.placement(self.branches.from_bus).T - self.placement(self.branches.to_bus).T
+
+    @cached_property
+    def susceptance_mw_per_rad(self) -> Floats:
+        return BASE_MVA / (self.branches.x_pu * self.branches.tap_ratio)
+
+    @cached_property
+    def shift_factors(self) -> Floats:
+        """Flow on each branch for each MW put in at a bus and taken out at the first bus."""
+        reduced = self.incidence[:, 1:]
+        weighted = self.susceptance_mw_per_rad[:, None] * reduced
+        factors = np.zeros_like(self.incidence)
+        factors[:, 1:] = np.linalg.solve(reduced.T @ weighted, weighted.T).T
+        factors[np.abs(factors) < 1e-11] = 0
+        return factors
+
+    @cached_property
+    def loop_flow_mw(self) -> Floats:
+        """The flows that phase shifters drive when nothing is injected."""
+        driven_mw = -self.susceptance_mw_per_rad * np.radians(self.branches.shift_deg)
+        return driven_mw - self.shift_factors @ (self.incidence.T @ driven_mw)
+
+    def flows_mw(self, injection_mw: Floats) -> Floats:
+        """Branch flows for injections along the last axis. The first bus takes up any imbalance."""
+        return injection_mw @ self.shift_factors.T + self.loop_flow_mw
+
+    def placement(self, bus: Ints) -> Floats:
+        """Buses by things: 1 where a thing stands."""
+        matrix = np.zeros((len(self.buses), len(bus)))
+        matrix[bus, np.arange(len(bus))] = 1
+        return matrix

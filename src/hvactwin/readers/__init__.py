@@ -1,0 +1,1 @@
+"""Users' files in, core types out."""

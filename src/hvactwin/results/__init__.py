@@ -1,0 +1,1 @@
+"""The run folder, its indicators, the audit and the report."""
