@@ -1,26 +1,89 @@
 """The keys of ``scenario.toml``."""
 
+import re
 from datetime import date
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from hvactwin.readers import limits
+from hvactwin.readers.findings import quoted, suggestion
+from hvactwin.readers.times import parse_zone
+
+FORMAT = 1
+
+
+def _file_zone(name: str) -> str:
+    try:
+        parse_zone(name)
+    except ValueError:
+        zones = ["America/New_York", "Europe/Berlin", "UTC", *sorted(available_timezones())]
+        raise ValueError(f"{quoted(name)} is no time zone. {suggestion(name, zones)}") from None
+    return name
+
+
+def _iana_zone(name: str) -> str:
+    if not isinstance(parse_zone(_file_zone(name)), ZoneInfo):
+        raise ValueError("takes an IANA name, such as America/New_York, or Etc/GMT+5 for UTC-05:00.")
+    return name
+
+
+def _fleet_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w -]{0,63}", name) or name.endswith(" "):
+        raise ValueError("name a fleet with up to 64 letters, digits, spaces, _ and -.")
+    return name
+
+
+Date = Annotated[date, Field(ge=date(1902, 1, 1), le=date(2197, 12, 31))]
+Megawatts = Annotated[float, Field(ge=0, le=1e9)]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_not_one(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
+            raise ValueError("is not a switch. Give a value other than true or false.")
+        return value
 
 
 class Time(Section):
-    start: date
-    timezone: str = "UTC"
+    start: Date
+    timezone: Annotated[str, AfterValidator(_iana_zone)] = "UTC"
     days: int = Field(1, ge=1, le=366)
     step_minutes: int = Field(5, ge=1, le=60)
     period_minutes: int = Field(60, ge=15, le=240)
 
+    @model_validator(mode="after")
+    def _steps_fill_periods(self) -> Self:
+        if self.period_minutes % self.step_minutes:
+            raise ValueError(
+                f"step_minutes ({self.step_minutes}) must divide period_minutes ({self.period_minutes})."
+            )
+        return self
 
-class Weather(Section):
+
+class SeriesSource(Section):
+    """``timezone`` is the clock of stamps with no offset; ``start`` is the file's date played on the first day."""
+
     file: Path
+    timezone: Annotated[str, AfterValidator(_file_zone)] | None = None
+    start: Date | None = None
+
+
+class Weather(SeriesSource):
     sigma_k: float = Field(1.75, ge=0, le=10)
     correlation_hours: float = Field(6.0, ge=0)
     errors: Path | None = None
@@ -28,22 +91,55 @@ class Weather(Section):
 
 class GridSource(Section):
     case: str
+    commitment: Path | None = None
 
 
-class Wind(Section):
-    file: Path
-    bus: int
+class PowerSource(SeriesSource):
+    actual_file: Path | None = None
+    columns: tuple[str, ...] = ()
+    scale: float = Field(1.0, ge=0, le=1e9)
 
 
-class Load(Section):
-    file: Path
+class Wind(PowerSource):
+    bus: int | None = None
+    buses: dict[str, int] = {}
+    capacity_mw: Megawatts | tuple[Megawatts, ...] | None = None
+
+    @model_validator(mode="after")
+    def _placed_one_way(self) -> Self:
+        if self.buses and (self.bus is not None or self.columns):
+            raise ValueError("buses names and places every farm. Remove bus and columns, or else buses.")
+        return self
+
+
+class Load(PowerSource):
+    zones: dict[str, Annotated[tuple[int, ...], Field(min_length=1)]] = {}
+
+    @model_validator(mode="after")
+    def _chosen_one_way(self) -> Self:
+        if self.zones and self.columns:
+            raise ValueError("zones names the curves to read. Remove columns.")
+        return self
 
 
 class FleetSource(Section):
     bus: int
     file: Path | None = None
     preset: str | None = None
-    buildings: int | None = Field(None, ge=1)
+    buildings: int | None = Field(None, ge=1, le=limits.BUILDINGS)
+    count: float | None = Field(None, gt=0, le=1e9)
+    seed: int | None = Field(None, ge=0)
+    heterogeneity: float | None = Field(None, ge=0, le=2)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.file is None) == (self.preset is None):
+            raise ValueError("give either file or preset.")
+        if self.file and (self.buildings, self.seed, self.heterogeneity) != (None, None, None):
+            raise ValueError(
+                "buildings, seed and heterogeneity shape a preset. Remove them, or edit the file."
+            )
+        return self
 
 
 class Aggregation(Section):
@@ -98,6 +194,15 @@ class Influx(Section):
     bucket: str = "hvactwin"
     org: str = "hvactwin"
 
+    @field_validator("url")
+    @classmethod
+    def _holds_no_secret(cls, url: str | None) -> str | None:
+        if url and re.search("[@?#]", url):
+            raise ValueError("must hold no user, password or query. Put credentials in INFLUX_TOKEN.")
+        if url and not re.match(r"https?://[^/\s]", url):
+            raise ValueError("must start with http:// or https://, like http://localhost:8086.")
+        return url or None
+
 
 class Plugins(Section):
     aggregator: str | None = None
@@ -128,7 +233,9 @@ class Scenario(Section):
     grid: GridSource
     wind: Wind | None = None
     load: Load
-    fleets: dict[str, FleetSource] = {}
+    fleets: dict[Annotated[str, AfterValidator(_fleet_name)], FleetSource] = Field(
+        {}, max_length=limits.FLEETS
+    )
     aggregation: Aggregation = Aggregation()
     comfort: Comfort = Comfort()
     dispatch: Dispatch = Dispatch()

@@ -1,0 +1,52 @@
+"""What reading turns up besides the data, gathered so that the user sees it all at once."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from itertools import islice
+from typing import ParamSpec, TypeVar
+
+from hvactwin.core.errors import InputError
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+@dataclass
+class Findings:
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    hashes: dict[str, str] = field(default_factory=dict)
+
+    def attempt(
+        self, read: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Result | None:
+        """The result of ``read``, or None with its problems noted."""
+        try:
+            return read(*args, **kwargs)
+        except InputError as error:
+            self.problems.extend(error.problems)
+            return None
+
+    def error(self) -> InputError:
+        return InputError(*dict.fromkeys(self.problems))
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence naming the nearest choice, or else the choices."""
+    spellings = {choice.casefold(): choice for choice in choices}
+    nearest = get_close_matches(word[:200].casefold(), spellings, n=1)
+    return (
+        f"Did you mean {spellings[nearest[0]]}?"
+        if nearest
+        else f"Choose from: {listing(spellings.values(), 20)}."
+    )
+
+
+def listing(things: Iterable[object], most: int = 6) -> str:
+    shown = [str(thing)[:60] for thing in islice(things, most + 1)]
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 40 else text[:40] + "...")

@@ -1,0 +1,101 @@
+"""``fleet.csv``: a row a building."""
+
+from pathlib import Path
+
+import numpy as np
+
+from hvactwin.core.arrays import Bools
+from hvactwin.core.errors import InputError
+from hvactwin.core.fleet import Fleet
+from hvactwin.readers import limits
+from hvactwin.readers.findings import Findings
+from hvactwin.readers.table import Table, read_table
+
+POSITIVE = ("ua_kw_per_k", "hm_kw_per_k", "ca_kwh_per_k", "cm_kwh_per_k", "cop")
+REQUIRED = (*POSITIVE, "mass_fraction", "p_min_kw", "p_max_kw", "setpoint_c", "band_k")
+OPTIONAL = ("count", "mode", "internal_gain_kw", "solar_aperture_m2", "initial_air_c", "initial_mass_c")
+COLUMNS = ("id", *REQUIRED, *OPTIONAL)
+IS_HEATING = {"": False, "cool": False, "cooling": False, "heat": True, "heating": True}
+
+
+def read_fleet(path: Path, findings: Findings) -> tuple[Fleet, list[str]]:
+    """The buildings, and each one's entry in the optional column ``fleet``."""
+    table = read_table(path, COLUMNS, findings)
+    if len(table) > limits.BUILDINGS:
+        raise InputError(
+            f"{path}: {len(table):,} rows, over the limit of {limits.BUILDINGS:,}. "
+            "Let a row stand for many buildings with the column count."
+        )
+    table.note_unused((*COLUMNS, "fleet"))
+    required = {column: table.numbers(column) for column in REQUIRED}
+    initial_air_c = table.numbers("initial_air_c", required["setpoint_c"])
+    fleet = Fleet(
+        id=np.array(table.names("id"), dtype=object),
+        count=table.numbers("count", 1),
+        heating=_heating(table),
+        internal_gain_kw=table.numbers("internal_gain_kw", 0),
+        solar_aperture_m2=table.numbers("solar_aperture_m2", 0),
+        initial_air_c=initial_air_c,
+        initial_mass_c=table.numbers("initial_mass_c", initial_air_c),
+        **required,
+    )
+    _check_ranges(table, fleet)
+    _check_units(table, fleet)
+    table.check()
+    return fleet, table.cells("fleet")
+
+
+def _heating(table: Table) -> Bools:
+    modes = [cell.casefold() for cell in table.cells("mode")]
+    table.refuse([mode not in IS_HEATING for mode in modes], "mode", "is no mode. Write cool or heat")
+    return np.array([IS_HEATING.get(mode, False) for mode in modes])
+
+
+def _check_ranges(table: Table, fleet: Fleet) -> None:
+    for column in (*POSITIVE, "count"):
+        table.refuse(getattr(fleet, column) <= 0, column, "must be above 0")
+    for column in (
+        "p_min_kw",
+        "p_max_kw",
+        "band_k",
+        "internal_gain_kw",
+        "solar_aperture_m2",
+        "mass_fraction",
+    ):
+        table.refuse(getattr(fleet, column) < 0, column, "must be at least 0")
+    table.refuse(
+        fleet.mass_fraction > 1, "mass_fraction", "must be at most 1: it is a share, not a percentage"
+    )
+    table.refuse(fleet.p_min_kw > fleet.p_max_kw, "p_min_kw", "is above p_max_kw. Swap or correct them")
+    table.refuse(
+        fleet.cop > 15, "cop", "is above 15. Give heat moved per electricity used, not EER or percent"
+    )
+    table.refuse(fleet.band_k > 20, "band_k", "is above 20 K. Give the half-width of the comfort band")
+    for column in ("setpoint_c", "initial_air_c", "initial_mass_c"):
+        given = np.array([bool(cell) for cell in table.cells(column)])
+        outside = np.abs(getattr(fleet, column) - 5) > 45
+        table.refuse(outside & given, column, "is not between -40 and 50 °C. Convert it to Celsius")
+
+
+def _check_units(table: Table, fleet: Fleet) -> None:
+    """Ratios hold for a building of any size, and a slip of W for kW or J for kWh breaks them."""
+    ua_kw_per_k = np.where(fleet.ua_kw_per_k > 0, np.maximum(fleet.ua_kw_per_k, 1e-30), np.nan)
+    lift_k = fleet.cop * fleet.p_max_kw / ua_kw_per_k
+    table.refuse(
+        (lift_k > 3000) | ((lift_k > 0) & (lift_k < 0.2)),
+        "p_max_kw",
+        "is out of all proportion to ua_kw_per_k. Give kW and kW/K, not W or MW",
+    )
+    for column in ("ca_kwh_per_k", "cm_kwh_per_k"):
+        hours = getattr(fleet, column) / ua_kw_per_k
+        table.refuse(
+            (hours > 3000) | ((hours > 0) & (hours < 1e-4)),
+            column,
+            "is out of all proportion to ua_kw_per_k. Give kWh/K and kW/K",
+        )
+    table.refuse(
+        fleet.hm_kw_per_k / ua_kw_per_k > 3000, "hm_kw_per_k", "dwarfs ua_kw_per_k. Give both in kW/K"
+    )
+    table.refuse(
+        fleet.internal_gain_kw / ua_kw_per_k > 300, "internal_gain_kw", "is too large. Give kW, not W"
+    )

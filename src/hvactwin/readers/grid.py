@@ -1,0 +1,40 @@
+"""A grid from a folder of tables, an RTS-GMLC source folder or a MATPOWER case."""
+
+from pathlib import Path
+
+from hvactwin.core.errors import InputError
+from hvactwin.readers.findings import Findings
+from hvactwin.readers.generators import GENERATOR_COLUMNS
+from hvactwin.readers.matpower import read_matpower
+from hvactwin.readers.network import BRANCH_COLUMNS, LOAD_COLUMNS, Network, build_network
+from hvactwin.readers.rts_grid import read_rts_grid
+from hvactwin.readers.table import Table, read_table
+
+TABLES = {"generators": GENERATOR_COLUMNS, "branches": BRANCH_COLUMNS, "loads": LOAD_COLUMNS}
+SUFFIXES = (".csv", ".xlsx", ".csv.gz")
+
+
+def read_grid(path: Path, commitment: Path | None, findings: Findings) -> Network:
+    if not path.is_dir():
+        return read_matpower(path, commitment, findings)
+    if commitment:
+        raise InputError(
+            f"grid.commitment: only a MATPOWER case takes one. Put its columns in {path}'s units."
+        )
+    if (path / "gen.csv").exists() and (path / "bus.csv").exists():
+        return read_rts_grid(path, findings)
+    local = Findings()
+    generators, branches, loads = (local.attempt(_read_named, path, name, findings) for name in TABLES)
+    if generators is None or branches is None or loads is None:
+        raise local.error()
+    return build_network(generators, branches, loads)
+
+
+def _read_named(folder: Path, name: str, findings: Findings) -> Table:
+    present = [path for suffix in SUFFIXES if (path := folder / f"{name}{suffix}").exists()]
+    if len(present) > 1:
+        raise InputError(f"{folder}: holds both {present[0].name} and {present[1].name}. Keep one.")
+    path = present[0] if present else folder / f"{name}.csv"
+    table = read_table(path, TABLES[name], findings, may_be_empty=name == "branches")
+    table.note_unused(TABLES[name], harmless=("r_pu", "b_pu", "q_mvar"))
+    return table

@@ -1,0 +1,16 @@
+"""The largest inputs that are read. Each is checked before the memory for it is taken."""
+
+FILE_BYTES = 256 * 2**20
+SCENARIO_BYTES = 2**20
+CASE_BYTES = 16 * 2**20
+TABLE_ROWS = 2_000_000
+TABLE_CELLS = 20_000_000
+TABLE_COLUMNS = 12_000
+BUILDINGS = 500_000
+FLEETS = 100
+# The shift factors are a dense matrix of branches by buses.
+BUSES = 5_000
+BRANCHES = 10_000
+GENERATORS = 2_000
+# Simulated and remembered steps, times farms or zones.
+SERIES_VALUES = 5_000_000

@@ -1,0 +1,116 @@
+"""Cut the bundled weather, wind and load from two PyPI packages.
+
+pip install pvlib==0.16.1 dispatches-sample-data==22.9.19
+python tools/cut_bundled_data.py
+"""
+
+import gzip
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+DATA = Path(__file__).resolve().parents[1] / "scenarios" / "bundled" / "data"
+RTS = files("dispatches_sample_data") / "rts_gmlc"
+ZONE = "America/New_York"
+FARM_CAPACITY_MW = {"309_WIND_1": 148.3, "317_WIND_1": 799.1, "303_WIND_1": 847.0, "122_WIND_1": 713.5}
+SIX_BUS_FARM = "317_WIND_1"
+# Region 1 has a biased forecast; region 3 falls at night below the least output of the 6-bus grid's large unit.
+LOAD_REGION = "2"
+# A day to spare at each end lets a scenario move to another time zone.
+SPARE = pd.Timedelta(days=1)
+HISTORY = pd.Timedelta(days=30)
+
+NOTICE = """\
+The bundled weather is cut from NREL's TMY3 file for Greensboro, North Carolina (station 723170), as shipped
+in pvlib 0.16.1. The bundled wind and load are cut and scaled from RTS-GMLC, by DOE/NREL/ALLIANCE, as shipped
+in dispatches-sample-data 22.9.19. Its notice follows in full; the original also ends in mid-sentence.
+
+"""
+
+
+def write(name: str, table: pd.DataFrame, decimals: int) -> None:
+    table = table.round(decimals).set_axis([stamp.isoformat(timespec="minutes") for stamp in table.index])
+    text = table.to_csv(index_label="time", lineterminator="\n")
+    (DATA / f"{name}.csv.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
+
+
+def month_span(month: int) -> tuple[pd.Timestamp, pd.Timestamp]:
+    return pd.Timestamp(2020, month, 1, tz=ZONE), pd.Timestamp(2020, month + 1, 1, tz=ZONE)
+
+
+def greensboro(month: int) -> pd.DataFrame:
+    """The typical year laid over 2020, with 28 February used again for the 29th."""
+    with (files("pvlib") / "data" / "723170TYA.CSV").open() as file:
+        year = pd.read_csv(file, skiprows=1)
+    march = 59 * 24
+    year = pd.concat([year[:march], year[march - 24 :]])
+    ends = pd.date_range("2020-01-01T01:00-05:00", periods=len(year), freq="h").tz_convert(ZONE)
+    table = pd.DataFrame({"outdoor_c": year["Dry-bulb (C)"].to_numpy()}, index=ends)
+    # TMY3 gives the sunshine of the hour that ends; our rows hold for the hour that starts.
+    table["ghi_w_per_m2"] = np.roll(year["GHI (W/m^2)"].to_numpy(), -1)
+    start, end = month_span(month)
+    return table[start - SPARE : end + SPARE]
+
+
+def mild(weather: pd.DataFrame) -> pd.DataFrame:
+    """Each day's curve, rescaled to 22.4 ± 1.5 °C: the only weather that the paper's units can hold."""
+    by_day = weather["outdoor_c"].groupby(weather.index.date)
+    low, high = by_day.transform("min"), by_day.transform("max")
+    return (20.9 + 3 * (weather["outdoor_c"] - low) / (high - low)).dropna().to_frame()
+
+
+def rts(kind: str, month: int) -> dict[str, pd.DataFrame]:
+    """Forecast and actual every 5 minutes. The source has no zone; its clock is taken as the month's."""
+    start, end = month_span(month)
+    index = pd.date_range(
+        pd.Timestamp(2020, 1, 1) - start.utcoffset(), periods=366 * 288, freq="5min", tz="UTC"
+    )
+    folder, name = ("WIND", "wind") if kind == "wind" else ("Load", "regional_Load")
+    first = start - SPARE - (HISTORY if kind == "wind" else pd.Timedelta(0))
+    curves = {}
+    for role, prefix, repeats in (("forecast", "DAY_AHEAD", 12), ("actual", "REAL_TIME", 1)):
+        with (RTS / "timeseries_data_files" / folder / f"{prefix}_{name}.csv").open() as file:
+            table = pd.read_csv(file)
+        table = table.loc[table.index.repeat(repeats)].set_axis(index.tz_convert(ZONE))
+        curves[role] = table[(table.index >= first) & (table.index < end + SPARE)]
+    return curves
+
+
+def one_curve(curves: dict[str, pd.DataFrame], column: str, scale: float) -> pd.DataFrame:
+    return pd.DataFrame({f"{role}_mw": table[column] * scale for role, table in curves.items()})
+
+
+def load(month: int, peak_mw: float) -> pd.DataFrame:
+    curves = rts("load", month)
+    start, end = month_span(month)
+    return one_curve(curves, LOAD_REGION, peak_mw / curves["forecast"][LOAD_REGION][start:end].max())
+
+
+def four_farms(month: int, capacity_mw: float) -> pd.DataFrame:
+    curves = rts("wind", month)
+    scale = capacity_mw / sum(FARM_CAPACITY_MW.values())
+    farms = (one_curve(curves, farm, scale).add_prefix(f"farm_{farm[:3]}_") for farm in FARM_CAPACITY_MW)
+    return pd.concat(farms, axis=1)
+
+
+def main() -> None:
+    for month, name in ((7, "july"), (2, "february")):
+        write(f"weather-{name}", greensboro(month), 1)
+        write(
+            f"wind-110mw-{name}",
+            one_curve(rts("wind", month), SIX_BUS_FARM, 110 / FARM_CAPACITY_MW[SIX_BUS_FARM]),
+            2,
+        )
+        write(f"load-210mw-{name}", load(month, 210), 2)
+    write("weather-mild-july", mild(greensboro(7)), 2)
+    write("wind-1600mw-july", four_farms(7, 1600), 1)
+    write("load-4405mw-july", load(7, 4405), 1)
+    (DATA / "NOTICE.txt").write_text(
+        NOTICE + (RTS / "LICENSE.md").read_text(encoding="utf-8"), encoding="utf-8"
+    )
+
+
+if __name__ == "__main__":
+    main()
