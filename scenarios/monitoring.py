@@ -1,0 +1,47 @@
+"""Switches streaming to InfluxDB on for the length of a run."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+from hvactwin.results.influx import InfluxTarget, dashboard_link
+from hvactwin.results.influx_clock import Clock
+from hvactwin.scenarios.schema import Influx
+from hvactwin.sims.influx import InfluxStream
+
+
+@contextmanager
+def monitoring(
+    influx_section: Influx,
+    folder: Path,
+    run_id: str,
+    name: str,
+    start: datetime,
+    end: datetime,
+    speed: float | None,
+    shift_to_now: bool,
+    say: Callable[[str], None],
+    warnings: list[str],
+) -> Iterator[InfluxStream | None]:
+    """The run's stream, or None without a url. What was not delivered is added to ``warnings`` on exit."""
+    if not influx_section.url:
+        yield None
+        return
+    target = InfluxTarget(influx_section.url, influx_section.bucket, influx_section.org)
+    clock = Clock.stored(folder, run_id)
+    if clock is None:
+        clock = Clock.shifted_to_now(end, speed) if shift_to_now else Clock()
+        clock.save(folder, run_id)
+    if clock.live:
+        say(f"Live dashboard: {dashboard_link(run_id, datetime.now(UTC), None)}")
+    else:
+        say(f"Dashboard: {dashboard_link(run_id, clock.stamp(start), clock.stamp(end))}")
+    stream = InfluxStream(target, folder, run_id, name, clock)
+    try:
+        with stream:
+            yield stream
+    finally:
+        warnings.extend(stream.warnings)
+        if clock.live and clock.anchors:
+            say(f"Dashboard of the whole run: {dashboard_link(run_id, clock.stamp(start), clock.stamp(end))}")
