@@ -2,7 +2,7 @@
 
 import json
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -57,7 +57,7 @@ class Table:
     """Some steps of a result table; each column is an array of steps by things."""
 
     file: str
-    names: Sequence[str]
+    names: list[str]
     axes: Axes
     columns: dict[str, Array]
 

@@ -1,6 +1,5 @@
 """Collects what the audit finds: one line for each rule and thing, however often it is broken."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -18,8 +17,8 @@ MOST_LINES_PER_RULE = 10
 class Axes:
     """What the rows and the columns of an array stand for."""
 
-    times: Sequence[str]
-    things: Sequence[str]
+    times: list[str]
+    things: list[str]
 
 
 class Findings:

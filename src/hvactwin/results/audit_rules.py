@@ -27,7 +27,7 @@ def check_totals(block: Block, findings: Findings) -> None:
 
 def read_actuals_mw(run: Run) -> dict[str, "pd.Series[float]"]:
     """The input files' total load and wind by time; none where another simulator may replace them."""
-    actuals_mw = {}
+    actuals_mw: dict[str, pd.Series[float]] = {}
     for name in ("load", "wind"):
         if name in run.scenario and not run.scenario.get("simulators"):
             with reading(f"{name}.csv"):
