@@ -49,7 +49,7 @@ def _check_total(rows: int) -> None:
 
 
 def _from_file(path: Path, names: list[str], findings: Findings) -> dict[str, Fleet]:
-    """The column ``fleet``, if it names any of them, shares the rows out among the fleets that read the file."""
+    """The column ``fleet`` shares the rows out among the fleets that read the file."""
     buildings, owners = read_fleet(path, findings)
     rows_of = Counter(owners)
     if not any(owners) or (len(names) == 1 and names[0] not in rows_of):

@@ -12,13 +12,15 @@ from pydantic import ValidationError
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
+from hvactwin.core.fleet import Fleet
 from hvactwin.core.weather import ErrorModel
+from hvactwin.readers.files import read_bytes
 from hvactwin.readers.findings import Findings, suggestion
 from hvactwin.readers.forecast_errors import read_error_history, whole_days_k
 from hvactwin.readers.grid import read_grid
 from hvactwin.readers.network import Network
 from hvactwin.readers.series import Series, Window
-from hvactwin.readers.weather import read_weather
+from hvactwin.readers.weather import Weather, read_weather
 from hvactwin.scenarios import power_inputs, schema
 from hvactwin.scenarios.case import Case, DayInputs
 from hvactwin.scenarios.fleet_inputs import load_fleets
@@ -66,7 +68,7 @@ def load_case(source: str | Path, overrides: Mapping[str, Any] | None = None) ->
     findings = Findings()
     path = scenario_file(source)
     settings = read_settings(path, overrides or {}, findings)
-    scenario = findings.attempt(validate, settings, path)
+    scenario = findings.attempt(validate, settings, path, overrides or {})
     if scenario is None:
         _check_files_of_sound_sections(settings, findings)
         raise findings.error()
@@ -92,12 +94,12 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
         name: attempt(bus_position, grid, fleet.bus, f"fleets.{name}.bus") or 0
         for name, fleet in scenario.fleets.items()
     }
-    wind_bus: Ints | None = np.zeros(0, dtype=np.int64)
+    wind_bus: Ints = np.zeros(0, dtype=np.int64)
     if scenario.wind:
         names = (
             wind.power.names if wind else list(scenario.wind.buses) or [""] * (scenario.wind.bus is not None)
         )
-        wind_bus = attempt(power_inputs.wind_buses, scenario.wind, names, grid)
+        wind_bus = power_inputs.wind_buses(scenario.wind, names, grid, findings)
     if load is None:
         raise findings.error()
     load, zones = power_inputs.place_load(scenario.load, load, network, findings)
@@ -105,12 +107,8 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
     _check_sizes(scenario, network, load, wind, findings)
     if findings.problems:
         raise findings.error()
-    assert weather and wind and error_model and fleets is not None
-    assert wind_bus is not None and load_shares is not None
-    if not weather.ghi_w_per_m2 and any(fleet.solar_aperture_m2.any() for fleet in fleets.values()):
-        findings.warnings.append(
-            f"{scenario.weather.file}: has no irradiance, so buildings get no solar gain."
-        )
+    assert weather and wind and error_model and fleets is not None and load_shares is not None
+    _warn_of_fleets(scenario, list(fleets.values()), weather, network, findings)
     inputs = (
         DayInputs(
             day,
@@ -206,16 +204,32 @@ def _check_sizes(
     scenario: schema.Scenario, network: Network, load: Power, wind: _Wind | None, findings: Findings
 ) -> None:
     capacity_mw = network.grid.generators.p_max_mw.sum()
-    for name, source, power in (("load", scenario.load, load), ("wind", scenario.wind, wind and wind.power)):
+    farms = wind.power if wind else None
+    for name, source, power in (("load", scenario.load, load), ("wind", scenario.wind, farms)):
         if source is None or power is None:
             continue
         peak_mw = max(np.abs(day.forecast_mw.sum(axis=1)).max() for day in power.days)
-        sizes = f"{source.file}: the forecast peaks at {peak_mw:,.6g} MW, and the units can give {capacity_mw:,.6g} MW."
-        cure = f"Give MW, or set {name}.scale."
+        mismatch = (
+            f"{source.file}: the forecast peaks at {peak_mw:,.6g} MW, and the units can give "
+            f"{capacity_mw:,.6g} MW. Give MW, or set {name}.scale."
+        )
         if peak_mw > IMPLAUSIBLE_RATIO * capacity_mw:
-            findings.problems.append(f"{sizes} {cure}")
+            findings.problems.append(mismatch)
         elif name == "load" and not capacity_mw / IMPLAUSIBLE_RATIO <= peak_mw <= capacity_mw:
-            findings.warnings.append(f"{sizes} {cure}")
+            findings.warnings.append(mismatch)
+
+
+def _warn_of_fleets(
+    scenario: schema.Scenario, fleets: list[Fleet], weather: Weather, network: Network, findings: Findings
+) -> None:
+    if not weather.ghi_w_per_m2 and any(fleet.solar_aperture_m2.any() for fleet in fleets):
+        findings.warnings.append(f"{scenario.weather.file}: has no irradiance, so there is no solar gain.")
+    fleets_mw = sum(float(fleet.total_mw(fleet.p_max_kw)) for fleet in fleets)
+    if fleets_mw > (capacity_mw := network.grid.generators.p_max_mw.sum()):
+        findings.warnings.append(
+            f"fleets: can draw {fleets_mw:,.0f} MW, and the units can give {capacity_mw:,.0f} MW. "
+            "Lower count if that is not meant."
+        )
 
 
 def _check_files_of_sound_sections(settings: dict[str, Any], findings: Findings) -> None:
@@ -236,6 +250,9 @@ def _check_files_of_sound_sections(settings: dict[str, Any], findings: Findings)
         )
     time = section(schema.Time, settings.get("time"))
     if not time or not (days := findings.attempt(_days, time)):
+        for name in ("weather", "wind", "load"):
+            if isinstance(values := settings.get(name), dict) and isinstance(values.get("file"), str):
+                findings.attempt(read_bytes, Path(values["file"]), findings)
         return
     if weather := section(schema.Weather, settings.get("weather")):
         findings.attempt(read_weather, weather.file, Window(days, weather.timezone, weather.start), findings)

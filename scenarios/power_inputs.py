@@ -48,7 +48,7 @@ class Power:
 def load_power(
     kind: Kind, source: PowerSource, days: Sequence[Day], history_days: int, findings: Findings
 ) -> Power:
-    """Curves that the scenario does not place one by one stay apart here, in the file's order."""
+    """Every curve stays apart here; ``wind_buses`` and ``place_load`` put them on the grid."""
     placed = list(
         source.buses if isinstance(source, Wind) else source.zones if isinstance(source, Load) else ()
     )
@@ -101,19 +101,24 @@ def _named_bus(name: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def wind_buses(source: Wind, names: list[str], grid: Grid) -> Ints:
-    local = Findings()
+def wind_buses(source: Wind, names: list[str], grid: Grid, findings: Findings) -> Ints:
+    """``wind.buses`` places a farm, else a bus that the file names, else ``wind.bus``."""
     positions = []
     for name in names:
-        bus = source.buses.get(name, _named_bus(name) if source.bus is None else source.bus)
-        if bus is None:
-            raise InputError("wind.bus: missing. Give the farms' bus, or a bus for each in wind.buses.")
-        place = (
-            f"wind.buses.{name}" if source.buses else str(source.file) if source.bus is None else "wind.bus"
+        choices = (
+            (source.buses.get(name), f"wind.buses.{name}"),
+            (_named_bus(name), str(source.file)),
+            (source.bus, "wind.bus"),
         )
-        positions.append(local.attempt(bus_position, grid, bus, place))
-    if local.problems:
-        raise local.error()
+        given = [(bus, place) for bus, place in choices if bus is not None]
+        if not given:
+            findings.problems.append(
+                "wind.bus: missing. Give the farms' bus, or a bus for each in wind.buses."
+            )
+            continue
+        if source.bus not in (None, given[0][0]):
+            findings.warnings.append(f"{source.file}: names its own buses, so wind.bus is not used.")
+        positions.append(findings.attempt(bus_position, grid, *given[0]) or 0)
     return np.array(positions, dtype=np.int64)
 
 
@@ -125,15 +130,16 @@ def wind_capacity_mw(source: Wind, wind: Power, findings: Findings) -> Floats:
             [forecast_mw, *(day.actual_mw.max(axis=0) for day in wind.history)], axis=0
         )
         return capacity_mw
-    stated_mw = np.atleast_1d(np.array(source.capacity_mw, dtype=float))
-    if len(stated_mw) != len(wind.names):
-        raise InputError(f"wind.capacity_mw: give a list with a value for each of {listing(wind.names)}.")
+    stated = source.capacity_mw
+    by_farm = stated if isinstance(stated, dict) else {wind.names[0]: stated}
+    if set(by_farm) != set(wind.names):
+        raise InputError(f"wind.capacity_mw: give a table with a value for each of {listing(wind.names)}.")
+    stated_mw = np.array([by_farm[name] for name in wind.names])
     if np.any(forecast_mw > stated_mw * 1.001):
         findings.warnings.append(
             "wind.capacity_mw: the forecast exceeds it, so it was raised to the forecast."
         )
-    capacity_mw = np.maximum(stated_mw, forecast_mw)
-    return capacity_mw
+    return np.asarray(np.maximum(stated_mw, forecast_mw))
 
 
 def wind_errors_mw(
@@ -148,9 +154,10 @@ def wind_errors_mw(
     }
     if len(wind.history) < FEWEST_HISTORY_DAYS:
         findings.warnings.append(
-            f"wind.file: holds {len(wind.history)} whole earlier day(s). Until there are {FEWEST_HISTORY_DAYS}, "
-            f"scenarios come from an error model: Gaussian, {MODEL_SIGMA_SHARE:.0%} of capacity, correlated over "
-            f"{MODEL_CORRELATION_HOURS:g} hours. Add earlier days to use the farms' own errors."
+            f"wind.file: holds {len(wind.history)} whole earlier day(s). Until its history has "
+            f"{FEWEST_HISTORY_DAYS}, scenarios come from an error model: Gaussian, {MODEL_SIGMA_SHARE:.0%} "
+            f"of capacity, correlated over {MODEL_CORRELATION_HOURS:g} hours. "
+            "Add earlier days to use the farms' own errors."
         )
     return [
         stacks[today.day.steps][max(earlier - kept_days, 0) : earlier]
@@ -173,8 +180,8 @@ def _modelled_errors_mw(today: PowerDay, capacity_mw: Floats, samples: int, seed
     )
     factor = ErrorModel.correlated(MODEL_SIGMA_SHARE, MODEL_CORRELATION_HOURS).factor_k
     middles_h = today.day.instants_h[:-1] + today.day.step_h / 2
-    errors_mw = between_hours(middles_h) @ factor @ mixed * capacity_mw
-    return np.clip(errors_mw, -today.forecast_mw, capacity_mw - today.forecast_mw)
+    errors_mw: Floats = between_hours(middles_h) @ factor @ mixed * capacity_mw
+    return np.asarray(np.clip(errors_mw, -today.forecast_mw, capacity_mw - today.forecast_mw))
 
 
 def place_load(

@@ -96,7 +96,7 @@ def _houses(uniform: Uniform, heating: bool) -> Columns:
         "p_max_kw": np.ceil(capacity / 6000) * 6000 * KW_PER_BTU_PER_H / cop,
         "setpoint_c": uniform(19.5, 22.5) if heating else uniform(22, 25),
         "band_k": uniform(1, 2.5),
-        # Our own choices: the day's mean gain against the design one, and sun on walls against sun on the ground.
+        # Our own factors: mean gain against design gain, and sun on walls against sun on the ground.
         "internal_gain_kw": design_gain * KW_PER_BTU_PER_H * uniform(0.4, 0.8),
         "solar_aperture_m2": glazing * M2_PER_FT2 * uniform(0.3, 0.5),
     }

@@ -62,9 +62,9 @@ class Section(BaseModel):
 class Time(Section):
     start: Date
     timezone: Annotated[str, AfterValidator(_iana_zone)] = "UTC"
-    days: int = Field(1, ge=1, le=366)
-    step_minutes: int = Field(5, ge=1, le=60)
-    period_minutes: int = Field(60, ge=15, le=240)
+    days: int = Field(default=1, ge=1, le=366)
+    step_minutes: int = Field(default=5, ge=1, le=60)
+    period_minutes: int = Field(default=60, ge=15, le=240)
 
     @model_validator(mode="after")
     def _steps_fill_periods(self) -> Self:
@@ -76,7 +76,7 @@ class Time(Section):
 
 
 class SeriesSource(Section):
-    """``timezone`` is the clock of stamps with no offset; ``start`` is the file's date played on the first day."""
+    """``timezone`` is for stamps with no offset; ``start`` is the file's date played on the first day."""
 
     file: Path
     timezone: Annotated[str, AfterValidator(_file_zone)] | None = None
@@ -84,8 +84,8 @@ class SeriesSource(Section):
 
 
 class Weather(SeriesSource):
-    sigma_k: float = Field(1.75, ge=0, le=10)
-    correlation_hours: float = Field(6.0, ge=0)
+    sigma_k: float = Field(default=1.75, ge=0, le=10)
+    correlation_hours: float = Field(default=6.0, ge=0)
     errors: Path | None = None
 
 
@@ -97,13 +97,13 @@ class GridSource(Section):
 class PowerSource(SeriesSource):
     actual_file: Path | None = None
     columns: tuple[str, ...] = ()
-    scale: float = Field(1.0, ge=0, le=1e9)
+    scale: float = Field(default=1.0, ge=0, le=1e9)
 
 
 class Wind(PowerSource):
     bus: int | None = None
     buses: dict[str, int] = {}
-    capacity_mw: Megawatts | tuple[Megawatts, ...] | None = None
+    capacity_mw: Megawatts | dict[str, Megawatts] | None = None
 
     @model_validator(mode="after")
     def _placed_one_way(self) -> Self:
@@ -126,10 +126,10 @@ class FleetSource(Section):
     bus: int
     file: Path | None = None
     preset: str | None = None
-    buildings: int | None = Field(None, ge=1, le=limits.BUILDINGS)
-    count: float | None = Field(None, gt=0, le=1e9)
-    seed: int | None = Field(None, ge=0)
-    heterogeneity: float | None = Field(None, ge=0, le=2)
+    buildings: int | None = Field(default=None, ge=1, le=limits.BUILDINGS)
+    count: float | None = Field(default=None, gt=0, le=1e9)
+    seed: int | None = Field(default=None, ge=0)
+    heterogeneity: float | None = Field(default=None, ge=0, le=2)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -146,47 +146,47 @@ class Aggregation(Section):
     method: Literal["affine", "affine-lp", "homothet", "box", "outer", "direct", "none"] = "affine"
     basis: Literal["spline", "step"] = "spline"
     objective: Literal["prices", "trace"] = "prices"
-    clusters: int = Field(4, ge=1, le=16)
+    clusters: int = Field(default=4, ge=1, le=16)
     cache: bool = True
 
 
 class Comfort(Section):
-    risk: float = Field(0.05, gt=0, le=0.5)
+    risk: float = Field(default=0.05, gt=0, le=0.5)
     ambiguity: Literal["moment", "unimodal", "gaussian"] = "unimodal"
     feedback: bool = True
-    guard_k: float = Field(0.1, ge=0)
+    guard_k: float = Field(default=0.1, ge=0)
 
 
 class Dispatch(Section):
-    scenarios: int = Field(10, ge=1, le=100)
-    gap: float = Field(0.001, ge=0, le=1)
-    time_limit_s: float = Field(300.0, gt=0)
+    scenarios: int = Field(default=10, ge=1, le=100)
+    gap: float = Field(default=0.001, ge=0, le=1)
+    time_limit_s: float = Field(default=300.0, gt=0)
     solver: str = "HIGHS"
     strategy: Literal["auto", "plain"] = "auto"
-    fuel_segments: int = Field(4, ge=1, le=50)
+    fuel_segments: int = Field(default=4, ge=1, le=50)
 
 
 class Prices(Section):
     """Defaults are the paper's, but for imbalance, which it does not settle."""
 
-    reserve_capacity_usd_per_mwh: float = Field(4.0, ge=0)
-    reserve_deployment_usd_per_mwh: float = Field(13.0, ge=0)
-    curtailment_usd_per_mwh: float = Field(200.0, ge=0)
-    shedding_usd_per_mwh: float = Field(1000.0, ge=0)
-    imbalance_usd_per_mwh: float = Field(200.0, ge=0)
-    regulation_factor: float = Field(1.3, ge=1)
+    reserve_capacity_usd_per_mwh: float = Field(default=4.0, ge=0)
+    reserve_deployment_usd_per_mwh: float = Field(default=13.0, ge=0)
+    curtailment_usd_per_mwh: float = Field(default=200.0, ge=0)
+    shedding_usd_per_mwh: float = Field(default=1000.0, ge=0)
+    imbalance_usd_per_mwh: float = Field(default=200.0, ge=0)
+    regulation_factor: float = Field(default=1.3, ge=1)
 
 
 class Twin(Section):
     """How the simulated buildings differ from the aggregator's model of them."""
 
-    parameter_error: float = Field(0.0, ge=0, le=0.5)
-    sensor_noise_k: float = Field(0.0, ge=0, le=2)
-    lost_commands: float = Field(0.0, ge=0, le=1)
+    parameter_error: float = Field(default=0.0, ge=0, le=0.5)
+    sensor_noise_k: float = Field(default=0.0, ge=0, le=2)
+    lost_commands: float = Field(default=0.0, ge=0, le=1)
 
 
 class Record(Section):
-    buildings: int = Field(2000, ge=1)
+    buildings: int = Field(default=2000, ge=1)
 
 
 class Influx(Section):
@@ -227,7 +227,7 @@ class Simulator(Section):
 class Scenario(Section):
     format: Literal[1] = 1
     name: str = ""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     time: Time
     weather: Weather
     grid: GridSource

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from pathlib import Path
@@ -72,13 +72,13 @@ def parse_overrides(assignments: list[str]) -> dict[str, Any]:
 
 def read_settings(path: Path, overrides: Mapping[str, Any], findings: Findings) -> dict[str, Any]:
     """The file's keys with the overrides laid over them. An override of None removes its key."""
-    settings = _parse_toml(path, findings)
-    version = settings.get("format")
+    written = _parse_toml(path, findings)
+    version = written.get("format")
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
             f"{path}: format {version} is newer than this hvactwin reads ({FORMAT}). Upgrade hvactwin."
         )
-    settings = _anchored(settings, "", path.parent)
+    settings: dict[str, Any] = _anchored(written, "", path.parent)
     for name in overrides:
         section = name.rpartition(".")[0]
         for pattern, others in DISPLACED.items():
@@ -135,16 +135,24 @@ def _assign(settings: dict[str, Any], name: str, value: Any) -> None:
         settings[last] = value
 
 
-def validate(settings: dict[str, Any], path: Path) -> Scenario:
+def validate(settings: dict[str, Any], path: Path, overridden: Collection[str]) -> Scenario:
     try:
         return Scenario.model_validate(settings)
     except ValidationError as error:
-        # Pydantic's own text would repeat values, and one may be a secret.
-        raise InputError(*(f"{path}, key {_explain(detail)}" for detail in error.errors())) from None
+        # Pydantic's own text would repeat every value, and one may be a secret.
+        details = error.errors()
+    problems = []
+    for detail in details:
+        # Where a key takes a number or a table, pydantic reports on both and names them in the place.
+        if str(detail["loc"][-1]).startswith("dict["):
+            continue
+        place = [str(part) for part in detail["loc"] if not re.search(r"\[|^constrained-", str(part))]
+        from_override = any(f"{name}.".startswith(".".join(place) + ".") for name in overridden)
+        problems.append(f"{'override' if from_override else f'{path}, key'} {_explain(detail, place)}")
+    raise InputError(*problems)
 
 
-def _explain(detail: ErrorDetails) -> str:
-    place = [str(part) for part in detail["loc"] if re.fullmatch(r"[^\[]*", str(part))]
+def _explain(detail: ErrorDetails, place: list[str]) -> str:
     name = ".".join(place)
     if detail["type"] == "extra_forbidden":
         if place[0] == "influx" and place[-1] in ("token", "password", "user", "username"):
@@ -160,7 +168,9 @@ def _explain(detail: ErrorDetails) -> str:
         return (
             f"{name}: {quoted(str(detail['input']))} is no date from 1902 to 2197. Write it like 2020-07-15."
         )
-    return f"{name}: {detail['msg'].replace('Input should', 'should')}, not {quoted(str(detail['input']))}."
+    value = detail["input"]
+    found = f"the text {quoted(value)}" if isinstance(value, str) else str(value)[:40]
+    return f"{name}: {detail['msg'].replace('Input should', 'should')}, not {found}."
 
 
 def _nearest_key(place: list[str]) -> str:

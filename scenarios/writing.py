@@ -40,10 +40,12 @@ WRITTEN = (
 
 
 def write_case(case: Case, folder: str | Path) -> None:
-    """Write what ``load_case(folder)`` needs to give the same arrays, to the bit, wherever the folder goes."""
+    """Write a folder that ``load_case`` reads to the same arrays, to the bit, wherever it is moved."""
     if not isinstance(case, LoadedCase):
         raise TypeError("write_case needs a case that came from load_case.")
     folder = Path(folder)
+    if folder.resolve() == case.folder.resolve() and any((folder / name).exists() for name in WRITTEN):
+        raise InputError(f"{folder}: holds the scenario's own files. Choose another folder.")
     with _writing_to(folder):
         _write_grid(case.grid, folder / "grid")
         _write_fleets(case.fleets, folder / "fleet.csv", name_fleets=True)
@@ -108,7 +110,11 @@ def _resolved_settings(case: LoadedCase) -> dict[str, Any]:
     if len(buses) == 1:
         settings["wind"] = {"file": "wind.csv", "bus": buses[0], "capacity_mw": capacity_mw[0]}
     elif buses:
-        settings["wind"] = {"file": "wind.csv", "capacity_mw": capacity_mw, "buses": _numbered("farm", buses)}
+        settings["wind"] = {
+            "file": "wind.csv",
+            "capacity_mw": _numbered("farm", capacity_mw),
+            "buses": _numbered("farm", buses),
+        }
     settings["load"] = {"file": "load.csv"}
     if case.load_zones:
         settings["load"]["zones"] = _numbered("zone", case.load_zones.values())

@@ -16,7 +16,7 @@ RTS = files("dispatches_sample_data") / "rts_gmlc"
 ZONE = "America/New_York"
 FARM_CAPACITY_MW = {"309_WIND_1": 148.3, "317_WIND_1": 799.1, "303_WIND_1": 847.0, "122_WIND_1": 713.5}
 SIX_BUS_FARM = "317_WIND_1"
-# Region 1 has a biased forecast; region 3 falls at night below the least output of the 6-bus grid's large unit.
+# Region 1 has a biased forecast; region 3's nights fall below the least output of the largest 6-bus unit.
 LOAD_REGION = "2"
 # A day to spare at each end lets a scenario move to another time zone.
 SPARE = pd.Timedelta(days=1)

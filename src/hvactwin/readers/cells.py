@@ -31,18 +31,20 @@ class Sheet:
     code_page_assumed: bool = False
 
 
-def read_sheet(path: Path, score: HeaderScore, findings: Findings) -> Sheet:
+def read_sheet(
+    path: Path, score: HeaderScore, findings: Findings, most_rows: int = limits.TABLE_ROWS
+) -> Sheet:
     """Read with the delimiter, or from the worksheet, whose best row scores highest as a header."""
     content = read_bytes(path, findings)
     if content.startswith(b"PK\x03\x04"):
         return Sheet(path, _workbook_rows(path, content, score, findings), "")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or password-protected Excel file. Save it as xlsx or CSV.")
-    _check_size(path, max(content.count(b"\n"), content.count(b"\r")), 0)
+    lines = max(content.count(b"\n"), content.count(b"\r"))
+    _check_size(path, lines, max(map(content.count, DELIMITERS.encode())), most_rows)
     text, assumed = decode(path, content)
     head = text[: 2**18].split("\n")[:HEAD_ROWS]
     delimiter = max(DELIMITERS, key=lambda mark: _best(score, [_split(line, mark) for line in head]))
-    _check_size(path, 0, text.count(delimiter))
     return Sheet(path, list(_text_rows(path, text, delimiter)), delimiter, assumed)
 
 
@@ -54,12 +56,11 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip('" ') for cell in line.split(delimiter, limits.TABLE_COLUMNS)]
 
 
-def _check_size(path: Path, rows: int, cells: int) -> None:
-    if rows > limits.TABLE_ROWS or cells > limits.TABLE_CELLS:
-        raise InputError(
-            f"{path}: over the limit of {limits.TABLE_ROWS:,} rows or {limits.TABLE_CELLS:,} cells. "
-            "Keep only what the run needs."
-        )
+def _check_size(path: Path, rows: int, cells: int, most_rows: int) -> None:
+    if rows > most_rows + HEAD_ROWS:
+        raise InputError(f"{path}: over the limit of {most_rows:,} rows. Keep only what the run needs.")
+    if cells > limits.TABLE_CELLS:
+        raise InputError(f"{path}: over the limit of {limits.TABLE_CELLS:,} cells. Remove unused columns.")
 
 
 def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
@@ -115,7 +116,7 @@ def _worksheet_rows(path: Path, sheet: Any) -> Iterator[Row]:
     cell_count = 0
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         cell_count += len(values)
-        _check_size(path, number, cell_count)
+        _check_size(path, number, cell_count, limits.TABLE_ROWS)
         cells = [_cell_text(value) for value in values]
         if any(cells):
             yield number, cells

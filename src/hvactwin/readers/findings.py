@@ -45,7 +45,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 def listing(things: Iterable[object], most: int = 6) -> str:
     shown = [str(thing)[:60] for thing in islice(things, most + 1)]
-    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+    return ", ".join(shown[:most]) + (" and more" if len(shown) > most else "")
 
 
 def quoted(text: str) -> str:

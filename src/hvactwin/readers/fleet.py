@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from hvactwin.core.arrays import Bools
-from hvactwin.core.errors import InputError
 from hvactwin.core.fleet import Fleet
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings
@@ -20,13 +19,9 @@ IS_HEATING = {"": False, "cool": False, "cooling": False, "heat": True, "heating
 
 def read_fleet(path: Path, findings: Findings) -> tuple[Fleet, list[str]]:
     """The buildings, and each one's entry in the optional column ``fleet``."""
-    table = read_table(path, COLUMNS, findings)
-    if len(table) > limits.BUILDINGS:
-        raise InputError(
-            f"{path}: {len(table):,} rows, over the limit of {limits.BUILDINGS:,}. "
-            "Let a row stand for many buildings with the column count."
-        )
+    table = read_table(path, COLUMNS, findings, limits.BUILDINGS)
     table.note_unused((*COLUMNS, "fleet"))
+    table.note_blanks(("count", "internal_gain_kw", "solar_aperture_m2"))
     required = {column: table.numbers(column) for column in REQUIRED}
     initial_air_c = table.numbers("initial_air_c", required["setpoint_c"])
     fleet = Fleet(

@@ -88,7 +88,7 @@ def _cost_points(table: Table) -> tuple[Floats | None, ...]:
         "is no cost curve. Write two or more MW:USD/h pairs with rising MW, like 10:300 50:1100",
     )
     table.refuse(
-        [curve is not None and _sags(curve) for curve in curves], "cost_points", f"bends down: {NOT_CONVEX}"
+        [curve is not None and sags(curve) for curve in curves], "cost_points", f"bends down: {NOT_CONVEX}"
     )
     return tuple(curves)
 
@@ -100,12 +100,16 @@ def _parse_points(cell: str) -> Floats | None:
         )
     except ValueError:
         return None
-    if len(points) < 2 or points.shape[1] != 2 or not np.all(np.abs(points) < LARGEST_NUMBER):
-        return None
-    return points if np.all(np.diff(points[:, 0]) > 1e-9) else None
+    return points if is_curve(points) else None
 
 
-def _sags(points: Floats) -> bool:
+def is_curve(points: Floats) -> bool:
+    if len(points) < 2 or points.shape[1] != 2:
+        return False
+    return bool(np.all(np.abs(points) < LARGEST_NUMBER) and np.all(np.diff(points[:, 0]) > 1e-9))
+
+
+def sags(points: Floats) -> bool:
     slopes = np.diff(points[:, 1]) / np.diff(points[:, 0])
     return bool(np.any(np.diff(slopes) < -SLOPE_ROUNDING * np.abs(slopes[1:])))
 

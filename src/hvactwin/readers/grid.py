@@ -3,14 +3,17 @@
 from pathlib import Path
 
 from hvactwin.core.errors import InputError
+from hvactwin.readers import limits
+from hvactwin.readers.cells import read_sheet
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.generators import GENERATOR_COLUMNS
 from hvactwin.readers.matpower import read_matpower
 from hvactwin.readers.network import BRANCH_COLUMNS, LOAD_COLUMNS, Network, build_network
 from hvactwin.readers.rts_grid import read_rts_grid
-from hvactwin.readers.table import Table, read_table
+from hvactwin.readers.table import Table, find_table, header_score
 
 TABLES = {"generators": GENERATOR_COLUMNS, "branches": BRANCH_COLUMNS, "loads": LOAD_COLUMNS}
+MOST_ROWS = {"generators": limits.GENERATORS, "branches": limits.BRANCHES, "loads": limits.BUSES}
 SUFFIXES = (".csv", ".xlsx", ".csv.gz")
 
 
@@ -31,10 +34,13 @@ def read_grid(path: Path, commitment: Path | None, findings: Findings) -> Networ
 
 
 def _read_named(folder: Path, name: str, findings: Findings) -> Table:
-    present = [path for suffix in SUFFIXES if (path := folder / f"{name}{suffix}").exists()]
+    spellings = [name + suffix for suffix in SUFFIXES]
+    present = sorted(path for path in folder.iterdir() if path.name.casefold() in spellings)
     if len(present) > 1:
         raise InputError(f"{folder}: holds both {present[0].name} and {present[1].name}. Keep one.")
-    path = present[0] if present else folder / f"{name}.csv"
-    table = read_table(path, TABLES[name], findings, may_be_empty=name == "branches")
+    path = present[0] if present else folder / spellings[0]
+    sheet = read_sheet(path, header_score(TABLES[name]), findings, MOST_ROWS[name])
+    table = find_table(sheet, TABLES[name], findings, may_be_empty=name == "branches")
     table.note_unused(TABLES[name], harmless=("r_pu", "b_pu", "q_mvar"))
+    table.note_blanks(("p_min_mw", "cost_linear_usd_per_mwh", "startup_cost_usd"))
     return table

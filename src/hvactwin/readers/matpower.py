@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from hvactwin.core.arrays import Floats
+from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.errors import InputError
 from hvactwin.core.grid import BASE_MVA
 from hvactwin.readers import limits
 from hvactwin.readers.cells import Row, Sheet
 from hvactwin.readers.files import decode, read_bytes
 from hvactwin.readers.findings import Findings, listing
-from hvactwin.readers.generators import DEFAULTS, GENERATOR_COLUMNS, NOT_CONVEX, points_text
+from hvactwin.readers.generators import DEFAULTS, GENERATOR_COLUMNS, NOT_CONVEX, is_curve, points_text, sags
 from hvactwin.readers.matpower_syntax import read_matrices
 from hvactwin.readers.network import Network, build_network, check_count
 from hvactwin.readers.table import Table, read_table
@@ -27,7 +27,6 @@ COLUMNS = {
     "branch": ["from_bus", "to_bus", "", "x_pu", "", "limit_mw", "", "", "tap_ratio", "shift_deg", "status"],
     "gencost": ["model", "startup_cost_usd", "shutdown_cost_usd", "terms"],
 }
-RAMP_30_POSITION = 18
 ISOLATED = 4
 PIECEWISE, POLYNOMIAL = 1, 2
 POLYNOMIAL_COLUMNS = ("cost_fixed_usd_per_h", "cost_linear_usd_per_mwh", "cost_quadratic_usd_per_mw2h")
@@ -60,7 +59,7 @@ def read_matpower(path: Path, commitment: Path | None, findings: Findings) -> Ne
     if commitment:
         units = _with_commitment(units, read_table(commitment, GENERATOR_COLUMNS, findings))
     else:
-        units.warn("no grid.commitment, so units start on, with minimum up and down times of 1 hour")
+        units.warn("no grid.commitment, so units start on, ramp freely and have minimum times of 1 hour")
     units = _at_live_buses(units, ["bus"], numbers, live)
     branches = _at_live_buses(_named(branches, "L"), ["from_bus", "to_bus"], numbers, live)
     loads = buses.take(np.flatnonzero(np.isin(numbers, live)))
@@ -91,7 +90,7 @@ def _named(table: Table, prefix: str) -> Table:
     return replace(table, headings=["name", *table.headings], rows=rows)
 
 
-def _at_live_buses(table: Table, columns: list[str], buses: np.ndarray, live: np.ndarray) -> Table:
+def _at_live_buses(table: Table, columns: list[str], buses: Ints, live: Ints) -> Table:
     kept = np.ones(len(table), dtype=bool)
     for column in columns:
         bus = table.whole_numbers(column)
@@ -119,12 +118,10 @@ def _units(gen: Table, gencost: Table, load_mw: float) -> Table:
             f"{listing(compress(names, consuming))}: units cannot consume, so a negative Pmin was read as 0"
         )
     p_max_mw = np.where(np.isinf(p_max_mw), UNBOUNDED_LOADS * load_mw, np.maximum(p_max_mw, 0))
-    ramps = replace(gen, headings=[*[""] * RAMP_30_POSITION, "ramp_30"]).numbers("ramp_30", 0, infinite=True)
     rows = []
     for index, (number, cells) in enumerate(gen.rows):
         unit = {"name": names[index], "bus": cells[0], "status": str(int(in_service[index]))}
         unit |= {"p_max_mw": str(p_max_mw[index]), "p_min_mw": str(max(p_min_mw[index], 0))}
-        unit["ramp_mw_per_h"] = str(2 * ramps[index]) if ramps[index] > 0 else ""
         if in_service[index] and p_max_mw[index] > 0:
             unit |= _costs(gencost.take([index]))
         rows.append((number, [unit.get(column, "") for column in GENERATOR_COLUMNS]))
@@ -154,7 +151,12 @@ def _costs(row: Table) -> dict[str, str]:
         row, headings=["cost"], rows=[(number, [cell]) for cell in cells[4 : 4 + count]]
     ).numbers("cost")
     if model == PIECEWISE:
-        return costs | {"cost_points": points_text(values.reshape(-1, 2))}
+        points = values.reshape(-1, 2)
+        if not is_curve(points):
+            row.problems.append(f"{place}: a piecewise cost needs two or more points with rising MW.")
+        elif sags(points):
+            row.problems.append(f"{place}: the cost bends down: {NOT_CONVEX}.")
+        return costs | {"cost_points": points_text(points)}
     if np.any(values[:-3]):
         row.problems.append(f"{place}: a cost above the second degree. Give a quadratic or piecewise one.")
     elif len(values) >= 3 and values[-3] < 0:

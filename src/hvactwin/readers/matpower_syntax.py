@@ -11,27 +11,34 @@ from hvactwin.readers.findings import quoted
 READ_FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
 # A quote straight after a value is a transpose, not a string.
 STRING_OR_COMMENT = re.compile(r"""(?<![\w\])}.])'[^']*'|"[^"]*"|[%#].*|\.\.\..*""")
-ASSIGNMENT = re.compile(r"(?:\w+\.)?(?P<field>[\w.]+)\s*=\s*(?P<value>.*)", re.DOTALL)
-HARMLESS = re.compile(r"function\b.*|end(function)?|return|define_constants", re.DOTALL)
-LITERAL = re.compile(r"\[[^\[\]]*\]|\{[^{}]*\}|''|[-+]?[\d.]+([eE][-+]?\d+)?")
+ASSIGNMENT = re.compile(
+    r"((?P<struct>\w+)\.)?(?P<field>\w+)(?P<part>[.({][^=]*)?\s*=(?!=)\s*(?P<value>.*)", re.DOTALL
+)
+HARMLESS = re.compile(r"function\b.*|end(function)?|return|define_constants|\[.*\]\s*=\s*idx_\w+", re.DOTALL)
+LITERAL = re.compile(r"\[[^\[\]]*\]|[-+]?[\d.]+([eE][-+]?\d+)?")
 
 
 def read_matrices(path: Path, text: str) -> dict[str, list[Row]]:
     """The rows of each field that we read, with their line numbers."""
     matrices: dict[str, list[Row]] = {}
+    structs = {"mpc"}
     problems = []
     for pieces in _statements(path, text):
         statement = "\n".join(piece for _, piece in pieces).strip()
         if not statement or HARMLESS.fullmatch(statement):
             continue
         match = ASSIGNMENT.fullmatch(statement)
-        if not match or not LITERAL.fullmatch(match["value"]) or match["field"] in matrices:
-            problems.append(
-                f"{path}, line {pieces[0][0]}: {quoted(statement)} computes or changes data, and a case is never "
-                "run. Load it in MATPOWER and write it again with savecase."
-            )
-        elif match["field"] in READ_FIELDS:
+        if match and match["field"] not in (*READ_FIELDS, *structs) and not re.search(r"\beval", statement):
+            continue
+        is_literal = match and not match["part"] and LITERAL.fullmatch(match["value"])
+        if match and is_literal and match["field"] in READ_FIELDS and match["field"] not in matrices:
             matrices[match["field"]] = list(_rows(pieces))
+            structs.add(match["struct"])
+        else:
+            problems.append(
+                f"{path}, line {pieces[0][0]}: {quoted(statement)} computes or changes data, "
+                "and a case is never run. Load it in MATPOWER and write it again with savecase."
+            )
     if not matrices:
         raise InputError(f"{path}: not a MATPOWER case. Name a .m file with mpc.bus, or a folder of tables.")
     if problems:

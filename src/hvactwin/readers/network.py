@@ -138,8 +138,8 @@ def _connected_buses(table: Table, lines: Branches, unit_bus: Ints, load_bus: In
     if len(live) > 1:
         cut_off = buses[np.isin(island, live) & (island != main)]
         raise InputError(
-            f"{table.path}: no branch in service joins bus {listing(cut_off)} to bus {buses[island == main][0]}, "
-            "so the grid is in islands. Connect them, or remove their units and load."
+            f"{table.path}: the grid is in islands: no branch in service joins bus {listing(cut_off)} "
+            f"to bus {buses[island == main][0]}. Connect them, or remove their units and load."
         )
     if np.any(island != main):
         table.warn(f"left out bus {listing(buses[island != main])}: not connected, with no units or load")

@@ -10,8 +10,8 @@ import numpy as np
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings, listing, suggestion
-from hvactwin.readers.series import Series, Window, make_series, measurements
-from hvactwin.readers.table import Table, key, read_table, words
+from hvactwin.readers.series import Series, Window, check_covers, make_series, measurements
+from hvactwin.readers.table import NUMBER_START, Table, key, read_table, words
 from hvactwin.readers.times import (
     DAY_S,
     STAMP_COLUMNS,
@@ -64,27 +64,18 @@ def read_power(
         found = local.attempt(_read_curves, kind, file, role, wanted, window, findings) or {}
         for name, roles in found.items():
             curves.setdefault(_matching(name, curves) or name, {}).update(roles)
+    columns = (series for roles in curves.values() for series in roles.values())
+    local.attempt(check_covers, columns, window, findings)
     if local.problems:
         raise local.error()
-    sites = {
-        name: local.attempt(_site, roles, bool(actual_path), window, findings)
-        for name, roles in curves.items()
-    }
-    if local.problems:
-        raise local.error()
-    return {name: site for name, site in sites.items() if site}
+    return {name: _site(roles, bool(actual_path), findings) for name, roles in curves.items()}
 
 
 def _matching(name: str, names: Sequence[str] | dict[str, Roles]) -> str | None:
     return name if name in names else next((other for other in names if key(other) == key(name)), None)
 
 
-def _site(roles: Roles, two_files: bool, window: Window, findings: Findings) -> Site:
-    local = Findings()
-    for series in roles.values():
-        local.attempt(series.check_cover, window, findings)
-    if local.problems:
-        raise local.error()
+def _site(roles: Roles, two_files: bool, findings: Findings) -> Site:
     if len(roles) == 1:
         (only,) = roles.values()
         place = f"{only.path}, column {only.column}"
@@ -93,11 +84,11 @@ def _site(roles: Roles, two_files: bool, window: Window, findings: Findings) -> 
         findings.warnings.append(f"{place}: has no counterpart, so it serves as both forecast and actual.")
         return Site(only, only)
     low_mw, high_mw = sorted(np.abs(series.values).max() for series in roles.values())
-    if 0 < low_mw * WORST_FORECAST_RATIO < high_mw:
+    if 0 < low_mw * WORST_FORECAST_RATIO < high_mw and high_mw > 1000:
         actual = roles["actual"]
         raise InputError(
-            f"{actual.path}, column {actual.column}: forecast and actual peak at {low_mw:g} and {high_mw:g} MW. "
-            "Give both in MW, or end a heading in _kw."
+            f"{actual.path}, column {actual.column}: forecast and actual differ in size, with peaks of "
+            f"{low_mw:g} and {high_mw:g} MW. Give both in MW, or end a heading in _kw."
         )
     return Site(roles["forecast"], roles["actual"])
 
@@ -113,7 +104,7 @@ def _read_curves(
         members: dict[str, list[int]] = {}
         for index, name in enumerate(table.cells(group)):
             members.setdefault(f"bus {name}" if group == "bus" else name, []).append(index)
-        parts = {name: (table.take(rows), *columns.values()) for name, rows in members.items()}
+        parts = {name: (table.take(rows), columns[""]) for name, rows in members.items()}
     else:
         parts = {name: (table, headings) for name, headings in columns.items()}
     curves: dict[str, Roles] = {}
@@ -134,7 +125,7 @@ def _read_curves(
 def _chosen(table: Table, names: list[str], wanted: Sequence[str]) -> dict[str, str]:
     """The file's name for each name to return."""
     if not wanted or names == [""]:
-        return {name: name for name in names}
+        return {name: name for name in sorted(names)}
     chosen = {name: _matching(name, names) for name in wanted}
     if absent := [name for name, found in chosen.items() if found is None]:
         raise InputError(
@@ -162,7 +153,9 @@ def _power_columns(table: Table, file_role: str | None, wanted: Sequence[str]) -
     others = {key(column) for column in (*TIME_COLUMNS, *GROUP_COLUMNS, "", "unnamed: 0", "index")}
     parsed = {heading: _parse_heading(heading) for heading in table.headings if key(heading) not in others}
     with_role = [heading for heading, (_, role, _) in parsed.items() if role and file_role in (None, role)]
-    without = [heading for heading, (_, role, _) in parsed.items() if role is None]
+    without = [
+        heading for heading, (_, role, _) in parsed.items() if role is None and _has_numbers(table, heading)
+    ]
     generic = [heading for heading in without if not parsed[heading][0]]
     used = with_role or (without if wanted else generic or without)
     if not used:
@@ -173,7 +166,7 @@ def _power_columns(table: Table, file_role: str | None, wanted: Sequence[str]) -
             f"{table.path}, row {table.header_row}: which of {listing(used)} to read is unclear. "
             "Head them forecast_mw and actual_mw, or list them in the columns key beside the file key."
         )
-    if file_role is None:
+    if file_role is None and not wanted:
         table.note_unused([*used, *(["forecast_mw", "actual_mw"] if len(used) == 1 else [])], others)
     columns: dict[str, dict[str, str]] = {}
     for heading in used:
@@ -182,6 +175,10 @@ def _power_columns(table: Table, file_role: str | None, wanted: Sequence[str]) -
         if first != heading:
             table.problems.append(f"{table.path}: {first} and {heading} give the same curve. Keep one.")
     return {"": columns.popitem()[1]} if len(columns) == 1 else columns
+
+
+def _has_numbers(table: Table, heading: str) -> bool:
+    return any(NUMBER_START.match(cell) for cell in table.cells(heading))
 
 
 def _timed(table: Table, window: Window) -> tuple[Table, Floats, Sequence[int]]:
@@ -211,10 +208,12 @@ def _power_mw(kind: Kind, table: Table, heading: str) -> Floats:
     unit = _parse_heading(heading)[2]
     if unit in OTHER_UNITS:
         raise InputError(f"{table.path}, column {heading}: {unit} is no unit of power. Give mean MW.")
-    power_mw = measurements(table, heading) * MW_PER_UNIT[unit]
+    power_mw: Floats = measurements(table, heading) * MW_PER_UNIT[unit]
     if kind == "load" or not np.any(power_mw < 0):
         return power_mw
     # An idle farm draws a little for itself.
-    table.refuse(power_mw < -max(0.05 * np.nanmax(power_mw), 1), heading, "is negative. Give available power")
+    table.refuse(
+        power_mw < -max(0.05 * float(np.nanmax(power_mw)), 1), heading, "is negative. Give available power"
+    )
     table.warn(f"column {heading}: {np.sum(power_mw < 0)} slightly negative value(s) were read as 0")
     return np.maximum(power_mw, 0)

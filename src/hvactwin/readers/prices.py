@@ -8,10 +8,11 @@ import numpy as np
 
 from hvactwin.core.arrays import Floats
 from hvactwin.core.day import Day
+from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.series import Series, Window, make_series, measurements
 from hvactwin.readers.table import read_table
-from hvactwin.readers.times import DAY_S, HOUR_S, TIME_COLUMNS, read_times
+from hvactwin.readers.times import DAY_S, HOUR_S, TIME_COLUMNS, local_text, read_times
 
 USD_PER_MWH = {"price_usd_per_mwh": 1, "price_usd_per_kwh": 1000, "lmp_usd_per_mwh": 1, "lmp": 1}
 DEAREST_USD_PER_MWH = 100_000
@@ -31,6 +32,7 @@ def read_prices(path: str | Path, day: Day, findings: Findings | None = None) ->
     series = make_series(table, column, seconds, prices)
     if _is_tariff(series):
         table.refuse(np.isnan(prices), column, "holds no price. Give one, or remove the row")
+        table.check()
         series = _held_for_a_day(series, window)
     table.check()
     series.check_cover(window, noted)
@@ -50,5 +52,9 @@ def _held_for_a_day(series: Series, window: Window) -> Series:
     """Any row holds until the next, but the last one not into another day."""
     start_s, end_s = window.span_s
     if series.seconds[-1] < start_s or series.seconds[0] > start_s:
-        return replace(series, step_s=60)
+        first, last = (local_text(series.seconds[end], window.zone) for end in (0, -1))
+        raise InputError(
+            f"{series.path}: its rows run from {first} to {last}. "
+            f"Give a price from {local_text(start_s, window.zone)}."
+        )
     return replace(series, step_s=max(end_s - series.seconds[0], DAY_S))

@@ -1,6 +1,6 @@
 """One quantity over time: its gaps, and its values on the simulation's steps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, tzinfo
 from typing import Self
@@ -75,7 +75,7 @@ class Series:
         seconds = self.seconds[self._near(start_s, end_s)]
         gaps = np.column_stack([np.r_[start_s, seconds + self.step_s], np.r_[seconds, end_s]])
         # Readings that are a little late leave no gap.
-        return gaps[gaps[:, 1] - gaps[:, 0] > min(self.step_s / 2, LONGEST_FILLED_GAP_S)]
+        return gaps.compress(gaps[:, 1] - gaps[:, 0] > min(self.step_s / 2, LONGEST_FILLED_GAP_S), axis=0)
 
     def covers(self, start_s: float, end_s: float) -> bool:
         return not np.any(np.diff(self.gaps_s(start_s, end_s)) > LONGEST_FILLED_GAP_S)
@@ -102,8 +102,9 @@ class Series:
             )
         first, last = (local_text(self.seconds[end], zone) for end in (0, -1))
         return (
-            f"{self.path}, column {self.column}: {missing}; it runs from {first} to {last}. Change time.start "
-            "or time.days, add rows, or name the file's date to play in the start key beside its file key."
+            f"{self.path}, column {self.column}: {missing}; it runs from {first} to {last}. "
+            "Change time.start or time.days, add rows, or play another of its dates with the start key "
+            "of the file's section."
         )
 
     def at(self, instants_s: Floats) -> Floats:
@@ -126,6 +127,18 @@ class Series:
             held = np.where(row < 0, before_first[step], held)
         shares = np.diff(cuts) / (edges_s[1] - edges_s[0])
         return np.add.reduceat(held * shares, np.searchsorted(cuts, edges_s[:-1]))
+
+
+def check_covers(columns: Iterable[Series], window: Window, findings: Findings) -> None:
+    """Check the columns of a file; those that lack the same rows are reported once."""
+    local = Findings()
+    distinct: dict[tuple[str, bytes], Series] = {}
+    for series in columns:
+        distinct.setdefault((series.path, series.gaps_s(*window.span_s).tobytes()), series)
+    for series in distinct.values():
+        local.attempt(series.check_cover, window, findings)
+    if local.problems:
+        raise local.error()
 
 
 def measurements(table: Table, column: str, missing_codes: Sequence[float] = MISSING_CODES) -> Floats:

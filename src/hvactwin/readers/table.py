@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 from typing import Self
 
@@ -14,13 +15,15 @@ import numpy as np
 
 from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.errors import InputError
+from hvactwin.readers import limits
 from hvactwin.readers.cells import HEAD_ROWS, HeaderScore, Row, Sheet, read_sheet
 from hvactwin.readers.findings import Findings, listing, quoted
 from hvactwin.readers.numbers import AmbiguousNumberError, decimal_marks, parse_number
 
 ROWS_SHOWN = 5
+NUMBER_START = re.compile(r"\W*\d")
 LARGEST_NUMBER = 1e15
-FOOTER = re.compile(r"(grand )?totals?\b|sum\b|average\b", re.IGNORECASE)
+TOTAL = re.compile(r"((grand )?totals?|sum|average):?", re.IGNORECASE)
 
 
 def words(heading: str) -> list[str]:
@@ -190,13 +193,22 @@ class Table:
         if unused:
             self.warn(f"columns not used: {listing(unused)}")
 
+    def note_blanks(self, columns: Iterable[str]) -> None:
+        """For columns whose default is seldom what an empty cell means."""
+        for column in filter(self.__contains__, columns):
+            if len(blank := np.flatnonzero(np.isnan(self.numbers(column, np.nan)))):
+                rows = listing(self.rows[index][0] for index in blank)
+                self.warn(f"column {column} has no value in row {rows}, so its default is used")
+
     def check(self) -> None:
         if self.problems:
             raise InputError(*dict.fromkeys(self.problems))
 
 
-def read_table(path: Path, columns: Collection[str], findings: Findings, may_be_empty: bool = False) -> Table:
-    return find_table(read_sheet(path, header_score(columns), findings), columns, findings, may_be_empty)
+def read_table(
+    path: Path, columns: Collection[str], findings: Findings, most_rows: int = limits.TABLE_ROWS
+) -> Table:
+    return find_table(read_sheet(path, header_score(columns), findings, most_rows), columns, findings)
 
 
 def find_table(
@@ -211,6 +223,8 @@ def find_table(
     header_index = scores.index(max(scores))
     header_row, headings = sheet.rows[header_index]
     rows = [row for row in sheet.rows[header_index + 1 :] if row[1] != headings and not _is_comment(row[1])]
+    if len(rows) > 1 and not any(NUMBER_START.match(cell) for cell in rows[0][1]):
+        headings = _with_units(headings, rows.pop(0)[1])
     table = Table(sheet, header_row, headings, rows, [], findings)
     while rows and _is_footer(rows[-1][1], headings):
         table.warn(f"row {rows.pop()[0]} was taken for a footer and skipped")
@@ -226,12 +240,23 @@ def find_table(
     return table
 
 
+def _with_units(headings: list[str], units: list[str]) -> list[str]:
+    """A row of units joins the headings, so one that contradicts its heading is not passed over."""
+
+    def joined(heading: str, unit: str) -> str:
+        is_date_pattern = key(heading) in ("time", "date") and key(unit) != "utc"
+        return heading if is_date_pattern or key(heading).endswith(key(unit)) else f"{heading} {unit}"
+
+    return [joined(heading, unit) for heading, unit in zip_longest(headings, units, fillvalue="")]
+
+
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and not any(cell[:1].isdigit() for cell in cells[1:3])
+    return cells[0].startswith(("#", "```")) and not any(NUMBER_START.match(cell) for cell in cells[1:])
 
 
 def _is_footer(cells: list[str], headings: list[str]) -> bool:
     first, *rest = filter(None, cells)
-    if FOOTER.fullmatch(first.rstrip(":")):
-        return True
+    if TOTAL.fullmatch(first):
+        # A building may be called Total; then its row is full.
+        return key(headings[0]) not in ("id", "name") or len(rest) + 1 < len(headings)
     return not rest and len(headings) > 1 and " " in first and not first[0].isdigit()

@@ -19,9 +19,20 @@ DAY_S = 24 * HOUR_S
 EPOCH = datetime(1970, 1, 1)
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 UTC_COLUMNS = ("time_utc", "timestamp_utc", "datetime_utc", "utc_timestamp", "datetime_beginning_utc")
-STAMP_COLUMNS = ("time", "timestamp", "datetime", "local_time", "interval_start", *UTC_COLUMNS, "date")
+STAMP_COLUMNS = (
+    "time",
+    "timestamp",
+    "datetime",
+    "date/time",
+    "local_time",
+    "time_local",
+    "interval_start",
+    *UTC_COLUMNS,
+    "date",
+)
 HOUR_COLUMNS = ("hour", "hour_ending", "period")
 TIME_COLUMNS = (*STAMP_COLUMNS, *HOUR_COLUMNS, "year", "month", "day", "minute")
+PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "est": -5, "edt": -4, "cdt": -5}
 ZONE_HOURS |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
@@ -62,10 +73,12 @@ def local_text(seconds: float, zone: tzinfo, timespec: str = "minutes") -> str:
 def read_times(table: Table, zone: tzinfo) -> Floats:
     """NaN where a row's time is at fault. Stamps without an offset are on the clock of ``zone``."""
     if all(column in table for column in ("year", "month", "day")) and not table.first_of(STAMP_COLUMNS):
-        column, clock_s = "day", calendar_days(table) * DAY_S + _time_of_day_s(table)
-        offset_s = np.full(len(table), np.nan)
+        column = "day"
+        clock_s: Floats = calendar_days(table) * DAY_S + _time_of_day_s(table)
+        offset_s: Floats = np.full(len(table), np.nan)
     else:
-        column = table.first_of(STAMP_COLUMNS) or "time"
+        # pandas leaves the heading of a saved index empty.
+        column = table.first_of(STAMP_COLUMNS) or ("time" if table.headings[0] else "")
         if column not in table:
             table.require(column)
             table.check()
@@ -75,10 +88,14 @@ def read_times(table: Table, zone: tzinfo) -> Floats:
             days = (re.sub("T00:00:00$", "", cell) for cell in table.cells("date"))
             cells = [f"{day} {clock}" for day, clock in zip(days, cells, strict=True)]
         clock_s, offset_s = parse_stamps(table, column, cells)
+        if any(re.search("[ T]24:00", cell) for cell in cells[:300]) and clock_s[0] % DAY_S:
+            table.warn(
+                "a time of 24:00 suggests rows stamped at their end, but each is read as starting then"
+            )
         if table.first_of(HOUR_COLUMNS) and not np.any(np.nan_to_num(clock_s) % DAY_S):
             clock_s += _time_of_day_s(table)
     naive = np.isnan(offset_s) & ~np.isnan(clock_s)
-    seconds = clock_s - offset_s
+    seconds: Floats = clock_s - offset_s
     if naive.any():
         seconds[naive] = _localised(clock_s[naive], UTC if column in UTC_COLUMNS else zone)
         table.refuse(
@@ -111,15 +128,26 @@ def _time_of_day_s(table: Table) -> Floats:
     return period_starts_s(table, table.first_of(HOUR_COLUMNS) or "hour")
 
 
+def counts_hour_ends(table: Table) -> bool:
+    """Whether the rows' times are hours 1 to 24."""
+    column = table.first_of(HOUR_COLUMNS)
+    if column == "hour":
+        hours = table.numbers(column, np.nan)
+        return bool(np.any(hours >= 24) and not np.any(hours == 0))
+    return column == "hour_ending"
+
+
 def period_starts_s(table: Table, column: str) -> Floats:
     """Hours count from 0, or from 1 to 24 by their end. Periods count from 1 and fill the day."""
     number = table.whole_numbers(column).astype(float)
     if key(column) == "period":
         count = max(number.max(), 1)
-        faulty = (number < 1) | ((number == count) & bool(1440 % count))
-        table.refuse(faulty, column, "is no period of a day cut into equal whole minutes. Use a time column")
+        faulty = (number < 1) | ((number == count) & (count not in PERIODS_A_DAY))
+        table.refuse(
+            faulty, column, "is neither a period from 1 nor the last of a whole day. Use a time column"
+        )
         return np.where(faulty, np.nan, (number - 1) * DAY_S / count)
-    first = 1 if column == "hour_ending" or (number.min() >= 1 and number.max() >= 24) else 0
+    first = int(counts_hour_ends(table))
     faulty = (number < first) | (number > first + 23)
     table.refuse(
         faulty, column, f"is not an hour from {first} to {first + 23}. Use a time column with offsets"
@@ -182,7 +210,7 @@ def _read_dates(table: Table, column: str, dates: dict[int, str]) -> dict[str, f
     ranks = [
         (-np.isnan(days).sum(), np.all(np.diff(np.unique(days[days == days])) == 1)) for days in readings
     ]
-    if ranks[0] == ranks[1] and not np.array_equal(*readings, equal_nan=True):
+    if ranks[0] == ranks[1] and not np.array_equal(readings[0], readings[1], equal_nan=True):
         text = texts[np.flatnonzero(np.nan_to_num(readings[0]) != np.nan_to_num(readings[1]))[0]]
         row = next(table.rows[index][0] for index, written in dates.items() if written == text)
         raise InputError(

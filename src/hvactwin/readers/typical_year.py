@@ -47,9 +47,8 @@ def tmy3_hours(table: Table) -> Floats:
     days_s, _ = parse_stamps(table, date_column, [_month_first(cell) for cell in table.cells(date_column)])
     # A spreadsheet turns 24:00 into 00:00, or 24:00:00, and leaves the date.
     end_s, _ = parse_stamps(table, time_column, [f"1970-01-01 {cell}" for cell in table.cells(time_column)])
-    above = [
-        index for index, (number, _) in enumerate(table.sheet.rows[:HEAD_ROWS]) if number < table.header_row
-    ]
+    head = enumerate(table.sheet.rows[:HEAD_ROWS])
+    above = [index for index, (row, cells) in head if row < table.header_row and cells[0].isdigit()]
     if not above:
         raise InputError(
             f"{table.path}: the station line, which gives the time zone, is missing. Restore it."
@@ -73,7 +72,7 @@ def _stated_offset_s(table: Table, sheet_index: int, position: int) -> float:
     hours = line.numbers("time zone")
     line.refuse(np.abs(hours) > 14, "time zone", "is no offset from UTC in hours. Correct it")
     table.check()
-    return round(hours[0] * HOUR_S)
+    return round(float(hours[0]) * HOUR_S)
 
 
 def _midnights_s(year: Ints | int, month: Ints, day: Ints) -> Floats:

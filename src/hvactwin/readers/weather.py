@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import timedelta, timezone
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,17 @@ from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
 from hvactwin.readers.cells import HEAD_ROWS, Sheet, read_sheet
 from hvactwin.readers.findings import Findings
-from hvactwin.readers.series import MISSING_CODES, Series, Window, make_series, measurements
+from hvactwin.readers.series import MISSING_CODES, Series, Window, check_covers, make_series, measurements
 from hvactwin.readers.table import Table, find_table, header_score, key
-from hvactwin.readers.times import DAY_S, HOUR_S, TIME_COLUMNS, read_times, standard_time
+from hvactwin.readers.times import (
+    DAY_S,
+    HOUR_S,
+    STAMP_COLUMNS,
+    TIME_COLUMNS,
+    counts_hour_ends,
+    read_times,
+    standard_time,
+)
 from hvactwin.readers.typical_year import (
     EPW_COLUMNS,
     TMY3_COLUMNS,
@@ -24,9 +33,8 @@ from hvactwin.readers.typical_year import (
     tmy3_hours,
 )
 
-OUTDOOR_COLUMNS = tuple(
-    f"{name}_{unit}" for name in ("outdoor", "temperature_2m", "temperature", "forecast") for unit in "cf"
-)
+OUTDOOR_NAMES = ("outdoor", "temperature_2m", "temperature", "temp", "dry_bulb", "forecast")
+OUTDOOR_COLUMNS = (*(f"{name}_{unit}" for name in OUTDOOR_NAMES for unit in "cf"), "temp_air")
 ACTUAL_COLUMNS = ("actual_c", "actual_f")
 GHI_COLUMNS = ("ghi_w_per_m2", "ghi")
 OPEN_METEO_GHI = "shortwave_radiation_w_per_m2"
@@ -46,7 +54,7 @@ class Weather:
     actual_c: Series | None = None
 
     def on(self, day: Day, window: Window) -> tuple[Floats, Floats | None, Floats]:
-        """The forecast and actual temperature at the day's step boundaries, and the irradiance over its steps."""
+        """Forecast and actual temperature at the step boundaries, and irradiance over the steps."""
         edges_s = window.edges_s(day)
         actual_c = self.actual_c.at(edges_s) if self.actual_c else None
         ghi = self.ghi_w_per_m2.means(edges_s) if self.ghi_w_per_m2 else np.zeros(day.steps)
@@ -56,7 +64,7 @@ class Weather:
 def read_weather(path: Path, window: Window, findings: Findings) -> Weather:
     """The layout is told from the content, not from the name."""
     known = (*PLAIN_COLUMNS, *TMY3_COLUMNS, LCD_TEMPERATURE, "location")
-    sheet = read_sheet(path, header_score(known), findings)
+    sheet = _main_block(read_sheet(path, header_score(known), findings))
     if is_epw(sheet):
         table, calendar = epw_hours(sheet, findings)
         weather = _typical("EPW", table, calendar, EPW_COLUMNS[6], EPW_COLUMNS[13], window)
@@ -66,9 +74,8 @@ def read_weather(path: Path, window: Window, findings: Findings) -> Weather:
         weather = _lcd(table, window)
     else:
         weather = _plain(table, window)
-    covers = Findings(table.problems)
-    for series in filter(None, (weather.forecast_c, weather.ghi_w_per_m2, weather.actual_c)):
-        covers.attempt(series.check_cover, window, findings)
+    columns = filter(None, (weather.forecast_c, weather.ghi_w_per_m2, weather.actual_c))
+    Findings(table.problems).attempt(check_covers, columns, window, findings)
     table.check()
     if weather.actual_c:
         return replace(weather, actual_c=_filled_from_the_past(weather.actual_c, weather.forecast_c, window))
@@ -113,16 +120,10 @@ def _typical(layout: str, table: Table, calendar: Floats, dry_bulb: str, ghi: st
 
 
 def _lcd(table: Table, window: Window) -> Weather:
-    """Local standard time. Version 1 is in °F and numbers its stations; version 2 is in °C and uses GHCN ids."""
-    stations = set(table.cells("station"))
-    if len(stations) > 1:
+    """Irregular reports in local standard time."""
+    if len(stations := set(table.cells("station"))) > 1:
         raise InputError(f"{table.path}, column STATION: holds {len(stations)} stations. Keep one.")
-    station = stations.pop()
-    if not station:
-        raise InputError(
-            f"{table.path}: no STATION, which tells °F from °C in NOAA's files. Keep that column."
-        )
-    fahrenheit = not station[0].isalpha()
+    fahrenheit = _lcd_is_fahrenheit(table)
     # Summary rows have no reading; a trailing s marks a suspect one.
     readings = [
         (number, [stamp, reading.rstrip("V")])
@@ -140,14 +141,24 @@ def _lcd(table: Table, window: Window) -> Weather:
     first = np.zeros(len(table), dtype=bool)
     first[np.unique(np.where(np.isnan(outdoor_c), np.nan, seconds), return_index=True)[1]] = True
     series = make_series(table, LCD_TEMPERATURE, np.where(first, seconds, np.nan), outdoor_c)
-    layout = f"NOAA LCD version {'1 (°F)' if fahrenheit else '2 (°C)'}, {zone}"
+    layout = f"NOAA LCD in °{'F' if fahrenheit else 'C'}, {zone}"
     return Weather(layout, replace(series, step_s=HOUR_S))
+
+
+def _lcd_is_fahrenheit(table: Table) -> bool:
+    """No unit is stated. Version 1 has whole °F, inches of mercury and numbered stations; 2 is metric."""
+    if any(re.search(r"[.,]0*[1-9]", cell) for cell in table.cells(LCD_TEMPERATURE)):
+        return False
+    for cell in table.cells("HourlyStationPressure"):
+        if whole := re.match(r"\d{2,4}", cell):
+            return int(whole[0]) < 40
+    if station := table.cells("station")[0]:
+        return station[0].isdigit()
+    raise InputError(f"{table.path}: no STATION, which tells °F from °C in NOAA's files. Keep that column.")
 
 
 def _plain(table: Table, window: Window) -> Weather:
     offset = _open_meteo_offset(table)
-    if offset is not None:
-        table = _first_block(table)
     outdoor = table.first_of(OUTDOOR_COLUMNS)
     seconds = read_times(table, window.file_zone if offset is None or window.file_timezone else offset)
     if outdoor is None:
@@ -156,8 +167,13 @@ def _plain(table: Table, window: Window) -> Weather:
     actual, ghi = table.first_of(ACTUAL_COLUMNS), table.first_of((*GHI_COLUMNS, OPEN_METEO_GHI))
     if offset is None:
         table.note_unused((outdoor, actual or "actual_c", ghi or "ghi_w_per_m2"), TIME_COLUMNS)
+    # A temperature in hour 1 of 24 was read at 01:00, as in EPW.
+    numbered = table.first_of(STAMP_COLUMNS) in (None, "date") and counts_hour_ends(table)
+    instants_s = seconds + HOUR_S * numbered
     forecast_c, actual_c = (
-        make_series(table, column, seconds, celsius(table, column, column.endswith("f"))) if column else None
+        make_series(table, column, instants_s, celsius(table, column, column.endswith("f")))
+        if column
+        else None
         for column in (outdoor, actual)
     )
     assert forecast_c
@@ -169,7 +185,7 @@ def _plain(table: Table, window: Window) -> Weather:
 
 def _open_meteo_offset(table: Table) -> timezone | None:
     """The offset that the preamble states for every row, if there is such a preamble."""
-    sheet: Sheet = table.sheet
+    sheet = table.sheet
     for index, (number, cells) in enumerate(sheet.rows[:HEAD_ROWS]):
         if number < table.header_row and key("utc_offset_seconds") in map(key, cells):
             preamble = replace(table, header_row=number, headings=cells, rows=[sheet.rows[index + 1]])
@@ -180,10 +196,15 @@ def _open_meteo_offset(table: Table) -> timezone | None:
     return None
 
 
-def _first_block(table: Table) -> Table:
-    """An export may go on with daily values under a header of their own."""
-    stamps = table.cells("time")
-    return table.take(range(stamps.index("time", 1))) if "time" in stamps[1:] else table
+def _main_block(sheet: Sheet) -> Sheet:
+    """An Open-Meteo export holds current, hourly and daily values under headers of their own."""
+    if not sheet.rows or key("utc_offset_seconds") not in map(key, sheet.rows[0][1]):
+        return sheet
+    starts = [index for index, (_, cells) in enumerate(sheet.rows) if key(cells[0]) == "time"]
+    blocks = [sheet.rows[start:end] for start, end in pairwise([*starts, len(sheet.rows)])]
+    score = header_score(OUTDOOR_COLUMNS)
+    best = max(blocks, key=lambda rows: (score(rows[0][1]), len(rows)), default=None)
+    return replace(sheet, rows=sheet.rows[: starts[0]] + best) if best else sheet
 
 
 def _filled_from_the_past(actual: Series, forecast: Series, window: Window) -> Series:
