@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
@@ -17,7 +18,7 @@ from pydantic import (
 )
 
 from hvactwin.readers import limits
-from hvactwin.readers.findings import quoted, suggestion
+from hvactwin.readers.findings import quoted
 from hvactwin.readers.times import parse_zone
 
 FORMAT = 1
@@ -27,8 +28,10 @@ def _file_zone(name: str) -> str:
     try:
         parse_zone(name)
     except ValueError:
-        zones = ["America/New_York", "Europe/Berlin", "UTC", *sorted(available_timezones())]
-        raise ValueError(f"{quoted(name)} is no time zone. {suggestion(name, zones)}") from None
+        zones = {zone.rpartition("/")[2].casefold(): zone for zone in sorted(available_timezones())}
+        city = name.rpartition("/")[2].replace(" ", "_").casefold()
+        example = zones[next(iter(get_close_matches(city[:50], zones, n=1)), "berlin")]
+        raise ValueError(f"{quoted(name)} is no time zone. Give an IANA name, such as {example}.") from None
     return name
 
 

@@ -174,7 +174,7 @@ def _explain(detail: ErrorDetails, place: list[str]) -> str:
 
 
 def _nearest_key(place: list[str]) -> str:
-    keys = list(_keys(Scenario))
+    keys = list(keys_of(Scenario))
     section = [*place[:1], "NAME", *place[2:-1]] if len(place) > 2 else place[:-1]
     siblings = [key[-1] for key in keys if list(key[:-1]) == section]
     hint = suggestion(place[-1], siblings)
@@ -182,10 +182,10 @@ def _nearest_key(place: list[str]) -> str:
     return f"Did you mean {' or '.join(elsewhere)}?" if elsewhere else hint
 
 
-def _keys(model: type[BaseModel], prefix: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+def keys_of(model: type[BaseModel], prefix: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
     for name, field in model.model_fields.items():
         yield (*prefix, name)
         named = ("NAME",) if getattr(field.annotation, "__origin__", None) is dict else ()
         for kind in (field.annotation, *get_args(field.annotation)):
             if isinstance(kind, type) and not get_args(kind) and issubclass(kind, BaseModel):
-                yield from _keys(kind, (*prefix, name, *named))
+                yield from keys_of(kind, (*prefix, name, *named))
