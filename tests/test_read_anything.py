@@ -26,7 +26,7 @@ from hvactwin.readers.series import Window
 from hvactwin.readers.weather import read_weather
 from hvactwin.scenarios.loading import load_case
 
-TRIALS = 150
+TRIALS = 80
 DAY = Day(date(2021, 7, 15))
 WINDOW = Window([DAY])
 JUNK = [

@@ -128,6 +128,15 @@ def test_fleet_defaults_and_spelled_out_headings(tmp_path):
     assert_same(clean, load(tmp_path, fleet=typed).fleets["homes"])
 
 
+def test_a_row_of_totals_is_no_building_but_one_called_total_is(tmp_path):
+    totals = "Total,0.8,8.9,1.17,4.4,6.6,0.1,0,10.5,47,3.5"
+    assert len(load(tmp_path, fleet=FLEET + totals).fleets["homes"]) == 2
+    assert (
+        len(load(tmp_path, fleet=FLEET.replace("band_k", "band_k,mode") + totals + ",cool").fleets["homes"])
+        == 3
+    )
+
+
 def test_a_fleet_without_flexibility_is_legal(tmp_path):
     fleet = load(tmp_path, fleet=FLEET.replace("0,4,24,1.5", "4,4,24,0")).fleets["homes"]
     assert (fleet.p_min_kw[0], fleet.band_k[0]) == (4, 0)
@@ -143,6 +152,7 @@ def test_a_fleet_without_flexibility_is_legal(tmp_path):
         ("a,0.3", "a,0", "row 2, column ua_kw_per_k: '0' must be above 0"),
         ("a,0.3", "a,", "row 2, column ua_kw_per_k: the cell holds no value"),
         ("b,", "a,", "row 3, column id: 'a' names an earlier row"),
+        ("band_k\n", "band_k\n,kW/K,,,,,,W,W\n", "no column p_max_kw"),
         ("band_k", "band_k,counts", "Did you mean count?"),
     ],
 )

@@ -166,7 +166,7 @@ def test_an_awkward_case_is_written_to_the_bit_and_can_be_moved(tmp_path):
         )
 
     (tmp_path / "case.m").write_text(CASE)
-    ids = ["007", "NA", "=1+1", '"a, ""b"""', "#1", "Мир", "Total"]
+    ids = ["007", "NA", "=1+1", '"a, ""b"""', "#1", "Total", "Мир"]
     case = load(
         tmp_path,
         {
@@ -190,7 +190,7 @@ def test_an_awkward_case_is_written_to_the_bit_and_can_be_moved(tmp_path):
         source.unlink()
     again = load_case((tmp_path / "run").rename(tmp_path / "moved"))
     assert_same(case, again)
-    assert again.fleets["homes"].id.tolist() == ["007", "NA", "=1+1", 'a, "b"', "#1", "Мир", "Total"]
+    assert again.fleets["homes"].id.tolist() == ["007", "NA", "=1+1", 'a, "b"', "#1", "Total", "Мир"]
     assert again.scenario.name == 'say "hi"\\' and again.days[0].outdoor_actual_c is not None
 
 

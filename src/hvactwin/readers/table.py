@@ -245,7 +245,7 @@ def _with_units(headings: list[str], units: list[str]) -> list[str]:
 
     def joined(heading: str, unit: str) -> str:
         is_date_pattern = key(heading) in ("time", "date") and key(unit) != "utc"
-        return heading if is_date_pattern or key(heading).endswith(key(unit)) else f"{heading} {unit}"
+        return heading if is_date_pattern or set(words(unit)) <= set(words(heading)) else f"{heading} {unit}"
 
     return [joined(heading, unit) for heading, unit in zip_longest(headings, units, fillvalue="")]
 
@@ -257,6 +257,6 @@ def _is_comment(cells: list[str]) -> bool:
 def _is_footer(cells: list[str], headings: list[str]) -> bool:
     first, *rest = filter(None, cells)
     if TOTAL.fullmatch(first):
-        # A building may be called Total; then its row is full.
-        return key(headings[0]) not in ("id", "name") or len(rest) + 1 < len(headings)
+        # A row that holds other text, such as a mode, is a thing of that name.
+        return all(NUMBER_START.match(cell) for cell in rest)
     return not rest and len(headings) > 1 and " " in first and not first[0].isdigit()
