@@ -149,7 +149,8 @@ class Aggregation(Section):
     method: Literal["affine", "affine-lp", "homothet", "box", "outer", "direct", "none"] = "affine"
     basis: Literal["spline", "step"] = "spline"
     objective: Literal["prices", "trace"] = "prices"
-    clusters: int = Field(default=4, ge=1, le=16)
+    clusters: int = Field(default=1, ge=1, le=16)
+    refine: bool = True
     cache: bool = True
 
 

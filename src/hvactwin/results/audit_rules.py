@@ -95,6 +95,7 @@ class UnitHistory:
         self.on = run.unit("initial_on_h") > 0
         self.held_h = np.abs(run.unit("initial_on_h"))
         self.share = self.on.astype(float)
+        self.first_block = True
         initial_mw = np.where(self.on, run.unit("initial_p_mw"), 0)
         self.last_mw = {"power_mw": initial_mw, "scheduled_mw": initial_mw}
 
@@ -106,7 +107,7 @@ class UnitHistory:
             self._check_limits(units, column, findings)
             self._check_ramps(units, column, findings)
             self.last_mw[column] = units[column][-1]
-        self.share = units["online_share"][-1]
+        self.share, self.first_block = units["online_share"][-1], False
 
     def _check_state(self, units: Table, findings: Findings) -> None:
         on, share = units["on"], units["online_share"]
@@ -126,6 +127,8 @@ class UnitHistory:
         switching_mw = np.minimum(np.maximum(period_mw, self.run.unit("p_min_mw")), self.run.unit("p_max_mw"))
         switched = np.abs(np.diff(units["online_share"], axis=0, prepend=[self.share]))
         allowed_mw = ramp_mw_per_h * self.run.step_h + (switched + SHARE_ROUNDING) * switching_mw
+        if self.first_block:
+            allowed_mw[0] = period_mw + (switched[0] + SHARE_ROUNDING) * switching_mw
         # An initial output that is not given allows any first one.
         change_mw = np.nan_to_num(np.diff(units[column], axis=0, prepend=[self.last_mw[column]]))
         findings.between("ramp", units.axes, f"the change in {column}", change_mw, -allowed_mw, allowed_mw)

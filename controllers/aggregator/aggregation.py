@@ -1,0 +1,201 @@
+"""From a fleet to its offer, by any method, and from a point of that offer back to the buildings."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, Protocol, Self
+
+import numpy as np
+
+from hvactwin.controllers.aggregator.blocks import Block, assemble
+from hvactwin.controllers.aggregator.feasible import Limits, Survey, survey
+from hvactwin.controllers.aggregator.mapped import Mapped, direct, fit_maps
+from hvactwin.controllers.aggregator.outlook import Outlook
+from hvactwin.controllers.aggregator.pool import Pool
+from hvactwin.controllers.aggregator.summed import Box, Outer
+from hvactwin.core.arrays import Bools, Floats, Ints
+from hvactwin.core.errors import InputError
+from hvactwin.core.fleet import Fleet
+from hvactwin.core.offer import Offer
+from hvactwin.workers import Workers
+
+_SURVEY_CHUNK = 500
+# These methods put every building into one LP.
+_UNAGGREGATED_ROWS = 500
+# Exact responses that a fleet may solve and keep in all: 200 MB, and a few minutes of a core.
+_BUILDING_RESPONSES = 1_000_000
+_MOST_RESPONSES = 60
+
+
+class Method(Protocol):
+    @property
+    def blocks(self) -> list[Block]:
+        """The sets whose sum is on offer."""
+
+    def split(self, points: Sequence[Floats], period: int) -> Floats:
+        """Each building's change of power in kW, by coefficient, for a point of each block, as of this period."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The ``aggregation`` keys of a scenario that concern a single fleet."""
+
+    method: str = "affine"
+    objective: Literal["prices", "trace"] = "prices"
+    clusters: int = 1
+    refine: bool = True
+    cache: bool = True
+
+
+@dataclass(frozen=True)
+class Aggregation:
+    fleet: Fleet
+    outlook: Outlook
+    baseline_mw: Floats
+    controlled: Bools
+    warnings: tuple[str, ...] = ()
+    pool: Pool | None = None
+    method: Method | None = None
+    responses_left: int = 0
+
+    @cached_property
+    def _assembled(self) -> tuple[Offer, list[Ints]]:
+        if self.pool is None or self.method is None:
+            return Offer.box(self.outlook.basis, self.baseline_mw), []
+        offer, points = assemble(
+            self.method.blocks,
+            self.outlook.basis,
+            self.baseline_mw,
+            self.pool.range_mw(),
+            self.responses_left,
+        )
+        return replace(offer, storage=self.pool.storage() if self.outlook.feedback else None), points
+
+    @property
+    def offer(self) -> Offer:
+        return self._assembled[0]
+
+    def split(self, point: Floats, period: int = 0) -> Floats:
+        """Each building's change from its thermostat's power, in kW: buildings by coefficients."""
+        change_kw = np.zeros((len(self.fleet), self.outlook.basis.size))
+        if self.method is not None:
+            change_kw[self.controlled] = self.method.split(
+                [point[where] for where in self._assembled[1]], period
+            )
+        return change_kw
+
+    def undeliverable_mwh(self, change_mw: Floats) -> float:
+        """What is left of a planned change after the split (24). The other methods leave nothing by construction."""
+        if not isinstance(self.method, Box | Outer):
+            return 0.0
+        scale_mw = np.diag(self.method.blocks[0].change_mw)
+        point = np.divide(change_mw, scale_mw, out=np.zeros_like(scale_mw), where=scale_mw > 0)
+        missed_mw = (
+            self.fleet.total_mw(self.split(np.r_[point, np.zeros(self.offer.size - len(point))]).T)
+            - change_mw
+        )
+        missed_mwh = float(self.outlook.basis.weights_h @ np.abs(missed_mw))
+        return missed_mwh if missed_mwh > 1e-5 * scale_mw.sum() else 0.0
+
+    def refined(self, prices: Floats, workers: Workers) -> Self:
+        """A larger offer, with the fleet's best answer to each row of prices; itself if it takes no more.
+
+        A row holds the cost of each coefficient, then the worth of electricity stored at midnight.
+        """
+        prices = prices[: self.responses_left]
+        if not isinstance(self.method, Mapped) or not len(prices):
+            return self
+        method = self.method.refined(prices, workers)
+        return replace(self, method=method, responses_left=self.responses_left - len(prices))
+
+
+def aggregate(
+    fleet: Fleet,
+    outlook: Outlook,
+    settings: Settings,
+    workers: Workers,
+    advance: Callable[[int], None] = lambda rows: None,
+) -> Aggregation:
+    parts = [
+        (fleet.take(slice(first, first + _SURVEY_CHUNK)), outlook)
+        for first in range(0, len(fleet), _SURVEY_CHUNK)
+    ]
+    found = _joined(list(workers.map(survey, parts)))
+    if settings.method == "none":
+        return Aggregation(fleet, outlook, found.baseline_mw, np.zeros(len(fleet), dtype=bool))
+    controlled, warnings = _who_takes_part(fleet, outlook, found)
+    if not controlled.any():
+        return Aggregation(fleet, outlook, found.baseline_mw, controlled, warnings)
+    pool = Pool(fleet, found.limits, outlook.basis).take(np.flatnonzero(controlled))
+    refines = settings.method == "affine" and settings.refine
+    responses = min(_MOST_RESPONSES, _BUILDING_RESPONSES // len(pool)) if refines else 0
+    method = _method(pool, settings, workers, advance)
+    return Aggregation(fleet, outlook, found.baseline_mw, controlled, warnings, pool, method, responses)
+
+
+def _method(pool: Pool, settings: Settings, workers: Workers, advance: Callable[[int], None]) -> Method:
+    name = settings.method
+    if name in ("direct", "outer") and len(pool) > _UNAGGREGATED_ROWS:
+        raise InputError(
+            f"aggregation.method: {name} puts every building into one LP and takes at most {_UNAGGREGATED_ROWS} "
+            f"rows a fleet, not {len(pool):,}. Use affine."
+        )
+    whole: dict[str, Callable[[Pool], Method]] = {"direct": direct, "box": Box, "outer": Outer}
+    if name in whole:
+        return whole[name](pool)
+    objective = settings.objective if name == "affine" else "trace"
+    return fit_maps(pool, name, objective, settings.clusters, settings.cache, workers, advance)
+
+
+def _joined(parts: list[Survey]) -> Survey:
+    return Survey(
+        Limits.join([part.limits for part in parts]),
+        np.sum([part.baseline_mw for part in parts], axis=0),
+        np.concatenate([part.widened_k for part in parts]),
+        np.concatenate([part.band_shortfall_k for part in parts]),
+        np.concatenate([part.power_shortfall_kw for part in parts]),
+    )
+
+
+def _who_takes_part(fleet: Fleet, outlook: Outlook, found: Survey) -> tuple[Bools, tuple[str, ...]]:
+    """Buildings whose set is empty stay on their thermostats. The warnings say which, why and what to change."""
+    rigid = (fleet.band_k == 0) | (fleet.p_max_kw == fleet.p_min_kw)
+    no_band = ~rigid & (found.band_shortfall_k >= 0)
+    no_power = ~rigid & ~no_band & (found.power_shortfall_kw >= 0)
+    controlled = ~(rigid | no_band | no_power)
+    looser = "raise comfort.risk, or choose a narrower comfort.ambiguity"
+    band_cure = (
+        "Lower comfort.guard_k, or widen band_k"
+        if outlook.feedback
+        else f"Set comfort.feedback = true, {looser}"
+    )
+    alone = "stay on their thermostats, because"
+    reasons = [
+        (rigid, f"{alone} band_k is 0 or p_min_kw equals p_max_kw.", fleet.band_k),
+        (
+            no_band,
+            f"{alone} the weather margin exceeds their band, by up to {{:.2f}} K. {band_cure}.",
+            found.band_shortfall_k,
+        ),
+        (
+            no_power,
+            f"{alone} the headroom for weather errors exceeds their power range, by up to {{:.2f}} kW. "
+            f"Lower weather.sigma_k, {looser}.",
+            found.power_shortfall_kw,
+        ),
+        (
+            controlled & (found.widened_k > 1e-6),
+            "cannot hold their band even on their thermostats. It is widened, in those hours, to what the "
+            "thermostat reaches: by up to {:.2f} K.",
+            found.widened_k,
+        ),
+    ]
+    warnings = []
+    for chosen, reason, amounts in reasons:
+        if chosen.any():
+            ids = fleet.id[chosen]
+            named = ", ".join(ids[:5]) + (f" and {len(ids) - 5:,} more" if len(ids) > 5 else "")
+            warnings.append(
+                f"{len(ids):,} of {len(fleet):,} buildings ({named}) {reason.format(amounts[chosen].max())}"
+            )
+    return controlled, tuple(warnings)

@@ -1,0 +1,38 @@
+"""LP (20) as the paper states it: the slow reference for the fast fit."""
+
+import numpy as np
+
+from hvactwin.controllers.aggregator.fit import scale_to_fit
+from hvactwin.controllers.aggregator.polytope import Polytope
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.errors import RunError
+
+
+def fit_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints | None = None) -> Floats:
+    """The best map under the Farkas conditions (17). With ``slot``, Γ must be causal as well."""
+    import cvxpy as cp
+
+    unit_rows, base_rows = np.vstack([unit.rows, -unit.rows]), np.vstack([base.rows, -base.rows])
+    unit_limit, base_limit = (np.r_[1 + one.centre, 1 - one.centre] for one in (unit, base))
+    gain, shift = cp.Variable((unit.size, unit.size)), cp.Variable(unit.size)
+    multipliers = cp.Variable((len(unit_rows), len(base_rows)), nonneg=True)
+    constraints = [
+        multipliers @ base_rows == unit_rows @ gain,
+        multipliers @ base_limit + unit_rows @ shift <= unit_limit,
+    ]
+    allowed = np.ones(gain.shape, dtype=bool) if slot is None else slot[:, None] >= slot
+    if not allowed.all():
+        constraints.append(gain[~allowed] == 0)
+    value = unit.radius_kw[:, None] * weights[:, :-1]
+    problem = cp.Problem(
+        cp.Maximize(cp.sum(cp.multiply(value / max(value.max(), 1e-300), gain))), constraints
+    )
+    try:
+        problem.solve(cp.HIGHS, threads=1, highs_options={"solver": "ipm", "run_crossover": "off"})
+    except cp.SolverError as error:
+        raise RunError(f"HiGHS failed on LP (20): {error} Use aggregation.method=affine.") from error
+    if gain.value is None:
+        raise RunError(f"LP (20) ended as {problem.status}. Use aggregation.method=affine.")
+    # An interior point is only nearly feasible, so its map is certified like any other.
+    found = gain.value * allowed
+    return scale_to_fit(unit, found, base.reach(unit.rows @ found), weights)

@@ -1,0 +1,87 @@
+"""A dense dual simplex for the LP of one building.
+
+Aggregation solves millions of these, each with some 50 bounded variables. At that size a general solver spends
+most of its time setting up; ``benchmarks/`` compares the two. Every answer is checked against the rows.
+"""
+
+import numba
+import numpy as np
+
+from hvactwin.core import lp
+from hvactwin.core.arrays import Floats, Ints
+
+_FEASIBLE = 1e-9
+_SMALLEST_PIVOT = 1e-9
+
+
+@numba.njit(cache=True, fastmath={"reassoc", "contract"})  # type: ignore[untyped-decorator]
+def _dual_simplex(cost: Floats, rows: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Bounds cover the variables, then the rows. With every variable boxed, the cheapest corner is dual feasible."""
+    count, size = rows.shape
+    tableau, reduced = rows.copy(), cost.copy()
+    fixed, basic = np.arange(size), size + np.arange(count)
+    at_upper = reduced < 0
+    corner = np.where(at_upper, upper[:size], lower[:size])
+    values = np.zeros(count)
+    for _ in range(20 * (size + count)):
+        leaving, worst = -1, 0.0
+        for i in range(count):
+            value, norm = 0.0, 1.0
+            for j in range(size):
+                value += tableau[i, j] * corner[j]
+                norm += tableau[i, j] ** 2
+            values[i] = value
+            violation = max(value - upper[basic[i]], lower[basic[i]] - value)
+            if violation > _FEASIBLE and violation**2 > worst * norm:
+                leaving, worst = i, violation**2 / norm
+        if leaving < 0:
+            break
+        too_high = values[leaving] > upper[basic[leaving]]
+        entering, least = -1, np.inf
+        for j in range(size):
+            helps = tableau[leaving, j] if too_high == at_upper[j] else -tableau[leaving, j]
+            # The small constant prefers a large pivot among ties.
+            if helps > _SMALLEST_PIVOT and (abs(reduced[j]) + 1e-11) < least * helps:
+                entering, least = j, (abs(reduced[j]) + 1e-11) / helps
+        if entering < 0:
+            break
+        pivot_row = -tableau[leaving] / tableau[leaving, entering]
+        pivot_row[entering] = 1 / tableau[leaving, entering]
+        for i in range(count):
+            factor, tableau[i, entering] = tableau[i, entering], 0.0
+            if factor != 0:
+                for j in range(size):
+                    tableau[i, j] += factor * pivot_row[j]
+        tableau[leaving] = pivot_row
+        factor, reduced[entering] = reduced[entering], 0.0
+        reduced += factor * pivot_row
+        fixed[entering], basic[leaving] = basic[leaving], fixed[entering]
+        at_upper[entering] = too_high
+        corner[entering] = upper[fixed[entering]] if too_high else lower[fixed[entering]]
+    solution = np.empty(size + count)
+    solution[fixed] = corner
+    solution[basic] = values
+    return solution[:size]
+
+
+def minimise(
+    costs: Floats,
+    bounds: tuple[Floats, Floats],
+    rows: Floats,
+    row_bounds: tuple[Floats, Floats],
+    fallback: Floats,
+) -> Floats:
+    """The cheapest point for each row of ``costs``. HiGHS takes over if need be; ``fallback`` must be feasible."""
+    lower, upper = np.r_[bounds[0], row_bounds[0]], np.r_[bounds[1], row_bounds[1]]
+    rows = np.ascontiguousarray(rows)
+    costs = np.ascontiguousarray(costs / np.maximum(np.abs(costs).max(axis=1, keepdims=True), 1e-300))
+
+    def infeasible(points: Floats) -> Ints:
+        values = np.hstack([points, points @ rows.T])
+        return np.flatnonzero(~(np.maximum(values - upper, lower - values).max(axis=1) < 100 * _FEASIBLE))
+
+    points = np.array([_dual_simplex(cost, rows, lower, upper) for cost in costs])
+    for index in infeasible(points):
+        point = lp.solve(lp.load(costs[index], bounds, rows, row_bounds, small_matrix_value=1e-12))
+        points[index] = fallback if point is None or len(infeasible(point[None])) else point
+    return points

@@ -1,0 +1,65 @@
+"""The hot loop of the affine fit: Douglas-Rachford splitting, compiled."""
+
+import numba
+import numpy as np
+
+from hvactwin.core.arrays import Floats, Ints
+
+_RELAXATION = np.float32(1.7)
+
+
+@numba.njit(cache=True, fastmath=True)  # type: ignore[untyped-decorator]
+def _project_rows(source: Floats, widths: Ints, thresholds: Floats, target: Floats) -> None:
+    """Project the first ``widths[i]`` entries of each row onto the unit 1-norm ball.
+
+    The soft threshold comes from Newton's method, started at the last iteration's threshold.
+    """
+    zero, one = np.float32(0), np.float32(1)
+    for i in range(source.shape[0]):
+        row, out, threshold = source[i, : widths[i]], target[i], thresholds[i]
+        for _ in range(30):
+            total, count = zero, zero
+            for j in range(len(row)):
+                excess = abs(row[j]) - threshold
+                total += max(excess, zero)
+                count += one if excess > zero else zero
+            if abs(total - one) < 1e-5 or (threshold == zero and total <= one):
+                break
+            threshold = max(threshold + (total - one) / count, zero) if count > zero else zero
+        thresholds[i] = threshold
+        for j in range(len(row)):
+            out[j] = row[j] - min(max(row[j], -threshold), threshold)
+
+
+@numba.njit(cache=True, fastmath=True)  # type: ignore[untyped-decorator]
+def iterate(
+    state: Floats,
+    shift: Floats,
+    widths: Ints,
+    base_span: Floats,
+    unit_span: Floats,
+    offset: Floats,
+    iterations: int,
+) -> Floats:
+    """Advance ``state`` in place and return its row-wise projection M. All arrays are float32.
+
+    The other set is ``(I - U U')(M Q + offset) = 0``, with U ``unit_span`` and Q ``base_span``.
+    """
+    rows, columns = state.shape
+    inside, reflected, correction = np.zeros_like(state), np.empty_like(state), np.empty_like(state)
+    thresholds = np.zeros(rows, np.float32)
+    base_span_t, unit_span_t = base_span.T.copy(), unit_span.T.copy()
+    for _ in range(iterations):
+        _project_rows(state, widths, thresholds, inside)
+        for i in range(rows):
+            for j in range(columns):
+                reflected[i, j] = inside[i, j] + inside[i, j] - state[i, j] + shift[i, j]
+        image = reflected @ base_span
+        image += offset
+        image -= unit_span @ (unit_span_t @ image)
+        np.dot(image, base_span_t, correction)
+        for i in range(rows):
+            for j in range(columns):
+                state[i, j] += _RELAXATION * (reflected[i, j] - correction[i, j] - inside[i, j])
+    _project_rows(state, widths, thresholds, inside)
+    return inside

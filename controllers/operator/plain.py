@@ -1,0 +1,2 @@
+def check_solver(name: str) -> None:
+    pass

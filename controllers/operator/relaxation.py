@@ -1,0 +1,113 @@
+"""The commitment's LP relaxation, kept in HiGHS. Most rows never bind, so each is added when it is first broken."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from hvactwin.controllers.operator.matrix import Matrix
+from hvactwin.core import lp
+from hvactwin.core.arrays import Floats
+from hvactwin.core.offer import Offer
+
+_LAZY = ("regulation", "ramps")
+_BROKEN_MW = 1e-6
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class Relaxation:
+    def __init__(self, matrix: Matrix, deadline_s: float) -> None:
+        self.matrix, self.deadline_s = matrix, deadline_s
+        self.on = matrix.columns(matrix.model.on)
+        self.on_bounds = matrix.bounds[0][self.on], matrix.bounds[1][self.on]
+        lazy = matrix.family_rows(*_LAZY)
+        self._lazy_rows, self._lazy_upper = matrix.rows[lazy], matrix.row_bounds[1][lazy]
+        self._eager = np.setdiff1d(np.arange(matrix.rows.shape[0]), lazy)
+        lower, upper = (bound[self._eager] for bound in matrix.row_bounds)
+        self.highs = lp.load(matrix.cost, matrix.bounds, matrix.rows[self._eager], (lower, upper))
+        self.highs.changeObjectiveOffset(matrix.offset)
+        self._injection, self._constant_mw = matrix.injections()
+        self.offers = list(matrix.model.offers)
+        self.separators: list[Callable[[Floats], int]] = [self._add_broken_rows, self._add_overloaded_lines]
+
+    @property
+    def objective_usd(self) -> float:
+        return float(self.highs.getObjectiveValue())
+
+    def commit(self, lower: Floats, upper: Floats) -> None:
+        lp.set_bounds(self.highs, self.on, lower, upper)
+
+    def solve(self) -> Floats | None:
+        """The optimum under every row, or None if there is none."""
+        while True:
+            left_s = self.deadline_s - time.monotonic()
+            if left_s <= 0:
+                raise OutOfTime
+            # HiGHS measures its limit over all the solves of a model.
+            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + left_s)
+            solution = lp.solve(self.highs)
+            if self.highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+                raise OutOfTime
+            if solution is None or not self.separate(solution):
+                return solution
+
+    def separate(self, solution: Floats) -> int:
+        """Add rows that this solution breaks, and count them."""
+        return sum(add(solution) for add in self.separators)
+
+    def _add_broken_rows(self, solution: Floats) -> int:
+        broken = np.flatnonzero(
+            self._lazy_rows @ solution[: len(self.matrix.cost)] > self._lazy_upper + _BROKEN_MW
+        )
+        lp.add_rows(
+            self.highs, self._lazy_rows[broken], np.full(len(broken), -np.inf), self._lazy_upper[broken]
+        )
+        return len(broken)
+
+    def _add_overloaded_lines(self, solution: Floats) -> int:
+        """(22.c) and (22.f): the few worst lines of each case, which usually relieve the rest."""
+        grid, constant_mw = self.matrix.model.system.grid, self._constant_mw
+        limit_mw = grid.branches.limit_mw
+        moved_mw = (self._injection @ solution[: len(self.matrix.cost)]).reshape(constant_mw.shape)
+        overload_mw = np.abs(grid.flows_mw(moved_mw + constant_mw)) - limit_mw
+        worst = np.argsort(-overload_mw, axis=1)[:, :3]
+        cases, rank = np.nonzero(np.take_along_axis(overload_mw, worst, axis=1) > 10 * _BROKEN_MW)
+        if not len(cases):
+            return 0
+        lines, buses = worst[cases, rank], len(grid.buses)
+        columns = cases[:, None] * buses + np.arange(buses)
+        factors = (grid.shift_factors[lines].ravel(), columns.ravel(), np.arange(len(cases) + 1) * buses)
+        rows = sparse.csr_array(factors, (len(cases), constant_mw.size)) @ self._injection
+        fixed_mw = grid.flows_mw(constant_mw)[cases, lines]
+        lp.add_rows(self.highs, rows, -limit_mw[lines] - fixed_mw, limit_mw[lines] - fixed_mw)
+        return len(cases)
+
+    def _delivery_rows(self, fleet: int) -> tuple[Any, Any]:
+        change, stored = (
+            np.searchsorted(self._eager, self.matrix.constraint_rows(constraint))
+            for constraint in self.matrix.model.fleets[fleet].delivery
+        )
+        return change.reshape(len(stored), -1), stored
+
+    def fleet_prices(self, fleet: int) -> Floats:
+        """For each scenario: what one more MW of each coefficient costs, then what a stored MWh is worth."""
+        duals, (change, stored) = np.array(self.highs.getSolution().row_dual), self._delivery_rows(fleet)
+        return np.c_[duals[change], -duals[stored]]
+
+    def replace_offer(self, fleet: int, offer: Offer) -> None:
+        """Take an offer that differs only in what some of its variables deliver."""
+        old, (change, stored) = self.offers[fleet], self._delivery_rows(fleet)
+        points = self.matrix.columns(self.matrix.model.fleets[fleet].point)
+        delivered, before = (np.vstack([one.change_mw.toarray(), one.stored_mwh]) for one in (offer, old))
+        for row, variable in zip(*np.nonzero(delivered != before), strict=True):
+            for scenario, rows in enumerate(np.c_[change, stored]):
+                self.highs.changeCoeff(
+                    int(rows[row]), int(points[variable, scenario]), -delivered[row, variable]
+                )
+        self.offers[fleet] = offer

@@ -1,0 +1,116 @@
+"""One planned day, run in closed loop and written to its folder."""
+
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hvactwin.core.arrays import Floats
+from hvactwin.core.thermal import State
+from hvactwin.results.folder import write_json
+from hvactwin.results.summary import DayRecord
+from hvactwin.results.tables import TableWriter
+from hvactwin.scenarios.case import Case
+from hvactwin.scenarios.midnight import Midnight
+from hvactwin.scenarios.planning import Planned
+from hvactwin.scenarios.staging import stage_for
+from hvactwin.scenarios.world import simulate
+from hvactwin.sims.influx import InfluxStream
+from hvactwin.stepping import Inputs, by_sender, only
+
+
+def opening_record(planned: Planned) -> DayRecord:
+    plan, day = planned.plan, planned.system.basis.day
+    shortfalls_mwh = np.zeros(len(plan.probability))
+    for fleet, aggregation in enumerate(planned.aggregations.values()):
+        shortfalls_mwh += [
+            aggregation.undeliverable_mwh(change_mw) for change_mw in plan.change_mw[..., fleet]
+        ]
+    warnings = list(planned.warnings)
+    if shortfalls_mwh.any():
+        warnings.append(
+            f"The offer promises too much: in {np.count_nonzero(shortfalls_mwh)} of {len(shortfalls_mwh)} wind "
+            f"scenarios the buildings cannot deliver the planned call, by up to {shortfalls_mwh.max():.2f} MWh."
+        )
+    dispatch = asdict(plan.solve) | {
+        "gap": plan.solve.gap,
+        "reserve_mwh": float((plan.raise_capacity_mw + plan.lower_capacity_mw).sum() * day.step_h),
+        "expected_cost_usd": plan.expected_cost_usd,
+        "undeliverable_rate": float(plan.probability @ (shortfalls_mwh > 0)),
+        "undeliverable_mwh": float(plan.probability @ shortfalls_mwh),
+    }
+    return {
+        "start": day.timestamp(0),
+        "dispatch": dispatch,
+        "heat_usd_per_mwh": planned.system.dearest_usd_per_mwh,
+        "timings_s": dict(planned.timings_s),
+        "warnings": warnings,
+    }
+
+
+@dataclass
+class DayRun:
+    """``record`` is kept up to date at every step, so that it is good however the day ends."""
+
+    case: Case
+    index: int
+    midnight: Midnight
+    planned: Planned
+    folder: Path
+    record: DayRecord = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.record = opening_record(self.planned)
+
+    def run(
+        self,
+        stream: InfluxStream | None = None,
+        speed: float | None = None,
+        advance: Callable[[int], None] = lambda steps: None,
+    ) -> Midnight:
+        case, day, record = self.case, self.case.days[self.index].day, self.record
+        stage = stage_for(case, self.index, self.midnight, self.planned)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        started_s, last = time.perf_counter(), dict[str, Any]()
+
+        def receive(step: int, inputs: Inputs) -> None:
+            record["fleets"] = list(by_sender(inputs, "standing").values())
+            if step == day.steps:
+                last.update(inputs)
+                return
+            for records in inputs["records"].values():
+                tables.write(records)
+            record.update(totals=only(inputs, "totals"), end=day.timestamp(step + 1))
+            record["timings_s"]["closed_loop"] = elapsed_s = time.perf_counter() - started_s
+            advance(1)
+            if speed:
+                time.sleep(max((step + 1) * 60 * day.step_minutes / speed - elapsed_s, 0))
+
+        with TableWriter(self.folder, day.timezone) as tables:
+            simulate(case, stage, receive, stream)
+        weather = stage.setups["weather"]["main"]
+        return self._close(last, float(weather["actual_c"][-1] - weather["forecast_c"][-1]))
+
+    def _close(self, last: Inputs, weather_error_k: float) -> Midnight:
+        """Keep what the next day, a resumed run and a validation need. ``day.json`` marks the day as finished."""
+        plan, day = self.planned.plan, self.case.days[self.index].day
+        closing, control = (
+            [by_sender(last, key)[name] for name in self.case.fleets] for key in ("closing", "control")
+        )
+        truth, estimate = (
+            tuple(State(np.array(one["air_c"]), np.array(one["mass_c"])) for one in states)
+            for states in (closing, control)
+        )
+        power_mw = np.array(last["records"]["grid.main"]["generators"]["power_mw"])
+        on_h = self.midnight.on_h_after(plan, day.step_h)
+        midnight = Midnight(truth, estimate, on_h, power_mw, plan.online_share[-1], weather_error_k)
+        arrays: dict[str, Floats | Any] = dict(midnight.arrays())
+        for fleet, aggregation in enumerate(self.planned.aggregations.values()):
+            arrays |= {f"{key}_{fleet}": np.array(control[fleet][key]) for key in ("planned_kw", "calls_mw")}
+            arrays[f"controlled_{fleet}"] = aggregation.controlled
+        np.savez(self.folder / "state.npz", allow_pickle=False, **arrays)
+        write_json(self.folder / "day.json", self.record)
+        return midnight

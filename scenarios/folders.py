@@ -1,0 +1,56 @@
+"""The commands that solve nothing: they read, copy or send a scenario or a run folder."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hvactwin.core.errors import InputError
+from hvactwin.results.folder import Run, read_summary
+from hvactwin.scenarios.checking import describe
+from hvactwin.scenarios.loading import load_case
+from hvactwin.scenarios.plugins import check_plugins
+from hvactwin.scenarios.writing import init_scenario
+
+
+def init(folder: str | Path, source: str | Path = "houses") -> Path:
+    """Write an editable copy of a scenario, and return its ``scenario.toml``."""
+    init_scenario(folder, source)
+    return Path(folder) / "scenario.toml"
+
+
+def check(scenario: str | Path, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Read and validate a scenario, and return what was understood. Raises ``InputError`` with every problem."""
+    case = load_case(scenario, overrides)
+    check_plugins(case)
+    return describe(case)
+
+
+def open_run(folder: str | Path) -> Run:
+    """A run folder written earlier."""
+    read_summary(Path(folder))
+    return Run(Path(folder))
+
+
+def report(run: Run | str | Path) -> Path:
+    """Rebuild a run's ``report.html``, and return its path."""
+    from hvactwin.results.report import write_report
+
+    return write_report(as_run(run).folder)
+
+
+def push(
+    run: Run | str | Path, url: str | None = None, bucket: str | None = None, org: str | None = None
+) -> int:
+    """Send a run to InfluxDB, by default where its scenario says, and return the number of points."""
+    from hvactwin.results.influx import InfluxTarget, push_run
+
+    folder = as_run(run).folder
+    given = {"influx.url": url, "influx.bucket": bucket, "influx.org": org}
+    influx = load_case(folder, {key: value for key, value in given.items() if value}).scenario.influx
+    if not influx.url:
+        raise InputError(f"{folder} was run without InfluxDB. Name the server with --influx-url.")
+    return push_run(folder, InfluxTarget(influx.url, influx.bucket, influx.org))
+
+
+def as_run(run: Run | str | Path) -> Run:
+    return run if isinstance(run, Run) else open_run(run)

@@ -1,0 +1,238 @@
+"""A whole run: plan and simulate each day, then sum up, audit and report."""
+
+import filecmp
+import platform
+import re
+import secrets
+import tempfile
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hvactwin.controllers.operator.plain import check_solver
+from hvactwin.core.errors import HvactwinError, InputError, RunError
+from hvactwin.progress import SILENT, Bars, Progress
+from hvactwin.results import summary as figures
+from hvactwin.results.audit import audit_run
+from hvactwin.results.folder import (
+    FORMAT,
+    Run,
+    claim,
+    day_folder,
+    read_day_arrays,
+    read_json,
+    read_summary,
+    write_json,
+)
+from hvactwin.results.influx import InfluxTarget, check_connection
+from hvactwin.results.report import write_report
+from hvactwin.results.tables import join_tables, table_files
+from hvactwin.scenarios import planning
+from hvactwin.scenarios.closed_loop import DayRun
+from hvactwin.scenarios.loading import LoadedCase, load_case
+from hvactwin.scenarios.midnight import Midnight, true_fleet
+from hvactwin.scenarios.monitoring import monitoring
+from hvactwin.scenarios.plugins import check_plugins
+from hvactwin.scenarios.staging import recorded_rows, stage_for
+from hvactwin.scenarios.world import Stage
+from hvactwin.scenarios.writing import write_case
+from hvactwin.sims.plant import UNCERTAIN
+from hvactwin.workers import Workers
+
+_LIBRARIES = ("hvactwin", "mosaik", "cvxpy", "highspy", "numpy", "scipy", "numba", "pandas")
+
+
+def run(
+    scenario: str | Path = "houses",
+    out: str | Path | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    overwrite: bool = False,
+    resume: bool = False,
+    cores: int | None = None,
+    scheduler: str | None = None,
+    speed: float | None = None,
+    shift_to_now: bool = False,
+    progress: bool = False,
+) -> Run:
+    """Aggregate, commit and simulate a scenario in closed loop, and write its run folder.
+
+    ``scenario`` is a bundled name or a TOML file, and ``overrides`` has dotted keys. Raises ``InputError`` before
+    anything is written, or ``RunError`` after keeping what was simulated.
+    """
+    started_s = time.perf_counter()
+    if speed is not None and not speed > 0:
+        raise InputError(f"--speed: must be above 0, not {speed}. At 60, an hour takes a minute.")
+    case = load_case(scenario, overrides)
+    check_solver(case.scenario.dispatch.solver)
+    check_plugins(case)
+    influx = case.scenario.influx
+    if influx.url:
+        check_connection(InfluxTarget(influx.url, influx.bucket, influx.org))
+    if resume and (out is None or overwrite):
+        raise InputError("--resume: needs the run's folder in --out, and cannot go with --overwrite.")
+    if resume and out and (Path(out) / "summary.json").exists():
+        folder, head = Path(out), _resumed(case, Path(out))
+        if head["status"] == "complete":
+            return Run(folder)
+    else:
+        folder = claim(None if out is None else Path(out), default_folder("runs", case), overwrite)
+        head = opening_summary(case)
+        write_json(folder / "summary.json", head)
+        _write_inputs(case, folder)
+    _Runner(case, folder, head, started_s, Bars() if progress else SILENT).run(
+        Workers(cores, scheduler), speed, shift_to_now
+    )
+    return Run(folder)
+
+
+def prepare(scenario: str | Path = "houses", overrides: Mapping[str, Any] | None = None) -> Stage:
+    """Aggregate and commit a scenario's first day, for a mosaik world of your own."""
+    case = load_case(scenario, overrides)
+    midnight = Midnight.first(case)
+    return stage_for(case, 0, midnight, planning.plan(case, 0, midnight, Workers()))
+
+
+def default_folder(parent: str, case: LoadedCase) -> Path:
+    name = re.sub(r"[^\w-]+", "-", case.scenario.name).strip("-")[:60]
+    return Path(parent) / f"{name or 'run'}-{case.scenario.time.start}"
+
+
+def opening_summary(case: LoadedCase) -> dict[str, Any]:
+    scenario = case.scenario
+    return {
+        "format": FORMAT,
+        "name": scenario.name,
+        "run_id": f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime())}-{secrets.token_hex(3)}",
+        "status": "incomplete",
+        "error": None,
+        "timezone": scenario.time.timezone,
+        "aggregation": {
+            "method": scenario.plugins.aggregator or scenario.aggregation.method,
+            "basis": scenario.aggregation.basis,
+            "rows": sum(map(len, case.fleets.values())),
+            "buildings": float(sum(fleet.count.sum() for fleet in case.fleets.values())),
+            "recorded_rows": sum(len(recorded_rows(case, name)) for name in case.fleets),
+        },
+        "warnings": list(case.warnings),
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
+        "input_hashes": case.input_hashes,
+    }
+
+
+def _write_inputs(case: LoadedCase, folder: Path) -> None:
+    write_case(case, folder)
+    if case.scenario.twin.parameter_error and case.fleets:
+        fleets = [true_fleet(case, name) for name in case.fleets]
+        tables = [pd.DataFrame({key: getattr(fleet, key) for key in ("id", *UNCERTAIN)}) for fleet in fleets]
+        pd.concat(tables).to_csv(folder / "true_fleet.csv", index=False)
+
+
+def _resumed(case: LoadedCase, folder: Path) -> dict[str, Any]:
+    earlier = read_summary(folder)
+    with tempfile.TemporaryDirectory() as scratch:
+        write_case(case, Path(scratch))
+        names = [str(path.relative_to(scratch)) for path in Path(scratch).rglob("*") if path.is_file()]
+        _, different, missing = filecmp.cmpfiles(scratch, folder, names, shallow=False)
+    if different or missing:
+        raise InputError(
+            f"--resume: {folder} was started with another {', '.join(different + missing)}. Give the same scenario "
+            f"and --set options, or resume with: hvactwin run {folder} --out {folder} --resume"
+        )
+    if earlier["status"] == "complete":
+        return earlier
+    return opening_summary(case) | {key: earlier[key] for key in ("run_id", "input_hashes")}
+
+
+@dataclass
+class _Runner:
+    case: LoadedCase
+    folder: Path
+    head: dict[str, Any]
+    started_s: float
+    progress: Progress
+
+    def __post_init__(self) -> None:
+        self._records: list[figures.DayRecord] = []
+        self._parts = [day_folder(self.folder, inputs.day.date) for inputs in self.case.days]
+
+    def run(self, workers: Workers, speed: float | None, shift_to_now: bool) -> None:
+        try:
+            self._days(workers, speed, shift_to_now)
+        except KeyboardInterrupt:
+            self._finish("incomplete", "Interrupted. Continue with --resume.")
+            self.progress.say(f"Kept what was simulated in {self.folder}")
+            raise
+        except Exception as error:
+            cause = str(error) if isinstance(error, HvactwinError) else f"{type(error).__name__}: {error}"
+            self._finish("failed", cause)
+            if isinstance(error, OSError | MemoryError):
+                raise RunError(f"The run stopped: {cause}") from error
+            raise
+        self._finish("complete", None)
+
+    def _days(self, workers: Workers, speed: float | None, shift_to_now: bool) -> None:
+        case, head, progress = self.case, self.head, self.progress
+        midnight = Midnight.first(case)
+        span = case.days[0].day.start, case.days[-1].day.end
+        names = self.folder, head["run_id"], head["name"]
+        with monitoring(
+            case.scenario.influx, *names, *span, speed, shift_to_now, progress.say, head["warnings"]
+        ) as stream:
+            for index, part in enumerate(self._parts):
+                day = case.days[index].day
+                if (part / "day.json").exists():
+                    self._records.append(read_json(part / "day.json", "Run the scenario again."))
+                    midnight = Midnight.from_arrays(read_day_arrays(self.folder, day.date), len(case.fleets))
+                    continue
+                today = DayRun(
+                    case, index, midnight, planning.plan(case, index, midnight, workers, progress), part
+                )
+                self._records.append(today.record)
+                with progress.stage(f"{day.date} closed loop", day.steps) as advance:
+                    midnight = today.run(stream, speed, advance)
+                del today
+                write_json(self.folder / "summary.json", self._summary())
+
+    def _summary(self) -> dict[str, Any]:
+        simulated = [record for record in self._records if "totals" in record]
+        summary = self.head | (figures.indicators(simulated) if simulated else {})
+        dated = len(self.case.days) > 1
+        warnings = [
+            f"{one['start'][:10]}: {text}" if dated else text
+            for one in self._records
+            for text in one["warnings"]
+        ]
+        if simulated and summary["dispatch"]["relaxed_steps"]:
+            warnings.append(
+                f"In {summary['dispatch']['relaxed_steps']} steps real-time dispatch could not keep the balance or "
+                "every line limit, or had to stop re-planning an offer. See system.csv and lines.csv."
+            )
+        timings_s = figures.timings_s(self._records) | {"total": time.perf_counter() - self.started_s}
+        return summary | {"warnings": self.head["warnings"] + warnings, "timings_s": timings_s}
+
+    def _finish(self, status: str, error: str | None) -> None:
+        summary, path = self._summary() | {"error": error}, self.folder / "summary.json"
+        parts = [part for part, record in zip(self._parts, self._records, strict=False) if "totals" in record]
+        problems = []
+        if parts:
+            join_tables(parts, self.folder)
+            write_json(path, summary)
+            problems = audit_run(self.folder)
+            summary["audit"] = {"passed": not problems, "problems": problems}
+        rejected = status == "complete" and bool(problems)
+        if rejected:
+            status, summary["error"] = "failed", f"The audit found: {'; '.join(problems[:3])}"
+        summary["timings_s"]["total"] = time.perf_counter() - self.started_s
+        write_json(path, summary | {"status": status})
+        if status == "complete":
+            for file in (file for part in parts for file in table_files(part)):
+                file.unlink()
+        write_report(self.folder)
+        if rejected:
+            raise RunError(f"{summary['error']} See {path}.")

@@ -1,0 +1,28 @@
+"""The last simulator of each step: it hands everything that the others report to one callback."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from hvactwin.core.day import Day
+from hvactwin.stepping import APPLY, Inputs, Part, Simulator
+
+
+@dataclass
+class Recorder(Part):
+    """``receive(step, inputs)`` is also called once at the day's end, with ``step == day.steps``."""
+
+    day: Day
+    receive: Callable[[int, Inputs], None]
+
+    attributes = ("records", "totals", "standing", "closing", "control")
+    phases = (APPLY,)
+    closes_day = True
+
+    def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
+        self.receive(step, inputs)
+        return {}
+
+
+class RecorderSimulator(Simulator):
+    part = Recorder

@@ -1,0 +1,3 @@
+from hvactwin.cli import main
+
+main()

@@ -1,0 +1,239 @@
+"""The command line. Each command calls the function of the same name in ``hvactwin``."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import hvactwin
+from hvactwin import closing_words
+
+app = typer.Typer(
+    help="Grid reserve from air conditioners and heat pumps: simulate it, cost it, and check that comfort holds.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Scenario = Annotated[str, typer.Argument(help="A TOML file, or houses, six-bus, ieee118 or heat-pumps.")]
+RunFolder = Annotated[Path, typer.Argument(help="A folder that `run` wrote.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeatable.")
+]
+Out = Annotated[Path | None, typer.Option(help="The folder to write. By default a new one is made.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+Cores = Annotated[int | None, typer.Option(min=1, help="Local cores to use. By default, all.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
+InfluxUrl = Annotated[
+    str | None, typer.Option(help="The InfluxDB server. Its token is read from INFLUX_TOKEN.")
+]
+
+
+def _overrides(settings: list[str] | None) -> dict[str, Any]:
+    from hvactwin.scenarios.loading import parse_overrides
+
+    return parse_overrides(settings or [])
+
+
+def _print_json(content: Any) -> None:
+    typer.echo(json.dumps(content, indent=2))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"hvactwin {version('hvactwin')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    scenario: Scenario = "houses",
+    out: Out = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the run in --out from its last finished day.")
+    ] = False,
+    influx_url: InfluxUrl = None,
+    speed: Annotated[
+        float | None, typer.Option(help="Pace the run at this many times the wall clock.")
+    ] = None,
+    shift_to_now: Annotated[
+        bool, typer.Option("--shift-to-now", help="Stamp InfluxDB points with the present.")
+    ] = False,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Aggregate, commit, simulate in closed loop, and write the run folder."""
+    overrides = _overrides(settings) | ({"influx.url": influx_url} if influx_url else {})
+    result = hvactwin.run(
+        scenario, out, overrides, overwrite=overwrite, resume=resume, cores=cores, scheduler=scheduler,
+        speed=speed, shift_to_now=shift_to_now, progress=True,
+    )  # fmt: skip
+    _print_json(result.summary) if as_json else typer.echo(
+        closing_words.of_run(result.summary, result.folder)
+    )
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(help="The folder to write.")],
+    source: Annotated[str, typer.Option("--from", help="The scenario to copy.")] = "houses",
+) -> None:
+    """Write an editable copy of a scenario."""
+    path = hvactwin.init(folder, source)
+    typer.echo(f"Wrote {path} and its tables. Edit them, then: hvactwin check {path}")
+
+
+@app.command()
+def check(scenario: Scenario, settings: Settings = None, as_json: AsJson = False) -> None:
+    """Read and validate a scenario, and print what was understood."""
+    understood = hvactwin.check(scenario, _overrides(settings))
+    _print_json(understood) if as_json else typer.echo(closing_words.of_check(understood))
+
+
+@app.command()
+def schedule(
+    scenario: Scenario,
+    prices: Annotated[Path, typer.Option(help="A table of time and price_usd_per_mwh.")],
+    out: Out = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the cheapest profile in the fleets' offers, split it, and simulate it under the forecast."""
+    result = hvactwin.schedule(
+        scenario,
+        prices,
+        out,
+        _overrides(settings),
+        overwrite=overwrite,
+        cores=cores,
+        scheduler=scheduler,
+        progress=True,
+    )
+    _print_json(result.summary) if as_json else typer.echo(
+        closing_words.of_schedule(result.summary, result.folder)
+    )
+
+
+@app.command()
+def validate(
+    run: RunFolder,
+    samples: Annotated[
+        int | None, typer.Option(help="By default 1,000, or each day of --errors once.")
+    ] = None,
+    errors: Annotated[
+        str,
+        typer.Option(help="gaussian, heavy-tailed, skewed, two-point, or a file of forecasts and outcomes."),
+    ] = "gaussian",
+    max_rate: Annotated[
+        float | None, typer.Option(min=0, max=1, help="Exit with 1 if excess_rate is above this.")
+    ] = None,
+    settings: Settings = None,
+    cores: Cores = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check comfort by replaying a run's dispatch in many weathers."""
+    summary = hvactwin.validate(
+        run, samples, errors, _overrides(settings), cores=cores, progress=True
+    ).summary
+    _print_json(summary) if as_json else typer.echo(closing_words.of_validation(summary, run))
+    if max_rate is not None and summary["excess_rate"] > max_rate:
+        raise hvactwin.RunError(
+            f"excess_rate is {summary['excess_rate']:.4g}, above --max-rate {max_rate:g}."
+        )
+
+
+@app.command()
+def study(
+    name: Annotated[
+        str, typer.Argument(help="methods, heterogeneity, continuous-time, uncertainty or scale.")
+    ],
+    out: Out = None,
+    settings: Settings = None,
+    cores: Cores = None,
+) -> None:
+    """Repeat one of the paper's experiments, and write its table and figures."""
+    table = hvactwin.study(name, out, _overrides(settings), cores=cores, progress=True)
+    typer.echo(
+        f"{table.T.to_string(header=False, float_format='{:,.4g}'.format)}\n\nFigures: {table.attrs['page']}"
+    )
+
+
+@app.command()
+def sweep(
+    scenario: Scenario,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B", help="Values of a scenario key to compare. Repeatable."),
+    ] = None,
+    dates: Annotated[
+        str | None, typer.Option(help="Like 2020-07-01..2020-07-10, or a list with commas.")
+    ] = None,
+    seeds: Annotated[str | None, typer.Option(help="Like 0..4, or a list with commas.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder to write. A sweep already there is continued.")
+    ] = None,
+    settings: Settings = None,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run every combination of dates, seeds and keys, and compare them."""
+    from hvactwin.scenarios.sweeping import parse_axes
+
+    axes = parse_axes(vary or [], dates, seeds)
+    table = hvactwin.sweep(
+        scenario, axes, out, _overrides(settings), cores=cores, scheduler=scheduler, progress=True
+    )
+    failed = table[table["status"] != "complete"]
+    typer.echo(f"{len(table) - len(failed)} of {len(table)} runs complete. Comparison: {table.attrs['page']}")
+    if len(failed):
+        raise hvactwin.RunError(
+            "\n".join(f"{row.member}: {row.error}" for row in failed.head(10).itertuples())
+        )
+
+
+@app.command()
+def report(run: RunFolder) -> None:
+    """Rebuild a run's report.html."""
+    typer.echo(hvactwin.report(run))
+
+
+@app.command()
+def push(
+    run: RunFolder,
+    influx_url: InfluxUrl = None,
+    bucket: Annotated[str | None, typer.Option(help="By default the run's influx.bucket.")] = None,
+    org: Annotated[str | None, typer.Option(help="By default the run's influx.org.")] = None,
+) -> None:
+    """Send a run to InfluxDB, or complete its series there."""
+    from hvactwin.results.influx import run_link
+
+    typer.echo(f"Sent {hvactwin.push(run, influx_url, bucket, org):,} points. Dashboard: {run_link(run)}")
+
+
+def main() -> None:
+    try:
+        app(prog_name="hvactwin")
+    except hvactwin.HvactwinError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, hvactwin.InputError) else 1)

@@ -1,0 +1,106 @@
+"""The space in which every day-ahead trajectory lives: C1 cubic splines, or steps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import comb
+from typing import Literal
+
+import numpy as np
+
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.day import Day
+
+_STIFFNESS = 0.003
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Basis functions that are never negative and sum to 1, so bounds on coefficients bound the curve.
+
+    A *slot* is the unit of commitment and of causality. The spline has a slot at each knot, with the two
+    B-spline coefficients that flank it; the step basis has a slot, and one coefficient, for each period.
+    """
+
+    day: Day
+    kind: Literal["spline", "step"] = "spline"
+
+    @property
+    def smooth(self) -> bool:
+        return self.kind == "spline"
+
+    @property
+    def slots(self) -> int:
+        return self.day.periods + self.smooth
+
+    @property
+    def size(self) -> int:
+        return len(self.slot)
+
+    @cached_property
+    def slot(self) -> Ints:
+        """The slot of each coefficient."""
+        return np.repeat(np.arange(self.slots), 1 + self.smooth)
+
+    @cached_property
+    def slot_start_h(self) -> Floats:
+        """When each slot's commitment takes over from the one before."""
+        return np.maximum(np.arange(self.slots) - self.smooth / 2, 0) * self.day.period_h
+
+    @cached_property
+    def first_period(self) -> Ints:
+        """The period in which each coefficient begins to act."""
+        return np.maximum(self.slot - self.smooth, 0)
+
+    @cached_property
+    def to_bernstein(self) -> Floats:
+        """Periods by Bernstein coefficients by our coefficients."""
+        periods = self.day.periods
+        if not self.smooth:
+            return np.eye(periods)[:, None, :]
+        mapping = np.zeros((periods, 4, self.size))
+        for period in range(periods):
+            before, first, second, after = range(2 * period, 2 * period + 4)
+            mapping[period, 1, first] = mapping[period, 2, second] = 1
+            # A knot's value is the mean of its neighbours, which makes the slope continuous.
+            mapping[period, 0, [before, first]] = (1, 0) if period == 0 else (0.5, 0.5)
+            mapping[period, 3, [second, after]] = (0, 1) if period == periods - 1 else (0.5, 0.5)
+        return mapping
+
+    @cached_property
+    def bernstein_means(self) -> Floats:
+        """The mean of each Bernstein polynomial over each step of one period."""
+        degree, steps = 3 * self.smooth, self.day.steps_per_period
+        # Two-point Gauss quadrature is exact for cubics.
+        share = (np.arange(steps)[:, None] + 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)) / steps
+        values = [comb(degree, q) * share**q * (1 - share) ** (degree - q) for q in range(degree + 1)]
+        return np.stack(values, axis=1).mean(axis=2)
+
+    @cached_property
+    def step_means(self) -> Floats:
+        """Steps by coefficients: the command that a simulator is really given."""
+        return (self.bernstein_means @ self.to_bernstein).reshape(self.day.steps, self.size)
+
+    @cached_property
+    def weights_h(self) -> Floats:
+        """The integral of each basis function."""
+        return self.step_means.sum(axis=0) * self.day.step_h
+
+    @cached_property
+    def _centres(self) -> Floats:
+        """The spline's coefficients for a line that rises by 1 a period."""
+        inner = np.arange(self.day.periods)[:, None] + np.array([1, 2]) / 3
+        return np.r_[0, inner.ravel(), self.day.periods]
+
+    @cached_property
+    def _projector(self) -> Floats:
+        normal = self.step_means.T @ self.step_means
+        if self.smooth:
+            # Plain least squares turns the stairs of an hourly forecast into ramps that nothing asks for.
+            slopes = np.diff(np.eye(self.size), axis=0) / np.diff(self._centres)[:, None]
+            bends = np.diff(slopes, axis=0)
+            normal = normal + _STIFFNESS * self.day.steps_per_period * bends.T @ bends
+        return np.linalg.solve(normal, self.step_means.T)
+
+    def fit(self, per_step: Floats) -> Floats:
+        """Coefficients of series whose first axis is the day's steps. Energy and straight lines are kept."""
+        return np.tensordot(self._projector, per_step, axes=1)

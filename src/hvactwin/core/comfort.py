@@ -1,0 +1,46 @@
+"""Comfort indicators, kept up step by step so that they never depend on what is recorded."""
+
+import numpy as np
+
+from hvactwin.core.arrays import Floats
+from hvactwin.core.fleet import Fleet
+
+# A building counts as worse off when it is this much further outside its band than under its thermostat.
+EXCESS_K = 0.1
+# Less than this outside the band is rounding, not a violation.
+TOLERANCE_K = 1e-6
+
+
+class ComfortMeter:
+    """Kelvin-hours outside the band (BOPTEST's ``tdis_tot``), with the air running straight between readings."""
+
+    def __init__(self, fleet: Fleet, step_h: float, air_c: Floats) -> None:
+        self._setpoint_c, self._band_k, self._step_h = fleet.setpoint_c, fleet.band_k, step_h
+        self._offset_k = air_c - fleet.setpoint_c
+        self.excursion_k = np.maximum(np.abs(self._offset_k) - fleet.band_k, 0)
+        self.worst_k = self.excursion_k.copy()
+        self.discomfort_kh = np.zeros(air_c.shape)
+
+    def read(self, air_c: Floats) -> None:
+        offset_k = air_c - self._setpoint_c
+        excursion_k = np.maximum(np.abs(offset_k) - self._band_k, 0)
+        outside = np.flatnonzero(excursion_k + self.excursion_k > 0)
+        band_k = self._band_k[outside % len(self._band_k)]
+        before_k, now_k = self._offset_k.take(outside), offset_k.take(outside)
+        mean_k = _positive_mean(before_k - band_k, now_k - band_k) + _positive_mean(
+            -before_k - band_k, -now_k - band_k
+        )
+        self.discomfort_kh.reshape(-1)[outside] += mean_k * self._step_h
+        self._offset_k, self.excursion_k = offset_k, excursion_k
+        np.maximum(self.worst_k, excursion_k, out=self.worst_k)
+
+
+def _positive_mean(start: Floats, end: Floats) -> Floats:
+    """The mean of the positive part of a straight line."""
+    above = np.maximum(start, 0) + np.maximum(end, 0)
+    return above**2 / np.maximum(2 * (np.abs(start) + np.abs(end)), 1e-300)
+
+
+def delivered_mw(called_mw: Floats, change_mw: Floats) -> Floats:
+    """The part of a call that was met: the change in the called direction, up to the call."""
+    return np.clip(change_mw * np.sign(called_mw), 0, np.abs(called_mw))

@@ -1,0 +1,104 @@
+"""A thin door to HiGHS, for models that are built from arrays or solved many times."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from hvactwin.core.arrays import Floats, Ints
+
+
+def load(
+    cost: Floats,
+    bounds: tuple[Floats, Floats],
+    matrix: Any,
+    row_bounds: tuple[Floats, Floats],
+    **options: Any,
+) -> Any:
+    """A silent solver that holds ``min cost @ x`` with ``x`` and ``matrix @ x`` within their bounds."""
+    highs = highspy.Highs()
+    # HiGHS refuses to change its thread count within a process, so every solve uses one.
+    for name, value in ({"output_flag": False, "threads": 1} | options).items():
+        highs.setOptionValue(name, value)
+    highs.addVars(len(cost), *bounds)
+    highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+    add_rows(highs, matrix, *row_bounds)
+    return highs
+
+
+def add_rows(highs: Any, matrix: Any, lower: Floats, upper: Floats) -> None:
+    rows = sparse.csr_array(matrix)
+    highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+
+
+def solve(highs: Any) -> Floats | None:
+    """The optimum, or None if the solver did not reach one."""
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    return np.array(highs.getSolution().col_value)
+
+
+def solve_patiently(highs: Any) -> Floats | None:
+    """For a model whose past is fixed: a plan that rode a limit can then break it by rounding alone."""
+    solution = solve(highs)
+    if solution is None:
+        highs.clearSolver()
+        highs.setOptionValue("primal_feasibility_tolerance", 1e-6)
+        solution = solve(highs)
+    return solution
+
+
+class Builder:
+    """Collects a model in blocks. Each block is named by an array of indices, shaped as its caller likes."""
+
+    def __init__(self) -> None:
+        self._columns: list[Floats] = [np.zeros((3, 0))]
+        self._rows: list[Floats] = [np.zeros((2, 0))]
+        self._entries: list[Floats] = [np.zeros((3, 0))]
+
+    @staticmethod
+    def _append(blocks: list[Floats], *parts: Any) -> Ints:
+        block = np.array(np.broadcast_arrays(*parts), dtype=float)
+        first = sum(earlier.shape[1] for earlier in blocks)
+        blocks.append(block.reshape(len(parts), -1))
+        return first + np.arange(block[0].size, dtype=np.int32).reshape(block.shape[1:])
+
+    def columns(self, lower: Any, upper: Any, cost: Any = 0.0) -> Ints:
+        return self._append(self._columns, lower, upper, cost)
+
+    def rows(self, lower: Any, upper: Any) -> Ints:
+        return self._append(self._rows, lower, upper)
+
+    def put(self, rows: Ints, columns: Ints, values: Any) -> None:
+        """Add entries; the three arguments broadcast together."""
+        self._entries.append(np.array(np.broadcast_arrays(rows, columns, values), dtype=float).reshape(3, -1))
+
+    def put_matrix(self, rows: Ints, columns: Ints, matrix: Any) -> None:
+        entries = sparse.coo_array(matrix)
+        self.put(rows[entries.row], columns[entries.col], entries.data)
+
+    def arrays(self) -> tuple[Floats, tuple[Floats, Floats], Any, tuple[Floats, Floats]]:
+        """The arguments of ``load``."""
+        lower, upper, cost = np.hstack(self._columns)
+        row_lower, row_upper = np.hstack(self._rows)
+        rows, columns, values = np.hstack(self._entries)
+        matrix = sparse.csr_array(
+            (values, (rows.astype(int), columns.astype(int))), (len(row_lower), len(cost))
+        )
+        matrix.eliminate_zeros()
+        return cost, (lower, upper), matrix, (row_lower, row_upper)
+
+
+def set_bounds(highs: Any, columns: Ints, lower: Any, upper: Any) -> None:
+    _set(highs.changeColsBounds, columns, lower, upper)
+
+
+def set_row_bounds(highs: Any, rows: Ints, lower: Any, upper: Any) -> None:
+    _set(highs.changeRowsBounds, rows, lower, upper)
+
+
+def _set(change: Any, indices: Ints, *values: Any) -> None:
+    flat = (np.broadcast_to(part, np.shape(indices)).astype(float).ravel() for part in values)
+    change(np.size(indices), np.ravel(indices).astype(np.int32), *flat)

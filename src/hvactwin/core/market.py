@@ -1,0 +1,120 @@
+"""The power system as its operator knows it, its prices, and the day-ahead plan."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.basis import Basis
+from hvactwin.core.grid import Grid
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """The ``prices`` of a scenario."""
+
+    reserve_capacity_usd_per_mwh: float
+    reserve_deployment_usd_per_mwh: float
+    curtailment_usd_per_mwh: float
+    shedding_usd_per_mwh: float
+    imbalance_usd_per_mwh: float
+    regulation_factor: float
+
+
+@dataclass(frozen=True)
+class System:
+    """One day's grid, forecasts and prices. It holds nothing that has yet to happen."""
+
+    basis: Basis
+    grid: Grid
+    tariff: Tariff
+    fuel_segments: int
+    wind_bus: Ints
+    wind_capacity_mw: Floats
+    wind_forecast_mw: Floats  # steps by farms
+    wind_errors_mw: Floats  # earlier days by steps by farms
+    load_shares: Floats  # buses by zones
+    load_forecast_mw: Floats  # steps by zones
+    fleet_bus: dict[str, int]
+    initial_online_share: Floats | None = None  # in the last step of the day before
+
+    @property
+    def continues(self) -> bool:
+        return self.initial_online_share is not None
+
+    @property
+    def first_ramp_h(self) -> float:
+        """How long before the first step the units had their initial output: a period, on a run's first day."""
+        return self.basis.day.step_h if self.continues else self.basis.day.period_h
+
+    @cached_property
+    def fuel_lines(self) -> tuple[Floats, Floats]:
+        return self.grid.generators.fuel_lines(self.fuel_segments)
+
+    def fuel_usd_per_h(self, power_mw: Floats, online_share: Floats) -> Floats:
+        intercept, slope = self.fuel_lines
+        return np.asarray((intercept * online_share[..., None] + slope * power_mw[..., None]).max(axis=-1))
+
+    @cached_property
+    def regulation_usd_per_mwh(self) -> Floats:
+        """Each unit's price for leaving its schedule, up or down."""
+        return self.tariff.regulation_factor * np.maximum(self.fuel_lines[1].max(axis=1), 0)
+
+    @cached_property
+    def dearest_usd_per_mwh(self) -> float:
+        """The price of slack in the schedule and of borrowed heat, so that neither undercuts a unit."""
+        return float(self.regulation_usd_per_mwh.max())
+
+    @cached_property
+    def load_bus(self) -> Ints:
+        return np.flatnonzero(self.load_shares.any(axis=1))
+
+    @cached_property
+    def fleet_buses(self) -> Ints:
+        return np.array(list(self.fleet_bus.values()), dtype=int)
+
+    def bus_load_mw(self, zone_mw: Floats) -> Floats:
+        """From zones to the buses of ``load_bus``, along the last axis."""
+        return zone_mw @ self.load_shares[self.load_bus].T
+
+
+@dataclass(frozen=True)
+class Solve:
+    """How far the day-ahead solve got."""
+
+    objective_usd: float
+    bound_usd: float | None  # None if the solver gave none
+    reached_gap: bool
+    variables: int
+    binaries: int
+
+    @property
+    def gap(self) -> float | None:
+        if self.bound_usd is None:
+            return None
+        return max(self.objective_usd - self.bound_usd, 0) / max(abs(self.objective_usd), 1e-9)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The first stage of (22) on the day's steps, which are the first axis. Fleets follow ``System.fleet_bus``."""
+
+    online_share: Floats
+    scheduled_mw: Floats
+    raise_capacity_mw: Floats
+    lower_capacity_mw: Floats
+    load_mw: Floats  # the forecasts' totals as the basis holds them
+    wind_mw: Floats
+    hvac_mw: Floats
+    curtailed_mw: Floats
+    shed_mw: Floats
+    wind_scenarios_mw: Floats  # scenario, step, farm
+    probability: Floats
+    change_mw: Floats  # scenario, basis coefficient, fleet
+    expected_cost_usd: dict[str, float]
+    solve: Solve
+
+    @property
+    def on(self) -> Ints:
+        return (self.online_share > 0.5 - 1e-9).astype(int)

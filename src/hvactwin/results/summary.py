@@ -1,0 +1,81 @@
+"""From the figures of each day to those of ``summary.json``."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+# What the run loop keeps of a day: see docs/run-folder.md.
+DayRecord = dict[str, Any]
+
+
+def _summed(parts: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    sums: dict[str, float] = defaultdict(float)
+    for part in parts:
+        for key, value in part.items():
+            sums[key] += value
+    return sums
+
+
+def _under(prefix: str, totals: Mapping[str, float]) -> dict[str, float]:
+    return {
+        key.removeprefix(f"{prefix}."): value for key, value in totals.items() if key.startswith(f"{prefix}.")
+    }
+
+
+def indicators(days: Sequence[DayRecord]) -> dict[str, Any]:
+    totals = _summed(day["totals"] for day in days)
+    # Earlier days' borrowing was paid back by the days after them.
+    borrowed_mwh = sum(fleet["borrowed_mwh"] for fleet in days[-1]["fleets"])
+    cost_usd = _under("cost_usd", totals) | {
+        "borrowed_heat": max(borrowed_mwh, 0) * days[-1]["heat_usd_per_mwh"]
+    }
+    reserve = _under("reserve", totals)
+    called = reserve["called_mwh"] > 1e-6
+    return {
+        "start": days[0]["start"],
+        "end": days[-1]["end"],
+        "steps": int(totals["steps"]),
+        "cost_usd": {"total": sum(cost_usd.values())} | cost_usd,
+        "fuel_burnt_usd": totals["fuel_burnt_usd"],
+        "borrowed_mwh": borrowed_mwh,
+        "energy_mwh": _under("energy_mwh", totals),
+        "reserve": reserve
+        | {"delivered_share": reserve["delivered_mwh"] / reserve["called_mwh"] if called else None},
+        "comfort": _comfort(days),
+        "dispatch": _dispatch(days) | {"relaxed_steps": int(totals["relaxed_steps"])},
+    }
+
+
+def _comfort(days: Sequence[DayRecord]) -> dict[str, float]:
+    fleets = [fleet for day in days for fleet in day["fleets"]]
+    sums = _summed(fleets)
+    building_days = sums["building_days"] or 1
+    kelvin_hours = ("discomfort_kh", "thermostat_discomfort_kh", "excess_discomfort_kh")
+    worst = ("worst_excursion_k", "thermostat_worst_excursion_k")
+    return (
+        {key: sums[key] * len(days) / building_days for key in kelvin_hours}
+        | {"excess_rate": sums["excess_days"] / building_days}
+        | {key: max((fleet[key] for fleet in fleets), default=0.0) for key in worst}
+    )
+
+
+def _dispatch(days: Sequence[DayRecord]) -> dict[str, Any]:
+    solves = [day["dispatch"] for day in days]
+    bounded = all(solve["bound_usd"] is not None for solve in solves)
+    return {
+        "objective_usd": sum(solve["objective_usd"] for solve in solves),
+        "bound_usd": sum(solve["bound_usd"] for solve in solves) if bounded else None,
+        "gap": max(solve["gap"] for solve in solves) if bounded else None,
+        "reserve_mwh": sum(solve["reserve_mwh"] for solve in solves),
+        "status": "optimal" if all(solve["reached_gap"] for solve in solves) else "time_limit",
+        "variables": max(solve["variables"] for solve in solves),
+        "binaries": max(solve["binaries"] for solve in solves),
+        "expected_cost_usd": dict(_summed(solve["expected_cost_usd"] for solve in solves)),
+        "undeliverable_rate": sum(solve["undeliverable_rate"] for solve in solves) / len(solves),
+        "undeliverable_mwh": sum(solve["undeliverable_mwh"] for solve in solves),
+    }
+
+
+def timings_s(days: Sequence[DayRecord]) -> dict[str, float]:
+    sums = _summed(day["timings_s"] for day in days)
+    return {stage: sums[stage] for stage in ("aggregation", "day_ahead", "closed_loop")}

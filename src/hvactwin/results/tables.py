@@ -1,0 +1,115 @@
+"""The run folder's tables: their columns, and writing them a few rows at a time."""
+
+import csv
+import shutil
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+_LEVELS = ("min", "p05", "p50", "p95", "max")
+_CAPACITIES = ("raise_capacity_mw", "lower_capacity_mw")
+_BALANCE = ("load_mw", "hvac_mw", "wind_mw", "curtailed_mw", "thermal_mw", "shed_mw")
+COLUMNS = {
+    "system": (
+        *("time", *_BALANCE, "imbalance_mw", "load_forecast_mw", "wind_forecast_mw", "hvac_baseline_mw"),
+        *("outdoor_c", "outdoor_forecast_c"),
+    ),
+    "generators": ("time", "generator", "on", "online_share", "scheduled_mw", "power_mw"),
+    "buses": ("time", "bus", "load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw"),
+    "lines": ("time", "line", "flow_mw", "loading_pct"),
+    "fleets": (
+        *("time", "fleet", "power_mw", "baseline_mw", "called_mw", "delivered_mw", *_CAPACITIES),
+        *("least_mw", "most_mw", "outside_band_pct"),
+        *(f"air_{level}_c" for level in _LEVELS),
+        *(f"band_position_{level}" for level in _LEVELS),
+    ),
+    "plan": ("time", *_BALANCE, *_CAPACITIES, "wind_low_mw", "wind_high_mw"),
+    "offers": ("time", "fleet", "baseline_mw", "least_mw", "most_mw"),
+}
+_NAMES = ("generator", "line", "fleet")
+_BUILDING_VALUES = ("air_c", "mass_c", "outdoor_c", "power_kw", "air_gain_kw", "mass_gain_kw")
+_ROW_GROUP = 100_000
+
+Columns = dict[str, list[Any]]
+
+
+def rows(table: str, time: str | Sequence[str], columns: Mapping[str, Any]) -> Columns:
+    """Rows as they are stored and streamed: plain lists in the table's order, rounded to 6 decimals."""
+    found = {}
+    for name in COLUMNS[table][1:]:
+        values = np.asarray(columns[name], dtype=object if name in _NAMES else None)
+        # Adding zero turns -0.0 into 0.0.
+        found[name] = (values.round(6) + 0.0 if values.dtype.kind == "f" else values).tolist()
+    count = len(found[COLUMNS[table][1]])
+    return {"time": [time] * count if isinstance(time, str) else list(time)} | found
+
+
+def building_schema(timezone: str) -> Any:
+    names = [("time", pa.timestamp("us", timezone)), ("id", pa.string()), ("fleet", pa.string())]
+    return pa.schema(names + [(name, pa.float64()) for name in _BUILDING_VALUES])
+
+
+class TableWriter(ExitStack):
+    """Streams records into a folder's CSV files and ``buildings.parquet``."""
+
+    def __init__(self, folder: Path, timezone: str) -> None:
+        super().__init__()
+        self._csv = {}
+        for table, columns in COLUMNS.items():
+            file = self.enter_context((folder / f"{table}.csv").open("w", encoding="utf-8", newline=""))
+            self._csv[table] = csv.writer(file)
+            self._csv[table].writerow(columns)
+        self._schema = building_schema(timezone)
+        self._parquet = self.enter_context(pq.ParquetWriter(folder / "buildings.parquet", self._schema))
+        self._waiting: list[Any] = []
+        self.callback(self._flush)
+
+    def write(self, records: Mapping[str, Columns]) -> None:
+        for table, columns in records.items():
+            if table != "buildings":
+                self._csv[table].writerows(zip(*columns.values(), strict=True))
+                continue
+            times = pa.array(columns["time"], pa.string()).cast(self._schema.field("time").type)
+            self._waiting.append(pa.table(columns | {"time": times}, self._schema))
+            if sum(map(len, self._waiting)) > _ROW_GROUP:
+                self._flush()
+
+    def _flush(self) -> None:
+        if self._waiting:
+            self._parquet.write_table(pa.concat_tables(self._waiting))
+            self._waiting.clear()
+
+
+def table_files(folder: Path) -> list[Path]:
+    return [*(folder / f"{table}.csv" for table in COLUMNS), folder / "buildings.parquet"]
+
+
+def join_tables(parts: Sequence[Path], folder: Path) -> None:
+    """Join the days' tables into the run's, with flat memory."""
+    *texts, parquet = table_files(folder)
+    for target in texts:
+        with target.open("wb") as joined:
+            for part in parts:
+                with (part / target.name).open("rb") as file:
+                    if joined.tell():
+                        file.readline()
+                    shutil.copyfileobj(file, joined)
+    with pq.ParquetWriter(parquet, pq.read_schema(parts[0] / parquet.name)) as writer:
+        for part in parts:
+            with pq.ParquetFile(part / parquet.name) as source:
+                for group in range(source.num_row_groups):
+                    writer.write_table(source.read_row_group(group))
+
+
+def read_table(folder: Path, table: str, timezone: str) -> pd.DataFrame:
+    """A table with zoned timestamps, its names kept as text."""
+    if table == "buildings":
+        return pd.read_parquet(folder / "buildings.parquet")
+    frame = pd.read_csv(folder / f"{table}.csv", dtype=dict.fromkeys(_NAMES, str), keep_default_na=False)
+    return frame.assign(time=pd.to_datetime(frame["time"], utc=True).dt.tz_convert(timezone))

@@ -1,0 +1,103 @@
+"""What all our mosaik simulators share: the timetable of a step, and how they get their setup.
+
+mosaik time is seconds since midnight. A step has three phases, a second apart, so that a call can travel from
+the operator back to the buildings within the step it belongs to. Only ``MEASURE`` also runs at the day's end.
+"""
+
+import pickle
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+import mosaik_api_v3
+
+from hvactwin.core.day import Day
+from hvactwin.core.errors import RunError
+
+MEASURE, SPLIT, APPLY = 0, 1, 2
+
+# Each attribute's values, by the id of the entity that sent them.
+Inputs = Mapping[str, Mapping[str, Any]]
+
+
+def only(inputs: Inputs, attribute: str) -> Any:
+    (value,) = inputs[attribute].values()
+    return value
+
+
+def by_sender(inputs: Inputs, attribute: str) -> dict[str, Any]:
+    return {sender.split(".", 1)[1]: value for sender, value in inputs.get(attribute, {}).items()}
+
+
+class Part:
+    """One entity. A subclass names its attributes and phases, and returns new outputs from ``step``."""
+
+    attributes: ClassVar[tuple[str, ...]]
+    phases: ClassVar[tuple[int, ...]]
+    closes_day: ClassVar[bool] = False
+    day: Day
+
+    def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
+        raise NotImplementedError
+
+
+class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
+    """Steps the parts of one kind. ``setup`` holds a part's arguments, or names the file that they were pickled to."""
+
+    part: ClassVar[type[Part]]
+
+    def __init__(self) -> None:
+        model = {"public": True, "params": ["setup", "name"], "attrs": list(self.part.attributes)}
+        super().__init__({"type": "time-based", "models": {self.part.__name__: model}})
+        self._parts: dict[str, Part] = {}
+        self._outputs: dict[str, dict[str, Any]] = {}
+        self._failure_file: Path | None = None
+
+    def init(self, sid: str, time_resolution: float = 1.0) -> Any:
+        if time_resolution != 1:
+            raise RunError(f"{sid} counts time in seconds: make the mosaik world with time_resolution=1.")
+        self._sid = sid
+        return self.meta
+
+    def create(
+        self, num: int, model: str, setup: dict[str, Any] | str, name: str = "main"
+    ) -> list[dict[str, str]]:
+        if num != 1:
+            raise RunError(f"Create one {model} at a time, each with its own name and setup.")
+        if isinstance(setup, str):
+            # mosaik only logs what fails in another process, so leave the cause where the starter looks.
+            self._failure_file = Path(setup).with_suffix(".failure")
+            arguments = pickle.loads(Path(setup).read_bytes())
+        else:
+            arguments = setup
+        try:
+            self._parts[name] = self.part(**arguments)
+        except Exception as error:
+            raise self._failure("at the start of the day", error) from error
+        self._outputs[name] = dict.fromkeys(self.part.attributes)
+        return [{"eid": name, "type": model}]
+
+    def step(self, time: int, inputs: dict[str, Inputs], max_advance: int) -> int:
+        if not self._parts:
+            return max_advance + 1
+        day, phases = next(iter(self._parts.values())).day, self.part.phases
+        step_s = day.step_minutes * 60
+        step, phase = divmod(time, step_s)
+        if phase in phases if step < day.steps else self.part.closes_day and time == day.steps * step_s:
+            try:
+                for name, part in self._parts.items():
+                    self._outputs[name] |= part.step(step, phase, inputs.get(name, {}))
+            except Exception as error:
+                raise self._failure(f"at step {step} ({day.timestamp(step)})", error) from error
+        later = [time - phase + next_phase for next_phase in phases if next_phase > phase]
+        return later[0] if later else (step + 1) * step_s + (phases[0] if step + 1 < day.steps else 0)
+
+    def _failure(self, when: str, error: Exception) -> RunError:
+        cause = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
+        message = f"The {self._sid} simulator failed {when}: {cause}"
+        if self._failure_file:
+            self._failure_file.write_text(message, encoding="utf-8")
+        return RunError(message)
+
+    def get_data(self, outputs: dict[str, list[str]]) -> dict[str, dict[str, Any]]:
+        return {name: {key: self._outputs[name][key] for key in keys} for name, keys in outputs.items()}

@@ -1,0 +1,77 @@
+"""Runs independent pieces of work here, on the local cores, or on a Dask cluster, with the same results."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from hvactwin.core.errors import InputError, RunError
+
+Result = TypeVar("Result")
+
+_CONNECT_S = 10
+
+
+def _with_one_thread(function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
+    """BLAS threads would fight the other workers for cores, and would change the rounding."""
+    with threadpool_limits(1):
+        return function(*arguments)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """``cores=None`` uses them all. ``scheduler`` is the address of a Dask scheduler, which then does the work."""
+
+    cores: int | None = None
+    scheduler: str | None = None
+
+    def map(self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
+        """``function(*job)`` for each job, in order."""
+        import joblib
+
+        cores = min(self.cores or joblib.cpu_count(), len(jobs))
+        if self.scheduler:
+            yield from self._on_cluster(function, jobs)
+        elif cores <= 1:
+            yield from (_with_one_thread(function, job) for job in jobs)
+        else:
+            # Unlike multiprocessing, loky spawns without re-running the user's script.
+            pool = joblib.Parallel(
+                cores, backend="loky", return_as="generator", batch_size=1, max_nbytes=None
+            )
+            try:
+                yield from pool(joblib.delayed(_with_one_thread)(function, job) for job in jobs)
+            except joblib.externals.loky.BrokenProcessPool as error:
+                raise RunError("A worker process died, perhaps for lack of memory. Try --cores 1.") from error
+
+    def _on_cluster(
+        self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]
+    ) -> Iterator[Result]:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError(
+                "--scheduler needs Dask. Install hvactwin with its extra: pip install '.[dask]'"
+            ) from None
+        try:
+            client = distributed.Client(self.scheduler, timeout=_CONNECT_S, set_as_default=False)
+            client.wait_for_workers(1, timeout=6 * _CONNECT_S)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--scheduler: no Dask scheduler with a worker answers at {self.scheduler} ({error}). "
+                "Start `dask scheduler` and `dask worker`, or leave the option out."
+            ) from None
+        with client:
+            # A bounded window keeps results from piling up on the workers.
+            window, waiting = 8 * max(sum(client.nthreads().values()), 1), deque[Any]()
+            try:
+                for job in jobs:
+                    waiting.append(client.submit(_with_one_thread, function, job, pure=False))
+                    if len(waiting) > window:
+                        yield waiting.popleft().result()
+                while waiting:
+                    yield waiting.popleft().result()
+            except (distributed.KilledWorker, distributed.CancelledError) as error:
+                raise RunError(f"The Dask cluster at {self.scheduler} lost the work: {error}") from error
