@@ -16,7 +16,9 @@ RTS = files("dispatches_sample_data") / "rts_gmlc"
 ZONE = "America/New_York"
 FARM_CAPACITY_MW = {"309_WIND_1": 148.3, "317_WIND_1": 799.1, "303_WIND_1": 847.0, "122_WIND_1": 713.5}
 SIX_BUS_FARM = "317_WIND_1"
-# Region 1 has a biased forecast; region 3's nights fall below the least output of the largest 6-bus unit.
+# The paper's peak, and the lowest hour of the published 6-bus load curve as a share of its peak.
+SIX_BUS_PEAK_MW, SIX_BUS_TROUGH = 210, 154.73 / 256
+# Region 1 has a biased forecast.
 LOAD_REGION = "2"
 # A day to spare at each end lets a scenario move to another time zone.
 SPARE = pd.Timedelta(days=1)
@@ -88,6 +90,17 @@ def load(month: int, peak_mw: float) -> pd.DataFrame:
     return one_curve(curves, LOAD_REGION, peak_mw / curves["forecast"][LOAD_REGION][start:end].max())
 
 
+def six_bus_load(month: int) -> pd.DataFrame:
+    """Stretched over the month to the 6-bus system's own range.
+
+    Merely scaled, its nights would fall below the least output of the one large unit even without wind.
+    """
+    table = load(month, 1)
+    start, end = month_span(month)
+    trough = table["forecast_mw"][start:end].min()
+    return SIX_BUS_PEAK_MW * (SIX_BUS_TROUGH + (table - trough) * (1 - SIX_BUS_TROUGH) / (1 - trough))
+
+
 def four_farms(month: int, capacity_mw: float) -> pd.DataFrame:
     curves = rts("wind", month)
     scale = capacity_mw / sum(FARM_CAPACITY_MW.values())
@@ -103,7 +116,7 @@ def main() -> None:
             one_curve(rts("wind", month), SIX_BUS_FARM, 110 / FARM_CAPACITY_MW[SIX_BUS_FARM]),
             2,
         )
-        write(f"load-210mw-{name}", load(month, 210), 2)
+        write(f"load-210mw-{name}", six_bus_load(month), 2)
     write("weather-mild-july", mild(greensboro(7)), 2)
     write("wind-1600mw-july", four_farms(7, 1600), 1)
     write("load-4405mw-july", load(7, 4405), 1)
