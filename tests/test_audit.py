@@ -109,7 +109,7 @@ def test_one_doctored_cell(run, table, name, column, value, found):
             "minimum down time: generator peak at 2020-10-31T22:00:00-04:00: starts after 20 h",
         ),
         ("initial_on_h", -2, "minimum down time: generator peak at 2020-10-31T00:00:00-04:00"),
-        ("initial_p_mw", 25.01, "ramp: generator peak at 2020-10-31T00:00:00-04:00"),
+        ("initial_p_mw", 40.01, "ramp: generator peak at 2020-10-31T00:00:00-04:00"),
         ("ramp_mw_per_h", 15, "ramp: generator peak at 2020-10-31T02:00:00-04:00"),
         ("cost_points", "10:400 30:1000 40:1500", "cost: cost_usd.schedule_slack"),
     ],

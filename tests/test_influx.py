@@ -241,6 +241,16 @@ def test_without_a_url_there_is_no_stream(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+def test_push_sends_the_finished_days_of_a_killed_run(influxd, database, tmp_path):
+    write_run(tmp_path / "days/2020-10-31", days=1)
+    summary = json.loads((tmp_path / "days/2020-10-31/summary.json").read_text())
+    del summary["audit"]
+    (tmp_path / "summary.json").write_text(json.dumps(summary | {"status": "incomplete"}))
+    (tmp_path / "days/2020-10-31/day.json").write_text("{}")
+    assert push_run(tmp_path, InfluxTarget(influxd.url, database)) == 96 * POINTS_PER_STEP
+    assert_holds_run(influxd, database, tmp_path / "days/2020-10-31")
+
+
 def test_push_refuses_a_folder_that_is_no_run(influxd, tmp_path):
-    with pytest.raises(InputError, match=r"no readable summary\.json"):
+    with pytest.raises(InputError, match=r"summary\.json: cannot be read"):
         push_run(tmp_path, InfluxTarget(influxd.url))

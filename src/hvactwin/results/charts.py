@@ -79,7 +79,7 @@ def number(value: Any, decimals: int | None = None) -> str:
     if value is None or pd.isna(value):
         return NO_VALUE
     if decimals is None:
-        whole = isinstance(value, Integral) or value == 0 or math.isinf(value)
+        whole = isinstance(value, Integral) or abs(value) < 5e-7 or math.isinf(value)
         decimals = 0 if whole else min(max(2 - math.floor(math.log10(abs(value))), 0), 6)
     return f"{value:z,.{decimals}f}"
 

@@ -1,12 +1,13 @@
 """Checking an InfluxDB server, sending it a run folder, and linking to the run's dashboard."""
 
-import json
 import math
 import os
 import time
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlencode
 
 import pandas as pd
@@ -14,9 +15,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from hvactwin.core.errors import InputError, RunError
+from hvactwin.results.folder import read_summary
 from hvactwin.results.influx_clock import Clock
 from hvactwin.results.influx_connection import POINTS_PER_REQUEST, Connection, InfluxTarget, WriteError
 from hvactwin.results.influx_points import TAGS, Columns, PointWriter, tag_value
+from hvactwin.results.tables import table_files
 
 __all__ = ["InfluxTarget", "check_connection", "dashboard_link", "push_run", "run_link"]
 
@@ -43,7 +46,7 @@ def dashboard_link(run_id: str, start: datetime, end: datetime | None) -> str:
 
 def run_link(folder: Path) -> str:
     """The dashboard link of a run folder that has been streamed or pushed."""
-    summary = read_summary(folder)
+    summary = read_simulated_summary(folder)
     clock = Clock.stored(folder, summary["run_id"]) or Clock()
     start, end = (clock.stamp(datetime.fromisoformat(summary[key])) for key in ("start", "end"))
     return dashboard_link(summary["run_id"], start, end)
@@ -51,14 +54,15 @@ def run_link(folder: Path) -> str:
 
 def push_run(folder: Path, target: InfluxTarget) -> int:
     """Send every point of a run and return their number. Those already there are overwritten."""
-    summary = read_summary(folder)
+    summary = read_simulated_summary(folder)
     writer = PointWriter(
         summary["run_id"], summary["name"], Clock.stored(folder, summary["run_id"]) or Clock()
     )
     sent = 0
     with Connection(target) as connection:
         connection.check()
-        for table, columns in read_tables(folder, writer):
+        parts = table_folders(folder, summary)
+        for table, columns in chain.from_iterable(read_tables(part, writer) for part in parts):
             if not (lines := writer.lines(table, columns)):
                 continue
             try:
@@ -86,36 +90,39 @@ def write_patiently(connection: Connection, lines: list[str]) -> None:
     connection.write(lines)
 
 
-def read_summary(folder: Path) -> dict[str, str]:
-    try:
-        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-    except (OSError, ValueError):
-        raise InputError(
-            f"{folder} has no readable summary.json. Give a folder that `hvactwin run` wrote."
-        ) from None
+def read_simulated_summary(folder: Path) -> dict[str, Any]:
+    summary = read_summary(folder)
     if not summary.get("steps"):
-        raise InputError(f"{folder} holds no simulated step, so there is nothing to send. Run it again.")
-    return {key: summary[key] for key in ("run_id", "name", "start", "end")}
+        raise InputError(f"{folder} holds no finished step, so there is nothing to send. Resume the run.")
+    return summary
+
+
+def table_folders(folder: Path, summary: dict[str, Any]) -> list[Path]:
+    """A run that was killed has not joined its days' tables, nor been audited."""
+    if "audit" in summary:
+        return [folder]
+    return [mark.parent for mark in sorted(folder.glob("days/*/day.json"))]
 
 
 def read_tables(folder: Path, writer: PointWriter) -> Iterator[tuple[str, Columns]]:
     """Each table in pieces that fit a request."""
-    for table, tags in TAGS.items():
-        path = folder / f"{table}.csv"
-        if path.exists():
-            with pd.read_csv(path, dtype=str, keep_default_na=False, chunksize=POINTS_PER_REQUEST) as pieces:
-                for piece in pieces:
-                    texts = ("time", *tags)
-                    yield (
-                        table,
-                        {
-                            name: (piece[name] if name in texts else piece[name].replace("", "nan")).tolist()
-                            for name in piece.columns
-                        },
-                    )
-    if (folder / "buildings.parquet").exists():
-        for columns in read_sampled_buildings(folder / "buildings.parquet", writer):
-            yield "buildings", columns
+    for path in table_files(folder):
+        pieces = read_sampled_buildings(path, writer) if path.stem == "buildings" else read_csv_pieces(path)
+        try:
+            yield from ((path.stem, columns) for columns in pieces)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{path}: cannot be read ({error}). Restore it, or run the scenario again."
+            ) from None
+
+
+def read_csv_pieces(path: Path) -> Iterator[Columns]:
+    texts = ("time", *TAGS[path.stem])
+    with pd.read_csv(path, dtype=str, keep_default_na=False, chunksize=POINTS_PER_REQUEST) as pieces:
+        for piece in pieces:
+            yield {
+                name: piece[name].astype(str if name in texts else float).tolist() for name in piece.columns
+            }
 
 
 def read_sampled_buildings(path: Path, writer: PointWriter) -> Iterator[Columns]:
@@ -124,6 +131,8 @@ def read_sampled_buildings(path: Path, writer: PointWriter) -> Iterator[Columns]
         for batch in file.iter_batches(columns=["fleet", "id"]):
             buildings.update(batch.to_pandas().drop_duplicates().itertuples(index=False, name=None))
         writer.choose_sample([fleet for fleet, _ in buildings], [name for _, name in buildings])
+        if not buildings:
+            return
         wanted = pc.field("id").isin(sorted(frozenset().union(*writer.sample.values())))
         for batch in file.iter_batches(POINTS_PER_REQUEST):
             columns = batch.filter(wanted).to_pydict()

@@ -1,6 +1,5 @@
 """The timestamp under which InfluxDB stores each simulated instant."""
 
-import json
 import time
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from hvactwin.core.errors import InputError
+from hvactwin.results.folder import read_json, write_json
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -41,19 +41,16 @@ class Clock:
         path = folder / "influx.json"
         if not path.exists():
             return None
+        cure = "Restore it, or delete it to use the simulated times."
+        saved = read_json(path, cure)
         try:
-            saved = json.loads(path.read_text(encoding="utf-8"))
             anchors = [(int(simulated), int(stored)) for simulated, stored in saved["anchors"]]
             return cls(saved["live"], float(saved["speed"]), anchors) if saved["run_id"] == run_id else None
         except (ValueError, KeyError, TypeError) as error:
-            raise InputError(
-                f"{path} is damaged ({error}). Restore it, or delete it to use the simulated times."
-            ) from None
+            raise InputError(f"{path}: is damaged ({error}). {cure}") from None
 
     def save(self, folder: Path, run_id: str) -> None:
-        draft = folder / "influx.json.part"
-        draft.write_text(json.dumps({"run_id": run_id, **asdict(self)}) + "\n", encoding="utf-8")
-        draft.replace(folder / "influx.json")
+        write_json(folder / "influx.json", {"run_id": run_id, **asdict(self)})
 
     def begin_day(self, first_step: datetime) -> None:
         """Tie a day to the wall clock. A day that is simulated again keeps its timestamps."""

@@ -1,6 +1,5 @@
 """``report.html``: a run's answer first, then the evidence for it."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from hvactwin.core.errors import InputError
 from hvactwin.results import report_figures as figures
 from hvactwin.results import report_summary as summaries
 from hvactwin.results.charts import Section, number, write_page
+from hvactwin.results.folder import read_json, read_summary
 from hvactwin.results.report_tables import Timeline, read_table
 from hvactwin.results.report_validation import validation_section
 
@@ -19,7 +19,7 @@ LISTED_LINES = 8
 
 def write_report(folder: Path) -> Path:
     """Write the report of any run, whether complete, incomplete or failed, and return its path."""
-    summary = read_json(folder / "summary.json")
+    summary = read_summary(folder)
     try:
         intro, sections = describe_run(folder, summary)
     except (KeyError, TypeError, ValueError) as error:
@@ -30,17 +30,6 @@ def write_report(folder: Path) -> Path:
     return write_page(folder / "report.html", summary["name"] or folder.name, intro, sections)
 
 
-def read_json(path: Path) -> Any:
-    try:
-        return json.loads(path.read_text(encoding="utf-8"))
-    except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"{path} is missing. Give a folder that `hvactwin run` wrote.") from None
-    except ValueError as error:
-        raise InputError(
-            f"{path} is not JSON ({error}). Restore it, or repeat the command that wrote it."
-        ) from None
-
-
 def describe_run(folder: Path, summary: dict[str, Any]) -> tuple[str, list[Section]]:
     alerts, warnings = summaries.alert_sections(summary), summaries.warning_sections(summary)
     if not summary.get("steps"):
@@ -49,13 +38,17 @@ def describe_run(folder: Path, summary: dict[str, Any]) -> tuple[str, list[Secti
     system, plan, generators, fleets, lines = (
         read_table(folder, table, timeline) for table in ("system", "plan", "generators", "fleets", "lines")
     )
-    sections = [*alerts, summaries.answer_section(summary, has_fleet=not fleets.empty)]
-    if not (system.empty or plan.empty or generators.empty):
+    sections = [*alerts, summaries.answer_section(summary)]
+    if system.empty or plan.empty or generators.empty:
+        text = "The run's tables are not in its folder. If it was killed, hvactwin run --resume finishes it."
+        sections.append(Section("No figures", text))
+    else:
         sections += [dispatch_section(timeline, system, generators), forecast_section(timeline, system, plan)]
     if not fleets.empty:
         sections += [reserve_section(timeline, fleets), comfort_section(timeline, fleets, summary["comfort"])]
     if (folder / "validation.json").exists():
-        sections.append(validation_section(timeline, read_json(folder / "validation.json")))
+        validation = read_json(folder / "validation.json", "Run `hvactwin validate` again.")
+        sections.append(validation_section(timeline, validation))
     if not lines.empty:
         sections.append(lines_section(timeline, lines))
     sections += [summaries.cost_section(summary), summaries.solver_section(summary), *warnings]
@@ -73,6 +66,11 @@ def forecast_section(timeline: Timeline, system: pd.DataFrame, plan: pd.DataFram
         for name, unit in (("wind", "mw"), ("load", "mw"), ("outdoor", "c"))
     )
     text = f"Mean absolute forecast error: wind {wind} MW, load {load} MW, outdoor air {outdoor} K."
+    if system["wind_mw"].any():
+        foreseen = system["wind_mw"].between(plan["wind_low_mw"] - 1e-3, plan["wind_high_mw"] + 1e-3)
+        text += (
+            f" The wind lay outside the plan's scenarios for {number(system['hours'][~foreseen].sum(), 1)} h."
+        )
     return Section("Forecast against actual", text, [figures.forecast_figure(timeline, system, plan)])
 
 

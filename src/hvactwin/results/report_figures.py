@@ -8,7 +8,18 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from hvactwin.results.charts import BLUE, COLOURS, DASHES, GREEN, GREY, INK, PATTERNS, VERMILION, plain
+from hvactwin.results.charts import (
+    BLUE,
+    COLOURS,
+    DASHES,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PATTERNS,
+    VERMILION,
+    plain,
+)
 from hvactwin.results.report_tables import Timeline
 
 Trace: TypeAlias = dict[str, Any]
@@ -106,7 +117,7 @@ def dispatch_figure(timeline: Timeline, system: pd.DataFrame, generators: pd.Dat
     for name, values, fill, pattern in (
         ("Wind used", system["wind_mw"] - system["curtailed_mw"], "#8fd3bd", "|"),
         ("Load shed", system["shed_mw"], VERMILION, "x"),
-        ("Wind curtailed", system["curtailed_mw"], "#ffffff", "+"),
+        ("Wind curtailed", system["curtailed_mw"], "#00674b", "+"),
     ):
         if values.max() > 1e-3:
             traces.append(layer(name, values, fill, pattern))
@@ -139,8 +150,8 @@ def reserve_figure(timeline: Timeline, fleets: pd.DataFrame) -> go.Figure:
     total = fleets.drop(columns="fleet").groupby(level="time").sum()
     reserve = [
         *band("Capacity sold", -total["lower_capacity_mw"], total["raise_capacity_mw"], LIGHT_FILL),
-        curve("Delivered", total["delivered_mw"], BLUE, width=2.2),
-        curve("Called", total["called_mw"], VERMILION, "dot", 1.6),
+        curve("Delivered", total["delivered_mw"], ORANGE, width=3.5),
+        curve("Called", total["called_mw"], INK, "dot", 1.4),
     ]
     power = [
         curve("Thermostats alone", total["baseline_mw"], INK, "dash", 1.4),

@@ -56,39 +56,48 @@ def alert_sections(summary: Summary) -> list[Section]:
     alerts = []
     if summary["status"] != "complete":
         failed = summary["status"] == "failed"
-        text = "It stopped for the cause below." if failed else "It was interrupted, or is still going."
+        text = "The cause is given below." if failed else "It was interrupted, or is still going."
         if summary.get("steps"):
-            text += f" Every figure covers only the {counted(summary['steps'], 'step')} recorded."
+            text += (
+                f" Results cover only the {counted(summary['steps'], 'step')} recorded, "
+                "while day-ahead figures cover whole days."
+            )
         cause = [[summary["error"]]] if summary.get("error") else []
         alerts.append(
             Section("This run failed" if failed else "This run is incomplete", text, cause, alert=True)
         )
-    if problems := (summary.get("audit") or {}).get("problems"):
+    if problems := summary.get("audit", {}).get("problems"):
         text = "The independent recheck of the tables disagrees with the run. Do not rely on its figures."
         alerts.append(Section("The audit failed", text, [problems], alert=True))
     return alerts
 
 
-def answer_section(summary: Summary, has_fleet: bool) -> Section:
-    cost, energy = summary["cost_usd"], summary["energy_mwh"]
-    served_mwh = energy["load"] + energy["hvac"] - energy["shed"]
-    detail = f"${number(cost['total'] / served_mwh, 2)} per MWh served" if served_mwh > 0 else ""
-    cards = [Card("Total cost", f"${number(cost['total'], 0)}", detail)]
-    cards += (
-        fleet_cards(summary) if has_fleet else [Card("HVAC reserve", "None", "The scenario has no fleet")]
-    )
+def answer_section(summary: Summary) -> Section:
+    expected = f"${number(summary['dispatch']['objective_usd'], 0)} expected a day ahead"
+    cost = Card("Total cost", f"${number(summary['cost_usd']['total'], 0)}", expected)
+    has_fleet = summary["aggregation"]["rows"] > 0
+    fleets = fleet_cards(summary) if has_fleet else [Card("HVAC reserve", "None", "There is no fleet")]
+    return Section("Result", items=[[cost, *fleets], grid_cards(summary)])
+
+
+def grid_cards(summary: Summary) -> list[Card]:
+    energy, dispatch = summary["energy_mwh"], summary["dispatch"]
     curtailed = (
-        f" ({percent(energy['curtailed'] / energy['wind'])} of the wind)" if energy["wind"] > 0 else ""
+        f"{percent(energy['curtailed'] / energy['wind'])} of the wind" if energy["wind"] else "No wind"
     )
-    audit = summary.get("audit") or {}
-    verdict = {True: "passed", False: "failed", None: "not run"}[audit.get("passed")]
-    text = (
-        f"Wind curtailed: {number(energy['curtailed'], 1)} MWh{curtailed}. "
-        f"Load shed: {number(energy['shed'], 1)} MWh. Audit {verdict}. "
-        f"Solver gap {percent(summary['dispatch']['gap'], 2)}. "
-        f"{counted(len(summary['warnings']), 'warning')}."
+    shed = (
+        f"Costing ${number(summary['cost_usd']['shedding'], 0)}"
+        if energy["shed"] > 1e-3
+        else "All was served"
     )
-    return Section("Result", items=[cards, text])
+    solved = "Day-ahead commitment" if dispatch["status"] == "optimal" else "Stopped at the time limit"
+    verdict = {True: "Passed", False: "Failed", None: "Not run"}[summary.get("audit", {}).get("passed")]
+    return [
+        Card("Wind curtailed", f"{number(energy['curtailed'], 1)} MWh", curtailed),
+        Card("Load shed", f"{number(energy['shed'], 1)} MWh", shed),
+        Card("Solver gap", percent(dispatch["gap"], 2), solved),
+        Card("Independent audit", verdict, f"The run has {counted(len(summary['warnings']), 'warning')}"),
+    ]
 
 
 def fleet_cards(summary: Summary) -> list[Card]:
@@ -98,27 +107,22 @@ def fleet_cards(summary: Summary) -> list[Card]:
     if reserve["delivered_share"] is not None:
         detail = f"{number(reserve['delivered_mwh'])} of {number(reserve['called_mwh'])} MWh called"
         delivered = Card("Reserve delivered", percent(reserve["delivered_share"]), detail)
+    worse = f"{percent(comfort['excess_rate'])} did over 0.1 K worse than on a thermostat"
     return [
         Card("Reserve capacity sold", f"{number(reserve['sold_mwh'])} MWh", paid),
         delivered,
-        Card(
-            "Added discomfort",
-            f"{number(comfort['excess_discomfort_kh'], 3)} K·h",
-            f"Per building. {percent(comfort['excess_rate'])} of buildings did "
-            "over 0.1 K worse than on a thermostat",
-        ),
+        Card("Added discomfort per building", f"{number(comfort['excess_discomfort_kh'], 3)} K·h", worse),
     ]
 
 
 def cost_section(summary: Summary) -> Section:
     settled, dispatch = summary["cost_usd"], summary["dispatch"]
     expected = {**dispatch["expected_cost_usd"], "total": dispatch["objective_usd"]}
-    parts = [*(part for part in {**settled, **expected} if part != "total"), "total"]
     table = pd.DataFrame(
         {
-            "Part": [COST_PARTS.get(part, part) for part in parts],
-            "Expected a day ahead (USD)": [number(expected.get(part), 0) for part in parts],
-            "Settled (USD)": [number(settled.get(part), 0) for part in parts],
+            "Part": COST_PARTS.values(),
+            "Expected a day ahead (USD)": [number(expected.get(part), 0) for part in COST_PARTS],
+            "Settled (USD)": [number(settled.get(part), 0) for part in COST_PARTS],
         }
     )
     text = (
