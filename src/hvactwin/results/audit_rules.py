@@ -95,19 +95,17 @@ class UnitHistory:
         self.on = run.unit("initial_on_h") > 0
         self.held_h = np.abs(run.unit("initial_on_h"))
         self.share = self.on.astype(float)
+        self.power_mw = np.where(self.on, run.unit("initial_p_mw"), 0)
         self.first_block = True
-        initial_mw = np.where(self.on, run.unit("initial_p_mw"), 0)
-        self.last_mw = {"power_mw": initial_mw, "scheduled_mw": initial_mw}
 
     def check(self, block: Block, findings: Findings) -> None:
         units = block.generators
         self._check_state(units, findings)
         self._check_up_and_down_times(units, findings)
-        for column in self.last_mw:
-            self._check_limits(units, column, findings)
-            self._check_ramps(units, column, findings)
-            self.last_mw[column] = units[column][-1]
-        self.share, self.first_block = units["online_share"][-1], False
+        self._check_limits(units, "power_mw", findings)
+        self._check_limits(units, "scheduled_mw", findings)
+        self._check_ramps(units, findings)
+        self.share, self.power_mw, self.first_block = units["online_share"][-1], units["power_mw"][-1], False
 
     def _check_state(self, units: Table, findings: Findings) -> None:
         on, share = units["on"], units["online_share"]
@@ -121,7 +119,8 @@ class UnitHistory:
         most_mw = (share + SHARE_ROUNDING).clip(max=1) * self.run.unit("p_max_mw")
         findings.between("unit limits", units.axes, column, units[column], least_mw, most_mw)
 
-    def _check_ramps(self, units: Table, column: str, findings: Findings) -> None:
+    def _check_ramps(self, units: Table, findings: Findings) -> None:
+        """Of real output only: a schedule may jump at midnight, and between periods on the step basis."""
         ramp_mw_per_h = np.nan_to_num(self.run.unit("ramp_mw_per_h"), nan=np.inf, posinf=np.inf)
         period_mw = ramp_mw_per_h * self.run.scenario["time"]["period_minutes"] / 60
         switching_mw = np.minimum(np.maximum(period_mw, self.run.unit("p_min_mw")), self.run.unit("p_max_mw"))
@@ -130,8 +129,8 @@ class UnitHistory:
         if self.first_block:
             allowed_mw[0] = period_mw + (switched[0] + SHARE_ROUNDING) * switching_mw
         # An initial output that is not given allows any first one.
-        change_mw = np.nan_to_num(np.diff(units[column], axis=0, prepend=[self.last_mw[column]]))
-        findings.between("ramp", units.axes, f"the change in {column}", change_mw, -allowed_mw, allowed_mw)
+        change_mw = np.nan_to_num(np.diff(units["power_mw"], axis=0, prepend=[self.power_mw]))
+        findings.between("ramp", units.axes, "the change in power_mw", change_mw, -allowed_mw, allowed_mw)
 
     def _check_up_and_down_times(self, units: Table, findings: Findings) -> None:
         on = units["on"] == 1
