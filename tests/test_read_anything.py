@@ -166,6 +166,7 @@ def test_damaged_files_give_finite_data_or_an_input_error(tmp_path, name):
 
 UNDER_A_CAP = """
 import resource, sys, time
+import openpyxl, pandas  # the cap is for data, not for libraries that load on first use
 from hvactwin.core.errors import InputError
 from hvactwin.scenarios.loading import load_case, parse_overrides
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()

@@ -104,6 +104,13 @@ def test_case_faults_are_named(tmp_path, old, new, cause):
         read(tmp_path, CASE.replace(old, new))
 
 
+def test_reactances_that_cancel_are_refused(tmp_path):
+    radial = CASE.replace("0, 0, 0, 0, 1", "0, 0, 0, 0, 0")
+    assert read(tmp_path, radial.replace("3  5  0 0.2", "3  5  0 -0.2"))[0].branches.x_pu[1] == -0.4
+    with pytest.raises(InputError, match="negative reactance of L2 cancels"):
+        read(tmp_path, radial.replace("3  5  0 0.2", "3  5  0 -0.1"))
+
+
 def test_the_fewest_columns_make_a_grid_of_one_bus(tmp_path):
     (tmp_path / "Generators.CSV").write_text("bus,p_max_mw,cost_linear_usd_per_mwh\n7,300,20\n")
     (tmp_path / "branches.csv").write_text("from_bus,to_bus,x_pu\n")
@@ -164,7 +171,7 @@ def test_pglib_dispatch_matches_the_baseline_under_its_line_model(name, load_mw)
 
 
 def test_pglib_30_bus_dispatch_matches_pandapower():
-    pandapower = pytest.importorskip("pandapower")
+    import pandapower
     from pandapower.converter.pypower import from_ppc
 
     path = shared_data("pglib_opf/pglib_opf_case30_ieee.m")

@@ -190,6 +190,9 @@ def test_an_awkward_case_is_written_to_the_bit_and_can_be_moved(tmp_path):
         source.unlink()
     again = load_case((tmp_path / "run").rename(tmp_path / "moved"))
     assert_same(case, again)
+    write_case(again, tmp_path / "twice")
+    for path in (tmp_path / "twice").rglob("*.*"):
+        assert path.read_bytes() == (tmp_path / "moved" / path.relative_to(tmp_path / "twice")).read_bytes()
     assert again.fleets["homes"].id.tolist() == ["007", "NA", "=1+1", 'a, "b"', "#1", "Total", "Мир"]
     assert again.scenario.name == 'say "hi"\\' and again.days[0].outdoor_actual_c is not None
 
@@ -259,4 +262,4 @@ def test_every_key_is_documented():
 def test_loading_imports_no_heavy_library():
     code = "import sys, hvactwin.scenarios.writing, hvactwin.scenarios.checking; print(*sys.modules)"
     imported = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"cvxpy", "numba", "mosaik", "plotly"} & set(imported.split())
+    assert not {"cvxpy", "numba", "mosaik", "plotly", "pandas", "scipy"} & set(imported.split())

@@ -5,9 +5,6 @@ from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.errors import InputError
@@ -130,9 +127,9 @@ def _connected_buses(table: Table, lines: Branches, unit_bus: Ints, load_bus: In
     """The one island that has units or load. Islands with neither are left out."""
     buses = np.unique(np.r_[lines.from_bus, lines.to_bus, unit_bus, load_bus])
     check_count(str(table.path), len(buses), limits.BUSES, "buses")
-    ends = np.searchsorted(buses, lines.from_bus), np.searchsorted(buses, lines.to_bus)
-    links = sparse.coo_matrix((np.ones(len(lines)), ends), shape=(len(buses), len(buses)))
-    _, island = connected_components(links, directed=False)
+    island = _islands(
+        len(buses), np.searchsorted(buses, lines.from_bus), np.searchsorted(buses, lines.to_bus)
+    )
     live = np.unique(island[np.isin(buses, np.r_[unit_bus, load_bus[weight != 0]])])
     main = live[np.argmax(np.bincount(island)[live])]
     if len(live) > 1:
@@ -147,10 +144,22 @@ def _connected_buses(table: Table, lines: Branches, unit_bus: Ints, load_bus: In
     return connected
 
 
+def _islands(buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
+    """Each bus's island, named by its first bus. Importing scipy for this would slow every check."""
+    island = np.arange(buses)
+    while np.any(island[from_bus] != island[to_bus]):
+        np.minimum.at(island, from_bus, island[to_bus])
+        np.minimum.at(island, to_bus, island[from_bus])
+    return island
+
+
 def _check_flows_exist(table: Table, grid: Grid) -> None:
     """Series capacitors are legal, unless they cancel a path's reactance exactly."""
     if np.all(grid.branches.x_pu > 0):
         return
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
     incidence = sparse.csc_matrix(grid.incidence[:, 1:])
     try:
         splu(sparse.csc_matrix(incidence.T @ sparse.diags(grid.susceptance_mw_per_rad) @ incidence))

@@ -7,7 +7,6 @@ from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.errors import InputError
@@ -240,12 +239,14 @@ def _parse_date(text: str, day_first: bool) -> float:
 
 def _localised(clock_s: Floats, zone: tzinfo) -> Floats:
     """NaN in the hour that spring skips. In the hour that autumn repeats, the rows' order decides."""
+    import pandas as pd  # slow to import, and stamps with offsets do without it
+
     clock = pd.DatetimeIndex(clock_s.astype(np.int64).astype("datetime64[s]"))
-    summer, winter = (
-        _seconds(clock.tz_localize(zone, ambiguous=np.full(len(clock), flag), nonexistent="NaT"))
-        for flag in (True, False)
-    )
-    seconds, later = np.minimum(summer, winter), np.maximum(summer, winter)
+    readings = (clock.tz_localize(zone, np.full(len(clock), flag), "NaT") for flag in (True, False))
+    instants = np.array([stamps.tz_convert(None).to_numpy() for stamps in readings], dtype="datetime64[s]")
+    summer, winter = np.where(np.isnat(instants), np.nan, instants.astype(np.int64))
+    seconds: Floats = np.minimum(summer, winter)
+    later = np.maximum(summer, winter)
     repeated: Ints = np.flatnonzero(later > seconds)
     seen: Counter[float] = Counter()
     for index in repeated if clock_s[0] <= clock_s[-1] else repeated[::-1]:
@@ -253,8 +254,3 @@ def _localised(clock_s: Floats, zone: tzinfo) -> Floats:
             seconds[index] = later[index]
         seen[clock_s[index]] += 1
     return seconds
-
-
-def _seconds(stamps: pd.DatetimeIndex) -> Floats:
-    instants = stamps.tz_convert(None).to_numpy().astype("datetime64[s]")
-    return np.where(np.isnat(instants), np.nan, instants.astype(np.int64))
