@@ -222,4 +222,4 @@ def test_a_run_that_failed_before_its_first_step_has_nothing_to_audit(tmp_path):
 def test_a_fault_at_every_step_is_one_line(run):
     doctor(run, "lines", {"line": "007"}, flow_mw=0)
     (problem,) = audit_run(run)
-    assert problem.endswith("(and at 191 more steps)")
+    assert problem.endswith("(192 steps in all)")

@@ -124,6 +124,7 @@ def test_a_long_run_is_thinned_to_means_but_keeps_its_extremes(tmp_path, monkeyp
     np.testing.assert_allclose(plotted(reserve, "Called"), called_mw.reshape(48, 4).mean(axis=1), atol=1e-5)
     np.testing.assert_allclose(plotted(loading, "NA"), loading_pct.reshape(48, 4).max(axis=1), atol=1e-4)
     assert "60-minute means" in words(page)
+    assert f" {np.abs(0.1 * called_mw).mean():.3f} " in words(page), "the mean tracking error"
 
 
 def test_chromium_draws_it_offline_with_names_as_text(tmp_path):

@@ -54,7 +54,7 @@ class Findings:
         for rule, texts in self._first.items():
             for thing, text in list(texts.items())[:MOST_LINES_PER_RULE]:
                 repeats = self._repeats[rule, thing]
-                lines.append(f"{rule}: {text}" + (f" (and at {repeats} more steps)" if repeats else ""))
+                lines.append(f"{rule}: {text}" + (f" ({repeats + 1} steps in all)" if repeats else ""))
             if len(texts) > MOST_LINES_PER_RULE:
                 lines.append(f"{rule}: {len(texts) - MOST_LINES_PER_RULE} more like these")
         return lines

@@ -62,11 +62,10 @@ def dispatch_section(timeline: Timeline, system: pd.DataFrame, generators: pd.Da
 
 def forecast_section(timeline: Timeline, system: pd.DataFrame, plan: pd.DataFrame) -> Section:
     wind, load, outdoor = (
-        number((system[f"{name}_{unit}"] - system[f"{name}_forecast_{unit}"]).abs().mean(), 1)
-        for name, unit in (("wind", "mw"), ("load", "mw"), ("outdoor", "c"))
+        number(system[error].mean(), 1) for error in ("wind_error_mw", "load_error_mw", "outdoor_error_k")
     )
     text = f"Mean absolute forecast error: wind {wind} MW, load {load} MW, outdoor air {outdoor} K."
-    if system["wind_mw"].any():
+    if system["wind_mw"].any() and timeline.point_minutes == timeline.step_minutes:
         foreseen = system["wind_mw"].between(plan["wind_low_mw"] - 1e-3, plan["wind_high_mw"] + 1e-3)
         text += (
             f" The wind lay outside the plan's scenarios for {number(system['hours'][~foreseen].sum(), 1)} h."
@@ -85,7 +84,7 @@ def reserve_section(timeline: Timeline, fleets: pd.DataFrame) -> Section:
             "Peak load (MW)": fleet["power_mw"].max(),
             "Most sold to raise (MW)": fleet["raise_capacity_mw"].max(),
             "Most sold to lower (MW)": fleet["lower_capacity_mw"].max(),
-            "Mean tracking error (MW)": (fleet["delivered_mw"] - fleet["called_mw"]).abs().mean(),
+            "Mean tracking error (MW)": fleet["tracking_error_mw"].mean(),
         }
         for name, fleet in fleets.groupby("fleet", sort=False)
     ]
@@ -119,7 +118,7 @@ def comfort_section(timeline: Timeline, fleets: pd.DataFrame, comfort: dict[str,
 
 
 def lines_section(timeline: Timeline, lines: pd.DataFrame) -> Section:
-    loading = lines.assign(near_limit_h=lines["hours"] * (lines["loading_pct"] >= 99)).reset_index()
+    loading = lines.assign(near_limit_h=lines["hours"] * lines["near_limit_share"]).reset_index()
     by_line = loading.groupby("line", sort=False)
     peaks = loading.loc[by_line["loading_pct"].idxmax()].set_index("line")
     peaks = peaks.assign(near_limit_h=by_line["near_limit_h"].sum(), rank=peaks["loading_pct"].round(1))

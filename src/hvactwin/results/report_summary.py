@@ -45,7 +45,7 @@ def introduction(summary: Summary, timeline: Timeline) -> str:
         )
     if timeline.point_minutes > timeline.step_minutes:
         text += (
-            f" Figures, and the tables under them, use {timeline.point_minutes}-minute means; "
+            f" Curves and peaks are {timeline.point_minutes}-minute means; "
             "line loading and the temperature range keep their extremes."
         )
     return text

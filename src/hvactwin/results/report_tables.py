@@ -1,6 +1,7 @@
 """A run's tables as the report draws them: on one clock, and thinned where the run is long."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -10,6 +11,16 @@ import pandas as pd
 
 MOST_POINTS = 2100  # a week of five-minute steps
 CHUNK_ROWS = 500_000
+# Taken step by step, because thinning would let errors cancel.
+DERIVED: dict[str, dict[str, Callable[[pd.DataFrame], Any]]] = {
+    "system": {
+        "wind_error_mw": lambda rows: abs(rows["wind_mw"] - rows["wind_forecast_mw"]),
+        "load_error_mw": lambda rows: abs(rows["load_mw"] - rows["load_forecast_mw"]),
+        "outdoor_error_k": lambda rows: abs(rows["outdoor_c"] - rows["outdoor_forecast_c"]),
+    },
+    "fleets": {"tracking_error_mw": lambda rows: abs(rows["delivered_mw"] - rows["called_mw"])},
+    "lines": {"near_limit_share": lambda rows: (rows["loading_pct"] >= 99).astype(float)},
+}
 NAME_COLUMNS = ("generator", "line", "fleet")
 # Thinning takes means, but must not hide an extreme.
 EXTREMES = {
@@ -70,7 +81,7 @@ def read_table(folder: Path, table: str, timeline: Timeline) -> pd.DataFrame:
                 codes, times = pd.factorize(chunk["time"])
                 local = timeline.local(times)
                 rows = chunk.assign(time=(start + (local - start) // point * point)[codes], rows=1)
-                parts.append(merge_rows(rows[(local < end)[codes]]))
+                parts.append(merge_rows(rows[(local < end)[codes]].assign(**DERIVED.get(table, {}))))
     if not parts:
         return pd.DataFrame()
     merged = merge_rows(pd.concat(parts)).set_index("time")
