@@ -26,7 +26,7 @@ def validation_section(timeline: Timeline, validation: dict[str, Any]) -> Sectio
         validation_figure(timeline, validation["fan"]),
         worst_buildings(validation),
         worst_hours(validation),
-        validation["warnings"],
+        [f"Warning: {text}" for text in validation["warnings"]],
     ]
     return Section(
         "Validation", text, [item for item in items if not isinstance(item, pd.DataFrame | list) or len(item)]
@@ -46,7 +46,7 @@ def cards(validation: dict[str, Any]) -> list[Card]:
             f"{interval(*validation['excess_rate_interval'])} of building-days, by over 0.1 K",
         ),
         Card(
-            "Outside the band, at the worst building and instant",
+            "Worst chance of discomfort",
             percent(violation["value"], 2),
             f"{interval(violation['low'], violation['high'])}; risk asked: {percent(validation['risk'])}",
         ),
