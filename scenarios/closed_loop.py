@@ -37,6 +37,7 @@ def opening_record(planned: Planned) -> DayRecord:
         )
     dispatch = asdict(plan.solve) | {
         "gap": plan.solve.gap,
+        "reached_gap": plan.solve.reached_gap,
         "reserve_mwh": float((plan.raise_capacity_mw + plan.lower_capacity_mw).sum() * day.step_h),
         "expected_cost_usd": plan.expected_cost_usd,
         "undeliverable_rate": float(plan.probability @ (shortfalls_mwh > 0)),

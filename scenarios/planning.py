@@ -8,7 +8,6 @@ from hvactwin.controllers.aggregator.adapter import Aggregator, TrackingAggregat
 from hvactwin.controllers.aggregator.aggregation import Aggregation, aggregate
 from hvactwin.controllers.aggregator.outlook import Outlook, safety_factor
 from hvactwin.controllers.operator import day_ahead
-from hvactwin.core.arrays import Floats
 from hvactwin.core.basis import Basis
 from hvactwin.core.errors import RunError
 from hvactwin.core.fleet import Fleet
@@ -100,16 +99,10 @@ def plan(
     offers = [one.offer for one in (aggregators or aggregations).values()]
     aggregated_s = time.perf_counter()
 
-    def refine(fleet: int, prices: Floats) -> Offer | None:
-        name = list(case.fleets)[fleet]
-        if name not in aggregations or not aggregations[name].responses_left:
-            return None
-        aggregations[name] = aggregations[name].refined(prices, workers_for(case, case.fleets[name], workers))
-        return aggregations[name].offer
-
+    refinable = {index: one for index, one in enumerate(aggregations.values()) if one.spare}
     settings = day_ahead.Settings(**scenario.dispatch.model_dump(exclude={"fuel_segments"}))
     with progress.stage(f"{system.basis.day.date} committing units"):
-        found = day_ahead.plan_day(system, offers, settings, refine)
+        found = day_ahead.plan_day(system, offers, settings, refinable)
     timings_s = {"aggregation": aggregated_s - started_s, "day_ahead": time.perf_counter() - aggregated_s}
 
     warnings = [f"Fleet {name}: {text}" for name, one in aggregations.items() for text in one.warnings]

@@ -213,6 +213,11 @@ class _Runner:
                 f"In {summary['dispatch']['relaxed_steps']} steps real-time dispatch could not keep the balance or "
                 "every line limit, or had to stop re-planning an offer. See system.csv and lines.csv."
             )
+        if simulated and summary["energy_mwh"]["shed"] > 1e-3:
+            warnings.append(
+                f"{summary['energy_mwh']['shed']:,.1f} MWh of load was shed: the committed units, their ramps or the "
+                "lines could not cover what happened. See shed_mw in system.csv."
+            )
         timings_s = figures.timings_s(self._records) | {"total": time.perf_counter() - self.started_s}
         return summary | {"warnings": self.head["warnings"] + warnings, "timings_s": timings_s}
 

@@ -1,9 +1,8 @@
 """From a fleet to its offer, by any method, and from a point of that offer back to the buildings."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Literal, Protocol, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from hvactwin.controllers.aggregator.feasible import Limits, Survey, survey
 from hvactwin.controllers.aggregator.mapped import Mapped, direct, fit_maps
 from hvactwin.controllers.aggregator.outlook import Outlook
 from hvactwin.controllers.aggregator.pool import Pool
-from hvactwin.controllers.aggregator.summed import Box, Outer
+from hvactwin.controllers.aggregator.summed import Box, Outer, sketch
 from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.errors import InputError
 from hvactwin.core.fleet import Fleet
@@ -24,7 +23,7 @@ _SURVEY_CHUNK = 500
 _UNAGGREGATED_ROWS = 500
 # Exact responses that a fleet may solve and keep in all: 200 MB, and a few minutes of a core.
 _BUILDING_RESPONSES = 1_000_000
-_MOST_RESPONSES = 60
+_MOST_RESPONSES = 80
 
 
 class Method(Protocol):
@@ -47,8 +46,10 @@ class Settings:
     cache: bool = True
 
 
-@dataclass(frozen=True)
+@dataclass
 class Aggregation:
+    """A fleet's offer for one day. With ``spare`` weights it is ``Refinable``."""
+
     fleet: Fleet
     outlook: Outlook
     baseline_mw: Floats
@@ -56,32 +57,31 @@ class Aggregation:
     warnings: tuple[str, ...] = ()
     pool: Pool | None = None
     method: Method | None = None
-    responses_left: int = 0
+    spare: int = 0
+    workers: Workers = field(default_factory=Workers)
 
-    @cached_property
-    def _assembled(self) -> tuple[Offer, list[Ints]]:
-        if self.pool is None or self.method is None:
-            return Offer.box(self.outlook.basis, self.baseline_mw), []
-        offer, points = assemble(
-            self.method.blocks,
-            self.outlook.basis,
-            self.baseline_mw,
-            self.pool.range_mw(),
-            self.responses_left,
+    def __post_init__(self) -> None:
+        self.offer, self._points = Offer.box(self.outlook.basis, self.baseline_mw), list[Ints]()
+        if self.pool is not None and self.method is not None:
+            self._entries = [block.change_mw.shape[1] + self.spare for block in self.method.blocks]
+            self._extras: dict[str, Any] = {
+                "storage": self.pool.storage() if self.outlook.feedback else None,
+                "sketch": sketch(self.pool, self.baseline_mw) if isinstance(self.method, Mapped) else None,
+            }
+            self._offer_up(self.method)
+
+    def _offer_up(self, method: Method) -> None:
+        assert self.pool is not None
+        offer, self._points = assemble(
+            method.blocks, self.outlook.basis, self.baseline_mw, self.pool.range_mw(), self._entries
         )
-        return replace(offer, storage=self.pool.storage() if self.outlook.feedback else None), points
-
-    @property
-    def offer(self) -> Offer:
-        return self._assembled[0]
+        self.method, self.offer = method, replace(offer, **self._extras)
 
     def split(self, point: Floats, period: int = 0) -> Floats:
         """Each building's change from its thermostat's power, in kW: buildings by coefficients."""
         change_kw = np.zeros((len(self.fleet), self.outlook.basis.size))
         if self.method is not None:
-            change_kw[self.controlled] = self.method.split(
-                [point[where] for where in self._assembled[1]], period
-            )
+            change_kw[self.controlled] = self.method.split([point[where] for where in self._points], period)
         return change_kw
 
     def undeliverable_mwh(self, change_mw: Floats) -> float:
@@ -97,16 +97,18 @@ class Aggregation:
         missed_mwh = float(self.outlook.basis.weights_h @ np.abs(missed_mw))
         return missed_mwh if missed_mwh > 1e-5 * scale_mw.sum() else 0.0
 
-    def refined(self, prices: Floats, workers: Workers) -> Self:
-        """A larger offer, with the fleet's best answer to each row of prices; itself if it takes no more.
-
-        A row holds the cost of each coefficient, then the worth of electricity stored at midnight.
-        """
-        prices = prices[: self.responses_left]
+    def answer(self, prices: Floats) -> Ints:
+        prices = prices[: self.spare]
         if not isinstance(self.method, Mapped) or not len(prices):
-            return self
-        method = self.method.refined(prices, workers)
-        return replace(self, method=method, responses_left=self.responses_left - len(prices))
+            return np.zeros((0, 0), dtype=int)
+        self.spare -= len(prices)
+        self._offer_up(self.method.refined(prices, self.workers))
+        return np.array([point[-len(prices) :] for point in self._points]).T
+
+    def condense(self, points: Floats) -> None:
+        if isinstance(self.method, Mapped):
+            groups = zip(self.method.groups, self._points, strict=True)
+            self._offer_up(Mapped(tuple(group.condensed(points[:, where]) for group, where in groups)))
 
 
 def aggregate(
@@ -130,7 +132,9 @@ def aggregate(
     refines = settings.method == "affine" and settings.refine
     responses = min(_MOST_RESPONSES, _BUILDING_RESPONSES // len(pool)) if refines else 0
     method = _method(pool, settings, workers, advance)
-    return Aggregation(fleet, outlook, found.baseline_mw, controlled, warnings, pool, method, responses)
+    return Aggregation(
+        fleet, outlook, found.baseline_mw, controlled, warnings, pool, method, responses, workers
+    )
 
 
 def _method(pool: Pool, settings: Settings, workers: Workers, advance: Callable[[int], None]) -> Method:

@@ -34,14 +34,17 @@ def assemble(
     basis: Basis,
     baseline_mw: Floats,
     range_mw: tuple[Floats, Floats],
-    spare: int = 0,
+    entries: Sequence[int] = (),
 ) -> tuple[Offer, list[Ints]]:
     """The sum of the blocks, and where each block's point lies among the offer's variables.
 
-    ``spare`` weights do nothing yet. They keep the offer's shape the same while it is refined.
+    Spare weights, held at 0, bring each point up to ``entries``. An offer then keeps its shape while it is refined.
     """
     model, maps = lp.Builder(), lp.Builder()
-    points = [_add_set(model, block, basis, spare) for block in blocks]
+    spare = [size - block.change_mw.shape[1] for block, size in zip(blocks, entries, strict=False)] or [
+        0
+    ] * len(blocks)
+    points = [_add_set(model, block, basis, count) for block, count in zip(blocks, spare, strict=True)]
     _, bounds, rows, row_bounds = model.arrays()
     size = len(bounds[0])
     maps.columns(np.zeros(size), 0)
@@ -66,7 +69,7 @@ def _add_set(model: lp.Builder, block: Block, basis: Basis, spare: int) -> Ints:
     periods = basis.day.periods
     least, most = -1 - limits.idle[0], 1 - limits.idle[0]
     power = model.columns(least, most)
-    weights = model.columns(np.zeros(block.change_mw.shape[1] - basis.size + spare), 1)
+    weights = model.columns(0, np.r_[np.ones(block.change_mw.shape[1] - basis.size), np.zeros(spare)])
     modes = model.columns(np.full((periods - 1, 2), -np.inf), np.inf)
     bernstein_kw = basis.to_bernstein * limits.radius_kw[0]
 

@@ -78,6 +78,11 @@ def _by_chunk(
     return found
 
 
+def _apply(maps: Sequence[Floats], points: Floats) -> Floats:
+    parts = np.split(points.astype(np.float32), np.cumsum([one.shape[2] for one in maps])[:-1])
+    return np.asarray(sum(one @ part for one, part in zip(maps, parts, strict=True)))
+
+
 @dataclass(frozen=True)
 class Group:
     """Buildings that share a base. ``maps`` are joined along their last axis; large ones are never copied."""
@@ -100,6 +105,15 @@ class Group:
         )
         return replace(self, maps=(*self.maps, maps), block=block)
 
+    def condensed(self, points: Floats) -> Self:
+        size = self.maps[0].shape[2]
+        weights = np.maximum(points[:, size:], 0)
+        weights = weights[weights.sum(axis=1) > 1e-9]
+        weights = weights / weights.sum(axis=1, keepdims=True)
+        block = Block(self.block.base, self.block.change_mw[:, :size], self.block.stored_mwh[:size])
+        fitted = replace(self, maps=self.maps[:1], block=block)
+        return fitted.extended(_apply(self.maps[1:], weights.T)) if len(weights) else fitted
+
     @classmethod
     def empty(cls, rows: Ints, pool: Pool) -> Self:
         return cls(rows, pool, (), Block(pool.mean(), np.zeros((pool.basis.size, 0)), np.zeros(0)))
@@ -118,8 +132,7 @@ class Mapped:
         size = self.groups[0].pool.basis.size
         change_kw = np.zeros((sum(len(group.rows) for group in self.groups), size))
         for group, point in zip(self.groups, points, strict=True):
-            parts = np.split(point.astype(np.float32), np.cumsum([maps.shape[2] for maps in group.maps])[:-1])
-            change_kw[group.rows] = sum(maps @ part for maps, part in zip(group.maps, parts, strict=True))
+            change_kw[group.rows] = _apply(group.maps, point)
         return change_kw
 
     def refined(self, prices: Floats, workers: Workers) -> Self:

@@ -16,6 +16,7 @@ from hvactwin.controllers.aggregator.response import describe
 from hvactwin.core import lp
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import RunError
+from hvactwin.core.offer import Offer
 
 # The volume of a box is a sum of logarithms; these shares of each side break it into straight pieces.
 _SHARES = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1])
@@ -25,6 +26,11 @@ def _summed_block(pool: Pool, limits: Limits) -> Block:
     base = replace(pool.mean(), limits=limits)
     radius_mw = base.mw_per_kw * limits.radius_kw[0]
     return Block(base, np.diag(radius_mw), base.stored_kwh()[0] * radius_mw)
+
+
+def sketch(pool: Pool, baseline_mw: Floats) -> Offer:
+    """The mean building times the fleet's size: near the true sum, but neither inner nor outer."""
+    return assemble([_summed_block(pool, pool.mean().limits)], pool.basis, baseline_mw, pool.range_mw())[0]
 
 
 def _largest_box(unit: Polytope) -> Floats:

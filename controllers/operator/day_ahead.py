@@ -1,21 +1,24 @@
 """The day-ahead plan: solve the commitment by the chosen strategy, and put the result on the day's steps."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hvactwin.controllers.operator import wind
+from hvactwin.controllers.operator import hull, wind
 from hvactwin.controllers.operator.matrix import Matrix
 from hvactwin.controllers.operator.model import Commitment
+from hvactwin.controllers.operator.plain import solve_whole
+from hvactwin.controllers.operator.refinement import refine_offers
 from hvactwin.controllers.operator.relaxation import Relaxation
-from hvactwin.controllers.operator.search import search
+from hvactwin.controllers.operator.search import Search
 from hvactwin.core.arrays import Floats
+from hvactwin.core.errors import RunError
 from hvactwin.core.market import Plan, Solve, System
-from hvactwin.core.offer import Offer
+from hvactwin.core.offer import Offer, Refinable
 
-Refine = Callable[[int, Floats], Offer | None]
+_SKETCH_GAP = 0.005
 
 
 @dataclass(frozen=True)
@@ -30,16 +33,93 @@ class Settings:
 
 
 def plan_day(
-    system: System, offers: Sequence[Offer], settings: Settings, refine: Refine | None = None
+    system: System,
+    offers: Sequence[Offer],
+    settings: Settings,
+    refinable: Mapping[int, Refinable] | None = None,
 ) -> Plan:
+    """The offers that are ``refinable``, by position, grow on the way. The plan and its bound are for the last."""
+    deadline_s = time.monotonic() + settings.time_limit_s
     wind_mw, probability = wind.scenarios(system, settings.scenarios)
     model = Commitment(system, offers, wind_mw, probability)
-    matrix = Matrix.compile(model)
-    x, value, bound, ok = search(
-        Relaxation(matrix, time.monotonic() + settings.time_limit_s), settings.gap, refine
+    solver = settings.solver.upper()
+    whole = settings.strategy == "plain" or solver != "HIGHS"
+    outcome = None
+    try:
+        if refinable or not whole:
+            search = _new_search(model, deadline_s)
+            try:
+                _first_plan(search, wind_mw)
+                if refinable:
+                    refine_offers(search, refinable, settings.gap)
+                if not whole:
+                    search.close_gap(settings.gap)
+            except TimeoutError:
+                if search.best is None or whole:
+                    raise
+            if whole:
+                model = Commitment(system, search.relaxation.offers, wind_mw, probability)
+            elif search.best is not None:
+                search.relaxation.matrix.assign(search.best)
+                outcome = search.best_usd, search.bound_usd if np.isfinite(search.bound_usd) else None
+        if whole:
+            outcome = solve_whole(model, solver, settings.gap, max(deadline_s - time.monotonic(), 1e-3))
+    except TimeoutError:
+        raise RunError(
+            f"The day-ahead solve of {system.basis.day.date} reached dispatch.time_limit_s "
+            f"({settings.time_limit_s:g} s) with no feasible plan. Raise it, or lower dispatch.scenarios."
+        ) from None
+    if outcome is None:
+        raise RunError(f"No day-ahead plan is feasible on {system.basis.day.date}: {_why_infeasible(model)}")
+    variables = sum(variable.size for variable in model.variables())
+    return _on_steps(model, wind_mw, Solve(*outcome, settings.gap, variables, model.on.size))
+
+
+def _has_few_units(model: Commitment) -> bool:
+    return len(model.system.grid.generators) <= hull.MOST_UNITS
+
+
+def _new_search(model: Commitment, deadline_s: float) -> Search:
+    relaxation = Relaxation(Matrix.compile(model), deadline_s)
+    if _has_few_units(model):
+        relaxation.separators.append(hull.HullCuts(relaxation).add_broken)
+    return Search(relaxation)
+
+
+def _first_plan(search: Search, wind_mw: Floats) -> None:
+    """Many units have a nearly integral relaxation. Few do not, but are quickly committed on the fleets' sketches."""
+    model = search.relaxation.matrix.model
+    if _has_few_units(model) and any(offer.sketch for offer in model.offers):
+        sketches = [offer.sketch or offer for offer in model.offers]
+        rough = _new_search(
+            Commitment(model.system, sketches, wind_mw, model.probability), search.relaxation.deadline_s
+        )
+        rough.close_gap(_SKETCH_GAP)
+        if rough.best is not None:
+            search.try_commitment(rough.best[rough.relaxation.on].round())
+    if search.best is None:
+        search.dive()
+
+
+def _why_infeasible(model: Commitment) -> str:
+    basis, units, day = model.system.basis, model.system.grid.generators, model.system.basis.day
+    hvac_mw = sum((mw[: basis.size] for mw in model.baseline_mw), np.zeros(basis.size))
+    must_run, may_run = (bound[basis.slot] for bound in model.initial_commitment())
+    demand_mw = model.load_mw[: basis.size].sum(axis=1) + hvac_mw
+    supply_mw = may_run @ units.p_max_mw + model.wind_mw[: basis.size].sum(axis=1)
+    for excess_mw, text in (
+        (must_run @ units.p_min_mw - demand_mw, "units held on by min_up_h and initial_on_h make {:.1f} MW more than "
+         "the load takes. Lower their p_min_mw, or raise the load."),
+        (hvac_mw - supply_mw, "the fleets, which cannot be shed, draw {:.1f} MW more than the units and the wind "
+         "can give. Check the fleets' count and their power, which is in kW."),
+    ):  # fmt: skip
+        if excess_mw.max() > 0:
+            step = int(basis.slot_start_h[basis.slot[excess_mw.argmax()]] / day.step_h)
+            return f"around {day.timestamp(step)}, {text.format(excess_mw.max())}"
+    return (
+        "even with curtailment and shedding, the units' least outputs, ramps and initial states cannot meet the "
+        "load within the line limits. Check initial_p_mw, ramp_mw_per_h and limit_mw, and the fleets' buses."
     )
-    matrix.assign(x)
-    return _on_steps(model, wind_mw, Solve(value, bound, ok, len(matrix.cost), model.on.size))
 
 
 def _on_steps(model: Commitment, wind_mw: Floats, solve: Solve) -> Plan:

@@ -26,8 +26,7 @@ class Matrix:
 
     @classmethod
     def compile(cls, model: Commitment) -> Self:
-        constraints = [constraint for family in model.families.values() for constraint in family]
-        problem = cp.Problem(cp.Minimize(sum(model.costs_usd.values())), constraints)
+        problem = cp.Problem(cp.Minimize(sum(model.costs_usd.values())), model.constraints())
         data = problem.get_problem_data(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND)[0]
         program = data["param_prob"]
         starts = np.cumsum([0] + [constraint.size for constraint in program.constraints])
@@ -70,6 +69,5 @@ class Matrix:
 
     def assign(self, solution: Floats) -> None:
         """Give the model's variables their values, so that its expressions can be read."""
-        constraints = [constraint for family in self.model.families.values() for constraint in family]
-        for variable in {v.id: v for constraint in constraints for v in constraint.variables()}.values():
+        for variable in self.model.variables():
             variable.save_value(solution[self.columns(variable)])

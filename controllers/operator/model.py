@@ -42,9 +42,7 @@ class Commitment:
         self.load_mw = np.tile(system.bus_load_mw(basis.fit(system.load_forecast_mw)), (count + 1, 1))
         self.baseline_mw = [np.tile(basis.fit(offer.baseline_mw), count + 1) for offer in offers]
 
-        self.on = cp.Variable(
-            (basis.slots, len(units)), integer=True, bounds=list(self._initial_commitment())
-        )
+        self.on = cp.Variable((basis.slots, len(units)), integer=True, bounds=list(self.initial_commitment()))
         self.start, self.stop = _up_to(np.ones(self.on.shape)), _up_to(np.ones(self.on.shape))
         # Output is written as its excess over the least output, which tightens the relaxation.
         self.excess_mw = _up_to(np.tile(self.range_mw, (size, 1)))
@@ -58,19 +56,26 @@ class Commitment:
 
         self._on = self._to_coefficients @ self.on
         self.scheduled_mw = self._on @ _by_unit(units.p_min_mw) + self.excess_mw
+        regulated_mw = self._to_scenarios @ self.excess_mw + self.up_mw - self.down_mw
         self.families: dict[str, list[Any]] = {
             "balance": self.balance(),
             "commitment": self.commitment_logic() + self.minimum_times(),
             "schedule": self.fuel_curve() + self.output_range() + self.ramps(self.excess_mw, 1),
             "regulation": self.regulation_range(),
-            "ramps": self.ramps(self._to_scenarios @ self.excess_mw + self.up_mw - self.down_mw, count),
+            "ramps": self.ramps(regulated_mw, count),
             "reserve": [row for fleet in self.fleets for row in fleet.within_capacity()],
             "delivery": [row for fleet in self.fleets for row in fleet.delivery],
             "offers": [row for fleet in self.fleets for row in fleet.within_offer()],
         }
         self.costs_usd = self._costs_usd()
 
-    def _initial_commitment(self) -> tuple[Floats, Floats]:
+    def constraints(self) -> list[Any]:
+        return [constraint for family in self.families.values() for constraint in family]
+
+    def variables(self) -> list[Any]:
+        return list({v.id: v for constraint in self.constraints() for v in constraint.variables()}.values())
+
+    def initial_commitment(self) -> tuple[Floats, Floats]:
         """Units keep their initial state until its minimum time is up. A spline goes on from yesterday's."""
         basis, units = self.system.basis, self.system.grid.generators
         running = units.initial_on_h > 0
@@ -131,19 +136,23 @@ class Commitment:
             self.up_mw <= self._to_scenarios @ room_mw,
         ]
 
+    def _ramp_mw(self) -> Floats:
+        """How far each coefficient may lie from the one before; coefficients by units."""
+        basis, day = self.system.basis, self.system.basis.day
+        hours = np.full(basis.size, day.period_h)
+        if basis.smooth:
+            hours *= np.where(np.arange(basis.size) % 2, 2 / 3, 1 / 3)
+            hours[[1, -1]] = day.period_h / 3
+            # The first step's mean lies half a step beyond the first coefficient.
+            hours[0] = self.system.first_ramp_h - day.step_h / 2
+        return np.minimum(np.outer(hours, self.system.grid.generators.ramp_mw_per_h), self.range_mw)
+
     def ramps(self, excess_mw: Any, cases: int) -> list[Any]:
         """The slope's Bernstein coefficients stay within the ramp rate; a start or stop reaches ``switching_mw``."""
         basis, units = self.system.basis, self.system.grid.generators
         day, size = basis.day, basis.size
         switches = np.diff(basis.slot, prepend=-1) > 0
-        if basis.smooth:
-            hours = np.where(switches, 1 / 3, 2 / 3) * day.period_h
-            hours[[1, -1]] = day.period_h / 3
-            # The first step's mean lies half a step beyond the first coefficient.
-            hours[0] = self.system.first_ramp_h - day.step_h / 2
-        else:
-            hours = np.full(size, day.period_h)
-        ramp_mw = np.minimum(np.outer(hours, units.ramp_mw_per_h), self.range_mw)
+        ramp_mw = self._ramp_mw()
         switch_mw = switches[:, None] * (units.switching_mw(day.period_h) - units.p_min_mw - ramp_mw)
         start, stop = self._to_coefficients @ self.start, self._to_coefficients @ self.stop
         was_on = self._on + cp.multiply(switches[:, None], stop - start)

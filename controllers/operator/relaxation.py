@@ -10,15 +10,12 @@ from scipy import sparse
 
 from hvactwin.controllers.operator.matrix import Matrix
 from hvactwin.core import lp
-from hvactwin.core.arrays import Floats
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.errors import RunError
 from hvactwin.core.offer import Offer
 
 _LAZY = ("regulation", "ramps")
 _BROKEN_MW = 1e-6
-
-
-class OutOfTime(Exception):
-    pass
 
 
 class Relaxation:
@@ -31,6 +28,8 @@ class Relaxation:
         self._eager = np.setdiff1d(np.arange(matrix.rows.shape[0]), lazy)
         lower, upper = (bound[self._eager] for bound in matrix.row_bounds)
         self.highs = lp.load(matrix.cost, matrix.bounds, matrix.rows[self._eager], (lower, upper))
+        # Devex pricing: steepest edge would rebuild its weights each time that rows are added.
+        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self.highs.changeObjectiveOffset(matrix.offset)
         self._injection, self._constant_mw = matrix.injections()
         self.offers = list(matrix.model.offers)
@@ -43,19 +42,31 @@ class Relaxation:
     def commit(self, lower: Floats, upper: Floats) -> None:
         lp.set_bounds(self.highs, self.on, lower, upper)
 
-    def solve(self) -> Floats | None:
-        """The optimum under every row, or None if there is none."""
+    def solve(self, cutoff_usd: float = np.inf) -> Floats | None:
+        """The optimum under every row; None if none costs less than the cutoff. Raises ``TimeoutError``."""
+        highs, status = self.highs, highspy.HighsModelStatus
+        highs.setOptionValue("objective_bound", cutoff_usd)
+        afresh = False
         while True:
-            left_s = self.deadline_s - time.monotonic()
-            if left_s <= 0:
-                raise OutOfTime
             # HiGHS measures its limit over all the solves of a model.
-            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + left_s)
-            solution = lp.solve(self.highs)
-            if self.highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
-                raise OutOfTime
-            if solution is None or not self.separate(solution):
+            highs.setOptionValue(
+                "time_limit", highs.getRunTime() + max(self.deadline_s - time.monotonic(), 0)
+            )
+            solution = lp.solve(highs)
+            ended = highs.getModelStatus()
+            if ended == status.kTimeLimit:
+                raise TimeoutError
+            if ended in (status.kInfeasible, status.kUnboundedOrInfeasible, status.kObjectiveBound):
+                return None
+            if solution is None and afresh:
+                raise RunError(f"HiGHS failed on the day-ahead model: {highs.modelStatusToString(ended)}.")
+            if afresh := solution is None:
+                highs.clearSolver()
+            elif solution is not None and not self.separate(solution):
                 return solution
+
+    def commitment_reduced_costs_usd(self) -> Floats:
+        return np.asarray(np.array(self.highs.getSolution().col_dual)[self.on])
 
     def separate(self, solution: Floats) -> int:
         """Add rows that this solution breaks, and count them."""
@@ -100,10 +111,14 @@ class Relaxation:
         duals, (change, stored) = np.array(self.highs.getSolution().row_dual), self._delivery_rows(fleet)
         return np.c_[duals[change], -duals[stored]]
 
-    def replace_offer(self, fleet: int, offer: Offer) -> None:
-        """Take an offer that differs only in what some of its variables deliver."""
+    def points(self, fleet: int) -> Ints:
+        """The columns of a fleet's offer: variables by scenarios."""
+        return self.matrix.columns(self.matrix.model.fleets[fleet].point)
+
+    def replace_deliveries(self, fleet: int, offer: Offer) -> None:
+        """Take an offer that differs only in what its variables deliver."""
         old, (change, stored) = self.offers[fleet], self._delivery_rows(fleet)
-        points = self.matrix.columns(self.matrix.model.fleets[fleet].point)
+        points = self.points(fleet)
         delivered, before = (np.vstack([one.change_mw.toarray(), one.stored_mwh]) for one in (offer, old))
         for row, variable in zip(*np.nonzero(delivered != before), strict=True):
             for scenario, rows in enumerate(np.c_[change, stored]):

@@ -85,7 +85,7 @@ class Solve:
 
     objective_usd: float
     bound_usd: float | None  # None if the solver gave none
-    reached_gap: bool
+    wanted_gap: float
     variables: int
     binaries: int
 
@@ -94,6 +94,10 @@ class Solve:
         if self.bound_usd is None:
             return None
         return max(self.objective_usd - self.bound_usd, 0) / max(abs(self.objective_usd), 1e-9)
+
+    @property
+    def reached_gap(self) -> bool:
+        return self.gap is not None and self.gap <= self.wanted_gap + 1e-7
 
 
 @dataclass(frozen=True)
