@@ -1,12 +1,22 @@
 """What was understood of a scenario, for ``hvactwin check``."""
 
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hvactwin.core.fleet import Fleet
 from hvactwin.scenarios.case import Case
-from hvactwin.scenarios.loading import LoadedCase
+from hvactwin.scenarios.loading import LoadedCase, load_case
+from hvactwin.scenarios.plugins import check_plugins
+
+
+def check(scenario: str | Path, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Read and validate a scenario, and return what was understood. Raises ``InputError`` with every problem."""
+    case = load_case(scenario, overrides)
+    check_plugins(case)
+    return describe(case)
 
 
 def describe(case: Case) -> dict[str, Any]:

@@ -1,14 +1,10 @@
 """The commands that solve nothing: they read, copy or send a scenario or a run folder."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from hvactwin.core.errors import InputError
 from hvactwin.results.folder import Run, read_summary
-from hvactwin.scenarios.checking import describe
 from hvactwin.scenarios.loading import load_case
-from hvactwin.scenarios.plugins import check_plugins
 from hvactwin.scenarios.writing import init_scenario
 
 
@@ -18,16 +14,12 @@ def init(folder: str | Path, source: str | Path = "houses") -> Path:
     return Path(folder) / "scenario.toml"
 
 
-def check(scenario: str | Path, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """Read and validate a scenario, and return what was understood. Raises ``InputError`` with every problem."""
-    case = load_case(scenario, overrides)
-    check_plugins(case)
-    return describe(case)
-
-
 def open_run(folder: str | Path) -> Run:
     """A run folder written earlier."""
-    read_summary(Path(folder))
+    if read_summary(Path(folder)).get("kind") == "schedule":
+        raise InputError(
+            f"{folder} was written by `hvactwin schedule`. Give a folder that `hvactwin run` wrote."
+        )
     return Run(Path(folder))
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from hvactwin.controllers.aggregator import aggregation
 from hvactwin.controllers.aggregator.adapter import Aggregator, TrackingAggregator
 from hvactwin.controllers.aggregator.aggregation import Aggregation, aggregate
+from hvactwin.controllers.aggregator.bidder import bidder_for
 from hvactwin.controllers.aggregator.outlook import Outlook, safety_factor
 from hvactwin.controllers.operator import day_ahead
 from hvactwin.core.basis import Basis
@@ -76,9 +77,17 @@ def workers_for(case: Case, fleet: Fleet, workers: Workers) -> Workers:
 
 
 def aggregate_fleet(
-    case: Case, name: str, fleet: Fleet, outlook: Outlook, workers: Workers, progress: Progress = SILENT
+    case: Case,
+    name: str,
+    fleet: Fleet,
+    outlook: Outlook,
+    scenarios: int,
+    workers: Workers,
+    progress: Progress = SILENT,
 ) -> Aggregation:
-    settings = aggregation.Settings(**case.scenario.aggregation.model_dump(exclude={"basis"}))
+    chosen = case.scenario.aggregation
+    responses = scenarios if chosen.refine and chosen.method == "affine" else 0
+    settings = aggregation.Settings(responses=responses, **chosen.model_dump(exclude={"basis", "refine"}))
     with progress.stage(f"{outlook.basis.day.date} aggregating {name}", len(fleet)) as advance:
         return aggregate(fleet, outlook, settings, workers_for(case, fleet, workers), advance)
 
@@ -95,11 +104,15 @@ def plan(
         if scenario.plugins.aggregator:
             aggregators[name] = _plugged_in(case, scenario.plugins.aggregator, fleet, outlook)
         else:
-            aggregations[name] = aggregate_fleet(case, name, fleet, outlook, workers, progress)
+            aggregations[name] = aggregate_fleet(
+                case, name, fleet, outlook, scenario.dispatch.scenarios, workers, progress
+            )
     offers = [one.offer for one in (aggregators or aggregations).values()]
     aggregated_s = time.perf_counter()
 
-    refinable = {index: one for index, one in enumerate(aggregations.values()) if one.spare}
+    refinable = {
+        i: bidder for i, one in enumerate(aggregations.values()) if (bidder := bidder_for(one, workers))
+    }
     settings = day_ahead.Settings(**scenario.dispatch.model_dump(exclude={"fuel_segments"}))
     with progress.stage(f"{system.basis.day.date} committing units"):
         found = day_ahead.plan_day(system, offers, settings, refinable)

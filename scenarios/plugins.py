@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from hvactwin.core.errors import InputError
-from hvactwin.results.tables import COLUMNS
 from hvactwin.scenarios.case import Case
 
 # What another simulator may add to, and which of ours takes it.
@@ -54,6 +53,10 @@ def check_plugins(case: Case) -> None:
         if path := getattr(case.scenario.plugins, role):
             load_plugin(role, path, case.folder)
     for name, other in case.scenario.simulators.items():
+        from hvactwin.results.tables import (
+            COLUMNS,  # pandas is slow to import, and `check` is otherwise without it
+        )
+
         if name in _TAKEN or "." in name:
             raise InputError(f"simulators.{name}: this name is taken, or holds a dot. Choose another.")
         load_object(f"simulators.{name}.python", other.python, case.folder)

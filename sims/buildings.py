@@ -28,13 +28,15 @@ class Buildings(Part):
     def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
         plant, weather = self._plant, only(inputs, "weather")
         if phase == APPLY:
-            plant.apply(
-                np.array(only(inputs, "commands"), dtype=float), weather["outdoor_c"], weather["ghi_w_per_m2"]
+            outdoor_c, ghi_w_per_m2 = weather["outdoor_c"], weather["ghi_w_per_m2"]
+            plant.apply(np.array(only(inputs, "commands"), dtype=float), outdoor_c, ghi_w_per_m2)
+            rows = building_rows(
+                plant, self._recorded, self._name, self.day.timestamp(step), outdoor_c, ghi_w_per_m2
             )
-            return {"draw": self._draw(), "records": {"buildings": self._rows(step, weather)}}
+            return {"draw": self._draw(), "records": {"buildings": rows}}
         outputs: dict[str, Any] = {
             "measurement": plant.measure(weather["outdoor_c"]).encode(),
-            "standing": self._standing(),
+            "standing": standing(plant),
         }
         if step == self.day.steps:
             outputs["closing"] = {key: node.tolist() for key, node in plant.buildings.state._asdict().items()}
@@ -58,38 +60,42 @@ class Buildings(Part):
             }
         return draw
 
-    def _rows(self, step: int, weather: dict[str, float]) -> dict[str, list[Any]]:
-        chosen, state = self._recorded, self._plant.buildings.state
-        gain_kw = node_gain_kw(self._fleet, weather["ghi_w_per_m2"])[chosen].tolist()
-        return {
-            "time": [self.day.timestamp(step)] * len(chosen),
-            "id": self._fleet.id[chosen].tolist(),
-            "fleet": [self._name] * len(chosen),
-            "air_c": state.air_c[chosen].tolist(),
-            "mass_c": state.mass_c[chosen].tolist(),
-            "outdoor_c": [weather["outdoor_c"]] * len(chosen),
-            "power_kw": self._plant.power_kw[chosen].tolist(),
-            "air_gain_kw": gain_kw,
-            "mass_gain_kw": gain_kw,
-        }
 
-    def _standing(self) -> dict[str, float]:
-        """The day so far, over every building. Sums count each row for the buildings that it stands for."""
-        fleet, plant = self._fleet, self._plant
-        ours, theirs = plant.comfort, plant.thermostat_comfort
-        air_kwh, mass_kwh = stored_kwh(fleet, plant.buildings.state, plant.thermostats.state)
-        sums: dict[str, Floats] = {
-            "building_days": np.ones(len(fleet)),
-            "discomfort_kh": ours.discomfort_kh,
-            "thermostat_discomfort_kh": theirs.discomfort_kh,
-            "excess_discomfort_kh": np.maximum(ours.discomfort_kh - theirs.discomfort_kh, 0),
-            "excess_days": (plant.worst_excess_k > EXCESS_K) * 1.0,
-            "borrowed_mwh": -(air_kwh + mass_kwh) / 1000,
-        }
-        return {key: float(values @ fleet.count) for key, values in sums.items()} | {
-            "worst_excursion_k": float(ours.worst_k.max()),
-            "thermostat_worst_excursion_k": float(theirs.worst_k.max()),
-        }
+def building_rows(
+    plant: Plant, chosen: Ints, name: str, time: str, outdoor_c: float, ghi_w_per_m2: float
+) -> dict[str, list[Any]]:
+    fleet, state = plant.setup.fleet, plant.buildings.state
+    gain_kw = node_gain_kw(fleet, ghi_w_per_m2)[chosen].tolist()
+    return {
+        "time": [time] * len(chosen),
+        "id": fleet.id[chosen].tolist(),
+        "fleet": [name] * len(chosen),
+        "air_c": state.air_c[chosen].tolist(),
+        "mass_c": state.mass_c[chosen].tolist(),
+        "outdoor_c": [outdoor_c] * len(chosen),
+        "power_kw": plant.power_kw[chosen].tolist(),
+        "air_gain_kw": gain_kw,
+        "mass_gain_kw": gain_kw,
+    }
+
+
+def standing(plant: Plant) -> dict[str, float]:
+    """The day so far, over every building. Sums count each row for the buildings that it stands for."""
+    fleet = plant.setup.fleet
+    ours, theirs = plant.comfort, plant.thermostat_comfort
+    air_kwh, mass_kwh = stored_kwh(fleet, plant.buildings.state, plant.thermostats.state)
+    sums: dict[str, Floats] = {
+        "building_days": np.ones(len(fleet)),
+        "discomfort_kh": ours.discomfort_kh,
+        "thermostat_discomfort_kh": theirs.discomfort_kh,
+        "excess_discomfort_kh": np.maximum(ours.discomfort_kh - theirs.discomfort_kh, 0),
+        "excess_days": (plant.worst_excess_k > EXCESS_K) * 1.0,
+        "borrowed_mwh": -(air_kwh + mass_kwh) / 1000,
+    }
+    return {key: float(values @ fleet.count) for key, values in sums.items()} | {
+        "worst_excursion_k": float(ours.worst_k.max()),
+        "thermostat_worst_excursion_k": float(theirs.worst_k.max()),
+    }
 
 
 class BuildingSimulator(Simulator):

@@ -1,14 +1,14 @@
 """From a fleet to its offer, by any method, and from a point of that offer back to the buildings."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Protocol
+from dataclasses import dataclass, replace
+from typing import Literal, Protocol
 
 import numpy as np
 
 from hvactwin.controllers.aggregator.blocks import Block, assemble
 from hvactwin.controllers.aggregator.feasible import Limits, Survey, survey
-from hvactwin.controllers.aggregator.mapped import Mapped, direct, fit_maps
+from hvactwin.controllers.aggregator.mapped import Mapped, chunks, direct, fit_maps
 from hvactwin.controllers.aggregator.outlook import Outlook
 from hvactwin.controllers.aggregator.pool import Pool
 from hvactwin.controllers.aggregator.summed import Box, Outer, sketch
@@ -21,9 +21,6 @@ from hvactwin.workers import Workers
 _SURVEY_CHUNK = 500
 # These methods put every building into one LP.
 _UNAGGREGATED_ROWS = 500
-# Exact responses that a fleet may solve and keep in all: 200 MB, and a few minutes of a core.
-_BUILDING_RESPONSES = 1_000_000
-_MOST_RESPONSES = 80
 
 
 class Method(Protocol):
@@ -42,13 +39,13 @@ class Settings:
     method: str = "affine"
     objective: Literal["prices", "trace"] = "prices"
     clusters: int = 1
-    refine: bool = True
+    responses: int = 0  # room in the offer for refinement: one for each scenario
     cache: bool = True
 
 
 @dataclass
 class Aggregation:
-    """A fleet's offer for one day. With ``spare`` weights it is ``Refinable``."""
+    """A fleet's offer for one day. Refinement replaces its ``method``, and with it the offer."""
 
     fleet: Fleet
     outlook: Outlook
@@ -57,31 +54,26 @@ class Aggregation:
     warnings: tuple[str, ...] = ()
     pool: Pool | None = None
     method: Method | None = None
-    spare: int = 0
-    workers: Workers = field(default_factory=Workers)
 
     def __post_init__(self) -> None:
-        self.offer, self._points = Offer.box(self.outlook.basis, self.baseline_mw), list[Ints]()
-        if self.pool is not None and self.method is not None:
-            self._entries = [block.change_mw.shape[1] + self.spare for block in self.method.blocks]
-            self._extras: dict[str, Any] = {
-                "storage": self.pool.storage() if self.outlook.feedback else None,
-                "sketch": sketch(self.pool, self.baseline_mw) if isinstance(self.method, Mapped) else None,
-            }
-            self._offer_up(self.method)
+        self.adopt(self.method)
 
-    def _offer_up(self, method: Method) -> None:
-        assert self.pool is not None
-        offer, self._points = assemble(
-            method.blocks, self.outlook.basis, self.baseline_mw, self.pool.range_mw(), self._entries
-        )
-        self.method, self.offer = method, replace(offer, **self._extras)
+    def adopt(self, method: Method | None) -> None:
+        pool, basis = self.pool, self.outlook.basis
+        self.method, self.offer, self.points = method, Offer.box(basis, self.baseline_mw), list[Ints]()
+        if pool is not None and method is not None:
+            offer, self.points = assemble(method.blocks, basis, self.baseline_mw, pool.range_mw())
+            self.offer = replace(
+                offer,
+                storage=pool.storage() if self.outlook.feedback else None,
+                sketch=sketch(pool, self.baseline_mw) if isinstance(method, Mapped) else None,
+            )
 
     def split(self, point: Floats, period: int = 0) -> Floats:
         """Each building's change from its thermostat's power, in kW: buildings by coefficients."""
         change_kw = np.zeros((len(self.fleet), self.outlook.basis.size))
         if self.method is not None:
-            change_kw[self.controlled] = self.method.split([point[where] for where in self._points], period)
+            change_kw[self.controlled] = self.method.split([point[where] for where in self.points], period)
         return change_kw
 
     def undeliverable_mwh(self, change_mw: Floats) -> float:
@@ -97,19 +89,6 @@ class Aggregation:
         missed_mwh = float(self.outlook.basis.weights_h @ np.abs(missed_mw))
         return missed_mwh if missed_mwh > 1e-5 * scale_mw.sum() else 0.0
 
-    def answer(self, prices: Floats) -> Ints:
-        prices = prices[: self.spare]
-        if not isinstance(self.method, Mapped) or not len(prices):
-            return np.zeros((0, 0), dtype=int)
-        self.spare -= len(prices)
-        self._offer_up(self.method.refined(prices, self.workers))
-        return np.array([point[-len(prices) :] for point in self._points]).T
-
-    def condense(self, points: Floats) -> None:
-        if isinstance(self.method, Mapped):
-            groups = zip(self.method.groups, self._points, strict=True)
-            self._offer_up(Mapped(tuple(group.condensed(points[:, where]) for group, where in groups)))
-
 
 def aggregate(
     fleet: Fleet,
@@ -118,10 +97,7 @@ def aggregate(
     workers: Workers,
     advance: Callable[[int], None] = lambda rows: None,
 ) -> Aggregation:
-    parts = [
-        (fleet.take(slice(first, first + _SURVEY_CHUNK)), outlook)
-        for first in range(0, len(fleet), _SURVEY_CHUNK)
-    ]
+    parts = [(fleet.take(part), outlook) for part in chunks(len(fleet), _SURVEY_CHUNK)]
     found = _joined(list(workers.map(survey, parts)))
     if settings.method == "none":
         return Aggregation(fleet, outlook, found.baseline_mw, np.zeros(len(fleet), dtype=bool))
@@ -129,12 +105,8 @@ def aggregate(
     if not controlled.any():
         return Aggregation(fleet, outlook, found.baseline_mw, controlled, warnings)
     pool = Pool(fleet, found.limits, outlook.basis).take(np.flatnonzero(controlled))
-    refines = settings.method == "affine" and settings.refine
-    responses = min(_MOST_RESPONSES, _BUILDING_RESPONSES // len(pool)) if refines else 0
     method = _method(pool, settings, workers, advance)
-    return Aggregation(
-        fleet, outlook, found.baseline_mw, controlled, warnings, pool, method, responses, workers
-    )
+    return Aggregation(fleet, outlook, found.baseline_mw, controlled, warnings, pool, method)
 
 
 def _method(pool: Pool, settings: Settings, workers: Workers, advance: Callable[[int], None]) -> Method:
@@ -148,7 +120,9 @@ def _method(pool: Pool, settings: Settings, workers: Workers, advance: Callable[
     if name in whole:
         return whole[name](pool)
     objective = settings.objective if name == "affine" else "trace"
-    return fit_maps(pool, name, objective, settings.clusters, settings.cache, workers, advance)
+    return fit_maps(
+        pool, name, objective, settings.clusters, settings.responses, settings.cache, workers, advance
+    )
 
 
 def _joined(parts: list[Survey]) -> Survey:

@@ -34,17 +34,10 @@ def assemble(
     basis: Basis,
     baseline_mw: Floats,
     range_mw: tuple[Floats, Floats],
-    entries: Sequence[int] = (),
 ) -> tuple[Offer, list[Ints]]:
-    """The sum of the blocks, and where each block's point lies among the offer's variables.
-
-    Spare weights, held at 0, bring each point up to ``entries``. An offer then keeps its shape while it is refined.
-    """
+    """The sum of the blocks, and where each block's point lies among the offer's variables."""
     model, maps = lp.Builder(), lp.Builder()
-    spare = [size - block.change_mw.shape[1] for block, size in zip(blocks, entries, strict=False)] or [
-        0
-    ] * len(blocks)
-    points = [_add_set(model, block, basis, count) for block, count in zip(blocks, spare, strict=True)]
+    points = [_add_set(model, block, basis) for block in blocks]
     _, bounds, rows, row_bounds = model.arrays()
     size = len(bounds[0])
     maps.columns(np.zeros(size), 0)
@@ -62,14 +55,14 @@ def assemble(
     return offer, points
 
 
-def _add_set(model: lp.Builder, block: Block, basis: Basis, spare: int) -> Ints:
+def _add_set(model: lp.Builder, block: Block, basis: Basis) -> Ints:
     """Write the set with a recursion on the thermal modes, which needs few entries."""
     limits = block.base.limits
     response = describe(block.base.fleet, basis)[0]
     periods = basis.day.periods
     least, most = -1 - limits.idle[0], 1 - limits.idle[0]
     power = model.columns(least, most)
-    weights = model.columns(0, np.r_[np.ones(block.change_mw.shape[1] - basis.size), np.zeros(spare)])
+    weights = model.columns(np.zeros(block.change_mw.shape[1] - basis.size), 1)
     modes = model.columns(np.full((periods - 1, 2), -np.inf), np.inf)
     bernstein_kw = basis.to_bernstein * limits.radius_kw[0]
 
@@ -97,4 +90,4 @@ def _add_set(model: lp.Builder, block: Block, basis: Basis, spare: int) -> Ints:
         model.put(box, weights[0], -power_limit)
         put_drivers(band, response.control[0])
         model.put(band, weights[0], -limit_k)
-    return np.r_[power, weights[: len(weights) - spare]]
+    return np.r_[power, weights]

@@ -1,8 +1,9 @@
 """The methods that give each building an affine map of a base set, and so split by (23) without optimising."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, Self
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -49,16 +50,11 @@ def _homothet(unit: Polytope, base: Polytope, weights: Floats) -> Floats:
     return scale_to_fit(unit, np.diag(ratio), base.reach(unit.rows * ratio), weights)
 
 
-def respond_chunk(pool: Pool, prices: Floats) -> Floats:
-    """Each building's own cheapest change for each row of prices: building, coefficient, row."""
-    changes_kw = []
-    for unit in pool.polytopes():
-        costs = (prices[:, :-1] - prices[:, -1:] * unit.stored_kwh) * unit.radius_kw
-        changes_kw.append(((unit.lowest(costs) - unit.idle) * unit.radius_kw).T)
-    return np.array(changes_kw, dtype=np.float32)
+def chunks(count: int, size: int) -> list[slice]:
+    return [slice(first, first + size) for first in range(0, count, size)]
 
 
-def _by_chunk(
+def by_chunk(
     function: Callable[..., Floats],
     pool: Pool,
     arguments: tuple[object, ...],
@@ -66,7 +62,7 @@ def _by_chunk(
     chunk: int = CHUNK,
     advance: Callable[[int], None] = lambda rows: None,
 ) -> Floats:
-    parts = [slice(first, first + chunk) for first in range(0, len(pool), chunk)]
+    parts = chunks(len(pool), chunk)
     found = None
     for part, result in zip(
         parts, workers.map(function, [(pool.take(part), *arguments) for part in parts]), strict=True
@@ -78,45 +74,31 @@ def _by_chunk(
     return found
 
 
-def _apply(maps: Sequence[Floats], points: Floats) -> Floats:
-    parts = np.split(points.astype(np.float32), np.cumsum([one.shape[2] for one in maps])[:-1])
-    return np.asarray(sum(one @ part for one, part in zip(maps, parts, strict=True)))
-
-
 @dataclass(frozen=True)
 class Group:
-    """Buildings that share a base. ``maps`` are joined along their last axis; large ones are never copied."""
+    """Buildings that share a base. Both arrays are by building, coefficient and entry of the block's point."""
 
     rows: Ints
     pool: Pool
-    maps: tuple[Floats, ...]
-    block: Block
+    maps: Floats
+    responses_kw: Floats  # feasible changes that refinement has put on offer; zeros until then
 
-    def extended(self, maps: Floats) -> Self:
-        """With more entries in the point, each of which the buildings answer by a column of ``maps``."""
-        change_mw, stored_mwh = np.zeros(maps.shape[1:]), np.zeros(maps.shape[2])
-        for first in range(0, len(maps), 10 * CHUNK):
-            part = slice(first, first + 10 * CHUNK)
-            pool = self.pool.take(part)
-            change_mw += np.tensordot(pool.mw_per_kw, maps[part], axes=1)
-            stored_mwh += np.tensordot(pool.mw_per_kw[:, None] * pool.stored_kwh(), maps[part], axes=2)
-        block = Block(
-            self.block.base, np.c_[self.block.change_mw, change_mw], np.r_[self.block.stored_mwh, stored_mwh]
+    @cached_property
+    def block(self) -> Block:
+        totals = np.hstack([self.totals(self.maps), self.totals(self.responses_kw)])
+        return Block(self.pool.mean(), totals[:-1], totals[-1])
+
+    @cached_property
+    def _stored_kwh(self) -> Floats:
+        return np.vstack([self.pool.take(part).stored_kwh() for part in chunks(len(self.pool), 10 * CHUNK)])
+
+    def totals(self, changes_kw: Floats, buildings: slice = slice(None)) -> Floats:
+        """Sums over buildings: a row for each coefficient's MW, then one for the MWh stored at midnight."""
+        mw_per_kw, changes_kw = self.pool.mw_per_kw[buildings], changes_kw[buildings]
+        change_mw = np.einsum("b,bce->ce", mw_per_kw, changes_kw)
+        return np.vstack(
+            [change_mw, np.einsum("bc,bce->e", mw_per_kw[:, None] * self._stored_kwh[buildings], changes_kw)]
         )
-        return replace(self, maps=(*self.maps, maps), block=block)
-
-    def condensed(self, points: Floats) -> Self:
-        size = self.maps[0].shape[2]
-        weights = np.maximum(points[:, size:], 0)
-        weights = weights[weights.sum(axis=1) > 1e-9]
-        weights = weights / weights.sum(axis=1, keepdims=True)
-        block = Block(self.block.base, self.block.change_mw[:, :size], self.block.stored_mwh[:size])
-        fitted = replace(self, maps=self.maps[:1], block=block)
-        return fitted.extended(_apply(self.maps[1:], weights.T)) if len(weights) else fitted
-
-    @classmethod
-    def empty(cls, rows: Ints, pool: Pool) -> Self:
-        return cls(rows, pool, (), Block(pool.mean(), np.zeros((pool.basis.size, 0)), np.zeros(0)))
 
 
 @dataclass(frozen=True)
@@ -132,17 +114,9 @@ class Mapped:
         size = self.groups[0].pool.basis.size
         change_kw = np.zeros((sum(len(group.rows) for group in self.groups), size))
         for group, point in zip(self.groups, points, strict=True):
-            change_kw[group.rows] = _apply(group.maps, point)
+            base_point, weights = np.split(point.astype(group.maps.dtype), [group.maps.shape[2]])
+            change_kw[group.rows] = group.maps @ base_point + group.responses_kw @ weights
         return change_kw
-
-    def refined(self, prices: Floats, workers: Workers) -> Self:
-        """With the buildings' exact responses to these prices on offer too: a convex hull of feasible points."""
-        chunk = 5 * CHUNK
-        groups = (
-            group.extended(_by_chunk(respond_chunk, group.pool, (prices,), workers, chunk))
-            for group in self.groups
-        )
-        return type(self)(tuple(groups))
 
 
 def fit_maps(
@@ -150,6 +124,7 @@ def fit_maps(
     method: str,
     objective: Literal["prices", "trace"],
     clusters: int,
+    responses: int,
     use_cache: bool,
     workers: Workers,
     advance: Callable[[int], None],
@@ -158,27 +133,24 @@ def fit_maps(
 
     def fit_group(rows: Ints) -> Group:
         rows = rows[pool.take(rows).similar_order()]
-        group = Group.empty(rows, pool.take(rows))
+        members = pool.take(rows)
 
         def fit() -> Floats:
-            (base,) = group.block.base.polytopes()
+            (base,) = members.mean().polytopes()
             weights = price_weights(base, pool.basis) if objective == "prices" else trace_weights(base)
             chunk = 1 if method == "affine-lp" else CHUNK
-            return _by_chunk(
-                fit_chunk, group.pool, (base, weights, method, iterations), workers, chunk, advance
-            )
+            return by_chunk(fit_chunk, members, (base, weights, method, iterations), workers, chunk, advance)
 
-        return group.extended(
-            cached(group.pool, f"{method} {objective} {iterations}", fit) if use_cache else fit()
-        )
+        maps = cached(members, f"{method} {objective} {iterations}", fit) if use_cache else fit()
+        return Group(rows, members, maps, np.zeros((len(rows), pool.basis.size, responses), np.float32))
 
     return Mapped(tuple(fit_group(rows) for rows in pool.clusters(clusters)))
 
 
 def direct(pool: Pool) -> Mapped:
     """No aggregation: every building is its own base."""
-    groups = []
-    for row in range(len(pool)):
-        group = Group.empty(np.array([row]), pool.take(slice(row, row + 1)))
-        groups.append(group.extended(np.diag(group.pool.limits.radius_kw[0])[None]))
-    return Mapped(tuple(groups))
+    maps = pool.limits.radius_kw[:, None, :, None] * np.eye(pool.basis.size)
+    rows = np.arange(len(pool))[:, None]
+    return Mapped(
+        tuple(Group(row, pool.take(row), one, one[..., :0]) for row, one in zip(rows, maps, strict=True))
+    )

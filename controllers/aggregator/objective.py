@@ -19,7 +19,8 @@ def trace_weights(base: Polytope) -> Floats:
 def price_weights(base: Polytope, basis: Basis) -> Floats:
     """The saving on a fixed family of random prices, when the base takes its cheapest profile for each.
 
-    The trace values a wiggle as much as a sustained shift. This values each by what it tends to earn.
+    The trace values a wiggle as much as a sustained shift; this values each by what it tends to earn. An equal
+    part of the trace keeps the quick changes that dispatch needs, and helps the fit converge.
     """
     random = np.random.default_rng(0)
     times_h = np.arange(basis.day.periods) * basis.day.period_h
@@ -34,4 +35,7 @@ def price_weights(base: Polytope, basis: Basis) -> Floats:
         )
         prices += [level + swing, level - swing]
     costs = np.repeat(prices, basis.day.steps_per_period, axis=1) @ basis.step_means
-    return -costs.T @ np.c_[base.lowest(costs * base.radius_kw), np.ones(len(costs))]
+    saving = -costs.T @ np.c_[base.lowest(costs * base.radius_kw), np.ones(len(costs))]
+    return np.asarray(
+        sum(part / max(np.linalg.norm(part[:, :-1]), 1e-300) for part in (saving, trace_weights(base)))
+    )

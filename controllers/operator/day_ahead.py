@@ -14,9 +14,10 @@ from hvactwin.controllers.operator.refinement import refine_offers
 from hvactwin.controllers.operator.relaxation import Relaxation
 from hvactwin.controllers.operator.search import Search
 from hvactwin.core.arrays import Floats
+from hvactwin.core.bidding import Refinable
 from hvactwin.core.errors import RunError
 from hvactwin.core.market import Plan, Solve, System
-from hvactwin.core.offer import Offer, Refinable
+from hvactwin.core.offer import Offer
 
 _SKETCH_GAP = 0.005
 
@@ -44,7 +45,7 @@ def plan_day(
     model = Commitment(system, offers, wind_mw, probability)
     solver = settings.solver.upper()
     whole = settings.strategy == "plain" or solver != "HIGHS"
-    outcome = None
+    outcome, refinable = None, refinable or {}
     try:
         if refinable or not whole:
             search = _new_search(model, deadline_s)
@@ -58,7 +59,8 @@ def plan_day(
                 if search.best is None or whole:
                     raise
             if whole:
-                model = Commitment(system, search.relaxation.offers, wind_mw, probability)
+                offers = [refinable[i].offer if i in refinable else offer for i, offer in enumerate(offers)]
+                model = Commitment(system, offers, wind_mw, probability)
             elif search.best is not None:
                 search.relaxation.matrix.assign(search.best)
                 outcome = search.best_usd, search.bound_usd if np.isfinite(search.bound_usd) else None

@@ -28,6 +28,7 @@ class HullCuts:
         count = basis.slots * len(combinations)
         self._shares = self._highs.getNumCol() + np.arange(count).reshape(basis.slots, -1)
         self._highs.addVars(count, np.zeros(count), np.ones(count))
+        self._width = self._highs.getNumCol()
         lp.add_rows(self._highs, self._sum(self._shares), np.ones(basis.slots), np.ones(basis.slots))
         for on, column in zip(combinations.T, relaxation.on.T, strict=True):
             linked = self._sum(self._shares, on) - self._sum(column[:, None])
@@ -51,9 +52,7 @@ class HullCuts:
             np.broadcast_to(weights, columns.shape),
             np.arange(len(columns) + 1) * columns.shape[1],
         )
-        return sparse.csr_array(
-            (values.ravel(), columns.ravel(), starts), (len(columns), self._highs.getNumCol())
-        )
+        return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(columns), self._width))
 
     def _balance_terms(
         self, relaxation: Relaxation, combinations: Floats
@@ -86,7 +85,9 @@ class HullCuts:
     def add_broken(self, solution: Floats) -> int:
         """Add the most broken cut of each case."""
         allowed_mw = np.einsum("sck,ck->sc", self._most_mw, solution[self._shares][self._slot])
-        broken_mw = self._subsets @ np.array([term @ solution for term in self._terms]) - allowed_mw
+        broken_mw = (
+            self._subsets @ np.array([term @ solution[: term.shape[1]] for term in self._terms]) - allowed_mw
+        )
         cases = np.flatnonzero(broken_mw.max(axis=0) > _WORTH_CUTTING_MW)
         if len(cases):
             # Among equally broken cuts, the shortest.

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
 
 import highspy
 import numpy as np
@@ -12,7 +11,6 @@ from hvactwin.controllers.operator.matrix import Matrix
 from hvactwin.core import lp
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.errors import RunError
-from hvactwin.core.offer import Offer
 
 _LAZY = ("regulation", "ramps")
 _BROKEN_MW = 1e-6
@@ -32,7 +30,6 @@ class Relaxation:
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self.highs.changeObjectiveOffset(matrix.offset)
         self._injection, self._constant_mw = matrix.injections()
-        self.offers = list(matrix.model.offers)
         self.separators: list[Callable[[Floats], int]] = [self._add_broken_rows, self._add_overloaded_lines]
 
     @property
@@ -99,30 +96,10 @@ class Relaxation:
         lp.add_rows(self.highs, rows, -limit_mw[lines] - fixed_mw, limit_mw[lines] - fixed_mw)
         return len(cases)
 
-    def _delivery_rows(self, fleet: int) -> tuple[Any, Any]:
+    def fleet_place(self, index: int) -> tuple[Ints, Ints]:
+        """The rows that take a fleet's deliveries, scenario by entry; its offer's columns, variable by scenario."""
+        fleet = self.matrix.model.fleets[index]
         change, stored = (
-            np.searchsorted(self._eager, self.matrix.constraint_rows(constraint))
-            for constraint in self.matrix.model.fleets[fleet].delivery
+            np.searchsorted(self._eager, self.matrix.constraint_rows(row)) for row in fleet.delivery
         )
-        return change.reshape(len(stored), -1), stored
-
-    def fleet_prices(self, fleet: int) -> Floats:
-        """For each scenario: what one more MW of each coefficient costs, then what a stored MWh is worth."""
-        duals, (change, stored) = np.array(self.highs.getSolution().row_dual), self._delivery_rows(fleet)
-        return np.c_[duals[change], -duals[stored]]
-
-    def points(self, fleet: int) -> Ints:
-        """The columns of a fleet's offer: variables by scenarios."""
-        return self.matrix.columns(self.matrix.model.fleets[fleet].point)
-
-    def replace_deliveries(self, fleet: int, offer: Offer) -> None:
-        """Take an offer that differs only in what its variables deliver."""
-        old, (change, stored) = self.offers[fleet], self._delivery_rows(fleet)
-        points = self.points(fleet)
-        delivered, before = (np.vstack([one.change_mw.toarray(), one.stored_mwh]) for one in (offer, old))
-        for row, variable in zip(*np.nonzero(delivered != before), strict=True):
-            for scenario, rows in enumerate(np.c_[change, stored]):
-                self.highs.changeCoeff(
-                    int(rows[row]), int(points[variable, scenario]), -delivered[row, variable]
-                )
-        self.offers[fleet] = offer
+        return np.c_[change.reshape(len(stored), -1), stored], self.matrix.columns(fleet.point)

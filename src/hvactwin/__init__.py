@@ -7,7 +7,8 @@ from hvactwin.core.errors import HvactwinError, InputError, RunError
 
 if TYPE_CHECKING:
     from hvactwin.results.folder import Run
-    from hvactwin.scenarios.folders import check, init, open_run, push, report
+    from hvactwin.scenarios.checking import check
+    from hvactwin.scenarios.folders import init, open_run, push, report
     from hvactwin.scenarios.runner import prepare, run
     from hvactwin.scenarios.scheduling import Schedule, schedule
     from hvactwin.scenarios.studies import study
@@ -22,7 +23,8 @@ __all__ = [
 # Imported on first use, so that `--help` and `check` do not wait for the solvers.
 _HOMES = {
     "results.folder": ("Run",),
-    "scenarios.folders": ("check", "init", "open_run", "push", "report"),
+    "scenarios.checking": ("check",),
+    "scenarios.folders": ("init", "open_run", "push", "report"),
     "scenarios.runner": ("prepare", "run"),
     "scenarios.scheduling": ("Schedule", "schedule"),
     "scenarios.studies": ("study",),

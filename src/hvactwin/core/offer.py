@@ -1,7 +1,7 @@
 """What an aggregator sells: the only view of a fleet that the operator has."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -82,19 +82,3 @@ class Offer:
             least_mw=least,
             most_mw=most,
         )
-
-
-class Refinable(Protocol):
-    """An offer that its aggregator enlarges when told prices. Its rows and its number of variables stay."""
-
-    @property
-    def offer(self) -> Offer: ...
-
-    def answer(self, prices: Floats) -> Ints:
-        """Add the fleet's cheapest change for each row of prices; return the variables, by row, that hold them.
-
-        A row has the cost of each coefficient, then the worth of a MWh stored at midnight. Rows may go unanswered.
-        """
-
-    def condense(self, points: Floats) -> None:
-        """Replace all answers by just those mixtures of them that these points, one a row, use."""

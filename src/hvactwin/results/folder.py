@@ -54,6 +54,17 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
+def numbers_of(summary: dict[str, Any]) -> dict[str, float]:
+    """Every number of a summary, under its dotted key."""
+    found = {}
+    for key, value in summary.items():
+        if isinstance(value, dict):
+            found |= {f"{key}.{inner}": number for inner, number in numbers_of(value).items()}
+        elif type(value) in (int, float) and key != "format":
+            found[key] = value
+    return found
+
+
 def claim(out: Path | None, default: Path, overwrite: bool = False) -> Path:
     """An empty folder. With no ``out``, the first free name like ``default``. Overwriting spares others' files."""
     try:
@@ -118,6 +129,4 @@ class Run:
 
     @property
     def indicators(self) -> "pd.Series[float]":
-        """Every number of the summary, under its dotted key."""
-        flat = pd.json_normalize(self.summary).select_dtypes("number").iloc[0]
-        return flat.drop("format").astype(float).rename(self.summary["name"])
+        return pd.Series(numbers_of(self.summary), dtype=float, name=self.summary["name"])

@@ -41,19 +41,19 @@ def indicators(days: Sequence[DayRecord]) -> dict[str, Any]:
         "energy_mwh": _under("energy_mwh", totals),
         "reserve": reserve
         | {"delivered_share": reserve["delivered_mwh"] / reserve["called_mwh"] if called else None},
-        "comfort": _comfort(days),
+        "comfort": comfort_of([fleet for day in days for fleet in day["fleets"]], len(days)),
         "dispatch": _dispatch(days) | {"relaxed_steps": int(totals["relaxed_steps"])},
     }
 
 
-def _comfort(days: Sequence[DayRecord]) -> dict[str, float]:
-    fleets = [fleet for day in days for fleet in day["fleets"]]
+def comfort_of(fleets: Sequence[Mapping[str, float]], days: int) -> dict[str, float]:
+    """From each fleet's standing at the end of each day."""
     sums = _summed(fleets)
     building_days = sums["building_days"] or 1
     kelvin_hours = ("discomfort_kh", "thermostat_discomfort_kh", "excess_discomfort_kh")
     worst = ("worst_excursion_k", "thermostat_worst_excursion_k")
     return (
-        {key: sums[key] * len(days) / building_days for key in kelvin_hours}
+        {key: sums[key] * days / building_days for key in kelvin_hours}
         | {"excess_rate": sums["excess_days"] / building_days}
         | {key: max((fleet[key] for fleet in fleets), default=0.0) for key in worst}
     )

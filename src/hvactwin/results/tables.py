@@ -58,13 +58,13 @@ def building_schema(timezone: str) -> Any:
 class TableWriter(ExitStack):
     """Streams records into a folder's CSV files and ``buildings.parquet``."""
 
-    def __init__(self, folder: Path, timezone: str) -> None:
+    def __init__(self, folder: Path, timezone: str, tables: Sequence[str] = tuple(COLUMNS)) -> None:
         super().__init__()
         self._csv = {}
-        for table, columns in COLUMNS.items():
+        for table in tables:
             file = self.enter_context((folder / f"{table}.csv").open("w", encoding="utf-8", newline=""))
             self._csv[table] = csv.writer(file)
-            self._csv[table].writerow(columns)
+            self._csv[table].writerow(COLUMNS[table])
         self._schema = building_schema(timezone)
         self._parquet = self.enter_context(pq.ParquetWriter(folder / "buildings.parquet", self._schema))
         self._waiting: list[Any] = []
