@@ -25,8 +25,7 @@ def describe(case: Case) -> dict[str, Any]:
     hours = np.arange(np.ceil(first.day.minutes / 60))
     outdoor_c = np.concatenate([inputs.outdoor_forecast_c for inputs in case.days])
     fleets = {
-        name: {"bus": grid.buses[case.fleet_bus[name]], **_fleet_totals([fleet])}
-        for name, fleet in case.fleets.items()
+        name: {"bus": grid.buses[case.fleet_bus[name]], **_fleet_totals([fleet])} for name, fleet in case.fleets.items()
     }
     return {
         "name": case.scenario.name,

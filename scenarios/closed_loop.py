@@ -26,9 +26,7 @@ def opening_record(planned: Planned) -> DayRecord:
     plan, day = planned.plan, planned.system.basis.day
     shortfalls_mwh = np.zeros(len(plan.probability))
     for fleet, aggregation in enumerate(planned.aggregations.values()):
-        shortfalls_mwh += [
-            aggregation.undeliverable_mwh(change_mw) for change_mw in plan.change_mw[..., fleet]
-        ]
+        shortfalls_mwh += [aggregation.undeliverable_mwh(change_mw) for change_mw in plan.change_mw[..., fleet]]
     warnings = list(planned.warnings)
     if shortfalls_mwh.any():
         warnings.append(
@@ -98,9 +96,7 @@ class DayRun:
     def _close(self, last: Inputs, weather_error_k: float) -> Midnight:
         """Keep what the next day, a resumed run and a validation need. ``day.json`` marks the day as finished."""
         plan, day = self.planned.plan, self.case.days[self.index].day
-        closing, control = (
-            [by_sender(last, key)[name] for name in self.case.fleets] for key in ("closing", "control")
-        )
+        closing, control = ([by_sender(last, key)[name] for name in self.case.fleets] for key in ("closing", "control"))
         truth, estimate = (
             tuple(State(np.array(one["air_c"]), np.array(one["mass_c"])) for one in states)
             for states in (closing, control)

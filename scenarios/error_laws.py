@@ -29,9 +29,7 @@ def draw_k(
     elif law == "skewed":
         noise = random.standard_exponential(noise.shape) - 1
     elif law == "two-point":
-        sigmas, direction = min(
-            (_weakest_point(replay, model) for replay in replays), key=lambda found: found[0]
-        )
+        sigmas, direction = min((_weakest_point(replay, model) for replay in replays), key=lambda found: found[0])
         # Just past the edge, as often as Cantelli's bound allows. A plan far from every edge gets the risk itself.
         at_risk = safety_factor(risk, "moment")
         far = 1.01 * max(sigmas, 1) if sigmas < 1.5 * at_risk else at_risk
@@ -63,9 +61,7 @@ def _weakest_point(replay: Replay, error: ErrorModel) -> tuple[float, Floats]:
             np.linalg.norm(response.air_c, axis=0),
         )
         sigmas = np.full(len(fleet), np.inf)
-        np.divide(
-            fleet.band_k - np.abs(offset_k), sigma_k, out=sigmas, where=counted[step] & (sigma_k > 1e-9)
-        )
+        np.divide(fleet.band_k - np.abs(offset_k), sigma_k, out=sigmas, where=counted[step] & (sigma_k > 1e-9))
         building = sigmas.argmin()
         if sigmas[building] < weakest[0]:
             weakest = (

@@ -55,13 +55,9 @@ def _from_file(path: Path, names: list[str], findings: Findings) -> dict[str, Fl
     if not any(owners) or (len(names) == 1 and names[0] not in rows_of):
         return dict.fromkeys(names, buildings)
     if empty := [name for name in names if name not in rows_of]:
-        raise InputError(
-            f"{path}, column fleet: no row belongs to {listing(empty)}. Add rows, or remove the fleet."
-        )
+        raise InputError(f"{path}, column fleet: no row belongs to {listing(empty)}. Add rows, or remove the fleet.")
     if others := [f"{rows} of {owner!r}" for owner, rows in rows_of.items() if owner not in names]:
-        findings.warnings.append(
-            f"{path}: left out the rows of fleets that do not read it: {listing(others)}."
-        )
+        findings.warnings.append(f"{path}: left out the rows of fleets that do not read it: {listing(others)}.")
     owner = np.array(owners, dtype=object)
     return {name: buildings.take(owner == name) for name in names}
 
@@ -70,9 +66,7 @@ def _with_unique_ids(fleets: dict[str, Fleet], findings: Findings) -> dict[str, 
     ids = [building for fleet in fleets.values() for building in fleet.id]
     if len(set(ids)) == len(ids):
         return fleets
-    findings.warnings.append(
-        "fleets: some ids occur in several fleets, so each id now starts with its fleet's name."
-    )
+    findings.warnings.append("fleets: some ids occur in several fleets, so each id now starts with its fleet's name.")
     return {
         name: replace(fleet, id=np.array([f"{name}/{building}" for building in fleet.id], dtype=object))
         for name, fleet in fleets.items()

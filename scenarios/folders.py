@@ -17,9 +17,7 @@ def init(folder: str | Path, source: str | Path = "houses") -> Path:
 def open_run(folder: str | Path) -> Run:
     """A run folder written earlier."""
     if read_summary(Path(folder)).get("kind") == "schedule":
-        raise InputError(
-            f"{folder} was written by `hvactwin schedule`. Give a folder that `hvactwin run` wrote."
-        )
+        raise InputError(f"{folder} was written by `hvactwin schedule`. Give a folder that `hvactwin run` wrote.")
     return Run(Path(folder))
 
 
@@ -30,9 +28,7 @@ def report(run: Run | str | Path) -> Path:
     return write_report(as_run(run).folder)
 
 
-def push(
-    run: Run | str | Path, url: str | None = None, bucket: str | None = None, org: str | None = None
-) -> int:
+def push(run: Run | str | Path, url: str | None = None, bucket: str | None = None, org: str | None = None) -> int:
     """Send a run to InfluxDB, by default where its scenario says, and return the number of points."""
     from hvactwin.results.influx import InfluxTarget, push_run
 

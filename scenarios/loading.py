@@ -96,9 +96,7 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
     }
     wind_bus: Ints = np.zeros(0, dtype=np.int64)
     if scenario.wind:
-        names = (
-            wind.power.names if wind else list(scenario.wind.buses) or [""] * (scenario.wind.bus is not None)
-        )
+        names = wind.power.names if wind else list(scenario.wind.buses) or [""] * (scenario.wind.bus is not None)
         wind_bus = power_inputs.wind_buses(scenario.wind, names, grid, findings)
     if load is None:
         raise findings.error()
@@ -119,9 +117,7 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
             load_day.forecast_mw,
             load_day.actual_mw,
         )
-        for day, wind_day, errors_mw, load_day in zip(
-            days, wind.power.days, wind.errors_mw, load.days, strict=True
-        )
+        for day, wind_day, errors_mw, load_day in zip(days, wind.power.days, wind.errors_mw, load.days, strict=True)
     )
     return LoadedCase(
         scenario=scenario,
@@ -178,9 +174,7 @@ def _load_error_model(
     history = read_error_history(source.errors, time.timezone, findings)
     days_k = whole_days_k(history, time.timezone)
     if len(days_k) < FEWEST_ERROR_DAYS:
-        findings.warnings.append(
-            f"{source.errors}: only {len(days_k)} whole days, so the error model is rough."
-        )
+        findings.warnings.append(f"{source.errors}: only {len(days_k)} whole days, so the error model is rough.")
     return ErrorModel.fitted(days_k), history
 
 

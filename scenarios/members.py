@@ -28,9 +28,7 @@ class Member:
         return f"{words[:60]}-{digest[:8]}".lstrip("-")
 
 
-def _run_member(
-    scenario: str, overrides: dict[str, Any], folder: Path, working_folder: Path
-) -> dict[str, Any]:
+def _run_member(scenario: str, overrides: dict[str, Any], folder: Path, working_folder: Path) -> dict[str, Any]:
     from hvactwin.scenarios.runner import run
 
     # Relative paths and plug-ins must mean on a worker what they meant to the user.

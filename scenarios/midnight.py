@@ -67,8 +67,7 @@ class Midnight:
     @classmethod
     def from_arrays(cls, arrays: dict[str, Floats], fleets: int) -> Self:
         truth, estimate = (
-            tuple(State(*arrays[f"{kind}_{fleet}"]) for fleet in range(fleets))
-            for kind in ("truth", "estimate")
+            tuple(State(*arrays[f"{kind}_{fleet}"]) for fleet in range(fleets)) for kind in ("truth", "estimate")
         )
         units = arrays["on_h"], arrays["power_mw"], arrays["online_share"]
         return cls(truth, estimate, *units, float(arrays["weather_error_k"]))

@@ -92,9 +92,7 @@ def aggregate_fleet(
         return aggregate(fleet, outlook, settings, workers_for(case, fleet, workers), advance)
 
 
-def plan(
-    case: Case, index: int, midnight: Midnight, workers: Workers, progress: Progress = SILENT
-) -> Planned:
+def plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress: Progress = SILENT) -> Planned:
     started_s, scenario = time.perf_counter(), case.scenario
     outlook, system = outlook_for(case, index), system_for(case, index, midnight)
     aggregations: dict[str, Aggregation] = {}
@@ -110,9 +108,7 @@ def plan(
     offers = [one.offer for one in (aggregators or aggregations).values()]
     aggregated_s = time.perf_counter()
 
-    refinable = {
-        i: bidder for i, one in enumerate(aggregations.values()) if (bidder := bidder_for(one, workers))
-    }
+    refinable = {i: bidder for i, one in enumerate(aggregations.values()) if (bidder := bidder_for(one, workers))}
     settings = day_ahead.Settings(**scenario.dispatch.model_dump(exclude={"fuel_segments"}))
     with progress.stage(f"{system.basis.day.date} committing units"):
         found = day_ahead.plan_day(system, offers, settings, refinable)
@@ -134,7 +130,5 @@ def _plugged_in(case: Case, path: str, fleet: Fleet, outlook: Outlook) -> Aggreg
             raise TypeError(f"its offer is a {type(aggregator.offer).__name__}, not an Offer")
         aggregator.offer.check(outlook.basis)
     except Exception as error:
-        raise RunError(
-            f"The aggregator {path} failed before step 0: {type(error).__name__}: {error}"
-        ) from error
+        raise RunError(f"The aggregator {path} failed before step 0: {type(error).__name__}: {error}") from error
     return aggregator

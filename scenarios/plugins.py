@@ -41,9 +41,7 @@ def load_plugin(role: str, path: str, folder: Path) -> Any:
     found = load_object(f"plugins.{role}", path, folder)
     missing = [method for method in _METHODS[role] if not callable(getattr(found, method, None))]
     if missing:
-        raise InputError(
-            f"plugins.{role}: {path} has no method {' or '.join(missing)}. See docs/extending.md."
-        )
+        raise InputError(f"plugins.{role}: {path} has no method {' or '.join(missing)}. See docs/extending.md.")
     return found
 
 
@@ -63,6 +61,4 @@ def check_plugins(case: Case) -> None:
         for side, known in (("inputs", COLUMNS["system"][1:]), ("outputs", tuple(EXTRAS))):
             for theirs, ours in getattr(other, side).items():
                 if ours not in known:
-                    raise InputError(
-                        f"simulators.{name}.{side}.{theirs}: {ours!r} is not one of {', '.join(known)}."
-                    )
+                    raise InputError(f"simulators.{name}.{side}.{theirs}: {ours!r} is not one of {', '.join(known)}.")

@@ -45,13 +45,9 @@ class Power:
     history: list[PowerDay]  # whole days before the first, oldest first
 
 
-def load_power(
-    kind: Kind, source: PowerSource, days: Sequence[Day], history_days: int, findings: Findings
-) -> Power:
+def load_power(kind: Kind, source: PowerSource, days: Sequence[Day], history_days: int, findings: Findings) -> Power:
     """Every curve stays apart here; ``wind_buses`` and ``place_load`` put them on the grid."""
-    placed = list(
-        source.buses if isinstance(source, Wind) else source.zones if isinstance(source, Load) else ()
-    )
+    placed = list(source.buses if isinstance(source, Wind) else source.zones if isinstance(source, Load) else ())
     window = Window(days, source.timezone, source.start)
     sites = read_power(kind, source.file, source.actual_file, placed or source.columns, window, findings)
     values = len(sites) * (len(days) + history_days) * days[0].steps
@@ -82,9 +78,7 @@ def _whole_earlier_days(sites: list[Site], window: Window, most: int) -> list[Da
             break
         # A day that the steps do not fill is passed over.
         with suppress(InputError):
-            day = Day(
-                first.date - timedelta(days=back), first.timezone, first.step_minutes, first.step_minutes
-            )
+            day = Day(first.date - timedelta(days=back), first.timezone, first.step_minutes, first.step_minutes)
             if all(site.covers(window.edges_s(day)) for site in sites):
                 earlier.append(day)
     return earlier[::-1]
@@ -112,9 +106,7 @@ def wind_buses(source: Wind, names: list[str], grid: Grid, findings: Findings) -
         )
         given = [(bus, place) for bus, place in choices if bus is not None]
         if not given:
-            findings.problems.append(
-                "wind.bus: missing. Give the farms' bus, or a bus for each in wind.buses."
-            )
+            findings.problems.append("wind.bus: missing. Give the farms' bus, or a bus for each in wind.buses.")
             continue
         if source.bus not in (None, given[0][0]):
             findings.warnings.append(f"{source.file}: names its own buses, so wind.bus is not used.")
@@ -126,9 +118,7 @@ def wind_capacity_mw(source: Wind, wind: Power, findings: Findings) -> Floats:
     """Unless stated: the most in any forecast, or in the actuals before the first day."""
     forecast_mw = np.max([day.forecast_mw.max(axis=0) for day in (*wind.history, *wind.days)], axis=0)
     if source.capacity_mw is None:
-        capacity_mw: Floats = np.max(
-            [forecast_mw, *(day.actual_mw.max(axis=0) for day in wind.history)], axis=0
-        )
+        capacity_mw: Floats = np.max([forecast_mw, *(day.actual_mw.max(axis=0) for day in wind.history)], axis=0)
         return capacity_mw
     stated = source.capacity_mw
     by_farm = stated if isinstance(stated, dict) else {wind.names[0]: stated}
@@ -136,15 +126,11 @@ def wind_capacity_mw(source: Wind, wind: Power, findings: Findings) -> Floats:
         raise InputError(f"wind.capacity_mw: give a table with a value for each of {listing(wind.names)}.")
     stated_mw = np.array([by_farm[name] for name in wind.names])
     if np.any(forecast_mw > stated_mw * 1.001):
-        findings.warnings.append(
-            "wind.capacity_mw: the forecast exceeds it, so it was raised to the forecast."
-        )
+        findings.warnings.append("wind.capacity_mw: the forecast exceeds it, so it was raised to the forecast.")
     return np.asarray(np.maximum(stated_mw, forecast_mw))
 
 
-def wind_errors_mw(
-    wind: Power, capacity_mw: Floats, kept_days: int, seed: int, findings: Findings
-) -> list[Floats]:
+def wind_errors_mw(wind: Power, capacity_mw: Floats, kept_days: int, seed: int, findings: Findings) -> list[Floats]:
     """For each simulated day: earlier days by steps by farms."""
     known = [*wind.history, *wind.days]
     # One stack for each length of day, of which every day takes a view.
@@ -175,23 +161,17 @@ def _resampled(values: Floats, steps: int) -> Floats:
 def _modelled_errors_mw(today: PowerDay, capacity_mw: Floats, samples: int, seed: int) -> Floats:
     random = np.random.default_rng([seed, today.day.date.toordinal(), len(capacity_mw)])
     noise = random.standard_normal((samples, len(HOURS), 1 + len(capacity_mw)))
-    mixed = (
-        np.sqrt(MODEL_COMMON_VARIANCE) * noise[..., :1] + np.sqrt(1 - MODEL_COMMON_VARIANCE) * noise[..., 1:]
-    )
+    mixed = np.sqrt(MODEL_COMMON_VARIANCE) * noise[..., :1] + np.sqrt(1 - MODEL_COMMON_VARIANCE) * noise[..., 1:]
     factor = ErrorModel.correlated(MODEL_SIGMA_SHARE, MODEL_CORRELATION_HOURS).factor_k
     middles_h = today.day.instants_h[:-1] + today.day.step_h / 2
     errors_mw: Floats = between_hours(middles_h) @ factor @ mixed * capacity_mw
     return np.asarray(np.clip(errors_mw, -today.forecast_mw, capacity_mw - today.forecast_mw))
 
 
-def place_load(
-    source: Load, load: Power, network: Network, findings: Findings
-) -> tuple[Power, dict[str, list[int]]]:
+def place_load(source: Load, load: Power, network: Network, findings: Findings) -> tuple[Power, dict[str, list[int]]]:
     """The load, and its zones' bus numbers; no zones means one curve for the whole grid."""
     if load.names == [""] and len(source.zones) > 1:
-        findings.warnings.append(
-            f"{source.file}: its one curve was spread over the whole grid, not load.zones."
-        )
+        findings.warnings.append(f"{source.file}: its one curve was spread over the whole grid, not load.zones.")
         return load, {}
     if source.zones:
         return load, {name: list(buses) for name, buses in source.zones.items()}
@@ -206,9 +186,7 @@ def place_load(
         "Place them with load.zones, or choose among them with load.columns."
     )
     totals = [
-        PowerDay(
-            day.day, day.forecast_mw.sum(axis=1, keepdims=True), day.actual_mw.sum(axis=1, keepdims=True)
-        )
+        PowerDay(day.day, day.forecast_mw.sum(axis=1, keepdims=True), day.actual_mw.sum(axis=1, keepdims=True))
         for day in load.days
     ]
     return Power([""], totals, []), {}

@@ -72,14 +72,7 @@ def _houses(uniform: Uniform, heating: bool) -> Columns:
     windows, doors = 0.15 * gross_wall, 4 * 19.5
     wall = gross_wall - windows - doors
     air = 0.0735 * 0.2402 * 8 * floor
-    ua = (
-        floor / r_roof
-        + floor / r_floor
-        + wall / r_wall
-        + windows * u_window
-        + doors / r_door
-        + air_changes * air
-    )
+    ua = floor / r_roof + floor / r_floor + wall / r_wall + windows * u_window + doors / r_door + air_changes * air
     ua *= uniform(0.8, 1.2)
     design_gain, glazing = 167.09 * floor**0.442, windows * 0.67 * 0.6
     capacity = 1.3 * (ua * (95 - 75) + design_gain + 195 * glazing)
@@ -107,9 +100,7 @@ def _within(uniform: Uniform, ranges: dict[str, tuple[float, float]]) -> Columns
 
 
 def _table_ii(uniform: Uniform) -> Columns:
-    return _within(
-        uniform, {name: (centre - half, centre + half) for name, (centre, half) in TABLE_II.items()}
-    )
+    return _within(uniform, {name: (centre - half, centre + half) for name, (centre, half) in TABLE_II.items()})
 
 
 def _table_vi(uniform: Uniform, group: int) -> Columns:
@@ -156,9 +147,7 @@ def preset_fleet(
 
     def uniform(low: float, high: float) -> Floats:
         centre = (low + high) / 2
-        values: Floats = np.maximum(
-            centre + spread * next(draws) * (high - low) / 2, min(SMALLEST_SHARE * centre, low)
-        )
+        values: Floats = np.maximum(centre + spread * next(draws) * (high - low) / 2, min(SMALLEST_SHARE * centre, low))
         return values
 
     columns = {column: np.round(values, 4) for column, values in chosen.draw(uniform).items()}

@@ -68,9 +68,7 @@ class Replay:
         measured = plant.measure(outdoor_c[0])
         for step, call_mw in enumerate(self.calls_mw):
             tracker.observe(step, measured)
-            plant.apply(
-                tracker.command(step, self.planned_kw, call_mw), outdoor_c[step], outlook.ghi_w_per_m2[step]
-            )
+            plant.apply(tracker.command(step, self.planned_kw, call_mw), outdoor_c[step], outlook.ghi_w_per_m2[step])
             measured = plant.measure(outdoor_c[step + 1])
             yield plant
 
@@ -95,9 +93,7 @@ class Replay:
             delivered_mwh += delivered_mw(self.calls_mw[step], change_mw) * self.plant.step_h
         each = np.array([plant.worst_excess_k > EXCESS_K, *(meter.discomfort_kh for meter in meters)])
         worst_k = np.array([meter.worst_k.max() for meter in meters])
-        return Tally(
-            violations, np.vstack([each @ fleet.count, outside, delivered_mwh]), each.sum(axis=1), worst_k
-        )
+        return Tally(violations, np.vstack([each @ fleet.count, outside, delivered_mwh]), each.sum(axis=1), worst_k)
 
     def air_c(self, errors_k: Floats, building: int) -> Floats:
         """One building at the end of each step: 2, step, sample."""

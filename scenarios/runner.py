@@ -190,9 +190,7 @@ class _Runner:
                     self._records.append(read_json(part / "day.json", "Run the scenario again."))
                     midnight = Midnight.from_arrays(read_day_arrays(self.folder, day.date), len(case.fleets))
                     continue
-                today = DayRun(
-                    case, index, midnight, planning.plan(case, index, midnight, workers, progress), part
-                )
+                today = DayRun(case, index, midnight, planning.plan(case, index, midnight, workers, progress), part)
                 self._records.append(today.record)
                 with progress.stage(f"{day.date} closed loop", day.steps) as advance:
                     midnight = today.run(stream, speed, advance)
@@ -204,9 +202,7 @@ class _Runner:
         summary = self.head | (figures.indicators(simulated) if simulated else {})
         dated = len(self.case.days) > 1
         warnings = [
-            f"{one['start'][:10]}: {text}" if dated else text
-            for one in self._records
-            for text in one["warnings"]
+            f"{one['start'][:10]}: {text}" if dated else text for one in self._records for text in one["warnings"]
         ]
         if simulated and summary["dispatch"]["relaxed_steps"]:
             warnings.append(
@@ -222,7 +218,8 @@ class _Runner:
         return summary | {"warnings": self.head["warnings"] + warnings, "timings_s": timings_s}
 
     def _finish(self, status: str, error: str | None) -> None:
-        summary, path = self._summary() | {"error": error}, self.folder / "summary.json"
+        summary: dict[str, Any] = self._summary() | {"error": error}
+        path = self.folder / "summary.json"
         parts = [part for part, record in zip(self._parts, self._records, strict=False) if "totals" in record]
         problems = []
         if parts:

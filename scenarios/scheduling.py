@@ -57,21 +57,17 @@ def schedule(
     if not case.fleets:
         raise InputError(f"{scenario}: has no fleet to schedule. Add a [fleets.NAME] section.")
     if case.scenario.plugins.aggregator or case.scenario.plugins.buildings:
-        raise InputError(
-            "plugins: schedule uses our own aggregator and buildings. Remove the plug-in, or use run."
-        )
+        raise InputError("plugins: schedule uses our own aggregator and buildings. Remove the plug-in, or use run.")
     usd_per_mwh = [read_prices(prices, inputs.day, findings) for inputs in case.days]
     folder = claim(None if out is None else Path(out), default_folder("schedules", case), overwrite)
-    summary = opening_summary(case) | {"kind": "schedule"}
+    summary: dict[str, Any] = opening_summary(case) | {"kind": "schedule"}
     write_json(folder / "summary.json", summary)
     write_case(case, folder)
 
     timezone = case.scenario.time.timezone
     with TableWriter(folder, timezone, tables=()) as tables:
         days = _Days(case, tables, Workers(cores, scheduler), Bars() if progress else SILENT)
-        profile = pd.concat(
-            [days.schedule(index, day_prices) for index, day_prices in enumerate(usd_per_mwh)]
-        )
+        profile = pd.concat([days.schedule(index, day_prices) for index, day_prices in enumerate(usd_per_mwh)])
     profile.round(6).to_csv(folder / "schedule.csv", index=False)
     step_h = case.days[0].day.step_h
     cost_usd, baseline_usd = (
@@ -80,9 +76,7 @@ def schedule(
     missed_mwh = step_h * float((profile["hvac_mw"] - profile["scheduled_mw"]).abs().sum())
     warnings = summary["warnings"] + list(dict.fromkeys(findings.warnings)) + days.warnings
     if missed_mwh > 1e-5 * step_h * profile["scheduled_mw"].sum():
-        warnings.append(
-            f"The offer promised too much: the buildings miss the schedule by {missed_mwh:.3g} MWh."
-        )
+        warnings.append(f"The offer promised too much: the buildings miss the schedule by {missed_mwh:.3g} MWh.")
     summary |= {
         "status": "complete",
         "cost_usd": {"total": cost_usd, "baseline": baseline_usd},
@@ -131,11 +125,7 @@ class _Days:
             outdoor_c = float(outlook.outdoor_c[step])
             plant.apply(thermostat_kw[step] + change_kw @ basis.step_means[step], outdoor_c, ghi_w_per_m2)
             self._tables.write(
-                {
-                    "buildings": building_rows(
-                        plant, recorded, name, day.timestamp(step), outdoor_c, ghi_w_per_m2
-                    )
-                }
+                {"buildings": building_rows(plant, recorded, name, day.timestamp(step), outdoor_c, ghi_w_per_m2)}
             )
             power_mw.append(fleet.total_mw(plant.power_kw))
             plant.measure(outlook.outdoor_c[step + 1])

@@ -72,9 +72,7 @@ class Time(Section):
     @model_validator(mode="after")
     def _steps_fill_periods(self) -> Self:
         if self.period_minutes % self.step_minutes:
-            raise ValueError(
-                f"step_minutes ({self.step_minutes}) must divide period_minutes ({self.period_minutes})."
-            )
+            raise ValueError(f"step_minutes ({self.step_minutes}) must divide period_minutes ({self.period_minutes}).")
         return self
 
 
@@ -139,9 +137,7 @@ class FleetSource(Section):
         if (self.file is None) == (self.preset is None):
             raise ValueError("give either file or preset.")
         if self.file and (self.buildings, self.seed, self.heterogeneity) != (None, None, None):
-            raise ValueError(
-                "buildings, seed and heterogeneity shape a preset. Remove them, or edit the file."
-            )
+            raise ValueError("buildings, seed and heterogeneity shape a preset. Remove them, or edit the file.")
         return self
 
 
@@ -212,9 +208,7 @@ class Plugins(Section):
     aggregator: str | None = None
     operator: str | None = None
     buildings: str | None = None
-    separate_processes: tuple[
-        Literal["weather", "power", "buildings", "aggregator", "operator", "grid"], ...
-    ] = ()
+    separate_processes: tuple[Literal["weather", "power", "buildings", "aggregator", "operator", "grid"], ...] = ()
 
 
 class Simulator(Section):
@@ -237,9 +231,7 @@ class Scenario(Section):
     grid: GridSource
     wind: Wind | None = None
     load: Load
-    fleets: dict[Annotated[str, AfterValidator(_fleet_name)], FleetSource] = Field(
-        {}, max_length=limits.FLEETS
-    )
+    fleets: dict[Annotated[str, AfterValidator(_fleet_name)], FleetSource] = Field({}, max_length=limits.FLEETS)
     aggregation: Aggregation = Aggregation()
     comfort: Comfort = Comfort()
     dispatch: Dispatch = Dispatch()

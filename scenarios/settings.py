@@ -49,9 +49,7 @@ def scenario_file(source: str | Path) -> Path:
         path = path / "scenario.toml" if path.is_dir() else path
         if path.exists() or path.suffix == ".toml":
             return path.absolute()
-    raise InputError(
-        f"{source}: no such file or bundled scenario. {suggestion(str(source), bundled_names())}"
-    )
+    raise InputError(f"{source}: no such file or bundled scenario. {suggestion(str(source), bundled_names())}")
 
 
 def parse_overrides(assignments: list[str]) -> dict[str, Any]:
@@ -75,9 +73,7 @@ def read_settings(path: Path, overrides: Mapping[str, Any], findings: Findings) 
     written = _parse_toml(path, findings)
     version = written.get("format")
     if isinstance(version, int) and version > FORMAT:
-        raise InputError(
-            f"{path}: format {version} is newer than this hvactwin reads ({FORMAT}). Upgrade hvactwin."
-        )
+        raise InputError(f"{path}: format {version} is newer than this hvactwin reads ({FORMAT}). Upgrade hvactwin.")
     settings: dict[str, Any] = _anchored(written, "", path.parent)
     for name in overrides:
         section = name.rpartition(".")[0]
@@ -100,11 +96,7 @@ def _parse_toml(path: Path, findings: Findings) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        hint = (
-            "Put text in straight quotes, and write paths with /"
-            if re.search("[\\\\“”]", text)
-            else "Correct it"
-        )
+        hint = "Put text in straight quotes, and write paths with /" if re.search("[\\\\“”]", text) else "Correct it"
         raise InputError(f"{path}: not valid TOML: {error}. {hint}.") from None
 
 
@@ -165,9 +157,7 @@ def _explain(detail: ErrorDetails, place: list[str]) -> str:
     if detail["type"] in ("model_type", "dict_type"):
         return f"{name}: is a section. Give its keys under [{name}]."
     if detail["type"].startswith("date"):
-        return (
-            f"{name}: {quoted(str(detail['input']))} is no date from 1902 to 2197. Write it like 2020-07-15."
-        )
+        return f"{name}: {quoted(str(detail['input']))} is no date from 1902 to 2197. Write it like 2020-07-15."
     value = detail["input"]
     found = f"the text {quoted(value)}" if isinstance(value, str) else str(value)[:40]
     return f"{name}: {detail['msg'].replace('Input should', 'should')}, not {found}."

@@ -66,9 +66,7 @@ def stage_for(case: Case, index: int, midnight: Midnight, planned: Planned) -> S
             name: {"day": day, "name": name, "rows": len(case.fleets[name]), "aggregator": aggregator}
             for name, aggregator in planned.aggregators.items()
         },
-        "operator": {
-            "main": {"system": system, "offers": planned.offers, "plan": plan, "operator": operator}
-        },
+        "operator": {"main": {"system": system, "offers": planned.offers, "plan": plan, "operator": operator}},
         "grid": {"main": {"system": system, "plan": plan, "opening_records": _opening_records(planned)}},
     }
     return Stage(day, setups)

@@ -20,8 +20,8 @@ from hvactwin.workers import Workers
 
 _METHOD = "aggregation.method"
 # Case 5 is the paper's offer: one base and the trace objective, with no refinement.
-_PAPER = {_METHOD: "affine", "aggregation.objective": "trace", "aggregation.refine": False}
-_METHODS = {
+_PAPER: dict[str, Any] = {_METHOD: "affine", "aggregation.objective": "trace", "aggregation.refine": False}
+_METHODS: dict[str, dict[str, Any]] = {
     "no reserve": {_METHOD: "none"},
     "Case 1: box": {_METHOD: "box"},
     "Case 2: homothet": {_METHOD: "homothet"},
@@ -72,7 +72,7 @@ def _studies(fleets: list[str]) -> dict[str, Study]:
         for delta in _HETEROGENEITIES
         for label, keys in without("outer").items()
     }
-    bases = {
+    bases: dict[str, dict[str, Any]] = {
         "no reserve, spline": {_METHOD: "none"},
         "Case 5: spline": _PAPER,
         "no reserve, step": {_METHOD: "none", "aggregation.basis": "step"},
@@ -83,12 +83,8 @@ def _studies(fleets: list[str]) -> dict[str, Study]:
     return {
         "methods": Study("Aggregation methods (Table III, Fig. 9)", "six-bus", _METHODS, figures.methods),
         "heterogeneity": Study("Heterogeneity (Fig. 10)", "six-bus", spreads, figures.heterogeneity),
-        "continuous-time": Study(
-            "Splines against steps (Table IV, Figs. 11-12)", "six-bus", bases, figures.bases
-        ),
-        "uncertainty": Study(
-            "Weather margins (Table V, Figs. 13-15)", "six-bus", risks, figures.uncertainty, True
-        ),
+        "continuous-time": Study("Splines against steps (Table IV, Figs. 11-12)", "six-bus", bases, figures.bases),
+        "uncertainty": Study("Weather margins (Table V, Figs. 13-15)", "six-bus", risks, figures.uncertainty, True),
         "scale": Study("118 buses (Table VII)", "ieee118", without("outer", "direct"), figures.methods),
     }
 
@@ -123,16 +119,11 @@ def study(
     table = table.reindex(columns=["case", *_COLUMNS]).rename(columns=_COLUMNS)
     if chosen.validated:
         for row, run in enumerate(runs.values()):
-            found = validate(
-                run, overrides={"weather.sigma_k": scenario.weather.sigma_k}, cores=cores
-            ).summary
+            found = validate(run, overrides={"weather.sigma_k": scenario.weather.sigma_k}, cores=cores).summary
             table.loc[row, "violation_probability"] = found["controlled"]["violation_probability"]["value"]
     table.to_csv(folder / "table.csv", index=False)
     limits = [
-        f"{label}: {text}"
-        for label, run in runs.items()
-        for text in run.summary["warnings"]
-        if "time_limit" in text
+        f"{label}: {text}" for label, run in runs.items() for text in run.summary["warnings"] if "time_limit" in text
     ]
     sections = [
         *([Section("Time limits", items=[limits], alert=True)] if limits else []),

@@ -53,15 +53,11 @@ def sweep(
     summaries: dict[str, dict[str, Any]] = {}
     try:
         with (Bars() if progress else SILENT).stage(f"{len(members):,} runs", len(members)) as advance:
-            for member, summary in run_members(
-                scenario, overrides, members, folder, Workers(cores, scheduler)
-            ):
+            for member, summary in run_members(scenario, overrides, members, folder, Workers(cores, scheduler)):
                 summaries[member.name] = summary
                 advance(1)
     finally:
-        table = pd.DataFrame(
-            [_row(member, summaries.get(member.name, {"status": "not run"})) for member in members]
-        )
+        table = pd.DataFrame([_row(member, summaries.get(member.name, {"status": "not run"})) for member in members])
         table.to_csv(folder / "results.csv", index=False)
         table.attrs["page"] = write_comparison(folder, table, list(vary))
     return table
@@ -76,8 +72,7 @@ def _members(
     if (count := math.prod(map(len, vary.values()))) > _MOST_MEMBERS:
         raise InputError(f"The sweep has {count:,} members, and the limit is {_MOST_MEMBERS:,}. Split it.")
     plain = {
-        key: [value.item() if hasattr(value, "item") else value for value in values]
-        for key, values in vary.items()
+        key: [value.item() if hasattr(value, "item") else value for value in values] for key, values in vary.items()
     }
     members = {
         member.name: member
@@ -96,20 +91,13 @@ def _members(
 
 
 def _row(member: Member, summary: dict[str, Any]) -> dict[str, Any]:
-    keys = {
-        key: value if isinstance(value, int | float) else str(value) for key, value in member.keys.items()
-    }
+    keys = {key: value if isinstance(value, int | float) else str(value) for key, value in member.keys.items()}
     outcome = {
         "status": summary["status"],
         "error": summary.get("error"),
         "warnings": len(summary.get("warnings", ())),
     }
-    return (
-        {"member": member.name}
-        | keys
-        | outcome
-        | {k: v for k, v in numbers_of(summary).items() if k not in keys}
-    )
+    return {"member": member.name} | keys | outcome | {k: v for k, v in numbers_of(summary).items() if k not in keys}
 
 
 def parse_axes(vary: Sequence[str], dates: str | None, seeds: str | None) -> dict[str, list[Any]]:
@@ -128,15 +116,11 @@ def parse_axes(vary: Sequence[str], dates: str | None, seeds: str | None) -> dic
 
 def _values(key: str, text: str) -> list[Any]:
     ends = re.fullmatch(r"([\d-]+)\.\.([\d-]+)", text)
-    first, last = (
-        settings.parse_overrides([f"{key}={end}"])[key] for end in (ends.groups() if ends else (text, text))
-    )
+    first, last = (settings.parse_overrides([f"{key}={end}"])[key] for end in (ends.groups() if ends else (text, text)))
     if not ends:
         return [first]
     if isinstance(first, date) and isinstance(last, date) and 0 <= (last - first).days < _MOST_MEMBERS:
         return [first + timedelta(days=later) for later in range((last - first).days + 1)]
     if isinstance(first, int) and isinstance(last, int) and 0 <= last - first < _MOST_MEMBERS:
         return list(range(first, last + 1))
-    raise InputError(
-        f"{key}: {text} is no range. Write one like 0..9 or 2020-07-01..2020-07-10, the lower end first."
-    )
+    raise InputError(f"{key}: {text} is no range. Write one like 0..9 or 2020-07-01..2020-07-10, the lower end first.")

@@ -92,9 +92,7 @@ def validate(
             for replay in replays:
                 size = max(_JOB_VALUES // len(replay.plant.fleet), 1)
                 jobs = [(replay, errors_k[first : first + size], first) for first in range(0, samples, size)]
-                trials.append(
-                    Trial(replay, errors_k, Tally.join(_counted(workers.map(Replay.tally, jobs), advance)))
-                )
+                trials.append(Trial(replay, errors_k, Tally.join(_counted(workers.map(Replay.tally, jobs), advance))))
 
     independent = samples if history_k is None else min(samples, len(history_k))
     summary = {
@@ -132,13 +130,9 @@ def _check(run: Run, case: Case, samples: int | None, overrides: Mapping[str, An
         problems.append(f"--samples: must be from 1 to {_MOST_SAMPLES:,}, not {samples:,}.")
     for key in overrides:
         if not key.startswith(_FREE_KEYS):
-            problems.append(
-                f"--set {key}: would change the plan. Run again, or set one of {', '.join(_FREE_KEYS)}."
-            )
+            problems.append(f"--set {key}: would change the plan. Run again, or set one of {', '.join(_FREE_KEYS)}.")
         elif key.startswith("weather.") and scenario.weather.errors:
-            problems.append(
-                f"--set {key}: the run's error model comes from weather.errors. Use --errors FILE."
-            )
+            problems.append(f"--set {key}: the run's error model comes from weather.errors. Use --errors FILE.")
     if problems:
         raise InputError(*problems)
 
@@ -153,16 +147,12 @@ def replays_of(folder: Path, planned: Case, tested: Case, index: int) -> list[Re
     """Each fleet's day as it was planned, in the world of ``tested``."""
     inputs, midnight = planned.days[index], Midnight.first(planned)
     if index:
-        midnight = Midnight.from_arrays(
-            read_day_arrays(folder, planned.days[index - 1].day.date), len(planned.fleets)
-        )
+        midnight = Midnight.from_arrays(read_day_arrays(folder, planned.days[index - 1].day.date), len(planned.fleets))
     arrays = read_day_arrays(folder, inputs.day.date)
     outlook = replace(outlook_for(planned, index), feedback=tested.scenario.comfort.feedback)
     return [
         Replay(
-            Policy(
-                starting_from(fleet, midnight.estimate[i]), outlook, arrays[f"controlled_{i}"].astype(bool)
-            ),
+            Policy(starting_from(fleet, midnight.estimate[i]), outlook, arrays[f"controlled_{i}"].astype(bool)),
             plant_for(tested, index, midnight, name),
             inputs.outdoor_forecast_c,
             arrays[f"planned_kw_{i}"],

@@ -29,25 +29,16 @@ def verdict(trials: Sequence[Trial], days: int, independent: int, risk: float) -
     samples = len(trials[0].errors_k)
     sums = dict(zip(SAMPLE_SUMS, np.sum([trial.tally.by_sample for trial in trials], axis=0), strict=True))
     building_days = sum(trial.replay.plant.fleet.count.sum() for trial in trials)
-    called_mwh = float(
-        sum(np.abs(trial.replay.calls_mw).sum() * trial.replay.plant.step_h for trial in trials)
-    )
+    called_mwh = float(sum(np.abs(trial.replay.calls_mw).sum() * trial.replay.plant.step_h for trial in trials))
     masks = [promised(trial.replay) for trial in trials]
     cells = sum(int(mask.sum()) for mask in masks)
 
     def outcome(side: int, prefix: str) -> dict[str, Any]:
-        most = max(
-            trial.tally.violations[side][mask].max(initial=0)
-            for trial, mask in zip(trials, masks, strict=True)
-        )
+        most = max(trial.tally.violations[side][mask].max(initial=0) for trial, mask in zip(trials, masks, strict=True))
         return {
             "violation_probability": intervals.worst_probability(float(most) / samples, cells, independent),
-            "mean_violation_probability": intervals.share_of(
-                sums[f"{prefix}outside"] / building_days, independent
-            ),
-            "discomfort_kh": intervals.mean_of(
-                sums[f"{prefix}discomfort_kh"] * days / building_days, independent
-            ),
+            "mean_violation_probability": intervals.share_of(sums[f"{prefix}outside"] / building_days, independent),
+            "discomfort_kh": intervals.mean_of(sums[f"{prefix}discomfort_kh"] * days / building_days, independent),
             "worst_excursion_k": max(float(trial.tally.worst_k[side]) for trial in trials),
         }
 
@@ -66,9 +57,7 @@ def verdict(trials: Sequence[Trial], days: int, independent: int, risk: float) -
         "worst_buildings": buildings[buildings["discomfort_kh"] > 0].head(10).to_dict("records"),
         "worst_hours": _worst_hours(trials),
         "fan": _fan(trials, buildings["id"].iloc[0]),
-        "warnings": _warnings(
-            controlled, thermostat, risk, 1 - cells / sum(mask.size for mask in masks), independent
-        ),
+        "warnings": _warnings(controlled, thermostat, risk, 1 - cells / sum(mask.size for mask in masks), independent),
     }
 
 
@@ -135,9 +124,7 @@ def _fan(trials: Sequence[Trial], building_id: str) -> dict[str, Any]:
     ours_c, theirs_c = np.concatenate(paths_c, axis=1)
     levels = {"min_c": 0, "p05_c": 0.05, "p50_c": 0.5, "p95_c": 0.95, "max_c": 1}
     curves = {name: np.quantile(ours_c, level, axis=1) for name, level in levels.items()}
-    curves |= {
-        f"thermostat_{name}": np.quantile(theirs_c, levels[name], axis=1) for name in ("p05_c", "p95_c")
-    }
+    curves |= {f"thermostat_{name}": np.quantile(theirs_c, levels[name], axis=1) for name in ("p05_c", "p95_c")}
     head = {
         "id": building_id,
         "samples": ours_c.shape[1],

@@ -72,9 +72,7 @@ class Stage:
 
     def sim_config(self, separate: tuple[str, ...] = ()) -> dict[str, Any]:
         """Those named in ``separate`` run as processes of their own."""
-        config: dict[str, Any] = {
-            name: {"python": path} for name, (path, _) in (SIMULATORS | _RECORDER).items()
-        }
+        config: dict[str, Any] = {name: {"python": path} for name, (path, _) in (SIMULATORS | _RECORDER).items()}
         for name in separate:
             serve = _SERVE.format(*SIMULATORS[name][0].split(":"))
             environment = {"PYTHONPATH": os.pathsep.join(sys.path)}
@@ -118,9 +116,7 @@ def _wire(world: Any, entities: dict[str, dict[str, Any]]) -> None:
 def _filled(values: dict[str, Any], day: Day, folder: Path) -> dict[str, Any]:
     start = day.timestamp(0)[:19].replace("T", " ")
     return {
-        key: value.replace("{start}", start).replace("{folder}", str(folder))
-        if isinstance(value, str)
-        else value
+        key: value.replace("{start}", start).replace("{folder}", str(folder)) if isinstance(value, str) else value
         for key, value in values.items()
     }
 
@@ -142,9 +138,7 @@ async def _run(case: Case, stage: Stage, stream: InfluxStream | None, folder: Pa
     config |= {name: {"python": other.python} for name, other in case.scenario.simulators.items()}
     network = {"addr": ("127.0.0.1", 0), "start_timeout": 60}
     # Without the cache, memory stays flat even if another simulator never steps.
-    async with mosaik.AsyncWorld(
-        config, network, cache=False, skip_greetings=True, configure_logging=False
-    ) as world:
+    async with mosaik.AsyncWorld(config, network, cache=False, skip_greetings=True, configure_logging=False) as world:
         entities = {}
         for simulator, model, parameters in stage.creations(dict.fromkeys(separate, folder)):
             factory = getattr(await world.start(simulator, sim_id=simulator), model)
@@ -157,9 +151,7 @@ async def _run(case: Case, stage: Stage, stream: InfluxStream | None, folder: Pa
         await world.run(stage.until, print_progress=False)
 
 
-def simulate(
-    case: Case, stage: Stage, receive: Callable[[int, Inputs], None], stream: InfluxStream | None
-) -> None:
+def simulate(case: Case, stage: Stage, receive: Callable[[int, Inputs], None], stream: InfluxStream | None) -> None:
     """Run the day, passing each step's outputs to ``receive``. Ctrl-C stops it between two steps."""
     stop, received = threading.Event(), -1
 
@@ -188,6 +180,4 @@ def simulate(
         cause = f"{type(error).__name__}: {error}" if error else "a simulator stopped answering"
         hint = f" The process of {' or '.join(separate)} may have died." if separate else ""
         when = f"step {received + 1} ({stage.day.timestamp(received + 1)})"
-        raise RunError(
-            causes[0] if causes else f"The simulation stopped at {when}: {cause}.{hint}"
-        ) from error
+        raise RunError(causes[0] if causes else f"The simulation stopped at {when}: {cause}.{hint}") from error

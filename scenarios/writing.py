@@ -172,8 +172,7 @@ def _write_fleets(fleets: dict[str, Fleet], path: Path, name_fleets: bool) -> No
 
     # Left out where they are the default, the initial temperatures follow a set point that the user edits.
     at_setpoint = not name_fleets and all(
-        np.array_equal([fleet.initial_air_c, fleet.initial_mass_c], [fleet.setpoint_c] * 2)
-        for fleet in fleets.values()
+        np.array_equal([fleet.initial_air_c, fleet.initial_mass_c], [fleet.setpoint_c] * 2) for fleet in fleets.values()
     )
     columns = {
         column: [value for fleet in fleets.values() for value in values(fleet, column)]

@@ -30,9 +30,7 @@ class Buildings(Part):
         if phase == APPLY:
             outdoor_c, ghi_w_per_m2 = weather["outdoor_c"], weather["ghi_w_per_m2"]
             plant.apply(np.array(only(inputs, "commands"), dtype=float), outdoor_c, ghi_w_per_m2)
-            rows = building_rows(
-                plant, self._recorded, self._name, self.day.timestamp(step), outdoor_c, ghi_w_per_m2
-            )
+            rows = building_rows(plant, self._recorded, self._name, self.day.timestamp(step), outdoor_c, ghi_w_per_m2)
             return {"draw": self._draw(), "records": {"buildings": rows}}
         outputs: dict[str, Any] = {
             "measurement": plant.measure(weather["outdoor_c"]).encode(),
@@ -47,17 +45,12 @@ class Buildings(Part):
         draw = {
             "power_mw": float(fleet.total_mw(plant.power_kw)),
             "baseline_mw": float(fleet.total_mw(plant.baseline_kw)),
-            "outside_band_pct": 100
-            * float(np.average(plant.comfort.excursion_k > TOLERANCE_K, weights=fleet.count)),
+            "outside_band_pct": 100 * float(np.average(plant.comfort.excursion_k > TOLERANCE_K, weights=fleet.count)),
         }
         position = (air_c - fleet.setpoint_c) / np.maximum(fleet.band_k, EXCESS_K)
         for column, values in (("air_{}_c", air_c), ("band_position_{}", position)):
-            levels = np.quantile(
-                values, list(_QUANTILES.values()), weights=fleet.count, method="inverted_cdf"
-            )
-            draw |= {
-                column.format(label): level for label, level in zip(_QUANTILES, levels.tolist(), strict=True)
-            }
+            levels = np.quantile(values, list(_QUANTILES.values()), weights=fleet.count, method="inverted_cdf")
+            draw |= {column.format(label): level for label, level in zip(_QUANTILES, levels.tolist(), strict=True)}
         return draw
 
 

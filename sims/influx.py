@@ -81,9 +81,7 @@ class InfluxStream:
                 f"Complete the series with: hvactwin push {shlex.quote(str(self._folder))}"
             ]
         if self._failure:
-            return [
-                f"InfluxDB at {url} was away for a while ({self._failure}). Every point arrived in the end."
-            ]
+            return [f"InfluxDB at {url} was away for a while ({self._failure}). Every point arrived in the end."]
         return []
 
     def _keep_sending(self) -> None:

@@ -54,15 +54,11 @@ class CheckedBuildings:
 
     @property
     def state(self) -> State:
-        air_c, mass_c = (
-            checked(node, self._shape, f"{self._name}.state").copy() for node in self._inner.state
-        )
+        air_c, mass_c = (checked(node, self._shape, f"{self._name}.state").copy() for node in self._inner.state)
         return State(air_c, mass_c)
 
     def begin_step(self, outdoor_c: float | Floats, ghi_w_per_m2: float) -> Floats:
-        return checked(
-            self._inner.begin_step(outdoor_c, ghi_w_per_m2), self._shape, f"{self._name}.begin_step"
-        )
+        return checked(self._inner.begin_step(outdoor_c, ghi_w_per_m2), self._shape, f"{self._name}.begin_step")
 
     def end_step(self, power_kw: Floats, outdoor_c: float | Floats) -> None:
         self._inner.end_step(power_kw, outdoor_c)
@@ -97,7 +93,7 @@ class Plant:
         self.comfort, self.thermostat_comfort = (ComfortMeter(fleet, setup.step_h, air_c) for _ in range(2))
         self.worst_excess_k = np.zeros(self._shape)
         self.power_kw: Floats = np.zeros(self._shape)
-        self.baseline_kw = self.power_kw
+        self.baseline_kw: Floats = self.power_kw
         self._started = False
 
     def measure(self, outdoor_c: float | Floats) -> Measurement:
@@ -122,6 +118,4 @@ class Plant:
         alone = np.isnan(command_kw)
         if self.setup.lost_commands:
             alone = alone | (self._random.random(self._shape) < self.setup.lost_commands)
-        self.power_kw = np.where(
-            alone, own_kw, np.minimum(np.maximum(command_kw, fleet.p_min_kw), fleet.p_max_kw)
-        )
+        self.power_kw = np.where(alone, own_kw, np.minimum(np.maximum(command_kw, fleet.p_min_kw), fleet.p_max_kw))

@@ -40,9 +40,7 @@ class Settlement(Part):
             "hvac_mw": (system.fleet_buses, fleets["power_mw"]),
         }
         buses = {column: grid.placement(bus) @ values for column, (bus, values) in placed.items()}
-        injection_mw = (
-            grid.placement(grid.generators.bus) @ dispatch.power_mw + buses["wind_mw"] + buses["shed_mw"]
-        )
+        injection_mw = grid.placement(grid.generators.bus) @ dispatch.power_mw + buses["wind_mw"] + buses["shed_mw"]
         injection_mw -= buses["load_mw"] + buses["curtailed_mw"] + buses["hvac_mw"]
         flow_mw = grid.flows_mw(injection_mw)
         whole = {column: float(values.sum()) for column, values in buses.items()} | {
@@ -58,12 +56,11 @@ class Settlement(Part):
 
         used = np.unique(np.concatenate([bus for bus, _ in placed.values()]))
         units = {"on": plan.on, "online_share": plan.online_share, "scheduled_mw": plan.scheduled_mw}
-        tables = {
+        tables: dict[str, dict[str, Any]] = {
             "system": {column: [value] for column, value in whole.items()},
             "generators": {"generator": grid.generators.name, "power_mw": dispatch.power_mw}
             | {column: values[step] for column, values in units.items()},
-            "buses": {"bus": np.array(grid.buses)[used]}
-            | {column: values[used] for column, values in buses.items()},
+            "buses": {"bus": np.array(grid.buses)[used]} | {column: values[used] for column, values in buses.items()},
             "lines": {
                 "line": grid.branches.name,
                 "flow_mw": flow_mw,
@@ -93,9 +90,7 @@ class Settlement(Part):
             )
         return {column: np.array([row[column] for row in found]) for column in COLUMNS["fleets"][2:]}
 
-    def _settle(
-        self, step: int, dispatch: Dispatch, whole: dict[str, float], fleets: dict[str, Floats]
-    ) -> None:
+    def _settle(self, step: int, dispatch: Dispatch, whole: dict[str, float], fleets: dict[str, Floats]) -> None:
         system, plan, tariff, units = (
             self._system,
             self._plan,
@@ -106,12 +101,10 @@ class Settlement(Part):
         called_mw, online = np.abs(fleets["called_mw"]).sum(), plan.online_share[step]
         per_hour = {
             "cost_usd.fuel": system.fuel_usd_per_h(plan.scheduled_mw[step], online).sum(),
-            "cost_usd.schedule_slack": system.dearest_usd_per_mwh
-            * (plan.curtailed_mw[step] + plan.shed_mw[step]),
+            "cost_usd.schedule_slack": system.dearest_usd_per_mwh * (plan.curtailed_mw[step] + plan.shed_mw[step]),
             "cost_usd.reserve_capacity": tariff.reserve_capacity_usd_per_mwh * sold_mw,
             "cost_usd.reserve_deployment": tariff.reserve_deployment_usd_per_mwh * called_mw,
-            "cost_usd.regulation": system.regulation_usd_per_mwh
-            @ np.abs(dispatch.power_mw - plan.scheduled_mw[step]),
+            "cost_usd.regulation": system.regulation_usd_per_mwh @ np.abs(dispatch.power_mw - plan.scheduled_mw[step]),
             "cost_usd.curtailment": tariff.curtailment_usd_per_mwh * whole["curtailed_mw"],
             "cost_usd.shedding": tariff.shedding_usd_per_mwh * whole["shed_mw"],
             "cost_usd.imbalance": tariff.imbalance_usd_per_mwh * abs(whole["imbalance_mw"]),
@@ -120,10 +113,7 @@ class Settlement(Part):
             "reserve.called_mwh": called_mw,
             "reserve.delivered_mwh": delivered_mw(fleets["called_mw"], fleets["delivered_mw"]).sum(),
             "energy_mwh.imbalance": abs(whole["imbalance_mw"]),
-        } | {
-            f"energy_mwh.{name}": whole[f"{name}_mw"]
-            for name in ("load", "hvac", "wind", "curtailed", "shed")
-        }
+        } | {f"energy_mwh.{name}": whole[f"{name}_mw"] for name in ("load", "hvac", "wind", "curtailed", "shed")}
         for key, value in per_hour.items():
             self._totals[key] += float(value) * self.day.step_h
         switches = self._switches[step]

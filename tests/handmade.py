@@ -191,15 +191,11 @@ def write_run(
         (first + timedelta(hours=STEP_H * step)).astimezone(ZoneInfo("America/New_York"))
         for step in range(96 * days + 1)
     ]
-    steps, rates = zip(
-        *(step_rows(instant, units, lines, fleet, ids) for instant in instants[:-1]), strict=True
-    )
+    steps, rates = zip(*(step_rows(instant, units, lines, fleet, ids) for instant in instants[:-1]), strict=True)
     tables = {table: pd.DataFrame([row for step in steps for row in step[table]]) for table in steps[0]}
     (folder / "grid").mkdir(parents=True)
     buildings = tables.pop("buildings")
-    buildings.assign(time=pd.to_datetime(buildings["time"], utc=True)).to_parquet(
-        folder / "buildings.parquet"
-    )
+    buildings.assign(time=pd.to_datetime(buildings["time"], utc=True)).to_parquet(folder / "buildings.parquet")
     for table, rows in tables.items():
         rows.round(6).to_csv(folder / f"{table}.csv", index=False)
     for given in ("load", "wind"):
@@ -221,9 +217,7 @@ def write_inputs(folder, units, lines, fleet, ids):
     branches = {"from_bus": [1, 1, 2], "to_bus": [2, 3, 3], "x_pu": [0.1, 0.05, 0.1], "tap_ratio": [1, 2, 1]}
     branches |= {"shift_deg": 0.0, "limit_mw": [math.nan, 125, 100]}
     pd.DataFrame({"name": lines, **branches}).to_csv(folder / "grid/branches.csv", index=False)
-    pd.DataFrame({"id": ids, "p_min_kw": 0.0, "p_max_kw": 5.0, "count": 100}).to_csv(
-        folder / "fleet.csv", index=False
-    )
+    pd.DataFrame({"id": ids, "p_min_kw": 0.0, "p_max_kw": 5.0, "count": 100}).to_csv(folder / "fleet.csv", index=False)
     scenario = {
         "time": {"step_minutes": 15, "period_minutes": 60},
         "load": {"file": "load.csv"},

@@ -89,9 +89,7 @@ class Influxd:
 
     def request(self, path, body=None):
         headers = {"Authorization": "Basic " + base64.b64encode(TOKEN.encode()).decode()}
-        with build_opener(ProxyHandler({})).open(
-            Request(self.url + path, body, headers), timeout=30
-        ) as reply:
+        with build_opener(ProxyHandler({})).open(Request(self.url + path, body, headers), timeout=30) as reply:
             return reply.read()
 
     def query(self, text, database=""):
@@ -144,9 +142,7 @@ def v2_route(influxd, database, empty_reply=(204, "")):
         if path != "/api/v2/write":
             return 404, "404 page not found"
         if headers["Authorization"] != f"Token {TOKEN}":
-            return 401, json.dumps(
-                {"code": "unauthorized", "message": f"{headers['Authorization']} is unknown"}
-            )
+            return 401, json.dumps({"code": "unauthorized", "message": f"{headers['Authorization']} is unknown"})
         for key, word, expected in (("org", "organization", "hvactwin"), ("bucket", "bucket", database)):
             if query[key] != expected:
                 return 404, json.dumps({"code": "not found", "message": f'{word} "{query[key]}" not found'})
@@ -173,14 +169,10 @@ def assert_holds_run(influxd, database, folder, stored_ns=lambda simulated_ns: s
             assert stored.groupby("fleet")["id"].nunique().to_dict() == sizes.to_dict()
             rows = rows[rows["id"].isin(stored["id"])]
         else:
-            rows = pd.read_csv(
-                folder / f"{table}.csv", dtype=dict.fromkeys(names, str), keep_default_na=False
-            )
+            rows = pd.read_csv(folder / f"{table}.csv", dtype=dict.fromkeys(names, str), keep_default_na=False)
         simulated_ns = pd.to_datetime(rows["time"], utc=True).dt.as_unit("ns").astype("int64")
         rows = rows.assign(time=simulated_ns.map(stored_ns))
-        stored, rows = (
-            frame.set_index(["time", *names]).sort_index().astype(float) for frame in (stored, rows)
-        )
+        stored, rows = (frame.set_index(["time", *names]).sort_index().astype(float) for frame in (stored, rows))
         assert list(stored.index) == list(rows.index), table
         assert set(stored) == set(rows), table
         assert (stored - rows).abs().max(skipna=False).max(skipna=False) < 5e-6, table

@@ -68,9 +68,7 @@ mpc.bus_name = { 'a;b'; 'it''s]'; '50%'; 'd' };
 def rows(header, values, start="2021-07-15T00:00", count=24, minutes=60, suffix=""):
     """``values`` gives the cells after the time, from the row's number."""
     first = datetime.fromisoformat(start)
-    stamps = (
-        (first + timedelta(minutes=minutes * row)).isoformat(timespec="minutes") for row in range(count)
-    )
+    stamps = ((first + timedelta(minutes=minutes * row)).isoformat(timespec="minutes") for row in range(count))
     return "\n".join([header, *(f"{stamp}{suffix},{values(row)}" for row, stamp in enumerate(stamps))]) + "\n"
 
 
@@ -83,9 +81,7 @@ def write_scenario(folder, **contents):
     """The standard files, with any replaced: ``weather=...`` is written to weather.csv."""
     folder.mkdir(exist_ok=True)
     (folder / "scenario.toml").write_text(SCENARIO)
-    for name, content in (
-        {"weather": WEATHER, "wind": WIND, "load": LOAD, "fleet": FLEET} | contents
-    ).items():
+    for name, content in ({"weather": WEATHER, "wind": WIND, "load": LOAD, "fleet": FLEET} | contents).items():
         (folder / f"{name}.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
     return folder
 

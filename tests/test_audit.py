@@ -167,9 +167,7 @@ def test_every_cost_and_energy_is_recomputed(run):
         doctor_summary(run, key, lambda value: value - 0.5)
 
 
-@pytest.mark.parametrize(
-    ("power_kw", "found"), [(5.01, "building limits: building 007"), (1, "totals: fleet homes")]
-)
+@pytest.mark.parametrize(("power_kw", "found"), [(5.01, "building limits: building 007"), (1, "totals: fleet homes")])
 def test_a_doctored_building(run, power_kw, found):
     rows = pd.read_parquet(run / "buildings.parquet")
     rows.loc[(rows["id"] == "007") & (rows["time"] == NOON), "power_kw"] = power_kw

@@ -16,9 +16,7 @@ from hvactwin.results.influx import InfluxTarget, push_run, run_link
 
 DOCKER = Path(__file__).resolve().parents[1] / "docker"
 SECRETS = {"INFLUX_TOKEN": "a-token", "ADMIN_PASSWORD": "a-password"}
-DASHBOARDS = [
-    json.loads(path.read_text(encoding="utf-8")) for path in sorted(DOCKER.glob("grafana/dashboards/*.json"))
-]
+DASHBOARDS = [json.loads(path.read_text(encoding="utf-8")) for path in sorted(DOCKER.glob("grafana/dashboards/*.json"))]
 
 
 def read_yaml(path):
@@ -57,9 +55,7 @@ def test_images_are_pinned_and_ports_are_on_loopback():
     ):
         assert re.search(r":\d+\.\d+\.\d+", image)
     assert all("healthcheck" in server for server in servers)
-    assert all(
-        port.startswith("127.0.0.1:") for service in services.values() for port in service.get("ports", [])
-    )
+    assert all(port.startswith("127.0.0.1:") for service in services.values() for port in service.get("ports", []))
     assert re.findall(r"^USER (\S+)", dockerfile, re.MULTILINE) == ["hvactwin"]
 
 

@@ -55,17 +55,13 @@ def streaming(folder, url, database, said=None, warnings=None, speed=None, shift
     span = (datetime.fromisoformat(summary[key]) for key in ("start", "end"))
     say, warnings = ([] if said is None else said).append, [] if warnings is None else warnings
     section = Influx(url=url, bucket=database)
-    with monitoring(
-        section, folder, "run-1", summary["name"], *span, speed, shift_to_now, say, warnings
-    ) as stream:
+    with monitoring(section, folder, "run-1", summary["name"], *span, speed, shift_to_now, say, warnings) as stream:
         yield lambda steps: send(stream, steps)
 
 
 def send(stream, steps):
     for step in steps:
-        stream.send(
-            {table: {name: [row[name] for row in rows] for name in rows[0]}} for table, rows in step.items()
-        )
+        stream.send({table: {name: [row[name] for row in rows] for name in rows[0]}} for table, rows in step.items())
 
 
 def link_query(line):
@@ -174,9 +170,7 @@ def test_a_hanging_server_holds_up_nothing_and_the_backlog_is_bounded(tmp_path):
         return 204, ""
 
     with serving(hang) as url, InfluxStream(InfluxTarget(url), tmp_path, "r", "s", Clock(), 100) as stream:
-        stream.send(
-            [{"system": {"time": ["2020-01-01T00:00:00+00:00"], "a_mw": [1], "b_mw": [float("inf")]}}]
-        )
+        stream.send([{"system": {"time": ["2020-01-01T00:00:00+00:00"], "a_mw": [1], "b_mw": [float("inf")]}}])
         assert asked.wait(30)
         send(stream, steps)
         assert bodies == []

@@ -34,9 +34,7 @@ def test_a_streamed_run_equals_its_folder(influxd, tmp_path, monkeypatch):
 def test_a_wrong_bucket_stops_the_run_before_anything_is_written(influxd, tmp_path, monkeypatch):
     monkeypatch.setenv("INFLUX_TOKEN", TOKEN)
     with pytest.raises(InputError, match=r"influx\.bucket"):
-        hvactwin.run(
-            "houses", tmp_path / "run", SMALL | {"influx.url": influxd.url, "influx.bucket": "absent"}
-        )
+        hvactwin.run("houses", tmp_path / "run", SMALL | {"influx.url": influxd.url, "influx.bucket": "absent"})
     assert not (tmp_path / "run").exists()
 
 
@@ -47,9 +45,7 @@ def test_a_live_run_outlasts_its_server_and_push_completes_it(influxd, tmp_path)
     command = [sys.executable, "-m", "hvactwin"]
     with log.open("w") as output:
         options = {"env": {**os.environ, "INFLUX_TOKEN": TOKEN}, "stdout": output, "stderr": output}
-        with subprocess.Popen(
-            [*command, "run", "houses", "--out", folder, *settings, *live], **options
-        ) as run:
+        with subprocess.Popen([*command, "run", "houses", "--out", folder, *settings, *live], **options) as run:
             wait_until(lambda: run.poll() is not None or len(influxd.table(database, "system")), seconds=300)
             influxd.kill()
         assert run.returncode == 0, log.read_text()

@@ -72,15 +72,11 @@ JUNK = [
     *("time", "date", "hour", "period", "bus", "0001-01-01T00:00+14:00", "9999-12-31", "31/02/21", "24:00"),
 ]
 HOURS = range(1, 25)
-EPW = "LOCATION,a,b,c,d,1,0,0,0.0,8\nDATA PERIODS,1\n" + "".join(
-    f"1999,7,15,{h},0,?,20,0,0,0,0,0,0,9\n" for h in HOURS
-)
+EPW = "LOCATION,a,b,c,d,1,0,0,0.0,8\nDATA PERIODS,1\n" + "".join(f"1999,7,15,{h},0,?,20,0,0,0,0,0,0,9\n" for h in HOURS)
 TMY3 = "7,A,B,0.0,1,2,3\nDate (MM/DD/YYYY),Time (HH:MM),GHI (W/m^2),Dry-bulb (C)\n" + "".join(
     f"07/15/1981,{h:02}:00,9,20\n" for h in HOURS
 )
-LCD = "STATION,DATE,HourlyDryBulbTemperature\n" + "".join(
-    f"72,2021-07-15T{h - 1:02}:52:00,70\n" for h in HOURS
-)
+LCD = "STATION,DATE,HourlyDryBulbTemperature\n" + "".join(f"72,2021-07-15T{h - 1:02}:52:00,70\n" for h in HOURS)
 OPEN_METEO = "latitude,utc_offset_seconds\n1,0\n\n" + rows(
     "time,temperature_2m (°C),shortwave_radiation (W/m²)", lambda _: "20,9"
 )
@@ -98,10 +94,7 @@ def weather(path):
 
 
 def wind(path):
-    return [
-        site.on(WINDOW.edges_s(DAY))
-        for site in read_power("wind", path, None, (), WINDOW, Findings()).values()
-    ]
+    return [site.on(WINDOW.edges_s(DAY)) for site in read_power("wind", path, None, (), WINDOW, Findings()).values()]
 
 
 def tables(path):
@@ -206,9 +199,7 @@ def test_limits_are_refused_quickly_in_little_memory(tmp_path):
         "time.days=100000": "less than or equal to 366",
         "dispatch.scenarios=100000": "less than or equal to 100",
     }
-    done = subprocess.run(
-        [sys.executable, "-c", UNDER_A_CAP, *expected], cwd=tmp_path, capture_output=True, text=True
-    )
+    done = subprocess.run([sys.executable, "-c", UNDER_A_CAP, *expected], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     for line, cause in zip(done.stdout.splitlines(), expected.values(), strict=True):
         assert cause in line and float(line.split()[0]) < 5

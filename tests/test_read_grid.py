@@ -47,9 +47,7 @@ def test_matpower_conventions(tmp_path):
 
 
 def test_a_commitment_table_replaces_only_what_it_gives(tmp_path):
-    units = read(tmp_path, commitment="name;min_up_h;ramp_mw_per_h;initial_on_h\n4;3;22,5;-2\nG1;5;;\n")[
-        0
-    ].generators
+    units = read(tmp_path, commitment="name;min_up_h;ramp_mw_per_h;initial_on_h\n4;3;22,5;-2\nG1;5;;\n")[0].generators
     assert (units.min_up_h.tolist(), units.ramp_mw_per_h.tolist()) == ([5, 3], [np.inf, 22.5])
     assert units.initial_on_h.tolist() == [5, -2]
     with pytest.raises(InputError, match=r"units\.csv, row 2, column name: 'G9' is not among G1 to G4"):
@@ -57,9 +55,7 @@ def test_a_commitment_table_replaces_only_what_it_gives(tmp_path):
 
 
 def test_zero_reactance_and_unbounded_units_are_read_with_a_warning(tmp_path):
-    grid, warnings = read(
-        tmp_path, CASE.replace("3  5  0 0.1", "3  5  0 0").replace("1 200 20", "1 Inf -Inf")
-    )
+    grid, warnings = read(tmp_path, CASE.replace("3  5  0 0.1", "3  5  0 0").replace("1 200 20", "1 Inf -Inf"))
     assert grid.flows_mw(np.array([10, -10, 0]))[0] - grid.loop_flow_mw[0] == pytest.approx(10, abs=0.01)
     assert np.isfinite(grid.generators.p_max_mw).all() and grid.generators.p_min_mw[0] == 0
     assert "no reactance in L1" in warnings and "Pmax of Inf" in warnings
@@ -124,13 +120,9 @@ def test_bundled_grids_hold_the_published_figures(bundled, sample):
     folder = shared_data(sample)
     for grid in (load_case(bundled).grid, read_grid(folder, None, Findings()).grid):
         for name, things in (("generators", grid.generators), ("branches", grid.branches)):
-            for column, values in (
-                pd.read_csv(folder / f"{name}.csv").drop(columns="r_pu", errors="ignore").items()
-            ):
+            for column, values in pd.read_csv(folder / f"{name}.csv").drop(columns="r_pu", errors="ignore").items():
                 ours = getattr(things, column)
-                assert list(np.array(grid.buses)[ours] if "bus" in column else ours) == pytest.approx(
-                    list(values)
-                )
+                assert list(np.array(grid.buses)[ours] if "bus" in column else ours) == pytest.approx(list(values))
         loads = pd.read_csv(folder / "loads.csv")
         assert grid.load_share[loads["bus"] - 1] == pytest.approx(loads["share"], abs=1e-9)
 
@@ -165,9 +157,7 @@ def test_pglib_dispatch_matches_the_baseline_under_its_line_model(name, load_mw)
     r_pu = np.array([float(cells[2]) for _, cells in read_matrices(path, path.read_text())["branch"]])
     theirs = 100 * grid.branches.x_pu / (r_pu**2 + grid.branches.x_pu**2)
     assert dispatch_usd_per_h(grid, load_mw, theirs) == pytest.approx(baseline, rel=1e-4)
-    assert dispatch_usd_per_h(grid, load_mw) == pytest.approx(
-        baseline, rel=0.005 if name == "30_ieee" else 0.001
-    )
+    assert dispatch_usd_per_h(grid, load_mw) == pytest.approx(baseline, rel=0.005 if name == "30_ieee" else 0.001)
 
 
 def test_pglib_30_bus_dispatch_matches_pandapower():
@@ -177,9 +167,7 @@ def test_pglib_30_bus_dispatch_matches_pandapower():
     path = shared_data("pglib_opf/pglib_opf_case30_ieee.m")
     text = path.read_text()
     case = {
-        name: np.loadtxt(
-            text.split(f"mpc.{name} = [")[1].split("];")[0].replace(";", "").splitlines(), comments="%"
-        )
+        name: np.loadtxt(text.split(f"mpc.{name} = [")[1].split("];")[0].replace(";", "").splitlines(), comments="%")
         for name in ("bus", "gen", "branch", "gencost")
     }
     network = from_ppc({"baseMVA": 100.0, "version": "2", **case})

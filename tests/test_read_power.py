@@ -57,9 +57,7 @@ def test_afternoon_actuals_change_nothing_before_noon(tmp_path, earlier_days):
 
 def test_errors_are_the_latest_whole_days_before_each_day(tmp_path):
     # The error is the day's number. Day 35 lacks its afternoon.
-    wind = rows(
-        HEADER, lambda row: f"5,{'' if row // 12 == 71 else 5 + row // 24}", "2021-06-05T00:00", 24 * 42
-    )
+    wind = rows(HEADER, lambda row: f"5,{'' if row // 12 == 71 else 5 + row // 24}", "2021-06-05T00:00", 24 * 42)
     two_days = {
         "weather": rows("time,outdoor_c", lambda row: 20, count=48),
         "load": rows(HEADER, lambda row: "99,99", count=48),
@@ -77,9 +75,7 @@ def test_without_history_a_seeded_model_stands_in_and_says_so(tmp_path):
     assert any("error model" in warning for warning in case.warnings)
     assert errors_mw.std() == pytest.approx(20, abs=2.5) and np.abs(errors_mw).max() <= 50
     assert np.array_equal(errors_mw, load(tmp_path, settings, wind=steady).days[0].wind_errors_mw)
-    assert not np.array_equal(
-        errors_mw, load(tmp_path, settings | {"seed": 1}, wind=steady).days[0].wind_errors_mw
-    )
+    assert not np.array_equal(errors_mw, load(tmp_path, settings | {"seed": 1}, wind=steady).days[0].wind_errors_mw)
 
 
 @pytest.mark.parametrize(("day", "hours"), [("2021-03-14", 23), ("2021-11-07", 25)])
@@ -89,9 +85,7 @@ def test_days_of_23_and_25_hours(tmp_path, day, hours, clock):
     lines = [f"{midnight + pd.Timedelta(hours=hour):{clock}},{hour % 50}" for hour in range(-240, 50)]
     power = "\n".join([HEADER, *(f"{line},60" for line in lines)])
     settings = {"time.start": day, "time.timezone": "America/New_York", "time.days": 2}
-    odd, after = load(
-        tmp_path, settings, weather="\n".join(["time,outdoor_c", *lines]), wind=power, load=power
-    ).days
+    odd, after = load(tmp_path, settings, weather="\n".join(["time,outdoor_c", *lines]), wind=power, load=power).days
     assert odd.outdoor_forecast_c[::12].tolist() == list(range(hours + 1))
     assert odd.load_forecast_mw[::12, 0].tolist() == list(range(hours))
     assert (odd.wind_errors_mw.shape, after.wind_errors_mw.shape) == ((10, 12 * hours, 1), (11, 288, 1))
@@ -109,12 +103,8 @@ def test_a_file_in_standard_time_needs_its_zone_named(tmp_path):
 
 
 def test_farms_side_by_side_or_row_by_row(tmp_path):
-    wide = rows(
-        "time,North forecast (MW),North actual (MW),south_forecast_mw,south_actual_mw", lambda hour: "1,2,3,4"
-    )
-    by_farm = "".join(
-        rows("time,farm,forecast_mw,actual_mw", lambda _, c=c: c) for c in ("south,3,4", "north,1,2")
-    )
+    wide = rows("time,North forecast (MW),North actual (MW),south_forecast_mw,south_actual_mw", lambda hour: "1,2,3,4")
+    by_farm = "".join(rows("time,farm,forecast_mw,actual_mw", lambda _, c=c: c) for c in ("south,3,4", "north,1,2"))
     by_bus = by_farm.replace("farm", "bus").replace("north", "2").replace("south", "6")
     placed = {"wind.buses": {"north": 2, "south": 6}}
     for wind, settings in ((wide, placed), (by_farm, placed), (by_bus, {})):
@@ -128,9 +118,7 @@ def test_farms_side_by_side_or_row_by_row(tmp_path):
 
 
 def test_load_zones_keep_the_grids_shares_within_them(tmp_path):
-    table = rows(
-        "time,east_forecast_mw,east_actual_mw,west_forecast_mw,west_actual_mw", lambda hour: "90,90,10,10"
-    )
+    table = rows("time,east_forecast_mw,east_actual_mw,west_forecast_mw,west_actual_mw", lambda hour: "90,90,10,10")
     case = load(tmp_path, {"load.zones": {"east": [3, 4], "west": [1, 2]}}, load=table)
     assert case.load_shares @ case.days[0].load_forecast_mw[0] == pytest.approx([5, 5, 30, 60, 0, 0])
     summed = load(tmp_path, load=table)

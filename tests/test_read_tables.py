@@ -26,9 +26,7 @@ def workbook(*sheets):
 
 
 def spelled(spell, header="time,outdoor_c"):
-    return "\n".join(
-        [header, *(f"{spell(hour)},{value}" for hour, value in zip(HOURS, EXPECTED_C, strict=True))]
-    )
+    return "\n".join([header, *(f"{spell(hour)},{value}" for hour, value in zip(HOURS, EXPECTED_C, strict=True))])
 
 
 DEGREES = WEATHER.replace("time,outdoor_c", " Time , Outdoor (°C)")
@@ -47,9 +45,7 @@ SAVED = {
     "pasted twice": WEATHER + WEATHER,
     "unnamed index": WEATHER.replace("time", ""),
     "gzip": gzip.compress(WEATHER.encode()),
-    "xlsx": workbook(
-        [["notes"]], [["Title"], [], ["time", "outdoor_c"], *zip(HOURS, EXPECTED_C, strict=True)]
-    ),
+    "xlsx": workbook([["notes"]], [["Title"], [], ["time", "outdoor_c"], *zip(HOURS, EXPECTED_C, strict=True)]),
     "us clock": spelled(lambda hour: f"{hour:%m/%d/%Y %I:%M:%S %p}"),
     "day first": spelled(lambda hour: f"{hour:%d/%m/%y %H:%M}"),
     "dots": spelled(lambda hour: f"{hour:%d.%m.%Y %H:%M}"),
@@ -97,10 +93,7 @@ def test_consecutive_days_settle_the_order_of_day_and_month(tmp_path):
     table = rows("time,outdoor_c", lambda hour: hour / 2, "2021-07-07T00:00", 72)
     for pattern in (r"\2/\1/2021 ", r"\1/\2/2021 "):
         weather = re.sub(r"2021-(\d\d)-(\d\d)T", pattern, table)
-        assert (
-            load(tmp_path, {"weather.start": "2021-07-08"}, weather=weather).days[0].outdoor_forecast_c[0]
-            == 12
-        )
+        assert load(tmp_path, {"weather.start": "2021-07-08"}, weather=weather).days[0].outdoor_forecast_c[0] == 12
 
 
 def test_a_thousand_or_one_is_settled_by_evidence_or_refused(tmp_path):
@@ -120,21 +113,14 @@ def test_fleet_defaults_and_spelled_out_headings(tmp_path):
     clean = load(tmp_path).fleets["homes"]
     assert clean.initial_air_c.tolist() == clean.initial_mass_c.tolist() == [24, 23]
     assert clean.count.tolist() == [1, 1] and not clean.heating.any()
-    typed = (
-        FLEET.replace("ua_kw_per_k", "UA (kW/K)")
-        .replace("setpoint_c", "Set point [°C]")
-        .replace(",0.1,", ",10%,")
-    )
+    typed = FLEET.replace("ua_kw_per_k", "UA (kW/K)").replace("setpoint_c", "Set point [°C]").replace(",0.1,", ",10%,")
     assert_same(clean, load(tmp_path, fleet=typed).fleets["homes"])
 
 
 def test_a_row_of_totals_is_no_building_but_one_called_total_is(tmp_path):
     totals = "Total,0.8,8.9,1.17,4.4,6.6,0.1,0,10.5,47,3.5"
     assert len(load(tmp_path, fleet=FLEET + totals).fleets["homes"]) == 2
-    assert (
-        len(load(tmp_path, fleet=FLEET.replace("band_k", "band_k,mode") + totals + ",cool").fleets["homes"])
-        == 3
-    )
+    assert len(load(tmp_path, fleet=FLEET.replace("band_k", "band_k,mode") + totals + ",cool").fleets["homes"]) == 3
 
 
 def test_a_fleet_without_flexibility_is_legal(tmp_path):

@@ -62,9 +62,7 @@ def test_leap_days(tmp_path):
 
 
 def test_a_missing_code_is_a_gap_and_another_zone_a_warning(tmp_path):
-    path = write_epw(
-        tmp_path / "a.epw", 2013, lambda text: text.replace("7,15,9,60,?,15", "7,15,9,60,?,99.9")
-    )
+    path = write_epw(tmp_path / "a.epw", 2013, lambda text: text.replace("7,15,9,60,?,15", "7,15,9,60,?,99.9"))
     outdoor_c, _, warnings = hourly(path, "2021-07-15", "UTC")
     assert outdoor_c[9] == 15 and "filled 1 short gap" in warnings
     assert "its clock is UTC+0" in hourly(path, "2021-07-16", "Asia/Tokyo")[2]
@@ -77,9 +75,7 @@ def test_lcd_versions_flags_and_summaries(tmp_path, station, reading, suspect):
     lines = ["STATION,DATE,REPORT_TYPE,HourlyDryBulbTemperature"]
     for hour in range(-2, 26):
         stamp = (datetime(2021, 7, 15, 0, 52) + timedelta(hours=hour)).isoformat()
-        lines.append(
-            f"{station},{stamp},FM-15,{({5: suspect, 9: '*', 15: reading + 'V'}).get(hour, reading)}"
-        )
+        lines.append(f"{station},{stamp},FM-15,{({5: suspect, 9: '*', 15: reading + 'V'}).get(hour, reading)}")
     lines.append(f"{station},2021-07-15T23:59:00,SOD  ,")
     (tmp_path / "lcd.csv").write_text("\n".join(lines))
     outdoor_c, _, warnings = hourly(tmp_path / "lcd.csv", "2021-07-15", "America/New_York")

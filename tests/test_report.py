@@ -90,9 +90,7 @@ def test_the_figures_hold_the_tables(tmp_path):
     dispatch, _, reserve, _, loading = figures(report(tmp_path))
     system, fleets, lines = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("system", "fleets", "lines"))
     supply_mw = sum(plotted(dispatch, name) for name in ("base", "peak", "Wind used", "Load shed"))
-    np.testing.assert_allclose(
-        supply_mw, system["load_mw"] + system["hvac_mw"] + system["imbalance_mw"], atol=1e-3
-    )
+    np.testing.assert_allclose(supply_mw, system["load_mw"] + system["hvac_mw"] + system["imbalance_mw"], atol=1e-3)
     assert supply_mw.index.is_unique, "the repeated hour was folded"
     np.testing.assert_allclose(plotted(reserve, "Called"), fleets["called_mw"], atol=1e-5)
     np.testing.assert_allclose(plotted(reserve, "Delivered"), fleets["delivered_mw"], atol=1e-5)
@@ -136,8 +134,7 @@ def test_chromium_draws_it_offline_with_names_as_text(tmp_path):
     assert seen.requests == []
     assert seen.dom.count('class="figure js-plotly-plot"') == 6
     legends = [
-        html.unescape(text)
-        for text in re.findall(r'<text class="legendtext"[^<]*?px;[^<]*?">([^<]*)</text>', seen.dom)
+        html.unescape(text) for text in re.findall(r'<text class="legendtext"[^<]*?px;[^<]*?">([^<]*)</text>', seen.dom)
     ]
     assert legends.count(MARKUP) == 2
     text = words(seen.dom)
@@ -177,9 +174,7 @@ def test_incompleteness_and_audit_problems_come_before_the_answer(tmp_path):
     change_summary(tmp_path, status="incomplete", steps=1, end="2020-10-31T00:15:00-04:00", audit=audit)
     page = report(tmp_path)
     text = words(page)
-    assert (
-        text.index("only the 1 step recorded") < text.index("ramp: generator base") < text.index("Total cost")
-    )
+    assert text.index("only the 1 step recorded") < text.index("ramp: generator base") < text.index("Total cost")
     assert len(plotted(figures(page)[0], "Demand")) == 1
 
 

@@ -121,9 +121,7 @@ def test_all_problems_come_at_once(tmp_path):
 
 
 def test_describe(tmp_path):
-    understood = json.loads(
-        json.dumps(describe(load(tmp_path, {"fleets.homes.count": 2.5})), allow_nan=False)
-    )
+    understood = json.loads(json.dumps(describe(load(tmp_path, {"fleets.homes.count": 2.5})), allow_nan=False))
     assert understood["outdoor_c"] == [20 + hour / 2 for hour in range(24)]
     assert (understood["fleet"]["rows"], understood["fleet"]["p_max_kw"]) == (2, 2.5 * 10.5)
     assert understood["grid"] == {"buses": 6, "branches": 7, "generators": 3, "capacity_mw": 340}
@@ -146,9 +144,7 @@ def test_bundled_series_are_those_of_their_sources():
     assert (day.wind_forecast_mw[145, 0], day.wind_actual_mw[145, 0]) == pytest.approx(
         np.array([191.9, 214.1]) * 110 / 799.1, abs=0.005
     )
-    source = load_case(
-        "houses", {"time.start": "2020-07-15", "weather.file": shared_data("weather/723170TYA.CSV")}
-    )
+    source = load_case("houses", {"time.start": "2020-07-15", "weather.file": shared_data("weather/723170TYA.CSV")})
     assert_same(day, source.days[0])
 
 
@@ -234,9 +230,7 @@ def test_the_middle_house_is_gridlabds():
     house = preset_fleet("houses", 1, heterogeneity=0)
     for column in ("ua_kw_per_k", "hm_kw_per_k", "ca_kwh_per_k", "cm_kwh_per_k"):
         assert getattr(house, column)[0] == pytest.approx(reference[column], abs=2e-4)
-    assert house.p_max_kw[0] * house.cop[0] == pytest.approx(
-        reference["cooling_capacity_kw_thermal"], abs=1e-3
-    )
+    assert house.p_max_kw[0] * house.cop[0] == pytest.approx(reference["cooling_capacity_kw_thermal"], abs=1e-3)
 
 
 def test_presets_follow_the_papers_ranges_and_the_seed():

@@ -62,14 +62,10 @@ def test_pglib_cases_at_their_own_load(tmp_path, name, load_mw, usd_per_h):
         "wind": None,
         "fleets": {},
     }
-    assert finished(tmp_path, settings).summary["cost_usd"]["total"] / 24 == pytest.approx(
-        usd_per_h, rel=0.001
-    )
+    assert finished(tmp_path, settings).summary["cost_usd"]["total"] / 24 == pytest.approx(usd_per_h, rel=0.001)
 
 
-@pytest.mark.parametrize(
-    ("name", "bus", "scale"), [("six_bus", 3, 1), ("ieee118", 59, 20), ("rts_gmlc", 101, 30)]
-)
+@pytest.mark.parametrize(("name", "bus", "scale"), [("six_bus", 3, 1), ("ieee118", 59, 20), ("rts_gmlc", 101, 30)])
 def test_grid_tables(tmp_path, name, bus, scale):
     finished(
         tmp_path,

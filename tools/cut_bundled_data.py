@@ -66,9 +66,7 @@ def mild(weather: pd.DataFrame) -> pd.DataFrame:
 def rts(kind: str, month: int) -> dict[str, pd.DataFrame]:
     """Forecast and actual every 5 minutes. The source has no zone; its clock is taken as the month's."""
     start, end = month_span(month)
-    index = pd.date_range(
-        pd.Timestamp(2020, 1, 1) - start.utcoffset(), periods=366 * 288, freq="5min", tz="UTC"
-    )
+    index = pd.date_range(pd.Timestamp(2020, 1, 1) - start.utcoffset(), periods=366 * 288, freq="5min", tz="UTC")
     folder, name = ("WIND", "wind") if kind == "wind" else ("Load", "regional_Load")
     first = start - SPARE - (HISTORY if kind == "wind" else pd.Timedelta(0))
     curves = {}
@@ -120,9 +118,7 @@ def main() -> None:
     write("weather-mild-july", mild(greensboro(7)), 2)
     write("wind-1600mw-july", four_farms(7, 1600), 1)
     write("load-4405mw-july", load(7, 4405), 1)
-    (DATA / "NOTICE.txt").write_text(
-        NOTICE + (RTS / "LICENSE.md").read_text(encoding="utf-8"), encoding="utf-8"
-    )
+    (DATA / "NOTICE.txt").write_text(NOTICE + (RTS / "LICENSE.md").read_text(encoding="utf-8"), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -45,9 +45,7 @@ class TrackingAggregator:
         tracker.observe(step, measured)
         baseline_mw = float(fleet.total_mw(tracker.baseline_kw))
         if not self._aggregation.outlook.feedback:
-            least_mw, most_mw = (
-                self._basis.step_means[step] @ mw for mw in (self.offer.least_mw, self.offer.most_mw)
-            )
+            least_mw, most_mw = (self._basis.step_means[step] @ mw for mw in (self.offer.least_mw, self.offer.most_mw))
             return Report(baseline_mw, least_mw, most_mw)
         least_mw, most_mw = (fleet.total_mw(kw) - baseline_mw for kw in (tracker.least_kw, tracker.most_kw))
         return Report(baseline_mw, float(least_mw), float(most_mw), *map(float, tracker.stored_mwh()))
@@ -82,9 +80,7 @@ class FleetAggregator(Part):
         source = type(aggregator).__name__
         if phase == SPLIT:
             commands = aggregator.command(step, Call.decode(only(inputs, "dispatch")["calls"][self._name]))
-            return {
-                "commands": checked(commands, (self._rows,), f"{source}.command", allow_nan=True).tolist()
-            }
+            return {"commands": checked(commands, (self._rows,), f"{source}.command", allow_nan=True).tolist()}
         measured = Measurement.decode(only(inputs, "measurement"))
         if step < self.day.steps:
             return {"report": Report.checked(aggregator.report(step, measured), f"{source}.report").encode()}

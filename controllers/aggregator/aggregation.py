@@ -82,10 +82,7 @@ class Aggregation:
             return 0.0
         scale_mw = np.diag(self.method.blocks[0].change_mw)
         point = np.divide(change_mw, scale_mw, out=np.zeros_like(scale_mw), where=scale_mw > 0)
-        missed_mw = (
-            self.fleet.total_mw(self.split(np.r_[point, np.zeros(self.offer.size - len(point))]).T)
-            - change_mw
-        )
+        missed_mw = self.fleet.total_mw(self.split(np.r_[point, np.zeros(self.offer.size - len(point))]).T) - change_mw
         missed_mwh = float(self.outlook.basis.weights_h @ np.abs(missed_mw))
         return missed_mwh if missed_mwh > 1e-5 * scale_mw.sum() else 0.0
 
@@ -120,9 +117,7 @@ def _method(pool: Pool, settings: Settings, workers: Workers, advance: Callable[
     if name in whole:
         return whole[name](pool)
     objective = settings.objective if name == "affine" else "trace"
-    return fit_maps(
-        pool, name, objective, settings.clusters, settings.responses, settings.cache, workers, advance
-    )
+    return fit_maps(pool, name, objective, settings.clusters, settings.responses, settings.cache, workers, advance)
 
 
 def _joined(parts: list[Survey]) -> Survey:
@@ -143,9 +138,7 @@ def _who_takes_part(fleet: Fleet, outlook: Outlook, found: Survey) -> tuple[Bool
     controlled = ~(rigid | no_band | no_power)
     looser = "raise comfort.risk, or choose a narrower comfort.ambiguity"
     band_cure = (
-        "Lower comfort.guard_k, or widen band_k"
-        if outlook.feedback
-        else f"Set comfort.feedback = true, {looser}"
+        "Lower comfort.guard_k, or widen band_k" if outlook.feedback else f"Set comfort.feedback = true, {looser}"
     )
     alone = "stay on their thermostats, because"
     reasons = [

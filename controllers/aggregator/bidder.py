@@ -15,7 +15,7 @@ from hvactwin.workers import Workers
 _PARTS = 2
 _MOST_ROUNDS = 20
 # The answers that a fleet solves and keeps in all: 400 MB, and some minutes of a core.
-_MOST_ANSWERS = 2_000_000
+MOST_ANSWERS = 2_000_000
 _CHUNK = 500
 
 
@@ -35,9 +35,7 @@ class Bidder:
         self._aggregation, self._groups, self._workers = aggregation, method.groups, workers
         self._rows = int(aggregation.controlled.sum())
         size = -(-self._rows // _PARTS)
-        self._parts = [
-            (i, part) for i, group in enumerate(self._groups) for part in chunks(len(group.rows), size)
-        ]
+        self._parts = [(i, part) for i, group in enumerate(self._groups) for part in chunks(len(group.rows), size)]
         self._rounds: list[list[Floats]] = []
 
     @property
@@ -50,16 +48,13 @@ class Bidder:
         return np.array([self._aggregation.points[group][size] for group, _ in self._parts])
 
     def bid(self, prices: Floats) -> Floats | None:
-        if len(self._rounds) >= min(_MOST_ROUNDS, _MOST_ANSWERS // (self._rows * len(prices))):
+        if len(self._rounds) >= min(_MOST_ROUNDS, MOST_ANSWERS // (self._rows * len(prices))):
             return None
         answers = [
-            by_chunk(cheapest_changes_kw, group.pool, (prices,), self._workers, _CHUNK)
-            for group in self._groups
+            by_chunk(cheapest_changes_kw, group.pool, (prices,), self._workers, _CHUNK) for group in self._groups
         ]
         self._rounds.append(answers)
-        return np.array([self._groups[i].totals(answers[i], part) for i, part in self._parts]).transpose(
-            2, 0, 1
-        )
+        return np.array([self._groups[i].totals(answers[i], part) for i, part in self._parts]).transpose(2, 0, 1)
 
     def accept(self, shares: Floats) -> None:
         mixed_kw = [np.zeros_like(group.responses_kw) for group in self._groups]

@@ -49,9 +49,7 @@ def assemble(
         stored_mwh[point] = block.stored_mwh
         readiness[point[basis.size : basis.size + 1]] = 1
     change_mw = maps.arrays()[2]
-    offer = Offer(
-        baseline_mw, change_mw, rows, row_bounds, bounds, first_period, stored_mwh, readiness, *range_mw
-    )
+    offer = Offer(baseline_mw, change_mw, rows, row_bounds, bounds, first_period, stored_mwh, readiness, *range_mw)
     return offer, points
 
 
@@ -68,9 +66,7 @@ def _add_set(model: lp.Builder, block: Block, basis: Basis) -> Ints:
 
     def put_drivers(rows: Ints, per_driver: Floats) -> None:
         model.put(rows[1:, :, None], modes[: len(rows) - 1, None], per_driver[:, :2])
-        model.put_matrix(
-            rows.ravel(), power, (per_driver[:, 2:] @ bernstein_kw[: len(rows)]).reshape(-1, basis.size)
-        )
+        model.put_matrix(rows.ravel(), power, (per_driver[:, 2:] @ bernstein_kw[: len(rows)]).reshape(-1, basis.size))
 
     recursion = model.rows(np.zeros(modes.shape), 0)
     model.put(recursion, modes, -1)
@@ -90,4 +86,4 @@ def _add_set(model: lp.Builder, block: Block, basis: Basis) -> Ints:
         model.put(box, weights[0], -power_limit)
         put_drivers(band, response.control[0])
         model.put(band, weights[0], -limit_k)
-    return np.r_[power, weights]
+    return np.asarray(np.r_[power, weights])

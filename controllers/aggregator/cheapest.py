@@ -24,9 +24,7 @@ def cheapest_point(offer: Offer, usd_per_mw: Floats, bidder: Refinable | None = 
     lower = np.r_[offer.bounds[0], np.full(entries - 1, -np.inf), 0]
     upper = np.r_[offer.bounds[1], np.full(entries, np.inf)]
     row_lower, row_upper = (np.r_[np.zeros(entries), bound] for bound in offer.row_bounds)
-    highs = lp.load(
-        np.r_[np.zeros(offer.size), usd_per_mw, 0], (lower, upper), matrix, (row_lower, row_upper)
-    )
+    highs = lp.load(np.r_[np.zeros(offer.size), usd_per_mw, 0], (lower, upper), matrix, (row_lower, row_upper))
 
     def solve() -> Floats:
         solution = lp.solve_patiently(highs)

@@ -25,7 +25,7 @@ class Edge:
     full_k: Floats
 
     def at(self, instant: int, error_k: float | Floats) -> Floats:
-        return np.minimum(np.maximum(self.room_k[instant] - self.slope[instant] * error_k, 0), self.full_k)
+        return np.asarray(np.minimum(np.maximum(self.room_k[instant] - self.slope[instant] * error_k, 0), self.full_k))
 
 
 def edge(fleet: Fleet, outlook: Outlook, side: int) -> Edge:
@@ -64,8 +64,6 @@ def _error_ahead(factor_k: Floats, lag: int) -> tuple[Floats, Floats]:
     instants = np.arange(len(factor_k))
     ahead = factor_k[np.minimum(instants[:, None] + np.arange(1, lag + 1), instants[-1])].mean(axis=1)
     variance = (factor_k**2).sum(axis=1)
-    slope = np.divide(
-        (ahead * factor_k).sum(axis=1), variance, out=np.ones(len(instants)), where=variance > 1e-12
-    )
+    slope = np.divide((ahead * factor_k).sum(axis=1), variance, out=np.ones(len(instants)), where=variance > 1e-12)
     slope = np.maximum(slope, 0.05)[:, None]
     return slope, np.linalg.norm(ahead - slope * factor_k, axis=1, keepdims=True)

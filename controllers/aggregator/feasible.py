@@ -97,10 +97,8 @@ def _fit_under(room: Floats, weights: Floats) -> Floats:
     for _ in range(3):
         curve = coefficients @ weights.T
         ratio = np.divide(room, curve, out=np.full_like(room, 2.0), where=curve > 1e-12)
-        coefficients = coefficients * np.stack(
-            [ratio[..., points].min(axis=-1) for points in support.T], axis=-1
-        )
-    return coefficients
+        coefficients = coefficients * np.stack([ratio[..., points].min(axis=-1) for points in support.T], axis=-1)
+    return np.asarray(coefficients)
 
 
 def _row_bounds(room_k: Floats, basis: Basis) -> Floats:
@@ -144,9 +142,7 @@ def _ripple_k(fleet: Fleet, outlook: Outlook, thermostat: Trajectory) -> Floats:
     gain_kw = node_gain_kw(fleet, outlook.ghi_w_per_m2[:, None])
     heat_kw = hvac_heat(fleet)[:, None] * thermostat.power_kw + gain_kw
     heat_kw[0] += fleet.ua_kw_per_k * outlook.outdoor_c[:-1, None]
-    held_kwh = np.array(
-        [fleet.ca_kwh_per_k * thermostat.air_c[:-1], fleet.cm_kwh_per_k * thermostat.mass_c[:-1]]
-    )
+    held_kwh = np.array([fleet.ca_kwh_per_k * thermostat.air_c[:-1], fleet.cm_kwh_per_k * thermostat.mass_c[:-1]])
     rise_kw_per_h = fleet.ua_kw_per_k * np.diff(outlook.outdoor_c)[:, None] / day.step_h
     ripple_k = np.zeros_like(gain_kw)
     for mode in (0, 1):

@@ -47,10 +47,8 @@ class Fitter:
         shift -= (image - unit_span @ (unit_span.T @ image)) @ self._span.T
         shift *= _STEP * np.sqrt(unit.size) / max(np.linalg.norm(shift), 1e-300)
         offset = np.outer(unit.centre, self._span[0])
-        shift, span, unit_span, offset = (
-            np.ascontiguousarray(matrix, np.float32) for matrix in (shift, self._span, unit_span, offset)
-        )
-        inside = splitting.iterate(state, shift, self._widths, span, unit_span, offset, iterations)
+        single = (np.ascontiguousarray(matrix, np.float32) for matrix in (shift, self._span, unit_span, offset))
+        inside = splitting.iterate(state, self._widths, iterations, *single)
         multipliers = np.empty((len(self._order),) * 2)
         multipliers[:, self._order] = inside[:, 1:]
         return certify(unit, self.base, multipliers, self.weights)
@@ -82,4 +80,4 @@ def scale_to_fit(unit: Polytope, gain: Floats, reach: tuple[Floats, Floats], wei
     bounds = np.r_[0, -furthest], np.r_[widest, furthest]
     row_bounds = np.full(len(upper), -np.inf), upper
     best = simplex.minimise(cost[None], bounds, rows, row_bounds, fallback=np.r_[0, unit.idle])[0]
-    return unit.radius_kw[:, None] * np.c_[best[0] * gain, best[1:] - unit.idle]
+    return np.asarray(unit.radius_kw[:, None] * np.c_[best[0] * gain, best[1:] - unit.idle])

@@ -20,7 +20,7 @@ from hvactwin.workers import Workers
 CHUNK = 100
 ITERATIONS = 300
 # Beyond this many rows each warm-started building gets fewer iterations, down to the least.
-_FULL_EFFORT_ROWS = 2000
+FULL_EFFORT_ROWS = 2000
 _LEAST_ITERATIONS = 40
 
 
@@ -129,7 +129,7 @@ def fit_maps(
     workers: Workers,
     advance: Callable[[int], None],
 ) -> Mapped:
-    iterations = int(np.clip(ITERATIONS * _FULL_EFFORT_ROWS / len(pool), _LEAST_ITERATIONS, ITERATIONS))
+    iterations = int(np.clip(ITERATIONS * FULL_EFFORT_ROWS / len(pool), _LEAST_ITERATIONS, ITERATIONS))
 
     def fit_group(rows: Ints) -> Group:
         rows = rows[pool.take(rows).similar_order()]
@@ -151,6 +151,4 @@ def direct(pool: Pool) -> Mapped:
     """No aggregation: every building is its own base."""
     maps = pool.limits.radius_kw[:, None, :, None] * np.eye(pool.basis.size)
     rows = np.arange(len(pool))[:, None]
-    return Mapped(
-        tuple(Group(row, pool.take(row), one, one[..., :0]) for row, one in zip(rows, maps, strict=True))
-    )
+    return Mapped(tuple(Group(row, pool.take(row), one, one[..., :0]) for row, one in zip(rows, maps, strict=True)))

@@ -35,9 +35,7 @@ class Polytope:
     def lowest(self, directions: Floats) -> Floats:
         """The point that goes lowest along each direction."""
         ones, centre = np.ones(self.size), self.centre[self.size :]
-        return simplex.minimise(
-            directions, (-ones, ones), self.rows[self.size :], (centre - 1, centre + 1), self.idle
-        )
+        return simplex.minimise(directions, (-ones, ones), self.rows[self.size :], (centre - 1, centre + 1), self.idle)
 
     def reach(self, directions: Floats) -> tuple[Floats, Floats]:
         """The least and the most of ``direction @ x``, for each direction."""

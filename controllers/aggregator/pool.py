@@ -72,11 +72,9 @@ class Pool:
         limits = self.limits
         store_kwh = self.capacity_kwh_per_k * np.maximum((limits.most_k - limits.least_k).mean(axis=1), 1e-3)
         parts = np.array_split(np.arange(self.basis.size), min(6, self.basis.size))
-        rates = [
-            np.abs(kw[:, part]).mean(axis=1) for kw in (limits.least_kw, limits.most_kw) for part in parts
-        ]
+        rates = [np.abs(kw[:, part]).mean(axis=1) for kw in (limits.least_kw, limits.most_kw) for part in parts]
         leak_per_h = self.fleet.ua_kw_per_k / self.fleet.cop / self.capacity_kwh_per_k
-        return np.log(np.c_[np.transpose(rates / store_kwh), leak_per_h] + 0.03)
+        return np.asarray(np.log(np.c_[np.transpose(rates / store_kwh), leak_per_h] + 0.03))
 
     def clusters(self, count: int) -> list[Ints]:
         shapes = self.shapes()
@@ -101,9 +99,7 @@ class Pool:
         )
         least_mw, most_mw = (self.basis.step_means @ limit_mw for limit_mw in self.range_mw())
         transition = kwh_per_k[:, None] * model.transition[..., 0] / kwh_per_k
-        return Storage(
-            transition, kwh_per_k * model.k_per_kw[:, 0], least_air_mwh, most_air_mwh, least_mw, most_mw
-        )
+        return Storage(transition, kwh_per_k * model.k_per_kw[:, 0], least_air_mwh, most_air_mwh, least_mw, most_mw)
 
     def range_mw(self) -> tuple[Floats, Floats]:
         return self.mw_per_kw @ self.limits.least_kw, self.mw_per_kw @ self.limits.most_kw

@@ -24,9 +24,7 @@ def fit_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints | None
     if not allowed.all():
         constraints.append(gain[~allowed] == 0)
     value = unit.radius_kw[:, None] * weights[:, :-1]
-    problem = cp.Problem(
-        cp.Maximize(cp.sum(cp.multiply(value / max(value.max(), 1e-300), gain))), constraints
-    )
+    problem = cp.Problem(cp.Maximize(cp.sum(cp.multiply(value / max(value.max(), 1e-300), gain))), constraints)
     try:
         problem.solve(cp.HIGHS, threads=1, highs_options={"solver": "ipm", "run_crossover": "off"})
     except cp.SolverError as error:

@@ -65,7 +65,7 @@ def blend(basis: Basis) -> Floats:
 
 def chord_error_h2(rate_per_h: Floats, hours: float) -> Floats:
     """How far a decaying mode strays from its chord, for each unit of its curvature at the start."""
-    return np.minimum(hours**2 / 8, rate_per_h**-2.0)
+    return np.asarray(np.minimum(hours**2 / 8, rate_per_h**-2.0))
 
 
 def describe(fleet: Fleet, basis: Basis) -> tuple[Response, Floats, Floats]:

@@ -33,13 +33,7 @@ def _project_rows(source: Floats, widths: Ints, thresholds: Floats, target: Floa
 
 @numba.njit(cache=True, fastmath=True)  # type: ignore[untyped-decorator]
 def iterate(
-    state: Floats,
-    shift: Floats,
-    widths: Ints,
-    base_span: Floats,
-    unit_span: Floats,
-    offset: Floats,
-    iterations: int,
+    state: Floats, widths: Ints, iterations: int, shift: Floats, base_span: Floats, unit_span: Floats, offset: Floats
 ) -> Floats:
     """Advance ``state`` in place and return its row-wise projection M. All arrays are float32.
 

@@ -56,21 +56,17 @@ class Box:
     """The sum of a box inside each set. Sharing in proportion to the boxes solves (24) with nothing left over."""
 
     def __init__(self, pool: Pool) -> None:
-        self._below_kw, self._above_kw = np.moveaxis(
-            np.array([_largest_box(unit) for unit in pool.polytopes()]), 1, 0
-        )
+        self._below_kw, self._above_kw = np.moveaxis(np.array([_largest_box(unit) for unit in pool.polytopes()]), 1, 0)
         by_count = (pool.fleet.count / pool.fleet.count.sum())[None]
         unbounded_k = np.full((1, pool.limits.most_k.shape[1]), np.inf)
-        self._limits = Limits(
-            -by_count @ self._below_kw, by_count @ self._above_kw, -unbounded_k, unbounded_k
-        )
+        self._limits = Limits(-by_count @ self._below_kw, by_count @ self._above_kw, -unbounded_k, unbounded_k)
         self.blocks = [_summed_block(pool, self._limits)]
 
     def split(self, points: Sequence[Floats], period: int) -> Floats:
         mean_kw = points[0] * self._limits.radius_kw
         raised = np.maximum(mean_kw, 0) / np.maximum(self._limits.most_kw, 1e-12)
         lowered = np.minimum(mean_kw, 0) / np.maximum(-self._limits.least_kw, 1e-12)
-        return self._above_kw * np.minimum(raised, 1) + self._below_kw * np.maximum(lowered, -1)
+        return np.asarray(self._above_kw * np.minimum(raised, 1) + self._below_kw * np.maximum(lowered, -1))
 
 
 class Outer:
@@ -89,7 +85,7 @@ class Outer:
         self._basis, self._buildings = pool.basis, direct(pool)
         self._exact, self._points = assemble(self._buildings.blocks, pool.basis, np.zeros(0), pool.range_mw())
         self._highs: Any = None
-        self._solution = np.zeros(self._exact.size)
+        self._solution: Floats = np.zeros(self._exact.size)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_highs": None}
@@ -102,15 +98,13 @@ class Outer:
             matrix = sparse.block_array([[exact.change_mw, misses, -misses], [exact.rows, None, None]])
             cost = np.r_[np.zeros(exact.size), np.tile(self._basis.weights_h, 2)]
             row_bounds = tuple(np.r_[np.zeros(size), bound] for bound in exact.row_bounds)
-            self._highs = lp.load(cost, (np.zeros(len(cost)), np.full(len(cost), np.inf)), matrix, row_bounds)  # type: ignore[arg-type]
+            self._highs = lp.load(cost, (np.zeros(len(cost)), np.full(len(cost), np.inf)), matrix, row_bounds)
         bounds = (np.where(exact.first_period < period, self._solution, bound) for bound in exact.bounds)
         lp.set_bounds(self._highs, np.arange(exact.size), *bounds)
         asked_mw = self.blocks[0].change_mw @ points[0]
         lp.set_row_bounds(self._highs, np.arange(size), asked_mw, asked_mw)
         solution = lp.solve_patiently(self._highs)
         if solution is None:
-            raise RunError(
-                "The split (24) of the outer offer found no solution. Use aggregation.method=affine."
-            )
+            raise RunError("The split (24) of the outer offer found no solution. Use aggregation.method=affine.")
         self._solution = solution[: exact.size]
         return self._buildings.split([self._solution[point] for point in self._points], period)

@@ -17,6 +17,8 @@ _AIR_GAIN = 0.7
 _DISTURBANCE_GAIN = 0.25
 # A step covers at most this share of the way to an edge, so that a wrong model does not overshoot it.
 _APPROACH = 0.6
+# A building that keeps surprising the observer is held further from its edges, by this much of a recent surprise.
+_DOUBT, _DOUBT_MEMORY = 0.5, 0.9
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Tracker:
         fleet = policy.fleet
         self.estimate = self._shadow = State(fleet.initial_air_c, fleet.initial_mass_c)
         self._disturbance_k: Floats = np.zeros(len(fleet))
+        self._doubt_k = self._disturbance_k
         self._planned = State(self._disturbance_k, self._disturbance_k)
         self._outdoor_c: float | Floats = 0.0
 
@@ -63,6 +66,7 @@ class Tracker:
             surprise_k = measured.air_c - expected.air_c
             self.estimate = State(expected.air_c + _AIR_GAIN * surprise_k, expected.mass_c)
             self._disturbance_k = self._disturbance_k + _DISTURBANCE_GAIN * surprise_k
+            self._doubt_k = np.maximum(_DOUBT_MEMORY * self._doubt_k, _DOUBT * np.abs(surprise_k))
             self._shadow = self._model.finish(self._shadow_drift, self._shadow_kw, rise_k)
         self._outdoor_c = measured.outdoor_c
 
@@ -70,9 +74,7 @@ class Tracker:
         """Update, then find each building's baseline and, with feedback, the least and most that it can take."""
         self.update(step, measured)
         model, policy = self._model, self.policy
-        forcing = model.forcing(
-            measured.outdoor_c, node_gain_kw(policy.fleet, policy.outlook.ghi_w_per_m2[step])
-        )
+        forcing = model.forcing(measured.outdoor_c, node_gain_kw(policy.fleet, policy.outlook.ghi_w_per_m2[step]))
         forcing = State(forcing.air_c + self._disturbance_k, forcing.mass_c)
         self._drift: State = model.drift(self.estimate, forcing)
         self._shadow_drift: State = model.drift(self._shadow, forcing)
@@ -81,15 +83,13 @@ class Tracker:
             self.baseline_kw = self._shadow_kw
             self._find_headroom(step + 1, measured.outdoor_c - policy.outlook.outdoor_c[step])
         else:
-            self.baseline_kw = np.where(
-                policy.controlled, policy.forecast_thermostat_kw[step], self._shadow_kw
-            )
+            self.baseline_kw = np.where(policy.controlled, policy.forecast_thermostat_kw[step], self._shadow_kw)
 
     def _find_headroom(self, instant: int, error_k: float | Floats) -> None:
         model, policy, air_c = self._model, self.policy, self.estimate.air_c
         self._shadow_next_c = self._shadow_drift.air_c + model.k_per_kw[0] * self._shadow_kw
-        floor_c = policy.fleet.setpoint_c - policy.edges[0].at(instant, error_k)
-        ceiling_c = policy.fleet.setpoint_c + policy.edges[1].at(instant, error_k)
+        floor_c = policy.fleet.setpoint_c - policy.edges[0].at(instant, error_k) + self._doubt_k
+        ceiling_c = policy.fleet.setpoint_c + policy.edges[1].at(instant, error_k) - self._doubt_k
         floor_c += (1 - _APPROACH) * np.maximum(air_c - floor_c, 0)
         ceiling_c += (1 - _APPROACH) * np.minimum(air_c - ceiling_c, 0)
         # What the thermostat would do is always allowed.

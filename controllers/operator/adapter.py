@@ -28,14 +28,10 @@ class SystemOperator(Part):
     def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
         system, reports = self._system, by_sender(inputs, "report")
         reading = Reading.decode(only(inputs, "reading"))
-        answer = self._operator.dispatch(
-            step, reading, [Report.decode(reports[name]) for name in system.fleet_bus]
-        )
+        answer = self._operator.dispatch(step, reading, [Report.decode(reports[name]) for name in system.fleet_bus])
         source = f"{type(self._operator).__name__}.dispatch"
         if not isinstance(answer, tuple) or len(answer) != 2 or len(answer[1]) != len(self._offers):
-            raise RunError(
-                f"{source} must return a Dispatch and a list of {len(self._offers)} calls, one a fleet."
-            )
+            raise RunError(f"{source} must return a Dispatch and a list of {len(self._offers)} calls, one a fleet.")
         sizes = len(system.grid.generators), len(system.wind_bus), len(system.load_bus)
         dispatch = Dispatch.checked(answer[0], source, *sizes)
         calls = {

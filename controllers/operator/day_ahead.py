@@ -48,7 +48,7 @@ def plan_day(
     outcome, refinable = None, refinable or {}
     try:
         if refinable or not whole:
-            search = _new_search(model, deadline_s)
+            search = new_search(model, deadline_s)
             try:
                 _first_plan(search, wind_mw)
                 if refinable:
@@ -81,7 +81,7 @@ def _has_few_units(model: Commitment) -> bool:
     return len(model.system.grid.generators) <= hull.MOST_UNITS
 
 
-def _new_search(model: Commitment, deadline_s: float) -> Search:
+def new_search(model: Commitment, deadline_s: float) -> Search:
     relaxation = Relaxation(Matrix.compile(model), deadline_s)
     if _has_few_units(model):
         relaxation.separators.append(hull.HullCuts(relaxation).add_broken)
@@ -93,9 +93,7 @@ def _first_plan(search: Search, wind_mw: Floats) -> None:
     model = search.relaxation.matrix.model
     if _has_few_units(model) and any(offer.sketch for offer in model.offers):
         sketches = [offer.sketch or offer for offer in model.offers]
-        rough = _new_search(
-            Commitment(model.system, sketches, wind_mw, model.probability), search.relaxation.deadline_s
-        )
+        rough = new_search(Commitment(model.system, sketches, wind_mw, model.probability), search.relaxation.deadline_s)
         rough.close_gap(_SKETCH_GAP)
         if rough.best is not None:
             search.try_commitment(rough.best[rough.relaxation.on].round())

@@ -54,9 +54,7 @@ class HullCuts:
         )
         return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(columns), self._width))
 
-    def _balance_terms(
-        self, relaxation: Relaxation, combinations: Floats
-    ) -> tuple[list[Any], Floats, Floats]:
+    def _balance_terms(self, relaxation: Relaxation, combinations: Floats) -> tuple[list[Any], Floats, Floats]:
         """Each unit's output, then surplus and shortfall; their bounds by term, case and combination."""
         model, columns = relaxation.matrix.model, relaxation.matrix.columns
         size, units = model.system.basis.size, model.system.grid.generators
@@ -85,9 +83,7 @@ class HullCuts:
     def add_broken(self, solution: Floats) -> int:
         """Add the most broken cut of each case."""
         allowed_mw = np.einsum("sck,ck->sc", self._most_mw, solution[self._shares][self._slot])
-        broken_mw = (
-            self._subsets @ np.array([term @ solution[: term.shape[1]] for term in self._terms]) - allowed_mw
-        )
+        broken_mw = self._subsets @ np.array([term @ solution[: term.shape[1]] for term in self._terms]) - allowed_mw
         cases = np.flatnonzero(broken_mw.max(axis=0) > _WORTH_CUTTING_MW)
         if len(cases):
             # Among equally broken cuts, the shortest.

@@ -30,17 +30,13 @@ class Matrix:
         data = problem.get_problem_data(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND)[0]
         program = data["param_prob"]
         starts = np.cumsum([0] + [constraint.size for constraint in program.constraints])
-        first_row = {
-            constraint.id: int(start) for constraint, start in zip(program.constraints, starts, strict=False)
-        }
+        first_row = {constraint.id: int(start) for constraint, start in zip(program.constraints, starts, strict=False)}
         lower = np.where(np.arange(len(data["b"])) < data["dims"].zero, data["b"], -np.inf)
         rows = sparse.csr_array(data["A"])
         rows.eliminate_zeros()
         offset = float(program.apply_parameters()[1])
         bounds = data["lower_bounds"], data["upper_bounds"]
-        return cls(
-            model, data["c"], offset, bounds, rows, (lower, data["b"]), program.var_id_to_col, first_row
-        )
+        return cls(model, data["c"], offset, bounds, rows, (lower, data["b"]), program.var_id_to_col, first_row)
 
     def columns(self, variable: Any) -> Ints:
         """The column of each entry of a variable, in its shape."""
@@ -51,9 +47,7 @@ class Matrix:
         return self.first_row[constraint.id] + np.arange(constraint.size)
 
     def family_rows(self, *names: str) -> Ints:
-        found = [
-            self.constraint_rows(constraint) for name in names for constraint in self.model.families[name]
-        ]
+        found = [self.constraint_rows(constraint) for name in names for constraint in self.model.families[name]]
         return np.concatenate([np.zeros(0, dtype=int), *found])
 
     def injections(self) -> tuple[Any, Floats]:
@@ -62,9 +56,7 @@ class Matrix:
         matrix = sparse.csr_array((constant_mw.size, len(self.cost)))
         for left, variable, right in terms:
             part = sparse.kron(left, sparse.csr_array(right.T), format="coo")
-            matrix += sparse.csr_array(
-                (part.data, (part.row, self.columns(variable).ravel()[part.col])), matrix.shape
-            )
+            matrix += sparse.csr_array((part.data, (part.row, self.columns(variable).ravel()[part.col])), matrix.shape)
         return matrix, constant_mw
 
     def assign(self, solution: Floats) -> None:

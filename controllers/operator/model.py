@@ -4,6 +4,7 @@ Every trajectory is a column of basis coefficients. The schedule and the scenari
 axis as *cases*: case 0 is the schedule, under the forecast, and case s is wind scenario s.
 """
 
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -89,9 +90,7 @@ class Commitment:
         size = self.system.basis.size
         net_load_mw = self.load_mw.sum(axis=1) + sum(self.baseline_mw) - self.wind_mw.sum(axis=1)
         slack_mw = cp.sum(self.shed_mw, axis=1) - cp.sum(self.curtailed_mw, axis=1)
-        regulation_mw = cp.sum(self.up_mw - self.down_mw, axis=1) - sum(
-            fleet.call_mw for fleet in self.fleets
-        )
+        regulation_mw = cp.sum(self.up_mw - self.down_mw, axis=1) - sum(fleet.call_mw for fleet in self.fleets)
         # Each scenario is stated as its difference from the schedule, which keeps the rows short.
         return [
             cp.sum(self.scheduled_mw, axis=1) + slack_mw[:size] == net_load_mw[:size],
@@ -159,16 +158,12 @@ class Commitment:
 
         running, known = units.initial_on_h > 0, ~np.isnan(units.initial_p_mw)
         initial_mw, unknown_mw = np.zeros((2, size, len(units)))
-        initial_mw[0] = np.where(
-            running & known, np.clip(units.initial_p_mw - units.p_min_mw, 0, self.range_mw), 0
-        )
+        initial_mw[0] = np.where(running & known, np.clip(units.initial_p_mw - units.p_min_mw, 0, self.range_mw), 0)
         unknown_mw[0] = self.range_mw * (running & ~known)
         rise_mw = cp.multiply(ramp_mw, self._on) + cp.multiply(switch_mw, start) + initial_mw + unknown_mw
         fall_mw = cp.multiply(ramp_mw, was_on) + cp.multiply(switch_mw, stop) - initial_mw + unknown_mw
 
-        difference = sparse.kron(
-            sparse.eye_array(cases), sparse.eye_array(size) - sparse.eye_array(size, k=-1)
-        )
+        difference = sparse.kron(sparse.eye_array(cases), sparse.eye_array(size) - sparse.eye_array(size, k=-1))
         to_cases = self._to_scenarios[: cases * size]
         return [difference @ excess_mw <= to_cases @ rise_mw, -difference @ excess_mw <= to_cases @ fall_mw]
 
@@ -201,9 +196,7 @@ class Commitment:
         if not limited.any():
             return []
         terms, constant_mw = self.injections()
-        injection_mw = constant_mw + sum(
-            left @ variable @ sparse.csr_array(right) for left, variable, right in terms
-        )
+        injection_mw = constant_mw + sum(left @ variable @ sparse.csr_array(right) for left, variable, right in terms)
         susceptance = grid.susceptance_mw_per_rad / np.median(np.abs(grid.susceptance_mw_per_rad))
         angle = cp.Variable((len(constant_mw), len(grid.buses) - 1))
         flow_mw = angle @ sparse.csr_array(grid.incidence[:, 1:].T * susceptance)
@@ -246,9 +239,7 @@ class FleetReserve:
         self.lower_mw = _up_to(to_scenarios @ -offer.least_mw[:, None])
         self.call_mw = (self.raise_mw - self.lower_mw)[:, 0]
         self.borrowed_mwh = cp.Variable(count, nonneg=True)
-        self.point = cp.Variable(
-            (offer.size, count), bounds=[np.tile(b[:, None], count) for b in offer.bounds]
-        )
+        self.point = cp.Variable((offer.size, count), bounds=[np.tile(b[:, None], count) for b in offer.bounds])
         # The call, and the heat that it borrows from tomorrow, are those of a point of the offer.
         self.delivery = [
             self.call_mw == cp.vec(offer.change_mw @ self.point, order="F"),
@@ -266,9 +257,7 @@ class FleetReserve:
         rows, (lower, upper) = self.offer.rows, self.offer.row_bounds
         equal = lower == upper
         above, below = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
-        families = [
-            (equal, lambda chosen: rows[chosen] @ self.point == upper[chosen, None]),
-            (above, lambda chosen: rows[chosen] @ self.point >= lower[chosen, None]),
-            (below, lambda chosen: rows[chosen] @ self.point <= upper[chosen, None]),
+        senses = (equal, operator.eq, upper), (above, operator.ge, lower), (below, operator.le, upper)
+        return [
+            sense(rows[chosen] @ self.point, bound[chosen, None]) for chosen, sense, bound in senses if chosen.any()
         ]
-        return [state(np.flatnonzero(chosen)) for chosen, state in families if chosen.any()]

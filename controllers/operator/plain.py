@@ -32,18 +32,14 @@ def solver_options(solver: str, gap: float, seconds: float) -> dict[str, Any]:
     return known.get(solver, {})
 
 
-def solve_whole(
-    model: Commitment, solver: str, gap: float, seconds: float
-) -> tuple[float, float | None] | None:
+def solve_whole(model: Commitment, solver: str, gap: float, seconds: float) -> tuple[float, float | None] | None:
     """The objective and the solver's bound, with the model's variables set. None if there is no plan at all."""
     constraints = model.constraints() + model.line_limits()
     problem = cp.Problem(cp.Minimize(sum(model.costs_usd.values())), constraints)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.solve(
-                solver, canon_backend=cp.SCIPY_CANON_BACKEND, **solver_options(solver, gap, seconds)
-            )
+            problem.solve(solver, canon_backend=cp.SCIPY_CANON_BACKEND, **solver_options(solver, gap, seconds))
     except cp.SolverError as error:
         raise RunError(
             f"{solver} returned no plan: {error} If it ran out of time, raise dispatch.time_limit_s."

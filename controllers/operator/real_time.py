@@ -43,16 +43,10 @@ class LookAheadOperator:
 
         model = lp.Builder()
         self._add_units(model, hours[:, None])
-        self._curtailed = model.columns(
-            0, system.wind_forecast_mw, tariff.curtailment_usd_per_mwh * hours[:, None]
-        )
-        self._shed = model.columns(
-            0, np.zeros(len(system.load_bus)), tariff.shedding_usd_per_mwh * hours[:, None]
-        )
+        self._curtailed = model.columns(0, system.wind_forecast_mw, tariff.curtailment_usd_per_mwh * hours[:, None])
+        self._shed = model.columns(0, np.zeros(len(system.load_bus)), tariff.shedding_usd_per_mwh * hours[:, None])
         self._fleets = [
-            FleetCalls(
-                model, system, offer, (plan.lower_capacity_mw[:, i], plan.raise_capacity_mw[:, i]), hours
-            )
+            FleetCalls(model, system, offer, (plan.lower_capacity_mw[:, i], plan.raise_capacity_mw[:, i]), hours)
             for i, offer in enumerate(offers)
         ]
         # Everything that changes an injection: steps by columns, with each column's bus and sign.
@@ -70,9 +64,7 @@ class LookAheadOperator:
         self._balance = model.rows(np.zeros(day.steps), 0)
         model.put(self._balance[:, None], self._levers, self._lever_buses.sum(axis=0))
         # Leaving the system out of balance, and after that a line overloaded, are the last resorts.
-        dearest = max(
-            tariff.shedding_usd_per_mwh, tariff.curtailment_usd_per_mwh, system.dearest_usd_per_mwh, 1
-        )
+        dearest = max(tariff.shedding_usd_per_mwh, tariff.curtailment_usd_per_mwh, system.dearest_usd_per_mwh, 1)
         self._overload_usd_per_mw = 100 * dearest * day.step_h
         self._unbalanced = model.columns(0, np.full(2, np.inf), 5 * dearest * hours[:, None])
         model.put(self._balance[:, None], self._unbalanced, [1, -1])
@@ -85,12 +77,8 @@ class LookAheadOperator:
         """Regulation about the schedule, within each unit's range and ramps."""
         system, plan, units = self.system, self.plan, self.system.grid.generators
         day, usd_per_mw = system.basis.day, system.regulation_usd_per_mwh * hours
-        self._up = model.columns(
-            0, np.maximum(plan.online_share * units.p_max_mw - plan.scheduled_mw, 0), usd_per_mw
-        )
-        self._down = model.columns(
-            0, np.maximum(plan.scheduled_mw - plan.online_share * units.p_min_mw, 0), usd_per_mw
-        )
+        self._up = model.columns(0, np.maximum(plan.online_share * units.p_max_mw - plan.scheduled_mw, 0), usd_per_mw)
+        self._down = model.columns(0, np.maximum(plan.scheduled_mw - plan.online_share * units.p_min_mw, 0), usd_per_mw)
 
         online = system.initial_online_share
         online = (units.initial_on_h > 0) * 1.0 if online is None else online
@@ -135,15 +123,11 @@ class LookAheadOperator:
         levers = self._levers[step]
         lp.set_bounds(highs, levers, solution[levers], solution[levers])
         lines = self._line_rows[step]
-        lp.set_row_bounds(
-            highs, np.r_[self._ramps[step], self._balance[step], lines[lines >= 0]], -np.inf, np.inf
-        )
+        lp.set_row_bounds(highs, np.r_[self._ramps[step], self._balance[step], lines[lines >= 0]], -np.inf, np.inf)
         calls = []
         for fleet in self._fleets:
             fleet.end(highs, step, solution)
-            calls.append(
-                Call(solution[fleet.raised[step]] - solution[fleet.lowered[step]], solution[fleet.point])
-            )
+            calls.append(Call(solution[fleet.raised[step]] - solution[fleet.lowered[step]], solution[fleet.point]))
         power_mw = self.plan.scheduled_mw[step] + solution[self._up[step]] - solution[self._down[step]]
         relaxed |= bool(solution[self._unbalanced[step]].max() > 1e-6)
         return Dispatch(power_mw, solution[self._curtailed[step]], solution[self._shed[step]], relaxed), calls

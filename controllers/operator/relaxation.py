@@ -46,9 +46,7 @@ class Relaxation:
         afresh = False
         while True:
             # HiGHS measures its limit over all the solves of a model.
-            highs.setOptionValue(
-                "time_limit", highs.getRunTime() + max(self.deadline_s - time.monotonic(), 0)
-            )
+            highs.setOptionValue("time_limit", highs.getRunTime() + max(self.deadline_s - time.monotonic(), 0))
             solution = lp.solve(highs)
             ended = highs.getModelStatus()
             if ended == status.kTimeLimit:
@@ -70,12 +68,8 @@ class Relaxation:
         return sum(add(solution) for add in self.separators)
 
     def _add_broken_rows(self, solution: Floats) -> int:
-        broken = np.flatnonzero(
-            self._lazy_rows @ solution[: len(self.matrix.cost)] > self._lazy_upper + _BROKEN_MW
-        )
-        lp.add_rows(
-            self.highs, self._lazy_rows[broken], np.full(len(broken), -np.inf), self._lazy_upper[broken]
-        )
+        broken = np.flatnonzero(self._lazy_rows @ solution[: len(self.matrix.cost)] > self._lazy_upper + _BROKEN_MW)
+        lp.add_rows(self.highs, self._lazy_rows[broken], np.full(len(broken), -np.inf), self._lazy_upper[broken])
         return len(broken)
 
     def _add_overloaded_lines(self, solution: Floats) -> int:
@@ -99,7 +93,5 @@ class Relaxation:
     def fleet_place(self, index: int) -> tuple[Ints, Ints]:
         """The rows that take a fleet's deliveries, scenario by entry; its offer's columns, variable by scenario."""
         fleet = self.matrix.model.fleets[index]
-        change, stored = (
-            np.searchsorted(self._eager, self.matrix.constraint_rows(row)) for row in fleet.delivery
-        )
+        change, stored = (np.searchsorted(self._eager, self.matrix.constraint_rows(row)) for row in fleet.delivery)
         return np.c_[change.reshape(len(stored), -1), stored], self.matrix.columns(fleet.point)

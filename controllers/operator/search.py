@@ -79,9 +79,7 @@ class Search:
         node: _Node | None = _Node(self.bound_usd, *self.relaxation.on_bounds)
         closed_usd = np.inf
         while node is not None:
-            self.bound_usd = min(
-                closed_usd, self.best_usd, node.bound_usd, *(n.bound_usd for n in waiting[:1])
-            )
+            self.bound_usd = min(closed_usd, self.best_usd, node.bound_usd, *(n.bound_usd for n in waiting[:1]))
             cutoff_usd = self.best_usd - gap * abs(self.best_usd) if self.best is not None else np.inf
             children, bound_usd = self._explore(node, cutoff_usd)
             closed_usd = min(closed_usd, bound_usd)
@@ -112,18 +110,14 @@ class Search:
 
         # A commitment whose reduced cost alone passes the cutoff need not be tried the other way.
         reduced_usd = relaxation.commitment_reduced_costs_usd()
-        settled = (
-            (np.abs(reduced_usd) > cutoff_usd - value_usd) & ~_fractional(on) & (node.lower < node.upper)
-        )
+        settled = (np.abs(reduced_usd) > cutoff_usd - value_usd) & ~_fractional(on) & (node.lower < node.upper)
         lower, upper = (np.where(settled, on.round(), bound) for bound in (node.lower, node.upper))
         moves = np.array([on, 1 - on])
         score = np.maximum(moves * self._rise_usd / self._seen, 1e-3).prod(axis=0) * _fractional(on)
         slot, unit = (int(index) for index in np.unravel_index(score.argmax(), on.shape))
         children = []
         for value in (1, 0) if on[slot, unit] > 0.5 else (0, 1):
-            child = _Node(
-                value_usd, lower.copy(), upper.copy(), (value, slot, unit), moves[value, slot, unit]
-            )
+            child = _Node(value_usd, lower.copy(), upper.copy(), (value, slot, unit), moves[value, slot, unit])
             child.lower[slot, unit] = child.upper[slot, unit] = value
             children.append(child)
         return children, cutoff_usd if settled.any() else np.inf

@@ -28,9 +28,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the result
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 Cores = Annotated[int | None, typer.Option(min=1, help="Local cores to use. By default, all.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
-InfluxUrl = Annotated[
-    str | None, typer.Option(help="The InfluxDB server. Its token is read from INFLUX_TOKEN.")
-]
+InfluxUrl = Annotated[str | None, typer.Option(help="The InfluxDB server. Its token is read from INFLUX_TOKEN.")]
 
 
 def _overrides(settings: list[str] | None) -> dict[str, Any]:
@@ -53,9 +51,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     pass
 
@@ -70,9 +66,7 @@ def run(
         bool, typer.Option("--resume", help="Continue the run in --out from its last finished day.")
     ] = False,
     influx_url: InfluxUrl = None,
-    speed: Annotated[
-        float | None, typer.Option(help="Pace the run at this many times the wall clock.")
-    ] = None,
+    speed: Annotated[float | None, typer.Option(help="Pace the run at this many times the wall clock.")] = None,
     shift_to_now: Annotated[
         bool, typer.Option("--shift-to-now", help="Stamp InfluxDB points with the present.")
     ] = False,
@@ -86,9 +80,7 @@ def run(
         scenario, out, overrides, overwrite=overwrite, resume=resume, cores=cores, scheduler=scheduler,
         speed=speed, shift_to_now=shift_to_now, progress=True,
     )  # fmt: skip
-    _print_json(result.summary) if as_json else typer.echo(
-        closing_words.of_run(result.summary, result.folder)
-    )
+    _print_json(result.summary) if as_json else typer.echo(closing_words.of_run(result.summary, result.folder))
 
 
 @app.command()
@@ -130,17 +122,13 @@ def schedule(
         scheduler=scheduler,
         progress=True,
     )
-    _print_json(result.summary) if as_json else typer.echo(
-        closing_words.of_schedule(result.summary, result.folder)
-    )
+    _print_json(result.summary) if as_json else typer.echo(closing_words.of_schedule(result.summary, result.folder))
 
 
 @app.command()
 def validate(
     run: RunFolder,
-    samples: Annotated[
-        int | None, typer.Option(help="By default 1,000, or each day of --errors once.")
-    ] = None,
+    samples: Annotated[int | None, typer.Option(help="By default 1,000, or each day of --errors once.")] = None,
     errors: Annotated[
         str,
         typer.Option(help="gaussian, heavy-tailed, skewed, two-point, or a file of forecasts and outcomes."),
@@ -153,30 +141,22 @@ def validate(
     as_json: AsJson = False,
 ) -> None:
     """Check comfort by replaying a run's dispatch in many weathers."""
-    summary = hvactwin.validate(
-        run, samples, errors, _overrides(settings), cores=cores, progress=True
-    ).summary
+    summary = hvactwin.validate(run, samples, errors, _overrides(settings), cores=cores, progress=True).summary
     _print_json(summary) if as_json else typer.echo(closing_words.of_validation(summary, run))
     if max_rate is not None and summary["excess_rate"] > max_rate:
-        raise hvactwin.RunError(
-            f"excess_rate is {summary['excess_rate']:.4g}, above --max-rate {max_rate:g}."
-        )
+        raise hvactwin.RunError(f"excess_rate is {summary['excess_rate']:.4g}, above --max-rate {max_rate:g}.")
 
 
 @app.command()
 def study(
-    name: Annotated[
-        str, typer.Argument(help="methods, heterogeneity, continuous-time, uncertainty or scale.")
-    ],
+    name: Annotated[str, typer.Argument(help="methods, heterogeneity, continuous-time, uncertainty or scale.")],
     out: Out = None,
     settings: Settings = None,
     cores: Cores = None,
 ) -> None:
     """Repeat one of the paper's experiments, and write its table and figures."""
     table = hvactwin.study(name, out, _overrides(settings), cores=cores, progress=True)
-    typer.echo(
-        f"{table.T.to_string(header=False, float_format='{:,.4g}'.format)}\n\nFigures: {table.attrs['page']}"
-    )
+    typer.echo(f"{table.T.to_string(header=False, float_format='{:,.4g}'.format)}\n\nFigures: {table.attrs['page']}")
 
 
 @app.command()
@@ -186,13 +166,9 @@ def sweep(
         list[str] | None,
         typer.Option(metavar="KEY=A,B", help="Values of a scenario key to compare. Repeatable."),
     ] = None,
-    dates: Annotated[
-        str | None, typer.Option(help="Like 2020-07-01..2020-07-10, or a list with commas.")
-    ] = None,
+    dates: Annotated[str | None, typer.Option(help="Like 2020-07-01..2020-07-10, or a list with commas.")] = None,
     seeds: Annotated[str | None, typer.Option(help="Like 0..4, or a list with commas.")] = None,
-    out: Annotated[
-        Path | None, typer.Option(help="The folder to write. A sweep already there is continued.")
-    ] = None,
+    out: Annotated[Path | None, typer.Option(help="The folder to write. A sweep already there is continued.")] = None,
     settings: Settings = None,
     cores: Cores = None,
     scheduler: Scheduler = None,
@@ -201,15 +177,11 @@ def sweep(
     from hvactwin.scenarios.sweeping import parse_axes
 
     axes = parse_axes(vary or [], dates, seeds)
-    table = hvactwin.sweep(
-        scenario, axes, out, _overrides(settings), cores=cores, scheduler=scheduler, progress=True
-    )
+    table = hvactwin.sweep(scenario, axes, out, _overrides(settings), cores=cores, scheduler=scheduler, progress=True)
     failed = table[table["status"] != "complete"]
     typer.echo(f"{len(table) - len(failed)} of {len(table)} runs complete. Comparison: {table.attrs['page']}")
     if len(failed):
-        raise hvactwin.RunError(
-            "\n".join(f"{row.member}: {row.error}" for row in failed.head(10).itertuples())
-        )
+        raise hvactwin.RunError("\n".join(f"{row.member}: {row.error}" for row in failed.head(10).itertuples()))
 
 
 @app.command()

@@ -12,16 +12,15 @@ def _block(rows: dict[str, str], warnings: list[str]) -> str:
 
 
 def _comfort(comfort: dict[str, float]) -> str:
-    return (
-        f"{comfort['discomfort_kh']:.3f} K·h outside the band a building, at worst {comfort['worst_excursion_k']:.2f} K "
-        f"(thermostats alone: {comfort['thermostat_discomfort_kh']:.3f} K·h, {comfort['thermostat_worst_excursion_k']:.2f} K)"
+    ours, theirs = (
+        f"{comfort[f'{whose}discomfort_kh']:.3f} K·h, at worst {comfort[f'{whose}worst_excursion_k']:.2f} K"
+        for whose in ("", "thermostat_")
     )
+    return f"outside the band, per building: {ours} (thermostats alone: {theirs})"
 
 
 def of_run(summary: dict[str, Any], folder: Path) -> str:
-    cost, reserve, energy, dispatch = (
-        summary[key] for key in ("cost_usd", "reserve", "energy_mwh", "dispatch")
-    )
+    cost, reserve, energy, dispatch = (summary[key] for key in ("cost_usd", "reserve", "energy_mwh", "dispatch"))
     gap = "unknown" if dispatch["gap"] is None else f"{dispatch['gap']:.2%}"
     share = "" if reserve["delivered_share"] is None else f" ({reserve['delivered_share']:.1%})"
     rows = {
@@ -53,7 +52,9 @@ def of_validation(summary: dict[str, Any], folder: Path) -> str:
         return f"{found['value']:{style}} ({found['low']:{style}} to {found['high']:{style}})"
 
     def beside(key: str, style: str) -> str:
-        return f"{estimate(summary['controlled'][key], style)}; thermostats {estimate(summary['thermostat'][key], style)}"
+        return (
+            f"{estimate(summary['controlled'][key], style)}; thermostats {estimate(summary['thermostat'][key], style)}"
+        )
 
     low, high = summary["excess_rate_interval"]
     delivered = summary["delivered_share"]

@@ -59,9 +59,7 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         self._sid = sid
         return self.meta
 
-    def create(
-        self, num: int, model: str, setup: dict[str, Any] | str, name: str = "main"
-    ) -> list[dict[str, str]]:
+    def create(self, num: int, model: str, setup: dict[str, Any] | str, name: str = "main") -> list[dict[str, str]]:
         if num != 1:
             raise RunError(f"Create one {model} at a time, each with its own name and setup.")
         if isinstance(setup, str):

@@ -38,23 +38,17 @@ class Workers:
             yield from (_with_one_thread(function, job) for job in jobs)
         else:
             # Unlike multiprocessing, loky spawns without re-running the user's script.
-            pool = joblib.Parallel(
-                cores, backend="loky", return_as="generator", batch_size=1, max_nbytes=None
-            )
+            pool = joblib.Parallel(cores, backend="loky", return_as="generator", batch_size=1, max_nbytes=None)
             try:
                 yield from pool(joblib.delayed(_with_one_thread)(function, job) for job in jobs)
             except joblib.externals.loky.BrokenProcessPool as error:
                 raise RunError("A worker process died, perhaps for lack of memory. Try --cores 1.") from error
 
-    def _on_cluster(
-        self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]
-    ) -> Iterator[Result]:
+    def _on_cluster(self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
         try:
             import distributed
         except ImportError:
-            raise InputError(
-                "--scheduler needs Dask. Install hvactwin with its extra: pip install '.[dask]'"
-            ) from None
+            raise InputError("--scheduler needs Dask. Install hvactwin with its extra: pip install '.[dask]'") from None
         try:
             client = distributed.Client(self.scheduler, timeout=_CONNECT_S, set_as_default=False)
             client.wait_for_workers(1, timeout=6 * _CONNECT_S)

@@ -44,7 +44,7 @@ class Basis:
     @cached_property
     def slot_start_h(self) -> Floats:
         """When each slot's commitment takes over from the one before."""
-        return np.maximum(np.arange(self.slots) - self.smooth / 2, 0) * self.day.period_h
+        return np.asarray(np.maximum(np.arange(self.slots) - self.smooth / 2, 0) * self.day.period_h)
 
     @cached_property
     def first_period(self) -> Ints:
@@ -73,7 +73,7 @@ class Basis:
         # Two-point Gauss quadrature is exact for cubics.
         share = (np.arange(steps)[:, None] + 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)) / steps
         values = [comb(degree, q) * share**q * (1 - share) ** (degree - q) for q in range(degree + 1)]
-        return np.stack(values, axis=1).mean(axis=2)
+        return np.asarray(np.stack(values, axis=1).mean(axis=2))
 
     @cached_property
     def step_means(self) -> Floats:
@@ -83,13 +83,13 @@ class Basis:
     @cached_property
     def weights_h(self) -> Floats:
         """The integral of each basis function."""
-        return self.step_means.sum(axis=0) * self.day.step_h
+        return np.asarray(self.step_means.sum(axis=0) * self.day.step_h)
 
     @cached_property
     def _centres(self) -> Floats:
         """The spline's coefficients for a line that rises by 1 a period."""
         inner = np.arange(self.day.periods)[:, None] + np.array([1, 2]) / 3
-        return np.r_[0, inner.ravel(), self.day.periods]
+        return np.asarray(np.r_[0, inner.ravel(), self.day.periods])
 
     @cached_property
     def _projector(self) -> Floats:

@@ -65,13 +65,11 @@ class Bidding:
         values = np.dstack([-bids, np.ones(self._mixtures.shape)]).ravel()
         self.columns.append(self.highs.getNumCol() + np.arange(count).reshape(self._mixtures.shape))
         zeros = np.zeros(count)
-        self.highs.addCols(
-            count, zeros, zeros, zeros + 1, len(values), np.arange(count) * length, rows, values
-        )
+        self.highs.addCols(count, zeros, zeros, zeros + 1, len(values), np.arange(count) * length, rows, values)
         return True
 
     def settle(self, solution: Floats) -> None:
-        """Move the solution's mixtures into the offer, and the new offer into the LP. The caller removes ``columns``."""
+        """Move the solution's mixtures into the offer, and that into the LP. The caller removes ``columns``."""
         if not self.columns:
             return
         before = _deliveries(self.fleet.offer)

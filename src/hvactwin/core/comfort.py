@@ -27,9 +27,7 @@ class ComfortMeter:
         outside = np.flatnonzero(excursion_k + self.excursion_k > 0)
         band_k = self._band_k[outside % len(self._band_k)]
         before_k, now_k = self._offset_k.take(outside), offset_k.take(outside)
-        mean_k = _positive_mean(before_k - band_k, now_k - band_k) + _positive_mean(
-            -before_k - band_k, -now_k - band_k
-        )
+        mean_k = _positive_mean(before_k - band_k, now_k - band_k) + _positive_mean(-before_k - band_k, -now_k - band_k)
         self.discomfort_kh.reshape(-1)[outside] += mean_k * self._step_h
         self._offset_k, self.excursion_k = offset_k, excursion_k
         np.maximum(self.worst_k, excursion_k, out=self.worst_k)
@@ -38,7 +36,7 @@ class ComfortMeter:
 def _positive_mean(start: Floats, end: Floats) -> Floats:
     """The mean of the positive part of a straight line."""
     above = np.maximum(start, 0) + np.maximum(end, 0)
-    return above**2 / np.maximum(2 * (np.abs(start) + np.abs(end)), 1e-300)
+    return np.asarray(above**2 / np.maximum(2 * (np.abs(start) + np.abs(end)), 1e-300))
 
 
 def delivered_mw(called_mw: Floats, change_mw: Floats) -> Floats:

@@ -60,7 +60,7 @@ class Generators:
 
     def switching_mw(self, period_h: float) -> Floats:
         """The most that a unit reaches when it starts, or leaves when it stops."""
-        return np.clip(self.ramp_mw_per_h * period_h, self.p_min_mw, self.p_max_mw)
+        return np.asarray(np.clip(self.ramp_mw_per_h * period_h, self.p_min_mw, self.p_max_mw))
 
 
 @dataclass(frozen=True)

@@ -84,9 +84,7 @@ class Builder:
         lower, upper, cost = np.hstack(self._columns)
         row_lower, row_upper = np.hstack(self._rows)
         rows, columns, values = np.hstack(self._entries)
-        matrix = sparse.csr_array(
-            (values, (rows.astype(int), columns.astype(int))), (len(row_lower), len(cost))
-        )
+        matrix = sparse.csr_array((values, (rows.astype(int), columns.astype(int))), (len(row_lower), len(cost)))
         matrix.eliminate_zeros()
         return cost, (lower, upper), matrix, (row_lower, row_upper)
 

@@ -59,7 +59,7 @@ class System:
     @cached_property
     def regulation_usd_per_mwh(self) -> Floats:
         """Each unit's price for leaving its schedule, up or down."""
-        return self.tariff.regulation_factor * np.maximum(self.fuel_lines[1].max(axis=1), 0)
+        return np.asarray(self.tariff.regulation_factor * np.maximum(self.fuel_lines[1].max(axis=1), 0))
 
     @cached_property
     def dearest_usd_per_mwh(self) -> float:

@@ -30,9 +30,7 @@ class Message:
     """Travels as plain numbers and lists, because mosaik speaks JSON between processes."""
 
     def encode(self) -> dict[str, Any]:
-        return {
-            field.name: np.asarray(getattr(self, field.name), dtype=float).tolist() for field in fields(self)
-        }
+        return {field.name: np.asarray(getattr(self, field.name), dtype=float).tolist() for field in fields(self)}
 
     @classmethod
     def checked(cls, message: Any, source: str, *sizes: int | None) -> Self:
@@ -40,16 +38,12 @@ class Message:
         if not isinstance(message, cls):
             raise RunError(f"{source} gave a {type(message).__name__}, where a {cls.__name__} should be.")
         for field, size in zip_longest(fields(cls), sizes):
-            checked(
-                getattr(message, field.name), () if size is None else (size,), f"{source}, as {field.name},"
-            )
+            checked(getattr(message, field.name), () if size is None else (size,), f"{source}, as {field.name},")
         return message
 
     @classmethod
     def decode(cls, encoded: dict[str, Any]) -> Self:
-        return cls(
-            **{name: np.array(value) if isinstance(value, list) else value for name, value in encoded.items()}
-        )
+        return cls(**{name: np.array(value) if isinstance(value, list) else value for name, value in encoded.items()})
 
 
 @dataclass(frozen=True)

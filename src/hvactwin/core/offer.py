@@ -56,13 +56,9 @@ class Offer:
     def check(self, basis: Basis) -> None:
         """Raise ``RunError`` if a plug-in's offer does not fit the day."""
         checked(self.baseline_mw, (basis.day.steps,), "baseline_mw")
-        least_mw, most_mw = (
-            checked(getattr(self, name), (basis.size,), name) for name in ("least_mw", "most_mw")
-        )
+        least_mw, most_mw = (checked(getattr(self, name), (basis.size,), name) for name in ("least_mw", "most_mw"))
         if self.change_mw.shape != (basis.size, self.size) or self.rows.shape[1] != self.size:
-            raise RunError(
-                f"change_mw must be {basis.size} by {self.size}, and rows must have {self.size} columns."
-            )
+            raise RunError(f"change_mw must be {basis.size} by {self.size}, and rows must have {self.size} columns.")
         if least_mw.max() > 0 or most_mw.min() < 0:
             raise RunError("Doing nothing must be on offer: least_mw at most 0, and most_mw at least 0.")
 

@@ -49,7 +49,7 @@ def node_gain_kw(fleet: Fleet, ghi_w_per_m2: float | Floats) -> Floats:
 
 def held_response_h(rate_per_h: Floats, hours: float | Floats) -> Floats:
     """Where a mode gets from rest under a constant unit input."""
-    return -np.expm1(-rate_per_h * hours) / rate_per_h
+    return np.asarray(-np.expm1(-rate_per_h * hours) / rate_per_h)
 
 
 class ThermalModel:
@@ -85,10 +85,7 @@ class ThermalModel:
     def finish(self, drift: State, power_kw: Floats, outdoor_rise_k: float | Floats) -> State:
         """The state a step later, given the power drawn and how far the outdoor temperature rose."""
         return State(
-            *(
-                drift[i] + self.k_per_kw[i] * power_kw + self.per_outdoor_rise[i] * outdoor_rise_k
-                for i in (0, 1)
-            )
+            *(drift[i] + self.k_per_kw[i] * power_kw + self.per_outdoor_rise[i] * outdoor_rise_k for i in (0, 1))
         )
 
     def power_to_reach_kw(self, drift: State, air_c: float | Floats) -> Floats:

@@ -34,7 +34,7 @@ class ErrorModel:
         """The mean and covariance of past days' errors, days by ``HOURS``."""
         mean_k = days_k.mean(axis=0)
         # QR gives the triangular factor even where the covariance is singular.
-        upper = np.linalg.qr((days_k - mean_k) / np.sqrt(len(days_k) - 1), mode="r")
+        upper = np.linalg.qr((days_k - mean_k) / np.sqrt(len(days_k) - 1))[1]
         factor = np.zeros((len(HOURS), len(HOURS)))
         factor[:, : len(upper)] = upper.T * np.where(np.diag(upper) < 0, -1, 1)
         return cls(mean_k, factor)
@@ -49,4 +49,4 @@ class ErrorModel:
 
 def between_hours(instants_h: Floats) -> Floats:
     """The matrix, instants by ``HOURS``, that interpolates hourly values."""
-    return np.maximum(1 - np.abs(instants_h[:, None] - HOURS), 0)
+    return np.asarray(np.maximum(1 - np.abs(instants_h[:, None] - HOURS), 0))

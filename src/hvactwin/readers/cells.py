@@ -31,9 +31,7 @@ class Sheet:
     code_page_assumed: bool = False
 
 
-def read_sheet(
-    path: Path, score: HeaderScore, findings: Findings, most_rows: int = limits.TABLE_ROWS
-) -> Sheet:
+def read_sheet(path: Path, score: HeaderScore, findings: Findings, most_rows: int = limits.TABLE_ROWS) -> Sheet:
     """Read with the delimiter, or from the worksheet, whose best row scores highest as a header."""
     content = read_bytes(path, findings)
     if content.startswith(b"PK\x03\x04"):
@@ -80,9 +78,7 @@ def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
                 yield number, stripped
             number = reader.line_num + 1
     except csv.Error:
-        raise InputError(
-            f'{path}, row {number}: a cell runs on. Close or remove its quote mark (").'
-        ) from None
+        raise InputError(f'{path}, row {number}: a cell runs on. Close or remove its quote mark (").') from None
 
 
 def _workbook_rows(path: Path, content: bytes, score: HeaderScore, findings: Findings) -> list[Row]:
@@ -106,9 +102,7 @@ def _workbook_rows(path: Path, content: bytes, score: HeaderScore, findings: Fin
     except InputError:
         raise
     except Exception as error:  # openpyxl raises whatever its zip and XML layers do
-        raise InputError(
-            f"{path}: not a readable xlsx file ({error}). Unzip it, or save it as CSV."
-        ) from None
+        raise InputError(f"{path}: not a readable xlsx file ({error}). Unzip it, or save it as CSV.") from None
 
 
 def _worksheet_rows(path: Path, sheet: Any) -> Iterator[Row]:

@@ -34,9 +34,7 @@ def read_bytes(path: Path, findings: Findings, most_bytes: int = limits.FILE_BYT
 
 
 def too_large(path: Path, most_bytes: int) -> InputError:
-    return InputError(
-        f"{path}: larger than the limit of {most_bytes >> 20} MB. Keep only what the run needs."
-    )
+    return InputError(f"{path}: larger than the limit of {most_bytes >> 20} MB. Keep only what the run needs.")
 
 
 def _why_no_file(path: Path) -> str:

@@ -36,11 +36,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence naming the nearest choice, or else the choices."""
     spellings = {choice.casefold(): choice for choice in choices}
     nearest = get_close_matches(word[:200].casefold(), spellings, n=1)
-    return (
-        f"Did you mean {spellings[nearest[0]]}?"
-        if nearest
-        else f"Choose from: {listing(spellings.values(), 20)}."
-    )
+    return f"Did you mean {spellings[nearest[0]]}?" if nearest else f"Choose from: {listing(spellings.values(), 20)}."
 
 
 def listing(things: Iterable[object], most: int = 6) -> str:

@@ -58,13 +58,9 @@ def _check_ranges(table: Table, fleet: Fleet) -> None:
         "mass_fraction",
     ):
         table.refuse(getattr(fleet, column) < 0, column, "must be at least 0")
-    table.refuse(
-        fleet.mass_fraction > 1, "mass_fraction", "must be at most 1: it is a share, not a percentage"
-    )
+    table.refuse(fleet.mass_fraction > 1, "mass_fraction", "must be at most 1: it is a share, not a percentage")
     table.refuse(fleet.p_min_kw > fleet.p_max_kw, "p_min_kw", "is above p_max_kw. Swap or correct them")
-    table.refuse(
-        fleet.cop > 15, "cop", "is above 15. Give heat moved per electricity used, not EER or percent"
-    )
+    table.refuse(fleet.cop > 15, "cop", "is above 15. Give heat moved per electricity used, not EER or percent")
     table.refuse(fleet.band_k > 20, "band_k", "is above 20 K. Give the half-width of the comfort band")
     for column in ("setpoint_c", "initial_air_c", "initial_mass_c"):
         given = np.array([bool(cell) for cell in table.cells(column)])
@@ -88,9 +84,5 @@ def _check_units(table: Table, fleet: Fleet) -> None:
             column,
             "is out of all proportion to ua_kw_per_k. Give kWh/K and kW/K",
         )
-    table.refuse(
-        fleet.hm_kw_per_k / ua_kw_per_k > 3000, "hm_kw_per_k", "dwarfs ua_kw_per_k. Give both in kW/K"
-    )
-    table.refuse(
-        fleet.internal_gain_kw / ua_kw_per_k > 300, "internal_gain_kw", "is too large. Give kW, not W"
-    )
+    table.refuse(fleet.hm_kw_per_k / ua_kw_per_k > 3000, "hm_kw_per_k", "dwarfs ua_kw_per_k. Give both in kW/K")
+    table.refuse(fleet.internal_gain_kw / ua_kw_per_k > 300, "internal_gain_kw", "is too large. Give kW, not W")

@@ -46,9 +46,7 @@ def read_error_history(path: Path, timezone: str, findings: Findings) -> Series:
             if column not in table:
                 table.require(column)
         errors_k = celsius(table, outcome, outcome[-1] == "f") - celsius(table, forecast, forecast[-1] == "f")
-    table.refuse(
-        np.abs(errors_k) > LARGEST_ERROR_K, outcome, "is too far from the forecast. Check both units"
-    )
+    table.refuse(np.abs(errors_k) > LARGEST_ERROR_K, outcome, "is too far from the forecast. Check both units")
     series = make_series(table, outcome, seconds, errors_k)
     table.check()
     return series
@@ -60,9 +58,7 @@ def whole_days_k(history: Series, timezone: str) -> Floats:
     hours_s = np.unique(history.seconds // HOUR_S * HOUR_S)
     days_k = []
     for day in sorted({date.fromisoformat(local_text(hour_s, zone)[:10]) for hour_s in hours_s}):
-        start_s, end_s = (
-            datetime.combine(day + timedelta(days=later), time(), zone).timestamp() for later in (0, 1)
-        )
+        start_s, end_s = (datetime.combine(day + timedelta(days=later), time(), zone).timestamp() for later in (0, 1))
         if history.covers(start_s, end_s):
             days_k.append(history.at(start_s + HOURS * HOUR_S))
     if len(days_k) < 2:

@@ -46,9 +46,7 @@ def read_generators(table: Table) -> Generators:
         raise InputError(*table.problems, f"{table.path}: no unit in service has any capacity. Add one.")
     if "cost_points" not in table and "cost_linear_usd_per_mwh" not in table:
         table.require("cost_linear_usd_per_mwh")
-    values = {
-        name: table.numbers(name, default, infinite=default == np.inf) for name, default in DEFAULTS.items()
-    }
+    values = {name: table.numbers(name, default, infinite=default == np.inf) for name, default in DEFAULTS.items()}
     units = Generators(
         name=tuple(names),
         bus=table.whole_numbers("bus"),
@@ -66,9 +64,7 @@ def _check(table: Table, units: Generators) -> None:
         table.refuse(getattr(units, column) < 0, column, "must be at least 0")
     table.refuse(units.p_min_mw > units.p_max_mw, "p_min_mw", "is above the greatest output. Correct either")
     table.refuse(units.ramp_mw_per_h <= 0, "ramp_mw_per_h", "must be above 0. Leave it empty for no limit")
-    table.refuse(
-        units.cost_quadratic_usd_per_mw2h < 0, "cost_quadratic_usd_per_mw2h", f"is negative: {NOT_CONVEX}"
-    )
+    table.refuse(units.cost_quadratic_usd_per_mw2h < 0, "cost_quadratic_usd_per_mw2h", f"is negative: {NOT_CONVEX}")
     table.refuse(units.initial_on_h == 0, "initial_on_h", "is neither on nor off. Give hours off as negative")
     running, output_mw = units.initial_on_h > 0, units.initial_p_mw
     table.refuse(
@@ -87,17 +83,13 @@ def _cost_points(table: Table) -> tuple[Floats | None, ...]:
         "cost_points",
         "is no cost curve. Write two or more MW:USD/h pairs with rising MW, like 10:300 50:1100",
     )
-    table.refuse(
-        [curve is not None and sags(curve) for curve in curves], "cost_points", f"bends down: {NOT_CONVEX}"
-    )
+    table.refuse([curve is not None and sags(curve) for curve in curves], "cost_points", f"bends down: {NOT_CONVEX}")
     return tuple(curves)
 
 
 def _parse_points(cell: str) -> Floats | None:
     try:
-        points = np.array(
-            [[float(part) for part in pair.replace(",", ".").split(":")] for pair in cell.split()]
-        )
+        points = np.array([[float(part) for part in pair.replace(",", ".").split(":")] for pair in cell.split()])
     except ValueError:
         return None
     return points if is_curve(points) else None

@@ -21,9 +21,7 @@ def read_grid(path: Path, commitment: Path | None, findings: Findings) -> Networ
     if not path.is_dir():
         return read_matpower(path, commitment, findings)
     if commitment:
-        raise InputError(
-            f"grid.commitment: only a MATPOWER case takes one. Put its columns in {path}'s units."
-        )
+        raise InputError(f"grid.commitment: only a MATPOWER case takes one. Put its columns in {path}'s units.")
     if (path / "gen.csv").exists() and (path / "bus.csv").exists():
         return read_rts_grid(path, findings)
     local = Findings()

@@ -38,17 +38,13 @@ UNBOUNDED_LOADS = 10
 def read_matpower(path: Path, commitment: Path | None, findings: Findings) -> Network:
     content = read_bytes(path, findings, limits.CASE_BYTES)
     if content.startswith(b"MATLAB"):
-        raise InputError(
-            f"{path}: a binary .mat file. Write it as text in MATPOWER: savecase('case.m', mpc)."
-        )
+        raise InputError(f"{path}: a binary .mat file. Write it as text in MATPOWER: savecase('case.m', mpc).")
     matrices = read_matrices(path, decode(path, content)[0])
     check_count(str(path), len(matrices.get("bus", [])), limits.BUSES, "buses")
     if any(cells[2:3] != ["0"] for _, cells in matrices.get("dcline", [])):
         findings.warnings.append(f"{path}: DC lines are not modelled, and were left out.")
     problems: list[str] = []
-    base, buses, gen, branches, gencost = (
-        _table(path, name, matrices, problems, findings) for name in COLUMNS
-    )
+    base, buses, gen, branches, gencost = (_table(path, name, matrices, problems, findings) for name in COLUMNS)
     base.check()
     base_mva = base.numbers("baseMVA")
     base.refuse(base_mva < 1e-6, "baseMVA", "must be above 0")
@@ -67,9 +63,7 @@ def read_matpower(path: Path, commitment: Path | None, findings: Findings) -> Ne
     return build_network(units, branches, loads, x_scale=BASE_MVA / base_mva[0])
 
 
-def _table(
-    path: Path, name: str, matrices: dict[str, list[Row]], problems: list[str], findings: Findings
-) -> Table:
+def _table(path: Path, name: str, matrices: dict[str, list[Row]], problems: list[str], findings: Findings) -> Table:
     rows, headings = matrices.get(name, []), COLUMNS[name]
     if not rows and not (name == "branch" and name in matrices):
         problems.append(f"{path}: has no mpc.{name}. A case for optimal power flow has one.")
@@ -102,21 +96,15 @@ def _at_live_buses(table: Table, columns: list[str], buses: Ints, live: Ints) ->
 def _units(gen: Table, gencost: Table, load_mw: float) -> Table:
     """``mpc.gen`` and ``mpc.gencost`` as one table in our own columns."""
     if len(gencost) < len(gen):
-        raise InputError(
-            f"{gen.path}: mpc.gencost has {len(gencost)} rows for {len(gen)} units. Add the rest."
-        )
+        raise InputError(f"{gen.path}: mpc.gencost has {len(gencost)} rows for {len(gen)} units. Add the rest.")
     check_count(str(gen.path), len(gen), limits.GENERATORS, "units")
     names = [f"G{place}" for place in range(1, len(gen) + 1)]
     in_service = gen.numbers("status") > 0
     p_max_mw, p_min_mw = gen.numbers("p_max_mw", infinite=True), _least_output_mw(gen)
     if (unbounded := np.isinf(p_max_mw) & in_service).any():
-        gen.warn(
-            f"{listing(compress(names, unbounded))}: Pmax of Inf was read as {UNBOUNDED_LOADS * load_mw:g} MW"
-        )
+        gen.warn(f"{listing(compress(names, unbounded))}: Pmax of Inf was read as {UNBOUNDED_LOADS * load_mw:g} MW")
     if (consuming := (p_min_mw < 0) & in_service).any():
-        gen.warn(
-            f"{listing(compress(names, consuming))}: units cannot consume, so a negative Pmin was read as 0"
-        )
+        gen.warn(f"{listing(compress(names, consuming))}: units cannot consume, so a negative Pmin was read as 0")
     p_max_mw = np.where(np.isinf(p_max_mw), UNBOUNDED_LOADS * load_mw, np.maximum(p_max_mw, 0))
     rows = []
     for index, (number, cells) in enumerate(gen.rows):
@@ -129,10 +117,7 @@ def _units(gen: Table, gencost: Table, load_mw: float) -> Table:
 
 
 def _least_output_mw(gen: Table) -> Floats:
-    rows = [
-        (number, ["-1" if cell.casefold() == "-inf" else cell for cell in cells])
-        for number, cells in gen.rows
-    ]
+    rows = [(number, ["-1" if cell.casefold() == "-inf" else cell for cell in cells]) for number, cells in gen.rows]
     return replace(gen, rows=rows).numbers("p_min_mw")
 
 
@@ -143,13 +128,9 @@ def _costs(row: Table) -> dict[str, str]:
     count = terms * (2 if model == PIECEWISE else 1)
     place = f"{row.path}, line {number}"
     if model not in (PIECEWISE, POLYNOMIAL) or not 0 <= count <= len(cells) - 4:
-        row.problems.append(
-            f"{place}: not a cost of model 1 or 2 with the {terms} terms it states. Correct it."
-        )
+        row.problems.append(f"{place}: not a cost of model 1 or 2 with the {terms} terms it states. Correct it.")
         return costs
-    values = replace(
-        row, headings=["cost"], rows=[(number, [cell]) for cell in cells[4 : 4 + count]]
-    ).numbers("cost")
+    values = replace(row, headings=["cost"], rows=[(number, [cell]) for cell in cells[4 : 4 + count]]).numbers("cost")
     if model == PIECEWISE:
         points = values.reshape(-1, 2)
         if not is_curve(points):
@@ -177,9 +158,7 @@ def _with_commitment(units: Table, commitment: Table) -> Table:
     commitment.check()
     indices = [places[name] for name in names]
     case_bus = units.numbers("bus")[indices]
-    commitment.refuse(
-        commitment.numbers("bus", case_bus) != case_bus, "bus", "is not that unit's bus in the case"
-    )
+    commitment.refuse(commitment.numbers("bus", case_bus) != case_bus, "bus", "is not that unit's bus in the case")
     for column in filter(commitment.__contains__, COMMITMENT_COLUMNS):
         cells = commitment.cells(column)
         if column != "cost_points":

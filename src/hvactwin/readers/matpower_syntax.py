@@ -11,9 +11,7 @@ from hvactwin.readers.findings import quoted
 READ_FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
 # A quote straight after a value is a transpose, not a string.
 STRING_OR_COMMENT = re.compile(r"""(?<![\w\])}.])'[^']*'|"[^"]*"|[%#].*|\.\.\..*""")
-ASSIGNMENT = re.compile(
-    r"((?P<struct>\w+)\.)?(?P<field>\w+)(?P<part>[.({][^=]*)?\s*=(?!=)\s*(?P<value>.*)", re.DOTALL
-)
+ASSIGNMENT = re.compile(r"((?P<struct>\w+)\.)?(?P<field>\w+)(?P<part>[.({][^=]*)?\s*=(?!=)\s*(?P<value>.*)", re.DOTALL)
 HARMLESS = re.compile(r"function\b.*|end(function)?|return|define_constants|\[.*\]\s*=\s*idx_\w+", re.DOTALL)
 LITERAL = re.compile(r"\[[^\[\]]*\]|[-+]?[\d.]+([eE][-+]?\d+)?")
 
@@ -77,9 +75,7 @@ def _statements(path: Path, text: str) -> Iterator[list[tuple[int, str]]]:
             yield pieces
             pieces, depth = [], 0
     if pieces:
-        raise InputError(
-            f"{path}, line {pieces[0][0]}: a bracket is never closed. The file may be cut short."
-        )
+        raise InputError(f"{path}, line {pieces[0][0]}: a bracket is never closed. The file may be cut short.")
 
 
 def _rows(pieces: list[tuple[int, str]]) -> Iterator[Row]:

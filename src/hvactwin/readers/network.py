@@ -59,9 +59,7 @@ def build_network(generators: Table, branches: Table, loads: Table, x_scale: flo
     )
     _check_flows_exist(branches, grid)
     areas: dict[str, list[int]] = {}
-    for area, bus in compress(
-        zip(loads.cells("area"), load_bus.tolist(), strict=True), np.isin(load_bus, buses)
-    ):
+    for area, bus in compress(zip(loads.cells("area"), load_bus.tolist(), strict=True), np.isin(load_bus, buses)):
         areas.setdefault(area, []).append(bus)
     return Network(grid, areas)
 
@@ -115,9 +113,7 @@ def _read_loads(table: Table) -> tuple[Ints, Floats]:
     bus, weight = table.whole_numbers("bus"), table.numbers(column) + table.numbers("shunt_mw", 0)
     table.check()
     if weight.sum() <= 1e-9 * np.abs(weight).sum():
-        raise InputError(
-            f"{table.path}, column {column}: sums to {weight.sum():g}. Give the buses some load."
-        )
+        raise InputError(f"{table.path}, column {column}: sums to {weight.sum():g}. Give the buses some load.")
     if column == "share" and abs(weight.sum() - 1) > 0.001:
         table.warn(f"the shares sum to {weight.sum():g}, and were scaled to 1")
     return bus, weight
@@ -127,9 +123,7 @@ def _connected_buses(table: Table, lines: Branches, unit_bus: Ints, load_bus: In
     """The one island that has units or load. Islands with neither are left out."""
     buses = np.unique(np.r_[lines.from_bus, lines.to_bus, unit_bus, load_bus])
     check_count(str(table.path), len(buses), limits.BUSES, "buses")
-    island = _islands(
-        len(buses), np.searchsorted(buses, lines.from_bus), np.searchsorted(buses, lines.to_bus)
-    )
+    island = _islands(len(buses), np.searchsorted(buses, lines.from_bus), np.searchsorted(buses, lines.to_bus))
     live = np.unique(island[np.isin(buses, np.r_[unit_bus, load_bus[weight != 0]])])
     main = live[np.argmax(np.bincount(island)[live])]
     if len(live) > 1:
@@ -165,6 +159,4 @@ def _check_flows_exist(table: Table, grid: Grid) -> None:
         splu(sparse.csc_matrix(incidence.T @ sparse.diags(grid.susceptance_mw_per_rad) @ incidence))
     except RuntimeError:
         negative = listing(compress(grid.branches.name, grid.branches.x_pu < 0))
-        raise InputError(
-            f"{table.path}: the negative reactance of {negative} cancels another. Correct it."
-        ) from None
+        raise InputError(f"{table.path}: the negative reactance of {negative} cancels another. Correct it.") from None

@@ -128,9 +128,7 @@ def _chosen(table: Table, names: list[str], wanted: Sequence[str]) -> dict[str, 
         return {name: name for name in sorted(names)}
     chosen = {name: _matching(name, names) for name in wanted}
     if absent := [name for name, found in chosen.items() if found is None]:
-        raise InputError(
-            *(f"{table.path}: has no curve {name!r}. {suggestion(name, names)}" for name in absent)
-        )
+        raise InputError(*(f"{table.path}: has no curve {name!r}. {suggestion(name, names)}" for name in absent))
     return {name: found for name, found in chosen.items() if found is not None}
 
 
@@ -153,9 +151,7 @@ def _power_columns(table: Table, file_role: str | None, wanted: Sequence[str]) -
     others = {key(column) for column in (*TIME_COLUMNS, *GROUP_COLUMNS, "", "unnamed: 0", "index")}
     parsed = {heading: _parse_heading(heading) for heading in table.headings if key(heading) not in others}
     with_role = [heading for heading, (_, role, _) in parsed.items() if role and file_role in (None, role)]
-    without = [
-        heading for heading, (_, role, _) in parsed.items() if role is None and _has_numbers(table, heading)
-    ]
+    without = [heading for heading, (_, role, _) in parsed.items() if role is None and _has_numbers(table, heading)]
     generic = [heading for heading in without if not parsed[heading][0]]
     used = with_role or (without if wanted else generic or without)
     if not used:
@@ -212,8 +208,6 @@ def _power_mw(kind: Kind, table: Table, heading: str) -> Floats:
     if kind == "load" or not np.any(power_mw < 0):
         return power_mw
     # An idle farm draws a little for itself.
-    table.refuse(
-        power_mw < -max(0.05 * float(np.nanmax(power_mw)), 1), heading, "is negative. Give available power"
-    )
+    table.refuse(power_mw < -max(0.05 * float(np.nanmax(power_mw)), 1), heading, "is negative. Give available power")
     table.warn(f"column {heading}: {np.sum(power_mw < 0)} slightly negative value(s) were read as 0")
     return np.maximum(power_mw, 0)

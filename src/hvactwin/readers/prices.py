@@ -54,7 +54,6 @@ def _held_for_a_day(series: Series, window: Window) -> Series:
     if series.seconds[-1] < start_s or series.seconds[0] > start_s:
         first, last = (local_text(series.seconds[end], window.zone) for end in (0, -1))
         raise InputError(
-            f"{series.path}: its rows run from {first} to {last}. "
-            f"Give a price from {local_text(start_s, window.zone)}."
+            f"{series.path}: its rows run from {first} to {last}. Give a price from {local_text(start_s, window.zone)}."
         )
     return replace(series, step_s=max(end_s - series.seconds[0], DAY_S))

@@ -41,14 +41,10 @@ def read_rts_grid(folder: Path, findings: Findings) -> Network:
     units = _renamed(folder / "gen.csv", UNIT_COLUMNS, findings)
     fuels = units.cells("Fuel")
     if others := Counter(fuel for fuel in fuels if fuel not in THERMAL_FUELS):
-        units.warn(
-            f"left out the units that burn no fuel: {listing(f'{n} {fuel}' for fuel, n in others.items())}"
-        )
+        units.warn(f"left out the units that burn no fuel: {listing(f'{n} {fuel}' for fuel, n in others.items())}")
     units = units.take(index for index, fuel in enumerate(fuels) if fuel in THERMAL_FUELS)
     usd_per_mmbtu = units.numbers("Fuel Price $/MMBTU")
-    startup_usd = units.numbers("Start Heat Cold MBTU") * usd_per_mmbtu + units.numbers(
-        "Non Fuel Start Cost $"
-    )
+    startup_usd = units.numbers("Start Heat Cold MBTU") * usd_per_mmbtu + units.numbers("Non Fuel Start Cost $")
     derived = {
         "startup_cost_usd": list(map(str, startup_usd)),
         "ramp_mw_per_h": list(map(str, 60 * units.numbers("Ramp Rate MW/Min"))),

@@ -101,9 +101,7 @@ class Table:
         repeated = [bool(name) and first_index[name] != index for index, name in enumerate(names)]
         self.refuse(repeated, column, "names an earlier row too. Give each row its own name")
         if self.sheet.code_page_assumed and not "".join(names).isascii():
-            self.warn(
-                f"not UTF-8, so column {column} was read as Windows-1252. If it is garbled, save as UTF-8"
-            )
+            self.warn(f"not UTF-8, so column {column} was read as Windows-1252. If it is garbled, save as UTF-8")
         return names
 
     def numbers(self, column: str, default: float | Floats | None = None, infinite: bool = False) -> Floats:
@@ -205,15 +203,11 @@ class Table:
             raise InputError(*dict.fromkeys(self.problems))
 
 
-def read_table(
-    path: Path, columns: Collection[str], findings: Findings, most_rows: int = limits.TABLE_ROWS
-) -> Table:
+def read_table(path: Path, columns: Collection[str], findings: Findings, most_rows: int = limits.TABLE_ROWS) -> Table:
     return find_table(read_sheet(path, header_score(columns), findings, most_rows), columns, findings)
 
 
-def find_table(
-    sheet: Sheet, columns: Collection[str], findings: Findings, may_be_empty: bool = False
-) -> Table:
+def find_table(sheet: Sheet, columns: Collection[str], findings: Findings, may_be_empty: bool = False) -> Table:
     """The table under the early row that names most of ``columns``."""
     score = header_score(columns)
     scores = [score(cells) for _, cells in sheet.rows[:HEAD_ROWS]]

@@ -88,9 +88,7 @@ def read_times(table: Table, zone: tzinfo) -> Floats:
             cells = [f"{day} {clock}" for day, clock in zip(days, cells, strict=True)]
         clock_s, offset_s = parse_stamps(table, column, cells)
         if any(re.search("[ T]24:00", cell) for cell in cells[:300]) and clock_s[0] % DAY_S:
-            table.warn(
-                "a time of 24:00 suggests rows stamped at their end, but each is read as starting then"
-            )
+            table.warn("a time of 24:00 suggests rows stamped at their end, but each is read as starting then")
         if table.first_of(HOUR_COLUMNS) and not np.any(np.nan_to_num(clock_s) % DAY_S):
             clock_s += _time_of_day_s(table)
     naive = np.isnan(offset_s) & ~np.isnan(clock_s)
@@ -142,15 +140,11 @@ def period_starts_s(table: Table, column: str) -> Floats:
     if key(column) == "period":
         count = max(number.max(), 1)
         faulty = (number < 1) | ((number == count) & (count not in PERIODS_A_DAY))
-        table.refuse(
-            faulty, column, "is neither a period from 1 nor the last of a whole day. Use a time column"
-        )
+        table.refuse(faulty, column, "is neither a period from 1 nor the last of a whole day. Use a time column")
         return np.where(faulty, np.nan, (number - 1) * DAY_S / count)
     first = int(counts_hour_ends(table))
     faulty = (number < first) | (number > first + 23)
-    table.refuse(
-        faulty, column, f"is not an hour from {first} to {first + 23}. Use a time column with offsets"
-    )
+    table.refuse(faulty, column, f"is not an hour from {first} to {first + 23}. Use a time column with offsets")
     minute = table.numbers("minute", default=0)
     table.refuse((minute < 0) | (minute > 59), "minute", "is not a minute from 0 to 59. Correct it")
     return np.where(faulty, np.nan, (number - first) * HOUR_S + np.clip(minute, 0, 59) * 60)
@@ -191,9 +185,7 @@ def _split_stamp(cell: str) -> tuple[str, float, float]:
     hour = int(match["hour"])
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"] == "p") if hour <= 12 else 99
-    seconds = (
-        hour * HOUR_S + int(match["minute"] or 0) * 60 + float((match["second"] or "0").replace(",", "."))
-    )
+    seconds = hour * HOUR_S + int(match["minute"] or 0) * 60 + float((match["second"] or "0").replace(",", "."))
     offset_s = _offset_s(match) if match["sign"] else ZONE_HOURS.get(match["zone"], np.nan) * HOUR_S
     return (
         re.sub(r"(?<=\d)t$|\bat$", "", cell[: match.start()].strip()),
@@ -206,9 +198,7 @@ def _read_dates(table: Table, column: str, dates: dict[int, str]) -> dict[str, f
     """Day first or month first: whichever reads more dates, or else alone makes them consecutive."""
     texts = list(dict.fromkeys(dates.values()))
     readings = [np.array([_parse_date(text, day_first) for text in texts]) for day_first in (True, False)]
-    ranks = [
-        (-np.isnan(days).sum(), np.all(np.diff(np.unique(days[days == days])) == 1)) for days in readings
-    ]
+    ranks = [(-np.isnan(days).sum(), np.all(np.diff(np.unique(days[days == days])) == 1)) for days in readings]
     if ranks[0] == ranks[1] and not np.array_equal(readings[0], readings[1], equal_nan=True):
         text = texts[np.flatnonzero(np.nan_to_num(readings[0]) != np.nan_to_num(readings[1]))[0]]
         row = next(table.rows[index][0] for index, written in dates.items() if written == text)

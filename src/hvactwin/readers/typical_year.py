@@ -50,9 +50,7 @@ def tmy3_hours(table: Table) -> Floats:
     head = enumerate(table.sheet.rows[:HEAD_ROWS])
     above = [index for index, (row, cells) in head if row < table.header_row and cells[0].isdigit()]
     if not above:
-        raise InputError(
-            f"{table.path}: the station line, which gives the time zone, is missing. Restore it."
-        )
+        raise InputError(f"{table.path}: the station line, which gives the time zone, is missing. Restore it.")
     offset_s = _stated_offset_s(table, above[-1], -4)
     dates = days_s.astype(np.int64).astype("datetime64[s]").astype("datetime64[D]").tolist()
     parts = np.array([(day.year, day.month, day.day) for day in dates])

@@ -98,9 +98,7 @@ def celsius(table: Table, column: str, fahrenheit: bool = False) -> Floats:
 
 def _irradiance(table: Table, column: str) -> Floats:
     values = measurements(table, column, (*MISSING_CODES, -9900, 9999))
-    table.refuse(
-        (values < -50) | (values > BRIGHTEST_W_PER_M2), column, "is no sunshine in W/m². Check the unit"
-    )
+    table.refuse((values < -50) | (values > BRIGHTEST_W_PER_M2), column, "is no sunshine in W/m². Check the unit")
     # Sensors read a little below zero at night.
     return np.maximum(values, 0)
 
@@ -114,9 +112,7 @@ def _typical(layout: str, table: Table, calendar: Floats, dry_bulb: str, ghi: st
     forecast = make_series(table, dry_bulb, seconds, outdoor_c[indices])
     if np.isnan(ghi_w_per_m2).all():
         return Weather(layout, forecast)
-    return Weather(
-        layout, forecast, make_series(table, ghi, seconds - forecast.step_s, ghi_w_per_m2[indices])
-    )
+    return Weather(layout, forecast, make_series(table, ghi, seconds - forecast.step_s, ghi_w_per_m2[indices]))
 
 
 def _lcd(table: Table, window: Window) -> Weather:
@@ -171,9 +167,7 @@ def _plain(table: Table, window: Window) -> Weather:
     numbered = table.first_of(STAMP_COLUMNS) in (None, "date") and counts_hour_ends(table)
     instants_s = seconds + HOUR_S * numbered
     forecast_c, actual_c = (
-        make_series(table, column, instants_s, celsius(table, column, column.endswith("f")))
-        if column
-        else None
+        make_series(table, column, instants_s, celsius(table, column, column.endswith("f"))) if column else None
         for column in (outdoor, actual)
     )
     assert forecast_c

@@ -24,16 +24,12 @@ def check_buildings(run: Run, findings: Findings) -> None:
             rows = batch.to_pandas()
             position = fleet.index.get_indexer(rows["id"])
             if (position < 0).any():
-                raise Unreadable(
-                    f"buildings.parquet holds {rows['id'][position.argmin()]}, which fleet.csv does not"
-                )
+                raise Unreadable(f"buildings.parquet holds {rows['id'][position.argmin()]}, which fleet.csv does not")
             recorded[position] = True
             rows = rows.assign(**{str(name): fleet[name].to_numpy(float)[position] for name in fleet})
             check_power_limits(rows, findings)
             total_mw = rows["power_kw"] * rows["count"] / 1000
-            sums.append(
-                total_mw.groupby([pd.to_datetime(rows["time"], utc=True), rows["fleet"].astype(str)]).sum()
-            )
+            sums.append(total_mw.groupby([pd.to_datetime(rows["time"], utc=True), rows["fleet"].astype(str)]).sum())
     if not sums:
         raise Unreadable("buildings.parquet is empty")
     if recorded.all():

@@ -25,8 +25,7 @@ class CostCurve:
             self.slopes = np.diff(self.usd_per_h) / np.diff(self.mw)
             return
         fixed, linear, quadratic = (
-            unit[f"cost_{part}"]
-            for part in ("fixed_usd_per_h", "linear_usd_per_mwh", "quadratic_usd_per_mw2h")
+            unit[f"cost_{part}"] for part in ("fixed_usd_per_h", "linear_usd_per_mwh", "quadratic_usd_per_mw2h")
         )
         self.mw = np.linspace(unit["p_min_mw"], unit["p_max_mw"], segments + 1)
         self.usd_per_h = fixed + linear * self.mw + quadratic * self.mw**2
@@ -93,9 +92,7 @@ class Ledger:
         sold_mw = fleets["raise_capacity_mw"] + fleets["lower_capacity_mw"]
         called_mw = fleets["called_mw"]
         self._add("cost_usd.reserve_capacity", sold_mw, self.prices["reserve_capacity_usd_per_mwh"])
-        self._add(
-            "cost_usd.reserve_deployment", np.abs(called_mw), self.prices["reserve_deployment_usd_per_mwh"]
-        )
+        self._add("cost_usd.reserve_deployment", np.abs(called_mw), self.prices["reserve_deployment_usd_per_mwh"])
         self._add("reserve.sold_mwh", sold_mw)
         self._add("reserve.called_mwh", np.abs(called_mw))
         self._add(
@@ -106,9 +103,7 @@ class Ledger:
     def check(self, findings: Findings) -> None:
         summary = self.run.summary
         with reading("summary.json"):
-            self.sums["cost_usd.borrowed_heat"] = (
-                max(summary["borrowed_mwh"], 0) * self.regulation_usd_per_mwh.max()
-            )
+            self.sums["cost_usd.borrowed_heat"] = max(summary["borrowed_mwh"], 0) * self.regulation_usd_per_mwh.max()
             parts = [key for key in self.sums if key.startswith("cost_usd.")]
             self.sums["cost_usd.total"] = sum(self.sums[key] for key in parts)
             self.slack["cost_usd.total"] = sum(self.slack[key] for key in parts)
@@ -117,6 +112,4 @@ class Ledger:
                 if not abs(stated - expected) <= 0.01 + 1e-7 * abs(expected) + self.slack[key]:  # type: ignore[operator]
                     span = f"from {summary['start']} to {summary['end']}"
                     rule = "cost" if "usd" in key else "energy"
-                    findings.add(
-                        rule, f"{key} {span} is {stated:.2f}, against {expected:.2f} from the tables"
-                    )
+                    findings.add(rule, f"{key} {span} is {stated:.2f}, against {expected:.2f} from the tables")

@@ -161,13 +161,9 @@ def as_table(run: Run, table: str, names: list[str], block: range, rows: pd.Data
         faulty = (np.take_along_axis(position, order, axis=1) != np.arange(len(names))).any(axis=1)
         if faulty.any():
             raise Unreadable(f"{table}.csv at {times[faulty.argmax(), 0]}: not one row for each {kind}")
-    columns = {
-        name: np.take_along_axis(rows[name].to_numpy(float).reshape(shape), order, axis=1) for name in rows
-    }
+    columns = {name: np.take_along_axis(rows[name].to_numpy(float).reshape(shape), order, axis=1) for name in rows}
     for name, values in columns.items():
         if not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0]
             raise Unreadable(f"{table}.csv, {things[column]} at {times[row, 0]}: {name} is not a number")
-    return Table(
-        f"{table}.csv", names, Axes(list(times[:, 0]), things), {str(k): v for k, v in columns.items()}
-    )
+    return Table(f"{table}.csv", names, Axes(list(times[:, 0]), things), {str(k): v for k, v in columns.items()})

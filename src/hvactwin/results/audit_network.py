@@ -51,16 +51,12 @@ class Network:
         findings.equal("totals", buses.axes, "hvac_mw", buses["hvac_mw"], "fleets.csv", hvac_mw)
         if not lines.names:
             return
-        net_mw = (
-            buses["wind_mw"] - buses["curtailed_mw"] + buses["shed_mw"] - buses["load_mw"] - buses["hvac_mw"]
-        )
+        net_mw = buses["wind_mw"] - buses["curtailed_mw"] + buses["shed_mw"] - buses["load_mw"] - buses["hvac_mw"]
         injection_mw = net_mw @ listed + block.generators["power_mw"] @ self.at_buses(self.run.units["bus"])
         flow_mw = self.flows_mw(injection_mw, self.shift_rad)
         findings.equal("line flow", lines.axes, "flow_mw", lines["flow_mw"], "the DC power flow", flow_mw)
         loading_pct = 100 * np.abs(lines["flow_mw"]) / self.limit_mw
-        findings.equal(
-            "line flow", lines.axes, "loading_pct", lines["loading_pct"], "flow and limit", loading_pct
-        )
+        findings.equal("line flow", lines.axes, "loading_pct", lines["loading_pct"], "flow and limit", loading_pct)
         self._check_limits(block, flow_mw, fleet_places.toarray(), findings)
 
     def _check_limits(self, block: Block, flow_mw: Array, fleet_places: Array, findings: Findings) -> None:

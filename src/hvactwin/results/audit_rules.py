@@ -67,9 +67,7 @@ def check_balance(block: Block, findings: Findings) -> None:
 def check_slack(block: Block, findings: Findings) -> None:
     """No more wind is curtailed than blows, and no more load is shed than is there."""
     for table in (block.buses, block.plan):
-        findings.between(
-            "curtailment", table.axes, "curtailed_mw", table["curtailed_mw"], 0, table["wind_mw"]
-        )
+        findings.between("curtailment", table.axes, "curtailed_mw", table["curtailed_mw"], 0, table["wind_mw"])
         demand_mw = np.maximum(table["load_mw"], 0) + table["hvac_mw"]
         findings.between("shedding", table.axes, "shed_mw", table["shed_mw"], 0, demand_mw)
 
@@ -82,9 +80,7 @@ def check_reserve(block: Block, findings: Findings) -> None:
     findings.between("reserve", fleets.axes, "lower_capacity_mw", lower_mw, 0, np.inf)
     findings.between("reserve", fleets.axes, "called_mw", fleets["called_mw"], -lower_mw, raise_mw)
     change_mw = fleets["power_mw"] - fleets["baseline_mw"]
-    findings.equal(
-        "reserve", fleets.axes, "delivered_mw", fleets["delivered_mw"], "power less baseline", change_mw
-    )
+    findings.equal("reserve", fleets.axes, "delivered_mw", fleets["delivered_mw"], "power less baseline", change_mw)
 
 
 class UnitHistory:

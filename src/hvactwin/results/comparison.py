@@ -29,7 +29,7 @@ def paired_values(table: pd.DataFrame, keys: Sequence[str], metric: str) -> pd.D
         variant=_labels(table, [key for key in keys if key not in _PAIRING], "all runs"),
         day=_labels(table, [key for key in keys if key in _PAIRING], "one day"),
     )
-    values = labelled.pivot(index="day", columns="variant", values=metric)[labelled["variant"].unique()]
+    values: pd.DataFrame = labelled.pivot(index="day", columns="variant", values=metric)[labelled["variant"].unique()]
     return values.iloc[:, 1:].sub(values.iloc[:, 0], axis=0) if values.shape[1] > 1 else values
 
 
@@ -39,9 +39,7 @@ def estimates(values: pd.DataFrame) -> pd.DataFrame:
         known = values[variant].dropna()
         half = half_width(known.to_numpy(float)) if len(known) > 1 else float("nan")
         mean = known.mean()
-        rows.append(
-            {"variant": variant, "pairs": len(known), "mean": mean, "low": mean - half, "high": mean + half}
-        )
+        rows.append({"variant": variant, "pairs": len(known), "mean": mean, "low": mean - half, "high": mean + half})
     return pd.DataFrame(rows)
 
 
@@ -64,9 +62,7 @@ def _figure(values: pd.DataFrame, found: pd.DataFrame, title: str) -> go.Figure:
         marker_color=INK,
         name="Mean, with 95% interval",
     )
-    return go.Figure(
-        [points, means], {"xaxis_title": title, "yaxis_type": "category", "height": 170 + 45 * len(found)}
-    )
+    return go.Figure([points, means], {"xaxis_title": title, "yaxis_type": "category", "height": 170 + 45 * len(found)})
 
 
 def write_comparison(folder: Path, table: pd.DataFrame, keys: Sequence[str]) -> Path:
@@ -90,9 +86,7 @@ def write_comparison(folder: Path, table: pd.DataFrame, keys: Sequence[str]) -> 
     if tidy:
         pd.concat(tidy).to_csv(folder / "differences.csv", index=False)
     shown = table[[*keys, "status", "warnings", *(metric for metric in _METRICS if metric in table)]]
-    sections.append(
-        Section("Every run", "results.csv holds all the indicators.", [shown.rename(columns=_METRICS)])
-    )
+    sections.append(Section("Every run", "results.csv holds all the indicators.", [shown.rename(columns=_METRICS)]))
     intro = f"{len(table) - len(unfinished):,} of {len(table):,} runs are complete. "
     if compared:
         intro += f"Each figure is a variant less {variants[0]} on the same date and seed. "

@@ -26,9 +26,7 @@ _OWN_FILES = (
 def write_json(path: Path, content: dict[str, Any]) -> None:
     """All or nothing, so that a kill never leaves half a file."""
     unfinished = path.with_suffix(".part")
-    unfinished.write_text(
-        json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8"
-    )
+    unfinished.write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
     unfinished.replace(path)
 
 
@@ -56,7 +54,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def numbers_of(summary: dict[str, Any]) -> dict[str, float]:
     """Every number of a summary, under its dotted key."""
-    found = {}
+    found: dict[str, float] = {}
     for key, value in summary.items():
         if isinstance(value, dict):
             found |= {f"{key}.{inner}": number for inner, number in numbers_of(value).items()}

@@ -55,9 +55,7 @@ def run_link(folder: Path) -> str:
 def push_run(folder: Path, target: InfluxTarget) -> int:
     """Send every point of a run and return their number. Those already there are overwritten."""
     summary = read_simulated_summary(folder)
-    writer = PointWriter(
-        summary["run_id"], summary["name"], Clock.stored(folder, summary["run_id"]) or Clock()
-    )
+    writer = PointWriter(summary["run_id"], summary["name"], Clock.stored(folder, summary["run_id"]) or Clock())
     sent = 0
     with Connection(target) as connection:
         connection.check()
@@ -68,11 +66,7 @@ def push_run(folder: Path, target: InfluxTarget) -> int:
             try:
                 write_patiently(connection, lines)
             except WriteError as error:
-                cure = (
-                    "Push again once it is back."
-                    if error.may_pass
-                    else "Check the bucket's retention period."
-                )
+                cure = "Push again once it is back." if error.may_pass else "Check the bucket's retention period."
                 raise RunError(f"{target.url} took {sent:,} points, then failed ({error}). {cure}") from None
             sent += len(lines)
     return sent
@@ -111,18 +105,14 @@ def read_tables(folder: Path, writer: PointWriter) -> Iterator[tuple[str, Column
         try:
             yield from ((path.stem, columns) for columns in pieces)
         except (OSError, ValueError) as error:
-            raise InputError(
-                f"{path}: cannot be read ({error}). Restore it, or run the scenario again."
-            ) from None
+            raise InputError(f"{path}: cannot be read ({error}). Restore it, or run the scenario again.") from None
 
 
 def read_csv_pieces(path: Path) -> Iterator[Columns]:
     texts = ("time", *TAGS[path.stem])
     with pd.read_csv(path, dtype=str, keep_default_na=False, chunksize=POINTS_PER_REQUEST) as pieces:
         for piece in pieces:
-            yield {
-                name: piece[name].astype(str if name in texts else float).tolist() for name in piece.columns
-            }
+            yield {name: piece[name].astype(str if name in texts else float).tolist() for name in piece.columns}
 
 
 def read_sampled_buildings(path: Path, writer: PointWriter) -> Iterator[Columns]:

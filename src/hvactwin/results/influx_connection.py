@@ -40,9 +40,7 @@ class InfluxTarget:
         if not valid:
             raise InputError("influx.url is not an HTTP address. Write it like http://localhost:8086.")
         if not self.bucket:
-            raise InputError(
-                "influx.bucket is empty. Name the bucket (InfluxDB 2) or the database (1 and 3)."
-            )
+            raise InputError("influx.bucket is empty. Name the bucket (InfluxDB 2) or the database (1 and 3).")
 
 
 class WriteError(HvactwinError):
@@ -113,9 +111,7 @@ class Connection:
         api = self._client.api_client
         basic = base64.b64encode(self._token.encode()).decode()
         if self._token:
-            api.set_default_header(
-                "Authorization", f"Basic {basic}" if path == "/write" else f"Token {self._token}"
-            )
+            api.set_default_header("Authorization", f"Basic {basic}" if path == "/write" else f"Token {self._token}")
         try:
             # Both routes take nanoseconds unless told otherwise.
             _, status, _ = api.call_api(

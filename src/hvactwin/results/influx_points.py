@@ -55,9 +55,7 @@ class PointWriter:
 
     def choose_sample(self, fleets: Sequence[str], ids: Sequence[str]) -> None:
         for new in set(fleets) - self.sample.keys():
-            self.sample[new] = even_sample(
-                name for fleet, name in zip(fleets, ids, strict=True) if fleet == new
-            )
+            self.sample[new] = even_sample(name for fleet, name in zip(fleets, ids, strict=True) if fleet == new)
 
     def lines(self, table: str, columns: Columns) -> list[str]:
         """A line for each row. InfluxDB has no NaN or infinity, so such fields are left out."""

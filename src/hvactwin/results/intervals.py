@@ -13,11 +13,7 @@ Estimate = dict[str, float]
 def half_width(values: Floats, independent: int | None = None) -> float:
     """Of Student's interval for the mean. ``independent`` is the number of values that are not repeats."""
     count = independent or len(values)
-    return (
-        float(special.stdtrit(count - 1, 1 - _TAIL) * values.std(ddof=1) / np.sqrt(count))
-        if count > 1
-        else 0.0
-    )
+    return float(special.stdtrit(count - 1, 1 - _TAIL) * values.std(ddof=1) / np.sqrt(count)) if count > 1 else 0.0
 
 
 def mean_of(values: Floats, independent: int) -> Estimate:

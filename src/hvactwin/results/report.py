@@ -67,9 +67,7 @@ def forecast_section(timeline: Timeline, system: pd.DataFrame, plan: pd.DataFram
     text = f"Mean absolute forecast error: wind {wind} MW, load {load} MW, outdoor air {outdoor} K."
     if system["wind_mw"].any() and timeline.point_minutes == timeline.step_minutes:
         foreseen = system["wind_mw"].between(plan["wind_low_mw"] - 1e-3, plan["wind_high_mw"] + 1e-3)
-        text += (
-            f" The wind lay outside the plan's scenarios for {number(system['hours'][~foreseen].sum(), 1)} h."
-        )
+        text += f" The wind lay outside the plan's scenarios for {number(system['hours'][~foreseen].sum(), 1)} h."
     return Section("Forecast against actual", text, [figures.forecast_figure(timeline, system, plan)])
 
 
@@ -102,9 +100,7 @@ def comfort_section(timeline: Timeline, fleets: pd.DataFrame, comfort: dict[str,
         text += f" Shown: the {PLOTTED_FLEETS} fleets of {count} that are outside their bands most."
     items: list[Any] = []
     for name in outside.index:
-        items += [f"Fleet {name}"] * (count > 1) + [
-            figures.comfort_figure(timeline, fleets[fleets["fleet"] == name])
-        ]
+        items += [f"Fleet {name}"] * (count > 1) + [figures.comfort_figure(timeline, fleets[fleets["fleet"] == name])]
     rows = [
         (label, number(comfort[key], 3), number(comfort[f"thermostat_{key}"], 3))
         for label, key in (
@@ -112,9 +108,7 @@ def comfort_section(timeline: Timeline, fleets: pd.DataFrame, comfort: dict[str,
             ("Furthest outside a band (K)", "worst_excursion_k"),
         )
     ]
-    return Section(
-        "Comfort", text, [*items, pd.DataFrame(rows, columns=["", "This run", "Thermostats alone"])]
-    )
+    return Section("Comfort", text, [*items, pd.DataFrame(rows, columns=["", "This run", "Thermostats alone"])])
 
 
 def lines_section(timeline: Timeline, lines: pd.DataFrame) -> Section:
@@ -135,6 +129,4 @@ def lines_section(timeline: Timeline, lines: pd.DataFrame) -> Section:
     )
     overloaded = int((peaks["loading_pct"] > 100.05).sum())
     text = f"DC flows on the busiest of {len(peaks)} lines. Lines overloaded: {overloaded or 'none'}."
-    return Section(
-        "Line loading", text, [figures.loading_figure(timeline, lines, list(busiest.index)), table]
-    )
+    return Section("Line loading", text, [figures.loading_figure(timeline, lines, list(busiest.index)), table])

@@ -110,10 +110,7 @@ def dispatch_figure(timeline: Timeline, system: pd.DataFrame, generators: pd.Dat
     layers = [(plain(name), power_mw[name]) for name in named]
     if others := running[len(named) :]:
         layers.append((f"{len(others)} other units", power_mw[others].sum(axis=1)))
-    traces = [
-        layer(*entry, fill, pattern)
-        for entry, fill, pattern in zip(layers, UNIT_FILLS, PATTERNS, strict=False)
-    ]
+    traces = [layer(*entry, fill, pattern) for entry, fill, pattern in zip(layers, UNIT_FILLS, PATTERNS, strict=False)]
     for name, values, fill, pattern in (
         ("Wind used", system["wind_mw"] - system["curtailed_mw"], "#8fd3bd", "|"),
         ("Load shed", system["shed_mw"], VERMILION, "x"),
@@ -139,9 +136,7 @@ def forecast_figure(timeline: Timeline, system: pd.DataFrame, plan: pd.DataFrame
         Panel("Outdoor air (°C)", compared("outdoor", "c", VERMILION), 150),
     ]
     if system["wind_mw"].any() or system["wind_forecast_mw"].any():
-        scenarios = band(
-            "Range of the plan's scenarios", plan["wind_low_mw"], plan["wind_high_mw"], GREY_FILL
-        )
+        scenarios = band("Range of the plan's scenarios", plan["wind_low_mw"], plan["wind_high_mw"], GREY_FILL)
         panels.insert(0, Panel("Available wind (MW)", scenarios + compared("wind", "mw", GREEN), 190))
     return stacked_panels(timeline, *panels)
 
@@ -157,9 +152,7 @@ def reserve_figure(timeline: Timeline, fleets: pd.DataFrame) -> go.Figure:
         curve("Thermostats alone", total["baseline_mw"], INK, "dash", 1.4),
         curve("Actual", total["power_mw"], BLUE),
     ]
-    return stacked_panels(
-        timeline, Panel("Change in load (MW)", reserve, 260), Panel("HVAC power (MW)", power, 170)
-    )
+    return stacked_panels(timeline, Panel("Change in load (MW)", reserve, 260), Panel("HVAC power (MW)", power, 170))
 
 
 def fan(rows: pd.DataFrame, column: str, whole: str) -> list[Trace]:
@@ -186,9 +179,7 @@ def loading_figure(timeline: Timeline, lines: pd.DataFrame, busiest: list[str]) 
         curve(plain(name), lines.loc[lines["line"] == name, "loading_pct"], colour, dash)
         for name, colour, dash in zip(busiest[:PLOTTED_LINES], COLOURS, DASHES, strict=False)
     ]
-    figure = stacked_panels(
-        timeline, Panel("Loading (% of limit)", traces + levels("Limit", lines.index, 100), 240)
-    )
+    figure = stacked_panels(timeline, Panel("Loading (% of limit)", traces + levels("Limit", lines.index, 100), 240))
     return figure.update_yaxes(rangemode="tozero")
 
 

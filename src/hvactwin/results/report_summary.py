@@ -35,8 +35,7 @@ def counted(count: float, noun: str) -> str:
 def introduction(summary: Summary, timeline: Timeline) -> str:
     aggregation = summary["aggregation"]
     text = (
-        f"{timeline.start:%d %B %Y, %H:%M} to {timeline.end:%d %B %Y, %H:%M}, "
-        f"in {timeline.step_minutes}-minute steps."
+        f"{timeline.start:%d %B %Y, %H:%M} to {timeline.end:%d %B %Y, %H:%M}, in {timeline.step_minutes}-minute steps."
     )
     if aggregation["rows"]:
         text += (
@@ -63,9 +62,7 @@ def alert_sections(summary: Summary) -> list[Section]:
                 "while day-ahead figures cover whole days."
             )
         cause = [[summary["error"]]] if summary.get("error") else []
-        alerts.append(
-            Section("This run failed" if failed else "This run is incomplete", text, cause, alert=True)
-        )
+        alerts.append(Section("This run failed" if failed else "This run is incomplete", text, cause, alert=True))
     if problems := summary.get("audit", {}).get("problems"):
         text = "The independent recheck of the tables disagrees with the run. Do not rely on its figures."
         alerts.append(Section("The audit failed", text, [problems], alert=True))
@@ -82,14 +79,8 @@ def answer_section(summary: Summary) -> Section:
 
 def grid_cards(summary: Summary) -> list[Card]:
     energy, dispatch = summary["energy_mwh"], summary["dispatch"]
-    curtailed = (
-        f"{percent(energy['curtailed'] / energy['wind'])} of the wind" if energy["wind"] else "No wind"
-    )
-    shed = (
-        f"Costing ${number(summary['cost_usd']['shedding'], 0)}"
-        if energy["shed"] > 1e-3
-        else "All was served"
-    )
+    curtailed = f"{percent(energy['curtailed'] / energy['wind'])} of the wind" if energy["wind"] else "No wind"
+    shed = f"Costing ${number(summary['cost_usd']['shedding'], 0)}" if energy["shed"] > 1e-3 else "All was served"
     solved = "Day-ahead commitment" if dispatch["status"] == "optimal" else "Stopped at the time limit"
     verdict = {True: "Passed", False: "Failed", None: "Not run"}[summary.get("audit", {}).get("passed")]
     return [
@@ -146,9 +137,7 @@ def solver_section(summary: Summary) -> Section:
         rows[f"Time: {stage.replace('_', ' ')} (s)"] = number(seconds, 1)
     text = "The day-ahead commitment reached the gap asked for."
     if dispatch["status"] != "optimal":
-        text = (
-            "The day-ahead solver stopped at its time limit. The plan is feasible; a cheaper one may exist."
-        )
+        text = "The day-ahead solver stopped at its time limit. The plan is feasible; a cheaper one may exist."
     return Section("Solver", text, [pd.DataFrame(rows.items(), columns=["Quantity", "Value"])])
 
 

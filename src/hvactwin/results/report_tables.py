@@ -42,9 +42,7 @@ class Timeline:
 
     @classmethod
     def of(cls, summary: dict[str, Any]) -> Self:
-        return cls(
-            datetime.fromisoformat(summary["start"]), datetime.fromisoformat(summary["end"]), summary["steps"]
-        )
+        return cls(datetime.fromisoformat(summary["start"]), datetime.fromisoformat(summary["end"]), summary["steps"])
 
     @property
     def step_minutes(self) -> int:
@@ -59,9 +57,7 @@ class Timeline:
         return f"Time ({self.start.tzname()})"
 
     def local(self, times: Any) -> pd.DatetimeIndex:
-        return (
-            pd.DatetimeIndex(pd.to_datetime(times, utc=True)).tz_convert(self.start.tzinfo).tz_localize(None)
-        )
+        return pd.DatetimeIndex(pd.to_datetime(times, utc=True)).tz_convert(self.start.tzinfo).tz_localize(None)
 
 
 def read_table(folder: Path, table: str, timeline: Timeline) -> pd.DataFrame:
@@ -73,9 +69,7 @@ def read_table(folder: Path, table: str, timeline: Timeline) -> pd.DataFrame:
     point = pd.Timedelta(minutes=timeline.point_minutes)
     texts = dict.fromkeys(("time", *NAME_COLUMNS), "str")
     parts = []
-    with pd.read_csv(
-        path, dtype=texts, keep_default_na=False, na_values=[""], chunksize=CHUNK_ROWS
-    ) as chunks:
+    with pd.read_csv(path, dtype=texts, keep_default_na=False, na_values=[""], chunksize=CHUNK_ROWS) as chunks:
         for chunk in chunks:
             if len(chunk):
                 codes, times = pd.factorize(chunk["time"])

@@ -14,8 +14,8 @@ Runs = Mapping[str, Run]
 _HOURS = {"title": "Hours since midnight (h)", "dtick": 3}
 
 
-def _hours(times: "pd.Series[Any]") -> "pd.Series[float]":
-    return (times - times.iloc[0]).dt.total_seconds() / 3600
+def _hours(times: "pd.Series[pd.Timestamp]") -> "pd.Series[float]":
+    return (times - pd.Timestamp(times.iloc[0])).dt.total_seconds() / 3600
 
 
 def _selling(runs: Runs) -> dict[str, Run]:
@@ -55,18 +55,13 @@ def heterogeneity(table: pd.DataFrame, runs: Runs) -> list[Section]:
     reserve_mwh, cost_usd = (cases[column].unstack() for column in ("reserve_mwh", "expected_cost_usd"))
     saving_usd, direct = cost_usd.rsub(cost_usd["no reserve"], axis=0), "Case 4: direct"
     panels = {
-        "Reserve's distance from direct control's (%)": (
-            reserve_mwh.div(reserve_mwh[direct], axis=0) - 1
-        ).abs(),
+        "Reserve's distance from direct control's (%)": (reserve_mwh.div(reserve_mwh[direct], axis=0) - 1).abs(),
         "Share of direct control's saving (%)": saving_usd.div(saving_usd[direct], axis=0),
     }
     sections = []
     for title, shares in panels.items():
         shares = 100 * shares.drop(columns=["no reserve", direct])
-        curves = [
-            go.Scatter(x=shares.index, y=shares[method], name=method, mode="lines+markers")
-            for method in shares
-        ]
+        curves = [go.Scatter(x=shares.index, y=shares[method], name=method, mode="lines+markers") for method in shares]
         figure = go.Figure(curves, {"xaxis_title": "Heterogeneity δ (1 is Table II)", "yaxis_title": title})
         sections.append(Section(title.removesuffix(" (%)"), items=[figure]))
     return sections
@@ -81,9 +76,7 @@ def bases(table: pd.DataFrame, runs: Runs) -> list[Section]:
             "Wind curtailed": system["curtailed_mw"],
             "Load shed": -system["shed_mw"],
         }
-        traces = [
-            go.Scatter(x=_hours(system["time"]), y=mw, name=name, mode="lines") for name, mw in curves.items()
-        ]
+        traces = [go.Scatter(x=_hours(system["time"]), y=mw, name=name, mode="lines") for name, mw in curves.items()]
         layout = {"xaxis": _HOURS, "yaxis_title": "Surplus (+) or shortfall (-) met (MW)"}
         sections.append(
             Section(
@@ -114,8 +107,6 @@ def uncertainty(table: pd.DataFrame, runs: Runs) -> list[Section]:
         ]
         figure = go.Figure(traces, {"xaxis": _HOURS, "yaxis_title": "Indoor air (°C)"})
         for limit_c in (fan["lower_c"], fan["upper_c"]):
-            figure.add_hline(
-                limit_c, line={"color": INK, "dash": "dash", "width": 1}, annotation_text="Comfort limit"
-            )
+            figure.add_hline(limit_c, line={"color": INK, "dash": "dash", "width": 1}, annotation_text="Comfort limit")
         sections.append(Section(label, f"Building {fan['id']}, which fares worst.", [figure]))
     return sections

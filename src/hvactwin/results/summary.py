@@ -17,18 +17,14 @@ def _summed(parts: Iterable[Mapping[str, float]]) -> dict[str, float]:
 
 
 def _under(prefix: str, totals: Mapping[str, float]) -> dict[str, float]:
-    return {
-        key.removeprefix(f"{prefix}."): value for key, value in totals.items() if key.startswith(f"{prefix}.")
-    }
+    return {key.removeprefix(f"{prefix}."): value for key, value in totals.items() if key.startswith(f"{prefix}.")}
 
 
 def indicators(days: Sequence[DayRecord]) -> dict[str, Any]:
     totals = _summed(day["totals"] for day in days)
     # Earlier days' borrowing was paid back by the days after them.
     borrowed_mwh = sum(fleet["borrowed_mwh"] for fleet in days[-1]["fleets"])
-    cost_usd = _under("cost_usd", totals) | {
-        "borrowed_heat": max(borrowed_mwh, 0) * days[-1]["heat_usd_per_mwh"]
-    }
+    cost_usd = _under("cost_usd", totals) | {"borrowed_heat": max(borrowed_mwh, 0) * days[-1]["heat_usd_per_mwh"]}
     reserve = _under("reserve", totals)
     called = reserve["called_mwh"] > 1e-6
     return {
@@ -39,8 +35,7 @@ def indicators(days: Sequence[DayRecord]) -> dict[str, Any]:
         "fuel_burnt_usd": totals["fuel_burnt_usd"],
         "borrowed_mwh": borrowed_mwh,
         "energy_mwh": _under("energy_mwh", totals),
-        "reserve": reserve
-        | {"delivered_share": reserve["delivered_mwh"] / reserve["called_mwh"] if called else None},
+        "reserve": reserve | {"delivered_share": reserve["delivered_mwh"] / reserve["called_mwh"] if called else None},
         "comfort": comfort_of([fleet for day in days for fleet in day["fleets"]], len(days)),
         "dispatch": _dispatch(days) | {"relaxed_steps": int(totals["relaxed_steps"])},
     }

@@ -1,0 +1,60 @@
+"""Comfort under real forecast errors, and the speed of `validate`: python benchmarks/comfort.py [HISTORY.csv].
+
+The history is New York's day-ahead forecasts; the error model is fitted on summer 2024 and tested on 2025 and 2026.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from common import command, houses, planned
+
+import hvactwin
+
+HISTORY = Path(__file__).resolve().parents[2] / "shared/data/temperature_forecast/nyc_day_ahead.csv"
+WRONG_MODEL = {"twin.parameter_error": 0.2, "twin.sensor_noise_k": 0.1}
+
+
+def summers(history, years, path):
+    header, *rows = history.read_text().splitlines()
+    path.write_text("\n".join([header, *(row for row in rows if row[:4] in years and row[5:7] in ("06", "07", "08"))]))
+    return path
+
+
+def expected_saving_usd(overrides):
+    none, ours = (planned("houses", overrides | {"aggregation.method": m}, cores=None)[1] for m in ("none", "affine"))
+    return none.plan.solve.objective_usd - ours.plan.solve.objective_usd
+
+
+def main(scratch, history):
+    fitted = {"weather.errors": str(summers(history, ["2024"], scratch / "fit.csv"))}
+    later = summers(history, ["2025", "2026"], scratch / "test.csv")
+    run = hvactwin.run("houses", scratch / "run", fitted)
+    for label, keys in (
+        ("feedback, exact model", {}),
+        ("feedback, wrong model", WRONG_MODEL),
+        ("open loop, exact model", {"comfort.feedback": False}),
+        ("open loop, wrong model", WRONG_MODEL | {"comfort.feedback": False}),
+    ):
+        found = hvactwin.validate(run, errors=later, overrides=keys).summary
+        low, high = found["excess_rate_interval"]
+        print(
+            f"{label}, {found['samples']} days: excess rate {found['excess_rate']:.2%} ({low:.2%} to {high:.2%}), "
+            f"delivered {found['delivered_share']['value']:.1%}",
+            flush=True,
+        )
+    share = expected_saving_usd(fitted) / expected_saving_usd({"weather.sigma_k": 0, "comfort.guard_k": 0})
+    print(f"day-ahead saving: {share:.1%} of that with certain weather and no guard", flush=True)
+
+    large = hvactwin.run("houses", scratch / "large", houses(1200) | {"aggregation.refine": False})
+    _, seconds, gb = command("validate", large.folder, "--samples", 1000)
+    print(f"validate, 1,000 samples of 1,200 houses: {seconds:.0f} s, {gb:.2f} GB")
+
+
+if __name__ == "__main__":
+    source = Path(sys.argv[1]) if len(sys.argv) > 1 else HISTORY
+    if not source.exists():
+        print(f"Skipped: {source} is missing. Name a history of forecasts and outcomes.")
+        sys.exit()
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder), source)

@@ -1,0 +1,55 @@
+"""What the benchmarks share."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+
+import psutil
+
+from hvactwin.scenarios.loading import load_case
+from hvactwin.scenarios.midnight import Midnight
+from hvactwin.scenarios.planning import aggregate_fleet, outlook_for, plan
+from hvactwin.workers import Workers
+
+UNCACHED = {"aggregation.cache": False}
+
+
+def july(day):
+    return {"time.start": f"2020-07-{day:02}"}
+
+
+def houses(rows):
+    """The bundled 10,000 homes, as this many distinct ones."""
+    return {"fleets.houses.buildings": rows, "fleets.houses.count": 10_000 / rows}
+
+
+def planned(scenario, overrides, cores=1):
+    case = load_case(scenario, overrides)
+    return case, plan(case, 0, Midnight.first(case), Workers(cores))
+
+
+def aggregated(scenario, overrides, responses=0, cores=1):
+    case = load_case(scenario, overrides)
+    ((name, fleet),) = case.fleets.items()
+    return aggregate_fleet(case, name, fleet, outlook_for(case, 0), responses, Workers(cores))
+
+
+def command(*words, overrides=None):
+    """Run the command line. Returns its JSON, its seconds, and the peak GB of all its processes together."""
+    settings = [part for key, value in (overrides or {}).items() for part in ("--set", f"{key}={json.dumps(value)}")]
+    started_s, peak_bytes = time.perf_counter(), 0
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        process = psutil.Popen(
+            [sys.executable, "-m", "hvactwin", *map(str, words), *settings], stdout=output, stderr=errors
+        )
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                peak_bytes = max(peak_bytes, sum(one.memory_info().rss for one in (process, *process.children(True))))
+            time.sleep(0.1)
+        output.seek(0), errors.seek(0)
+        if process.returncode:
+            raise subprocess.SubprocessError(errors.read())
+        return json.load(output) if "--json" in words else None, time.perf_counter() - started_s, peak_bytes / 1e9

@@ -1,0 +1,45 @@
+"""The fast fit against LP (20), and the dense simplex against HiGHS, on Table II units and one core."""
+
+import time
+
+import numpy as np
+from common import aggregated
+from threadpoolctl import threadpool_limits
+
+from hvactwin.controllers.aggregator.fit import Fitter
+from hvactwin.controllers.aggregator.mapped import ITERATIONS
+from hvactwin.controllers.aggregator.objective import trace_weights
+from hvactwin.controllers.aggregator.reference import fit_by_lp
+from hvactwin.core import lp
+
+UNITS = 10
+
+
+def timed(function, items):
+    started_s = time.perf_counter()
+    results = [function(item) for item in items]
+    return results, (time.perf_counter() - started_s) / len(items)
+
+
+def main():
+    pool = aggregated("six-bus", {"seed": 7}).pool
+    (base,), units = pool.mean().polytopes(), pool.polytopes()[:UNITS]
+    weights = trace_weights(base)
+    fitter = Fitter(base, pool.basis, weights)
+    fitter.fit(units[0], fitter.cold_state(), 1)
+    fast, fast_s = timed(lambda unit: fitter.fit(unit, fitter.cold_state(), ITERATIONS), units)
+    slow, slow_s = timed(lambda unit: fit_by_lp(unit, base, weights), units)
+    share = np.sum(np.array(fast) * weights) / np.sum(np.array(slow) * weights)
+    print(f"fit: {fast_s * 1e3:.0f} ms a unit; LP (20), not causal: {slow_s:.1f} s; {slow_s / fast_s:.0f} times faster")
+    print(f"summed trace of {UNITS} units: {share:.1%} of the LP's")
+
+    size, costs = base.size, np.random.default_rng(0).standard_normal((200, base.size))
+    limits = (-np.ones(size), np.ones(size)), base.rows[size:], (base.centre[size:] - 1, base.centre[size:] + 1)
+    _, ours_s = timed(lambda cost: base.lowest(cost[None]), costs)
+    _, highs_s = timed(lambda cost: lp.solve(lp.load(cost, *limits)), costs)
+    print(f"one building's LP: {ours_s * 1e3:.2f} ms by the dense simplex, {highs_s * 1e3:.1f} ms by HiGHS")
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()

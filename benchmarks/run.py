@@ -1,0 +1,15 @@
+"""Print every measured figure of docs/benchmarks.md: python benchmarks/run.py [NAME ...]."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+NAMES = ("fit", "tightness", "scale", "day_ahead", "closed_loop", "comfort", "seasons", "streaming")
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or NAMES
+    if unknown := set(chosen) - set(NAMES):
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(NAMES)}.")
+    for name in chosen:
+        print(f"\n## {name}", flush=True)
+        subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)
