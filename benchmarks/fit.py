@@ -12,7 +12,7 @@ from hvactwin.controllers.aggregator.objective import trace_weights
 from hvactwin.controllers.aggregator.reference import fit_by_lp
 from hvactwin.core import lp
 
-UNITS = 10
+UNITS = 5
 
 
 def timed(function, items):
@@ -22,7 +22,7 @@ def timed(function, items):
 
 
 def main():
-    pool = aggregated("six-bus", {"seed": 7}).pool
+    pool = aggregated("six-bus", {"seed": 11}).pool
     (base,), units = pool.mean().polytopes(), pool.polytopes()[:UNITS]
     weights = trace_weights(base)
     fitter = Fitter(base, pool.basis, weights)

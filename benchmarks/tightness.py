@@ -26,14 +26,14 @@ DIRECT = {"aggregation.method": "direct"}
 
 
 def cost_at_usd(system, plan, offer, on):
-    """The day's expected cost with the commitment fixed, by interior point; infinite if it is infeasible."""
+    """The day's expected cost with the commitment fixed; infinite if it is infeasible."""
     model = Commitment(system, [offer], plan.wind_scenarios_mw, plan.probability)
     model.families["lines"] = model.line_limits()
     matrix = Matrix.compile(model)
-    highs = lp.load(matrix.cost, matrix.bounds, matrix.rows, matrix.row_bounds, solver="ipm", run_crossover="off")
+    large = {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": 1e-6} if offer.size > 1000 else {}
+    highs = lp.load(matrix.cost, matrix.bounds, matrix.rows, matrix.row_bounds, **large)
     lp.set_bounds(highs, matrix.columns(model.on), on, on)
-    highs.run()
-    return highs.getObjectiveValue() if highs.getInfo().max_primal_infeasibility < 1e-4 else np.inf
+    return np.inf if lp.solve(highs) is None else highs.getObjectiveValue()
 
 
 def commitment(day_plan):
@@ -54,7 +54,9 @@ def dispatch_savings_usd(scenario, overrides):
         offer = aggregated(scenario, overrides | keys).offer
         other = search.best[search.relaxation.on].round() if name == "direct" else commitment(none)
         costs_usd[name] = min(cost_at_usd(system, plan, offer, one) for one in np.unique([on, other], axis=0))
-    return none.plan.solve.objective_usd - pd.Series(costs_usd)
+    savings_usd = none.plan.solve.objective_usd - pd.Series(costs_usd)
+    print(scenario, overrides["time.start"], savings_usd.round().to_dict(), flush=True)
+    return savings_usd
 
 
 def price_days(hours):

@@ -172,7 +172,7 @@ def _load_error_model(
     if source.errors is None:
         return ErrorModel.correlated(source.sigma_k, source.correlation_hours), None
     history = read_error_history(source.errors, time.timezone, findings)
-    days_k = whole_days_k(history, time.timezone)
+    days_k = whole_days_k(history, time.timezone, fewest=2)
     if len(days_k) < FEWEST_ERROR_DAYS:
         findings.warnings.append(f"{source.errors}: only {len(days_k)} whole days, so the error model is rough.")
     return ErrorModel.fitted(days_k), history

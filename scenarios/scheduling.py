@@ -11,7 +11,7 @@ import pandas as pd
 
 from hvactwin.controllers.aggregator.bidder import bidder_for
 from hvactwin.controllers.aggregator.cheapest import cheapest_point
-from hvactwin.controllers.aggregator.tracker import Policy
+from hvactwin.controllers.aggregator.outlook import thermostat_kw
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
 from hvactwin.progress import SILENT, Bars, Progress
@@ -120,10 +120,10 @@ class _Days:
         change_kw, recorded = aggregation.split(point), recorded_rows(self._case, name)
 
         plant, power_mw = Plant(PlantSetup(fleet, day.step_h, seed=(0,))), []
-        thermostat_kw = Policy(fleet, outlook, aggregation.controlled).forecast_thermostat_kw
+        baseline_kw = thermostat_kw(fleet, outlook)
         for step, ghi_w_per_m2 in enumerate(outlook.ghi_w_per_m2):
             outdoor_c = float(outlook.outdoor_c[step])
-            plant.apply(thermostat_kw[step] + change_kw @ basis.step_means[step], outdoor_c, ghi_w_per_m2)
+            plant.apply(baseline_kw[step] + change_kw @ basis.step_means[step], outdoor_c, ghi_w_per_m2)
             self._tables.write(
                 {"buildings": building_rows(plant, recorded, name, day.timestamp(step), outdoor_c, ghi_w_per_m2)}
             )

@@ -13,6 +13,7 @@ from hvactwin.readers.findings import Findings
 from hvactwin.readers.forecast_errors import read_forecast_errors
 from hvactwin.readers.series import Window
 from hvactwin.readers.weather import read_weather
+from hvactwin.scenarios.loading import load_case
 
 
 def hourly(path, day, timezone):
@@ -143,4 +144,7 @@ def test_error_history_of_separate_summers(tmp_path):
     assert errors_k[:, 23:].tolist() == [[11.5, 12, 12.5], [23.5, 23.5, 23.5]] * 2
     path.write_text(rows(header, lambda hour: "1,2", count=30))
     with pytest.raises(InputError, match="1 whole day"):
+        load_case("houses", {"weather.errors": str(path), "time.timezone": "UTC"})
+    path.write_text(rows(header, lambda hour: "1,2", count=12))
+    with pytest.raises(InputError, match="0 whole day"):
         read_forecast_errors(path, "UTC")

@@ -162,7 +162,7 @@ def test_an_awkward_case_is_written_to_the_bit_and_can_be_moved(tmp_path):
         )
 
     (tmp_path / "case.m").write_text(CASE)
-    ids = ["007", "NA", "=1+1", '"a, ""b"""', "#1", "Total", "Мир"]
+    ids = ["007", "NA", "1+1", '"a, ""b"""', "#1", "Total", "Мир"]
     case = load(
         tmp_path,
         {
@@ -189,7 +189,7 @@ def test_an_awkward_case_is_written_to_the_bit_and_can_be_moved(tmp_path):
     write_case(again, tmp_path / "twice")
     for path in (tmp_path / "twice").rglob("*.*"):
         assert path.read_bytes() == (tmp_path / "moved" / path.relative_to(tmp_path / "twice")).read_bytes()
-    assert again.fleets["homes"].id.tolist() == ["007", "NA", "=1+1", 'a, "b"', "#1", "Total", "Мир"]
+    assert again.fleets["homes"].id.tolist() == ["007", "NA", "1+1", 'a, "b"', "#1", "Total", "Мир"]
     assert again.scenario.name == 'say "hi"\\' and again.days[0].outdoor_actual_c is not None
 
 

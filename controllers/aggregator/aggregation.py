@@ -8,7 +8,7 @@ import numpy as np
 
 from hvactwin.controllers.aggregator.blocks import Block, assemble
 from hvactwin.controllers.aggregator.feasible import Limits, Survey, survey
-from hvactwin.controllers.aggregator.mapped import Mapped, chunks, direct, fit_maps
+from hvactwin.controllers.aggregator.mapped import Direct, Mapped, chunks, direct, fit_maps
 from hvactwin.controllers.aggregator.outlook import Outlook
 from hvactwin.controllers.aggregator.pool import Pool
 from hvactwin.controllers.aggregator.summed import Box, Outer, sketch
@@ -63,10 +63,13 @@ class Aggregation:
         self.method, self.offer, self.points = method, Offer.box(basis, self.baseline_mw), list[Ints]()
         if pool is not None and method is not None:
             offer, self.points = assemble(method.blocks, basis, self.baseline_mw, pool.range_mw())
+            # Such an offer is too large to be searched in time, so the operator needs a bound from elsewhere.
+            unaggregated = isinstance(method, Direct)
             self.offer = replace(
                 offer,
                 storage=pool.storage() if self.outlook.feedback else None,
-                sketch=sketch(pool, self.baseline_mw) if isinstance(method, Mapped) else None,
+                sketch=sketch(pool, self.baseline_mw, unaggregated) if isinstance(method, Mapped) else None,
+                sketch_encloses=unaggregated,
             )
 
     def split(self, point: Floats, period: int = 0) -> Floats:

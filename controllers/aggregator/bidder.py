@@ -16,7 +16,6 @@ _PARTS = 2
 _MOST_ROUNDS = 20
 # The answers that a fleet solves and keeps in all: 400 MB, and some minutes of a core.
 MOST_ANSWERS = 2_000_000
-_CHUNK = 500
 
 
 def cheapest_changes_kw(pool: Pool, prices: Floats) -> Floats:
@@ -50,9 +49,7 @@ class Bidder:
     def bid(self, prices: Floats) -> Floats | None:
         if len(self._rounds) >= min(_MOST_ROUNDS, MOST_ANSWERS // (self._rows * len(prices))):
             return None
-        answers = [
-            by_chunk(cheapest_changes_kw, group.pool, (prices,), self._workers, _CHUNK) for group in self._groups
-        ]
+        answers = [by_chunk(cheapest_changes_kw, group.pool, (prices,), self._workers) for group in self._groups]
         self._rounds.append(answers)
         return np.array([self._groups[i].totals(answers[i], part) for i, part in self._parts]).transpose(2, 0, 1)
 

@@ -13,7 +13,8 @@ from hvactwin.controllers.aggregator.response import ROWS_PER_PERIOD
 from hvactwin.core.arrays import Floats
 from hvactwin.core.basis import Basis
 
-_STEP = 0.03
+# The size of the objective's pull. A larger one converges more slowly on sets with tight rows.
+_STEP = 0.015
 
 
 class Fitter:

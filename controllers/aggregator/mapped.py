@@ -147,8 +147,11 @@ def fit_maps(
     return Mapped(tuple(fit_group(rows) for rows in pool.clusters(clusters)))
 
 
-def direct(pool: Pool) -> Mapped:
+class Direct(Mapped):
     """No aggregation: every building is its own base."""
+
+
+def direct(pool: Pool) -> Direct:
     maps = pool.limits.radius_kw[:, None, :, None] * np.eye(pool.basis.size)
     rows = np.arange(len(pool))[:, None]
-    return Mapped(tuple(Group(row, pool.take(row), one, one[..., :0]) for row, one in zip(rows, maps, strict=True)))
+    return Direct(tuple(Group(row, pool.take(row), one, one[..., :0]) for row, one in zip(rows, maps, strict=True)))

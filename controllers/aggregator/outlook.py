@@ -8,7 +8,8 @@ import numpy as np
 
 from hvactwin.core.arrays import Floats
 from hvactwin.core.basis import Basis
-from hvactwin.core.thermal import State, ThermalModel
+from hvactwin.core.fleet import Fleet
+from hvactwin.core.thermal import State, ThermalModel, simulate
 
 Ambiguity = Literal["moment", "unimodal", "gaussian"]
 
@@ -24,6 +25,11 @@ class Outlook:
     sigmas: float = 0.0
     feedback: bool = False
     guard_k: float = 0.0
+
+
+def thermostat_kw(fleet: Fleet, outlook: Outlook) -> Floats:
+    """What each thermostat would draw in the expected weather: steps by buildings."""
+    return simulate(ThermalModel(fleet, outlook.basis.day.step_h), outlook.outdoor_c, outlook.ghi_w_per_m2).power_kw
 
 
 def safety_factor(risk: float, ambiguity: Ambiguity) -> float:

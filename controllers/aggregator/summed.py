@@ -28,9 +28,22 @@ def _summed_block(pool: Pool, limits: Limits) -> Block:
     return Block(base, np.diag(radius_mw), base.stored_kwh()[0] * radius_mw)
 
 
-def sketch(pool: Pool, baseline_mw: Floats) -> Offer:
-    """The mean building times the fleet's size: near the true sum, but neither inner nor outer."""
-    return assemble([_summed_block(pool, pool.mean().limits)], pool.basis, baseline_mw, pool.range_mw())[0]
+def _outer_limits(pool: Pool) -> Limits:
+    mean, by_count = pool.mean(), pool.fleet.count / pool.fleet.count.sum()
+    rows_k_per_kw = describe(mean.fleet, pool.basis)[0].rows(pool.basis)[0]
+    reach_k = []
+    for unit in pool.polytopes():
+        directions = rows_k_per_kw * unit.radius_kw
+        reach_k.append(np.array(unit.reach(directions)) - directions @ unit.idle)
+    least_k, most_k = np.tensordot(by_count, reach_k, axes=1)[:, None]
+    return replace(mean.limits, least_k=np.minimum(least_k, 0), most_k=np.maximum(most_k, 0))
+
+
+def sketch(pool: Pool, baseline_mw: Floats, enclosing: bool) -> Offer:
+    """The mean building times the fleet's size; or, at more cost, the outer set with borrowed heat left free."""
+    block = _summed_block(pool, _outer_limits(pool) if enclosing else pool.mean().limits)
+    block = replace(block, stored_mwh=block.stored_mwh * (not enclosing))
+    return assemble([block], pool.basis, baseline_mw, pool.range_mw())[0]
 
 
 def _largest_box(unit: Polytope) -> Floats:
@@ -73,15 +86,7 @@ class Outer:
     """The sum of the buildings' bounds along the base's rows. It holds the true sum, so it can promise too much."""
 
     def __init__(self, pool: Pool) -> None:
-        mean, by_count = pool.mean(), pool.fleet.count / pool.fleet.count.sum()
-        rows_k_per_kw = describe(mean.fleet, pool.basis)[0].rows(pool.basis)[0]
-        reach_k = []
-        for unit in pool.polytopes():
-            directions = rows_k_per_kw * unit.radius_kw
-            reach_k.append(np.array(unit.reach(directions)) - directions @ unit.idle)
-        least_k, most_k = np.tensordot(by_count, reach_k, axes=1)[:, None]
-        limits = replace(mean.limits, least_k=np.minimum(least_k, 0), most_k=np.maximum(most_k, 0))
-        self.blocks = [_summed_block(pool, limits)]
+        self.blocks = [_summed_block(pool, _outer_limits(pool))]
         self._basis, self._buildings = pool.basis, direct(pool)
         self._exact, self._points = assemble(self._buildings.blocks, pool.basis, np.zeros(0), pool.range_mw())
         self._highs: Any = None

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from hvactwin.controllers.aggregator.corridor import Edge, edge
-from hvactwin.controllers.aggregator.outlook import Outlook
+from hvactwin.controllers.aggregator.outlook import Outlook, thermostat_kw
 from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.messages import Measurement
-from hvactwin.core.thermal import State, ThermalModel, node_gain_kw, simulate, stored_kwh
+from hvactwin.core.thermal import State, ThermalModel, node_gain_kw, stored_kwh
 
 # The observer's trust in a reading, and the share of a surprise that it books as unmodelled heat.
 _AIR_GAIN = 0.7
@@ -39,7 +39,7 @@ class Policy:
 
     @cached_property
     def forecast_thermostat_kw(self) -> Floats:
-        return simulate(self.model, self.outlook.outdoor_c, self.outlook.ghi_w_per_m2).power_kw
+        return thermostat_kw(self.fleet, self.outlook)
 
 
 class Tracker:

@@ -95,6 +95,8 @@ def _first_plan(search: Search, wind_mw: Floats) -> None:
         sketches = [offer.sketch or offer for offer in model.offers]
         rough = new_search(Commitment(model.system, sketches, wind_mw, model.probability), search.relaxation.deadline_s)
         rough.close_gap(_SKETCH_GAP)
+        if all(offer.sketch_encloses or not offer.sketch for offer in model.offers):
+            search.bound_usd = rough.bound_usd
         if rough.best is not None:
             search.try_commitment(rough.best[rough.relaxation.on].round())
     if search.best is None:

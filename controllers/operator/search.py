@@ -61,7 +61,7 @@ class Search:
         relaxation.commit(lower, upper)
         solution = relaxation.solve()
         if solution is not None:
-            self.bound_usd = relaxation.objective_usd
+            self.bound_usd = max(self.bound_usd, relaxation.objective_usd)
         while solution is not None:
             on = solution[relaxation.on]
             open_ = _fractional(on)
@@ -77,9 +77,10 @@ class Search:
         """Best bound first, diving into the likelier child. With no plan at the end, there is none."""
         waiting: list[_Node] = []
         node: _Node | None = _Node(self.bound_usd, *self.relaxation.on_bounds)
-        closed_usd = np.inf
+        known_usd, closed_usd = self.bound_usd, np.inf
         while node is not None:
-            self.bound_usd = min(closed_usd, self.best_usd, node.bound_usd, *(n.bound_usd for n in waiting[:1]))
+            open_usd = min(one.bound_usd for one in (node, *waiting[:1]))
+            self.bound_usd = max(known_usd, min(closed_usd, self.best_usd, open_usd))
             cutoff_usd = self.best_usd - gap * abs(self.best_usd) if self.best is not None else np.inf
             children, bound_usd = self._explore(node, cutoff_usd)
             closed_usd = min(closed_usd, bound_usd)
@@ -88,7 +89,7 @@ class Search:
                 heapq.heappush(waiting, children[1])
             else:
                 node = heapq.heappop(waiting) if waiting else None
-        self.bound_usd = min(closed_usd, self.best_usd)
+        self.bound_usd = max(known_usd, min(closed_usd, self.best_usd))
 
     def _explore(self, node: _Node, cutoff_usd: float) -> tuple[list[_Node], float]:
         """The node's children, and a bound on whatever they leave out."""

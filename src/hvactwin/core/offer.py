@@ -48,6 +48,7 @@ class Offer:
     most_mw: Floats
     storage: Storage | None = None  # None: the fleet follows its spline and nothing else
     sketch: "Offer | None" = None  # a small model of the fleet with no guarantee, for guessing a commitment
+    sketch_encloses: bool = False  # the sketch holds the whole offer, so its cost is a true bound
 
     @property
     def size(self) -> int:

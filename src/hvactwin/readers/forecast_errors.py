@@ -52,7 +52,7 @@ def read_error_history(path: Path, timezone: str, findings: Findings) -> Series:
     return series
 
 
-def whole_days_k(history: Series, timezone: str) -> Floats:
+def whole_days_k(history: Series, timezone: str, fewest: int = 1) -> Floats:
     """A day counts if no long gap falls in it. Where the next day is missing, its last value holds."""
     zone = ZoneInfo(timezone)
     hours_s = np.unique(history.seconds // HOUR_S * HOUR_S)
@@ -61,6 +61,6 @@ def whole_days_k(history: Series, timezone: str) -> Floats:
         start_s, end_s = (datetime.combine(day + timedelta(days=later), time(), zone).timestamp() for later in (0, 1))
         if history.covers(start_s, end_s):
             days_k.append(history.at(start_s + HOURS * HOUR_S))
-    if len(days_k) < 2:
-        raise InputError(f"{history.path}: holds {len(days_k)} whole day(s) in {timezone}. Give at least 2.")
+    if len(days_k) < fewest:
+        raise InputError(f"{history.path}: holds {len(days_k)} whole day(s) in {timezone}. Give at least {fewest}.")
     return np.array(days_k)

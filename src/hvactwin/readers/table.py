@@ -98,6 +98,9 @@ class Table:
             return names
         first_index = {name: index for index, name in reversed(list(enumerate(names)))}
         self.refuse([not name for name in names], column, "is empty. Give the row a name")
+        # Names are written to CSV files, which people open in spreadsheets.
+        formulas = [name.startswith(("=", "+", "-", "@")) and not name[1:].isdigit() for name in names]
+        self.refuse(formulas, column, "would be run as a formula by a spreadsheet. Start it with a letter or digit")
         repeated = [bool(name) and first_index[name] != index for index, name in enumerate(names)]
         self.refuse(repeated, column, "names an earlier row too. Give each row its own name")
         if self.sheet.code_page_assumed and not "".join(names).isascii():

@@ -1,0 +1,78 @@
+"""Plug-ins for the tests, good and bad."""
+
+import os
+
+import numpy as np
+
+from hvactwin.extend import Dispatch, EtpBuildings, LookAheadOperator, Offer, Report, State, thermostat_kw
+
+
+class Idle:
+    def __init__(self, fleet, outlook):
+        self.size = len(fleet)
+        self.offer = Offer.box(outlook.basis, fleet.total_mw(thermostat_kw(fleet, outlook)))
+
+    def report(self, step, measured):
+        return Report(self.offer.baseline_mw[step])
+
+    def command(self, step, call):
+        return np.full(self.size, np.nan)
+
+
+class TooFewCommands(Idle):
+    def command(self, step, call):
+        return np.zeros(self.size - (step == 7))
+
+
+class NoReport(Idle):
+    def report(self, step, measured):
+        return {"baseline_mw": 1}
+
+
+class TrustsTheForecast(LookAheadOperator):
+    def forecast(self, step, reading):
+        wind_mw, load_mw = super().forecast(step, reading)
+        wind_mw[1:] = self.system.wind_forecast_mw[step + 1 :]
+        return wind_mw, load_mw
+
+
+class NotANumber(LookAheadOperator):
+    def dispatch(self, step, reading, reports):
+        dispatch, calls = super().dispatch(step, reading, reports)
+        return Dispatch(
+            dispatch.power_mw * (np.nan if step == 3 else 1), dispatch.curtailed_mw, dispatch.shed_mw
+        ), calls
+
+
+class OneNode:
+    """All the heat capacity in the air, stepped by Euler's method."""
+
+    def __init__(self, fleet, step_h):
+        self.fleet, self.k_per_kw = fleet, step_h / (fleet.ca_kwh_per_k + fleet.cm_kwh_per_k)
+        self.state = State(fleet.initial_air_c, fleet.initial_air_c)
+
+    def begin_step(self, outdoor_c, ghi_w_per_m2):
+        fleet, air_c = self.fleet, self.state.air_c
+        self.drift_c = air_c + self.k_per_kw * (fleet.ua_kw_per_k * (outdoor_c - air_c) + fleet.internal_gain_kw)
+        return np.clip((fleet.setpoint_c - self.drift_c) / (self.k_per_kw * fleet.heat_per_kw), 0, fleet.p_max_kw)
+
+    def end_step(self, power_kw, outdoor_c):
+        self.state = State(*[self.drift_c + self.k_per_kw * self.fleet.heat_per_kw * power_kw] * 2)
+
+
+class Raises(EtpBuildings):
+    steps = 0
+
+    def end_step(self, power_kw, outdoor_c):
+        self.steps += 1
+        if self.steps == 10:
+            self.fail()
+        super().end_step(power_kw, outdoor_c)
+
+    def fail(self):
+        raise ZeroDivisionError("on purpose")
+
+
+class Dies(Raises):
+    def fail(self):
+        os._exit(9)

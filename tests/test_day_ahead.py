@@ -1,0 +1,159 @@
+import itertools
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from builders import SMALL
+
+from hvactwin import RunError
+from hvactwin.controllers.operator import wind
+from hvactwin.controllers.operator.day_ahead import Settings, new_search, plan_day
+from hvactwin.controllers.operator.model import Commitment
+from hvactwin.controllers.operator.search import Search
+from hvactwin.core.offer import Offer
+from hvactwin.scenarios.loading import load_case
+from hvactwin.scenarios.midnight import Midnight
+from hvactwin.scenarios.planning import plan, system_for
+from hvactwin.workers import Workers
+
+COARSE = {"time.period_minutes": 180, "time.step_minutes": 30}
+
+
+def bare_system(scenario="houses", **keys):
+    case = load_case(scenario, keys)
+    return replace(system_for(case, 0, Midnight.first(case)), fleet_bus={})
+
+
+def with_units(system, **columns):
+    return replace(system, grid=replace(system.grid, generators=replace(system.grid.generators, **columns)))
+
+
+def pypsa_objective_usd(system):
+    import pypsa
+
+    grid, units, tariff = system.grid, system.grid.generators, system.tariff
+    wind_mw, load_mw = (mw.reshape(24, -1).mean(axis=1) for mw in (system.wind_forecast_mw, system.load_forecast_mw))
+    network = pypsa.Network(snapshots=range(24))
+    network.add("Bus", [str(bus) for bus in range(len(grid.buses))])
+    for i, name in enumerate(grid.branches.name):
+        ends = {"bus0": str(grid.branches.from_bus[i]), "bus1": str(grid.branches.to_bus[i])}
+        network.add("Line", name, x=grid.branches.x_pu[i], s_nom=grid.branches.limit_mw[i], **ends)
+    # With one scenario, slack is paid for twice: once in the schedule and once when it happens.
+    slack_usd = 1.3 * units.cost_linear_usd_per_mwh.max()
+    for bus in system.load_bus:
+        share_mw = system.load_shares[bus, 0] * load_mw
+        network.add("Load", f"load {bus}", bus=str(bus), p_set=share_mw)
+        price = tariff.shedding_usd_per_mwh + slack_usd
+        network.add("Generator", f"shed {bus}", bus=str(bus), p_nom=1000, p_max_pu=share_mw / 1000, marginal_cost=price)
+    waste_usd = tariff.curtailment_usd_per_mwh + slack_usd
+    network.add(
+        "Generator", "wind", bus=str(system.wind_bus[0]), p_nom=200, p_max_pu=wind_mw / 200, marginal_cost=-waste_usd
+    )
+    for i, name in enumerate(units.name):
+        ramp, least = units.ramp_mw_per_h[i] / units.p_max_mw[i], units.p_min_mw[i] / units.p_max_mw[i]
+        network.add(
+            "Generator", name, bus=str(units.bus[i]), committable=True, p_nom=units.p_max_mw[i], p_min_pu=least,
+            marginal_cost=units.cost_linear_usd_per_mwh[i], stand_by_cost=units.cost_fixed_usd_per_h[i],
+            start_up_cost=units.startup_cost_usd[i], shut_down_cost=units.shutdown_cost_usd[i],
+            min_up_time=int(units.min_up_h[i]), min_down_time=int(units.min_down_h[i]),
+            up_time_before=int(units.initial_on_h[i]), ramp_limit_up=ramp, ramp_limit_down=ramp,
+            ramp_limit_start_up=max(ramp, least), ramp_limit_shut_down=max(ramp, least),
+        )  # fmt: skip
+    network.optimize(solver_name="highs", solver_options={"mip_rel_gap": 0, "threads": 1, "output_flag": False})
+    assert network.generators_t.status.round().nunique().max() == 2
+    return network.objective + waste_usd * wind_mw.sum()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("day", ["2020-07-21", "2020-07-28"])
+def test_the_objective_matches_pypsa(day):
+    system = bare_system(**{"time.start": day, "aggregation.basis": "step"})
+    system = with_units(system, cost_quadratic_usd_per_mw2h=np.zeros(3), initial_p_mw=np.full(3, np.nan))
+    # More load brings in the dearer units and the line limits.
+    system = replace(system, load_forecast_mw=1.25 * system.load_forecast_mw)
+    ours = plan_day(system, [], Settings(scenarios=1, gap=0))
+    assert ours.solve.objective_usd == pytest.approx(pypsa_objective_usd(system), rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_line_flows_match_pandapower(small_run):
+    import pandapower
+
+    import hvactwin
+
+    run, grid = hvactwin.open_run(small_run), load_case(small_run).grid
+    network = pandapower.create_empty_network(sn_mva=100)
+    for number in grid.buses:
+        pandapower.create_bus(network, 230, index=number)
+    pandapower.create_ext_grid(network, grid.buses[0])
+    for start, end, x_pu in zip(grid.branches.from_bus, grid.branches.to_bus, grid.branches.x_pu, strict=True):
+        pandapower.create_impedance(network, grid.buses[start], grid.buses[end], 0, x_pu, 100)
+    pandapower.create_sgens(network, grid.buses, 0)
+    buses, units, lines = (run.table(name).groupby("time") for name in ("buses", "generators", "lines"))
+    for instant in run.system.time[::72]:
+        at = buses.get_group(instant).set_index("bus").reindex(grid.buses).select_dtypes("number").fillna(0)
+        injection_mw = (at.wind_mw - at.curtailed_mw + at.shed_mw - at.load_mw - at.hvac_mw).to_numpy(copy=True)
+        np.add.at(injection_mw, grid.generators.bus, units.get_group(instant).power_mw)
+        network.sgen["p_mw"] = injection_mw
+        pandapower.rundcpp(network, numba=False)
+        np.testing.assert_allclose(lines.get_group(instant).flow_mw, network.res_impedance.p_from_mw, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"time.start": "2020-07-13"},
+        {"time.start": "2020-07-19", "aggregation.basis": "step"},
+        {"time.start": "2020-07-28", "aggregation.method": "direct", "fleets.houses.buildings": 2},
+        {"time.start": "2020-07-10", "dispatch.solver": "scipy"},
+    ],
+)
+def test_auto_and_plain_agree_within_the_gap(keys):
+    solves = []
+    for changes in ({"dispatch.strategy": "auto", "dispatch.solver": "HIGHS"}, {"dispatch.strategy": "plain"}):
+        case = load_case("houses", SMALL | COARSE | keys | changes | {"dispatch.gap": 1e-3})
+        solves.append(plan(case, 0, Midnight.first(case), Workers(1)).plan.solve)
+    auto, plain = solves
+    assert auto.reached_gap and plain.reached_gap
+    assert auto.bound_usd <= plain.objective_usd + 1e-3 and plain.bound_usd <= auto.objective_usd + 1e-3
+
+
+def test_auto_and_plain_agree_at_118_buses():
+    system = bare_system(
+        "ieee118", **{"time.period_minutes": 240, "time.step_minutes": 60, "aggregation.basis": "step"}
+    )
+    auto, plain = (plan_day(system, [], Settings(scenarios=2, strategy=way)).solve for way in ("auto", "plain"))
+    assert auto.reached_gap and auto.bound_usd <= plain.objective_usd and plain.bound_usd <= auto.objective_usd
+
+
+def test_the_search_finds_what_trying_every_commitment_finds():
+    system = bare_system(**{"time.period_minutes": 240, "time.step_minutes": 60, "aggregation.basis": "step"})
+    system = with_units(system, min_up_h=np.array([4, 3, 99.0]))
+    search = new_search(Commitment(system, [], *wind.scenarios(system, 2)), time.monotonic() + 100)
+    search.close_gap(0)
+    # Without the hull cuts, which must not cut off the best.
+    plain = Search(type(search.relaxation)(search.relaxation.matrix, time.monotonic() + 100))
+    for states in itertools.product((0.0, 1.0), repeat=12):
+        plain.try_commitment(np.c_[np.reshape(states, (6, 2)), np.ones(6)])
+    assert search.best_usd == pytest.approx(plain.best_usd) == pytest.approx(search.bound_usd)
+
+
+def test_scenarios_keep_the_typical_days_with_their_weights():
+    system = bare_system()
+    levels = np.array([-10, -10.5, -11, 20, 20.5, 21, 21.5, 22])[:, None, None] * np.ones((288, 1))
+    system = replace(system, wind_forecast_mw=np.full((288, 1), 50.0), wind_errors_mw=levels)
+    days_mw, probability = wind.scenarios(system, 2)
+    assert dict(zip(days_mw[:, 0, 0] > 50, probability, strict=True)) == {True: 5 / 8, False: 3 / 8}
+    assert len(wind.scenarios(system, 20)[1]) == 8
+
+
+@pytest.mark.parametrize("strategy", ["auto", "plain"])
+def test_an_infeasible_day_and_a_time_limit_are_named(strategy):
+    system, settings = bare_system(**COARSE), Settings(scenarios=2, strategy=strategy)
+    with pytest.raises(RunError, match=r"No day-ahead plan.*held on by min_up_h"):
+        plan_day(with_units(system, min_up_h=np.full(3, 20), p_min_mw=np.array([200, 10, 10.0])), [], settings)
+    with pytest.raises(RunError, match="the fleets, which cannot be shed"):
+        plan_day(replace(system, fleet_bus={"huge": 2}), [Offer.box(system.basis, np.full(48, 900.0))], settings)
+    with pytest.raises(RunError, match=r"dispatch\.time_limit_s.*no feasible plan"):
+        plan_day(bare_system(), [], replace(settings, scenarios=10, time_limit_s=1e-3))
