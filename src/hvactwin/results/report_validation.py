@@ -12,11 +12,12 @@ from hvactwin.results.report_tables import Timeline
 
 
 def validation_section(timeline: Timeline, validation: dict[str, Any]) -> Section:
-    held_fixed = validation["held_fixed"]
+    changed = ", ".join(f"{key} = {value}" for key, value in validation.get("overrides", {}).items())
     text = (
         f"The run replayed under {counted(validation['samples'], 'weather sample')}, "
         f"with feedback {'on' if validation['feedback'] else 'off'}. Errors: {validation['errors']}. "
-        f"Held fixed: {(held_fixed if isinstance(held_fixed, str) else ', '.join(held_fixed)).rstrip('.')}. "
+        f"{f'Changed for this test: {changed}. ' if changed else ''}"
+        f"Held fixed: {validation['held_fixed']} "
         "Brackets hold 95% intervals."
     )
     items = [
