@@ -35,6 +35,8 @@ def one_day(day):
         "saving_usd": without["cost_usd"]["total"] - with_fleet["cost_usd"]["total"],
         "knowing_saving_usd": knowing[0]["cost_usd"]["total"] - knowing[1]["cost_usd"]["total"],
         "excess_rate": with_fleet["comfort"]["excess_rate"],
+        "day_ahead_s": ours[1].timings_s["day_ahead"],
+        "gap": ours[1].plan.solve.gap,
     }
 
 
@@ -46,5 +48,5 @@ if __name__ == "__main__":
         f"saving {total.saving_usd:,.0f} USD ({total.saving_usd / total.cost_without_usd:.1%}), expected "
         f"{total.expected_saving_usd:,.0f}; knowing the wind {total.knowing_saving_usd:,.0f}: "
         f"{total.saving_usd / total.knowing_saving_usd:.0%} of that. It loses on {(table.saving_usd < 0).sum()} days. "
-        f"Mean excess rate {table.excess_rate.mean():.3%}."
+        f"Mean excess rate {table.excess_rate.mean():.3%}. Day ahead: median {table.day_ahead_s.median():.1f} s."
     )

@@ -1,4 +1,4 @@
-"""Day-ahead solve times, `auto` against `plain` at 118 buses, and whole runs."""
+"""Day-ahead solve times, `auto` against `plain` at 118 buses, and whole runs. closed_loop.py times `houses`."""
 
 import tempfile
 import time
@@ -38,7 +38,6 @@ def auto_against_plain():
 if __name__ == "__main__":
     for label, scenario, keys in (
         ("six-bus", "six-bus", {}),
-        ("houses", "houses", {}),
         ("houses, unrefined", "houses", {"aggregation.refine": False}),
     ):
         times_s = list(Workers().map(solve_s, [(scenario, keys | july(day)) for day in DAYS]))

@@ -115,11 +115,29 @@ def plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress:
     timings_s = {"aggregation": aggregated_s - started_s, "day_ahead": time.perf_counter() - aggregated_s}
 
     warnings = [f"Fleet {name}: {text}" for name, one in aggregations.items() for text in one.warnings]
-    if not found.solve.reached_gap:
-        gap = "an unknown gap" if found.solve.gap is None else f"a gap of {found.solve.gap:.2%}"
-        warnings.append(f"The day-ahead solve stopped at its limit with {gap}. Raise dispatch.time_limit_s.")
+    warnings += _plan_warnings(found, offers)
     aggregators |= {name: TrackingAggregator(one) for name, one in aggregations.items()}
     return Planned(system, aggregators, aggregations, found, warnings, timings_s)
+
+
+def _plan_warnings(found: Plan, offers: list[Offer]) -> list[str]:
+    warnings = []
+    if found.solve.gap is None:
+        warnings.append(
+            "The day-ahead plan is feasible, but its gap is unknown: the solver gives no bound, or had found none "
+            "within dispatch.time_limit_s."
+        )
+    elif not found.solve.reached_gap:
+        warnings.append(
+            f"The day-ahead solve stopped at its limit with a gap of {found.solve.gap:.2%}. Raise dispatch.time_limit_s."
+        )
+    bought_mw = (found.raise_capacity_mw + found.lower_capacity_mw).max(initial=0)
+    if bought_mw < 1e-6 and any((offer.most_mw - offer.least_mw).any() for offer in offers):
+        warnings.append(
+            "The operator bought no reserve: the units follow the wind for less than the fleets ask. Compare "
+            "their costs with prices.reserve_capacity_usd_per_mwh and prices.reserve_deployment_usd_per_mwh."
+        )
+    return warnings
 
 
 def _plugged_in(case: Case, path: str, fleet: Fleet, outlook: Outlook) -> Aggregator:

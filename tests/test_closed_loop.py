@@ -151,6 +151,7 @@ def test_a_week_killed_and_resumed_equals_the_unbroken_one(tmp_path):
     kept = tmp_path / "broken/days/2020-07-12/day.json"
     written_ns = kept.stat().st_mtime_ns
     assert hvactwin.open_run(tmp_path / "broken").summary["status"] == "incomplete"
+    assert "incomplete" in hvactwin.report(tmp_path / "broken").read_text()
     with pytest.raises(hvactwin.InputError, match="started with another"):
         hvactwin.run("houses", tmp_path / "broken", keys | {"seed": 5}, resume=True)
 
@@ -178,3 +179,8 @@ def test_a_name_that_a_spreadsheet_would_run_is_refused(small_run, tmp_path):
     (tmp_path / "fleet.csv").write_text((small_run / "fleet.csv").read_text().replace("houses-2", "=A1"))
     with pytest.raises(hvactwin.InputError, match=r"row 3.*id.*formula"):
         hvactwin.check("houses", {"fleets.houses.file": str(tmp_path / "fleet.csv")})
+
+
+def test_reserve_too_dear_to_buy_is_explained(tmp_path):
+    summary = hvactwin.run("houses", tmp_path, QUICK | {"prices.reserve_capacity_usd_per_mwh": 5000}).summary
+    assert summary["reserve"]["called_mwh"] == 0 and "bought no reserve" in summary["warnings"][0]

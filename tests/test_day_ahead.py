@@ -2,6 +2,7 @@ import itertools
 import time
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 from builders import SMALL
@@ -11,6 +12,7 @@ from hvactwin.controllers.operator import wind
 from hvactwin.controllers.operator.day_ahead import Settings, new_search, plan_day
 from hvactwin.controllers.operator.model import Commitment
 from hvactwin.controllers.operator.search import Search
+from hvactwin.core import lp
 from hvactwin.core.offer import Offer
 from hvactwin.scenarios.loading import load_case
 from hvactwin.scenarios.midnight import Midnight
@@ -157,3 +159,10 @@ def test_an_infeasible_day_and_a_time_limit_are_named(strategy):
         plan_day(replace(system, fleet_bus={"huge": 2}), [Offer.box(system.basis, np.full(48, 900.0))], settings)
     with pytest.raises(RunError, match=r"dispatch\.time_limit_s.*no feasible plan"):
         plan_day(bare_system(), [], replace(settings, scenarios=10, time_limit_s=1e-3))
+
+
+@pytest.mark.parametrize("strategy", ["auto", "plain"])
+def test_another_library_may_have_used_highs_with_more_threads(strategy):
+    highspy.Highs.resetGlobalScheduler(True)
+    lp.load(np.ones(1), (np.zeros(1), np.ones(1)), np.ones((1, 1)), (np.zeros(1), np.ones(1)), threads=2).run()
+    assert plan_day(bare_system(**COARSE), [], Settings(scenarios=1, strategy=strategy)).solve.reached_gap

@@ -28,7 +28,7 @@ VALIDATION = {
     "errors": "gaussian",
     "risk": 0.05,
     "feedback": True,
-    "held_fixed": "the calls",
+    "held_fixed": "The calls.",
     "excess_rate": 0.0123,
     "excess_rate_interval": [0.01, 0.02],
     "controlled": {**OUTCOME, "worst_excursion_k": 0.4},

@@ -116,9 +116,12 @@ def _method(pool: Pool, settings: Settings, workers: Workers, advance: Callable[
             f"aggregation.method: {name} puts every building into one LP and takes at most {_UNAGGREGATED_ROWS} "
             f"rows a fleet, not {len(pool):,}. Use affine."
         )
-    whole: dict[str, Callable[[Pool], Method]] = {"direct": direct, "box": Box, "outer": Outer}
-    if name in whole:
-        return whole[name](pool)
+    if name == "direct":
+        return direct(pool)
+    if name == "outer":
+        return Outer(pool)
+    if name == "box":
+        return Box(pool, workers)
     objective = settings.objective if name == "affine" else "trace"
     return fit_maps(pool, name, objective, settings.clusters, settings.responses, settings.cache, workers, advance)
 

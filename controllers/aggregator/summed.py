@@ -9,7 +9,7 @@ from scipy import sparse
 
 from hvactwin.controllers.aggregator.blocks import Block, assemble
 from hvactwin.controllers.aggregator.feasible import Limits
-from hvactwin.controllers.aggregator.mapped import direct
+from hvactwin.controllers.aggregator.mapped import by_chunk, direct
 from hvactwin.controllers.aggregator.polytope import Polytope
 from hvactwin.controllers.aggregator.pool import Pool
 from hvactwin.controllers.aggregator.response import describe
@@ -17,6 +17,7 @@ from hvactwin.core import lp
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import RunError
 from hvactwin.core.offer import Offer
+from hvactwin.workers import Workers
 
 # The volume of a box is a sum of logarithms; these shares of each side break it into straight pieces.
 _SHARES = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1])
@@ -65,11 +66,15 @@ def _largest_box(unit: Polytope) -> Floats:
     return np.asarray(shares * sides * unit.radius_kw)
 
 
+def _largest_boxes(pool: Pool) -> Floats:
+    return np.array([_largest_box(unit) for unit in pool.polytopes()])
+
+
 class Box:
     """The sum of a box inside each set. Sharing in proportion to the boxes solves (24) with nothing left over."""
 
-    def __init__(self, pool: Pool) -> None:
-        self._below_kw, self._above_kw = np.moveaxis(np.array([_largest_box(unit) for unit in pool.polytopes()]), 1, 0)
+    def __init__(self, pool: Pool, workers: Workers) -> None:
+        self._below_kw, self._above_kw = by_chunk(_largest_boxes, pool, (), workers).swapaxes(0, 1)
         by_count = (pool.fleet.count / pool.fleet.count.sum())[None]
         unbounded_k = np.full((1, pool.limits.most_k.shape[1]), np.inf)
         self._limits = Limits(-by_count @ self._below_kw, by_count @ self._above_kw, -unbounded_k, unbounded_k)

@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import cvxpy as cp
+import highspy
 import numpy as np
 
 from hvactwin.controllers.operator.model import Commitment
@@ -36,6 +37,7 @@ def solve_whole(model: Commitment, solver: str, gap: float, seconds: float) -> t
     """The objective and the solver's bound, with the model's variables set. None if there is no plan at all."""
     constraints = model.constraints() + model.line_limits()
     problem = cp.Problem(cp.Minimize(sum(model.costs_usd.values())), constraints)
+    highspy.Highs.resetGlobalScheduler(True)  # or HiGHS refuses a thread count that differs from its last
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")

@@ -18,7 +18,6 @@ def load(
 ) -> Any:
     """A silent solver that holds ``min cost @ x`` with ``x`` and ``matrix @ x`` within their bounds."""
     highs = highspy.Highs()
-    # HiGHS refuses to change its thread count within a process, so every solve uses one.
     for name, value in ({"output_flag": False, "threads": 1} | options).items():
         highs.setOptionValue(name, value)
     highs.addVars(len(cost), *bounds)
@@ -34,7 +33,10 @@ def add_rows(highs: Any, matrix: Any, lower: Floats, upper: Floats) -> None:
 
 def solve(highs: Any) -> Floats | None:
     """The optimum, or None if the solver did not reach one."""
-    highs.run()
+    if highs.run() == highspy.HighsStatus.kError:
+        # Another library may have started HiGHS's shared threads with another count.
+        highspy.Highs.resetGlobalScheduler(True)
+        highs.run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     return np.array(highs.getSolution().col_value)
