@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hvactwin.controllers.aggregator.blocks import Block, assemble
 from hvactwin.controllers.aggregator.feasible import Limits, Survey, survey
@@ -106,6 +107,12 @@ def aggregate(
         return Aggregation(fleet, outlook, found.baseline_mw, controlled, warnings)
     pool = Pool(fleet, found.limits, outlook.basis).take(np.flatnonzero(controlled))
     method = _method(pool, settings, workers, advance)
+    if isinstance(method, Mapped):
+        size = outlook.basis.size
+        unfitted = np.concatenate([one.pool.fleet.id[~one.maps[..., :size].any(axis=(1, 2))] for one in method.groups])
+        if len(unfitted):
+            reason = "hold no image of the base set, so they follow no re-planning. Raise aggregation.clusters."
+            warnings += (f"{_named(unfitted, len(fleet))} {reason}",)
     return Aggregation(fleet, outlook, found.baseline_mw, controlled, warnings, pool, method)
 
 
@@ -167,12 +174,13 @@ def _who_takes_part(fleet: Fleet, outlook: Outlook, found: Survey) -> tuple[Bool
             found.widened_k,
         ),
     ]
-    warnings = []
-    for chosen, reason, amounts in reasons:
-        if chosen.any():
-            ids = fleet.id[chosen]
-            named = ", ".join(ids[:5]) + (f" and {len(ids) - 5:,} more" if len(ids) > 5 else "")
-            warnings.append(
-                f"{len(ids):,} of {len(fleet):,} buildings ({named}) {reason.format(amounts[chosen].max())}"
-            )
-    return controlled, tuple(warnings)
+    return controlled, tuple(
+        f"{_named(fleet.id[chosen], len(fleet))} {reason.format(amounts[chosen].max())}"
+        for chosen, reason, amounts in reasons
+        if chosen.any()
+    )
+
+
+def _named(ids: NDArray[Any], rows: int) -> str:
+    more = f" and {len(ids) - 5:,} more" if len(ids) > 5 else ""
+    return f"{len(ids):,} of {rows:,} buildings ({', '.join(ids[:5])}{more})"

@@ -43,28 +43,15 @@ def plan_day(
     deadline_s = time.monotonic() + settings.time_limit_s
     wind_mw, probability = wind.scenarios(system, settings.scenarios)
     model = Commitment(system, offers, wind_mw, probability)
-    solver = settings.solver.upper()
-    whole = settings.strategy == "plain" or solver != "HIGHS"
-    outcome, refinable = None, refinable or {}
+    solver, refinable = settings.solver.upper(), refinable or {}
     try:
-        if refinable or not whole:
-            search = new_search(model, deadline_s)
-            try:
-                _first_plan(search, wind_mw)
-                if refinable:
-                    refine_offers(search, refinable, settings.gap)
-                if not whole:
-                    search.close_gap(settings.gap)
-            except TimeoutError:
-                if search.best is None or whole:
-                    raise
-            if whole:
+        if settings.strategy == "auto" and solver == "HIGHS":
+            outcome = _solve_by_search(model, refinable, settings.gap, deadline_s)
+        else:
+            if refinable:
+                _start(new_search(model, deadline_s), refinable, settings.gap)
                 offers = [refinable[i].offer if i in refinable else offer for i, offer in enumerate(offers)]
                 model = Commitment(system, offers, wind_mw, probability)
-            elif search.best is not None:
-                search.relaxation.matrix.assign(search.best)
-                outcome = search.best_usd, search.bound_usd if np.isfinite(search.bound_usd) else None
-        if whole:
             outcome = solve_whole(model, solver, settings.gap, max(deadline_s - time.monotonic(), 1e-3))
     except TimeoutError:
         raise RunError(
@@ -74,7 +61,24 @@ def plan_day(
     if outcome is None:
         raise RunError(f"No day-ahead plan is feasible on {system.basis.day.date}: {_why_infeasible(model)}")
     variables = sum(variable.size for variable in model.variables())
-    return _on_steps(model, wind_mw, Solve(*outcome, settings.gap, variables, model.on.size))
+    return _on_steps(model, Solve(*outcome, settings.gap, variables, model.on.size))
+
+
+def _solve_by_search(
+    model: Commitment, refinable: Mapping[int, Refinable], gap: float, deadline_s: float
+) -> tuple[float, float | None] | None:
+    """Like ``solve_whole``."""
+    search = new_search(model, deadline_s)
+    try:
+        _start(search, refinable, gap)
+        search.close_gap(gap)
+    except TimeoutError:
+        if search.best is None:
+            raise
+    if search.best is None:
+        return None
+    search.relaxation.matrix.assign(search.best)
+    return search.best_usd, search.bound_usd if np.isfinite(search.bound_usd) else None
 
 
 def _has_few_units(model: Commitment) -> bool:
@@ -88,12 +92,16 @@ def new_search(model: Commitment, deadline_s: float) -> Search:
     return Search(relaxation)
 
 
-def _first_plan(search: Search, wind_mw: Floats) -> None:
-    """Many units have a nearly integral relaxation. Few do not, but are quickly committed on the fleets' sketches."""
+def _start(search: Search, refinable: Mapping[int, Refinable], gap: float) -> None:
+    """Find a first plan, and refine the offers at its commitment.
+
+    Many units have a nearly integral relaxation. Few do not, but are quickly committed on the fleets' sketches.
+    """
     model = search.relaxation.matrix.model
     if _has_few_units(model) and any(offer.sketch for offer in model.offers):
         sketches = [offer.sketch or offer for offer in model.offers]
-        rough = new_search(Commitment(model.system, sketches, wind_mw, model.probability), search.relaxation.deadline_s)
+        sketched = Commitment(model.system, sketches, model.scenarios_mw, model.probability)
+        rough = new_search(sketched, search.relaxation.deadline_s)
         rough.close_gap(_SKETCH_GAP)
         if all(offer.sketch_encloses or not offer.sketch for offer in model.offers):
             search.bound_usd = rough.bound_usd
@@ -101,6 +109,8 @@ def _first_plan(search: Search, wind_mw: Floats) -> None:
             search.try_commitment(rough.best[rough.relaxation.on].round())
     if search.best is None:
         search.dive()
+    if refinable:
+        refine_offers(search, refinable, gap)
 
 
 def _why_infeasible(model: Commitment) -> str:
@@ -124,7 +134,7 @@ def _why_infeasible(model: Commitment) -> str:
     )
 
 
-def _on_steps(model: Commitment, wind_mw: Floats, solve: Solve) -> Plan:
+def _on_steps(model: Commitment, solve: Solve) -> Plan:
     basis, fleets, units = model.system.basis, model.fleets, model.system.grid.generators
     means, count = basis.step_means, len(model.probability)
     on = np.round(model.on.value)[basis.slot]
@@ -147,7 +157,7 @@ def _on_steps(model: Commitment, wind_mw: Floats, solve: Solve) -> Plan:
         hvac_mw=means @ sum((mw[: basis.size] for mw in model.baseline_mw), np.zeros(basis.size)),
         curtailed_mw=means @ model.curtailed_mw.value[: basis.size].sum(axis=1),
         shed_mw=means @ model.shed_mw.value[: basis.size].sum(axis=1),
-        wind_scenarios_mw=wind_mw,
+        wind_scenarios_mw=model.scenarios_mw,
         probability=model.probability,
         change_mw=by_fleet([fleet.call_mw.value for fleet in fleets], count * basis.size).reshape(
             count, basis.size, len(fleets)

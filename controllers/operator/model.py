@@ -30,7 +30,7 @@ class Commitment:
     """Variables, named families of constraints, and named costs. Line limits stand apart: see ``line_limits``."""
 
     def __init__(self, system: System, offers: Sequence[Offer], wind_mw: Floats, probability: Floats) -> None:
-        self.system, self.offers, self.probability = system, offers, probability
+        self.system, self.offers, self.scenarios_mw, self.probability = system, offers, wind_mw, probability
         basis, units = system.basis, system.grid.generators
         size, count = basis.size, len(probability)
         self.range_mw = units.p_max_mw - units.p_min_mw
