@@ -7,8 +7,9 @@ import numpy as np
 from hvactwin.controllers.operator.search import Search
 from hvactwin.core.bidding import Bidding, Refinable
 
-# Rounds go on while each saves more than this share of what the gap tolerates.
-_WORTH_A_ROUND = 0.25
+# Rounds go on while the last few together save more than this share of what the gap tolerates. One round is
+# no guide: where the fleet is idle its prices are not unique, and the first bids only pin them down.
+_WORTH_GOING_ON, _ROUNDS_JUDGED = 0.5, 3
 _DUAL, _PRIMAL = 1, 4
 
 
@@ -22,13 +23,13 @@ def refine_offers(search: Search, fleets: Mapping[int, Refinable], gap: float) -
     solution = search.try_commitment(on)
     # New columns leave the last solution feasible, which suits the primal method.
     highs.setOptionValue("simplex_strategy", _PRIMAL)
-    saved_usd = np.inf
-    while solution is not None and saved_usd > _WORTH_A_ROUND * gap * abs(search.best_usd):
+    saved_usd, enough_usd = [np.inf], _WORTH_GOING_ON * gap * abs(search.best_usd)
+    while solution is not None and sum(saved_usd[-_ROUNDS_JUDGED:]) > enough_usd:
         before_usd, duals = relaxation.objective_usd, np.array(highs.getSolution().row_dual)
         if not sum(bidding.collect(duals) for bidding in biddings):
             break
         solution = relaxation.solve()
-        saved_usd = before_usd - relaxation.objective_usd
+        saved_usd.append(before_usd - relaxation.objective_usd)
     highs.setOptionValue("simplex_strategy", _DUAL)
     if solution is not None:
         for bidding in biddings:

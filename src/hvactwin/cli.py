@@ -156,7 +156,8 @@ def study(
 ) -> None:
     """Repeat one of the paper's experiments, and write its table and figures."""
     table = hvactwin.study(name, out, _overrides(settings), cores=cores, progress=True)
-    typer.echo(f"{table.T.to_string(header=False, float_format='{:,.4g}'.format)}\n\nFigures: {table.attrs['page']}")
+    shown = table.set_index("case")[["expected_cost_usd", "settled_cost_usd", "reserve_mwh", "day_ahead_s"]]
+    typer.echo(f"{shown.to_string(float_format='{:,.1f}'.format)}\n\nTable and figures: {table.attrs['page']}")
 
 
 @app.command()
