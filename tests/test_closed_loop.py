@@ -184,3 +184,11 @@ def test_a_name_that_a_spreadsheet_would_run_is_refused(small_run, tmp_path):
 def test_reserve_too_dear_to_buy_is_explained(tmp_path):
     summary = hvactwin.run("houses", tmp_path, QUICK | {"prices.reserve_capacity_usd_per_mwh": 5000}).summary
     assert summary["reserve"]["called_mwh"] == 0 and "bought no reserve" in summary["warnings"][0]
+
+
+def test_open_loop_at_118_buses_with_hours_of_no_capacity(tmp_path):
+    fleets = {f"fleets.group-{n}.{key}": value for n in (1, 2, 3) for key, value in (("buildings", 8), ("count", 50))}
+    run = hvactwin.run("ieee118", tmp_path, fleets | {"aggregation.method": "box", "dispatch.scenarios": 4})
+    capacity_mw = run.table("fleets").eval("raise_capacity_mw + lower_capacity_mw")
+    assert capacity_mw.min() == 0 < capacity_mw.max()
+    assert run.summary["audit"]["passed"] and run.summary["dispatch"]["relaxed_steps"] == 0

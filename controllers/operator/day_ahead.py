@@ -152,6 +152,7 @@ def _on_steps(model: Commitment, solve: Solve) -> Plan:
         scheduled_mw=means @ output_mw,
         raise_capacity_mw=means @ np.maximum(raised, 0),
         lower_capacity_mw=means @ np.maximum(lowered, 0),
+        call_limits_mw=np.array([-np.maximum(lowered, 0), np.maximum(raised, 0)]),
         load_mw=means @ model.load_mw[: basis.size].sum(axis=1),
         wind_mw=means @ model.wind_mw[: basis.size].sum(axis=1),
         hvac_mw=means @ sum((mw[: basis.size] for mw in model.baseline_mw), np.zeros(basis.size)),

@@ -17,32 +17,27 @@ _REMAINDER_USD_PER_MWH = 0.01
 class FleetCalls:
     """call = raise - lower = spline + remainder, within the capacity bought. Only a store has a remainder."""
 
-    def __init__(
-        self,
-        model: lp.Builder,
-        system: System,
-        offer: Offer,
-        capacity_mw: tuple[Floats, Floats],
-        hours: Floats,
-    ) -> None:
+    def __init__(self, model: lp.Builder, system: System, offer: Offer, limits_mw: Floats, hours: Floats) -> None:
         self._offer, self._basis = offer, system.basis
-        self._lower_capacity_mw, self._raise_capacity_mw = capacity_mw
+        self._least_mw, self._most_mw = least_mw, most_mw = limits_mw @ self._basis.step_means.T
+        free = np.array([[-np.inf], [np.inf]])
+        if offer.storage is None:
+            # Bounds on a spline's values at every step would make the LP ill-conditioned; bound its coefficients.
+            spline_mw, call_mw = limits_mw, free
+        else:
+            spline_mw = free * np.ones(self._basis.size)
+            call_mw = np.array(
+                [np.maximum(least_mw, offer.storage.least_mw), np.minimum(most_mw, offer.storage.most_mw)]
+            )
         usd_per_mw = system.tariff.reserve_deployment_usd_per_mwh * hours
-        lowest_mw, highest_mw = capacity_mw
-        if offer.storage is not None:
-            lowest_mw = np.minimum(lowest_mw, -offer.storage.least_mw)
-            highest_mw = np.minimum(highest_mw, offer.storage.most_mw)
-        self.raised, self.lowered = (
-            model.columns(0, highest_mw, usd_per_mw),
-            model.columns(0, lowest_mw, usd_per_mw),
-        )
+        self.raised, self.lowered = model.columns(0, call_mw[1], usd_per_mw), model.columns(0, -call_mw[0], usd_per_mw)
 
         # The look-ahead trusts its forecast, so alone it would give up at midnight the room to plan again.
-        readiness_usd = system.dearest_usd_per_mwh * hours @ (lowest_mw + highest_mw)
+        readiness_usd = system.dearest_usd_per_mwh * hours @ (most_mw - least_mw)
         self.point = model.columns(*offer.bounds, -readiness_usd * offer.readiness)
         self._offer_rows = model.rows(*offer.row_bounds)
         model.put_matrix(self._offer_rows, self.point, offer.rows)
-        spline = model.columns(np.full(self._basis.size, -np.inf), np.inf)
+        spline = model.columns(*spline_mw)
         definition = model.rows(np.zeros(self._basis.size), 0)
         model.put(definition, spline, -1)
         model.put_matrix(definition, self.point, offer.change_mw)
@@ -83,9 +78,7 @@ class FleetCalls:
             return report.baseline_mw
         stored_mwh = np.array([report.stored_air_mwh, report.stored_mass_mwh])
         lp.set_bounds(highs, self._state[step], stored_mwh, stored_mwh)
-        least_mw, most_mw = np.clip(
-            [report.least_mw, report.most_mw], -self._lower_capacity_mw[step], self._raise_capacity_mw[step]
-        )
+        least_mw, most_mw = np.clip([report.least_mw, report.most_mw], self._least_mw[step], self._most_mw[step])
         lp.set_bounds(highs, self.raised[step], max(least_mw, 0), max(most_mw, 0))
         lp.set_bounds(highs, self.lowered[step], max(-most_mw, 0), max(-least_mw, 0))
         # Comfort may force a change that no capacity covers.

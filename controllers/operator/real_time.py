@@ -46,8 +46,7 @@ class LookAheadOperator:
         self._curtailed = model.columns(0, system.wind_forecast_mw, tariff.curtailment_usd_per_mwh * hours[:, None])
         self._shed = model.columns(0, np.zeros(len(system.load_bus)), tariff.shedding_usd_per_mwh * hours[:, None])
         self._fleets = [
-            FleetCalls(model, system, offer, (plan.lower_capacity_mw[:, i], plan.raise_capacity_mw[:, i]), hours)
-            for i, offer in enumerate(offers)
+            FleetCalls(model, system, offer, plan.call_limits_mw[..., i], hours) for i, offer in enumerate(offers)
         ]
         # Everything that changes an injection: steps by columns, with each column's bus and sign.
         parts = [

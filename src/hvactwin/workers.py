@@ -1,5 +1,6 @@
 """Runs independent pieces of work here, on the local cores, or on a Dask cluster, with the same results."""
 
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -39,6 +40,8 @@ class Workers:
         else:
             # Unlike multiprocessing, loky spawns without re-running the user's script.
             pool = joblib.Parallel(cores, backend="loky", return_as="generator", batch_size=1, max_nbytes=None)
+            # Work is abandoned only on an error, which says more than joblib's advice would.
+            warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
             try:
                 yield from pool(joblib.delayed(_with_one_thread)(function, job) for job in jobs)
             except joblib.externals.loky.BrokenProcessPool as error:

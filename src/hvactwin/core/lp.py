@@ -47,6 +47,7 @@ def solve_patiently(highs: Any) -> Floats | None:
     solution = solve(highs)
     if solution is None:
         highs.clearSolver()
+        highs.setOptionValue("presolve", "off")
         highs.setOptionValue("primal_feasibility_tolerance", 1e-6)
         solution = solve(highs)
     return solution

@@ -108,6 +108,7 @@ class Plan:
     scheduled_mw: Floats
     raise_capacity_mw: Floats
     lower_capacity_mw: Floats
+    call_limits_mw: Floats  # the same capacity by basis coefficient: (least, most), coefficient, fleet
     load_mw: Floats  # the forecasts' totals as the basis holds them
     wind_mw: Floats
     hvac_mw: Floats
