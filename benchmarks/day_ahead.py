@@ -30,9 +30,7 @@ def auto_against_plain():
         outcome = f"a gap of {plain.solve.gap:.2%}"
     except RunError:
         outcome = "no feasible plan"
-    print(
-        f"ieee118 plain on the same offers, limited to 5 times that: {outcome} after {time.perf_counter() - started_s:.0f} s"
-    )
+    print(f"ieee118 plain, same offers, 5 times as long: {outcome} after {time.perf_counter() - started_s:.0f} s")
 
 
 if __name__ == "__main__":

@@ -19,9 +19,7 @@ def accuracy():
     mapped.FULL_EFFORT_ROWS *= rows / LARGEST
     bidder.MOST_ANSWERS = bidder.MOST_ANSWERS * rows // LARGEST
     lean_usd = planned("houses", overrides, cores=None)[1].plan.solve.objective_usd
-    print(
-        f"at that effort {rows} houses keep {(none_usd - lean_usd) / (none_usd - full_usd):.1%} of their expected saving"
-    )
+    print(f"so treated, {rows} houses keep {(none_usd - lean_usd) / (none_usd - full_usd):.1%} of their saving")
 
 
 if __name__ == "__main__":

@@ -129,7 +129,7 @@ def _plan_warnings(found: Plan, offers: list[Offer]) -> list[str]:
         )
     elif not found.solve.reached_gap:
         warnings.append(
-            f"The day-ahead solve stopped at its limit with a gap of {found.solve.gap:.2%}. Raise dispatch.time_limit_s."
+            f"The day-ahead solve ran out of time at a gap of {found.solve.gap:.2%}. Raise dispatch.time_limit_s."
         )
     bought_mw = (found.raise_capacity_mw + found.lower_capacity_mw).max(initial=0)
     if bought_mw < 1e-6 and any((offer.most_mw - offer.least_mw).any() for offer in offers):

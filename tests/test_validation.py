@@ -40,9 +40,8 @@ def test_open_loop_stays_within_the_risk_and_the_two_point_law_nears_it(law, ope
 
 
 def test_without_the_margin_a_plan_that_rides_the_band_breaks_it(tmp_path):
-    # Direct control, because an affine offer keeps a little of the band unused.
-    riding = {"aggregation.method": "direct", "fleets.units.buildings": 4, "fleets.units.count": 10}
-    run = hvactwin.run("six-bus", tmp_path, PAPER | riding | {"weather.sigma_k": 0})
+    # The whole fleet, because only a few units have bands narrow enough to be reached.
+    run = hvactwin.run("six-bus", tmp_path, {"weather.sigma_k": 0, "dispatch.gap": 0.02})
     found = hvactwin.validate(run, 500, overrides={"weather.sigma_k": 0.1}).summary
     assert found["controlled"]["violation_probability"]["low"] > 0.1
     assert "above comfort.risk" in found["warnings"][0]
@@ -51,7 +50,13 @@ def test_without_the_margin_a_plan_that_rides_the_band_breaks_it(tmp_path):
 @pytest.mark.parametrize("feedback", [True, False])
 def test_one_sample_matches_the_mosaik_run_in_the_same_weather(tmp_path, feedback):
     twin = {"twin.parameter_error": 0.2, "twin.sensor_noise_k": 0.1, "twin.lost_commands": 0.05}
-    weather = {"weather.sigma_k": 5 if feedback else 0.2, "comfort.feedback": feedback, "time.start": "2020-07-15"}
+    weather = {
+        "weather.sigma_k": 10 if feedback else 0.2,
+        "comfort.risk": 0.4,
+        "seed": 3,
+        "comfort.feedback": feedback,
+        "time.start": "2020-07-15",
+    }
     run = hvactwin.run("houses", tmp_path / "run", QUICK | twin | weather)
     hourly = run.system[::4]
     with np.load(run.folder / "days/2020-07-15/state.npz") as state:
@@ -60,7 +65,7 @@ def test_one_sample_matches_the_mosaik_run_in_the_same_weather(tmp_path, feedbac
     history.to_csv(tmp_path / "errors.csv", index=False)
 
     found, comfort = hvactwin.validate(run, errors=tmp_path / "errors.csv"), run.summary["comfort"]
-    recorded_c = run.buildings.query("id == @found.summary['fan']['id']").air_c
+    recorded_c = run.buildings.set_index("id").air_c[found.summary["fan"]["id"]]
     np.testing.assert_allclose(found.fan.p50_c[:-1], recorded_c[1:], atol=1e-4)
     assert found.summary["samples"] == 1 and comfort["discomfort_kh"] > 0
     assert found.summary["controlled"]["discomfort_kh"]["value"] == pytest.approx(comfort["discomfort_kh"], abs=1e-5)

@@ -27,7 +27,7 @@ INTRO = """\
 was tuned to them. Each study is one day, 15 July. Times are from two AMD EPYC cores, two cases at a time.
 
 The paper's curves and its exact 6-bus data are not public, so dollars cannot match; orderings and ratios can. Our wind
-errors are RTS-GMLC's, about a quarter of capacity, so curtailment and shedding drive the costs, and calls last for hours.
+errors are RTS-GMLC's, about a quarter of capacity, so curtailment and shedding drive the costs, and calls last hours.
 Case 5 is the paper's offer: one base and the trace objective, by our fast fit. *Default* adds our objective and
 refinement. Direct control is stopped after 60 s, so its cost may be up to its gap too high.
 [The method](method.md#departures-from-the-paper) lists where we depart from the paper.
@@ -62,13 +62,38 @@ def methods(table):
     saving, rate, seconds = saving / saving[DIRECT], table.infeasibility_rate, table.day_ahead_s
     size = table.variables[DIRECT] / table.variables[AFFINE]
     return claims(
-        ("Reserve against direct's rises from box to homothet to affine", "66%, 81%, 98%", listed(reserve[inner], ".0%"), reserve[inner].is_monotonic_increasing),
-        ("Affine is the cheapest of those three", "3.40, 3.34, 3.24 kUSD", f"{listed(saving[inner], '.0%')} of direct's saving", saving[inner].idxmax() == AFFINE),
-        ("Affine is within a few percent of direct", "98% of its reserve", f"{saving[AFFINE]:.1%} of its saving; default {saving[DEFAULT]:.1%}", saving[AFFINE] > 0.95),
-        ("The outer set looks cheaper than direct, but cannot always be split", "28% infeasible", f"{saving[OUTER]:.0%} of its saving, {rate[OUTER]:.0%} infeasible", saving[OUTER] > 1 and rate[OUTER] > 0),
+        (
+            "Reserve against direct's rises from box to homothet to affine",
+            "66%, 81%, 98%",
+            listed(reserve[inner], ".0%"),
+            reserve[inner].is_monotonic_increasing,
+        ),
+        (
+            "Affine is the cheapest of those three",
+            "3.40, 3.34, 3.24 kUSD",
+            f"{listed(saving[inner], '.0%')} of direct's saving",
+            saving[inner].idxmax() == AFFINE,
+        ),
+        (
+            "Affine is within a few percent of direct",
+            "98% of its reserve",
+            f"{saving[AFFINE]:.1%} of its saving; default {saving[DEFAULT]:.1%}",
+            saving[AFFINE] > 0.95,
+        ),
+        (
+            "The outer set looks cheaper than direct, but cannot always be split",
+            "28% infeasible",
+            f"{saving[OUTER]:.0%} of its saving, {rate[OUTER]:.0%} infeasible",
+            saving[OUTER] > 1 and rate[OUTER] > 0,
+        ),
         ("Aggregation shrinks the model", "4.6 times", f"{size:.1f} times", size > 2),
-        ("and the time", "64 s to 1.75 s", f"{seconds[DIRECT]:.0f} s or more to {seconds[AFFINE]:.1f} s", seconds[AFFINE] < seconds[DIRECT] / 2),
-    )  # fmt: skip
+        (
+            "and the time",
+            "64 s to 1.75 s",
+            f"{seconds[DIRECT]:.0f} s or more to {seconds[AFFINE]:.1f} s",
+            seconds[AFFINE] < seconds[DIRECT] / 2,
+        ),
+    )
 
 
 def heterogeneity(table):
@@ -83,11 +108,31 @@ def heterogeneity(table):
         for delta, row in share.iterrows()
     ]
     found = claims(
-        ("With identical units, homothet and affine lose nothing", "0% from direct", f"{listed(alike[[HOMOTHET, AFFINE]], '.1%')} of its saving", alike[[HOMOTHET, AFFINE]].min() > 0.98),
-        ("Otherwise affine is the best of the three", "at every δ", f"at {(apart[paper].idxmax(axis=1) == AFFINE).sum()} of {len(apart)}", (apart[paper].idxmax(axis=1) == AFFINE).all()),
-        ("The box is the worst", "at every δ", f"at {(share[paper].idxmin(axis=1) == BOX).sum()} of {len(share)}", (share[paper].idxmin(axis=1) == BOX).all()),
-        ("Affine's reserve is within 5% of direct's", "up to δ = 1.4", f"{listed(distance[AFFINE].iloc[:3], '.0%')} up to δ = 1", distance[AFFINE].iloc[:3].max() < 0.05),
-    )  # fmt: skip
+        (
+            "With identical units, homothet and affine lose nothing",
+            "0% from direct",
+            f"{listed(alike[[HOMOTHET, AFFINE]], '.1%')} of its saving",
+            alike[[HOMOTHET, AFFINE]].min() > 0.98,
+        ),
+        (
+            "Otherwise affine is the best of the three",
+            "at every δ",
+            f"at {(apart[paper].idxmax(axis=1) == AFFINE).sum()} of {len(apart)}",
+            (apart[paper].idxmax(axis=1) == AFFINE).all(),
+        ),
+        (
+            "The box is the worst",
+            "at every δ",
+            f"at {(share[paper].idxmin(axis=1) == BOX).sum()} of {len(share)}",
+            (share[paper].idxmin(axis=1) == BOX).all(),
+        ),
+        (
+            "Affine's reserve is within 5% of direct's",
+            "up to δ = 1.4",
+            f"{listed(distance[AFFINE].iloc[:3], '.0%')} up to δ = 1",
+            distance[AFFINE].iloc[:3].max() < 0.05,
+        ),
+    )
     caption = "Share of direct control's saving, and in brackets the distance from its reserve:"
     return f"{found}\n{caption}\n\n{markdown(['δ', *share], rows)}"
 
@@ -100,21 +145,61 @@ def continuous_time(table):
 
     lost = (spline.settled_curtailed_mwh + spline.settled_shed_mwh, step.settled_curtailed_mwh + step.settled_shed_mwh)
     return claims(
-        ("Splines buy more reserve than steps", "190 against 150 MWh", f"{pair('reserve_mwh')} MWh", spline.reserve_mwh > step.reserve_mwh),
-        ("They cost less in real time", "46,620 against 48,210 USD", f"{pair('settled_cost_usd')} USD", spline.settled_cost_usd < step.settled_cost_usd),
-        ("They need less thermal regulation", "772 against 3,778 USD", f"{pair('settled_regulation_usd')} USD", spline.settled_regulation_usd < step.settled_regulation_usd),
-        ("They avoid all curtailment and shedding", "only steps have any", f"{lost[0]:.0f} against {lost[1]:.0f} MWh", lost[0] < 0.5 < lost[1]),
-    )  # fmt: skip
+        (
+            "Splines buy more reserve than steps",
+            "190 against 150 MWh",
+            f"{pair('reserve_mwh')} MWh",
+            spline.reserve_mwh > step.reserve_mwh,
+        ),
+        (
+            "They cost less in real time",
+            "46,620 against 48,210 USD",
+            f"{pair('settled_cost_usd')} USD",
+            spline.settled_cost_usd < step.settled_cost_usd,
+        ),
+        (
+            "They need less thermal regulation",
+            "772 against 3,778 USD",
+            f"{pair('settled_regulation_usd')} USD",
+            spline.settled_regulation_usd < step.settled_regulation_usd,
+        ),
+        (
+            "They avoid all curtailment and shedding",
+            "only steps have any",
+            f"{lost[0]:.0f} against {lost[1]:.0f} MWh",
+            lost[0] < 0.5 < lost[1],
+        ),
+    )
 
 
 def uncertainty(table):
     margin, none, risks = table.loc["Case 5: risk 0.01"], table.loc["Case 5b: no margin"], table.iloc[:-1]
     return claims(
-        ("Without the margin there is more reserve", "217 against 190 MWh", f"{none.reserve_mwh:.0f} against {margin.reserve_mwh:.0f} MWh", none.reserve_mwh > margin.reserve_mwh),
-        ("and it looks cheaper", "by 60 USD", f"by {margin.expected_cost_usd - none.expected_cost_usd:,.0f} USD", none.expected_cost_usd < margin.expected_cost_usd),
-        ("but the band is then broken, and with it not", "Figs. 13-14", f"at the worst instant {none.violation_probability:.1%} against {margin.violation_probability:.1%} of 1,000 samples", none.violation_probability > 0.01 >= margin.violation_probability),
-        ("Cost falls as the risk rises", "Fig. 15", f"{listed(risks.expected_cost_usd, ',.0f')} USD", risks.expected_cost_usd.is_monotonic_decreasing),
-    )  # fmt: skip
+        (
+            "Without the margin there is more reserve",
+            "217 against 190 MWh",
+            f"{none.reserve_mwh:.0f} against {margin.reserve_mwh:.0f} MWh",
+            none.reserve_mwh > margin.reserve_mwh,
+        ),
+        (
+            "and it looks cheaper",
+            "by 60 USD",
+            f"by {margin.expected_cost_usd - none.expected_cost_usd:,.0f} USD",
+            none.expected_cost_usd < margin.expected_cost_usd,
+        ),
+        (
+            "but the band is then broken, and with it not",
+            "Figs. 13-14",
+            f"{none.violation_probability:.1%} against {margin.violation_probability:.1%} at the worst instant",
+            none.violation_probability > 0.01 >= margin.violation_probability,
+        ),
+        (
+            "Cost falls as the risk rises",
+            "Fig. 15",
+            f"{listed(risks.expected_cost_usd, ',.0f')} USD",
+            risks.expected_cost_usd.is_monotonic_decreasing,
+        ),
+    )
 
 
 def scale(table):
@@ -124,10 +209,25 @@ def scale(table):
         table.expected_cost_usd["no reserve"] - table.expected_cost_usd,
     )
     return claims(
-        ("Box and homothet find less reserve than affine", "34%, 80% of it", listed(reserve[inner[:2]], ".0%"), reserve[inner[:2]].max() < 0.95),
-        ("Affine is the cheapest", "2,622, 2,467, 2,381 kUSD", f"savings of {listed(saving_usd[inner], ',.0f')} USD", saving_usd[inner].idxmax() == AFFINE),
-        ("It solves in minutes", "526 s by Gurobi, without aggregation", "{:.0f} s by HiGHS, and {:.0f} s of aggregation".format(*seconds), seconds.sum() < 526),
-    )  # fmt: skip
+        (
+            "Box and homothet find less reserve than affine",
+            "34%, 80% of it",
+            listed(reserve[inner[:2]], ".0%"),
+            reserve[inner[:2]].max() < 0.95,
+        ),
+        (
+            "Affine is the cheapest",
+            "2,622, 2,467, 2,381 kUSD",
+            f"savings of {listed(saving_usd[inner], ',.0f')} USD",
+            saving_usd[inner].idxmax() == AFFINE,
+        ),
+        (
+            "It solves in minutes",
+            "526 s by Gurobi, without aggregation",
+            "{:.0f} s by HiGHS, and {:.0f} s of aggregation".format(*seconds),
+            seconds.sum() < 526,
+        ),
+    )
 
 
 SECTIONS = {
