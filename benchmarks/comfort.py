@@ -5,11 +5,16 @@ The history is New York's day-ahead forecasts; the error model is fitted on summ
 
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
-from common import command, houses, planned
+from common import command, houses
 
 import hvactwin
+from hvactwin.scenarios.loading import load_case
+from hvactwin.scenarios.midnight import Midnight
+from hvactwin.scenarios.planning import plan
+from hvactwin.workers import Workers
 
 HISTORY = Path(__file__).resolve().parents[2] / "shared/data/temperature_forecast/nyc_day_ahead.csv"
 WRONG_MODEL = {"twin.parameter_error": 0.2, "twin.sensor_noise_k": 0.1}
@@ -21,9 +26,14 @@ def summers(history, years, path):
     return path
 
 
-def expected_saving_usd(overrides):
-    none, ours = (planned("houses", overrides | {"aggregation.method": m}, cores=None)[1] for m in ("none", "affine"))
-    return none.plan.solve.objective_usd - ours.plan.solve.objective_usd
+def expected_saving_usd(overrides, spread):
+    """``spread`` scales the errors about their mean, which stays so that the fleets' baseline does."""
+    costs_usd = []
+    for method in ("none", "affine"):
+        case = load_case("houses", overrides | {"aggregation.method": method})
+        case = replace(case, weather_error=replace(case.weather_error, factor_k=spread * case.weather_error.factor_k))
+        costs_usd.append(plan(case, 0, Midnight.first(case), Workers()).plan.solve.objective_usd)
+    return costs_usd[0] - costs_usd[1]
 
 
 def main(scratch, history):
@@ -43,7 +53,7 @@ def main(scratch, history):
             f"delivered {found['delivered_share']['value']:.1%}",
             flush=True,
         )
-    share = expected_saving_usd(fitted) / expected_saving_usd({"weather.sigma_k": 0, "comfort.guard_k": 0})
+    share = expected_saving_usd(fitted, 1) / expected_saving_usd(fitted | {"comfort.guard_k": 0}, 0)
     print(f"day-ahead saving: {share:.1%} of that with certain weather and no guard", flush=True)
 
     large = hvactwin.run("houses", scratch / "large", houses(1200) | {"aggregation.refine": False})

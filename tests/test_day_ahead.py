@@ -166,3 +166,11 @@ def test_another_library_may_have_used_highs_with_more_threads(strategy):
     highspy.Highs.resetGlobalScheduler(True)
     lp.load(np.ones(1), (np.zeros(1), np.ones(1)), np.ones((1, 1)), (np.zeros(1), np.ones(1)), threads=2).run()
     assert plan_day(bare_system(**COARSE), [], Settings(scenarios=1, strategy=strategy)).solve.reached_gap
+
+
+def test_a_day_can_follow_a_midnight_output_above_its_own_forecast():
+    system = bare_system()
+    yesterday_mw = np.array([system.load_forecast_mw[0, 0] + 20, 0, 0])
+    system = with_units(system, initial_p_mw=yesterday_mw, initial_on_h=np.array([9, -9, -9]))
+    found = plan_day(replace(system, initial_online_share=np.array([1.0, 0, 0])), [], Settings(scenarios=1))
+    assert found.on[0].tolist() == [1, 0, 0] and found.scheduled_mw[0, 0] < yesterday_mw[0] - 15

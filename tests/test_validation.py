@@ -48,16 +48,22 @@ def test_without_the_margin_a_plan_that_rides_the_band_breaks_it(tmp_path):
 
 
 @pytest.mark.parametrize("feedback", [True, False])
-def test_one_sample_matches_the_mosaik_run_in_the_same_weather(tmp_path, feedback):
+def test_one_sample_matches_the_mosaik_run_in_the_same_weather(small_run, tmp_path, feedback):
     twin = {"twin.parameter_error": 0.2, "twin.sensor_noise_k": 0.1, "twin.lost_commands": 0.05}
     weather = {
-        "weather.sigma_k": 10 if feedback else 0.2,
-        "comfort.risk": 0.4,
-        "seed": 3,
+        "weather.sigma_k": 2 if feedback else 0.2,
         "comfort.feedback": feedback,
         "time.start": "2020-07-15",
     }
-    run = hvactwin.run("houses", tmp_path / "run", QUICK | twin | weather)
+    # Narrow bands and a warm start, so that there is some discomfort to compare.
+    fleet = pd.read_csv(small_run / "fleet.csv").assign(
+        band_k=0.4 if feedback else 1.0, initial_air_c=lambda rows: rows.setpoint_c + 1.2
+    )
+    fleet.to_csv(tmp_path / "fleet.csv", index=False)
+    keys = {key: value for key, value in QUICK.items() if not key.startswith("fleets")}
+    run = hvactwin.run(
+        "houses", tmp_path / "run", keys | twin | weather | {"fleets.houses.file": str(tmp_path / "fleet.csv")}
+    )
     hourly = run.system[::4]
     with np.load(run.folder / "days/2020-07-15/state.npz") as state:
         errors_k = [*(hourly.outdoor_c - hourly.outdoor_forecast_c), float(state["weather_error_k"])]

@@ -142,8 +142,9 @@ class Commitment:
         if basis.smooth:
             hours *= np.where(np.arange(basis.size) % 2, 2 / 3, 1 / 3)
             hours[[1, -1]] = day.period_h / 3
-            # The first step's mean lies half a step beyond the first coefficient.
-            hours[0] = self.system.first_ramp_h - day.step_h / 2
+            # Yesterday's last output met yesterday's load, which may exceed today's forecast. Half a period's
+            # ramp bridges that, and still leaves real time enough to follow an early stop.
+            hours[0] = day.period_h / 2 if self.system.continues else day.period_h - day.step_h / 2
         return np.minimum(np.outer(hours, self.system.grid.generators.ramp_mw_per_h), self.range_mw)
 
     def ramps(self, excess_mw: Any, cases: int) -> list[Any]:

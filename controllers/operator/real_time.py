@@ -83,7 +83,8 @@ class LookAheadOperator:
         online = (units.initial_on_h > 0) * 1.0 if online is None else online
         initial_mw = np.where(online > 0, units.initial_p_mw, 0)
         switching = np.abs(np.diff(plan.online_share, axis=0, prepend=online[None]))
-        ramp_h = np.r_[system.first_ramp_h, np.full(day.steps - 1, day.step_h)]
+        # A run's initial output is that of the period before it.
+        ramp_h = np.r_[day.step_h if system.continues else day.period_h, np.full(day.steps - 1, day.step_h)]
         allowed_mw = np.outer(ramp_h, units.ramp_mw_per_h) + switching * units.switching_mw(day.period_h)
         allowed_mw[0, np.isnan(initial_mw)] = np.inf
         planned_mw = np.diff(plan.scheduled_mw, axis=0, prepend=np.nan_to_num(initial_mw)[None])

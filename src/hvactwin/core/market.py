@@ -43,11 +43,6 @@ class System:
     def continues(self) -> bool:
         return self.initial_online_share is not None
 
-    @property
-    def first_ramp_h(self) -> float:
-        """How long before the first step the units had their initial output: a period, on a run's first day."""
-        return self.basis.day.step_h if self.continues else self.basis.day.period_h
-
     @cached_property
     def fuel_lines(self) -> tuple[Floats, Floats]:
         return self.grid.generators.fuel_lines(self.fuel_segments)
