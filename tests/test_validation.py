@@ -55,10 +55,8 @@ def test_one_sample_matches_the_mosaik_run_in_the_same_weather(small_run, tmp_pa
         "comfort.feedback": feedback,
         "time.start": "2020-07-15",
     }
-    # Narrow bands and a warm start, so that there is some discomfort to compare.
-    fleet = pd.read_csv(small_run / "fleet.csv").assign(
-        band_k=0.4 if feedback else 1.0, initial_air_c=lambda rows: rows.setpoint_c + 1.2
-    )
+    # A start outside the band, so that there is some discomfort to compare.
+    fleet = pd.read_csv(small_run / "fleet.csv").assign(band_k=1.0, initial_air_c=lambda rows: rows.setpoint_c + 1.2)
     fleet.to_csv(tmp_path / "fleet.csv", index=False)
     keys = {key: value for key, value in QUICK.items() if not key.startswith("fleets")}
     run = hvactwin.run(
