@@ -32,6 +32,31 @@ Case 5 is the paper's offer: one base and the trace objective, by our fast fit. 
 refinement. Direct control is stopped after 60 s, so its cost may be up to its gap too high.
 [The method](method.md#departures-from-the-paper) lists where we depart from the paper.
 """
+WHY_METHODS = """\
+Table II units are slow, so their power limits do most of the binding, and a box of greatest volume loses little. A
+uniform scale suits them badly, because their thermostats sit at the least power for different hours. With houses the
+box is by far the worst: see [Benchmarks](benchmarks.md#tightness). Settled costs are one day's luck. On this day the
+plans with reserve shed more than the plan without; open loop, a call cannot be changed within the hour.
+"""
+WHY_HETEROGENEITY = """\
+The reasons are those above. Reserve capacity is a poor yardstick, since plans of nearly equal cost buy different
+amounts.
+"""
+WHY_BASES = """\
+Both are settled at five minutes, on the actual wind. Steps look cheaper the day before, because hourly means hide the
+ramps that real time must then meet. Neither avoids curtailment: the wind's surplus is far beyond the fleet's size.
+"""
+WHY_UNCERTAINTY = """\
+The paper gives a variance of 0.01 and no correlation; we take 0.1 K and 6 hours. Real errors are 17 times larger, and
+leave the open-loop method no offer at all. The probabilities are over 1,000 Gaussian samples, and leave out instants
+at which a unit's own thermostat comes too near the edge.
+"""
+WHY_SCALE = """\
+With the published costs, the large units regulate for about what the fleets ask (17 USD/MWh), and little wind is
+curtailed. Reserve is then worth next to nothing: all cases lie within the solver's gap of each other, so their order,
+in expected and in settled cost, is noise. The paper saves 9% over the box; its wind, load and fleet buses are not
+published, and may make a tighter system.
+"""
 
 
 def markdown(header, rows):
@@ -231,11 +256,11 @@ def scale(table):
 
 
 SECTIONS = {
-    "methods": ("Aggregation methods (Table III, Fig. 9)", methods, ""),
-    "heterogeneity": ("Heterogeneity (Fig. 10)", heterogeneity, ""),
-    "continuous-time": ("Splines against steps (Table IV, Figs. 11-12)", continuous_time, ""),
-    "uncertainty": ("Weather margins (Table V, Figs. 13-15)", uncertainty, ""),
-    "scale": ("118 buses (Table VII)", scale, ""),
+    "methods": ("Aggregation methods (Table III, Fig. 9)", methods, WHY_METHODS),
+    "heterogeneity": ("Heterogeneity (Fig. 10)", heterogeneity, WHY_HETEROGENEITY),
+    "continuous-time": ("Splines against steps (Table IV, Figs. 11-12)", continuous_time, WHY_BASES),
+    "uncertainty": ("Weather margins (Table V, Figs. 13-15)", uncertainty, WHY_UNCERTAINTY),
+    "scale": ("118 buses (Table VII)", scale, WHY_SCALE),
 }
 
 if __name__ == "__main__":
