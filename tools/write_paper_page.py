@@ -241,10 +241,10 @@ def scale(table):
             reserve[inner[:2]].max() < 0.95,
         ),
         (
-            "Affine is the cheapest",
+            "Affine is the cheapest, by more than the gap",
             "2,622, 2,467, 2,381 kUSD",
             f"savings of {listed(saving_usd[inner], ',.0f')} USD",
-            saving_usd[inner].idxmax() == AFFINE,
+            saving_usd[AFFINE] - saving_usd[inner[:2]].max() > (table.gap * table.expected_cost_usd)[inner].max(),
         ),
         (
             "It solves in minutes",
