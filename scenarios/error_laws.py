@@ -33,7 +33,9 @@ def draw_k(
         # Just past the edge, as often as Cantelli's bound allows. A plan far from every edge gets the risk itself.
         at_risk = safety_factor(risk, "moment")
         far = 1.01 * max(sigmas, 1) if sigmas < 1.5 * at_risk else at_risk
-        two_point = np.where(random.random(samples) < 1 / (1 + far**2), far, -1 / far)
+        # Stratified, or sampling noise alone would put a rate that sits at the bound above it half the time.
+        levels = (random.permutation(samples) + random.random()) / samples
+        two_point = np.where(levels < 1 / (1 + far**2), far, -1 / far)
         noise += np.outer(two_point - noise @ direction, direction)
     return model.mean_k + noise @ model.factor_k.T
 

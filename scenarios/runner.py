@@ -1,6 +1,7 @@
 """A whole run: plan and simulate each day, then sum up, audit and report."""
 
 import filecmp
+import gc
 import platform
 import re
 import secrets
@@ -194,7 +195,9 @@ class _Runner:
                 self._records.append(today.record)
                 with progress.stage(f"{day.date} closed loop", day.steps) as advance:
                     midnight = today.run(stream, speed, advance)
+                # The world's cycles hold solver memory, which the collector does not see and would leave for days.
                 del today
+                gc.collect()
                 write_json(self.folder / "summary.json", self._summary())
 
     def _summary(self) -> dict[str, Any]:
