@@ -1,4 +1,4 @@
-"""Each method's share of direct control's saving, on fleets (seed 7) and days that nothing was tuned on."""
+"""Each method's share of direct control's saving, on fleets (seed 7) and days that the fit was not tuned on."""
 
 import time
 
