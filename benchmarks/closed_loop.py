@@ -1,4 +1,4 @@
-"""What `houses` saves in closed loop over 20 wind days, beside a real-time dispatch that knows the day's wind."""
+"""What `houses` saves in closed loop on every day of July, beside a real-time dispatch that knows the day's wind."""
 
 import tempfile
 from dataclasses import replace
@@ -8,12 +8,13 @@ import pandas as pd
 from common import july, planned
 
 from hvactwin.controllers.aggregator.adapter import TrackingAggregator
+from hvactwin.results.intervals import half_width
 from hvactwin.results.summary import indicators
 from hvactwin.scenarios.closed_loop import DayRun
 from hvactwin.scenarios.midnight import Midnight
 from hvactwin.workers import Workers
 
-DAYS = [day for day in range(1, 31) if day % 3 != 1]
+DAYS = range(1, 32)
 
 
 def settled(case, day_plan, knows_wind):
@@ -33,6 +34,7 @@ def one_day(day):
         "cost_without_usd": without["cost_usd"]["total"],
         "expected_saving_usd": none[1].plan.solve.objective_usd - ours[1].plan.solve.objective_usd,
         "saving_usd": without["cost_usd"]["total"] - with_fleet["cost_usd"]["total"],
+        "fuel_saving_usd": without["fuel_burnt_usd"] - with_fleet["fuel_burnt_usd"],
         "knowing_saving_usd": knowing[0]["cost_usd"]["total"] - knowing[1]["cost_usd"]["total"],
         "excess_rate": with_fleet["comfort"]["excess_rate"],
         "day_ahead_s": ours[1].timings_s["day_ahead"],
@@ -43,10 +45,6 @@ def one_day(day):
 if __name__ == "__main__":
     table = pd.DataFrame(Workers().map(one_day, [(day,) for day in DAYS])).set_index("day")
     print(table.round(3).to_string())
-    total = table.sum()
-    print(
-        f"saving {total.saving_usd:,.0f} USD ({total.saving_usd / total.cost_without_usd:.1%}), expected "
-        f"{total.expected_saving_usd:,.0f}; knowing the wind {total.knowing_saving_usd:,.0f}: "
-        f"{total.saving_usd / total.knowing_saving_usd:.0%} of that. It loses on {(table.saving_usd < 0).sum()} days. "
-        f"Mean excess rate {table.excess_rate.mean():.3%}. Day ahead: median {table.day_ahead_s.median():.1f} s."
-    )
+    for column in (column for column in table if column.endswith("saving_usd")):
+        total_usd, half_usd = table[column].sum(), len(table) * half_width(table[column].to_numpy())
+        print(f"{column}: {total_usd:,.0f} ± {half_usd:,.0f}, of a cost of {table.cost_without_usd.sum():,.0f}")

@@ -11,6 +11,7 @@ from hvactwin import RunError
 from hvactwin.controllers.operator.day_ahead import Settings, plan_day
 from hvactwin.workers import Workers
 
+# Every third day, to keep this short.
 DAYS = range(3, 31, 3)
 
 

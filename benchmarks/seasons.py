@@ -31,9 +31,7 @@ if __name__ == "__main__":
             keys = LIGHT | july(20) | {"time.days": days}
             summary, _, gb = command("run", "houses", "--json", "--out", Path(scratch, f"days-{days}"), overrides=keys)
             print(f"{days} days: {gb:.2f} GB, audit {summary['audit']}", flush=True)
-        for method in ("none", "affine"):
-            keys = {"aggregation.method": method}
-            summary = command("run", "heat-pumps", "--json", "--out", Path(scratch, method), overrides=keys)[0]
-            print(f"heat-pumps, {method}: {summary['cost_usd']['total']:,.0f} USD; {summary['comfort']}", flush=True)
-        found = command("validate", Path(scratch, "affine"), "--json")[0]
+        summary = command("run", "heat-pumps", "--json", "--out", Path(scratch, "winter"))[0]
+        print(f"heat-pumps: {summary['comfort']}", flush=True)
+        found = command("validate", Path(scratch, "winter"), "--json")[0]
         print(f"heat-pumps, 1,000 samples: excess rate {found['excess_rate']:.3%}")

@@ -14,6 +14,7 @@ from hvactwin.controllers.operator.model import Commitment
 from hvactwin.core import lp
 from hvactwin.workers import Workers
 
+# Every third day, because direct control takes minutes for each.
 DAYS = range(3, 31, 3)
 FLEETS = {"houses": ("houses", {"seed": 7} | houses(40)), "Table II": ("six-bus", {"seed": 7})}
 UNREFINED = {

@@ -51,6 +51,7 @@ services:
       dockerfile: docker/Dockerfile
     command: [run, houses, --influx-url, "http://influxdb:8086", --speed, "120", --shift-to-now]
     environment:
+      INFLUX_URL: http://influxdb:8086
       INFLUX_TOKEN: ${INFLUX_TOKEN:?set it to a long random string}
     # As Ctrl-C: the run keeps what it has simulated.
     stop_signal: SIGINT

@@ -9,14 +9,28 @@ import numpy as np
 from hvactwin.core.fleet import Fleet
 from hvactwin.scenarios.case import Case
 from hvactwin.scenarios.loading import LoadedCase, load_case
-from hvactwin.scenarios.plugins import check_plugins
+from hvactwin.scenarios.plugins import check_plugins, plugins_of
 
 
-def check(scenario: str | Path, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """Read and validate a scenario, and return what was understood. Raises ``InputError`` with every problem."""
+def check(
+    scenario: str | Path, overrides: Mapping[str, Any] | None = None, *, import_plugins: bool = False
+) -> dict[str, Any]:
+    """Read and validate a scenario, and return what was understood. Raises ``InputError`` with every problem.
+
+    Plug-ins are read but not run, unless ``import_plugins`` asks for that.
+    """
     case = load_case(scenario, overrides)
-    check_plugins(case)
-    return describe(case)
+    check_plugins(case, run_their_code=import_plugins)
+    understood = describe(case)
+    if not import_plugins:
+        understood["warnings"] += [
+            f"{plugin.key}: a run executes the code of {plugin.module}:{plugin.name}. It was only read here; if you "
+            "trust it, --import-plugins tries it."
+            for plugin in plugins_of(case.scenario)
+        ]
+    if url := case.scenario.influx.url:
+        understood["influx_url"] = url
+    return understood
 
 
 def describe(case: Case) -> dict[str, Any]:

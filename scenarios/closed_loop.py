@@ -1,6 +1,7 @@
 """One planned day, run in closed loop and written to its folder."""
 
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Floats
 from hvactwin.core.thermal import State
 from hvactwin.results.folder import write_json
@@ -73,23 +75,23 @@ class DayRun:
         case, day, record = self.case, self.case.days[self.index].day, self.record
         stage = stage_for(case, self.index, self.midnight, self.planned)
         self.folder.mkdir(parents=True, exist_ok=True)
-        started_s, last = time.perf_counter(), dict[str, Any]()
+        started_s, last, planning_warnings = time.perf_counter(), dict[str, Any](), record["warnings"]
 
         def receive(step: int, inputs: Inputs) -> None:
             record["fleets"] = list(by_sender(inputs, "standing").values())
+            noted = sum(map(Counter, inputs["fallbacks"].values()), Counter[str]())
+            record["warnings"] = planning_warnings + fallbacks.as_warnings(noted)
             if step == day.steps:
                 last.update(inputs)
                 return
             for records in inputs["records"].values():
                 tables.write(records)
             record.update(totals=only(inputs, "totals"), end=day.timestamp(step + 1))
-            record["timings_s"]["closed_loop"] = elapsed_s = time.perf_counter() - started_s
+            record["timings_s"]["closed_loop"] = time.perf_counter() - started_s
             advance(1)
-            if speed:
-                time.sleep(max((step + 1) * 60 * day.step_minutes / speed - elapsed_s, 0))
 
         with TableWriter(self.folder, day.timezone) as tables:
-            simulate(case, stage, receive, stream)
+            simulate(case, stage, receive, stream, speed)
         weather = stage.setups["weather"]["main"]
         return self._close(last, float(weather["actual_c"][-1] - weather["forecast_c"][-1]))
 

@@ -29,15 +29,16 @@ def report(run: Run | str | Path) -> Path:
 
 
 def push(run: Run | str | Path, url: str | None = None, bucket: str | None = None, org: str | None = None) -> int:
-    """Send a run to InfluxDB, by default where its scenario says, and return the number of points."""
+    """Send a run to InfluxDB, by default where its scenario says or else to ``INFLUX_URL``. Returns the points sent."""
     from hvactwin.results.influx import InfluxTarget, push_run
+    from hvactwin.results.influx_connection import own_url
 
     folder = as_run(run).folder
     given = {"influx.url": url, "influx.bucket": bucket, "influx.org": org}
     influx = load_case(folder, {key: value for key, value in given.items() if value}).scenario.influx
-    if not influx.url:
-        raise InputError(f"{folder} was run without InfluxDB. Name the server with --influx-url.")
-    return push_run(folder, InfluxTarget(influx.url, influx.bucket, influx.org))
+    if not (influx.url or own_url()):
+        raise InputError(f"{folder} was run without InfluxDB. Name the server with --influx-url or INFLUX_URL.")
+    return push_run(folder, InfluxTarget(influx.url or own_url(), influx.bucket, influx.org))
 
 
 def as_run(run: Run | str | Path) -> Run:

@@ -10,7 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from hvactwin.core.errors import HvactwinError
-from hvactwin.results.folder import read_json, write_json
+from hvactwin.results.destination import free_name
+from hvactwin.results.folder import read_json, read_summary, write_json
+from hvactwin.scenarios.fingerprint import changed_inputs, changed_software, fingerprint
+from hvactwin.scenarios.loading import load_case
 from hvactwin.workers import Workers
 
 
@@ -28,17 +31,35 @@ class Member:
         return f"{words[:60]}-{digest[:8]}".lstrip("-")
 
 
-def _run_member(scenario: str, overrides: dict[str, Any], folder: Path, working_folder: Path) -> dict[str, Any]:
+def _run_member(
+    scenario: str, overrides: dict[str, Any], folder: Path, kept: dict[str, Any], working_folder: Path
+) -> dict[str, Any]:
+    """``kept`` is its summary from an earlier sweep, or empty. It stands if it is complete and still current."""
     from hvactwin.scenarios.runner import run
 
     # Relative paths and plug-ins must mean on a worker what they meant to the user.
     if working_folder.is_dir():
         os.chdir(working_folder)
     try:
-        return run(scenario, folder, overrides, resume=True, cores=1).summary
+        now = fingerprint(load_case(scenario, overrides))
+        if kept.get("status") == "complete" and not _changes(now, kept):
+            return kept
+        earlier = read_summary(folder) if (folder / "summary.json").exists() else {}
+        if changes := _changes(now, earlier):
+            (folder.parent / "superseded").mkdir(exist_ok=True)
+            folder.rename(free_name(folder.parent / "superseded" / folder.name))
+        summary = run(scenario, folder, overrides, resume=True, cores=1).summary
+        return summary | {"run_again_for": changes or _changes(now, kept)}
     except Exception as error:
         cause = str(error) if isinstance(error, HvactwinError) else f"{type(error).__name__}: {error}"
         return {"status": "failed", "error": cause}
+
+
+def _changes(now: dict[str, str], summary: dict[str, Any]) -> list[str]:
+    """What has changed since a run. A member that failed before it began has nothing to compare."""
+    if "run_id" not in summary:
+        return []
+    return ["the software"] if changed_software(summary) else changed_inputs(now, summary)
 
 
 def run_members(
@@ -48,21 +69,18 @@ def run_members(
     folder: Path,
     workers: Workers,
 ) -> Iterator[tuple[Member, dict[str, Any]]]:
-    """Each member with its summary; first those that were complete already, which are not run again."""
+    """Each member with its summary. Its ``run_again_for`` names what made earlier results stale, if anything did."""
     (folder / "members").mkdir(exist_ok=True)
-    waiting = []
-    for member in members:
-        # Kept here as well, because a cluster's workers may not share this disk.
-        kept = folder / "members" / f"{member.name}.json"
-        summary = read_json(kept, "Delete it to run this member again.") if kept.exists() else {}
-        if summary.get("status") == "complete":
-            yield member, summary
-        else:
-            waiting.append((member, kept))
+    # Summaries are kept here as well, because a cluster's workers may not share this disk.
+    files = [folder.resolve() / "members" / f"{member.name}.json" for member in members]
     jobs = [
-        (str(scenario), {**overrides, **member.keys}, kept.resolve().with_name(member.name), Path.cwd())
-        for member, kept in waiting
+        (str(scenario), {**overrides, **member.keys}, file.with_name(member.name), _kept(file), Path.cwd())
+        for member, file in zip(members, files, strict=True)
     ]
-    for (member, kept), summary in zip(waiting, workers.map(_run_member, jobs), strict=True):
-        write_json(kept, summary)
+    for member, file, summary in zip(members, files, workers.map(_run_member, jobs), strict=True):
+        write_json(file, {key: value for key, value in summary.items() if key != "run_again_for"})
         yield member, summary
+
+
+def _kept(file: Path) -> dict[str, Any]:
+    return read_json(file, "Delete it to run this member again.") if file.exists() else {}

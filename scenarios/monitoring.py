@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from pathlib import Path
 
+from hvactwin.results.destination import Destination
 from hvactwin.results.influx import InfluxTarget, dashboard_link
 from hvactwin.results.influx_clock import Clock
 from hvactwin.scenarios.schema import Influx
@@ -14,7 +14,7 @@ from hvactwin.sims.influx import InfluxStream
 @contextmanager
 def monitoring(
     influx_section: Influx,
-    folder: Path,
+    destination: Destination,
     run_id: str,
     name: str,
     start: datetime,
@@ -28,6 +28,7 @@ def monitoring(
     if not influx_section.url:
         yield None
         return
+    folder = destination.work
     target = InfluxTarget(influx_section.url, influx_section.bucket, influx_section.org)
     clock = Clock.stored(folder, run_id)
     if clock is None:
@@ -37,11 +38,12 @@ def monitoring(
         say(f"Live dashboard: {dashboard_link(run_id, datetime.now(UTC), None)}")
     else:
         say(f"Dashboard: {dashboard_link(run_id, clock.stamp(start), clock.stamp(end))}")
-    stream = InfluxStream(target, folder, run_id, name, clock)
+    stream, results_in = InfluxStream(target, folder, run_id, name, clock), folder
     try:
         with stream:
             yield stream
+        results_in = destination.home
     finally:
-        warnings.extend(stream.warnings)
+        warnings.extend(stream.warnings(results_in))
         if clock.live and clock.anchors:
             say(f"Dashboard of the whole run: {dashboard_link(run_id, clock.stamp(start), clock.stamp(end))}")

@@ -1,6 +1,7 @@
 """The day before: aggregators make their offers, and the operator commits. Nothing here sees an outcome."""
 
 import time
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 from hvactwin.controllers.aggregator import aggregation
@@ -9,6 +10,7 @@ from hvactwin.controllers.aggregator.aggregation import Aggregation, aggregate
 from hvactwin.controllers.aggregator.bidder import bidder_for
 from hvactwin.controllers.aggregator.outlook import Outlook, safety_factor
 from hvactwin.controllers.operator import day_ahead
+from hvactwin.core import fallbacks
 from hvactwin.core.basis import Basis
 from hvactwin.core.errors import RunError
 from hvactwin.core.fleet import Fleet
@@ -30,13 +32,10 @@ class Planned:
     system: System
     aggregators: dict[str, Aggregator]
     aggregations: dict[str, Aggregation]  # empty if a plug-in aggregates
+    offers: list[Offer]
     plan: Plan
     warnings: list[str]
     timings_s: dict[str, float]
-
-    @property
-    def offers(self) -> list[Offer]:
-        return [aggregator.offer for aggregator in self.aggregators.values()]
 
 
 def outlook_for(case: Case, index: int) -> Outlook:
@@ -93,6 +92,12 @@ def aggregate_fleet(
 
 
 def plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress: Progress = SILENT) -> Planned:
+    with fallbacks.recording() as noted:
+        planned = _plan(case, index, midnight, workers, progress)
+    return replace(planned, warnings=planned.warnings + fallbacks.as_warnings(noted))
+
+
+def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress: Progress) -> Planned:
     started_s, scenario = time.perf_counter(), case.scenario
     outlook, system = outlook_for(case, index), system_for(case, index, midnight)
     aggregations: dict[str, Aggregation] = {}
@@ -105,7 +110,8 @@ def plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress:
             aggregations[name] = aggregate_fleet(
                 case, name, fleet, outlook, scenario.dispatch.scenarios, workers, progress
             )
-    offers = [one.offer for one in (aggregators or aggregations).values()]
+    # A plug-in keeps its own offer, and could change it later.
+    offers = [deepcopy(one.offer) for one in aggregators.values()] + [one.offer for one in aggregations.values()]
     aggregated_s = time.perf_counter()
 
     refinable = {i: bidder for i, one in enumerate(aggregations.values()) if (bidder := bidder_for(one, workers))}
@@ -117,7 +123,8 @@ def plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress:
     warnings = [f"Fleet {name}: {text}" for name, one in aggregations.items() for text in one.warnings]
     warnings += _plan_warnings(found, offers)
     aggregators |= {name: TrackingAggregator(one) for name, one in aggregations.items()}
-    return Planned(system, aggregators, aggregations, found, warnings, timings_s)
+    offers = [one.offer for one in aggregations.values()] or offers
+    return Planned(system, aggregators, aggregations, offers, found, warnings, timings_s)
 
 
 def _plan_warnings(found: Plan, offers: list[Offer]) -> list[str]:
@@ -143,7 +150,7 @@ def _plan_warnings(found: Plan, offers: list[Offer]) -> list[str]:
 def _plugged_in(case: Case, path: str, fleet: Fleet, outlook: Outlook) -> Aggregator:
     make = load_plugin("aggregator", path, case.folder)
     try:
-        aggregator: Aggregator = make(fleet, outlook)
+        aggregator: Aggregator = make(*deepcopy((fleet, outlook)))
         if not isinstance(aggregator.offer, Offer):
             raise TypeError(f"its offer is a {type(aggregator.offer).__name__}, not an Offer")
         aggregator.offer.check(outlook.basis)

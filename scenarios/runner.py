@@ -1,15 +1,11 @@
 """A whole run: plan and simulate each day, then sum up, audit and report."""
 
-import filecmp
 import gc
-import platform
 import re
 import secrets
-import tempfile
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +16,10 @@ from hvactwin.core.errors import HvactwinError, InputError, RunError
 from hvactwin.progress import SILENT, Bars, Progress
 from hvactwin.results import summary as figures
 from hvactwin.results.audit import audit_run
+from hvactwin.results.destination import Destination
 from hvactwin.results.folder import (
     FORMAT,
     Run,
-    claim,
     day_folder,
     read_day_arrays,
     read_json,
@@ -31,10 +27,12 @@ from hvactwin.results.folder import (
     write_json,
 )
 from hvactwin.results.influx import InfluxTarget, check_connection
+from hvactwin.results.influx_clock import Clock
 from hvactwin.results.report import write_report
 from hvactwin.results.tables import join_tables, table_files
 from hvactwin.scenarios import planning
 from hvactwin.scenarios.closed_loop import DayRun
+from hvactwin.scenarios.fingerprint import changed_inputs, changed_software, fingerprint, versions
 from hvactwin.scenarios.loading import LoadedCase, load_case
 from hvactwin.scenarios.midnight import Midnight, true_fleet
 from hvactwin.scenarios.monitoring import monitoring
@@ -44,8 +42,6 @@ from hvactwin.scenarios.world import Stage
 from hvactwin.scenarios.writing import write_case
 from hvactwin.sims.plant import UNCERTAIN
 from hvactwin.workers import Workers
-
-_LIBRARIES = ("hvactwin", "mosaik", "cvxpy", "highspy", "numpy", "scipy", "numba", "pandas")
 
 
 def run(
@@ -77,19 +73,26 @@ def run(
         check_connection(InfluxTarget(influx.url, influx.bucket, influx.org))
     if resume and (out is None or overwrite):
         raise InputError("--resume: needs the run's folder in --out, and cannot go with --overwrite.")
-    if resume and out and (Path(out) / "summary.json").exists():
-        folder, head = Path(out), _resumed(case, Path(out))
-        if head["status"] == "complete":
-            return Run(folder)
+    head = opening_summary(case)
+    destination = Destination.to_resume(Path(out)) if resume and out else None
+    if destination is None:
+        destination = Destination.claim(None if out is None else Path(out), default_folder("runs", case), overwrite)
+        _write_inputs(case, destination, head)
+    elif _check_same_inputs(destination, head)["status"] == "complete":
+        destination.take_over()
+        return Run(destination.home)
     else:
-        folder = claim(None if out is None else Path(out), default_folder("runs", case), overwrite)
-        head = opening_summary(case)
-        write_json(folder / "summary.json", head)
-        _write_inputs(case, folder)
-    _Runner(case, folder, head, started_s, Bars() if progress else SILENT).run(
-        Workers(cores, scheduler), speed, shift_to_now
-    )
-    return Run(folder)
+        destination = _resumed(case, destination, head)
+    try:
+        runner = _Runner(case, destination, head, started_s, Bars() if progress else SILENT)
+        runner.run(Workers(cores, scheduler), speed, shift_to_now)
+    except RunError as error:
+        if destination.replaces:
+            kept = f"The earlier results in {destination.home} are untouched; this attempt is in {destination.work}."
+            raise RunError(f"{error} {kept}") from error
+        raise
+    destination.take_over()
+    return Run(destination.home)
 
 
 def prepare(scenario: str | Path = "houses", overrides: Mapping[str, Any] | None = None) -> Stage:
@@ -121,44 +124,60 @@ def opening_summary(case: LoadedCase) -> dict[str, Any]:
             "recorded_rows": sum(len(recorded_rows(case, name)) for name in case.fleets),
         },
         "warnings": list(case.warnings),
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
+        "versions": versions(),
+        "fingerprint": fingerprint(case),
         "input_hashes": case.input_hashes,
     }
 
 
-def _write_inputs(case: LoadedCase, folder: Path) -> None:
+def _write_inputs(case: LoadedCase, destination: Destination, head: dict[str, Any]) -> None:
+    folder = destination.work
+    write_json(folder / "summary.json", head)
     write_case(case, folder)
+    destination.refuse_clashes()
     if case.scenario.twin.parameter_error and case.fleets:
         fleets = [true_fleet(case, name) for name in case.fleets]
         tables = [pd.DataFrame({key: getattr(fleet, key) for key in ("id", *UNCERTAIN)}) for fleet in fleets]
         pd.concat(tables).to_csv(folder / "true_fleet.csv", index=False)
 
 
-def _resumed(case: LoadedCase, folder: Path) -> dict[str, Any]:
+def _check_same_inputs(destination: Destination, head: dict[str, Any]) -> dict[str, Any]:
+    """Returns the summary of the run that is to be resumed."""
+    folder = destination.work
     earlier = read_summary(folder)
-    with tempfile.TemporaryDirectory() as scratch:
-        write_case(case, Path(scratch))
-        names = [str(path.relative_to(scratch)) for path in Path(scratch).rglob("*") if path.is_file()]
-        _, different, missing = filecmp.cmpfiles(scratch, folder, names, shallow=False)
-    if different or missing:
+    if changed := changed_inputs(head["fingerprint"], earlier, folder):
         raise InputError(
-            f"--resume: {folder} was started with another {', '.join(different + missing)}. Give the same scenario "
-            f"and --set options, or resume with: hvactwin run {folder} --out {folder} --resume"
+            f"--resume: {folder} was started with another {', '.join(changed)}. Give the same scenario, --set options "
+            f"and plug-ins, or start again with --overwrite. Its own inputs: hvactwin run {folder} --out "
+            f"{destination.home} --resume"
         )
-    if earlier["status"] == "complete":
-        return earlier
-    return opening_summary(case) | {key: earlier[key] for key in ("run_id", "input_hashes")}
+    return earlier
+
+
+def _resumed(case: LoadedCase, destination: Destination, head: dict[str, Any]) -> Destination:
+    """Take the earlier run's identity into ``head``. Days that other software simulated are not built on."""
+    earlier = read_summary(destination.work)
+    head.update(run_id=earlier["run_id"], input_hashes=earlier["input_hashes"])
+    if software := changed_software(earlier):
+        head["warnings"].append(f"The run was started with {', '.join(software)}, so it began again on its first day.")
+        clock = Clock.stored(destination.work, head["run_id"])
+        destination = Destination.claim(destination.home, destination.home, overwrite=True)
+        _write_inputs(case, destination, head)
+        if clock:
+            clock.save(destination.work, head["run_id"])
+    return destination
 
 
 @dataclass
 class _Runner:
     case: LoadedCase
-    folder: Path
+    destination: Destination
     head: dict[str, Any]
     started_s: float
     progress: Progress
 
     def __post_init__(self) -> None:
+        self.folder = self.destination.work
         self._records: list[figures.DayRecord] = []
         self._parts = [day_folder(self.folder, inputs.day.date) for inputs in self.case.days]
 
@@ -181,7 +200,7 @@ class _Runner:
         case, head, progress = self.case, self.head, self.progress
         midnight = Midnight.first(case)
         span = case.days[0].day.start, case.days[-1].day.end
-        names = self.folder, head["run_id"], head["name"]
+        names = self.destination, head["run_id"], head["name"]
         with monitoring(
             case.scenario.influx, *names, *span, speed, shift_to_now, progress.say, head["warnings"]
         ) as stream:
@@ -207,16 +226,8 @@ class _Runner:
         warnings = [
             f"{one['start'][:10]}: {text}" if dated else text for one in self._records for text in one["warnings"]
         ]
-        if simulated and summary["dispatch"]["relaxed_steps"]:
-            warnings.append(
-                f"In {summary['dispatch']['relaxed_steps']} steps real-time dispatch could not keep the balance or "
-                "every line limit, or had to stop re-planning an offer. See system.csv and lines.csv."
-            )
-        if simulated and summary["energy_mwh"]["shed"] > 1e-3:
-            warnings.append(
-                f"{summary['energy_mwh']['shed']:,.1f} MWh of load was shed: the committed units, their ramps or the "
-                "lines could not cover what happened. See shed_mw in system.csv."
-            )
+        if simulated:
+            warnings += figures.outcome_warnings(summary)
         timings_s = figures.timings_s(self._records) | {"total": time.perf_counter() - self.started_s}
         return summary | {"warnings": self.head["warnings"] + warnings, "timings_s": timings_s}
 

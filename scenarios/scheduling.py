@@ -12,13 +12,15 @@ import pandas as pd
 from hvactwin.controllers.aggregator.bidder import bidder_for
 from hvactwin.controllers.aggregator.cheapest import cheapest_point
 from hvactwin.controllers.aggregator.outlook import thermostat_kw
+from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
 from hvactwin.progress import SILENT, Bars, Progress
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.prices import read_prices
-from hvactwin.results.folder import claim, write_json
-from hvactwin.results.summary import comfort_of
+from hvactwin.results.destination import Destination
+from hvactwin.results.folder import write_json
+from hvactwin.results.summary import comfort_of, comfort_warnings
 from hvactwin.results.tables import TableWriter
 from hvactwin.scenarios.case import Case
 from hvactwin.scenarios.loading import load_case
@@ -59,13 +61,15 @@ def schedule(
     if case.scenario.plugins.aggregator or case.scenario.plugins.buildings:
         raise InputError("plugins: schedule uses our own aggregator and buildings. Remove the plug-in, or use run.")
     usd_per_mwh = [read_prices(prices, inputs.day, findings) for inputs in case.days]
-    folder = claim(None if out is None else Path(out), default_folder("schedules", case), overwrite)
+    destination = Destination.claim(None if out is None else Path(out), default_folder("schedules", case), overwrite)
+    folder = destination.work
     summary: dict[str, Any] = opening_summary(case) | {"kind": "schedule"}
     write_json(folder / "summary.json", summary)
     write_case(case, folder)
+    destination.refuse_clashes()
 
     timezone = case.scenario.time.timezone
-    with TableWriter(folder, timezone, tables=()) as tables:
+    with TableWriter(folder, timezone, tables=()) as tables, fallbacks.recording() as noted:
         days = _Days(case, tables, Workers(cores, scheduler), Bars() if progress else SILENT)
         profile = pd.concat([days.schedule(index, day_prices) for index, day_prices in enumerate(usd_per_mwh)])
     profile.round(6).to_csv(folder / "schedule.csv", index=False)
@@ -74,22 +78,28 @@ def schedule(
         step_h * float(profile["price_usd_per_mwh"] @ profile[mw]) for mw in ("hvac_mw", "baseline_mw")
     )
     missed_mwh = step_h * float((profile["hvac_mw"] - profile["scheduled_mw"]).abs().sum())
-    warnings = summary["warnings"] + list(dict.fromkeys(findings.warnings)) + days.warnings
+    warnings = (
+        summary["warnings"] + list(dict.fromkeys(findings.warnings)) + days.warnings + fallbacks.as_warnings(noted)
+    )
     if missed_mwh > 1e-5 * step_h * profile["scheduled_mw"].sum():
         warnings.append(f"The offer promised too much: the buildings miss the schedule by {missed_mwh:.3g} MWh.")
+    if cost_usd > baseline_usd + 0.005:
+        warnings.append(f"The schedule costs {cost_usd - baseline_usd:,.2f} USD more than thermostats alone.")
+    comfort = comfort_of(days.standings, len(case.days))
     summary |= {
         "status": "complete",
         "cost_usd": {"total": cost_usd, "baseline": baseline_usd},
         "saving_usd": baseline_usd - cost_usd,
         "undeliverable_mwh": missed_mwh,
         "borrowed_mwh": sum(fleet["borrowed_mwh"] for fleet in days.standings[-len(case.fleets) :]),
-        "comfort": comfort_of(days.standings, len(case.days)),
-        "warnings": warnings,
+        "comfort": comfort,
+        "warnings": warnings + comfort_warnings(comfort),
         "timings_s": {"aggregation": days.aggregation_s, "total": time.perf_counter() - started_s},
     }
     write_json(folder / "summary.json", summary)
+    destination.take_over()
     times = pd.to_datetime(profile["time"], utc=True).dt.tz_convert(timezone)
-    return Schedule(folder, summary, profile.assign(time=times).reset_index(drop=True))
+    return Schedule(destination.home, summary, profile.assign(time=times).reset_index(drop=True))
 
 
 class _Days:

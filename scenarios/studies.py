@@ -12,7 +12,8 @@ from hvactwin.progress import SILENT, Bars
 from hvactwin.readers.findings import suggestion
 from hvactwin.results import study_figures as figures
 from hvactwin.results.charts import Section, write_page
-from hvactwin.results.folder import Run, claim, numbers_of
+from hvactwin.results.destination import claim
+from hvactwin.results.folder import Run, numbers_of
 from hvactwin.scenarios.loading import load_case
 from hvactwin.scenarios.members import Member, run_members
 from hvactwin.scenarios.validation import validate

@@ -3,7 +3,8 @@
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from itertools import product
 from pathlib import Path
@@ -15,7 +16,8 @@ from hvactwin.core.errors import InputError
 from hvactwin.progress import SILENT, Bars
 from hvactwin.readers.findings import Findings
 from hvactwin.results.comparison import write_comparison
-from hvactwin.results.folder import claim, numbers_of, read_json, write_json
+from hvactwin.results.destination import claim
+from hvactwin.results.folder import numbers_of, read_json, write_json
 from hvactwin.scenarios import settings
 from hvactwin.scenarios.members import Member, run_members
 from hvactwin.workers import Workers
@@ -36,7 +38,8 @@ def sweep(
     """Run each combination of the values in ``vary``, whose keys are dotted. Returns a row for each member.
 
     Members that share ``time.start`` and ``seed`` are compared in pairs, against the first value of the other
-    keys. A sweep already in ``out`` is continued. ``attrs["page"]`` is the path of the comparison page.
+    keys. A sweep already in ``out`` is continued, and members whose inputs or software have changed run again.
+    ``attrs["page"]`` is the path of the comparison page, and ``attrs["warnings"]`` a list of texts.
     """
     overrides = dict(overrides or {})
     members, identity = _members(scenario, vary, overrides)
@@ -59,8 +62,23 @@ def sweep(
     finally:
         table = pd.DataFrame([_row(member, summaries.get(member.name, {"status": "not run"})) for member in members])
         table.to_csv(folder / "results.csv", index=False)
-        table.attrs["page"] = write_comparison(folder, table, list(vary))
+        table.attrs["warnings"] = _stale_members(summaries.values())
+        periods = [_period(summaries.get(member.name, {})) for member in members]
+        table.attrs["page"] = write_comparison(folder, table, list(vary), periods, table.attrs["warnings"])
     return table
+
+
+def _period(summary: dict[str, Any]) -> tuple[str, str] | None:
+    return (summary["start"][:10], summary["end"][:10]) if summary.get("status") == "complete" else None
+
+
+def _stale_members(summaries: Iterable[dict[str, Any]]) -> list[str]:
+    causes = Counter(", ".join(one["run_again_for"]) for one in summaries if one.get("run_again_for"))
+    return [
+        f"{count:,} of the members were run again, because {cause} had changed. Their earlier folders are in "
+        "members/superseded."
+        for cause, count in causes.items()
+    ]
 
 
 def _members(

@@ -6,6 +6,7 @@ import pickle
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -50,6 +51,8 @@ _WIRES = (
     ("buildings", "recorder", "standing", False),
     ("buildings", "recorder", "closing", False),
     ("aggregator", "recorder", "control", False),
+    ("aggregator", "recorder", "fallbacks", False),
+    ("operator", "recorder", "fallbacks", False),
     ("grid", "influx", "records", False),
     ("buildings", "influx", "records", False),
 )
@@ -151,9 +154,14 @@ async def _run(case: Case, stage: Stage, stream: InfluxStream | None, folder: Pa
         await world.run(stage.until, print_progress=False)
 
 
-def simulate(case: Case, stage: Stage, receive: Callable[[int, Inputs], None], stream: InfluxStream | None) -> None:
-    """Run the day, passing each step's outputs to ``receive``. Ctrl-C stops it between two steps."""
-    stop, received = threading.Event(), -1
+def simulate(
+    case: Case, stage: Stage, receive: Callable[[int, Inputs], None], stream: InfluxStream | None, speed: float | None
+) -> None:
+    """Run the day, passing each step's outputs to ``receive``. Ctrl-C stops it between two steps.
+
+    ``speed`` paces it at that many times the wall clock.
+    """
+    stop, received, started_s = threading.Event(), -1, time.perf_counter()
 
     def record(step: int, inputs: Inputs) -> None:
         nonlocal received
@@ -161,6 +169,9 @@ def simulate(case: Case, stage: Stage, receive: Callable[[int, Inputs], None], s
             raise RunError("interrupted")
         receive(step, inputs)
         received = step
+        if speed and step < stage.day.steps:
+            due_s = started_s + (step + 1) * 60 * stage.day.step_minutes / speed
+            stop.wait(min(due_s - time.perf_counter(), threading.TIMEOUT_MAX))
 
     stage = Stage(stage.day, stage.setups | {"recorder": {"main": {"day": stage.day, "receive": record}}})
     # A thread of its own lets the world run where an event loop already does, as in a notebook.

@@ -70,15 +70,14 @@ class InfluxStream:
             self.points += len(lines)
             self._backlog.extend(lines)
 
-    @property
-    def warnings(self) -> list[str]:
+    def warnings(self, run_folder: Path) -> list[str]:
         url = self._connection.target.url
         missing = self.points - self.delivered_points
         if missing:
             cause = self._failure or "it was too slow"
             return [
                 f"InfluxDB at {url} did not confirm {missing:,} of {self.points:,} points ({cause}). "
-                f"Complete the series with: hvactwin push {shlex.quote(str(self._folder))}"
+                f"Complete the series with: hvactwin push {shlex.quote(str(run_folder))}"
             ]
         if self._failure:
             return [f"InfluxDB at {url} was away for a while ({self._failure}). Every point arrived in the end."]

@@ -1,6 +1,7 @@
 """The true buildings, beside a copy of them on thermostats alone. Arrays may have a leading axis of samples."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -46,10 +47,10 @@ class EtpBuildings:
 
 
 class CheckedBuildings:
-    """Wraps a plug-in, so that malformed output is named where it arises."""
+    """Wraps a plug-in, so that malformed output is named where it arises, and it shares no array with us."""
 
     def __init__(self, model: Callable[[Fleet, float], BuildingModel], fleet: Fleet, step_h: float) -> None:
-        self._inner, self._shape = model(fleet, step_h), (len(fleet),)
+        self._inner, self._shape = model(deepcopy(fleet), step_h), (len(fleet),)
         self._name = type(self._inner).__name__
 
     @property
@@ -58,10 +59,11 @@ class CheckedBuildings:
         return State(air_c, mass_c)
 
     def begin_step(self, outdoor_c: float | Floats, ghi_w_per_m2: float) -> Floats:
-        return checked(self._inner.begin_step(outdoor_c, ghi_w_per_m2), self._shape, f"{self._name}.begin_step")
+        asked_kw = self._inner.begin_step(outdoor_c, ghi_w_per_m2)
+        return checked(asked_kw, self._shape, f"{self._name}.begin_step").copy()
 
     def end_step(self, power_kw: Floats, outdoor_c: float | Floats) -> None:
-        self._inner.end_step(power_kw, outdoor_c)
+        self._inner.end_step(power_kw.copy(), outdoor_c)
 
 
 def with_parameter_error(fleet: Fleet, share: float, random: np.random.Generator) -> Fleet:

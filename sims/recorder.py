@@ -15,7 +15,7 @@ class Recorder(Part):
     day: Day
     receive: Callable[[int, Inputs], None]
 
-    attributes = ("records", "totals", "standing", "closing", "control")
+    attributes = ("records", "totals", "standing", "closing", "control", "fallbacks")
     phases = (APPLY,)
     closes_day = True
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hvactwin.core.arrays import Floats
 from hvactwin.core.comfort import delivered_mw
-from hvactwin.core.market import Plan, System
+from hvactwin.core.market import Plan, System, Tariff
 from hvactwin.core.messages import Dispatch, Reading
 from hvactwin.results.tables import COLUMNS, rows
 from hvactwin.stepping import APPLY, Inputs, Part, Simulator, by_sender, only
@@ -99,6 +99,7 @@ class Settlement(Part):
         )
         sold_mw = (fleets["raise_capacity_mw"] + fleets["lower_capacity_mw"]).sum()
         called_mw, online = np.abs(fleets["called_mw"]).sum(), plan.online_share[step]
+        deficit_mw, surplus_mw = max(-whole["imbalance_mw"], 0), max(whole["imbalance_mw"], 0)
         per_hour = {
             "cost_usd.fuel": system.fuel_usd_per_h(plan.scheduled_mw[step], online).sum(),
             "cost_usd.schedule_slack": system.dearest_usd_per_mwh * (plan.curtailed_mw[step] + plan.shed_mw[step]),
@@ -106,14 +107,18 @@ class Settlement(Part):
             "cost_usd.reserve_deployment": tariff.reserve_deployment_usd_per_mwh * called_mw,
             "cost_usd.regulation": system.regulation_usd_per_mwh @ np.abs(dispatch.power_mw - plan.scheduled_mw[step]),
             "cost_usd.curtailment": tariff.curtailment_usd_per_mwh * whole["curtailed_mw"],
-            "cost_usd.shedding": tariff.shedding_usd_per_mwh * whole["shed_mw"],
-            "cost_usd.imbalance": tariff.imbalance_usd_per_mwh * abs(whole["imbalance_mw"]),
+            "cost_usd.shedding": tariff.shedding_usd_per_mwh * (whole["shed_mw"] + deficit_mw),
+            "cost_usd.imbalance": _imbalance_usd_per_h(
+                tariff, deficit_mw, surplus_mw, whole["wind_mw"] - whole["curtailed_mw"]
+            ),
             "fuel_burnt_usd": system.fuel_usd_per_h(dispatch.power_mw, online).sum(),
             "reserve.sold_mwh": sold_mw,
             "reserve.called_mwh": called_mw,
             "reserve.delivered_mwh": delivered_mw(fleets["called_mw"], fleets["delivered_mw"]).sum(),
             "energy_mwh.imbalance": abs(whole["imbalance_mw"]),
-        } | {f"energy_mwh.{name}": whole[f"{name}_mw"] for name in ("load", "hvac", "wind", "curtailed", "shed")}
+            "energy_mwh.shed": whole["shed_mw"] + deficit_mw,
+            "energy_mwh.deficit": deficit_mw,
+        } | {f"energy_mwh.{name}": whole[f"{name}_mw"] for name in ("load", "hvac", "wind", "curtailed")}
         for key, value in per_hour.items():
             self._totals[key] += float(value) * self.day.step_h
         switches = self._switches[step]
@@ -122,6 +127,19 @@ class Settlement(Part):
         )
         self._totals["relaxed_steps"] += bool(dispatch.relaxed)
         self._totals["steps"] += 1
+
+
+def _imbalance_usd_per_h(tariff: Tariff, deficit_mw: float, surplus_mw: float, wind_used_mw: float) -> float:
+    """Leaving the grid out of balance is never cheaper than the shedding or curtailment that would balance it.
+
+    A deficit has already been charged as shedding, so only a higher price for imbalance adds to that.
+    """
+    usd_per_mwh = tariff.imbalance_usd_per_mwh
+    return (
+        max(usd_per_mwh - tariff.shedding_usd_per_mwh, 0) * deficit_mw
+        + usd_per_mwh * surplus_mw
+        + max(tariff.curtailment_usd_per_mwh - usd_per_mwh, 0) * min(surplus_mw, max(wind_used_mw, 0))
+    )
 
 
 class GridSimulator(Simulator):

@@ -1,8 +1,11 @@
 """Small cases that the tests share."""
 
 import json
+import os
+import signal
 import subprocess
 import sys
+import time
 from datetime import date
 
 import numpy as np
@@ -25,6 +28,10 @@ SMALL = {
 
 # For tests of the loop itself, which need no tight offer.
 QUICK = SMALL | {"aggregation.refine": False, "time.step_minutes": 15}
+
+
+# For tests of files and messages: a whole run in about a second.
+TINY = QUICK | {"time.period_minutes": 240, "time.step_minutes": 60, "fleets.houses.buildings": 3}
 
 
 def random_fleet(random, size, stiff=None, heating=None):
@@ -91,8 +98,31 @@ def integrate(fleet, start, step_h, outdoor_c, power_kw, air_gain_kw, mass_gain_
     return np.array(states)
 
 
-def cli(*words, cwd=None):
-    return subprocess.run([sys.executable, "-m", "hvactwin", *map(str, words)], capture_output=True, text=True, cwd=cwd)
+def cli(*words, cwd=None, **environment):
+    command = [sys.executable, "-m", "hvactwin", *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=os.environ | environment)
+
+
+def started(folder, keys, *options, scenario="houses"):
+    words = [sys.executable, "-m", "hvactwin", "run", scenario, "--out", folder, *as_options(keys), *options]
+    # A test runner may have been started with Ctrl-C ignored.
+    return subprocess.Popen(
+        words, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)
+    )
+
+
+def wait_for(path, process):
+    while not (path.exists() and path.stat().st_size):
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.02)
+
+
+def files_in(folder):
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def warnings_of(run):
+    return "\n".join(run.summary["warnings"])
 
 
 def as_options(overrides):

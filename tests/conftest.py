@@ -1,13 +1,15 @@
 import os
 
 import pytest
-from builders import SMALL
+from builders import SMALL, TINY
 
 import hvactwin
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_cache(tmp_path_factory):
+def _own_environment(tmp_path_factory):
+    for name in ("INFLUX_URL", "INFLUX_TOKEN"):
+        os.environ.pop(name, None)
     os.environ["HVACTWIN_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 
@@ -15,3 +17,8 @@ def _own_cache(tmp_path_factory):
 def small_run(tmp_path_factory):
     """A finished run's folder. Copy it before changing it."""
     return hvactwin.run("houses", tmp_path_factory.mktemp("small") / "run", SMALL).folder
+
+
+@pytest.fixture(scope="session")
+def tiny_run(tmp_path_factory):
+    return hvactwin.run("houses", tmp_path_factory.mktemp("tiny") / "run", TINY).folder

@@ -1,6 +1,8 @@
 """Plug-ins for the tests, good and bad."""
 
 import os
+from copy import deepcopy
+from dataclasses import is_dataclass, replace
 
 import numpy as np
 
@@ -76,3 +78,61 @@ class Raises(EtpBuildings):
 class Dies(Raises):
     def fail(self):
         os._exit(9)
+
+
+def scribble(thing):
+    """Overwrite every array of numbers that can be reached from here, and whatever it is a view of."""
+    if isinstance(thing, np.ndarray):
+        while isinstance(thing.base, np.ndarray):
+            thing = thing.base
+        if thing.dtype.kind == "f" and thing.flags.writeable:
+            thing[...] = 1.0
+    elif isinstance(thing, list | tuple):
+        for part in thing:
+            scribble(part)
+    elif is_dataclass(thing):
+        scribble(list(vars(thing).values()))
+
+
+class ScribblingAggregator(Idle):
+    def __init__(self, fleet, outlook):
+        super().__init__(fleet, outlook)
+        self.baseline_mw, self.offer = self.offer.baseline_mw.copy(), deepcopy(self.offer)
+        scribble((fleet, outlook))
+
+    def report(self, step, measured):
+        scribble((measured, self.offer))
+        return Report(self.baseline_mw[step])
+
+
+class ScribblingOperator(LookAheadOperator):
+    def __init__(self, system, offers, plan):
+        super().__init__(*deepcopy((system, offers, plan)))
+        scribble((system, offers, plan))
+
+
+class ScribblingBuildings(EtpBuildings):
+    def __init__(self, fleet, step_h):
+        super().__init__(deepcopy(fleet), step_h)
+        scribble(fleet)
+
+    def end_step(self, power_kw, outdoor_c):
+        super().end_step(power_kw, outdoor_c)
+        scribble(power_kw)
+
+
+class HidesItsShedding(LookAheadOperator):
+    def dispatch(self, step, reading, reports):
+        dispatch, calls = super().dispatch(step, reading, reports)
+        return replace(dispatch, shed_mw=0 * dispatch.shed_mw), calls
+
+
+class HidesItsCurtailment(LookAheadOperator):
+    def dispatch(self, step, reading, reports):
+        dispatch, calls = super().dispatch(step, reading, reports)
+        return replace(dispatch, curtailed_mw=0 * dispatch.curtailed_mw), calls
+
+
+class FlatOut(Idle):
+    def command(self, step, call):
+        return np.full(self.size, 1e3)

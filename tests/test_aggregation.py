@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.optimize import linprog
 
 import hvactwin
-from hvactwin.controllers.aggregator import cache, mapped
+from hvactwin.controllers.aggregator import mapped
 from hvactwin.controllers.aggregator.aggregation import Settings, aggregate
 from hvactwin.controllers.aggregator.bidder import bidder_for
 from hvactwin.controllers.aggregator.cheapest import cheapest_point
@@ -16,6 +16,7 @@ from hvactwin.controllers.aggregator.fit import Fitter
 from hvactwin.controllers.aggregator.objective import trace_weights
 from hvactwin.controllers.aggregator.outlook import margins, safety_factor
 from hvactwin.controllers.aggregator.reference import fit_by_lp
+from hvactwin.core import lp
 from hvactwin.core.thermal import ThermalModel
 from hvactwin.core.weather import ErrorModel, between_hours
 from hvactwin.scenarios.presets import preset_fleet
@@ -34,9 +35,11 @@ def uncertain(outlook, sigma_k, **changes):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_dense_simplex_agrees_with_scipy(seed):
+def test_the_dense_simplex_agrees_with_scipy(seed, monkeypatch):
     random = np.random.default_rng(seed)
-    for unit in pool_of(random_fleet(random, 3), certain_outlook()).polytopes():
+    units = pool_of(random_fleet(random, 3), certain_outlook()).polytopes()
+    monkeypatch.setattr(lp, "solve", lambda highs: pytest.fail("HiGHS had to take over"))
+    for unit in units:
         costs = random.standard_normal((3, unit.size)) * (random.random((3, unit.size)) < 0.7)
         for cost, point in zip(costs, unit.lowest(costs), strict=True):
             best = linprog(
@@ -57,6 +60,7 @@ def test_the_fast_fit_nears_lp_20_and_is_safe_however_early_it_stops():
         middle = unit.rows @ (early[:, -1] + unit.idle) - unit.centre
         least, most = base.reach(unit.rows @ early[:, :-1])
         assert (middle + most).max() < 1 + 1e-6 and (middle + least).min() > -1 - 1e-6
+        assert max((middle + most).max(), -(middle + least).min()) > 0.9 and (most - least).max() > 0.1
 
 
 @pytest.mark.parametrize("kind", ["spline", "step"])
@@ -81,20 +85,6 @@ def test_the_offer_does_not_grow_with_the_fleet_and_warm_starts_keep_most(monkey
     lean = aggregate(preset_fleet("houses", 150), outlook, Settings(), Workers(1)).offer
     assert small.rows.shape == full.rows.shape
     assert 0.8 < lean.change_mw.trace() / full.change_mw.trace() != 1
-
-
-def test_the_cache_is_used_only_for_the_same_inputs_and_survives_damage(tmp_path, monkeypatch):
-    monkeypatch.setenv("HVACTWIN_CACHE", str(tmp_path))
-    fleet, outlook, fitted = preset_fleet("houses", 3), certain_outlook(**COARSE), []
-
-    def offer(fleet):
-        return aggregate(fleet, outlook, Settings(), Workers(1), fitted.append).offer.change_mw.toarray()
-
-    first = offer(fleet)
-    assert np.array_equal(offer(fleet), first) and fitted == [3]
-    next(cache.folder().iterdir()).write_bytes(b"damaged")
-    assert np.array_equal(offer(fleet), first) and fitted == [3, 3]
-    assert not np.array_equal(offer(replace(fleet, band_k=fleet.band_k + 0.1)), first)
 
 
 def test_safety_factors_are_the_published_ones():

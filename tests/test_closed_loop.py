@@ -1,16 +1,12 @@
 import shutil
 import signal
-import subprocess
-import sys
-import time
 
 import numpy as np
 import pandas as pd
 import pytest
-from builders import QUICK, SMALL, as_options, assert_same_tables, cli, integrate
+from builders import QUICK, SMALL, as_options, assert_same_tables, cli, integrate, started, wait_for
 
 import hvactwin
-from hvactwin.controllers.operator.search import Search
 
 
 def test_an_ode_integrator_reproduces_the_recorded_temperatures(small_run):
@@ -92,17 +88,6 @@ def test_several_fleets_a_sampled_record_and_a_wrong_twin(tmp_path):
     assert len(pd.read_csv(whole.folder / "true_fleet.csv")) == 10
 
 
-def test_a_time_limit_with_a_plan_is_visible(tmp_path, monkeypatch):
-    def out_of_time(search, gap):
-        search.dive()
-        raise TimeoutError
-
-    monkeypatch.setattr(Search, "close_gap", out_of_time)
-    summary = hvactwin.run("houses", tmp_path, QUICK | {"aggregation.method": "none"}).summary
-    assert summary["dispatch"]["status"] == "time_limit" and summary["dispatch"]["gap"] > 0.02
-    assert "dispatch.time_limit_s" in summary["warnings"][0]
-
-
 def test_exit_codes_and_an_existing_folder(small_run, tmp_path):
     folder = shutil.copytree(small_run, tmp_path / "run")
     (folder / "notes.txt").write_text("mine")
@@ -113,24 +98,10 @@ def test_exit_codes_and_an_existing_folder(small_run, tmp_path):
 
     failed = cli("run", "houses", "--out", folder, "--overwrite", *as_options(SMALL | {"fleets.houses.count": 1e6}))
     assert failed.returncode == 1 and "No day-ahead plan" in failed.stderr and "Traceback" not in failed.stderr
-    assert hvactwin.open_run(folder).summary["status"] == "failed"
-    assert (folder / "notes.txt").exists() and not (folder / "system.csv").exists()
+    assert hvactwin.open_run(folder / "unfinished-run").summary["status"] == "failed"
+    assert (folder / "notes.txt").exists() and (folder / "summary.json").read_bytes() == before
     with pytest.raises(hvactwin.InputError, match="already holds files"):
         hvactwin.run("houses", tmp_path, SMALL, overwrite=True)
-
-
-def started(folder, keys, *options):
-    words = [sys.executable, "-m", "hvactwin", "run", "houses", "--out", folder, *as_options(keys), *options]
-    # A test runner may have been started with Ctrl-C ignored.
-    return subprocess.Popen(
-        words, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)
-    )
-
-
-def wait_for(path, process):
-    while not (path.exists() and path.stat().st_size):
-        assert process.poll() is None, process.stderr.read()
-        time.sleep(0.02)
 
 
 def test_ctrl_c_keeps_what_was_simulated(tmp_path):

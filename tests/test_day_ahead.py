@@ -2,6 +2,7 @@ import itertools
 import time
 from dataclasses import replace
 
+import cvxpy as cp
 import highspy
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from builders import SMALL
 from hvactwin import RunError
 from hvactwin.controllers.operator import wind
 from hvactwin.controllers.operator.day_ahead import Settings, new_search, plan_day
+from hvactwin.controllers.operator.matrix import Matrix
 from hvactwin.controllers.operator.model import Commitment
 from hvactwin.controllers.operator.search import Search
 from hvactwin.core import lp
@@ -174,3 +176,28 @@ def test_a_day_can_follow_a_midnight_output_above_its_own_forecast():
     system = with_units(system, initial_p_mw=yesterday_mw, initial_on_h=np.array([9, -9, -9]))
     found = plan_day(replace(system, initial_online_share=np.array([1.0, 0, 0])), [], Settings(scenarios=1))
     assert found.on[0].tolist() == [1, 0, 0] and found.scheduled_mw[0, 0] < yesterday_mw[0] - 15
+
+
+@pytest.mark.parametrize("basis", ["spline", "step"])
+def test_the_matrix_has_the_residuals_and_cost_that_cvxpy_gives_each_family(basis):
+    case = load_case("houses", SMALL | COARSE | {"aggregation.basis": basis, "aggregation.refine": False})
+    planned = plan(case, 0, Midnight.first(case), Workers(1))
+    model = Commitment(planned.system, planned.offers, planned.plan.wind_scenarios_mw, planned.plan.probability)
+    matrix = Matrix.compile(model)
+    point = np.random.default_rng(0).uniform(0, 9, len(matrix.cost))
+    matrix.assign(point)
+    residual = matrix.rows @ point - matrix.row_bounds[1]
+    for name, family in model.families.items():
+        assert family, name
+        for constraint in family:
+            rows, equality = matrix.constraint_rows(constraint), isinstance(constraint, cp.constraints.Equality)
+            np.testing.assert_allclose(
+                residual[rows], np.ravel(constraint.expr.value, order="F"), atol=1e-8, err_msg=name
+            )
+            assert (matrix.row_bounds[0][rows] == (matrix.row_bounds[1][rows] if equality else -np.inf)).all(), name
+    assert sorted(matrix.family_rows(*model.families)) == list(range(len(residual)))
+    assert matrix.cost @ point + matrix.offset == pytest.approx(sum(cost.value for cost in model.costs_usd.values()))
+    for variable in model.variables():
+        lower, upper = variable.bounds or (0 if variable.is_nonneg() else -np.inf, np.inf)
+        assert (matrix.bounds[0][matrix.columns(variable)] == lower).all()
+        assert (matrix.bounds[1][matrix.columns(variable)] == upper).all()

@@ -54,9 +54,15 @@ def test_images_are_pinned_and_ports_are_on_loopback():
         *re.findall(r"^FROM (\S+)", dockerfile, re.MULTILINE),
     ):
         assert re.search(r":\d+\.\d+\.\d+", image)
-    assert all("healthcheck" in server for server in servers)
-    assert all(port.startswith("127.0.0.1:") for service in services.values() for port in service.get("ports", []))
+    assert ["healthcheck" in server for server in servers] == [True, True]
+    ports = [port for service in services.values() for port in service.get("ports", [])]
+    assert [port.split(":")[0] for port in ports] == ["127.0.0.1"] * 2
     assert re.findall(r"^USER (\S+)", dockerfile, re.MULTILINE) == ["hvactwin"]
+
+
+def test_the_demo_sends_its_token_to_its_own_server_alone():
+    demo = read_yaml("compose.yaml")["services"]["demo"]
+    assert demo["environment"]["INFLUX_URL"] == demo["command"][demo["command"].index("--influx-url") + 1]
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +94,7 @@ def source_uid():
 @pytest.mark.parametrize("dashboard", DASHBOARDS, ids=lambda dashboard: dashboard["uid"])
 def test_every_dashboard_query_returns_data(dashboard, ask, source_uid):
     variables = {}
+    assert dashboard["panels"]
     for variable in dashboard["templating"]["list"]:
         assert variable["datasource"]["uid"] == source_uid
         variables[variable["name"]] = ask(variable["query"], variables)[0]["values"][0][1]

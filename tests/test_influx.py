@@ -13,6 +13,7 @@ from handmade import write_run
 from influx_server import TOKEN, Influxd, assert_holds_run, serving, v2_route, wait_until
 
 from hvactwin.core.errors import InputError, RunError
+from hvactwin.results.destination import Destination
 from hvactwin.results.influx import InfluxTarget, check_connection, push_run, run_link
 from hvactwin.results.influx_clock import Clock
 from hvactwin.scenarios.monitoring import monitoring
@@ -55,7 +56,9 @@ def streaming(folder, url, database, said=None, warnings=None, speed=None, shift
     span = (datetime.fromisoformat(summary[key]) for key in ("start", "end"))
     say, warnings = ([] if said is None else said).append, [] if warnings is None else warnings
     section = Influx(url=url, bucket=database)
-    with monitoring(section, folder, "run-1", summary["name"], *span, speed, shift_to_now, say, warnings) as stream:
+    with monitoring(
+        section, Destination(folder, folder), "run-1", summary["name"], *span, speed, shift_to_now, say, warnings
+    ) as stream:
         yield lambda steps: send(stream, steps)
 
 
@@ -119,7 +122,7 @@ def test_a_short_outage_is_bridged(influxd, database, tmp_path):
         influxd.start()
         send_steps(steps[60:])
     assert_holds_run(influxd, database, tmp_path)
-    assert all("Every point arrived" in warning for warning in warnings)
+    assert len(warnings) == 1 and "Every point arrived" in warnings[0]
 
 
 @pytest.mark.parametrize("speed", [None, 1e6])
@@ -177,7 +180,7 @@ def test_a_hanging_server_holds_up_nothing_and_the_backlog_is_bounded(tmp_path):
         release.set()
     assert bodies[0] == b"system,run=r,scenario=s a_mw=1.000000 1577836800000000000"
     assert len(bodies[1].splitlines()) == 100
-    assert f"{96 * POINTS_PER_STEP - 100:,} of" in stream.warnings[0]
+    assert f"{96 * POINTS_PER_STEP - 100:,} of" in stream.warnings(tmp_path)[0]
 
 
 def test_points_beyond_the_retention_period_are_reported(influxd, tmp_path):
@@ -230,7 +233,7 @@ def test_a_malformed_address_is_refused_unseen(url):
 
 def test_without_a_url_there_is_no_stream(tmp_path):
     now = datetime.now().astimezone()
-    with monitoring(Influx(), tmp_path, "r", "s", now, now, 60, True, pytest.fail, []) as stream:
+    with monitoring(Influx(), Destination(tmp_path, tmp_path), "r", "s", now, now, 60, True, pytest.fail, []) as stream:
         assert stream is None
     assert list(tmp_path.iterdir()) == []
 

@@ -21,15 +21,18 @@ def test_the_manual_runs(tmp_path):
             words = ["bash", "-ec", script] if language == "sh" else [sys.executable, "-c", script]
             done = subprocess.run(words, cwd=tmp_path, env=environment, capture_output=True, text=True)
             assert done.returncode == 0, f"{page}:\n{script}\n{done.stderr}"
-            ran += bool(script)
+            ran += bool(script.strip())
         assert ran, page
 
 
 def test_links_between_pages_lead_somewhere():
+    links = 0
     for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            links += 1
             target = page.parent / path if path else page
             assert target.exists(), f"{page.name}: {path}"
             if anchor:
                 headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
                 assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], anchor
+    assert links > 30

@@ -1,3 +1,5 @@
+import json
+import re
 import threading
 from datetime import date
 
@@ -99,4 +101,7 @@ def test_every_study_runs(name, cases, tmp_path):
     keys |= {f"fleets.{fleet}.{key}": value for fleet in fleets for key, value in (("buildings", 3), ("count", 13))}
     table = hvactwin.study(name, tmp_path, keys, cores=1)
     assert len(pd.read_csv(tmp_path / "table.csv")) == cases and table.expected_cost_usd.nunique() > 1
-    assert table.attrs["page"].stat().st_size > 1e6
+    page = table.attrs["page"].read_text(encoding="utf-8")
+    drawn = [json.loads(text)["data"] for text in re.findall(r'<script type="application/json">(.*?)</script>', page)]
+    assert len(drawn) >= 2 and all(traces and all(trace["y"] for trace in traces) for traces in drawn)
+    assert all(f"{usd:,.0f}" in page for usd in table.expected_cost_usd)

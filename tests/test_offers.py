@@ -114,6 +114,7 @@ def test_doing_nothing_is_on_offer_and_splits_add_up(method, kind):
     if method != "outer":
         assert not aggregation.split(np.zeros(offer.size)).any()
         point = cheapest_point(offer, np.cos(np.arange(basis.size)))
+        assert (offer.change_mw @ point).any() == (method != "none")
         np.testing.assert_allclose(fleet.total_mw(aggregation.split(point).T), offer.change_mw @ point, atol=1e-5)
 
 
@@ -134,6 +135,7 @@ def test_extreme_points_of_the_other_inner_offers_hold(method, seed):
     for prices in (-np.ones(basis.size), np.ones(basis.size), random.standard_normal(basis.size)):
         power_kw = baseline_kw + basis.step_means @ aggregation.split(cheapest_point(aggregation.offer, prices)).T
         assert (power_kw <= fleet.p_max_kw + TOLERANCE).all() and (power_kw >= fleet.p_min_kw - TOLERANCE).all()
+        assert np.abs(power_kw - baseline_kw).max() > 0.01 * fleet.p_max_kw.min()
         assert ((outside_k(power_kw) - alone_k).max(axis=0) < np.where(alone_k.any(axis=0), 0.1, TOLERANCE)).all()
 
 

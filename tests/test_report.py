@@ -90,7 +90,7 @@ def test_the_figures_hold_the_tables(tmp_path):
     dispatch, _, reserve, _, loading = figures(report(tmp_path))
     system, fleets, lines = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("system", "fleets", "lines"))
     supply_mw = sum(plotted(dispatch, name) for name in ("base", "peak", "Wind used", "Load shed"))
-    np.testing.assert_allclose(supply_mw, system["load_mw"] + system["hvac_mw"] + system["imbalance_mw"], atol=1e-3)
+    np.testing.assert_allclose(supply_mw, system["load_mw"] + system["hvac_mw"], atol=1e-3)
     assert supply_mw.index.is_unique, "the repeated hour was folded"
     np.testing.assert_allclose(plotted(reserve, "Called"), fleets["called_mw"], atol=1e-5)
     np.testing.assert_allclose(plotted(reserve, "Delivered"), fleets["delivered_mw"], atol=1e-5)

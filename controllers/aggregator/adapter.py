@@ -68,7 +68,7 @@ class TrackingAggregator:
 
 
 class FleetAggregator(Part):
-    attributes = ("measurement", "dispatch", "report", "commands", "control")
+    attributes = ("measurement", "dispatch", "report", "commands", "control", "fallbacks")
     phases = (MEASURE, SPLIT)
     closes_day = True
 

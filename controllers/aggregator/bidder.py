@@ -7,6 +7,7 @@ import numpy as np
 from hvactwin.controllers.aggregator.aggregation import Aggregation
 from hvactwin.controllers.aggregator.mapped import Mapped, by_chunk, chunks
 from hvactwin.controllers.aggregator.pool import Pool
+from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.offer import Offer
 from hvactwin.workers import Workers
@@ -47,7 +48,16 @@ class Bidder:
         return np.array([self._aggregation.points[group][size] for group, _ in self._parts])
 
     def bid(self, prices: Floats) -> Floats | None:
-        if len(self._rounds) >= min(_MOST_ROUNDS, MOST_ANSWERS // (self._rows * len(prices))):
+        done = len(self._rounds)
+        if done >= _MOST_ROUNDS:
+            fallbacks.note(f"Refinement was still saving money at its limit of {done} rounds. The offer is smaller.")
+            return None
+        if (done + 1) * self._rows * len(prices) > MOST_ANSWERS:
+            fallbacks.note(
+                f"Refinement {f'stopped after round {done}' if done else 'was skipped'}: {self._rows:,} rows times "
+                f"{len(prices)} scenarios a round would pass its limit of {MOST_ANSWERS:,} answers. The offer is "
+                "smaller. Lower dispatch.scenarios, or let a row stand for many with count."
+            )
             return None
         answers = [by_chunk(cheapest_changes_kw, group.pool, (prices,), self._workers) for group in self._groups]
         self._rounds.append(answers)

@@ -1,17 +1,20 @@
-"""Keeps fitted maps on disk, under a hash of everything that they depend on, the code included."""
+"""Keeps the slow half of a fit on disk: the suggestions that a map is certified from.
+
+Maps themselves are never kept. Whatever a file holds must pass the certificate again, so it cannot cost comfort.
+"""
 
 import contextlib
 import hashlib
 import os
+import secrets
 import zipfile
-from collections.abc import Callable
-from dataclasses import astuple
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 
-from hvactwin.controllers.aggregator.pool import Pool
-from hvactwin.core import basis
+from hvactwin.code_digest import code_digest
+from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Floats
 
 _LIMIT_BYTES = 2 * 2**30
@@ -22,42 +25,58 @@ def folder() -> Path:
     return Path(os.environ.get("HVACTWIN_CACHE") or home / "hvactwin") / "maps"
 
 
-def _key(pool: Pool, settings: str) -> str:
-    fleet, day = pool.fleet, pool.basis.day
-    digest = hashlib.sha256(f"{settings} {pool.basis.kind} {day.steps} {day.periods} {day.minutes}".encode())
-    physics = (
-        fleet.ua_kw_per_k,
-        fleet.hm_kw_per_k,
-        fleet.ca_kwh_per_k,
-        fleet.cm_kwh_per_k,
-        fleet.mass_fraction,
-    )
-    for values in (*physics, fleet.heat_per_kw, fleet.count, *astuple(pool.limits)):
-        digest.update(np.ascontiguousarray(values).data)
-    for module in (__file__, basis.__file__):
-        for source in sorted(Path(module).parent.glob("*.py")):
-            digest.update(source.read_bytes())
-    return digest.hexdigest()
+def digest(text: str, arrays: Iterable[Floats]) -> str:
+    found = hashlib.sha256(text.encode())
+    for values in arrays:
+        found.update(f"{values.dtype} {values.shape}".encode())
+        found.update(values.tobytes())
+    return found.hexdigest()
 
 
-def cached(pool: Pool, settings: str, compute: Callable[[], Floats]) -> Floats:
-    """A cache that is damaged or cannot be written only costs time."""
-    path = folder() / f"{_key(pool, settings)}.npz"
-    with (
-        contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
-        np.load(path) as stored,
-    ):
-        path.touch()
-        return np.asarray(stored["maps"])
-    maps = compute()
+def cached(where: Path | None, settings: str, inputs: Iterable[Floats], compute: Callable[[], Floats]) -> Floats:
+    """``compute()``, which may depend on ``settings``, ``inputs`` and our code alone. None for no cache."""
+    if where is None:
+        return compute()
+    path = where / f"{digest(f'{code_digest()} {settings}', inputs)}.npz"
+    try:
+        return _read(path)
+    except OSError:
+        pass
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        fallbacks.note("A cached fit was damaged, and was computed again. The results are not affected.")
+    values = compute()
+    # A cache that cannot be written only costs time.
     with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        unfinished = path.with_suffix(f".{os.getpid()}.npz")
-        np.savez(unfinished, maps=maps)
-        unfinished.replace(path)
-        size = 0
-        for kept in sorted(path.parent.glob("*.npz"), key=lambda file: -file.stat().st_mtime):
-            size += kept.stat().st_size
-            if size > _LIMIT_BYTES:
-                kept.unlink()
-    return maps
+        _write(path, values)
+        _drop_the_oldest(where)
+    return values
+
+
+def _read(path: Path) -> Floats:
+    with np.load(path) as stored:
+        nonzero = np.unpackbits(stored["nonzero"], count=stored["shape"].prod()).astype(bool).reshape(stored["shape"])
+        values: Floats = np.zeros(nonzero.shape, stored["values"].dtype)
+        values[nonzero] = stored["values"]
+        if stored["checksum"] != digest(path.name, [values]) or not np.isfinite(values).all():
+            raise ValueError("not what was written")
+    with contextlib.suppress(OSError):
+        path.touch()
+    return values
+
+
+def _write(path: Path, values: Floats) -> None:
+    """Most entries are zero, and are left out."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    unfinished, nonzero = path.with_suffix(f".{secrets.token_hex(4)}.npz"), values != 0
+    # Adding zero turns -0.0 into the 0.0 that is read back.
+    checksum = digest(path.name, [values + 0])
+    np.savez(unfinished, shape=values.shape, nonzero=np.packbits(nonzero), values=values[nonzero], checksum=checksum)
+    unfinished.replace(path)
+
+
+def _drop_the_oldest(where: Path) -> None:
+    size_bytes = 0
+    for kept in sorted(where.glob("*.npz"), key=lambda file: -file.stat().st_mtime):
+        size_bytes += kept.stat().st_size
+        if size_bytes > _LIMIT_BYTES:
+            kept.unlink()

@@ -28,7 +28,7 @@ class Fitter:
         slot = np.r_[basis.slot, np.repeat(np.arange(basis.day.periods) + basis.smooth, ROWS_PER_PERIOD)]
         # With M's columns in time order, causality leaves each row a prefix.
         self._order = np.argsort(slot, kind="stable")
-        self._widths = 1 + np.searchsorted(slot[self._order], slot, side="right")
+        self._widths = 1 + np.asarray(np.searchsorted(slot[self._order], slot, side="right"))
         homogeneous = np.vstack([np.eye(base.size + 1)[-1], np.c_[base.rows, -base.centre][self._order]])
         self._span = np.linalg.qr(homogeneous)[0]
         self._gradient = weights @ homogeneous.T
@@ -40,7 +40,10 @@ class Fitter:
         return state
 
     def fit(self, unit: Polytope, state: Floats, iterations: int) -> Floats:
-        """Advance ``state``, which can then warm-start a similar building, and certify where it got."""
+        return self.certified(unit, self.suggest(unit, state, iterations))
+
+    def suggest(self, unit: Polytope, state: Floats, iterations: int) -> Floats:
+        """Advance ``state``, which can then warm-start a similar building, and return the M that it reached."""
         unit_span = np.linalg.qr(unit.rows)[0]
         shift = np.zeros(state.shape)
         shift[: unit.size] = unit.radius_kw[:, None] * self._gradient
@@ -49,9 +52,13 @@ class Fitter:
         shift *= _STEP * np.sqrt(unit.size) / max(np.linalg.norm(shift), 1e-300)
         offset = np.outer(unit.centre, self._span[0])
         single = (np.ascontiguousarray(matrix, np.float32) for matrix in (shift, self._span, unit_span, offset))
-        inside = splitting.iterate(state, self._widths, iterations, *single)
+        return np.asarray(splitting.iterate(state, self._widths, iterations, *single))
+
+    def certified(self, unit: Polytope, suggestion: Floats) -> Floats:
+        """A causal map inside the unit's set, whatever the suggestion holds."""
+        causal = np.arange(suggestion.shape[1]) < self._widths[:, None]
         multipliers = np.empty((len(self._order),) * 2)
-        multipliers[:, self._order] = inside[:, 1:]
+        multipliers[:, self._order] = (suggestion * causal)[:, 1:]
         return certify(unit, self.base, multipliers, self.weights)
 
 

@@ -1,19 +1,21 @@
 """The methods that give each building an affine map of a base set, and so split by (23) without optimising."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from hvactwin.controllers.aggregator import cache
 from hvactwin.controllers.aggregator.blocks import Block
-from hvactwin.controllers.aggregator.cache import cached
 from hvactwin.controllers.aggregator.fit import Fitter, scale_to_fit
 from hvactwin.controllers.aggregator.objective import price_weights, trace_weights
 from hvactwin.controllers.aggregator.polytope import Polytope
 from hvactwin.controllers.aggregator.pool import Pool
-from hvactwin.controllers.aggregator.reference import fit_by_lp
+from hvactwin.controllers.aggregator.reference import certified_by_lp, suggest_by_lp
+from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.workers import Workers
 
@@ -24,24 +26,45 @@ FULL_EFFORT_ROWS = 2000
 _LEAST_ITERATIONS = 40
 
 
-def fit_chunk(pool: Pool, base: Polytope, weights: Floats, method: str, iterations: int) -> Floats:
+def fit_chunk(
+    pool: Pool, base: Polytope, weights: Floats, method: str, iterations: int, cache_folder: Path | None
+) -> Floats:
     """Building, coefficient, entry of the block's point."""
-    units = pool.polytopes()
+    units, slot = pool.polytopes(), pool.basis.slot
+
+    def suggestions(compute: Callable[[], list[Floats]]) -> Iterator[tuple[Polytope, Floats]]:
+        inputs = [weights, pool.shapes(), *(array for one in (base, *units) for array in vars(one).values())]
+        settings = f"{method} {iterations} {pool.basis.kind}"
+        return zip(units, cache.cached(cache_folder, settings, inputs, lambda: np.array(compute())), strict=True)
+
     if method == "affine-lp":
-        maps = [fit_by_lp(unit, base, weights, pool.basis.slot) for unit in units]
+        gains = suggestions(lambda: [suggest_by_lp(unit, base, weights, slot) for unit in units])
+        maps = [certified_by_lp(unit, base, weights, slot, gain) for unit, gain in gains]
     elif method == "homothet":
         maps = [_homothet(unit, base, weights) for unit in units]
     else:
-        fitter, shapes, maps, states = Fitter(base, pool.basis, weights), pool.shapes(), [], list[Floats]()
-        for done, unit in enumerate(units):
-            warm = done > 0 and iterations < ITERATIONS
-            nearest = int(np.square(shapes[:done] - shapes[done]).sum(axis=1).argmin()) if warm else 0
-            states.append(states[nearest].copy() if warm else fitter.cold_state())
-            maps.append(fitter.fit(unit, states[-1], iterations if warm else ITERATIONS))
+        fitter = Fitter(base, pool.basis, weights)
+        suggested = suggestions(lambda: _suggest_in_turn(fitter, units, pool.shapes(), iterations))
+        maps = [fitter.certified(unit, suggestion) for unit, suggestion in suggested]
     found = np.array(maps)
     # A block measures its point from the base's idle point.
     found[..., -1] += found[..., :-1] @ base.idle
     return found.astype(np.float32)
+
+
+def _suggest_in_turn(fitter: Fitter, units: list[Polytope], shapes: Floats, iterations: int) -> list[Floats]:
+    """With fewer than the full iterations, each building starts from the most similar one before it."""
+    states: list[Floats] = []
+    suggestions = []
+    for done, unit in enumerate(units):
+        if done == 0 or iterations == ITERATIONS:
+            states.append(fitter.cold_state())
+            suggestions.append(fitter.suggest(unit, states[-1], ITERATIONS))
+        else:
+            nearest = int(np.square(shapes[:done] - shapes[done]).sum(axis=1).argmin())
+            states.append(states[nearest].copy())
+            suggestions.append(fitter.suggest(unit, states[-1], iterations))
+    return suggestions
 
 
 def _homothet(unit: Polytope, base: Polytope, weights: Floats) -> Floats:
@@ -130,18 +153,20 @@ def fit_maps(
     advance: Callable[[int], None],
 ) -> Mapped:
     iterations = int(np.clip(ITERATIONS * FULL_EFFORT_ROWS / len(pool), _LEAST_ITERATIONS, ITERATIONS))
+    if method == "affine" and iterations < ITERATIONS:
+        fallbacks.note(
+            f"Of a fleet's {len(pool):,} rows, most got {iterations} iterations of the fit, not {ITERATIONS}. "
+            f"The offer is certified all the same, but smaller. Up to {FULL_EFFORT_ROWS:,} rows get the full effort."
+        )
+    cache_folder = cache.folder() if use_cache else None
 
     def fit_group(rows: Ints) -> Group:
         rows = rows[pool.take(rows).similar_order()]
         members = pool.take(rows)
-
-        def fit() -> Floats:
-            (base,) = members.mean().polytopes()
-            weights = price_weights(base, pool.basis) if objective == "prices" else trace_weights(base)
-            chunk = 1 if method == "affine-lp" else CHUNK
-            return by_chunk(fit_chunk, members, (base, weights, method, iterations), workers, chunk, advance)
-
-        maps = cached(members, f"{method} {objective} {iterations}", fit) if use_cache else fit()
+        (base,) = members.mean().polytopes()
+        weights = price_weights(base, pool.basis) if objective == "prices" else trace_weights(base)
+        chunk = 1 if method == "affine-lp" else CHUNK
+        maps = by_chunk(fit_chunk, members, (base, weights, method, iterations, cache_folder), workers, chunk, advance)
         return Group(rows, members, maps, np.zeros((len(rows), pool.basis.size, responses), np.float32))
 
     return Mapped(tuple(fit_group(rows) for rows in pool.clusters(clusters)))

@@ -4,12 +4,22 @@ import numpy as np
 
 from hvactwin.controllers.aggregator.fit import scale_to_fit
 from hvactwin.controllers.aggregator.polytope import Polytope
-from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.errors import RunError
+from hvactwin.core.interrupts import interruptible
 
 
 def fit_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints | None = None) -> Floats:
     """The best map under the Farkas conditions (17). With ``slot``, Γ must be causal as well."""
+    return certified_by_lp(unit, base, weights, slot, suggest_by_lp(unit, base, weights, slot))
+
+
+def _allowed(size: int, slot: Ints | None) -> Bools:
+    return np.ones((size, size), dtype=bool) if slot is None else slot[:, None] >= slot
+
+
+def suggest_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints | None) -> Floats:
+    """Γ at an interior point of the LP, which is only nearly feasible."""
     import cvxpy as cp
 
     unit_rows, base_rows = np.vstack([unit.rows, -unit.rows]), np.vstack([base.rows, -base.rows])
@@ -20,17 +30,23 @@ def fit_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints | None
         multipliers @ base_rows == unit_rows @ gain,
         multipliers @ base_limit + unit_rows @ shift <= unit_limit,
     ]
-    allowed = np.ones(gain.shape, dtype=bool) if slot is None else slot[:, None] >= slot
+    allowed = _allowed(unit.size, slot)
     if not allowed.all():
         constraints.append(gain[~allowed] == 0)
     value = unit.radius_kw[:, None] * weights[:, :-1]
     problem = cp.Problem(cp.Maximize(cp.sum(cp.multiply(value / max(value.max(), 1e-300), gain))), constraints)
     try:
-        problem.solve(cp.HIGHS, threads=1, highs_options={"solver": "ipm", "run_crossover": "off"})
+        interruptible(
+            lambda: problem.solve(cp.HIGHS, threads=1, highs_options={"solver": "ipm", "run_crossover": "off"})
+        )
     except cp.SolverError as error:
         raise RunError(f"HiGHS failed on LP (20): {error} Use aggregation.method=affine.") from error
     if gain.value is None:
         raise RunError(f"LP (20) ended as {problem.status}. Use aggregation.method=affine.")
-    # An interior point is only nearly feasible, so its map is certified like any other.
-    found = gain.value * allowed
-    return scale_to_fit(unit, found, base.reach(unit.rows @ found), weights)
+    return np.asarray(gain.value)
+
+
+def certified_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints | None, suggestion: Floats) -> Floats:
+    """A map inside the unit's set, whatever Γ is suggested."""
+    gain = suggestion * _allowed(unit.size, slot)
+    return scale_to_fit(unit, gain, base.reach(unit.rows @ gain), weights)

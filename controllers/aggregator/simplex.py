@@ -7,7 +7,7 @@ most of its time setting up; ``benchmarks/`` compares the two. Every answer is c
 import numba
 import numpy as np
 
-from hvactwin.core import lp
+from hvactwin.core import fallbacks, lp
 from hvactwin.core.arrays import Floats, Ints
 
 _FEASIBLE = 1e-9
@@ -83,5 +83,8 @@ def minimise(
     points = np.array([_dual_simplex(cost, rows, lower, upper) for cost in costs])
     for index in infeasible(points):
         point = lp.solve(lp.load(costs[index], bounds, rows, row_bounds, small_matrix_value=1e-12))
-        points[index] = fallback if point is None or len(infeasible(point[None])) else point
+        if point is None or len(infeasible(point[None])):
+            fallbacks.note("A building's LP found no answer, and doing nothing took its place. The offer is smaller.")
+            point = fallback
+        points[index] = point
     return points

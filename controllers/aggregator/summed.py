@@ -13,7 +13,7 @@ from hvactwin.controllers.aggregator.mapped import by_chunk, direct
 from hvactwin.controllers.aggregator.polytope import Polytope
 from hvactwin.controllers.aggregator.pool import Pool
 from hvactwin.controllers.aggregator.response import describe
-from hvactwin.core import lp
+from hvactwin.core import fallbacks, lp
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import RunError
 from hvactwin.core.offer import Offer
@@ -62,7 +62,10 @@ def _largest_box(unit: Polytope) -> Floats:
     band = model.rows(-np.inf, np.maximum(np.r_[1 - at_idle, 1 + at_idle], 0))
     model.put_matrix(band, share, np.block([[falling, rising], [rising, falling]]) * sides.ravel())
     solution = lp.solve(lp.load(*model.arrays(), small_matrix_value=1e-12))
-    shares = np.zeros_like(sides) if solution is None else np.clip(solution[share], 0, 1).reshape(sides.shape)
+    if solution is None:
+        fallbacks.note("The LP for a building's box found no answer, so that building offers nothing.")
+        return np.zeros_like(sides)
+    shares = np.clip(solution[share], 0, 1).reshape(sides.shape)
     return np.asarray(shares * sides * unit.radius_kw)
 
 

@@ -1,6 +1,7 @@
 """The real-time operator's mosaik adapter."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from typing import Any
 
 from hvactwin.controllers.operator.real_time import Operator
@@ -12,7 +13,7 @@ from hvactwin.stepping import MEASURE, Inputs, Part, Simulator, by_sender, only
 
 
 class SystemOperator(Part):
-    attributes = ("reading", "report", "dispatch")
+    attributes = ("reading", "report", "dispatch", "fallbacks")
     phases = (MEASURE,)
 
     def __init__(
@@ -23,7 +24,8 @@ class SystemOperator(Part):
         operator: Callable[[System, Sequence[Offer], Plan], Operator],
     ) -> None:
         self.day, self._system, self._offers = system.basis.day, system, offers
-        self._operator = operator(system, offers, plan)
+        # The grid settles by the same system and plan, and ``wind_errors_mw`` is a view of later days' too.
+        self._operator = operator(*deepcopy((system, offers, plan)))
 
     def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
         system, reports = self._system, by_sender(inputs, "report")

@@ -1,8 +1,10 @@
 """The day-ahead plan: solve the commitment by the chosen strategy, and put the result on the day's steps."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,42 +45,81 @@ def plan_day(
     deadline_s = time.monotonic() + settings.time_limit_s
     wind_mw, probability = wind.scenarios(system, settings.scenarios)
     model = Commitment(system, offers, wind_mw, probability)
-    solver, refinable = settings.solver.upper(), refinable or {}
+    solve = _solve_by_search if settings.strategy == "auto" and settings.solver.upper() == "HIGHS" else _solve_plainly
     try:
-        if settings.strategy == "auto" and solver == "HIGHS":
-            outcome = _solve_by_search(model, refinable, settings.gap, deadline_s)
-        else:
-            if refinable:
-                _start(new_search(model, deadline_s), refinable, settings.gap)
-                offers = [refinable[i].offer if i in refinable else offer for i, offer in enumerate(offers)]
-                model = Commitment(system, offers, wind_mw, probability)
-            outcome = solve_whole(model, solver, settings.gap, max(deadline_s - time.monotonic(), 1e-3))
+        solved = solve(model, refinable or {}, settings, deadline_s)
     except TimeoutError:
         raise RunError(
             f"The day-ahead solve of {system.basis.day.date} reached dispatch.time_limit_s "
             f"({settings.time_limit_s:g} s) with no feasible plan. Raise it, or lower dispatch.scenarios."
         ) from None
-    if outcome is None:
+    if solved is None:
         raise RunError(f"No day-ahead plan is feasible on {system.basis.day.date}: {_why_infeasible(model)}")
     variables = sum(variable.size for variable in model.variables())
-    return _on_steps(model, Solve(*outcome, settings.gap, variables, model.on.size))
+    outcome = Solve(solved.objective_usd, solved.bound_usd, settings.gap, variables, model.on.size, solved.timed_out)
+    return _on_steps(solved.model, outcome)
 
 
-def _solve_by_search(
-    model: Commitment, refinable: Mapping[int, Refinable], gap: float, deadline_s: float
-) -> tuple[float, float | None] | None:
-    """Like ``solve_whole``."""
-    search = new_search(model, deadline_s)
+class _Solved(NamedTuple):
+    model: Commitment  # its variables hold the plan
+    objective_usd: float
+    bound_usd: float | None
+    timed_out: bool
+
+
+def _best_of(search: Search) -> _Solved | None:
+    if search.best is None:
+        return None
+    matrix = search.relaxation.matrix
+    matrix.assign(search.best)
+    bound_usd = search.bound_usd if np.isfinite(search.bound_usd) else None
+    return _Solved(matrix.model, search.best_usd, bound_usd, search.timed_out)
+
+
+@contextmanager
+def _while_time_lasts(search: Search) -> Iterator[None]:
+    """Running out of time is a failure only if there is no plan to keep."""
     try:
-        _start(search, refinable, gap)
-        search.close_gap(gap)
+        yield
     except TimeoutError:
         if search.best is None:
             raise
-    if search.best is None:
+        search.timed_out = True
+
+
+def _solve_by_search(
+    model: Commitment, refinable: Mapping[int, Refinable], settings: Settings, deadline_s: float
+) -> _Solved | None:
+    search = new_search(model, deadline_s)
+    with _while_time_lasts(search):
+        _start(search, refinable, settings.gap)
+        search.close_gap(settings.gap)
+    return _best_of(search)
+
+
+def _solve_plainly(
+    model: Commitment, refinable: Mapping[int, Refinable], settings: Settings, deadline_s: float
+) -> _Solved | None:
+    """The offers are refined by our own search, whose plan stands in if the solver finds none as cheap in time."""
+    started = None
+    if refinable:
+        search = new_search(model, deadline_s)
+        _start(search, refinable, settings.gap)
+        started = _best_of(search)
+        offers = [refinable[i].offer if i in refinable else offer for i, offer in enumerate(model.offers)]
+        model = Commitment(model.system, offers, model.scenarios_mw, model.probability)
+    try:
+        outcome = solve_whole(model, settings.solver.upper(), settings.gap, max(deadline_s - time.monotonic(), 1e-3))
+    except TimeoutError:
+        if started is None:
+            raise
+        return started._replace(timed_out=True)
+    if outcome is None:
         return None
-    search.relaxation.matrix.assign(search.best)
-    return search.best_usd, search.bound_usd if np.isfinite(search.bound_usd) else None
+    objective_usd, bound_usd = outcome
+    if started and started.objective_usd < objective_usd - settings.gap * abs(objective_usd) - 0.01:
+        return started._replace(bound_usd=bound_usd)
+    return _Solved(model, objective_usd, bound_usd, started is not None and started.timed_out)
 
 
 def _has_few_units(model: Commitment) -> bool:
@@ -102,14 +143,18 @@ def _start(search: Search, refinable: Mapping[int, Refinable], gap: float) -> No
         sketches = [offer.sketch or offer for offer in model.offers]
         sketched = Commitment(model.system, sketches, model.scenarios_mw, model.probability)
         rough = new_search(sketched, search.relaxation.deadline_s)
-        rough.close_gap(_SKETCH_GAP)
+        with _while_time_lasts(rough):
+            rough.close_gap(_SKETCH_GAP)
         if all(offer.sketch_encloses or not offer.sketch for offer in model.offers):
             search.bound_usd = rough.bound_usd
         if rough.best is not None:
-            search.try_commitment(rough.best[rough.relaxation.on].round())
+            search.complete(rough.best[rough.relaxation.on].round())
     if search.best is None:
         search.dive()
-    if refinable:
+    if search.best is None and refinable:
+        # The dive led nowhere. Refinement needs a commitment, and any will do.
+        search.close_gap(1.0)
+    if search.best is not None and refinable:
         refine_offers(search, refinable, gap)
 
 

@@ -1,5 +1,6 @@
 """The whole MILP, handed to any solver that cvxpy knows."""
 
+import time
 import warnings
 from typing import Any
 
@@ -8,7 +9,9 @@ import highspy
 import numpy as np
 
 from hvactwin.controllers.operator.model import Commitment
+from hvactwin.core import fallbacks
 from hvactwin.core.errors import InputError, RunError
+from hvactwin.core.interrupts import interruptible
 
 
 def check_solver(name: str) -> None:
@@ -37,15 +40,35 @@ def solve_whole(model: Commitment, solver: str, gap: float, seconds: float) -> t
     """The objective and the solver's bound, with the model's variables set. None if there is no plan at all."""
     constraints = model.constraints() + model.line_limits()
     problem = cp.Problem(cp.Minimize(sum(model.costs_usd.values())), constraints)
-    highspy.Highs.resetGlobalScheduler(True)  # or HiGHS refuses a thread count that differs from its last
+    options = solver_options(solver, gap, seconds)
+    if not options:
+        fallbacks.note(f"{solver} ran with its own gap and time limit: dispatch.gap and time_limit_s do not reach it.")
+
+    def solve() -> None:
+        highspy.Highs.resetGlobalScheduler(True)  # or HiGHS refuses a thread count that differs from its last
+        problem.solve(solver, canon_backend=cp.SCIPY_CANON_BACKEND, **options)
+
+    ends_s = time.monotonic() + seconds
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.solve(solver, canon_backend=cp.SCIPY_CANON_BACKEND, **solver_options(solver, gap, seconds))
-    except cp.SolverError as error:
+            interruptible(solve)
+    except Exception as error:
+        # Some solvers fail, rather than stop, at their limit. Each raises errors of its own for a licence.
+        cause = f"{type(error).__name__}: {error}"
+        if "licen" in cause.lower():
+            raise RunError(
+                f"{solver} refused to run ({cause}). Check its licence, or set dispatch.solver=HIGHS."
+            ) from error
+        if time.monotonic() >= ends_s:
+            raise TimeoutError from error
         raise RunError(
-            f"{solver} returned no plan: {error} If it ran out of time, raise dispatch.time_limit_s."
+            f"{solver} failed with time to spare ({cause}). "
+            "Check its installation and licence, or set dispatch.solver=HIGHS."
         ) from error
+    # This is how cvxpy reports Gurobi's time limit when there is no solution yet.
+    if problem.status == cp.INFEASIBLE_INACCURATE:
+        raise TimeoutError
     if problem.status in cp.settings.INF_OR_UNB:
         return None
     # At a time limit with no incumbent, cvxpy fills the variables with zeros.

@@ -1,7 +1,8 @@
 """The commitment's LP relaxation, kept in HiGHS. Most rows never bind, so each is added when it is first broken."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import highspy
 import numpy as np
@@ -36,6 +37,15 @@ class Relaxation:
     def objective_usd(self) -> float:
         return float(self.highs.getObjectiveValue())
 
+    @contextmanager
+    def until(self, deadline_s: float) -> Iterator[None]:
+        """Another deadline for a while."""
+        usual_s, self.deadline_s = self.deadline_s, deadline_s
+        try:
+            yield
+        finally:
+            self.deadline_s = usual_s
+
     def commit(self, lower: Floats, upper: Floats) -> None:
         lp.set_bounds(self.highs, self.on, lower, upper)
 
@@ -45,8 +55,10 @@ class Relaxation:
         highs.setOptionValue("objective_bound", cutoff_usd)
         afresh = False
         while True:
+            if (left_s := self.deadline_s - time.monotonic()) <= 0:
+                raise TimeoutError
             # HiGHS measures its limit over all the solves of a model.
-            highs.setOptionValue("time_limit", highs.getRunTime() + max(self.deadline_s - time.monotonic(), 0))
+            highs.setOptionValue("time_limit", highs.getRunTime() + left_s)
             solution = lp.solve(highs)
             ended = highs.getModelStatus()
             if ended == status.kTimeLimit:

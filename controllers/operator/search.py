@@ -37,6 +37,7 @@ class Search:
         self.best: Floats | None = None
         self.best_usd = np.inf
         self.bound_usd = -np.inf
+        self.timed_out = False
         units = relaxation.matrix.model.system.grid.generators
         prior_usd = _PRIOR_USD_PER_MW * units.p_min_mw + np.abs(units.cost_fixed_usd_per_h) + 1
         # Pseudo-costs: the mean rise of the bound when a commitment is pushed to 0 or to 1.
@@ -49,6 +50,11 @@ class Search:
         if solution is not None:
             self._keep(solution)
         return solution
+
+    def complete(self, on: Floats) -> None:
+        """Turn a commitment that is in hand into a plan. That takes one LP, which may pass the deadline."""
+        with self.relaxation.until(np.inf):
+            self.try_commitment(on)
 
     def _keep(self, solution: Floats) -> None:
         if self.relaxation.objective_usd < self.best_usd:

@@ -1,6 +1,8 @@
 """The command line. Each command calls the function of the same name in ``hvactwin``."""
 
+import io
 import json
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +11,7 @@ import typer
 
 import hvactwin
 from hvactwin import closing_words
+from hvactwin.core.interrupts import solver_left_running
 
 app = typer.Typer(
     help="Grid reserve from air conditioners and heat pumps: simulate it, cost it, and check that comfort holds.",
@@ -94,9 +97,16 @@ def init(
 
 
 @app.command()
-def check(scenario: Scenario, settings: Settings = None, as_json: AsJson = False) -> None:
+def check(
+    scenario: Scenario,
+    settings: Settings = None,
+    import_plugins: Annotated[
+        bool, typer.Option("--import-plugins", help="Import the scenario's plug-ins too, which runs their code.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
     """Read and validate a scenario, and print what was understood."""
-    understood = hvactwin.check(scenario, _overrides(settings))
+    understood = hvactwin.check(scenario, _overrides(settings), import_plugins=import_plugins)
     _print_json(understood) if as_json else typer.echo(closing_words.of_check(understood))
 
 
@@ -181,6 +191,8 @@ def sweep(
     table = hvactwin.sweep(scenario, axes, out, _overrides(settings), cores=cores, scheduler=scheduler, progress=True)
     failed = table[table["status"] != "complete"]
     typer.echo(f"{len(table) - len(failed)} of {len(table)} runs complete. Comparison: {table.attrs['page']}")
+    for text in table.attrs["warnings"]:
+        typer.echo(f"Warning: {text}")
     if len(failed):
         raise hvactwin.RunError("\n".join(f"{row.member}: {row.error}" for row in failed.head(10).itertuples()))
 
@@ -205,8 +217,18 @@ def push(
 
 
 def main() -> None:
+    # Names and paths are the user's, and a terminal's code page may lack their letters.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="hvactwin")
     except hvactwin.HvactwinError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2 if isinstance(error, hvactwin.InputError) else 1)
+    finally:
+        # After Ctrl-C. Python's own clean-up would crash a solver that is still at work.
+        if solver_left_running():
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(130)

@@ -13,7 +13,7 @@ def _block(rows: dict[str, str], warnings: list[str]) -> str:
 
 def _comfort(comfort: dict[str, float]) -> str:
     ours, theirs = (
-        f"{comfort[f'{whose}discomfort_kh']:.3f} K·h, at worst {comfort[f'{whose}worst_excursion_k']:.2f} K"
+        f"{comfort[f'{whose}discomfort_kh']:.3f} kelvin-hours, at worst {comfort[f'{whose}worst_excursion_k']:.2f} K"
         for whose in ("", "thermostat_")
     )
     return f"outside the band, per building: {ours} (thermostats alone: {theirs})"
@@ -63,7 +63,7 @@ def of_validation(summary: dict[str, Any], folder: Path) -> str:
         "Excess rate": f"{summary['excess_rate']:.3%} ({low:.3%} to {high:.3%}) of building-days",
         "Violation, worst instant": f"{beside('violation_probability', '.1%')}; risk {summary['risk']:.1%}",
         "Violation, on average": beside("mean_violation_probability", ".2%"),
-        "Outside the band, K·h": beside("discomfort_kh", ".3f"),
+        "Kelvin-hours outside": beside("discomfort_kh", ".3f"),
         "Calls delivered": estimate(delivered, ".1%") if delivered else "nothing was called",
         "Worst buildings": ", ".join(building["id"] for building in summary["worst_buildings"][:3]) or "none",
         "Worst hours": ", ".join(hour["time"][:16] for hour in summary["worst_hours"][:3]) or "none",

@@ -5,12 +5,14 @@ the operator back to the buildings within the step it belongs to. Only ``MEASURE
 """
 
 import pickle
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
 import mosaik_api_v3
 
+from hvactwin.core import fallbacks
 from hvactwin.core.day import Day
 from hvactwin.core.errors import RunError
 
@@ -30,7 +32,10 @@ def by_sender(inputs: Inputs, attribute: str) -> dict[str, Any]:
 
 
 class Part:
-    """One entity. A subclass names its attributes and phases, and returns new outputs from ``step``."""
+    """One entity. A subclass names its attributes and phases, and returns new outputs from ``step``.
+
+    If it names the attribute ``fallbacks``, that counts what it has noted so far with ``core.fallbacks``.
+    """
 
     attributes: ClassVar[tuple[str, ...]]
     phases: ClassVar[tuple[int, ...]]
@@ -83,12 +88,18 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         step, phase = divmod(time, step_s)
         if phase in phases if step < day.steps else self.part.closes_day and time == day.steps * step_s:
             try:
-                for name, part in self._parts.items():
-                    self._outputs[name] |= part.step(step, phase, inputs.get(name, {}))
+                for name in self._parts:
+                    self._step_part(name, step, phase, inputs.get(name, {}))
             except Exception as error:
                 raise self._failure(f"at step {step} ({day.timestamp(step)})", error) from error
         later = [time - phase + next_phase for next_phase in phases if next_phase > phase]
         return later[0] if later else (step + 1) * step_s + (phases[0] if step + 1 < day.steps else 0)
+
+    def _step_part(self, name: str, step: int, phase: int, inputs: Inputs) -> None:
+        outputs = self._outputs[name]
+        with fallbacks.recording() as noted:
+            outputs |= self._parts[name].step(step, phase, inputs)
+        outputs["fallbacks"] = dict(Counter(outputs.get("fallbacks")) + noted)
 
     def _failure(self, when: str, error: Exception) -> RunError:
         cause = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"

@@ -1,13 +1,14 @@
 """Runs independent pieces of work here, on the local cores, or on a Dask cluster, with the same results."""
 
 import warnings
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from hvactwin.core import fallbacks
 from hvactwin.core.errors import InputError, RunError
 
 Result = TypeVar("Result")
@@ -15,10 +16,10 @@ Result = TypeVar("Result")
 _CONNECT_S = 10
 
 
-def _with_one_thread(function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
-    """BLAS threads would fight the other workers for cores, and would change the rounding."""
-    with threadpool_limits(1):
-        return function(*arguments)
+def _do_job(function: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[Result, Counter[str]]:
+    # BLAS threads would fight the other workers for cores, and would change the rounding.
+    with threadpool_limits(1), fallbacks.recording() as noted:
+        return function(*arguments), noted
 
 
 @dataclass(frozen=True)
@@ -29,25 +30,33 @@ class Workers:
     scheduler: str | None = None
 
     def map(self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
-        """``function(*job)`` for each job, in order."""
+        """``function(*job)`` for each job, in order. The fallbacks that a job notes are noted here."""
+        for result, noted in (self._on_cluster if self.scheduler else self._on_cores)(function, jobs):
+            for text, times in noted.items():
+                fallbacks.note(text, times)
+            yield result
+
+    def _on_cores(
+        self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]
+    ) -> Iterator[tuple[Result, Counter[str]]]:
         import joblib
 
         cores = min(self.cores or joblib.cpu_count(), len(jobs))
-        if self.scheduler:
-            yield from self._on_cluster(function, jobs)
-        elif cores <= 1:
-            yield from (_with_one_thread(function, job) for job in jobs)
+        if cores <= 1:
+            yield from (_do_job(function, job) for job in jobs)
         else:
             # Unlike multiprocessing, loky spawns without re-running the user's script.
             pool = joblib.Parallel(cores, backend="loky", return_as="generator", batch_size=1, max_nbytes=None)
             # Work is abandoned only on an error, which says more than joblib's advice would.
             warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
             try:
-                yield from pool(joblib.delayed(_with_one_thread)(function, job) for job in jobs)
+                yield from pool(joblib.delayed(_do_job)(function, job) for job in jobs)
             except joblib.externals.loky.BrokenProcessPool as error:
                 raise RunError("A worker process died, perhaps for lack of memory. Try --cores 1.") from error
 
-    def _on_cluster(self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
+    def _on_cluster(
+        self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]
+    ) -> Iterator[tuple[Result, Counter[str]]]:
         try:
             import distributed
         except ImportError:
@@ -65,7 +74,7 @@ class Workers:
             window, waiting = 8 * max(sum(client.nthreads().values()), 1), deque[Any]()
             try:
                 for job in jobs:
-                    waiting.append(client.submit(_with_one_thread, function, job, pure=False))
+                    waiting.append(client.submit(_do_job, function, job, pure=False))
                     if len(waiting) > window:
                         yield waiting.popleft().result()
                 while waiting:

@@ -6,7 +6,12 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.interrupts import interruptible
+
+# A smaller model is done before Ctrl-C could matter.
+_COLUMNS_SOLVED_AT_ONCE = 2000
 
 
 def load(
@@ -33,10 +38,17 @@ def add_rows(highs: Any, matrix: Any, lower: Floats, upper: Floats) -> None:
 
 def solve(highs: Any) -> Floats | None:
     """The optimum, or None if the solver did not reach one."""
-    if highs.run() == highspy.HighsStatus.kError:
-        # Another library may have started HiGHS's shared threads with another count.
-        highspy.Highs.resetGlobalScheduler(True)
-        highs.run()
+
+    def run() -> None:
+        if highs.run() == highspy.HighsStatus.kError:
+            # Another library may have started HiGHS's shared threads with another count.
+            highspy.Highs.resetGlobalScheduler(True)
+            highs.run()
+
+    if highs.getNumCol() < _COLUMNS_SOLVED_AT_ONCE:
+        run()
+    else:
+        interruptible(run, cancel=lambda: highs.setOptionValue("time_limit", 0.0))
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     return np.array(highs.getSolution().col_value)
@@ -50,6 +62,8 @@ def solve_patiently(highs: Any) -> Floats | None:
         highs.setOptionValue("presolve", "off")
         highs.setOptionValue("primal_feasibility_tolerance", 1e-6)
         solution = solve(highs)
+        if solution is not None:
+            fallbacks.note("An LP was solved only at a looser feasibility tolerance: 1e-6 in place of 1e-7.")
     return solution
 
 

@@ -83,6 +83,7 @@ class Solve:
     wanted_gap: float
     variables: int
     binaries: int
+    timed_out: bool = False  # the time limit cut the search or the refinement short
 
     @property
     def gap(self) -> float | None:

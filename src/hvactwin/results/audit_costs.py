@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hvactwin.results.audit_files import Block, Run, reading
+from hvactwin.results.audit_files import Block, Run, Table, reading
 from hvactwin.results.audit_findings import Array, Findings
 
 # What six decimals can move one table cell by, with a margin.
@@ -61,12 +61,9 @@ class Ledger:
         for name in ("load", "hvac", "wind", "curtailed", "shed"):
             self._add(f"energy_mwh.{name}", system[f"{name}_mw"])
         self._add("energy_mwh.imbalance", np.abs(system["imbalance_mw"]))
-        for part, column in (
-            ("curtailment", "curtailed_mw"),
-            ("shedding", "shed_mw"),
-            ("imbalance", "imbalance_mw"),
-        ):
+        for part, column in (("curtailment", "curtailed_mw"), ("shedding", "shed_mw")):
             self._add(f"cost_usd.{part}", np.abs(system[column]), self.prices[f"{part}_usd_per_mwh"])
+        self._enter_imbalance(system)
         slack_mw = block.plan["curtailed_mw"] + block.plan["shed_mw"]
         self._add("cost_usd.schedule_slack", slack_mw, self.regulation_usd_per_mwh.max())
 
@@ -74,6 +71,23 @@ class Ledger:
         """Integrate a rate over time, and keep count of what the tables' rounding may have moved."""
         self.sums[key] += float(np.sum(rate * price)) * self.run.step_h
         self.slack[key] += ROUNDING * rate.size * float(np.max(price)) * self.run.step_h
+
+    def _enter_imbalance(self, system: Table) -> None:
+        imbalance, shedding, curtailment = (
+            self.prices[f"{part}_usd_per_mwh"] for part in ("imbalance", "shedding", "curtailment")
+        )
+        with reading("summary.json"):
+            if "deficit" not in self.run.summary["energy_mwh"]:  # as version 0.1.0 settled
+                self._add("cost_usd.imbalance", np.abs(system["imbalance_mw"]), imbalance)
+                return
+        deficit_mw, surplus_mw = (-system["imbalance_mw"]).clip(0), system["imbalance_mw"].clip(0)
+        curtailable_mw = surplus_mw.clip(max=(system["wind_mw"] - system["curtailed_mw"]).clip(0))
+        self._add("energy_mwh.deficit", deficit_mw)
+        self._add("energy_mwh.shed", deficit_mw)
+        self._add("cost_usd.shedding", deficit_mw, shedding)
+        self._add("cost_usd.imbalance", deficit_mw, max(imbalance, shedding) - shedding)
+        self._add("cost_usd.imbalance", curtailable_mw, max(imbalance, curtailment))
+        self._add("cost_usd.imbalance", surplus_mw - curtailable_mw, imbalance)
 
     def _enter_units(self, block: Block) -> None:
         units = block.generators

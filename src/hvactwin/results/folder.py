@@ -1,11 +1,9 @@
 """The run folder: claiming one, keeping its days, and reading it back."""
 
 import json
-import shutil
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +15,6 @@ from hvactwin.core.errors import InputError
 from hvactwin.results.tables import read_table, table_files
 
 FORMAT = 1
-_OWN_FILES = (
-    *("summary.json", "validation.json", "influx.json", "report.html", "true_fleet.csv", "schedule.csv"),
-    *("scenario.toml", "fleet.csv", "weather.csv", "weather_errors.csv", "wind.csv", "load.csv"),
-)
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
@@ -61,30 +55,6 @@ def numbers_of(summary: dict[str, Any]) -> dict[str, float]:
         elif type(value) in (int, float) and key != "format":
             found[key] = value
     return found
-
-
-def claim(out: Path | None, default: Path, overwrite: bool = False) -> Path:
-    """An empty folder. With no ``out``, the first free name like ``default``. Overwriting spares others' files."""
-    try:
-        if out is None:
-            for number in count(1):
-                out = default if number == 1 else default.with_name(f"{default.name}-{number}")
-                if not out.exists():
-                    break
-        assert out is not None
-        if out.is_dir() and any(out.iterdir()):
-            if not (overwrite and (out / "summary.json").exists()):
-                cure = "pass --overwrite" if (out / "summary.json").exists() else "empty it"
-                raise InputError(f"--out: {out} already holds files. Choose another folder, or {cure}.")
-            read_summary(out)
-            for path in (*table_files(out), *(out / name for name in _OWN_FILES)):
-                path.unlink(missing_ok=True)
-            for name in ("days", "grid"):
-                shutil.rmtree(out / name, ignore_errors=True)
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--out: cannot write to {out} ({error.strerror}). Choose another folder.") from None
-    return out
 
 
 def day_folder(folder: Path, day: date) -> Path:

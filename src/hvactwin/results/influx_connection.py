@@ -1,6 +1,7 @@
 """Writing to InfluxDB 1.x, 2.x or 3.x, with errors that say what to change."""
 
 import base64
+import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ from typing import Self
 from urllib.parse import urlsplit
 
 from hvactwin.core.errors import HvactwinError, InputError
+
+_log = logging.getLogger(__name__)
 
 TIMEOUT_S = 10
 POINTS_PER_REQUEST = 5000
@@ -35,6 +38,8 @@ class InfluxTarget:
         try:
             parts = urlsplit(self.url)
             valid = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+            # Parsers disagree on which host such an address names, and it could garble a terminal.
+            valid = valid and self.url.isprintable() and not {" ", "\\"} & set(self.url)
         except ValueError:
             valid = False
         if not valid:
@@ -63,6 +68,26 @@ def read_token() -> str:
     return token
 
 
+def own_url() -> str:
+    """The one server that ``INFLUX_TOKEN`` is for; empty if the user has not said."""
+    return os.environ.get("INFLUX_URL", "").strip()
+
+
+def _server(url: str) -> tuple[str, str | None, int, str]:
+    parts = urlsplit(url)
+    return parts.scheme, parts.hostname, parts.port or (443 if parts.scheme == "https" else 80), parts.path.rstrip("/")
+
+
+def _is_foreign(target: InfluxTarget) -> bool:
+    """A scenario or run folder may come from anyone, and so may the address in it."""
+    if not own_url():
+        return False
+    try:
+        return _server(InfluxTarget(own_url()).url) != _server(target.url)
+    except InputError:
+        raise InputError("INFLUX_URL is no plain HTTP address. Set it like http://localhost:8086.") from None
+
+
 class Connection:
     """Writes to ``/api/v2/write``, or to ``/write`` on servers before 1.8, which lack the former."""
 
@@ -71,7 +96,9 @@ class Connection:
         from influxdb_client import InfluxDBClient
 
         self.target = target
-        self._token = read_token()
+        token = read_token()
+        self._withheld = bool(token) and _is_foreign(target)
+        self._token = "" if self._withheld else token
         self._client = InfluxDBClient(target.url, token=self._token, org=target.org, timeout=TIMEOUT_S * 1000)
         self._v1 = False
 
@@ -84,12 +111,21 @@ class Connection:
         self._client.close()
 
     def check(self) -> None:
-        """Try the address, the token and the bucket with a write of no points."""
+        """Name the address, then try it, the token and the bucket with a write of no points."""
+        _log.warning("%s", self._announcement())
         try:
             self.write([])
         except WriteError as error:
             if not any(reply in str(error) for reply in EMPTY_WRITE_REPLIES):
                 raise InputError(self._advice(error)) from None
+
+    def _announcement(self) -> str:
+        text = f"Sending to InfluxDB at {self.target.url}"
+        if self._withheld:
+            return f"{text}, without INFLUX_TOKEN: that goes only to INFLUX_URL."
+        if self._token and not own_url():
+            return f"{text}, with INFLUX_TOKEN. Set INFLUX_URL to your server, and the token goes nowhere else."
+        return f"{text}."
 
     def write(self, lines: Sequence[str]) -> None:
         body = "\n".join(lines).encode()
@@ -136,6 +172,11 @@ class Connection:
         if error.may_pass:
             return f"influx.url: no InfluxDB answers at {url} ({error}). Start it, or correct the address."
         if error.status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+            if self._withheld:
+                return (
+                    f"influx.url: {url} asks for a token, and INFLUX_TOKEN goes only to INFLUX_URL, {own_url()}. "
+                    "Give that as --influx-url, or change INFLUX_URL if you trust the other."
+                )
             fault = f"was refused by {url}" if self._token else f"is not set, and {url} asks for it"
             return (
                 f"INFLUX_TOKEN {fault} ({error}). "

@@ -113,7 +113,7 @@ def dispatch_figure(timeline: Timeline, system: pd.DataFrame, generators: pd.Dat
     traces = [layer(*entry, fill, pattern) for entry, fill, pattern in zip(layers, UNIT_FILLS, PATTERNS, strict=False)]
     for name, values, fill, pattern in (
         ("Wind used", system["wind_mw"] - system["curtailed_mw"], "#8fd3bd", "|"),
-        ("Load shed", system["shed_mw"], VERMILION, "x"),
+        ("Load shed", system["shed_mw"] + system["deficit_mw"], VERMILION, "x"),
         ("Wind curtailed", system["curtailed_mw"], "#00674b", "+"),
     ):
         if values.max() > 1e-3:

@@ -15,6 +15,7 @@ CHUNK_ROWS = 500_000
 DERIVED: dict[str, dict[str, Callable[[pd.DataFrame], Any]]] = {
     "system": {
         "wind_error_mw": lambda rows: abs(rows["wind_mw"] - rows["wind_forecast_mw"]),
+        "deficit_mw": lambda rows: (-rows["imbalance_mw"]).clip(lower=0),
         "load_error_mw": lambda rows: abs(rows["load_mw"] - rows["load_forecast_mw"]),
         "outdoor_error_k": lambda rows: abs(rows["outdoor_c"] - rows["outdoor_forecast_c"]),
     },

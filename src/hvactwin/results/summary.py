@@ -62,7 +62,9 @@ def _dispatch(days: Sequence[DayRecord]) -> dict[str, Any]:
         "bound_usd": sum(solve["bound_usd"] for solve in solves) if bounded else None,
         "gap": max(solve["gap"] for solve in solves) if bounded else None,
         "reserve_mwh": sum(solve["reserve_mwh"] for solve in solves),
-        "status": "optimal" if all(solve["reached_gap"] for solve in solves) else "time_limit",
+        "status": "optimal"
+        if all(solve["reached_gap"] and not solve["timed_out"] for solve in solves)
+        else "time_limit",
         "variables": max(solve["variables"] for solve in solves),
         "binaries": max(solve["binaries"] for solve in solves),
         "expected_cost_usd": dict(_summed(solve["expected_cost_usd"] for solve in solves)),
@@ -74,3 +76,34 @@ def _dispatch(days: Sequence[DayRecord]) -> dict[str, Any]:
 def timings_s(days: Sequence[DayRecord]) -> dict[str, float]:
     sums = _summed(day["timings_s"] for day in days)
     return {stage: sums[stage] for stage in ("aggregation", "day_ahead", "closed_loop")}
+
+
+def comfort_warnings(comfort: Mapping[str, float]) -> list[str]:
+    if not comfort["excess_rate"]:
+        return []
+    return [
+        f"Comfort was worse than on thermostats alone on {100 * comfort['excess_rate']:.3g}% of building-days. "
+        f"Buildings were up to {comfort['worst_excursion_k']:.2f} K outside their bands, against "
+        f"{comfort['thermostat_worst_excursion_k']:.2f} K on thermostats."
+    ]
+
+
+def outcome_warnings(summary: Mapping[str, Any]) -> list[str]:
+    """What the ``indicators`` of a run show to have gone wrong."""
+    relaxed_steps, energy_mwh, warnings = summary["dispatch"]["relaxed_steps"], summary["energy_mwh"], []
+    if relaxed_steps:
+        warnings.append(
+            f"In {relaxed_steps} steps real-time dispatch could not keep the balance or every line limit, or had to "
+            "stop re-planning an offer. See system.csv and lines.csv."
+        )
+    if (shed_mwh := energy_mwh["shed"] - energy_mwh["deficit"]) > 1e-3:
+        warnings.append(
+            f"{shed_mwh:,.1f} MWh of load was shed: the committed units, their ramps or the lines could not cover "
+            "what happened. See shed_mw in system.csv."
+        )
+    if energy_mwh["deficit"] > 1e-3:
+        warnings.append(
+            f"Supply fell short of demand by {energy_mwh['deficit']:,.3f} MWh that the operator had not shed. That "
+            "counts as load shed too. See where imbalance_mw is negative in system.csv."
+        )
+    return warnings + comfort_warnings(summary["comfort"])
