@@ -105,7 +105,8 @@ def test_a_released_run_reports_and_validates_as_it_did(old_run):
 
 def test_a_released_scenario_and_run_folder_run_again_to_the_same_results(old_run, new_run, tmp_path):
     for again in (new_run, hvactwin.run(old_run.folder, tmp_path / "again")):
-        assert again.indicators["dispatch.objective_usd"] == pytest.approx(132_132.84, rel=1e-5)
+        # Refinement takes another path in another HiGHS: 1.13 ends 4 USD lower.
+        assert again.indicators["dispatch.objective_usd"] == pytest.approx(132_132.84, rel=1e-4)
         # Plans of equal expected cost may settle a little apart.
         assert again.indicators["cost_usd.total"] == pytest.approx(141_334.08, rel=1e-3)
         pd.testing.assert_series_equal(again.system.outdoor_c, old_run.system.outdoor_c)

@@ -77,7 +77,7 @@ def test_highs_itself_stops_at_ctrl_c():
     from hvactwin.core.interrupts import solver_left_running
 
     random = np.random.default_rng(0)
-    rows = sparse.random_array((6000, 6000), density=0.01, rng=random)
+    rows = sparse.random_array((6000, 6000), density=0.01, random_state=random)
     highs = lp.load(-random.random(6000), (np.zeros(6000), np.ones(6000)), rows, (np.zeros(6000), np.ones(6000)))
     highs.cbSimplexInterrupt.subscribe(lambda event: sent or sent.append(signal.raise_signal(signal.SIGALRM)))
     sent, before = [], signal.signal(signal.SIGALRM, signal.default_int_handler)
