@@ -2,21 +2,29 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt --editable
 
-.PHONY: run test lint benchmarks
+SHELL := bash
+.SHELLFLAGS := -o pipefail -c
+
+.PHONY: run test test-slow lint benchmarks
 
 run: .venv/.product
 	$(BIN)/hvactwin run houses
 
 test: .venv/.dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
-# mypy and import-linter cannot follow setuptools' package-dir, so they read the tree as it is installed.
+test-slow: .venv/.dev
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
+
+# mypy and import-linter cannot follow setuptools' package-dir, and a strict editable install would make them name
+# links under build/. So they read a copy laid out as it is installed, and sed gives the real files' names.
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@tree=$$(mktemp -d) && trap 'rm -rf "$$tree"' EXIT && \
 	cp -r src/hvactwin pyproject.toml "$$tree" && cp -r sims controllers scenarios "$$tree/hvactwin" && \
-	cd "$$tree" && "$(CURDIR)/$(BIN)/mypy" --cache-dir "$(CURDIR)/.mypy_cache" -p hvactwin && \
+	cd "$$tree" && "$(CURDIR)/$(BIN)/mypy" --cache-dir "$(CURDIR)/.mypy_cache" -p hvactwin | \
+	sed -E 's#^hvactwin/(sims|controllers|scenarios)/#\1/#; s#^hvactwin/#src/hvactwin/#' && \
 	"$(CURDIR)/$(BIN)/lint-imports" --no-cache
 
 benchmarks: .venv/.dev

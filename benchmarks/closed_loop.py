@@ -7,12 +7,12 @@ from pathlib import Path
 import pandas as pd
 from common import july, planned
 
-from hvactwin.controllers.aggregator.adapter import TrackingAggregator
+from hvactwin.controllers.aggregator.real_time.controller import TrackingAggregator
 from hvactwin.results.intervals import half_width
 from hvactwin.results.summary import indicators
-from hvactwin.scenarios.closed_loop import DayRun
-from hvactwin.scenarios.midnight import Midnight
-from hvactwin.workers import Workers
+from hvactwin.runtime.workers import Workers
+from hvactwin.scenarios.cosim.day import DayRun
+from hvactwin.scenarios.cosim.midnight import Midnight
 
 DAYS = range(1, 32)
 

@@ -11,10 +11,10 @@ from pathlib import Path
 from common import command, houses
 
 import hvactwin
-from hvactwin.scenarios.loading import load_case
-from hvactwin.scenarios.midnight import Midnight
-from hvactwin.scenarios.planning import plan
-from hvactwin.workers import Workers
+from hvactwin.runtime.workers import Workers
+from hvactwin.scenarios.cosim.midnight import Midnight
+from hvactwin.scenarios.cosim.planning import plan
+from hvactwin.scenarios.inputs.loading import load_case
 
 HISTORY = Path(__file__).resolve().parents[2] / "shared/data/temperature_forecast/nyc_day_ahead.csv"
 WRONG_MODEL = {"twin.parameter_error": 0.2, "twin.sensor_noise_k": 0.1}

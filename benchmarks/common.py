@@ -9,10 +9,10 @@ import time
 
 import psutil
 
-from hvactwin.scenarios.loading import load_case
-from hvactwin.scenarios.midnight import Midnight
-from hvactwin.scenarios.planning import aggregate_fleet, outlook_for, plan
-from hvactwin.workers import Workers
+from hvactwin.runtime.workers import Workers
+from hvactwin.scenarios.cosim.midnight import Midnight
+from hvactwin.scenarios.cosim.planning import aggregate_fleet, outlook_for, plan
+from hvactwin.scenarios.inputs.loading import load_case
 
 UNCACHED = {"aggregation.cache": False}
 

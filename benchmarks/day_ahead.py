@@ -8,8 +8,10 @@ import numpy as np
 from common import UNCACHED, command, july, planned
 
 from hvactwin import RunError
-from hvactwin.controllers.operator.day_ahead import Settings, plan_day
-from hvactwin.workers import Workers
+from hvactwin.controllers.operator.day_ahead.plan import plan_day
+from hvactwin.runtime.workers import Workers
+from hvactwin.scenarios.cosim.planning import day_ahead_settings
+from hvactwin.scenarios.schema import DispatchKeys
 
 # Every third day, to keep this short.
 DAYS = range(3, 31, 3)
@@ -27,7 +29,8 @@ def auto_against_plain():
     print(f"ieee118 auto: {auto_s:.1f} s to a gap of {solve.gap:.3%}; {solve.variables:,} variables", flush=True)
     started_s = time.perf_counter()
     try:
-        plain = plan_day(day_plan.system, day_plan.offers, Settings(strategy="plain", time_limit_s=5 * auto_s))
+        settings = day_ahead_settings(DispatchKeys(strategy="plain", time_limit_s=5 * auto_s))
+        plain = plan_day(day_plan.system, day_plan.offers, settings)
         outcome = f"a gap of {plain.solve.gap:.2%}"
     except RunError:
         outcome = "no feasible plan"

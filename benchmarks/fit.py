@@ -6,10 +6,10 @@ import numpy as np
 from common import aggregated
 from threadpoolctl import threadpool_limits
 
-from hvactwin.controllers.aggregator.fit import Fitter
-from hvactwin.controllers.aggregator.mapped import ITERATIONS
-from hvactwin.controllers.aggregator.objective import trace_weights
-from hvactwin.controllers.aggregator.reference import fit_by_lp
+from hvactwin.controllers.aggregator.methods.affine import ITERATIONS
+from hvactwin.controllers.aggregator.methods.affine_fit import Fitter
+from hvactwin.controllers.aggregator.methods.affine_lp import fit_by_lp
+from hvactwin.controllers.aggregator.methods.objective import trace_weights
 from hvactwin.core import lp
 
 UNITS = 5
@@ -22,10 +22,10 @@ def timed(function, items):
 
 
 def main():
-    pool = aggregated("six-bus", {"seed": 11}).pool
-    (base,), units = pool.mean().polytopes(), pool.polytopes()[:UNITS]
+    population = aggregated("six-bus", {"seed": 11}).population
+    (base,), units = population.mean().polytopes(), population.polytopes()[:UNITS]
     weights = trace_weights(base)
-    fitter = Fitter(base, pool.basis, weights)
+    fitter = Fitter(base, population.basis, weights)
     fitter.fit(units[0], fitter.cold_state(), 1)
     fast, fast_s = timed(lambda unit: fitter.fit(unit, fitter.cold_state(), ITERATIONS), units)
     slow, slow_s = timed(lambda unit: fit_by_lp(unit, base, weights), units)

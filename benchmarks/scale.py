@@ -6,7 +6,7 @@ from pathlib import Path
 
 from common import UNCACHED, aggregated, command, houses, planned
 
-from hvactwin.controllers.aggregator import bidder, mapped
+from hvactwin.controllers.aggregator.methods import affine, price_response
 
 LARGEST = 100_000
 
@@ -16,8 +16,8 @@ def accuracy():
     rows, overrides = 400, houses(400) | UNCACHED
     none_usd = planned("houses", overrides | {"aggregation.method": "none"})[1].plan.solve.objective_usd
     full_usd = planned("houses", overrides, cores=None)[1].plan.solve.objective_usd
-    mapped.FULL_EFFORT_ROWS *= rows / LARGEST
-    bidder.MOST_ANSWERS = bidder.MOST_ANSWERS * rows // LARGEST
+    affine.FULL_EFFORT_ROWS *= rows / LARGEST
+    price_response.MOST_ANSWERS = price_response.MOST_ANSWERS * rows // LARGEST
     lean_usd = planned("houses", overrides, cores=None)[1].plan.solve.objective_usd
     print(f"so treated, {rows} houses keep {(none_usd - lean_usd) / (none_usd - full_usd):.1%} of their saving")
 

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 from common import aggregated, houses, july, planned
 
-from hvactwin.controllers.aggregator.bidder import bidder_for
-from hvactwin.controllers.aggregator.cheapest import cheapest_point
-from hvactwin.controllers.operator.day_ahead import new_search
-from hvactwin.controllers.operator.matrix import Matrix
-from hvactwin.controllers.operator.model import Commitment
+from hvactwin.controllers.aggregator.methods.price_response import bidder_for
+from hvactwin.controllers.aggregator.price_schedule import cheapest_point
+from hvactwin.controllers.operator.day_ahead.cases import Cases
+from hvactwin.controllers.operator.day_ahead.commitment import Commitment
+from hvactwin.controllers.operator.day_ahead.plan import new_search
+from hvactwin.controllers.operator.solver.matrix import Matrix
 from hvactwin.core import lp
-from hvactwin.workers import Workers
+from hvactwin.runtime.workers import Workers
 
 # Every third day, because direct control takes minutes for each.
 DAYS = range(3, 31, 3)
@@ -28,12 +29,12 @@ DIRECT = {"aggregation.method": "direct"}
 
 def cost_at_usd(system, plan, offer, on):
     """The day's expected cost with the commitment fixed; infinite if it is infeasible."""
-    model = Commitment(system, [offer], plan.wind_scenarios_mw, plan.probability)
+    model = Commitment(Cases(system, [offer], plan.wind_scenarios_mw, plan.probability))
     model.families["lines"] = model.line_limits()
     matrix = Matrix.compile(model)
     large = {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": 1e-6} if offer.size > 1000 else {}
     highs = lp.load(matrix.cost, matrix.bounds, matrix.rows, matrix.row_bounds, **large)
-    lp.set_bounds(highs, matrix.columns(model.on), on, on)
+    lp.set_bounds(highs, matrix.columns(model.units.on), on, on)
     return np.inf if lp.solve(highs) is None else highs.getObjectiveValue()
 
 
@@ -47,7 +48,7 @@ def dispatch_savings_usd(scenario, overrides):
     _, none = planned(scenario, overrides | {"aggregation.method": "none"})
     _, default = planned(scenario, overrides)
     system, plan, on = default.system, default.plan, commitment(default)
-    sketch = Commitment(system, [default.offers[0].sketch], plan.wind_scenarios_mw, plan.probability)
+    sketch = Commitment(Cases(system, [default.offers[0].sketch], plan.wind_scenarios_mw, plan.probability))
     search = new_search(sketch, time.monotonic() + 300)
     search.close_gap(0.001)
     costs_usd = {"default": plan.solve.objective_usd}

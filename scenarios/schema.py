@@ -19,9 +19,7 @@ from pydantic import (
 
 from hvactwin.readers import limits
 from hvactwin.readers.findings import quoted
-from hvactwin.readers.times import parse_zone
-
-FORMAT = 1
+from hvactwin.readers.tabular.times import parse_zone
 
 
 def _file_zone(name: str) -> str:
@@ -51,7 +49,7 @@ Date = Annotated[date, Field(ge=date(1902, 1, 1), le=date(2197, 12, 31))]
 Megawatts = Annotated[float, Field(ge=0, le=1e9)]
 
 
-class Section(BaseModel):
+class Keys(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
     @field_validator("*", mode="before")
@@ -62,7 +60,7 @@ class Section(BaseModel):
         return value
 
 
-class Time(Section):
+class TimeKeys(Keys):
     start: Date
     timezone: Annotated[str, AfterValidator(_iana_zone)] = "UTC"
     days: int = Field(default=1, ge=1, le=366)
@@ -76,7 +74,7 @@ class Time(Section):
         return self
 
 
-class SeriesSource(Section):
+class SeriesKeys(Keys):
     """``timezone`` is for stamps with no offset; ``start`` is the file's date played on the first day."""
 
     file: Path
@@ -84,24 +82,24 @@ class SeriesSource(Section):
     start: Date | None = None
 
 
-class Weather(SeriesSource):
+class WeatherKeys(SeriesKeys):
     sigma_k: float = Field(default=1.75, ge=0, le=10)
     correlation_hours: float = Field(default=6.0, ge=0)
     errors: Path | None = None
 
 
-class GridSource(Section):
+class GridKeys(Keys):
     case: str
     commitment: Path | None = None
 
 
-class PowerSource(SeriesSource):
+class PowerKeys(SeriesKeys):
     actual_file: Path | None = None
     columns: tuple[str, ...] = ()
     scale: float = Field(default=1.0, ge=0, le=1e9)
 
 
-class Wind(PowerSource):
+class WindKeys(PowerKeys):
     bus: int | None = None
     buses: dict[str, int] = {}
     capacity_mw: Megawatts | dict[str, Megawatts] | None = None
@@ -113,7 +111,7 @@ class Wind(PowerSource):
         return self
 
 
-class Load(PowerSource):
+class LoadKeys(PowerKeys):
     zones: dict[str, Annotated[tuple[int, ...], Field(min_length=1)]] = {}
 
     @model_validator(mode="after")
@@ -123,7 +121,7 @@ class Load(PowerSource):
         return self
 
 
-class FleetSource(Section):
+class FleetKeys(Keys):
     bus: int
     file: Path | None = None
     preset: str | None = None
@@ -141,7 +139,7 @@ class FleetSource(Section):
         return self
 
 
-class Aggregation(Section):
+class AggregationKeys(Keys):
     method: Literal["affine", "affine-lp", "homothet", "box", "outer", "direct", "none"] = "affine"
     basis: Literal["spline", "step"] = "spline"
     objective: Literal["prices", "trace"] = "prices"
@@ -150,14 +148,14 @@ class Aggregation(Section):
     cache: bool = True
 
 
-class Comfort(Section):
+class ComfortKeys(Keys):
     risk: float = Field(default=0.05, gt=0, le=0.5)
     ambiguity: Literal["moment", "unimodal", "gaussian"] = "unimodal"
     feedback: bool = True
     guard_k: float = Field(default=0.1, ge=0)
 
 
-class Dispatch(Section):
+class DispatchKeys(Keys):
     scenarios: int = Field(default=10, ge=1, le=100)
     gap: float = Field(default=0.001, ge=0, le=1)
     time_limit_s: float = Field(default=300.0, gt=0)
@@ -166,7 +164,7 @@ class Dispatch(Section):
     fuel_segments: int = Field(default=4, ge=1, le=50)
 
 
-class Prices(Section):
+class PriceKeys(Keys):
     """Defaults are the paper's, but for imbalance, which it does not settle."""
 
     reserve_capacity_usd_per_mwh: float = Field(default=4.0, ge=0)
@@ -177,7 +175,7 @@ class Prices(Section):
     regulation_factor: float = Field(default=1.3, ge=1)
 
 
-class Twin(Section):
+class TwinKeys(Keys):
     """How the simulated buildings differ from the aggregator's model of them."""
 
     parameter_error: float = Field(default=0.0, ge=0, le=0.5)
@@ -185,11 +183,11 @@ class Twin(Section):
     lost_commands: float = Field(default=0.0, ge=0, le=1)
 
 
-class Record(Section):
+class RecordKeys(Keys):
     buildings: int = Field(default=2000, ge=1)
 
 
-class Influx(Section):
+class InfluxKeys(Keys):
     url: str | None = None
     bucket: str = "hvactwin"
     org: str = "hvactwin"
@@ -204,14 +202,14 @@ class Influx(Section):
         return url or None
 
 
-class Plugins(Section):
+class PluginKeys(Keys):
     aggregator: str | None = None
     operator: str | None = None
     buildings: str | None = None
     separate_processes: tuple[Literal["weather", "power", "buildings", "aggregator", "operator", "grid"], ...] = ()
 
 
-class Simulator(Section):
+class SimulatorKeys(Keys):
     """Another mosaik simulator. ``inputs`` and ``outputs`` map its attributes to ours."""
 
     python: str
@@ -222,22 +220,22 @@ class Simulator(Section):
     outputs: dict[str, str] = {}
 
 
-class Scenario(Section):
+class Scenario(Keys):
     format: Literal[1] = 1
     name: str = ""
     seed: int = Field(default=0, ge=0)
-    time: Time
-    weather: Weather
-    grid: GridSource
-    wind: Wind | None = None
-    load: Load
-    fleets: dict[Annotated[str, AfterValidator(_fleet_name)], FleetSource] = Field({}, max_length=limits.FLEETS)
-    aggregation: Aggregation = Aggregation()
-    comfort: Comfort = Comfort()
-    dispatch: Dispatch = Dispatch()
-    prices: Prices = Prices()
-    twin: Twin = Twin()
-    record: Record = Record()
-    influx: Influx = Influx()
-    plugins: Plugins = Plugins()
-    simulators: dict[str, Simulator] = {}
+    time: TimeKeys
+    weather: WeatherKeys
+    grid: GridKeys
+    wind: WindKeys | None = None
+    load: LoadKeys
+    fleets: dict[Annotated[str, AfterValidator(_fleet_name)], FleetKeys] = Field({}, max_length=limits.FLEETS)
+    aggregation: AggregationKeys = AggregationKeys()
+    comfort: ComfortKeys = ComfortKeys()
+    dispatch: DispatchKeys = DispatchKeys()
+    prices: PriceKeys = PriceKeys()
+    twin: TwinKeys = TwinKeys()
+    record: RecordKeys = RecordKeys()
+    influx: InfluxKeys = InfluxKeys()
+    plugins: PluginKeys = PluginKeys()
+    simulators: dict[str, SimulatorKeys] = {}

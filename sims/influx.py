@@ -11,9 +11,9 @@ from typing import Any, Self
 
 import mosaik_api_v3
 
-from hvactwin.results.influx_clock import Clock
-from hvactwin.results.influx_connection import POINTS_PER_REQUEST, Connection, InfluxTarget, WriteError
-from hvactwin.results.influx_points import TAGS, Columns, PointWriter
+from hvactwin.results.influx.clock import Clock
+from hvactwin.results.influx.connection import POINTS_PER_REQUEST, Connection, InfluxTarget, WriteError
+from hvactwin.results.influx.points import TAGS, Columns, PointWriter
 
 BACKLOG_POINTS = 200_000  # about 40 MB; two days of the 118-bus grid
 GATHER_S = 0.25
@@ -118,9 +118,9 @@ class InfluxSink(mosaik_api_v3.Simulator):  # type: ignore[misc]
         model = {"public": True, "params": ["stream"], "attrs": ["records"]}
         super().__init__({"type": "time-based", "models": {"Sink": model}})
 
-    def init(self, sid: str, time_resolution: float = 1.0, step_s: int = 300) -> Any:
+    def init(self, sid: str, time_resolution: float = 1.0, step_s: int = 300) -> dict[str, Any]:
         self.step_s = step_s
-        return self.meta
+        return dict(self.meta)
 
     def create(self, num: int, model: str, stream: InfluxStream) -> list[dict[str, str]]:
         self.stream = stream

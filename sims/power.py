@@ -6,11 +6,11 @@ from typing import Any
 from hvactwin.core.arrays import Floats
 from hvactwin.core.day import Day
 from hvactwin.core.messages import Reading
-from hvactwin.stepping import MEASURE, Inputs, Part, Simulator
+from hvactwin.runtime.stepping import MEASURE, Entity, Inputs, Simulator
 
 
 @dataclass
-class WindAndLoad(Part):
+class WindAndLoad(Entity):
     """Other simulators may add to the first zone's load through ``extra_load_mw``."""
 
     day: Day
@@ -27,4 +27,4 @@ class WindAndLoad(Part):
 
 
 class PowerSimulator(Simulator):
-    part = WindAndLoad
+    entity = WindAndLoad

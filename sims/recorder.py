@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from hvactwin.core.day import Day
-from hvactwin.stepping import APPLY, Inputs, Part, Simulator
+from hvactwin.runtime.stepping import APPLY, Entity, Inputs, Simulator
 
 
 @dataclass
-class Recorder(Part):
+class Recorder(Entity):
     """``receive(step, inputs)`` is also called once at the day's end, with ``step == day.steps``."""
 
     day: Day
@@ -25,4 +25,4 @@ class Recorder(Part):
 
 
 class RecorderSimulator(Simulator):
-    part = Recorder
+    entity = Recorder

@@ -5,11 +5,11 @@ from typing import Any
 
 from hvactwin.core.arrays import Floats
 from hvactwin.core.day import Day
-from hvactwin.stepping import MEASURE, Inputs, Part, Simulator
+from hvactwin.runtime.stepping import MEASURE, Entity, Inputs, Simulator
 
 
 @dataclass
-class Weather(Part):
+class Weather(Entity):
     """Other simulators may add to the temperature through ``extra_outdoor_k``."""
 
     day: Day
@@ -31,4 +31,4 @@ class Weather(Part):
 
 
 class WeatherSimulator(Simulator):
-    part = Weather
+    entity = Weather

@@ -1,73 +1,14 @@
-"""The aggregator in real time, and its mosaik adapter."""
+"""The aggregator's mosaik adapter."""
 
-from typing import Any, Protocol
+from typing import Any
 
-import numpy as np
-
-from hvactwin.controllers.aggregator.aggregation import Aggregation
-from hvactwin.controllers.aggregator.tracker import Policy, Tracker
-from hvactwin.core.arrays import Floats
+from hvactwin.controllers.aggregator.real_time.controller import Aggregator, TrackingAggregator
 from hvactwin.core.day import Day
 from hvactwin.core.messages import Call, Measurement, Report, checked
-from hvactwin.core.offer import Offer
-from hvactwin.stepping import MEASURE, SPLIT, Inputs, Part, Simulator, only
+from hvactwin.runtime.stepping import MEASURE, SPLIT, Entity, Inputs, Simulator, only
 
 
-class Aggregator(Protocol):
-    """One fleet's controller for one day. A plug-in is made as ``Aggregator(fleet, outlook)``."""
-
-    @property
-    def offer(self) -> Offer:
-        """What the operator may plan with."""
-
-    def report(self, step: int, measured: Measurement) -> Report:
-        """Take the sensors' readings, and tell the operator what the fleet will draw and can change."""
-
-    def command(self, step: int, call: Call) -> Floats:
-        """Each unit's kW for this step; NaN leaves a unit to its thermostat."""
-
-
-class TrackingAggregator:
-    """Splits the planned point of the offer at each knot, and tracks it at each step."""
-
-    def __init__(self, aggregation: Aggregation) -> None:
-        self._aggregation, self._basis = aggregation, aggregation.outlook.basis
-        self._tracker = Tracker(Policy(aggregation.fleet, aggregation.outlook, aggregation.controlled))
-        self._planned_kw = np.zeros((len(aggregation.fleet), self._basis.size))
-        self._calls_mw: list[float] = []
-
-    @property
-    def offer(self) -> Offer:
-        return self._aggregation.offer
-
-    def report(self, step: int, measured: Measurement) -> Report:
-        tracker, fleet = self._tracker, self._aggregation.fleet
-        tracker.observe(step, measured)
-        baseline_mw = float(fleet.total_mw(tracker.baseline_kw))
-        if not self._aggregation.outlook.feedback:
-            least_mw, most_mw = (self._basis.step_means[step] @ mw for mw in (self.offer.least_mw, self.offer.most_mw))
-            return Report(baseline_mw, least_mw, most_mw)
-        least_mw, most_mw = (fleet.total_mw(kw) - baseline_mw for kw in (tracker.least_kw, tracker.most_kw))
-        return Report(baseline_mw, float(least_mw), float(most_mw), *map(float, tracker.stored_mwh()))
-
-    def command(self, step: int, call: Call) -> Floats:
-        period, within = divmod(step, self._basis.day.steps_per_period)
-        if within == 0:
-            beginning = self._basis.first_period == period
-            self._planned_kw[:, beginning] = self._aggregation.split(call.point, period)[:, beginning]
-        self._calls_mw.append(call.change_mw)
-        return self._tracker.command(step, self._planned_kw, call.change_mw)
-
-    def close(self, measured: Measurement) -> dict[str, Floats]:
-        """The estimate that tomorrow starts from, and what a validation needs to repeat today."""
-        self._tracker.update(self._basis.day.steps, measured)
-        return self._tracker.estimate._asdict() | {
-            "planned_kw": self._planned_kw,
-            "calls_mw": np.array(self._calls_mw),
-        }
-
-
-class FleetAggregator(Part):
+class FleetAggregator(Entity):
     attributes = ("measurement", "dispatch", "report", "commands", "control", "fallbacks")
     phases = (MEASURE, SPLIT)
     closes_day = True
@@ -90,4 +31,4 @@ class FleetAggregator(Part):
 
 
 class AggregatorSimulator(Simulator):
-    part = FleetAggregator
+    entity = FleetAggregator

@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 from copy import deepcopy
 from typing import Any
 
-from hvactwin.controllers.operator.real_time import Operator
+from hvactwin.controllers.operator.real_time.dispatch import Operator
 from hvactwin.core.errors import RunError
 from hvactwin.core.market import Plan, System
 from hvactwin.core.messages import Call, Dispatch, Reading, Report
 from hvactwin.core.offer import Offer
-from hvactwin.stepping import MEASURE, Inputs, Part, Simulator, by_sender, only
+from hvactwin.runtime.stepping import MEASURE, Entity, Inputs, Simulator, by_sender, only
 
 
-class SystemOperator(Part):
+class SystemOperator(Entity):
     attributes = ("reading", "report", "dispatch", "fallbacks")
     phases = (MEASURE,)
 
@@ -44,4 +44,4 @@ class SystemOperator(Part):
 
 
 class OperatorSimulator(Simulator):
-    part = SystemOperator
+    entity = SystemOperator

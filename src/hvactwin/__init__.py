@@ -7,13 +7,17 @@ from hvactwin.core.errors import HvactwinError, InputError, RunError
 
 if TYPE_CHECKING:
     from hvactwin.results.folder import Run
-    from hvactwin.scenarios.checking import check
-    from hvactwin.scenarios.folders import init, open_run, push, report
-    from hvactwin.scenarios.runner import prepare, run
-    from hvactwin.scenarios.scheduling import Schedule, schedule
-    from hvactwin.scenarios.studies import study
-    from hvactwin.scenarios.sweeping import sweep
-    from hvactwin.scenarios.validation import Validation, validate
+    from hvactwin.workflows.check import check
+    from hvactwin.workflows.init import init
+    from hvactwin.workflows.open_run import open_run
+    from hvactwin.workflows.prepare import prepare
+    from hvactwin.workflows.push import push
+    from hvactwin.workflows.report import report
+    from hvactwin.workflows.run import run
+    from hvactwin.workflows.schedule import Schedule, schedule
+    from hvactwin.workflows.study import study
+    from hvactwin.workflows.sweep import sweep
+    from hvactwin.workflows.validate.monte_carlo import Validation, validate
 
 __all__ = [
     "HvactwinError", "InputError", "Run", "RunError", "Schedule", "Validation",
@@ -23,13 +27,17 @@ __all__ = [
 # Imported on first use, so that `--help` and `check` do not wait for the solvers.
 _HOMES = {
     "results.folder": ("Run",),
-    "scenarios.checking": ("check",),
-    "scenarios.folders": ("init", "open_run", "push", "report"),
-    "scenarios.runner": ("prepare", "run"),
-    "scenarios.scheduling": ("Schedule", "schedule"),
-    "scenarios.studies": ("study",),
-    "scenarios.sweeping": ("sweep",),
-    "scenarios.validation": ("Validation", "validate"),
+    "workflows.check": ("check",),
+    "workflows.init": ("init",),
+    "workflows.open_run": ("open_run",),
+    "workflows.push": ("push",),
+    "workflows.report": ("report",),
+    "workflows.prepare": ("prepare",),
+    "workflows.run": ("run",),
+    "workflows.schedule": ("Schedule", "schedule"),
+    "workflows.study": ("study",),
+    "workflows.sweep": ("sweep",),
+    "workflows.validate.monte_carlo": ("Validation", "validate"),
 }
 
 

@@ -6,9 +6,10 @@ end each scenario's mixture becomes one more point of the offer.
 """
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
+from highspy import Highs
 from scipy import sparse
 
 from hvactwin.core import lp
@@ -39,7 +40,7 @@ class Refinable(Protocol):
 class Bidding:
     """One fleet's bids in an LP whose ``rows`` (scenario by entry of a bid) hold minus what the offer delivers."""
 
-    highs: Any
+    highs: Highs
     fleet: Refinable
     rows: Ints
     points: Ints  # the offer's columns: variables by scenarios

@@ -56,6 +56,10 @@ class Day:
         return self.period_minutes // self.step_minutes
 
     @property
+    def step_s(self) -> int:
+        return self.step_minutes * 60
+
+    @property
     def step_h(self) -> float:
         return self.step_minutes / 60
 

@@ -3,17 +3,22 @@
 Numerical code calls ``note`` however deep it lies. Whoever assembles the results wraps the work in ``recording``.
 """
 
+import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+_log = logging.getLogger(__name__)
 _counts: ContextVar[Counter[str]] = ContextVar("fallbacks")
 
 
 def note(text: str, times: int = 1) -> None:
     """``text`` is a whole warning: what gave way, what follows from that, and the cure if there is one."""
-    _counts.get(Counter())[text] += times
+    counts = _counts.get(Counter())
+    if text not in counts:
+        _log.info("%s", text)
+    counts[text] += times
 
 
 @contextmanager

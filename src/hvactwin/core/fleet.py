@@ -1,7 +1,7 @@
 """The buildings of one aggregator, as parallel arrays."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from hvactwin.core.arrays import Bools, Floats, Ints
 class Fleet:
     """One entry a row of ``fleet.csv``. Power is electric and for one building; ``band_k`` is a half-width."""
 
-    id: NDArray[Any]
+    id: NDArray[np.object_]
     ua_kw_per_k: Floats
     hm_kw_per_k: Floats
     ca_kwh_per_k: Floats

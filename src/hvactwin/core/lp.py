@@ -1,9 +1,11 @@
 """A thin door to HiGHS, for models that are built from arrays or solved many times."""
 
-from typing import Any
+from collections.abc import Callable
 
 import highspy
 import numpy as np
+from highspy import Highs
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from hvactwin.core import fallbacks
@@ -17,32 +19,54 @@ _COLUMNS_SOLVED_AT_ONCE = 2000
 def load(
     cost: Floats,
     bounds: tuple[Floats, Floats],
-    matrix: Any,
+    matrix: sparse.csr_array | Floats,
     row_bounds: tuple[Floats, Floats],
-    **options: Any,
-) -> Any:
+    **options: str | float,
+) -> Highs:
     """A silent solver that holds ``min cost @ x`` with ``x`` and ``matrix @ x`` within their bounds."""
-    highs = highspy.Highs()
+    highs = Highs()  # type: ignore[no-untyped-call]
     for name, value in ({"output_flag": False, "threads": 1} | options).items():
         highs.setOptionValue(name, value)
-    highs.addVars(len(cost), *bounds)
-    highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+    add_columns(highs, *bounds, cost)
     add_rows(highs, matrix, *row_bounds)
     return highs
 
 
-def add_rows(highs: Any, matrix: Any, lower: Floats, upper: Floats) -> None:
+def add_rows(highs: Highs, matrix: sparse.csr_array | Floats, lower: Floats, upper: Floats) -> None:
     rows = sparse.csr_array(matrix)
-    highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+    highs.addRows(
+        len(lower),
+        np.asarray(lower, float),
+        np.asarray(upper, float),
+        rows.nnz,
+        rows.indptr[:-1],
+        rows.indices,
+        rows.data,
+    )
 
 
-def solve(highs: Any) -> Floats | None:
+def add_columns(highs: Highs, lower: ArrayLike, upper: Floats, cost: ArrayLike = 0.0) -> Ints:
+    """New variables, as many as ``upper`` is long. Returns their columns."""
+    columns = highs.getNumCol() + np.arange(len(upper), dtype=np.int32)
+    highs.addVars(len(upper), np.full(len(upper), lower, float), np.asarray(upper, float))
+    highs.changeColsCost(len(upper), columns, np.full(len(upper), cost, float))
+    return columns
+
+
+def summing(columns: Ints, weights: float | Floats, width: int) -> sparse.csr_array:
+    """A matrix with a row for each row of ``columns``, which adds those up with these weights."""
+    starts = np.arange(len(columns) + 1) * columns.shape[1]
+    values = np.broadcast_to(weights, columns.shape).astype(float)
+    return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(columns), width))
+
+
+def solve(highs: Highs) -> Floats | None:
     """The optimum, or None if the solver did not reach one."""
 
     def run() -> None:
         if highs.run() == highspy.HighsStatus.kError:
             # Another library may have started HiGHS's shared threads with another count.
-            highspy.Highs.resetGlobalScheduler(True)
+            Highs.resetGlobalScheduler(True)
             highs.run()
 
     if highs.getNumCol() < _COLUMNS_SOLVED_AT_ONCE:
@@ -54,7 +78,7 @@ def solve(highs: Any) -> Floats | None:
     return np.array(highs.getSolution().col_value)
 
 
-def solve_patiently(highs: Any) -> Floats | None:
+def solve_patiently(highs: Highs) -> Floats | None:
     """For a model whose past is fixed: a plan that rode a limit can then break it by rounding alone."""
     solution = solve(highs)
     if solution is None:
@@ -76,27 +100,27 @@ class Builder:
         self._entries: list[Floats] = [np.zeros((3, 0))]
 
     @staticmethod
-    def _append(blocks: list[Floats], *parts: Any) -> Ints:
+    def _append(blocks: list[Floats], *parts: ArrayLike) -> Ints:
         block = np.array(np.broadcast_arrays(*parts), dtype=float)
         first = sum(earlier.shape[1] for earlier in blocks)
         blocks.append(block.reshape(len(parts), -1))
         return first + np.arange(block[0].size, dtype=np.int32).reshape(block.shape[1:])
 
-    def columns(self, lower: Any, upper: Any, cost: Any = 0.0) -> Ints:
+    def columns(self, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0.0) -> Ints:
         return self._append(self._columns, lower, upper, cost)
 
-    def rows(self, lower: Any, upper: Any) -> Ints:
+    def rows(self, lower: ArrayLike, upper: ArrayLike) -> Ints:
         return self._append(self._rows, lower, upper)
 
-    def put(self, rows: Ints, columns: Ints, values: Any) -> None:
+    def put(self, rows: Ints, columns: Ints, values: ArrayLike) -> None:
         """Add entries; the three arguments broadcast together."""
         self._entries.append(np.array(np.broadcast_arrays(rows, columns, values), dtype=float).reshape(3, -1))
 
-    def put_matrix(self, rows: Ints, columns: Ints, matrix: Any) -> None:
+    def put_matrix(self, rows: Ints, columns: Ints, matrix: sparse.csr_array | Floats) -> None:
         entries = sparse.coo_array(matrix)
         self.put(rows[entries.row], columns[entries.col], entries.data)
 
-    def arrays(self) -> tuple[Floats, tuple[Floats, Floats], Any, tuple[Floats, Floats]]:
+    def arrays(self) -> tuple[Floats, tuple[Floats, Floats], sparse.csr_array, tuple[Floats, Floats]]:
         """The arguments of ``load``."""
         lower, upper, cost = np.hstack(self._columns)
         row_lower, row_upper = np.hstack(self._rows)
@@ -106,14 +130,14 @@ class Builder:
         return cost, (lower, upper), matrix, (row_lower, row_upper)
 
 
-def set_bounds(highs: Any, columns: Ints, lower: Any, upper: Any) -> None:
+def set_bounds(highs: Highs, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
     _set(highs.changeColsBounds, columns, lower, upper)
 
 
-def set_row_bounds(highs: Any, rows: Ints, lower: Any, upper: Any) -> None:
-    _set(highs.changeRowsBounds, rows, lower, upper)
+def set_row_bounds(highs: Highs, rows: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+    _set(highs.changeRowsBounds, rows, lower, upper)  # type: ignore[attr-defined]
 
 
-def _set(change: Any, indices: Ints, *values: Any) -> None:
+def _set(change: Callable[..., object], indices: Ints, *values: ArrayLike) -> None:
     flat = (np.broadcast_to(part, np.shape(indices)).astype(float).ravel() for part in values)
     change(np.size(indices), np.ravel(indices).astype(np.int32), *flat)

@@ -2,12 +2,27 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.basis import Basis
 from hvactwin.core.grid import Grid
+
+# The parts of the cost, in the order in which results give them. The plan expects no imbalance.
+PLANNED_COSTS = (
+    *("fuel", "start_stop", "schedule_slack", "reserve_capacity", "reserve_deployment", "regulation"),
+    *("curtailment", "shedding", "borrowed_heat"),
+)
+
+
+class Conditions(NamedTuple):
+    """What no operator decides. The last axis is the asset; any before it are steps, or a plan's coefficients."""
+
+    wind_mw: Floats  # by farm, before curtailment
+    load_mw: Floats  # by ``System.load_bus``, before shedding
+    hvac_mw: Floats  # by fleet, before any call
 
 
 @dataclass(frozen=True)
@@ -74,6 +89,11 @@ class System:
         return zone_mw @ self.load_shares[self.load_bus].T
 
 
+def relative_gap(objective_usd: float, bound_usd: float) -> float:
+    """The share of a plan's cost that a better one might save."""
+    return max(objective_usd - bound_usd, 0) / max(abs(objective_usd), 1e-9)
+
+
 @dataclass(frozen=True)
 class Solve:
     """How far the day-ahead solve got."""
@@ -87,9 +107,7 @@ class Solve:
 
     @property
     def gap(self) -> float | None:
-        if self.bound_usd is None:
-            return None
-        return max(self.objective_usd - self.bound_usd, 0) / max(abs(self.objective_usd), 1e-9)
+        return None if self.bound_usd is None else relative_gap(self.objective_usd, self.bound_usd)
 
     @property
     def reached_gap(self) -> bool:

@@ -1,6 +1,7 @@
 """What the simulators and controllers tell each other at each step."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from itertools import zip_longest
 from typing import Any, Self
 
@@ -9,8 +10,10 @@ import numpy as np
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import RunError
 
+_DISPATCH_FIELDS = ("power_mw", "curtailed_mw", "shed_mw")
 
-def checked(values: Any, shape: tuple[int, ...], source: str, allow_nan: bool = False) -> Floats:
+
+def checked(values: object, shape: tuple[int, ...], source: str, allow_nan: bool = False) -> Floats:
     """What a plug-in gave, as numbers of the expected shape."""
     expected = f"{shape[0]} numbers" if shape else "one number"
     try:
@@ -30,20 +33,37 @@ class Message:
     """Travels as plain numbers and lists, because mosaik speaks JSON between processes."""
 
     def encode(self) -> dict[str, Any]:
-        return {field.name: np.asarray(getattr(self, field.name), dtype=float).tolist() for field in fields(self)}
+        return {one.name: _plain(getattr(self, one.name)) for one in fields(self)}
 
     @classmethod
-    def checked(cls, message: Any, source: str, *sizes: int | None) -> Self:
+    def checked(cls, message: object, source: str, *sizes: int | None) -> Self:
         """A plug-in's message. ``sizes`` are the lengths of the first fields; None and the rest are single numbers."""
         if not isinstance(message, cls):
             raise RunError(f"{source} gave a {type(message).__name__}, where a {cls.__name__} should be.")
-        for field, size in zip_longest(fields(cls), sizes):
-            checked(getattr(message, field.name), () if size is None else (size,), f"{source}, as {field.name},")
+        for one, size in zip_longest(fields(cls), sizes):
+            value, place = getattr(message, one.name), f"{source}, as {one.name},"
+            if one.default_factory is dict and isinstance(value, Mapping):
+                for values in value.values():
+                    checked(values, (np.size(values),), place)
+            else:
+                checked(value, () if size is None else (size,), place)
         return message
 
     @classmethod
     def decode(cls, encoded: dict[str, Any]) -> Self:
-        return cls(**{name: np.array(value) if isinstance(value, list) else value for name, value in encoded.items()})
+        return cls(**{name: _with_arrays(value) for name, value in encoded.items()})
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {name: _plain(inner) for name, inner in value.items()}
+    return np.asarray(value, dtype=float).tolist()
+
+
+def _with_arrays(value: object) -> object:
+    if isinstance(value, dict):
+        return {name: _with_arrays(inner) for name, inner in value.items()}
+    return np.array(value) if isinstance(value, list) else value
 
 
 @dataclass(frozen=True)
@@ -84,9 +104,24 @@ class Call(Message):
 
 @dataclass(frozen=True)
 class Dispatch(Message):
-    """From the operator to the grid: output by unit, curtailment by farm, shedding by ``System.load_bus``."""
+    """From the operator to the grid: output by unit, curtailment by farm, shedding by ``System.load_bus``.
+
+    ``relaxed`` says that the balance, a line limit or the offer's re-planning had to give way. ``other_mw`` holds
+    the settings of any further components, by name.
+    """
 
     power_mw: Floats
     curtailed_mw: Floats
     shed_mw: Floats
-    relaxed: bool = False  # a line limit or the offer's re-planning had to give way
+    relaxed: bool = False
+    other_mw: Mapping[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, settings_mw: Mapping[str, Floats], relaxed: bool) -> Self:
+        other_mw = dict(settings_mw)
+        power_mw, curtailed_mw, shed_mw = (other_mw.pop(name, np.zeros(0)) for name in _DISPATCH_FIELDS)
+        return cls(power_mw, curtailed_mw, shed_mw, relaxed, other_mw)
+
+    @property
+    def settings_mw(self) -> dict[str, Floats]:
+        return {name: getattr(self, name) for name in _DISPATCH_FIELDS} | dict(self.other_mw)

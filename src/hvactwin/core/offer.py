@@ -1,7 +1,7 @@
 """What an aggregator sells: the only view of a fleet that the operator has."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -37,8 +37,8 @@ class Offer:
     """
 
     baseline_mw: Floats  # by step: what thermostats would draw under the forecast
-    change_mw: Any
-    rows: Any
+    change_mw: sparse.csr_array
+    rows: sparse.csr_array
     row_bounds: tuple[Floats, Floats]
     bounds: tuple[Floats, Floats]
     first_period: Ints  # a variable is settled once this period has begun
@@ -65,7 +65,17 @@ class Offer:
 
     @classmethod
     def box(cls, basis: Basis, baseline_mw: Floats, least_mw: float = 0.0, most_mw: float = 0.0) -> Self:
-        """Any change between two levels, with no limit on energy. By default there is no reserve at all."""
+        """Any change between two levels, with no limit on energy. By default there is no reserve at all.
+
+        Args:
+            basis: The day's basis, from ``outlook.basis``.
+            baseline_mw: What the fleet draws at each step without a call.
+            least_mw: The lowest change, at most 0.
+            most_mw: The highest change, at least 0.
+
+        Returns:
+            An offer whose variables are the change's own coefficients, in MW.
+        """
         least, most = np.full(basis.size, float(least_mw)), np.full(basis.size, float(most_mw))
         return cls(
             baseline_mw,

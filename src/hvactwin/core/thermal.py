@@ -17,6 +17,8 @@ from hvactwin.core.fleet import Fleet
 
 
 class State(NamedTuple):
+    """Each building's air and mass temperature, in °C."""
+
     air_c: Floats
     mass_c: Floats
 

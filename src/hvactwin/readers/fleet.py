@@ -8,7 +8,7 @@ from hvactwin.core.arrays import Bools
 from hvactwin.core.fleet import Fleet
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings
-from hvactwin.readers.table import Table, read_table
+from hvactwin.readers.tabular.table import Table, read_table
 
 POSITIVE = ("ua_kw_per_k", "hm_kw_per_k", "ca_kwh_per_k", "cm_kwh_per_k", "cop")
 REQUIRED = (*POSITIVE, "mass_fraction", "p_min_kw", "p_max_kw", "setpoint_c", "band_k")

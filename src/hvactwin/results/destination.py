@@ -8,13 +8,12 @@ from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
+from hvactwin.core import files
 from hvactwin.core.errors import InputError
 from hvactwin.results.folder import read_summary
 from hvactwin.results.tables import table_files
 
 UNFINISHED = "unfinished-run"
-_INPUTS = ("scenario.toml", "fleet.csv", "weather.csv", "load.csv")
-_GRID_TABLES = ("grid/generators.csv", "grid/branches.csv", "grid/loads.csv")
 
 
 @contextmanager
@@ -26,7 +25,7 @@ def _writing_to(out: Path) -> Iterator[None]:
 
 
 def _holds_run(folder: Path) -> bool:
-    return (folder / "summary.json").exists()
+    return (folder / files.SUMMARY).exists()
 
 
 def free_name(path: Path) -> Path:
@@ -49,17 +48,16 @@ def own_files(folder: Path) -> list[Path]:
     """Every file that the run or schedule in this folder writes, relative to it. The summary comes last."""
     summary, scenario = read_summary(folder), dict[str, Any]()
     with suppress(OSError, ValueError):
-        scenario = tomllib.loads((folder / "scenario.toml").read_text(encoding="utf-8"))
-    names: list[str | Path] = [*_INPUTS, *_GRID_TABLES]
-    names += ["wind.csv"] * ("wind" in scenario) + ["weather_errors.csv"] * ("errors" in scenario.get("weather", {}))
+        scenario = tomllib.loads((folder / files.SCENARIO).read_text(encoding="utf-8"))
+    names: list[str | Path] = [*files.input_files("wind" in scenario, "errors" in scenario.get("weather", {}))]
     if summary.get("kind") == "schedule":
-        names += ["schedule.csv", "buildings.parquet"]
+        names += [files.SCHEDULE, files.BUILDINGS]
     else:
-        names += [*table_files(Path()), "report.html", "validation.json", "influx.json"]
-        names += ["true_fleet.csv"] * bool(scenario.get("twin", {}).get("parameter_error"))
-        for day in (path.relative_to(folder) for path in folder.glob("days/????-??-??/")):
-            names += [*table_files(day), day / "state.npz", day / "day.json"]
-    return [*map(Path, names), Path("summary.json")]
+        names += [*table_files(Path()), files.REPORT, files.VALIDATION, files.INFLUX_CLOCK]
+        names += [files.TRUE_FLEET] * bool(scenario.get("twin", {}).get("parameter_error"))
+        for day in (path.relative_to(folder) for path in folder.glob(f"{files.DAYS}/????-??-??/")):
+            names += [*table_files(day), day / files.DAY_STATE, day / files.DAY_RECORD]
+    return [*map(Path, names), Path(files.SUMMARY)]
 
 
 def _remove_run(folder: Path) -> None:
@@ -69,8 +67,8 @@ def _remove_run(folder: Path) -> None:
     _remove_empty_folders(folder, names)
 
 
-def _remove_empty_folders(folder: Path, files: list[Path]) -> None:
-    for inner in sorted({parent for name in files for parent in name.parents[:-1]}, reverse=True):
+def _remove_empty_folders(folder: Path, names: list[Path]) -> None:
+    for inner in sorted({parent for name in names for parent in name.parents[:-1]}, reverse=True):
         with suppress(OSError):
             (folder / inner).rmdir()
 
@@ -125,7 +123,7 @@ class Destination:
             if _holds_run(self.home):
                 _remove_run(self.home)
             # The scenario tells which files are ours, so it is the last to go but for the summary.
-            names = sorted(own_files(self.work), key=lambda name: name.name in ("scenario.toml", "summary.json"))
+            names = sorted(own_files(self.work), key=lambda name: name.name in (files.SCENARIO, files.SUMMARY))
             for name in (name for name in names if (self.work / name).exists()):
                 (self.home / name).parent.mkdir(parents=True, exist_ok=True)
                 (self.work / name).replace(self.home / name)

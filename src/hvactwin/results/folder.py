@@ -1,23 +1,25 @@
-"""The run folder: claiming one, keeping its days, and reading it back."""
+"""Reads a run folder back."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from hvactwin.core import files
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
+from hvactwin.core.files import FORMAT
+from hvactwin.results.summary_types import Summary
 from hvactwin.results.tables import read_table, table_files
 
-FORMAT = 1
 
-
-def write_json(path: Path, content: dict[str, Any]) -> None:
+def write_json(path: Path, content: Mapping[str, object]) -> None:
     """All or nothing, so that a kill never leaves half a file."""
     unfinished = path.with_suffix(".part")
     unfinished.write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
@@ -34,35 +36,35 @@ def read_json(path: Path, cure: str) -> dict[str, Any]:
     return content
 
 
-def read_summary(folder: Path) -> dict[str, Any]:
+def read_summary(folder: Path) -> Summary:
     cure = "Give a folder that `hvactwin run` wrote."
-    summary = read_json(folder / "summary.json", cure)
+    summary = read_json(folder / files.SUMMARY, cure)
     if "format" not in summary or "status" not in summary:
-        raise InputError(f"{folder / 'summary.json'}: is not the summary of a run. {cure}")
+        raise InputError(f"{folder / files.SUMMARY}: is not the summary of a run. {cure}")
     if summary["format"] != FORMAT:
         raise InputError(
             f"{folder}: has format {summary['format']}, and this version reads {FORMAT}. Upgrade hvactwin."
         )
-    return summary
+    return cast(Summary, summary)
 
 
-def numbers_of(summary: dict[str, Any]) -> dict[str, float]:
+def numbers_of(summary: Mapping[str, object]) -> dict[str, float]:
     """Every number of a summary, under its dotted key."""
     found: dict[str, float] = {}
     for key, value in summary.items():
         if isinstance(value, dict):
             found |= {f"{key}.{inner}": number for inner, number in numbers_of(value).items()}
-        elif type(value) in (int, float) and key != "format":
+        elif isinstance(value, int | float) and not isinstance(value, bool) and key != "format":
             found[key] = value
     return found
 
 
 def day_folder(folder: Path, day: date) -> Path:
-    return folder / "days" / day.isoformat()
+    return folder / files.DAYS / day.isoformat()
 
 
 def read_day_arrays(folder: Path, day: date) -> dict[str, Floats]:
-    path = day_folder(folder, day) / "state.npz"
+    path = day_folder(folder, day) / files.DAY_STATE
     try:
         with np.load(path) as stored:
             return dict(stored)
@@ -72,16 +74,24 @@ def read_day_arrays(folder: Path, day: date) -> dict[str, Floats]:
 
 @dataclass(frozen=True)
 class Run:
-    """A run folder. Its tables are described in docs/run-folder.md."""
+    """A run folder, whose files are read when first asked for. docs/run-folder.md describes them."""
 
     folder: Path
 
     @cached_property
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
+        """What ``summary.json`` holds."""
         return read_summary(self.folder)
 
     def table(self, name: str) -> pd.DataFrame:
-        """``system``, ``generators``, ``buses``, ``lines``, ``fleets``, ``plan``, ``offers`` or ``buildings``."""
+        """One table, with ``time`` in the scenario's zone. Each column's name ends in its unit.
+
+        Args:
+            name: ``system``, ``generators``, ``buses``, ``lines``, ``fleets``, ``plan``, ``offers`` or ``buildings``.
+
+        Raises:
+            InputError: The folder has no such table.
+        """
         known = [path.stem for path in table_files(self.folder) if path.exists()]
         if name not in known:
             raise InputError(f"{self.folder} has no table {name!r}. It has: {', '.join(known) or 'none'}.")
@@ -89,12 +99,15 @@ class Run:
 
     @property
     def system(self) -> pd.DataFrame:
+        """The ``system`` table: a row for each step."""
         return self.table("system")
 
     @property
     def buildings(self) -> pd.DataFrame:
+        """The ``buildings`` table: a row for each step and recorded building."""
         return self.table("buildings")
 
     @property
     def indicators(self) -> "pd.Series[float]":
+        """Every number of the summary under its dotted key, such as ``cost_usd.total``."""
         return pd.Series(numbers_of(self.summary), dtype=float, name=self.summary["name"])

@@ -2,10 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
-# What the run loop keeps of a day: see docs/run-folder.md.
-DayRecord = dict[str, Any]
+from hvactwin.results.summary_types import ComfortSummary, DayRecord, DaySolve, DispatchSummary, Indicators
 
 
 def _summed(parts: Iterable[Mapping[str, float]]) -> dict[str, float]:
@@ -20,13 +18,12 @@ def _under(prefix: str, totals: Mapping[str, float]) -> dict[str, float]:
     return {key.removeprefix(f"{prefix}."): value for key, value in totals.items() if key.startswith(f"{prefix}.")}
 
 
-def indicators(days: Sequence[DayRecord]) -> dict[str, Any]:
+def indicators(days: Sequence[DayRecord]) -> Indicators:
     totals = _summed(day["totals"] for day in days)
     # Earlier days' borrowing was paid back by the days after them.
     borrowed_mwh = sum(fleet["borrowed_mwh"] for fleet in days[-1]["fleets"])
     cost_usd = _under("cost_usd", totals) | {"borrowed_heat": max(borrowed_mwh, 0) * days[-1]["heat_usd_per_mwh"]}
-    reserve = _under("reserve", totals)
-    called = reserve["called_mwh"] > 1e-6
+    called_mwh, delivered_mwh = totals["reserve.called_mwh"], totals["reserve.delivered_mwh"]
     return {
         "start": days[0]["start"],
         "end": days[-1]["end"],
@@ -35,41 +32,54 @@ def indicators(days: Sequence[DayRecord]) -> dict[str, Any]:
         "fuel_burnt_usd": totals["fuel_burnt_usd"],
         "borrowed_mwh": borrowed_mwh,
         "energy_mwh": _under("energy_mwh", totals),
-        "reserve": reserve | {"delivered_share": reserve["delivered_mwh"] / reserve["called_mwh"] if called else None},
+        "reserve": {
+            "sold_mwh": totals["reserve.sold_mwh"],
+            "called_mwh": called_mwh,
+            "delivered_mwh": delivered_mwh,
+            "delivered_share": delivered_mwh / called_mwh if called_mwh > 1e-6 else None,
+        },
         "comfort": comfort_of([fleet for day in days for fleet in day["fleets"]], len(days)),
-        "dispatch": _dispatch(days) | {"relaxed_steps": int(totals["relaxed_steps"])},
+        "dispatch": _dispatch([day["dispatch"] for day in days], int(totals["relaxed_steps"])),
     }
 
 
-def comfort_of(fleets: Sequence[Mapping[str, float]], days: int) -> dict[str, float]:
-    """From each fleet's standing at the end of each day."""
+def comfort_of(fleets: Sequence[Mapping[str, float]], days: int) -> ComfortSummary:
+    """From each fleet's totals at the end of each day."""
     sums = _summed(fleets)
     building_days = sums["building_days"] or 1
-    kelvin_hours = ("discomfort_kh", "thermostat_discomfort_kh", "excess_discomfort_kh")
-    worst = ("worst_excursion_k", "thermostat_worst_excursion_k")
-    return (
-        {key: sums[key] * days / building_days for key in kelvin_hours}
-        | {"excess_rate": sums["excess_days"] / building_days}
-        | {key: max((fleet[key] for fleet in fleets), default=0.0) for key in worst}
-    )
+
+    def per_building(key: str) -> float:
+        return sums[key] * days / building_days
+
+    def worst(key: str) -> float:
+        return max((fleet[key] for fleet in fleets), default=0.0)
+
+    return {
+        "discomfort_kh": per_building("discomfort_kh"),
+        "thermostat_discomfort_kh": per_building("thermostat_discomfort_kh"),
+        "excess_discomfort_kh": per_building("excess_discomfort_kh"),
+        "excess_rate": sums["excess_days"] / building_days,
+        "worst_excursion_k": worst("worst_excursion_k"),
+        "thermostat_worst_excursion_k": worst("thermostat_worst_excursion_k"),
+    }
 
 
-def _dispatch(days: Sequence[DayRecord]) -> dict[str, Any]:
-    solves = [day["dispatch"] for day in days]
-    bounded = all(solve["bound_usd"] is not None for solve in solves)
+def _dispatch(solves: Sequence[DaySolve], relaxed_steps: int) -> DispatchSummary:
+    bounds_usd = [solve["bound_usd"] for solve in solves if solve["bound_usd"] is not None]
+    bounded = len(bounds_usd) == len(solves)
+    optimal = all(solve["reached_gap"] and not solve["timed_out"] for solve in solves)
     return {
         "objective_usd": sum(solve["objective_usd"] for solve in solves),
-        "bound_usd": sum(solve["bound_usd"] for solve in solves) if bounded else None,
-        "gap": max(solve["gap"] for solve in solves) if bounded else None,
+        "bound_usd": sum(bounds_usd) if bounded else None,
+        "gap": max(solve["gap"] or 0.0 for solve in solves) if bounded else None,
         "reserve_mwh": sum(solve["reserve_mwh"] for solve in solves),
-        "status": "optimal"
-        if all(solve["reached_gap"] and not solve["timed_out"] for solve in solves)
-        else "time_limit",
+        "status": "optimal" if optimal else "time_limit",
         "variables": max(solve["variables"] for solve in solves),
         "binaries": max(solve["binaries"] for solve in solves),
         "expected_cost_usd": dict(_summed(solve["expected_cost_usd"] for solve in solves)),
         "undeliverable_rate": sum(solve["undeliverable_rate"] for solve in solves) / len(solves),
         "undeliverable_mwh": sum(solve["undeliverable_mwh"] for solve in solves),
+        "relaxed_steps": relaxed_steps,
     }
 
 
@@ -78,7 +88,7 @@ def timings_s(days: Sequence[DayRecord]) -> dict[str, float]:
     return {stage: sums[stage] for stage in ("aggregation", "day_ahead", "closed_loop")}
 
 
-def comfort_warnings(comfort: Mapping[str, float]) -> list[str]:
+def comfort_warnings(comfort: ComfortSummary) -> list[str]:
     if not comfort["excess_rate"]:
         return []
     return [
@@ -88,7 +98,7 @@ def comfort_warnings(comfort: Mapping[str, float]) -> list[str]:
     ]
 
 
-def outcome_warnings(summary: Mapping[str, Any]) -> list[str]:
+def outcome_warnings(summary: Indicators) -> list[str]:
     """What the ``indicators`` of a run show to have gone wrong."""
     relaxed_steps, energy_mwh, warnings = summary["dispatch"]["relaxed_steps"], summary["energy_mwh"], []
     if relaxed_steps:

@@ -12,6 +12,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from hvactwin.core import files
+
 _LEVELS = ("min", "p05", "p50", "p95", "max")
 _CAPACITIES = ("raise_capacity_mw", "lower_capacity_mw")
 _BALANCE = ("load_mw", "hvac_mw", "wind_mw", "curtailed_mw", "thermal_mw", "shed_mw")
@@ -32,7 +34,7 @@ COLUMNS = {
     "plan": ("time", *_BALANCE, *_CAPACITIES, "wind_low_mw", "wind_high_mw"),
     "offers": ("time", "fleet", "baseline_mw", "least_mw", "most_mw"),
 }
-_NAMES = ("generator", "line", "fleet")
+NAME_COLUMNS = ("generator", "line", "fleet")
 _BUILDING_VALUES = ("air_c", "mass_c", "outdoor_c", "power_kw", "air_gain_kw", "mass_gain_kw")
 _ROW_GROUP = 100_000
 
@@ -43,7 +45,7 @@ def rows(table: str, time: str | Sequence[str], columns: Mapping[str, Any]) -> C
     """Rows as they are stored and streamed: plain lists in the table's order, rounded to 6 decimals."""
     found = {}
     for name in COLUMNS[table][1:]:
-        values = np.asarray(columns[name], dtype=object if name in _NAMES else None)
+        values = np.asarray(columns[name], dtype=object if name in NAME_COLUMNS else None)
         # Adding zero turns -0.0 into 0.0.
         found[name] = (values.round(6) + 0.0 if values.dtype.kind == "f" else values).tolist()
     count = len(found[COLUMNS[table][1]])
@@ -66,7 +68,7 @@ class TableWriter(ExitStack):
             self._csv[table] = csv.writer(file)
             self._csv[table].writerow(COLUMNS[table])
         self._schema = building_schema(timezone)
-        self._parquet = self.enter_context(pq.ParquetWriter(folder / "buildings.parquet", self._schema))
+        self._parquet = self.enter_context(pq.ParquetWriter(folder / files.BUILDINGS, self._schema))
         self._waiting: list[Any] = []
         self.callback(self._flush)
 
@@ -87,7 +89,7 @@ class TableWriter(ExitStack):
 
 
 def table_files(folder: Path) -> list[Path]:
-    return [*(folder / f"{table}.csv" for table in COLUMNS), folder / "buildings.parquet"]
+    return [*(folder / f"{table}.csv" for table in COLUMNS), folder / files.BUILDINGS]
 
 
 def join_tables(parts: Sequence[Path], folder: Path) -> None:
@@ -110,6 +112,6 @@ def join_tables(parts: Sequence[Path], folder: Path) -> None:
 def read_table(folder: Path, table: str, timezone: str) -> pd.DataFrame:
     """A table with zoned timestamps, its names kept as text."""
     if table == "buildings":
-        return pd.read_parquet(folder / "buildings.parquet")
-    frame = pd.read_csv(folder / f"{table}.csv", dtype=dict.fromkeys(_NAMES, str), keep_default_na=False)
+        return pd.read_parquet(folder / files.BUILDINGS)
+    frame = pd.read_csv(folder / f"{table}.csv", dtype=dict.fromkeys(NAME_COLUMNS, str), keep_default_na=False)
     return frame.assign(time=pd.to_datetime(frame["time"], utc=True).dt.tz_convert(timezone))

@@ -1,0 +1,96 @@
+"""Fits every building of a population to a base set: by the fast fit, by LP (20), or as a homothet."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from hvactwin.controllers.aggregator.flexibility.polytope import Polytope
+from hvactwin.controllers.aggregator.flexibility.population import Population
+from hvactwin.controllers.aggregator.methods import cache
+from hvactwin.controllers.aggregator.methods.affine_fit import Fitter
+from hvactwin.controllers.aggregator.methods.affine_lp import certified_by_lp, suggest_by_lp
+from hvactwin.controllers.aggregator.methods.affine_maps import AffineMaps, Group
+from hvactwin.controllers.aggregator.methods.homothet import largest_homothet
+from hvactwin.controllers.aggregator.methods.in_parallel import CHUNK, by_chunk
+from hvactwin.controllers.aggregator.methods.objective import price_weights, trace_weights
+from hvactwin.core import fallbacks
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.runtime.workers import Workers
+
+ITERATIONS = 300
+# Beyond this many rows each warm-started building gets fewer iterations, down to the least.
+FULL_EFFORT_ROWS = 2000
+_LEAST_ITERATIONS = 40
+
+
+def fit_chunk(
+    population: Population, base: Polytope, weights: Floats, method: str, iterations: int, cache_folder: Path | None
+) -> Floats:
+    """Building, coefficient, entry of the block's point."""
+    units, slot = population.polytopes(), population.basis.slot
+
+    def suggestions(compute: Callable[[], list[Floats]]) -> Iterator[tuple[Polytope, Floats]]:
+        inputs = [weights, population.shapes(), *(array for one in (base, *units) for array in vars(one).values())]
+        settings = f"{method} {iterations} {population.basis.kind}"
+        return zip(units, cache.cached(cache_folder, settings, inputs, lambda: np.array(compute())), strict=True)
+
+    if method == "affine-lp":
+        gains = suggestions(lambda: [suggest_by_lp(unit, base, weights, slot) for unit in units])
+        maps = [certified_by_lp(unit, base, weights, slot, gain) for unit, gain in gains]
+    elif method == "homothet":
+        maps = [largest_homothet(unit, base, weights) for unit in units]
+    else:
+        fitter = Fitter(base, population.basis, weights)
+        suggested = suggestions(lambda: _suggest_in_turn(fitter, units, population.shapes(), iterations))
+        maps = [fitter.certified(unit, suggestion) for unit, suggestion in suggested]
+    found = np.array(maps)
+    # A block measures its point from the base's idle point.
+    found[..., -1] += found[..., :-1] @ base.idle
+    return found.astype(np.float32)
+
+
+def _suggest_in_turn(fitter: Fitter, units: list[Polytope], shapes: Floats, iterations: int) -> list[Floats]:
+    """With fewer than the full iterations, each building starts from the most similar one before it."""
+    states: list[Floats] = []
+    suggestions = []
+    for done, unit in enumerate(units):
+        if done == 0 or iterations == ITERATIONS:
+            states.append(fitter.cold_state())
+            suggestions.append(fitter.suggest(unit, states[-1], ITERATIONS))
+        else:
+            nearest = int(np.square(shapes[:done] - shapes[done]).sum(axis=1).argmin())
+            states.append(states[nearest].copy())
+            suggestions.append(fitter.suggest(unit, states[-1], iterations))
+    return suggestions
+
+
+def fit_maps(
+    population: Population,
+    method: str,
+    objective: Literal["prices", "trace"],
+    clusters: int,
+    responses: int,
+    use_cache: bool,
+    workers: Workers,
+    advance: Callable[[int], None],
+) -> AffineMaps:
+    iterations = int(np.clip(ITERATIONS * FULL_EFFORT_ROWS / len(population), _LEAST_ITERATIONS, ITERATIONS))
+    if method == "affine" and iterations < ITERATIONS:
+        fallbacks.note(
+            f"Of a fleet's {len(population):,} rows, most got {iterations} iterations of the fit, not {ITERATIONS}. "
+            f"The offer is certified all the same, but smaller. Up to {FULL_EFFORT_ROWS:,} rows get the full effort."
+        )
+    cache_folder = cache.folder() if use_cache else None
+
+    def fit_group(rows: Ints) -> Group:
+        rows = rows[population.take(rows).similar_order()]
+        group = population.take(rows)
+        (base,) = group.mean().polytopes()
+        weights = price_weights(base, population.basis) if objective == "prices" else trace_weights(base)
+        chunk = 1 if method == "affine-lp" else CHUNK
+        maps = by_chunk(fit_chunk, group, (base, weights, method, iterations, cache_folder), workers, chunk, advance)
+        return Group(rows, group, maps, np.zeros((len(rows), population.basis.size, responses), np.float32))
+
+    return AffineMaps(tuple(fit_group(rows) for rows in population.clusters(clusters)))

@@ -1,0 +1,1 @@
+"""The aggregator during the day: state estimation, comfort limits and power tracking."""

@@ -1,0 +1,100 @@
+"""Shares a call among the buildings of one fleet. Arrays may have a leading axis of samples."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, thermostat_kw
+from hvactwin.controllers.aggregator.real_time.comfort_limits import ComfortLimit, comfort_limit
+from hvactwin.controllers.aggregator.real_time.estimator import Estimator
+from hvactwin.core.arrays import Bools, Floats
+from hvactwin.core.fleet import Fleet
+from hvactwin.core.messages import Measurement
+from hvactwin.core.thermal import State, ThermalModel
+
+# A step covers at most this share of the way to a comfort limit, so that a wrong model does not overshoot it.
+_APPROACH = 0.6
+
+
+@dataclass(frozen=True)
+class Policy:
+    """What stays the same all day, and between the samples of a validation."""
+
+    fleet: Fleet
+    outlook: Outlook
+    controlled: Bools  # the others stay on their thermostats
+
+    @cached_property
+    def model(self) -> ThermalModel:
+        return ThermalModel(self.fleet, self.outlook.basis.day.step_h)
+
+    @cached_property
+    def comfort_limits(self) -> tuple[ComfortLimit, ComfortLimit]:
+        return comfort_limit(self.fleet, self.outlook, -1), comfort_limit(self.fleet, self.outlook, 1)
+
+    @cached_property
+    def forecast_thermostat_kw(self) -> Floats:
+        return thermostat_kw(self.fleet, self.outlook)
+
+
+class Tracker:
+    """Makes a fleet follow a call within its comfort limits. Call ``observe`` and then ``command`` at each step.
+
+    The baseline is the power of the estimator's shadow, so a forecast error moves the baseline and is not sold as
+    reserve.
+    """
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy, self._model = policy, policy.model
+        self.estimator = Estimator(policy.model)
+        self._planned = State(*np.zeros((2, len(policy.fleet))))
+
+    def observe(self, step: int, measured: Measurement) -> None:
+        """Find each building's baseline and, with feedback, the least and the most power that it can take."""
+        policy, estimator = self.policy, self.estimator
+        estimator.correct(measured)
+        estimator.predict(measured.outdoor_c, policy.outlook.ghi_w_per_m2[step])
+        if policy.outlook.feedback:
+            self.baseline_kw = estimator.shadow_kw
+            self._find_headroom(step + 1, measured.outdoor_c - policy.outlook.outdoor_c[step])
+        else:
+            self.baseline_kw = np.where(policy.controlled, policy.forecast_thermostat_kw[step], estimator.shadow_kw)
+
+    def _find_headroom(self, instant: int, error_k: float | Floats) -> None:
+        model, policy, estimator = self._model, self.policy, self.estimator
+        cold, warm = policy.comfort_limits
+        # A building that keeps surprising the estimator is held further from its limits.
+        floor_c = policy.fleet.setpoint_c - cold.at(instant, error_k) + estimator.doubt_k
+        ceiling_c = policy.fleet.setpoint_c + warm.at(instant, error_k) - estimator.doubt_k
+        floor_c += (1 - _APPROACH) * np.maximum(estimator.state.air_c - floor_c, 0)
+        ceiling_c += (1 - _APPROACH) * np.minimum(estimator.state.air_c - ceiling_c, 0)
+        # What the thermostat would do is always allowed.
+        cold_kw = model.power_to_reach_kw(estimator.drift, np.minimum(floor_c, estimator.shadow_next_c))
+        warm_kw = model.power_to_reach_kw(estimator.drift, np.maximum(ceiling_c, estimator.shadow_next_c))
+        self.least_kw = model.limited_kw(np.minimum(cold_kw, warm_kw))
+        self.most_kw = model.limited_kw(np.maximum(cold_kw, warm_kw))
+        if not policy.controlled.all():
+            self.least_kw = np.where(policy.controlled, self.least_kw, estimator.shadow_kw)
+            self.most_kw = np.where(policy.controlled, self.most_kw, estimator.shadow_kw)
+
+    def command(self, step: int, plan_kw: Floats, call_mw: float) -> Floats:
+        """Each unit's power, or NaN for its own thermostat. ``plan_kw`` is its part of the spline, by coefficient.
+
+        With feedback each unit aims at its planned temperature, and what is left of the call is shared out in
+        proportion to headroom.
+        """
+        model, policy = self._model, self.policy
+        planned_kw = plan_kw @ policy.outlook.basis.step_means[step]
+        if policy.outlook.feedback:
+            nothing = State(np.zeros(1), np.zeros(1))
+            self._planned = model.finish(model.drift(self._planned, nothing), planned_kw, 0.0)
+            power_kw = model.power_to_reach_kw(self.estimator.drift, self.estimator.shadow_next_c + self._planned.air_c)
+            power_kw = np.minimum(np.maximum(power_kw, self.least_kw), self.most_kw)
+            left_mw = (call_mw + policy.fleet.total_mw(self.baseline_kw - power_kw))[..., None]
+            headroom_kw = np.where(left_mw > 0, self.most_kw, self.least_kw) - power_kw
+            headroom_mw = np.abs(policy.fleet.total_mw(headroom_kw))[..., None]
+            power_kw += np.minimum(np.abs(left_mw) / np.maximum(headroom_mw, 1e-12), 1) * headroom_kw
+        else:
+            power_kw = self.baseline_kw + planned_kw
+        return power_kw if policy.controlled.all() else np.where(policy.controlled, power_kw, np.nan)

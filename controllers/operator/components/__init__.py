@@ -1,0 +1,15 @@
+"""The kinds of asset in the power system, a file each. ``base.py`` says how to add one."""
+
+from hvactwin.controllers.operator.components.base import Component
+from hvactwin.controllers.operator.components.fleet import HvacFleet
+from hvactwin.controllers.operator.components.load import Loads
+from hvactwin.controllers.operator.components.renewable import WindFarms
+from hvactwin.controllers.operator.components.thermal import ThermalUnits
+from hvactwin.core.market import System
+
+KINDS: list[type[Component]] = [ThermalUnits, WindFarms, Loads, HvacFleet]
+
+
+def components_of(system: System) -> list[Component]:
+    """The thermal units come first, and the fleets follow ``System.fleet_bus``."""
+    return [component for kind in KINDS for component in kind.of(system) if len(component.bus)]

@@ -1,0 +1,161 @@
+"""What a component of the power system states, and the models that follow from that.
+
+A component is a set of assets at buses. Left alone it injects ``base_mw``. The operator can move that by its
+*adjustments*, each between zero and ``limits_mw`` and at a price. For many assets this is all: the day-ahead
+variables, the real-time columns and the settlement below follow from it. One with constraints of its own
+subclasses ``DayAheadModel`` and ``RealTimeModel`` in its file. Either way it is listed in ``KINDS``, and the
+balance, the line limits and the solver's cuts then take it in.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from cvxpy import Constraint, Expression, Variable
+from highspy import Highs
+from scipy import sparse
+
+from hvactwin.controllers.operator.day_ahead.cases import Cases
+from hvactwin.controllers.operator.real_time.horizon import Horizon
+from hvactwin.core import lp
+from hvactwin.core.accounts import Account, Outcome
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.market import Conditions, System
+from hvactwin.core.messages import Report
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """One way to move the injection of each asset."""
+
+    name: str  # its key in ``Dispatch.settings_mw``
+    sign: int  # 1 if it adds to the injection, -1 if it takes from it
+    usd_per_mwh: float | Floats
+    cost: str  # the part of the cost that it is booked under
+    in_schedule: bool = False  # the schedule may use it too, as slack; ``Plan`` then has a field of this name
+
+
+class Component:
+    bus: Ints  # of each asset
+    adjustments: tuple[Adjustment, ...]
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+
+    @classmethod
+    def of(cls, system: System) -> list[Self]:
+        return [cls(system)]
+
+    def base_mw(self, conditions: Conditions) -> Floats:
+        """Each asset's injection before any adjustment, with the leading axes of ``conditions``."""
+        return np.zeros((*conditions.load_mw.shape[:-1], len(self.bus)))
+
+    def limits_mw(self, conditions: Conditions) -> Sequence[float | Floats]:
+        """The most of each adjustment, in a shape that broadcasts to that of ``base_mw``."""
+        raise NotImplementedError
+
+    def day_ahead(self, cases: Cases) -> "DayAheadModel":
+        return DayAheadModel(self, cases, self.limits_mw(cases.conditions))
+
+    def real_time(self, horizon: Horizon, model: lp.Builder) -> "RealTimeModel":
+        return RealTimeModel(self, horizon, model, [0.0] * len(self.adjustments))
+
+    def settle(self, outcome: Outcome) -> Account:
+        """An adjustment that the dispatch does not name is zero."""
+        moved_mw = [outcome.dispatch.settings_mw.get(one.name, np.zeros(len(self.bus))) for one in self.adjustments]
+        injection_mw = self.base_mw(outcome.conditions)
+        for adjustment, values_mw in zip(self.adjustments, moved_mw, strict=True):
+            injection_mw = injection_mw + adjustment.sign * values_mw
+        return Account(injection_mw, self.adjustments_usd(outcome, moved_mw), self.bus_columns_mw(outcome))
+
+    def adjustments_usd(self, outcome: Outcome, moved_mw: Sequence[Floats]) -> dict[str, float]:
+        usd, step_h = defaultdict[str, float](float), self.system.basis.day.step_h
+        for adjustment, values_mw in zip(self.adjustments, moved_mw, strict=True):
+            usd[adjustment.cost] += step_h * float(np.sum(adjustment.usd_per_mwh * values_mw))
+            if adjustment.in_schedule:
+                slack_mw = getattr(outcome.plan, adjustment.name)[outcome.step]
+                usd["schedule_slack"] += step_h * self.system.dearest_usd_per_mwh * slack_mw
+        return dict(usd)
+
+    def bus_columns_mw(self, outcome: Outcome) -> dict[str, Floats]:
+        """What it adds to the columns of ``buses.csv`` and ``system.csv``."""
+        return {}
+
+
+class Injection(NamedTuple):
+    """Each asset injects ``to_cases @ variable`` times ``scale``; the rows are those of all cases."""
+
+    to_cases: sparse.csr_array
+    variable: Variable
+    scale: Floats
+    bus: Ints
+
+
+def up_to(most: Floats) -> Variable:
+    return Variable(most.shape, bounds=[np.zeros(most.shape), most])
+
+
+class DayAheadModel:
+    """A component in the unit commitment: variables, named families of constraints, costs and injections."""
+
+    def __init__(self, component: Component, cases: Cases, limits_mw: Sequence[float | Floats]) -> None:
+        self.component, self.cases = component, cases
+        self.base_mw = component.base_mw(cases.conditions)
+        self.families: dict[str, list[Constraint]] = {}
+        self.costs_usd: list[tuple[str, Expression]] = []
+        self.injections: list[Injection] = []
+        self.adjusted_mw = [self._add(*pair) for pair in zip(component.adjustments, limits_mw, strict=True)]
+
+    def _add(self, adjustment: Adjustment, most_mw: float | Floats) -> Variable:
+        cases, bus, ones = self.cases, self.component.bus, np.ones(len(self.component.bus))
+        first = 0 if adjustment.in_schedule else cases.size
+        moved_mw = up_to(np.broadcast_to(most_mw, self.base_mw.shape)[first:])
+        self.injections.append(Injection(cases.all_to_all[:, first:], moved_mw, adjustment.sign * ones, bus))
+        expected_mwh = cases.expected_h @ moved_mw[cases.size - first :]
+        self.costs_usd.append((adjustment.cost, expected_mwh @ (adjustment.usd_per_mwh * ones)))
+        if adjustment.in_schedule:
+            slack_mwh = cases.system.basis.weights_h @ moved_mw[: cases.size] @ ones
+            self.costs_usd.append(("schedule_slack", cases.system.dearest_usd_per_mwh * slack_mwh))
+        return moved_mw
+
+    def scheduled_slack_mw(self) -> dict[str, Floats]:
+        """After the solve: by adjustment, its total in each step of the schedule."""
+        return {
+            adjustment.name: self.cases.system.basis.step_means @ value_of(moved_mw)[: self.cases.size].sum(axis=1)
+            for adjustment, moved_mw in zip(self.component.adjustments, self.adjusted_mw, strict=True)
+            if adjustment.in_schedule
+        }
+
+
+def value_of(expression: Expression) -> Floats:
+    assert expression.value is not None
+    return np.asarray(expression.value)
+
+
+class RealTimeModel:
+    """A component in the look-ahead LP. ``columns`` holds, for each adjustment, its columns by step and asset."""
+
+    def __init__(
+        self, component: Component, horizon: Horizon, model: lp.Builder, limits_mw: Sequence[float | Floats]
+    ) -> None:
+        self.component = component
+        weights_h = np.outer(horizon.weights_h, np.ones(len(component.bus)))
+        self.columns = [
+            model.columns(0, most_mw, adjustment.usd_per_mwh * weights_h)
+            for adjustment, most_mw in zip(component.adjustments, limits_mw, strict=True)
+        ]
+
+    def begin_step(self, highs: Highs, step: int, forecast: Conditions, reports: Sequence[Report]) -> Floats:
+        """Take the forecast from this step on, and return the injections before any adjustment: steps by assets."""
+        for columns, most_mw in zip(self.columns, self.component.limits_mw(forecast), strict=True):
+            lp.set_bounds(highs, columns[step:], 0, most_mw)
+        return self.component.base_mw(forecast)
+
+    def end_step(self, highs: Highs, step: int, solution: Floats) -> dict[str, Floats]:
+        """Drop this step's constraints, whose columns are now fixed, and return its settings for the grid."""
+        return {
+            adjustment.name: solution[columns[step]]
+            for adjustment, columns in zip(self.component.adjustments, self.columns, strict=True)
+        }

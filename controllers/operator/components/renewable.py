@@ -1,0 +1,24 @@
+"""Wind farms: they inject what blows, less what is curtailed."""
+
+from collections.abc import Sequence
+
+from hvactwin.controllers.operator.components.base import Adjustment, Component
+from hvactwin.core.accounts import Outcome
+from hvactwin.core.arrays import Floats
+from hvactwin.core.market import Conditions, System
+
+
+class WindFarms(Component):
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self.bus, usd_per_mwh = system.wind_bus, system.tariff.curtailment_usd_per_mwh
+        self.adjustments = (Adjustment("curtailed_mw", -1, usd_per_mwh, "curtailment", in_schedule=True),)
+
+    def base_mw(self, conditions: Conditions) -> Floats:
+        return conditions.wind_mw
+
+    def limits_mw(self, conditions: Conditions) -> Sequence[Floats]:
+        return [conditions.wind_mw]
+
+    def bus_columns_mw(self, outcome: Outcome) -> dict[str, Floats]:
+        return {"wind_mw": outcome.conditions.wind_mw, "curtailed_mw": outcome.dispatch.curtailed_mw}

@@ -1,0 +1,1 @@
+"""The stochastic unit commitment of the day before."""

@@ -1,0 +1,1 @@
+"""The operator during the day."""

@@ -1,0 +1,1 @@
+"""Solves the day-ahead commitment: by our own branch and cut, or as one MILP."""

@@ -1,0 +1,1 @@
+"""The mosaik world, one day in it, and what crosses midnight."""

@@ -1,0 +1,121 @@
+"""One planned day, run in closed loop and written to its folder."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hvactwin.core import fallbacks, files
+from hvactwin.core.arrays import Bools, Floats
+from hvactwin.core.thermal import State
+from hvactwin.results.folder import write_json
+from hvactwin.results.summary_types import DayRecord, DaySolve
+from hvactwin.results.tables import TableWriter
+from hvactwin.runtime.stepping import Inputs, by_sender, only
+from hvactwin.scenarios.cosim.midnight import Midnight
+from hvactwin.scenarios.cosim.planning import Planned
+from hvactwin.scenarios.cosim.setups import stage_for
+from hvactwin.scenarios.cosim.world import simulate
+from hvactwin.scenarios.inputs.case import Case
+from hvactwin.sims.influx import InfluxStream
+
+
+def opening_record(planned: Planned) -> DayRecord:
+    plan, day = planned.plan, planned.system.basis.day
+    shortfalls_mwh = np.zeros(len(plan.probability))
+    for fleet, aggregation in enumerate(planned.aggregations.values()):
+        shortfalls_mwh += [aggregation.undeliverable_mwh(change_mw) for change_mw in plan.change_mw[..., fleet]]
+    warnings = list(planned.warnings)
+    if shortfalls_mwh.any():
+        warnings.append(
+            f"The offer promises too much: in {np.count_nonzero(shortfalls_mwh)} of {len(shortfalls_mwh)} wind "
+            f"scenarios the buildings cannot deliver the planned call, by up to {shortfalls_mwh.max():.2f} MWh."
+        )
+    dispatch: DaySolve = {
+        "objective_usd": plan.solve.objective_usd,
+        "bound_usd": plan.solve.bound_usd,
+        "variables": plan.solve.variables,
+        "binaries": plan.solve.binaries,
+        "timed_out": plan.solve.timed_out,
+        "wanted_gap": plan.solve.wanted_gap,
+        "gap": plan.solve.gap,
+        "reached_gap": plan.solve.reached_gap,
+        "reserve_mwh": float((plan.raise_capacity_mw + plan.lower_capacity_mw).sum() * day.step_h),
+        "expected_cost_usd": plan.expected_cost_usd,
+        "undeliverable_rate": float(plan.probability @ (shortfalls_mwh > 0)),
+        "undeliverable_mwh": float(plan.probability @ shortfalls_mwh),
+    }
+    return {
+        "start": day.timestamp(0),
+        "dispatch": dispatch,
+        "heat_usd_per_mwh": planned.system.dearest_usd_per_mwh,
+        "timings_s": dict(planned.timings_s),
+        "warnings": warnings,
+    }
+
+
+@dataclass
+class DayRun:
+    """``record`` is kept up to date at every step, so that it is good however the day ends."""
+
+    case: Case
+    index: int
+    midnight: Midnight
+    planned: Planned
+    folder: Path
+    record: DayRecord = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.record = opening_record(self.planned)
+
+    def run(
+        self,
+        stream: InfluxStream | None = None,
+        speed: float | None = None,
+        advance: Callable[[int], None] = lambda steps: None,
+    ) -> Midnight:
+        case, day, record = self.case, self.case.days[self.index].day, self.record
+        stage = stage_for(case, self.index, self.midnight, self.planned)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        started_s, last, planning_warnings = time.perf_counter(), dict[str, Any](), record["warnings"]
+
+        def receive(step: int, inputs: Inputs) -> None:
+            record["fleets"] = list(by_sender(inputs, "standing").values())
+            noted = sum(map(Counter, inputs["fallbacks"].values()), Counter[str]())
+            record["warnings"] = planning_warnings + fallbacks.as_warnings(noted)
+            if step == day.steps:
+                last.update(inputs)
+                return
+            for records in inputs["records"].values():
+                tables.write(records)
+            record["totals"], record["end"] = only(inputs, "totals"), day.timestamp(step + 1)
+            record["timings_s"]["closed_loop"] = time.perf_counter() - started_s
+            advance(1)
+
+        with TableWriter(self.folder, day.timezone) as tables:
+            simulate(case, stage, receive, stream, speed)
+        weather = stage.setups["weather"]["main"]
+        return self._close(last, float(weather["actual_c"][-1] - weather["forecast_c"][-1]))
+
+    def _close(self, last: Inputs, weather_error_k: float) -> Midnight:
+        """Keep what the next day, a resumed run and a validation need. ``day.json`` marks the day as finished."""
+        plan, day = self.planned.plan, self.case.days[self.index].day
+        closing, control = ([by_sender(last, key)[name] for name in self.case.fleets] for key in ("closing", "control"))
+        truth, estimate = (
+            tuple(State(np.array(one["air_c"]), np.array(one["mass_c"])) for one in states)
+            for states in (closing, control)
+        )
+        power_mw = np.array(last["records"]["grid.main"]["generators"]["power_mw"])
+        on_h = self.midnight.on_h_after(plan, day.step_h)
+        midnight = Midnight(truth, estimate, on_h, power_mw, plan.online_share[-1], weather_error_k)
+        arrays: dict[str, Floats | Bools] = dict(midnight.arrays())
+        for fleet, aggregation in enumerate(self.planned.aggregations.values()):
+            arrays |= {f"{key}_{fleet}": np.array(control[fleet][key]) for key in ("planned_kw", "calls_mw")}
+            arrays[f"controlled_{fleet}"] = aggregation.controlled
+        np.savez(self.folder / files.DAY_STATE, allow_pickle=False, **arrays)
+        write_json(self.folder / files.DAY_RECORD, self.record)
+        return midnight

@@ -1,0 +1,73 @@
+"""What one day hands to the next."""
+
+import zlib
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hvactwin.core.arrays import Floats
+from hvactwin.core.fleet import Fleet
+from hvactwin.core.grid import Generators
+from hvactwin.core.market import Plan
+from hvactwin.core.thermal import State
+from hvactwin.scenarios.inputs.case import Case
+from hvactwin.sims.models.homes import with_parameter_error
+
+
+def seed_for(case: Case, purpose: str, *numbers: int) -> tuple[int, ...]:
+    """Each use of randomness has its own stream, so that changing one leaves the others as they were."""
+    return case.scenario.seed, zlib.crc32(purpose.encode()), *numbers
+
+
+def true_fleet(case: Case, name: str) -> Fleet:
+    random = np.random.default_rng(seed_for(case, f"parameters of {name}"))
+    return with_parameter_error(case.fleets[name], case.scenario.twin.parameter_error, random)
+
+
+def starting_from(fleet: Fleet, state: State) -> Fleet:
+    return replace(fleet, initial_air_c=state.air_c, initial_mass_c=state.mass_c)
+
+
+@dataclass(frozen=True)
+class Midnight:
+    """Fleets are in the scenario's order. The estimates are the aggregators'; the truth is the simulator's."""
+
+    truth: tuple[State, ...]
+    estimate: tuple[State, ...]
+    on_h: Floats
+    power_mw: Floats
+    online_share: Floats | None = None
+    weather_error_k: float | None = None
+
+    @classmethod
+    def first(cls, case: Case) -> Self:
+        states = tuple(State(fleet.initial_air_c, fleet.initial_mass_c) for fleet in case.fleets.values())
+        return cls(states, states, case.grid.generators.initial_on_h, case.grid.generators.initial_p_mw)
+
+    def units(self, generators: Generators) -> Generators:
+        return replace(generators, initial_on_h=self.on_h, initial_p_mw=self.power_mw)
+
+    def on_h_after(self, plan: Plan, step_h: float) -> Floats:
+        on_h = self.on_h
+        for on in plan.on:
+            on_h = np.where(on, np.maximum(on_h, 0) + step_h, np.minimum(on_h, 0) - step_h)
+        return on_h
+
+    def arrays(self) -> dict[str, Floats]:
+        assert self.online_share is not None
+        states = {
+            f"{kind}_{fleet}": np.array(state)
+            for kind in ("truth", "estimate")
+            for fleet, state in enumerate(getattr(self, kind))
+        }
+        units = {"on_h": self.on_h, "power_mw": self.power_mw, "online_share": self.online_share}
+        return states | units | {"weather_error_k": np.array(self.weather_error_k)}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Floats], fleets: int) -> Self:
+        truth, estimate = (
+            tuple(State(*arrays[f"{kind}_{fleet}"]) for fleet in range(fleets)) for kind in ("truth", "estimate")
+        )
+        units = arrays["on_h"], arrays["power_mw"], arrays["online_share"]
+        return cls(truth, estimate, *units, float(arrays["weather_error_k"]))

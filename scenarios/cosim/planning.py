@@ -1,0 +1,165 @@
+"""The day before: aggregators make their offers, and the operator commits. Nothing here sees an outcome."""
+
+import time
+from copy import deepcopy
+from dataclasses import dataclass, replace
+
+from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, safety_factor
+from hvactwin.controllers.aggregator.methods.price_response import bidder_for
+from hvactwin.controllers.aggregator.offer import Aggregation, AggregationSettings, aggregate
+from hvactwin.controllers.aggregator.real_time.controller import Aggregator, TrackingAggregator
+from hvactwin.controllers.operator.day_ahead.plan import DayAheadSettings, plan_day
+from hvactwin.core import fallbacks
+from hvactwin.core.basis import Basis
+from hvactwin.core.errors import RunError
+from hvactwin.core.fleet import Fleet
+from hvactwin.core.market import Plan, System, Tariff
+from hvactwin.core.offer import Offer
+from hvactwin.core.weather import between_hours
+from hvactwin.runtime.progress import SILENT, Progress
+from hvactwin.runtime.workers import Workers
+from hvactwin.scenarios.cosim.midnight import Midnight, starting_from
+from hvactwin.scenarios.inputs.case import Case
+from hvactwin.scenarios.inputs.plugins import load_plugin
+from hvactwin.scenarios.schema import AggregationKeys, DispatchKeys
+
+# Below this many rows, starting worker processes takes longer than the work.
+_PARALLEL_ROWS = 150
+
+
+@dataclass(frozen=True)
+class Planned:
+    system: System
+    aggregators: dict[str, Aggregator]
+    aggregations: dict[str, Aggregation]  # empty if a plug-in aggregates
+    offers: list[Offer]
+    plan: Plan
+    warnings: list[str]
+    timings_s: dict[str, float]
+
+
+def outlook_for(case: Case, index: int) -> Outlook:
+    inputs, comfort, error = case.days[index], case.scenario.comfort, case.weather_error
+    hourly = between_hours(inputs.day.instants_h)
+    return Outlook(
+        Basis(inputs.day, case.scenario.aggregation.basis),
+        inputs.outdoor_forecast_c + hourly @ error.mean_k,
+        inputs.ghi_w_per_m2,
+        hourly @ error.factor_k,
+        safety_factor(comfort.risk, comfort.ambiguity),
+        comfort.feedback,
+        comfort.guard_k if comfort.feedback else 0.0,
+    )
+
+
+def system_for(case: Case, index: int, midnight: Midnight) -> System:
+    inputs, scenario = case.days[index], case.scenario
+    return System(
+        Basis(inputs.day, scenario.aggregation.basis),
+        replace(case.grid, generators=midnight.units(case.grid.generators)),
+        Tariff(**scenario.prices.model_dump()),
+        scenario.dispatch.fuel_segments,
+        case.wind_bus,
+        case.wind_capacity_mw,
+        inputs.wind_forecast_mw,
+        inputs.wind_errors_mw,
+        case.load_shares,
+        inputs.load_forecast_mw,
+        {name: case.fleet_bus[name] for name in case.fleets},
+        midnight.online_share,
+    )
+
+
+def workers_for(case: Case, fleet: Fleet, workers: Workers) -> Workers:
+    quick = len(fleet) < _PARALLEL_ROWS and case.scenario.aggregation.method != "affine-lp"
+    return replace(workers, cores=1) if quick else workers
+
+
+def aggregation_settings(keys: AggregationKeys, scenarios: int) -> AggregationSettings:
+    responses = scenarios if keys.refine and keys.method == "affine" else 0
+    return AggregationSettings(keys.method, keys.objective, keys.clusters, keys.cache, responses)
+
+
+def day_ahead_settings(keys: DispatchKeys) -> DayAheadSettings:
+    return DayAheadSettings(keys.scenarios, keys.gap, keys.time_limit_s, keys.solver, keys.strategy)
+
+
+def aggregate_fleet(
+    case: Case,
+    name: str,
+    fleet: Fleet,
+    outlook: Outlook,
+    scenarios: int,
+    workers: Workers,
+    progress: Progress = SILENT,
+) -> Aggregation:
+    settings = aggregation_settings(case.scenario.aggregation, scenarios)
+    with progress.stage(f"{outlook.basis.day.date} aggregating {name}", len(fleet)) as advance:
+        return aggregate(fleet, outlook, settings, workers_for(case, fleet, workers), advance)
+
+
+def plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress: Progress = SILENT) -> Planned:
+    with fallbacks.recording() as noted:
+        planned = _plan(case, index, midnight, workers, progress)
+    return replace(planned, warnings=planned.warnings + fallbacks.as_warnings(noted))
+
+
+def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress: Progress) -> Planned:
+    started_s, scenario = time.perf_counter(), case.scenario
+    outlook, system = outlook_for(case, index), system_for(case, index, midnight)
+    aggregations: dict[str, Aggregation] = {}
+    aggregators: dict[str, Aggregator] = {}
+    for (name, fleet), estimate in zip(case.fleets.items(), midnight.estimate, strict=True):
+        fleet = starting_from(fleet, estimate)
+        if scenario.plugins.aggregator:
+            aggregators[name] = _plugged_in(case, scenario.plugins.aggregator, fleet, outlook)
+        else:
+            aggregations[name] = aggregate_fleet(
+                case, name, fleet, outlook, scenario.dispatch.scenarios, workers, progress
+            )
+    # A plug-in keeps its own offer, and could change it later.
+    offers = [deepcopy(one.offer) for one in aggregators.values()] + [one.offer for one in aggregations.values()]
+    aggregated_s = time.perf_counter()
+
+    refinable = {i: bidder for i, one in enumerate(aggregations.values()) if (bidder := bidder_for(one, workers))}
+    with progress.stage(f"{system.basis.day.date} committing units"):
+        found = plan_day(system, offers, day_ahead_settings(scenario.dispatch), refinable, progress.note)
+    timings_s = {"aggregation": aggregated_s - started_s, "day_ahead": time.perf_counter() - aggregated_s}
+
+    warnings = [f"Fleet {name}: {text}" for name, one in aggregations.items() for text in one.warnings]
+    warnings += _plan_warnings(found, offers)
+    aggregators |= {name: TrackingAggregator(one) for name, one in aggregations.items()}
+    offers = [one.offer for one in aggregations.values()] or offers
+    return Planned(system, aggregators, aggregations, offers, found, warnings, timings_s)
+
+
+def _plan_warnings(found: Plan, offers: list[Offer]) -> list[str]:
+    warnings = []
+    if found.solve.gap is None:
+        warnings.append(
+            "The day-ahead plan is feasible, but its gap is unknown: the solver gives no bound, or had found none "
+            "within dispatch.time_limit_s."
+        )
+    elif not found.solve.reached_gap:
+        warnings.append(
+            f"The day-ahead solve ran out of time at a gap of {found.solve.gap:.2%}. Raise dispatch.time_limit_s."
+        )
+    bought_mw = (found.raise_capacity_mw + found.lower_capacity_mw).max(initial=0)
+    if bought_mw < 1e-6 and any((offer.most_mw - offer.least_mw).any() for offer in offers):
+        warnings.append(
+            "The operator bought no reserve: the units follow the wind for less than the fleets ask. Compare "
+            "their costs with prices.reserve_capacity_usd_per_mwh and prices.reserve_deployment_usd_per_mwh."
+        )
+    return warnings
+
+
+def _plugged_in(case: Case, path: str, fleet: Fleet, outlook: Outlook) -> Aggregator:
+    make = load_plugin("aggregator", path, case.folder)
+    try:
+        aggregator: Aggregator = make(*deepcopy((fleet, outlook)))
+        if not isinstance(aggregator.offer, Offer):
+            raise TypeError(f"its offer is a {type(aggregator.offer).__name__}, not an Offer")
+        aggregator.offer.check(outlook.basis)
+    except Exception as error:
+        raise RunError(f"The aggregator {path} failed before step 0: {type(error).__name__}: {error}") from error
+    return aggregator

@@ -1,0 +1,110 @@
+"""Gives each simulator what it may know. Only the simulated world gets the outcomes."""
+
+from functools import partial
+
+import numpy as np
+
+from hvactwin.controllers.operator.components import components_of
+from hvactwin.controllers.operator.real_time.dispatch import LookAheadOperator
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.weather import between_hours
+from hvactwin.results.tables import Columns, rows
+from hvactwin.scenarios.cosim.midnight import Midnight, seed_for, starting_from, true_fleet
+from hvactwin.scenarios.cosim.planning import Planned
+from hvactwin.scenarios.cosim.world import Setups, Stage
+from hvactwin.scenarios.inputs.case import Case
+from hvactwin.scenarios.inputs.plugins import load_plugin
+from hvactwin.sims.models.homes import FleetSetup
+from hvactwin.sims.models.physics import CheckedBuildings, EtpBuildings
+
+
+def actual_outdoor_c(case: Case, index: int, midnight: Midnight) -> Floats:
+    inputs = case.days[index]
+    if inputs.outdoor_actual_c is not None:
+        return inputs.outdoor_actual_c
+    random = np.random.default_rng(seed_for(case, "weather", inputs.day.date.toordinal()))
+    error_k = case.weather_error.draw_k(random, midnight.weather_error_k)
+    return inputs.outdoor_forecast_c + between_hours(inputs.day.instants_h) @ error_k
+
+
+def fleet_setup_for(case: Case, index: int, midnight: Midnight, name: str) -> FleetSetup:
+    day, twin, plugin = case.days[index].day, case.scenario.twin, case.scenario.plugins.buildings
+    return FleetSetup(
+        starting_from(true_fleet(case, name), midnight.truth[list(case.fleets).index(name)]),
+        day.step_h,
+        seed_for(case, f"sensors of {name}", day.date.toordinal()),
+        twin.sensor_noise_k,
+        twin.lost_commands,
+        partial(CheckedBuildings, load_plugin("buildings", plugin, case.folder)) if plugin else EtpBuildings,
+    )
+
+
+def recorded_rows(case: Case, name: str) -> Ints:
+    """All of a fleet's rows, or its share of an even sample."""
+    size = len(case.fleets[name])
+    share = min(case.scenario.record.buildings / sum(map(len, case.fleets.values())), 1)
+    return np.linspace(0, size - 1, max(round(share * size), 1)).round().astype(int)
+
+
+def stage_for(case: Case, index: int, midnight: Midnight, planned: Planned) -> Stage:
+    inputs, plugin = case.days[index], case.scenario.plugins.operator
+    day, system, plan = inputs.day, planned.system, planned.plan
+    weather = {"forecast_c": inputs.outdoor_forecast_c, "actual_c": actual_outdoor_c(case, index, midnight)}
+    operator = load_plugin("operator", plugin, case.folder) if plugin else LookAheadOperator
+    setups: Setups = {
+        "weather": {"main": {"day": day, "ghi_w_per_m2": inputs.ghi_w_per_m2} | weather},
+        "power": {"main": {"day": day, "wind_mw": inputs.wind_actual_mw, "load_mw": inputs.load_actual_mw}},
+        "buildings": {
+            name: {
+                "day": day,
+                "name": name,
+                "plant": fleet_setup_for(case, index, midnight, name),
+                "recorded": recorded_rows(case, name),
+            }
+            for name in case.fleets
+        },
+        "aggregator": {
+            name: {"day": day, "name": name, "rows": len(case.fleets[name]), "aggregator": aggregator}
+            for name, aggregator in planned.aggregators.items()
+        },
+        "operator": {"main": {"system": system, "offers": planned.offers, "plan": plan, "operator": operator}},
+        "grid": {
+            "main": {
+                "system": system,
+                "plan": plan,
+                "opening_records": _opening_records(planned),
+                "components_of": components_of,
+            }
+        },
+    }
+    return Stage(day, setups)
+
+
+def _opening_records(planned: Planned) -> dict[str, Columns]:
+    system, plan, offers = planned.system, planned.plan, planned.offers
+    day, means = system.basis.day, system.basis.step_means
+    times = [day.timestamp(step) for step in range(day.steps)]
+    scenarios_mw = plan.wind_scenarios_mw.sum(axis=2)
+    by_fleet = {
+        "baseline_mw": np.array([offer.baseline_mw for offer in offers]).reshape(-1, day.steps),
+        "least_mw": np.array([means @ offer.least_mw for offer in offers]),
+        "most_mw": np.array([means @ offer.most_mw for offer in offers]),
+    }
+    whole = {
+        "load_mw": plan.load_mw,
+        "wind_mw": plan.wind_mw,
+        "hvac_mw": plan.hvac_mw,
+        "thermal_mw": plan.scheduled_mw.sum(axis=1),
+        "curtailed_mw": plan.curtailed_mw,
+        "shed_mw": plan.shed_mw,
+        "raise_capacity_mw": plan.raise_capacity_mw.sum(axis=1),
+        "lower_capacity_mw": plan.lower_capacity_mw.sum(axis=1),
+        "wind_low_mw": scenarios_mw.min(axis=0),
+        "wind_high_mw": scenarios_mw.max(axis=0),
+    }
+    offered = {column: values.T.ravel() for column, values in by_fleet.items()}
+    offered_times = [time for time in times for _ in offers]
+    return {
+        "plan": rows("plan", times, whole),
+        "offers": rows("offers", offered_times, offered | {"fleet": list(system.fleet_bus) * day.steps}),
+    }

@@ -1,0 +1,73 @@
+"""A scenario's fleets, from files and presets."""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hvactwin.core.errors import InputError
+from hvactwin.core.fleet import Fleet
+from hvactwin.readers import limits
+from hvactwin.readers.findings import Findings, listing
+from hvactwin.readers.fleet import read_fleet
+from hvactwin.scenarios.presets import preset_fleet
+from hvactwin.scenarios.schema import FleetKeys
+
+
+def load_fleets(sources: dict[str, FleetKeys], seed: int, findings: Findings) -> dict[str, Fleet]:
+    """The fleets that could be read; the problems of the others are in ``findings``."""
+    _check_total(sum(source.buildings or 0 for source in sources.values()))
+    fleets: dict[str, Fleet] = {}
+    for path in dict.fromkeys(source.file for source in sources.values() if source.file):
+        names = [name for name, source in sources.items() if source.file == path]
+        fleets |= findings.attempt(_from_file, path, names, findings) or {}
+        _check_total(sum(map(len, fleets.values())))
+    for name, source in sources.items():
+        if source.preset is not None:
+            drawn = findings.attempt(
+                preset_fleet,
+                source.preset,
+                source.buildings,
+                seed if source.seed is None else source.seed,
+                name=name,
+                heterogeneity=source.heterogeneity,
+            )
+            fleets |= {name: drawn} if drawn else {}
+        if source.count and name in fleets:
+            fleets[name] = replace(fleets[name], count=np.full(len(fleets[name]), source.count))
+    _check_total(sum(map(len, fleets.values())))
+    return _with_unique_ids({name: fleets[name] for name in sources if name in fleets}, findings)
+
+
+def _check_total(rows: int) -> None:
+    if rows > limits.BUILDINGS:
+        raise InputError(
+            f"fleets: {rows:,} buildings in all, over the limit of {limits.BUILDINGS:,}. "
+            "Let a row stand for many with count."
+        )
+
+
+def _from_file(path: Path, names: list[str], findings: Findings) -> dict[str, Fleet]:
+    """The column ``fleet`` shares the rows out among the fleets that read the file."""
+    buildings, owners = read_fleet(path, findings)
+    rows_of = Counter(owners)
+    if not any(owners) or (len(names) == 1 and names[0] not in rows_of):
+        return dict.fromkeys(names, buildings)
+    if empty := [name for name in names if name not in rows_of]:
+        raise InputError(f"{path}, column fleet: no row belongs to {listing(empty)}. Add rows, or remove the fleet.")
+    if others := [f"{rows} of {owner!r}" for owner, rows in rows_of.items() if owner not in names]:
+        findings.warnings.append(f"{path}: left out the rows of fleets that do not read it: {listing(others)}.")
+    owner = np.array(owners, dtype=object)
+    return {name: buildings.take(owner == name) for name in names}
+
+
+def _with_unique_ids(fleets: dict[str, Fleet], findings: Findings) -> dict[str, Fleet]:
+    ids = [building for fleet in fleets.values() for building in fleet.id]
+    if len(set(ids)) == len(ids):
+        return fleets
+    findings.warnings.append("fleets: some ids occur in several fleets, so each id now starts with its fleet's name.")
+    return {
+        name: replace(fleet, id=np.array([f"{name}/{building}" for building in fleet.id], dtype=object))
+        for name, fleet in fleets.items()
+    }

@@ -1,0 +1,253 @@
+"""From a scenario's name or file to a ``Case``."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.day import Day
+from hvactwin.core.errors import InputError
+from hvactwin.core.fleet import Fleet
+from hvactwin.core.weather import ErrorModel
+from hvactwin.readers.findings import Findings, suggestion
+from hvactwin.readers.grid.formats import read_grid
+from hvactwin.readers.grid.network import Network
+from hvactwin.readers.series.resampling import Series, Window
+from hvactwin.readers.tabular.files import read_bytes
+from hvactwin.readers.weather.forecast_errors import read_error_history, whole_days_k
+from hvactwin.readers.weather.formats import WeatherFile, read_weather
+from hvactwin.scenarios import schema
+from hvactwin.scenarios.inputs import wind_and_load
+from hvactwin.scenarios.inputs.case import Case, DayInputs
+from hvactwin.scenarios.inputs.fleets import load_fleets
+from hvactwin.scenarios.inputs.settings import (
+    BUNDLED,
+    bundled_grids,
+    read_settings,
+    scenario_file,
+    validate,
+)
+from hvactwin.scenarios.inputs.wind_and_load import Power, PowerDay, bus_position
+
+# Past this many times the grid's capacity, a series is in another unit or of another system.
+IMPLAUSIBLE_RATIO = 20
+FEWEST_ERROR_DAYS = 30
+
+
+@dataclass(frozen=True)
+class LoadedCase(Case):
+    """A case with what it takes to write it out again."""
+
+    weather_layout: str
+    weather_history: Series | None
+    wind_history: tuple[PowerDay, ...]
+    load_zones: dict[str, list[int]]
+
+
+@dataclass(frozen=True)
+class _Wind:
+    power: Power
+    capacity_mw: Floats
+    errors_mw: list[Floats]
+
+
+def load_case(source: str | Path, overrides: Mapping[str, Any] | None = None) -> LoadedCase:
+    """Read and check a bundled scenario, a TOML file, or a folder that holds ``scenario.toml``.
+
+    ``overrides`` has dotted keys, and its paths are relative to the working directory. Raises ``InputError``
+    with every problem found.
+    """
+    findings = Findings()
+    path = scenario_file(source)
+    settings = read_settings(path, overrides or {}, findings)
+    scenario = findings.attempt(validate, settings, path, overrides or {})
+    if scenario is None:
+        _check_files_of_sound_sections(settings, findings)
+        raise findings.error()
+    return _load(scenario, path.parent, findings)
+
+
+def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> LoadedCase:
+    attempt = findings.attempt
+    network = attempt(_load_grid, scenario.grid, findings)
+    fleets = attempt(load_fleets, scenario.fleets, scenario.seed, findings)
+    error_model = attempt(_load_error_model, scenario.weather, scenario.time, findings)
+    days = attempt(_days, scenario.time)
+    if days is None:
+        raise findings.error()
+    window = Window(days, scenario.weather.timezone, scenario.weather.start)
+    weather = attempt(read_weather, scenario.weather.file, window, findings)
+    wind = attempt(_load_wind, scenario, days, findings)
+    load = attempt(wind_and_load.load_power, "load", scenario.load, days, 0, findings)
+    if network is None:
+        raise findings.error()
+    grid = network.grid
+    fleet_bus = {
+        name: attempt(bus_position, grid, fleet.bus, f"fleets.{name}.bus") or 0
+        for name, fleet in scenario.fleets.items()
+    }
+    wind_bus: Ints = np.zeros(0, dtype=np.int64)
+    if scenario.wind:
+        names = wind.power.names if wind else list(scenario.wind.buses) or [""] * (scenario.wind.bus is not None)
+        wind_bus = wind_and_load.wind_buses(scenario.wind, names, grid, findings)
+    if load is None:
+        raise findings.error()
+    load, zones = wind_and_load.place_load(scenario.load, load, network, findings)
+    load_shares = attempt(wind_and_load.zone_shares, zones, grid)
+    _check_sizes(scenario, network, load, wind, findings)
+    if findings.problems:
+        raise findings.error()
+    assert weather and wind and error_model and fleets is not None and load_shares is not None
+    _warn_of_fleets(scenario, list(fleets.values()), weather, network, findings)
+    inputs = (
+        DayInputs(
+            day,
+            *weather.on(day, window),
+            wind_day.forecast_mw,
+            wind_day.actual_mw,
+            errors_mw,
+            load_day.forecast_mw,
+            load_day.actual_mw,
+        )
+        for day, wind_day, errors_mw, load_day in zip(days, wind.power.days, wind.errors_mw, load.days, strict=True)
+    )
+    return LoadedCase(
+        scenario=scenario,
+        folder=folder,
+        grid=grid,
+        fleets=fleets,
+        fleet_bus=fleet_bus,
+        wind_bus=wind_bus,
+        wind_capacity_mw=wind.capacity_mw,
+        load_shares=load_shares,
+        weather_error=error_model[0],
+        days=tuple(inputs),
+        warnings=tuple(dict.fromkeys(findings.warnings)),
+        input_hashes={_short_name(name, folder): digest for name, digest in findings.hashes.items()},
+        weather_layout=weather.layout,
+        weather_history=error_model[1],
+        wind_history=tuple(wind.power.history),
+        load_zones=zones,
+    )
+
+
+def _short_name(name: str, folder: Path) -> str:
+    """The same on every machine, for files that are bundled or lie with the scenario."""
+    for prefix, root in (("bundled/", BUNDLED), ("", folder)):
+        if Path(name).is_relative_to(root):
+            return prefix + Path(name).relative_to(root).as_posix()
+    return name
+
+
+def _days(time: schema.TimeKeys) -> list[Day]:
+    dates = (time.start + timedelta(days=later) for later in range(time.days))
+    return [Day(date, time.timezone, time.step_minutes, time.period_minutes) for date in dates]
+
+
+def _load_grid(source: schema.GridKeys, findings: Findings) -> Network:
+    if source.case in bundled_grids():
+        return read_grid(BUNDLED / "grids" / source.case, source.commitment, findings)
+    path = Path(source.case)
+    try:
+        if not path.suffix and not path.exists():
+            raise InputError(
+                f"grid.case: no folder {path}, nor a bundled grid. {suggestion(path.name, bundled_grids())}"
+            )
+        return read_grid(path, source.commitment, findings)
+    except OSError as error:
+        raise InputError(f"grid.case: cannot be read ({error}). Check its name and permissions.") from None
+
+
+def _load_error_model(
+    source: schema.WeatherKeys, time: schema.TimeKeys, findings: Findings
+) -> tuple[ErrorModel, Series | None]:
+    if source.errors is None:
+        return ErrorModel.correlated(source.sigma_k, source.correlation_hours), None
+    history = read_error_history(source.errors, time.timezone, findings)
+    days_k = whole_days_k(history, time.timezone, fewest=2)
+    if len(days_k) < FEWEST_ERROR_DAYS:
+        findings.warnings.append(f"{source.errors}: only {len(days_k)} whole days, so the error model is rough.")
+    return ErrorModel.fitted(days_k), history
+
+
+def _load_wind(scenario: schema.Scenario, days: Sequence[Day], findings: Findings) -> _Wind:
+    if scenario.wind is None:
+        still = [PowerDay(day, np.zeros((day.steps, 0)), np.zeros((day.steps, 0))) for day in days]
+        return _Wind(Power([], still, []), np.zeros(0), [np.zeros((1, day.steps, 0)) for day in days])
+    wanted = scenario.dispatch.scenarios
+    kept_days = max(wind_and_load.HISTORY_DAYS, wanted)
+    power = wind_and_load.load_power("wind", scenario.wind, days, kept_days, findings)
+    capacity_mw = wind_and_load.wind_capacity_mw(scenario.wind, power, findings)
+    errors_mw = wind_and_load.wind_errors_mw(power, capacity_mw, kept_days, scenario.seed, findings)
+    if len(errors_mw[0]) < wanted:
+        findings.warnings.append(
+            f"dispatch.scenarios: {wanted} asked for, but wind.file has {len(errors_mw[0])} earlier days."
+        )
+    return _Wind(power, capacity_mw, errors_mw)
+
+
+def _check_sizes(
+    scenario: schema.Scenario, network: Network, load: Power, wind: _Wind | None, findings: Findings
+) -> None:
+    capacity_mw = network.grid.generators.p_max_mw.sum()
+    farms = wind.power if wind else None
+    for name, source, power in (("load", scenario.load, load), ("wind", scenario.wind, farms)):
+        if source is None or power is None:
+            continue
+        peak_mw = max(np.abs(day.forecast_mw.sum(axis=1)).max() for day in power.days)
+        mismatch = (
+            f"{source.file}: the forecast peaks at {peak_mw:,.6g} MW, and the units can give "
+            f"{capacity_mw:,.6g} MW. Give MW, or set {name}.scale."
+        )
+        if peak_mw > IMPLAUSIBLE_RATIO * capacity_mw:
+            findings.problems.append(mismatch)
+        elif name == "load" and not capacity_mw / IMPLAUSIBLE_RATIO <= peak_mw <= capacity_mw:
+            findings.warnings.append(mismatch)
+
+
+def _warn_of_fleets(
+    scenario: schema.Scenario, fleets: list[Fleet], weather: WeatherFile, network: Network, findings: Findings
+) -> None:
+    if not weather.ghi_w_per_m2 and any(fleet.solar_aperture_m2.any() for fleet in fleets):
+        findings.warnings.append(f"{scenario.weather.file}: has no irradiance, so there is no solar gain.")
+    fleets_mw = sum(float(fleet.total_mw(fleet.p_max_kw)) for fleet in fleets)
+    if fleets_mw > (capacity_mw := network.grid.generators.p_max_mw.sum()):
+        findings.warnings.append(
+            f"fleets: can draw {fleets_mw:,.0f} MW, and the units can give {capacity_mw:,.0f} MW. "
+            "Lower count if that is not meant."
+        )
+
+
+def _check_files_of_sound_sections(settings: dict[str, Any], findings: Findings) -> None:
+    """A faulty key need not hide the faults in files that other sections name."""
+
+    def section(model: type[schema.Keys], values: Any) -> Any:
+        try:
+            return model.model_validate(values)
+        except ValidationError:
+            return None
+
+    if grid := section(schema.GridKeys, settings.get("grid")):
+        findings.attempt(_load_grid, grid, findings)
+    if isinstance(fleets := settings.get("fleets"), dict):
+        sources = {name: section(schema.FleetKeys, values) for name, values in fleets.items()}
+        findings.attempt(
+            load_fleets, {name: fleet for name, fleet in sources.items() if fleet and fleet.file}, 0, findings
+        )
+    time = section(schema.TimeKeys, settings.get("time"))
+    if not time or not (days := findings.attempt(_days, time)):
+        for name in ("weather", "wind", "load"):
+            if isinstance(values := settings.get(name), dict) and isinstance(values.get("file"), str):
+                findings.attempt(read_bytes, Path(values["file"]), findings)
+        return
+    if weather := section(schema.WeatherKeys, settings.get("weather")):
+        findings.attempt(read_weather, weather.file, Window(days, weather.timezone, weather.start), findings)
+    if wind := section(schema.WindKeys, settings.get("wind")):
+        findings.attempt(wind_and_load.load_power, "wind", wind, days, 0, findings)
+    if load := section(schema.LoadKeys, settings.get("load")):
+        findings.attempt(wind_and_load.load_power, "load", load, days, 0, findings)

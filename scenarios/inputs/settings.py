@@ -1,0 +1,183 @@
+"""``scenario.toml`` and its overrides, as a validated ``Scenario`` with absolute paths."""
+
+import re
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from copy import deepcopy
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from hvactwin.core import files
+from hvactwin.core.errors import InputError
+from hvactwin.core.files import FORMAT
+from hvactwin.readers import limits
+from hvactwin.readers.findings import Findings, quoted, suggestion
+from hvactwin.readers.tabular.files import decode, read_bytes
+from hvactwin.scenarios.schema import Scenario
+
+BUNDLED = Path(__file__).parents[1] / "bundled"
+PATH_KEYS = re.compile(
+    r"weather\.(file|errors)|(wind|load)\.(file|actual_file)|grid\.(case|commitment)|fleets\.[^.]+\.file"
+)
+# Setting the first key drops the file's values for the others, which described what it replaces.
+DISPLACED = {
+    r"fleets\.[^.]+\.file": ("preset", "buildings", "count", "seed", "heterogeneity"),
+    r"fleets\.[^.]+\.preset": ("file", "count", "heterogeneity"),
+    r"wind\.bus": ("buses",),
+    r"wind\.buses": ("bus",),
+    r"wind\.(file|scale)": ("capacity_mw",),
+}
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.stem for path in BUNDLED.glob("*.toml"))
+
+
+def bundled_grids() -> list[str]:
+    return sorted(path.name for path in (BUNDLED / "grids").iterdir())
+
+
+def scenario_file(source: str | Path) -> Path:
+    """A bundled name always means the bundled scenario: write ``./houses`` for a folder of that name."""
+    if isinstance(source, str) and source in bundled_names():
+        return BUNDLED / f"{source}.toml"
+    with suppress(OSError, ValueError, RuntimeError):
+        path = Path(source).expanduser()
+        path = path / files.SCENARIO if path.is_dir() else path
+        if path.exists() or path.suffix == ".toml":
+            return path.absolute()
+    raise InputError(f"{source}: no such file or bundled scenario. {suggestion(str(source), bundled_names())}")
+
+
+def parse_overrides(assignments: list[str]) -> dict[str, Any]:
+    """``key=value`` texts, where a value is TOML or else plain text."""
+    overrides = {}
+    for assignment in assignments:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not name or not equals:
+            raise InputError(f"--set {quoted(name)}: write key=value, such as time.days=2.")
+        try:
+            overrides[name] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            overrides[name] = text
+        if "#" in text and text[0] not in "\"'[{":  # not a TOML comment
+            overrides[name] = text
+    return overrides
+
+
+def read_settings(path: Path, overrides: Mapping[str, Any], findings: Findings) -> dict[str, Any]:
+    """The file's keys with the overrides laid over them. An override of None removes its key."""
+    written = _parse_toml(path, findings)
+    version = written.get("format")
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(f"{path}: format {version} is newer than this hvactwin reads ({FORMAT}). Upgrade hvactwin.")
+    settings: dict[str, Any] = _anchored(written, "", path.parent)
+    for name in overrides:
+        section = name.rpartition(".")[0]
+        for pattern, others in DISPLACED.items():
+            if re.fullmatch(pattern, name) and overrides[name] is not None:
+                for other in others:
+                    _assign(settings, f"{section}.{other}", None)
+    for name, value in overrides.items():
+        plain = value.tolist() if isinstance(value, np.generic | np.ndarray) else deepcopy(value)
+        _assign(settings, name, _anchored(plain, name, Path.cwd()))
+    if not settings.get("name"):
+        settings["name"] = path.resolve().parent.name if path.stem == "scenario" else path.stem
+    return settings
+
+
+def _parse_toml(path: Path, findings: Findings) -> dict[str, Any]:
+    text, assumed = decode(path, read_bytes(path, findings, limits.SCENARIO_BYTES))
+    if assumed:
+        findings.warnings.append(f"{path}: not UTF-8, so it was read as Windows-1252. Save it as UTF-8.")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = "Put text in straight quotes, and write paths with /" if re.search("[\\\\“”]", text) else "Correct it"
+        raise InputError(f"{path}: not valid TOML: {error}. {hint}.") from None
+
+
+def _anchored(value: Any, name: str, folder: Path) -> Any:
+    """The value of the key ``name``, with the paths in it made absolute."""
+    if isinstance(value, Mapping) and name.count(".") < 2:
+        return {key: _anchored(item, f"{name}.{key}".lstrip("."), folder) for key, item in value.items()}
+    if not PATH_KEYS.fullmatch(name) or not isinstance(value, str | Path):
+        return value
+    if name == "grid.case" and value in bundled_grids():
+        return value
+    with suppress(RuntimeError, ValueError):
+        value = Path(value).expanduser()
+    return str(folder / str(value).replace("\\", "/"))
+
+
+def _assign(settings: dict[str, Any], name: str, value: Any) -> None:
+    *sections, last = name.split(".")
+    for section in sections:
+        if section not in settings and value is None:
+            return
+        settings = settings.setdefault(section, {})
+        if not isinstance(settings, dict):
+            raise InputError(f"{name}: {section} is a value, not a section. Correct the key.")
+    if value is None:
+        settings.pop(last, None)
+    else:
+        settings[last] = value
+
+
+def validate(settings: dict[str, Any], path: Path, overridden: Collection[str]) -> Scenario:
+    try:
+        return Scenario.model_validate(settings)
+    except ValidationError as error:
+        # Pydantic's own text would repeat every value, and one may be a secret.
+        details = error.errors()
+    problems = []
+    for detail in details:
+        # Where a key takes a number or a table, pydantic reports on both and names them in the place.
+        if str(detail["loc"][-1]).startswith("dict["):
+            continue
+        place = [str(part) for part in detail["loc"] if not re.search(r"\[|^constrained-", str(part))]
+        from_override = any(f"{name}.".startswith(".".join(place) + ".") for name in overridden)
+        problems.append(f"{'override' if from_override else f'{path}, key'} {_explain(detail, place)}")
+    raise InputError(*problems)
+
+
+def _explain(detail: ErrorDetails, place: list[str]) -> str:
+    name = ".".join(place)
+    if detail["type"] == "extra_forbidden":
+        if place[0] == "influx" and place[-1] in ("token", "password", "user", "username"):
+            return f"{name}: credentials are read from INFLUX_TOKEN only. Remove the key."
+        return f"{name}: unknown. {_nearest_key(place)}"
+    if detail["type"] == "missing":
+        return f"{name}: missing. Add it."
+    if detail["type"] == "value_error":
+        return f"{name}: {detail['msg'].removeprefix('Value error, ')}"
+    if detail["type"] in ("model_type", "dict_type"):
+        return f"{name}: is a section. Give its keys under [{name}]."
+    if detail["type"].startswith("date"):
+        return f"{name}: {quoted(str(detail['input']))} is no date from 1902 to 2197. Write it like 2020-07-15."
+    value = detail["input"]
+    found = f"the text {quoted(value)}" if isinstance(value, str) else str(value)[:40]
+    return f"{name}: {detail['msg'].replace('Input should', 'should')}, not {found}."
+
+
+def _nearest_key(place: list[str]) -> str:
+    keys = list(keys_of(Scenario))
+    section = [*place[:1], "NAME", *place[2:-1]] if len(place) > 2 else place[:-1]
+    siblings = [key[-1] for key in keys if list(key[:-1]) == section]
+    hint = suggestion(place[-1], siblings)
+    elsewhere = [".".join(key) for key in keys if key[-1] == place[-1]]
+    return f"Did you mean {' or '.join(elsewhere)}?" if elsewhere else hint
+
+
+def keys_of(model: type[BaseModel], prefix: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    for name, field in model.model_fields.items():
+        yield (*prefix, name)
+        named = ("NAME",) if getattr(field.annotation, "__origin__", None) is dict else ()
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and not get_args(kind) and issubclass(kind, BaseModel):
+                yield from keys_of(kind, (*prefix, name, *named))

@@ -1,0 +1,204 @@
+"""Scenarios written out: fully resolved for a run folder, or as a copy to edit."""
+
+import csv
+import gzip
+import math
+import re
+import shutil
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import tomli_w
+
+from hvactwin.core import defaults, files
+from hvactwin.core.arrays import Floats
+from hvactwin.core.errors import InputError
+from hvactwin.core.fleet import Fleet
+from hvactwin.core.grid import Grid
+from hvactwin.readers import fleet as fleet_file
+from hvactwin.readers.findings import listing
+from hvactwin.readers.grid.generators import DEFAULTS, points_text
+from hvactwin.readers.tabular.times import local_text
+from hvactwin.scenarios.inputs.case import Case, DayInputs
+from hvactwin.scenarios.inputs.loading import LoadedCase, load_case
+from hvactwin.scenarios.inputs.settings import BUNDLED, scenario_file
+from hvactwin.scenarios.inputs.wind_and_load import PowerDay
+
+WRITTEN = tuple(dict.fromkeys(name.partition("/")[0] for name in (*files.input_files(), files.DATA_NOTICE)))
+
+
+def write_case(case: Case, folder: str | Path) -> None:
+    """Write a folder that ``load_case`` reads to the same arrays, to the bit, wherever it is moved."""
+    if not isinstance(case, LoadedCase):
+        raise TypeError("write_case needs a case that came from load_case.")
+    folder = Path(folder)
+    if folder.resolve() == case.folder.resolve() and any((folder / name).exists() for name in WRITTEN):
+        raise InputError(f"{folder}: holds the scenario's own files. Choose another folder.")
+    with _writing_to(folder):
+        _write_grid(case.grid, folder)
+        _write_fleets(case.fleets, folder / files.FLEET, name_fleets=True)
+        _write_weather(case.days, folder / files.WEATHER)
+        if history := case.weather_history:
+            stamps = (local_text(seconds, ZoneInfo("UTC"), "seconds") for seconds in history.seconds)
+            _write_csv(folder / files.WEATHER_ERRORS, {"time": stamps, "error_k": history.values})
+        if len(case.wind_bus):
+            wind = [PowerDay(day.day, day.wind_forecast_mw, day.wind_actual_mw) for day in case.days]
+            _write_power([*case.wind_history, *wind], "farm", folder / files.WIND)
+        load = [PowerDay(day.day, day.load_forecast_mw, day.load_actual_mw) for day in case.days]
+        _write_power(load, "zone", folder / files.LOAD)
+        (folder / files.SCENARIO).write_text(tomli_w.dumps(_resolved_settings(case)), encoding="utf-8")
+
+
+def init_scenario(folder: str | Path, source: str | Path = defaults.SCENARIO) -> Path:
+    """Write an editable copy and return its ``scenario.toml``. A bundled scenario brings all its data."""
+    folder = Path(folder)
+    with _writing_to(folder, create=False):
+        taken = [name for name in WRITTEN if (folder / name).exists() or (folder / name).is_symlink()]
+    if taken:
+        raise InputError(f"{folder}: already holds {listing(taken, 8)}. Choose another folder.")
+    case = load_case(source)
+    if case.folder != BUNDLED:
+        write_case(case, folder)
+        return folder / files.SCENARIO
+    text = scenario_file(source).read_text(encoding="utf-8")
+    with _writing_to(folder):
+        _write_grid(case.grid, folder)
+        _write_fleets(case.fleets, folder / files.FLEET, name_fleets=len(case.fleets) > 1)
+        for packed, kind in re.findall(r'"(data/(\w+)-.*?)"', text):
+            with gzip.open(BUNDLED / packed) as rows, (folder / f"{kind}.csv").open("wb") as copy:
+                shutil.copyfileobj(rows, copy)
+            text = text.replace(packed, f"{kind}.csv")
+        shutil.copyfile(BUNDLED / "data" / "NOTICE.txt", folder / files.DATA_NOTICE)
+        text = re.sub(r"(?m)^case = \S+", f'case = "{files.GRID}"', text)
+        text = re.sub(r"(?m)^preset = .*", f'file = "{files.FLEET}"', text)
+        text = re.sub(r"(?m)^(buildings|count|heterogeneity) = .*\n", "", text)
+        (folder / files.SCENARIO).write_text(text, encoding="utf-8")
+    return folder / files.SCENARIO
+
+
+@contextmanager
+def _writing_to(folder: Path, create: bool = True) -> Iterator[None]:
+    try:
+        if create:
+            (folder / files.GRID).mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written ({error.strerror}). Choose another folder.") from None
+
+
+def _resolved_settings(case: LoadedCase) -> dict[str, Any]:
+    settings = case.scenario.model_dump(mode="json", exclude_none=True)
+    settings["time"]["start"] = case.scenario.time.start
+    weather = {name: settings["weather"][name] for name in ("sigma_k", "correlation_hours")}
+    settings["weather"] = {"file": files.WEATHER, **weather}
+    if case.weather_history:
+        settings["weather"]["errors"] = files.WEATHER_ERRORS
+    settings["grid"] = {"case": files.GRID}
+    buses, capacity_mw = [case.grid.buses[bus] for bus in case.wind_bus], case.wind_capacity_mw.tolist()
+    if len(buses) == 1:
+        settings["wind"] = {"file": files.WIND, "bus": buses[0], "capacity_mw": capacity_mw[0]}
+    elif buses:
+        settings["wind"] = {
+            "file": files.WIND,
+            "capacity_mw": _numbered("farm", capacity_mw),
+            "buses": _numbered("farm", buses),
+        }
+    settings["load"] = {"file": files.LOAD}
+    if case.load_zones:
+        settings["load"]["zones"] = _numbered("zone", case.load_zones.values())
+    settings["fleets"] = {
+        name: {"bus": case.grid.buses[case.fleet_bus[name]], "file": files.FLEET} for name in case.fleets
+    }
+    return settings
+
+
+def _numbered(prefix: str, values: Iterable[Any]) -> dict[str, Any]:
+    return {f"{prefix}_{number}": value for number, value in enumerate(values, 1)}
+
+
+def _write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
+    """Floats are written in the shortest form that reads back to the same bits."""
+    cells = (column.tolist() if isinstance(column, np.ndarray) else column for column in columns.values())
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(zip(*cells, strict=True))
+
+
+def _blank_unless_finite(values: Floats) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values.tolist()]
+
+
+def _write_grid(grid: Grid, folder: Path) -> None:
+    buses, units, lines = np.array(grid.buses), grid.generators, grid.branches
+    generators: dict[str, Iterable[Any]] = {"name": units.name, "bus": buses[units.bus]}
+    for column in dict.fromkeys(("p_min_mw", "p_max_mw", *DEFAULTS, "initial_on_h")):
+        generators[column] = _blank_unless_finite(getattr(units, column))
+    if any(points is not None for points in units.cost_points):
+        generators["cost_points"] = map(points_text, units.cost_points)
+    _write_csv(folder / files.GENERATORS, generators)
+    _write_csv(
+        folder / files.BRANCHES,
+        {
+            "name": lines.name,
+            "from_bus": buses[lines.from_bus],
+            "to_bus": buses[lines.to_bus],
+            "x_pu": lines.x_pu,
+            "limit_mw": _blank_unless_finite(lines.limit_mw),
+            "tap_ratio": lines.tap_ratio,
+            "shift_deg": lines.shift_deg,
+        },
+    )
+    loaded = grid.load_share != 0
+    _write_csv(folder / files.LOAD_SHARES, {"bus": buses[loaded], "share": grid.load_share[loaded]})
+
+
+def _write_fleets(fleets: dict[str, Fleet], path: Path, name_fleets: bool) -> None:
+    def values(fleet: Fleet, column: str) -> list[Any]:
+        array = np.where(fleet.heating, "heat", "cool") if column == "mode" else getattr(fleet, column)
+        return list(array.tolist())
+
+    # Left out where they are the default, the initial temperatures follow a set point that the user edits.
+    at_setpoint = not name_fleets and all(
+        np.array_equal([fleet.initial_air_c, fleet.initial_mass_c], [fleet.setpoint_c] * 2) for fleet in fleets.values()
+    )
+    columns = {
+        column: [value for fleet in fleets.values() for value in values(fleet, column)]
+        for column in fleet_file.COLUMNS
+        if not (at_setpoint and column.startswith("initial_"))
+    }
+    if name_fleets:
+        columns["fleet"] = [name for name, fleet in fleets.items() for _ in range(len(fleet))]
+    _write_csv(path, columns)
+
+
+def _write_weather(days: Sequence[DayInputs], path: Path) -> None:
+    def joined(instants: list[Floats]) -> Floats:
+        return np.concatenate([*(values[:-1] for values in instants), instants[-1][-1:]])
+
+    last = days[-1]
+    stamps = [inputs.day.timestamp(step) for inputs in days for step in range(inputs.day.steps)]
+    columns: dict[str, Iterable[Any]] = {
+        "time": [*stamps, last.day.timestamp(last.day.steps)],
+        "outdoor_c": joined([inputs.outdoor_forecast_c for inputs in days]),
+        "ghi_w_per_m2": np.concatenate([*(inputs.ghi_w_per_m2 for inputs in days), last.ghi_w_per_m2[-1:]]),
+    }
+    if actuals := [inputs.outdoor_actual_c for inputs in days if inputs.outdoor_actual_c is not None]:
+        columns["actual_c"] = joined(actuals)
+    _write_csv(path, columns)
+
+
+def _write_power(days: Sequence[PowerDay], prefix: str, path: Path) -> None:
+    forecast_mw = np.concatenate([power.forecast_mw for power in days])
+    actual_mw = np.concatenate([power.actual_mw for power in days])
+    columns: dict[str, Iterable[Any]] = {
+        "time": [power.day.timestamp(step) for power in days for step in range(power.day.steps)]
+    }
+    for name, site in _numbered(prefix, range(forecast_mw.shape[1])).items():
+        label = f"{name}_" if forecast_mw.shape[1] > 1 else ""
+        columns |= {f"{label}forecast_mw": forecast_mw[:, site], f"{label}actual_mw": actual_mw[:, site]}
+    _write_csv(path, columns)

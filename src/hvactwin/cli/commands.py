@@ -1,0 +1,255 @@
+"""The command line. Each command calls the function of the same name in ``hvactwin``."""
+
+import io
+import json
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import hvactwin
+from hvactwin.cli import output
+from hvactwin.core import defaults
+from hvactwin.core.interrupts import solver_left_running
+from hvactwin.runtime.log import show_log
+
+app = typer.Typer(
+    help="Grid reserve from air conditioners and heat pumps: simulate it, cost it, and check that comfort holds.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Scenario = Annotated[str, typer.Argument(help="A TOML file, or houses, six-bus, ieee118 or heat-pumps.")]
+RunFolder = Annotated[Path, typer.Argument(help="A folder that `run` wrote.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeatable.")
+]
+Out = Annotated[Path | None, typer.Option(help="The folder to write. By default a new one is made.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+Cores = Annotated[int | None, typer.Option(min=1, help="Local cores to use. By default, all.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
+InfluxUrl = Annotated[str | None, typer.Option(help="The InfluxDB server. Its token is read from INFLUX_TOKEN.")]
+
+
+def _show_log(wanted: bool) -> None:
+    if wanted:
+        show_log()
+
+
+Verbose = Annotated[
+    bool,
+    typer.Option("--verbose", "-v", callback=_show_log, help="Log each stage, and a solve's bound, best plan and gap."),
+]
+
+
+def _overrides(settings: list[str] | None) -> dict[str, Any]:
+    from hvactwin.scenarios.inputs.settings import parse_overrides
+
+    return parse_overrides(settings or [])
+
+
+def _print_json(content: object) -> None:
+    typer.echo(json.dumps(content, indent=2))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"hvactwin {version('hvactwin')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+    verbose: Verbose = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    scenario: Scenario = defaults.SCENARIO,
+    out: Out = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the run in --out from its last finished day.")
+    ] = False,
+    influx_url: InfluxUrl = None,
+    speed: Annotated[float | None, typer.Option(help="Pace the run at this many times the wall clock.")] = None,
+    shift_to_now: Annotated[
+        bool, typer.Option("--shift-to-now", help="Stamp InfluxDB points with the present.")
+    ] = False,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+    verbose: Verbose = False,
+) -> None:
+    """Aggregate, commit, simulate in closed loop, and write the run folder."""
+    overrides = _overrides(settings) | ({"influx.url": influx_url} if influx_url else {})
+    result = hvactwin.run(
+        scenario, out, overrides, overwrite=overwrite, resume=resume, cores=cores, scheduler=scheduler,
+        speed=speed, shift_to_now=shift_to_now, progress=True,
+    )  # fmt: skip
+    _print_json(result.summary) if as_json else typer.echo(output.of_run(result.summary, result.folder))
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(help="The folder to write.")],
+    source: Annotated[str, typer.Option("--from", help="The scenario to copy.")] = defaults.SCENARIO,
+) -> None:
+    """Write an editable copy of a scenario."""
+    path = hvactwin.init(folder, source)
+    typer.echo(f"Wrote {path} and its tables. Edit them, then: hvactwin check {path}")
+
+
+@app.command()
+def check(
+    scenario: Scenario,
+    settings: Settings = None,
+    import_plugins: Annotated[
+        bool, typer.Option("--import-plugins", help="Import the scenario's plug-ins too, which runs their code.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Read and validate a scenario, and print what was understood."""
+    understood = hvactwin.check(scenario, _overrides(settings), import_plugins=import_plugins)
+    _print_json(understood) if as_json else typer.echo(output.of_check(understood))
+
+
+@app.command()
+def schedule(
+    scenario: Scenario,
+    prices: Annotated[Path, typer.Option(help="A table of time and price_usd_per_mwh.")],
+    out: Out = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+    verbose: Verbose = False,
+) -> None:
+    """Find the cheapest profile in the fleets' offers, split it, and simulate it under the forecast."""
+    result = hvactwin.schedule(
+        scenario,
+        prices,
+        out,
+        _overrides(settings),
+        overwrite=overwrite,
+        cores=cores,
+        scheduler=scheduler,
+        progress=True,
+    )
+    _print_json(result.summary) if as_json else typer.echo(output.of_schedule(result.summary, result.folder))
+
+
+@app.command()
+def validate(
+    run: RunFolder,
+    samples: Annotated[
+        int | None, typer.Option(help=f"By default {defaults.SAMPLES:,}, or each day of --errors once.")
+    ] = None,
+    errors: Annotated[
+        str,
+        typer.Option(help="gaussian, heavy-tailed, skewed, two-point, or a file of forecasts and outcomes."),
+    ] = defaults.ERROR_LAW,
+    max_rate: Annotated[
+        float | None, typer.Option(min=0, max=1, help="Exit with 1 if excess_rate is above this.")
+    ] = None,
+    settings: Settings = None,
+    cores: Cores = None,
+    as_json: AsJson = False,
+    verbose: Verbose = False,
+) -> None:
+    """Check comfort by replaying a run's dispatch in many weathers."""
+    summary = hvactwin.validate(run, samples, errors, _overrides(settings), cores=cores, progress=True).summary
+    _print_json(summary) if as_json else typer.echo(output.of_validation(summary, run))
+    if max_rate is not None and summary["excess_rate"] > max_rate:
+        raise hvactwin.RunError(f"excess_rate is {summary['excess_rate']:.4g}, above --max-rate {max_rate:g}.")
+
+
+@app.command()
+def study(
+    name: Annotated[str, typer.Argument(help="methods, heterogeneity, continuous-time, uncertainty or scale.")],
+    out: Out = None,
+    settings: Settings = None,
+    cores: Cores = None,
+    verbose: Verbose = False,
+) -> None:
+    """Repeat one of the paper's experiments, and write its table and figures."""
+    table = hvactwin.study(name, out, _overrides(settings), cores=cores, progress=True)
+    shown = table.set_index("case")[["expected_cost_usd", "settled_cost_usd", "reserve_mwh", "day_ahead_s"]]
+    typer.echo(f"{shown.to_string(float_format='{:,.1f}'.format)}\n\nTable and figures: {table.attrs['page']}")
+
+
+@app.command()
+def sweep(
+    scenario: Scenario,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B", help="Values of a scenario key to compare. Repeatable."),
+    ] = None,
+    dates: Annotated[str | None, typer.Option(help="Like 2020-07-01..2020-07-10, or a list with commas.")] = None,
+    seeds: Annotated[str | None, typer.Option(help="Like 0..4, or a list with commas.")] = None,
+    out: Annotated[Path | None, typer.Option(help="The folder to write. A sweep already there is continued.")] = None,
+    settings: Settings = None,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+    verbose: Verbose = False,
+) -> None:
+    """Run every combination of dates, seeds and keys, and compare them."""
+    from hvactwin.workflows.sweep import parse_axes
+
+    axes = parse_axes(vary or [], dates, seeds)
+    table = hvactwin.sweep(scenario, axes, out, _overrides(settings), cores=cores, scheduler=scheduler, progress=True)
+    failed = table[table["status"] != "complete"]
+    typer.echo(f"{len(table) - len(failed)} of {len(table)} runs complete. Comparison: {table.attrs['page']}")
+    for text in table.attrs["warnings"]:
+        typer.echo(f"Warning: {text}")
+    if len(failed):
+        raise hvactwin.RunError("\n".join(f"{row.member}: {row.error}" for row in failed.head(10).itertuples()))
+
+
+@app.command()
+def report(run: RunFolder) -> None:
+    """Rebuild a run's report.html."""
+    typer.echo(hvactwin.report(run))
+
+
+@app.command()
+def push(
+    run: RunFolder,
+    influx_url: InfluxUrl = None,
+    bucket: Annotated[str | None, typer.Option(help="By default the run's influx.bucket.")] = None,
+    org: Annotated[str | None, typer.Option(help="By default the run's influx.org.")] = None,
+) -> None:
+    """Send a run to InfluxDB, or complete its series there."""
+    from hvactwin.results.influx.push import run_link
+
+    typer.echo(f"Sent {hvactwin.push(run, influx_url, bucket, org):,} points. Dashboard: {run_link(run)}")
+
+
+def main() -> None:
+    # Names and paths are the user's, and a terminal's code page may lack their letters.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="hvactwin")
+    except hvactwin.HvactwinError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, hvactwin.InputError) else 1)
+    finally:
+        # After Ctrl-C. Python's own clean-up would crash a solver that is still at work.
+        if solver_left_running():
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(130)

@@ -1,0 +1,5 @@
+"""Defaults that the command line and the Python functions share. A scenario's are in ``scenarios/schema.py``."""
+
+SCENARIO = "houses"
+ERROR_LAW = "gaussian"
+SAMPLES = 1000

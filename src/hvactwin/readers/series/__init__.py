@@ -1,0 +1,1 @@
+"""Wind, load and prices, put on the simulation's steps."""

@@ -1,0 +1,127 @@
+"""The rows of a CSV or xlsx file as text, each with the number that an editor shows for it."""
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from hvactwin.core.errors import InputError
+from hvactwin.readers import limits
+from hvactwin.readers.findings import Findings
+from hvactwin.readers.tabular.files import decode, read_bytes, too_large
+
+Row: TypeAlias = tuple[int, list[str]]
+HeaderScore: TypeAlias = Callable[[list[str]], int]
+
+HEAD_ROWS = 100
+DELIMITERS = ",;\t|"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: Path
+    rows: list[Row]  # none is empty
+    delimiter: str  # empty for a workbook
+    code_page_assumed: bool = False
+
+
+def read_sheet(path: Path, score: HeaderScore, findings: Findings, most_rows: int = limits.TABLE_ROWS) -> Sheet:
+    """Read with the delimiter, or from the worksheet, whose best row scores highest as a header."""
+    content = read_bytes(path, findings)
+    if content.startswith(b"PK\x03\x04"):
+        return Sheet(path, _workbook_rows(path, content, score, findings), "")
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: an old or password-protected Excel file. Save it as xlsx or CSV.")
+    lines = max(content.count(b"\n"), content.count(b"\r"))
+    _check_size(path, lines, max(map(content.count, DELIMITERS.encode())), most_rows)
+    text, assumed = decode(path, content)
+    head = text[: 2**18].split("\n")[:HEAD_ROWS]
+    delimiter = max(DELIMITERS, key=lambda mark: _best(score, [_split(line, mark) for line in head]))
+    return Sheet(path, list(_text_rows(path, text, delimiter)), delimiter, assumed)
+
+
+def _best(score: HeaderScore, rows: list[list[str]]) -> tuple[int, int]:
+    return max(((score(cells), len(cells)) for cells in rows), default=(0, 0))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    return [cell.strip('" ') for cell in line.split(delimiter, limits.TABLE_COLUMNS)]
+
+
+def _check_size(path: Path, rows: int, cells: int, most_rows: int) -> None:
+    if rows > most_rows + HEAD_ROWS:
+        raise InputError(f"{path}: over the limit of {most_rows:,} rows. Keep only what the run needs.")
+    if cells > limits.TABLE_CELLS:
+        raise InputError(f"{path}: over the limit of {limits.TABLE_CELLS:,} cells. Remove unused columns.")
+
+
+def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
+    lines = text.split("\n")
+    # Only an open quote takes the reader, within a row, past the last line.
+    ended = chain((line + "\n" for line in lines), ["\n"])
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if len(cells) > limits.TABLE_COLUMNS:
+                raise InputError(f"{path}, row {number}: over the limit of {limits.TABLE_COLUMNS:,} columns.")
+            if cells and reader.line_num > len(lines):
+                raise csv.Error
+            stripped = [cell.strip() for cell in cells]
+            if any(stripped):
+                yield number, stripped
+            number = reader.line_num + 1
+    except csv.Error:
+        raise InputError(f'{path}, row {number}: a cell runs on. Close or remove its quote mark (").') from None
+
+
+def _workbook_rows(path: Path, content: bytes, score: HeaderScore, findings: Findings) -> list[Row]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > limits.FILE_BYTES:
+                raise too_large(path, limits.FILE_BYTES)
+        with warnings.catch_warnings(action="ignore"):
+            sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
+            sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+            scores = [
+                _best(score, [cells for _, cells in islice(_worksheet_rows(path, sheet), HEAD_ROWS)])[0]
+                for sheet in sheets
+            ]
+            chosen = sheets[scores.index(max(scores))]
+            if scores.count(max(scores)) > 1:
+                findings.warnings.append(f"{path}: several sheets fit; only {chosen.title!r} was read.")
+            return list(_worksheet_rows(path, chosen))
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl raises whatever its zip and XML layers do
+        raise InputError(f"{path}: not a readable xlsx file ({error}). Unzip it, or save it as CSV.") from None
+
+
+def _worksheet_rows(path: Path, sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs state a wrong size
+    cell_count = 0
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        cell_count += len(values)
+        _check_size(path, number, cell_count, limits.TABLE_ROWS)
+        cells = [_cell_text(value) for value in values]
+        if any(cells):
+            yield number, cells
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, datetime):
+        # Spreadsheets keep times as fractions of a day, a hair off the second.
+        return (value + timedelta(seconds=0.5)).isoformat(timespec="seconds")
+    if isinstance(value, time):
+        return _cell_text(datetime.combine(datetime.min, value))[11:]
+    if isinstance(value, timedelta):
+        return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    return "" if value is None else str(value).strip()

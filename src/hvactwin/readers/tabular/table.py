@@ -1,0 +1,259 @@
+"""The one reader of tables: it finds the header, and turns columns into text or numbers."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from functools import cached_property
+from itertools import zip_longest
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from hvactwin.core.arrays import Bools, Floats, Ints
+from hvactwin.core.errors import InputError
+from hvactwin.readers import limits
+from hvactwin.readers.findings import Findings, listing, quoted
+from hvactwin.readers.tabular.cells import HEAD_ROWS, HeaderScore, Row, Sheet, read_sheet
+from hvactwin.readers.tabular.numbers import AmbiguousNumberError, decimal_marks, parse_number
+
+ROWS_SHOWN = 5
+NUMBER_START = re.compile(r"\W*\d")
+LARGEST_NUMBER = 1e15
+TOTAL = re.compile(r"((grand )?totals?|sum|average):?", re.IGNORECASE)
+
+
+def words(heading: str) -> list[str]:
+    """``Price ($/MWh)`` gives price, usd, per, mwh."""
+    text = unicodedata.normalize("NFKC", heading.replace("º", "")).casefold()
+    return re.findall(r"[^\W_]+", text.replace("/", " per ").replace("$", " usd "))
+
+
+def key(heading: str) -> str:
+    """What two spellings of one heading have in common."""
+    return "".join(words(heading))
+
+
+def header_score(names: Iterable[str]) -> HeaderScore:
+    known = {key(name) for name in names}
+    return lambda cells: len(known.intersection(key(cell) for cell in cells if len(cell) < 100))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns are asked for in any spelling. Faults gather in ``problems`` until ``check`` raises them."""
+
+    sheet: Sheet
+    header_row: int
+    headings: list[str]
+    rows: list[Row]
+    problems: list[str]
+    findings: Findings
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, column: str) -> bool:
+        return key(column) in self._positions
+
+    @property
+    def path(self) -> Path:
+        return self.sheet.path
+
+    @cached_property
+    def _positions(self) -> dict[str, list[int]]:
+        positions: dict[str, list[int]] = {}
+        for position, heading in enumerate(self.headings):
+            positions.setdefault(key(heading), []).append(position)
+        return positions
+
+    def take(self, indices: Iterable[int]) -> Self:
+        return replace(self, rows=[self.rows[index] for index in indices])
+
+    def first_of(self, columns: Iterable[str]) -> str | None:
+        return next((column for column in columns if column in self), None)
+
+    def heading(self, column: str) -> str:
+        return self.headings[self._positions[key(column)][0]] if column in self else column
+
+    def cells(self, column: str) -> list[str]:
+        if column not in self:
+            return [""] * len(self)
+        first, *others = (
+            [cells[position] if position < len(cells) else "" for _, cells in self.rows]
+            for position in self._positions[key(column)]
+        )
+        if any(other != first for other in others):
+            self.problems.append(f"{self.path}, row {self.header_row}: {column} heads two columns. Keep one.")
+        return first
+
+    def names(self, column: str) -> list[str]:
+        """Text that tells rows apart: never empty, never repeated."""
+        names = self.cells(column)
+        if column not in self:
+            self.require(column)
+            return names
+        first_index = {name: index for index, name in reversed(list(enumerate(names)))}
+        self.refuse([not name for name in names], column, "is empty. Give the row a name")
+        # Names are written to CSV files, which people open in spreadsheets.
+        formulas = [name.startswith(("=", "+", "-", "@")) and not name[1:].isdigit() for name in names]
+        self.refuse(formulas, column, "would be run as a formula by a spreadsheet. Start it with a letter or digit")
+        repeated = [bool(name) and first_index[name] != index for index, name in enumerate(names)]
+        self.refuse(repeated, column, "names an earlier row too. Give each row its own name")
+        if self.sheet.code_page_assumed and not "".join(names).isascii():
+            self.warn(f"not UTF-8, so column {column} was read as Windows-1252. If it is garbled, save as UTF-8")
+        return names
+
+    def numbers(self, column: str, default: float | Floats | None = None, infinite: bool = False) -> Floats:
+        """Without a ``default``, the column and each of its cells are required. Bad cells give NaN."""
+        if column not in self:
+            if default is None:
+                self.require(column)
+            return np.full(len(self), np.nan if default is None else default, dtype=float)
+        values, unreadable = self._parsed(column)
+        huge = (np.abs(values) > LARGEST_NUMBER) & ~(infinite & np.isposinf(values))
+        self.refuse(huge, column, "is out of range. Give a finite number")
+        blank = np.isnan(values) & ~unreadable
+        values[huge] = np.nan
+        if default is None:
+            self.refuse(blank, column, "holds no value. Give a number")
+            return values
+        return np.where(blank, default, values)
+
+    def whole_numbers(self, column: str) -> Ints:
+        values = np.nan_to_num(self.numbers(column))
+        self.refuse(values % 1 != 0, column, "is not a whole number. Correct it")
+        return values.astype(np.int64)
+
+    def _parsed(self, column: str) -> tuple[Floats, Bools]:
+        cells = self.cells(column)
+        unreadable, ambiguous = np.zeros((2, len(cells)), dtype=bool)
+        if self.sheet.delimiter in ("", ","):
+            with suppress(ValueError):
+                return np.array([float(cell or "nan") for cell in cells]), unreadable
+        mark = self._decimal_mark(cells)
+        is_share = key(column).endswith(("share", "fraction"))
+        values = np.full(len(cells), np.nan)
+        for index, cell in enumerate(cells):
+            try:
+                percent = is_share and cell.endswith("%")
+                values[index] = parse_number(cell[:-1], mark) / 100 if percent else parse_number(cell, mark)
+            except AmbiguousNumberError:
+                ambiguous[index] = True
+            except ValueError:
+                unreadable[index] = True
+        self.refuse(ambiguous, column, "may hold decimals or thousands. Save without thousands separators")
+        self.refuse(unreadable, column, "is not a number. Write the number alone")
+        return values, unreadable | ambiguous
+
+    def _decimal_mark(self, cells: list[str]) -> str | None:
+        """The column's own evidence, else the table's, else the delimiter's custom."""
+        marks = decimal_marks(cells) or decimal_marks(cell for _, row in self.rows[:2000] for cell in row)
+        if marks:
+            return marks.pop() if len(marks) == 1 else None
+        has_comma = any("," in cell for cell in cells)
+        if self.sheet.delimiter == ";":
+            return "," if has_comma else None
+        return None if has_comma else "."
+
+    def require(self, column: str) -> None:
+        self.problems.append(
+            f"{self.path}, row {self.header_row}: no column {column}. "
+            f"Add it, or rename one of: {listing(filter(None, self.headings), 20)}."
+        )
+
+    def refuse(self, faulty: Bools | list[bool], column: str, reason: str) -> None:
+        """Note a problem for the first few faulty rows, and count the rest."""
+        indices = np.flatnonzero(faulty)
+        if not len(indices):
+            return
+        shown = self.take(indices[:ROWS_SHOWN])
+        for (number, _), cell in zip(shown.rows, shown.cells(column), strict=True):
+            place = f"{self.path}, row {number}, column {self.heading(column)}"
+            self.problems.append(f"{place}: {quoted(cell) if cell else 'the cell'} {reason}.")
+        if len(indices) > ROWS_SHOWN:
+            self.problems[-1] += f" The same in {len(indices) - ROWS_SHOWN:,} more rows."
+
+    def warn(self, message: str) -> None:
+        self.findings.warnings.append(f"{self.path}: {message}.")
+
+    def note_unused(self, known: Collection[str], harmless: Collection[str] = ()) -> None:
+        """A near miss of an absent column is a problem, since its default would pass for the user's value."""
+        absent = {key(column): column for column in known if column not in self}
+        expected = {key(column) for column in (*known, *harmless)} | {"", "unnamed0", "index"}
+        unused = [heading for heading in self.headings if key(heading) not in expected]
+        for heading in unused:
+            for nearest in get_close_matches(key(heading), absent, n=1, cutoff=0.8):
+                self.problems.append(
+                    f"{self.path}, row {self.header_row}: column {quoted(heading)} is unknown. "
+                    f"Did you mean {absent[nearest]}? Rename it, minding the unit, or remove it."
+                )
+        if unused:
+            self.warn(f"columns not used: {listing(unused)}")
+
+    def note_blanks(self, columns: Iterable[str]) -> None:
+        """For columns whose default is seldom what an empty cell means."""
+        for column in filter(self.__contains__, columns):
+            if len(blank := np.flatnonzero(np.isnan(self.numbers(column, np.nan)))):
+                rows = listing(self.rows[index][0] for index in blank)
+                self.warn(f"column {column} has no value in row {rows}, so its default is used")
+
+    def check(self) -> None:
+        if self.problems:
+            raise InputError(*dict.fromkeys(self.problems))
+
+
+def read_table(path: Path, columns: Collection[str], findings: Findings, most_rows: int = limits.TABLE_ROWS) -> Table:
+    return find_table(read_sheet(path, header_score(columns), findings, most_rows), columns, findings)
+
+
+def find_table(sheet: Sheet, columns: Collection[str], findings: Findings, may_be_empty: bool = False) -> Table:
+    """The table under the early row that names most of ``columns``."""
+    score = header_score(columns)
+    scores = [score(cells) for _, cells in sheet.rows[:HEAD_ROWS]]
+    if not any(scores):
+        found = f"Its first row is {quoted(','.join(sheet.rows[0][1]))}" if sheet.rows else "It is empty"
+        raise InputError(f"{sheet.path}: no header row. {found}. Name the columns: {listing(columns, 11)}.")
+    header_index = scores.index(max(scores))
+    header_row, headings = sheet.rows[header_index]
+    rows = [row for row in sheet.rows[header_index + 1 :] if row[1] != headings and not _is_comment(row[1])]
+    if len(rows) > 1 and not any(NUMBER_START.match(cell) for cell in rows[0][1]):
+        headings = _with_units(headings, rows.pop(0)[1])
+    table = Table(sheet, header_row, headings, rows, [], findings)
+    while rows and _is_footer(rows[-1][1], headings):
+        table.warn(f"row {rows.pop()[0]} was taken for a footer and skipped")
+    if not rows and not may_be_empty:
+        raise InputError(f"{sheet.path}: no rows under the header in row {header_row}. Add the data.")
+    width = max(position for position, heading in enumerate(headings, 1) if heading)
+    overlong = [number for number, cells in rows if len(cells) > width and any(cells[width:])]
+    if overlong:
+        raise InputError(
+            f"{sheet.path}, row {listing(overlong)}: more cells than the header's {width}. "
+            "Head every column, and use decimal points or quote the cells that hold a delimiter."
+        )
+    return table
+
+
+def _with_units(headings: list[str], units: list[str]) -> list[str]:
+    """A row of units joins the headings, so one that contradicts its heading is not passed over."""
+
+    def joined(heading: str, unit: str) -> str:
+        is_date_pattern = key(heading) in ("time", "date") and key(unit) != "utc"
+        return heading if is_date_pattern or set(words(unit)) <= set(words(heading)) else f"{heading} {unit}"
+
+    return [joined(heading, unit) for heading, unit in zip_longest(headings, units, fillvalue="")]
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith(("#", "```")) and not any(NUMBER_START.match(cell) for cell in cells[1:])
+
+
+def _is_footer(cells: list[str], headings: list[str]) -> bool:
+    first, *rest = filter(None, cells)
+    if TOTAL.fullmatch(first):
+        # A row that holds other text, such as a mode, is a thing of that name.
+        return all(NUMBER_START.match(cell) for cell in rest)
+    return not rest and len(headings) > 1 and " " in first and not first[0].isdigit()

@@ -1,0 +1,66 @@
+"""A history of temperature forecasts and their outcomes."""
+
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from hvactwin.core.arrays import Floats
+from hvactwin.core.errors import InputError
+from hvactwin.core.weather import HOURS
+from hvactwin.readers.findings import Findings
+from hvactwin.readers.series.resampling import Series, make_series, measurements
+from hvactwin.readers.tabular.table import read_table
+from hvactwin.readers.tabular.times import HOUR_S, TIME_COLUMNS, local_text, read_times
+from hvactwin.readers.weather.formats import celsius
+
+FORECAST_COLUMNS = ("forecast_c", "forecast_f", "outdoor_c")
+OUTCOME_COLUMNS = (
+    "actual_c",
+    "analysis_c",
+    "outcome_c",
+    "observed_c",
+    "actual_f",
+    "analysis_f",
+    "observed_f",
+)
+LARGEST_ERROR_K = 40
+
+
+def read_forecast_errors(path: str | Path, timezone: str) -> Floats:
+    """Outcome less forecast in kelvin: whole local days by ``HOURS``."""
+    return whole_days_k(read_error_history(Path(path), timezone, Findings()), timezone)
+
+
+def read_error_history(path: Path, timezone: str, findings: Findings) -> Series:
+    columns = ("time", *FORECAST_COLUMNS, *OUTCOME_COLUMNS, "error_k", *TIME_COLUMNS)
+    table = read_table(path, columns, findings)
+    seconds = read_times(table, ZoneInfo(timezone))
+    if "error_k" in table:
+        outcome, errors_k = "error_k", measurements(table, "error_k")
+    else:
+        forecast = table.first_of(FORECAST_COLUMNS) or "forecast_c"
+        outcome = table.first_of(OUTCOME_COLUMNS) or "actual_c"
+        for column in (forecast, outcome):
+            if column not in table:
+                table.require(column)
+        errors_k = celsius(table, outcome, outcome[-1] == "f") - celsius(table, forecast, forecast[-1] == "f")
+    table.refuse(np.abs(errors_k) > LARGEST_ERROR_K, outcome, "is too far from the forecast. Check both units")
+    series = make_series(table, outcome, seconds, errors_k)
+    table.check()
+    return series
+
+
+def whole_days_k(history: Series, timezone: str, fewest: int = 1) -> Floats:
+    """A day counts if no long gap falls in it. Where the next day is missing, its last value holds."""
+    zone = ZoneInfo(timezone)
+    hours_s = np.unique(history.seconds // HOUR_S * HOUR_S)
+    days_k = []
+    for day in sorted({date.fromisoformat(local_text(hour_s, zone)[:10]) for hour_s in hours_s}):
+        start_s, end_s = (datetime.combine(day + timedelta(days=later), time(), zone).timestamp() for later in (0, 1))
+        if history.covers(start_s, end_s):
+            days_k.append(history.at(start_s + HOURS * HOUR_S))
+    if len(days_k) < fewest:
+        raise InputError(f"{history.path}: holds {len(days_k)} whole day(s) in {timezone}. Give at least {fewest}.")
+    return np.array(days_k)

@@ -1,0 +1,114 @@
+"""The calendars of EPW and TMY3 files, laid over the simulated years.
+
+A calendar has a row for each of the table's: year, month, day, and the row's end in seconds after that day's
+midnight in UTC.
+"""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.errors import InputError
+from hvactwin.readers.findings import Findings
+from hvactwin.readers.series.resampling import Window
+from hvactwin.readers.tabular.cells import HEAD_ROWS, Sheet
+from hvactwin.readers.tabular.table import Table, key
+from hvactwin.readers.tabular.times import DAY_S, HOUR_S, parse_stamps, standard_time
+
+EPW_COLUMNS = ("year", "month", "day", "hour", "minute", "", "dry bulb", *[""] * 6, "global horizontal")
+TMY3_COLUMNS = ("Date (MM/DD/YYYY)", "Time (HH:MM)", "Dry-bulb (C)", "GHI (W/m^2)")
+LEAP_YEAR = 2000
+
+
+def is_epw(sheet: Sheet) -> bool:
+    return {"location", "dataperiods"} <= {key(cells[0]) for _, cells in sheet.rows[:HEAD_ROWS]}
+
+
+def epw_hours(sheet: Sheet, findings: Findings) -> tuple[Table, Floats]:
+    keywords = [key(cells[0]) for _, cells in sheet.rows[:HEAD_ROWS]]
+    last = keywords.index("dataperiods")
+    table = Table(sheet, sheet.rows[last][0], list(EPW_COLUMNS), sheet.rows[last + 1 :], [], findings)
+    if not len(table):
+        raise InputError(f"{sheet.path}: no rows after DATA PERIODS. Fetch the file again.")
+    year, month, day, hour, minute = (table.whole_numbers(column) for column in EPW_COLUMNS[:5])
+    table.refuse((hour < 1) | (hour > 24), "hour", "is not an hour from 1 to 24. Correct it")
+    # Hourly files put 0 or 60 in the minute; finer ones count the minutes into the hour.
+    if len(np.unique(minute % 60)) == 1:
+        minute = np.zeros_like(minute)
+    end_s = (hour - 1) * HOUR_S + np.where(minute % 60, minute % 60, 60) * 60
+    offset_s = _stated_offset_s(table, keywords.index("location"), -2)
+    return table, np.column_stack([year, month, day, end_s - offset_s])
+
+
+def tmy3_hours(table: Table) -> Floats:
+    date_column, time_column = TMY3_COLUMNS[:2]
+    days_s, _ = parse_stamps(table, date_column, [_month_first(cell) for cell in table.cells(date_column)])
+    # A spreadsheet turns 24:00 into 00:00, or 24:00:00, and leaves the date.
+    end_s, _ = parse_stamps(table, time_column, [f"1970-01-01 {cell}" for cell in table.cells(time_column)])
+    head = enumerate(table.sheet.rows[:HEAD_ROWS])
+    above = [index for index, (row, cells) in head if row < table.header_row and cells[0].isdigit()]
+    if not above:
+        raise InputError(f"{table.path}: the station line, which gives the time zone, is missing. Restore it.")
+    offset_s = _stated_offset_s(table, above[-1], -4)
+    dates = days_s.astype(np.int64).astype("datetime64[s]").astype("datetime64[D]").tolist()
+    parts = np.array([(day.year, day.month, day.day) for day in dates])
+    return np.column_stack([parts, np.where(end_s == 0, DAY_S, end_s) - offset_s])
+
+
+def _month_first(cell: str) -> str:
+    parts = cell.split("/")
+    return f"{parts[2]}/{parts[0]}/{parts[1]}" if len(parts) == 3 and len(parts[2]) == 4 else cell
+
+
+def _stated_offset_s(table: Table, sheet_index: int, position: int) -> float:
+    """Counted from the line's end, since a place name may hold a comma."""
+    number, cells = table.sheet.rows[sheet_index]
+    last = max(index for index, cell in enumerate(cells, 1) if cell)
+    line = replace(table, headings=["time zone"], rows=[(number, cells[:last][position:][:1])])
+    hours = line.numbers("time zone")
+    line.refuse(np.abs(hours) > 14, "time zone", "is no offset from UTC in hours. Correct it")
+    table.check()
+    return round(float(hours[0]) * HOUR_S)
+
+
+def _midnights_s(year: Ints | int, month: Ints, day: Ints) -> Floats:
+    """NaN where there is no such date."""
+    months = ((year - 1970) * 12 + np.clip(month, 1, 12) - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + np.clip(day, 0, 32) - 1
+    exists = (days.astype("datetime64[M]") == months) & (month >= 1) & (month <= 12)
+    return np.where(exists, days.astype(np.int64) * float(DAY_S), np.nan)
+
+
+def repeat_years(table: Table, calendar: Floats, window: Window) -> tuple[Ints, Floats]:
+    """The table's rows around the window, and their times. A file of several years keeps its own dates."""
+    year, month, day = calendar[:, :3].astype(np.int64).T
+    end_s = calendar[:, 3]
+    within_year_s = _midnights_s(LEAP_YEAR, month, day)
+    table.refuse(np.isnan(within_year_s), "day", "makes no date with the row's month. Correct it")
+    table.check()
+    _warn_of_another_zone(table, end_s, window)
+    if len(np.unique(within_year_s)) < len(np.unique(within_year_s + 1e9 * year)) - 30:
+        return np.arange(len(table)), _midnights_s(np.clip(year, 1900, 2200), month, day) + end_s
+    first = window.file_start or window.days[0].date
+    dates = [first + timedelta(days=later) for later in range(len(window.days))]
+    indices = np.arange(len(table))
+    if not np.any((month == 2) & (day == 29)):
+        repeated = np.flatnonzero((month == 2) & (day == 28))
+        indices, day = np.r_[indices, repeated], np.r_[day, np.full(len(repeated), 29)]
+        if any((date.month, date.day) == (2, 29) for date in dates):
+            table.warn("has no 29 February, so its 28 February is used again")
+    years = range((first - timedelta(days=2)).year, (dates[-1] + timedelta(days=2)).year + 1)
+    seconds = np.concatenate([_midnights_s(each, month[indices], day) + end_s[indices] for each in years])
+    return np.tile(indices, len(years)), seconds
+
+
+def _warn_of_another_zone(table: Table, end_s: Floats, window: Window) -> None:
+    offset_h = (DAY_S - end_s.max()) / HOUR_S
+    standard = standard_time(window.zone, window.days[0].date.year).utcoffset(None)
+    if standard != timedelta(hours=offset_h):
+        table.warn(
+            f"its clock is UTC{offset_h:+g}, but time.timezone is {window.zone}, so its noon is not the "
+            "simulation's. Set time.timezone to the station's zone if that is not meant"
+        )

@@ -1,0 +1,72 @@
+"""The audit's power flow: solved for bus angles, where the models use shift factors."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from hvactwin.results.audit.breaches import TOLERANCE_MW, Array, Breaches
+from hvactwin.results.audit.files import RunFiles, StepBlock, reading
+
+BASE_MVA = 100.0
+
+
+class PowerFlow:
+    def __init__(self, run: RunFiles) -> None:
+        self.run = run
+        self.overloaded_steps = 0
+        branches = run.branches
+        with reading("grid/branches.csv"):
+            self.buses = sorted(
+                {*map(int, branches["from_bus"]), *map(int, branches["to_bus"]), *map(int, run.units["bus"])}
+            )
+            self.ends = self.at_buses(branches["from_bus"]) - self.at_buses(branches["to_bus"])
+            self.mw_per_rad = BASE_MVA / (branches["x_pu"] * branches["tap_ratio"]).to_numpy(float)
+            self.shift_rad = np.deg2rad(branches["shift_deg"].to_numpy(float))
+            self.limit_mw = branches["limit_mw"].astype(float).fillna(np.inf).to_numpy()
+        if len(branches):
+            admittance = self.ends.T @ sparse.diags_array(self.mw_per_rad) @ self.ends
+            self.factors = splu(sparse.csc_array(admittance)[1:, 1:])
+
+    def at_buses(self, numbers: Iterable[int | str]) -> sparse.csr_array:
+        """Things by buses: 1 where a thing stands."""
+        columns = [self.buses.index(int(number)) for number in numbers]
+        places = (range(len(columns)), columns)
+        return sparse.csr_array((np.ones(len(columns)), places), shape=(len(columns), len(self.buses)))
+
+    def flows_mw(self, injection_mw: Array, shift_rad: Array) -> Array:
+        """Cases by branches, from cases by buses. The first bus holds angle zero and takes up the rest."""
+        net_mw = injection_mw + self.ends.T @ (self.mw_per_rad * shift_rad)
+        angle_rad = np.zeros(net_mw.shape)
+        angle_rad[:, 1:] = self.factors.solve(net_mw[:, 1:].T).T
+        return np.asarray(self.mw_per_rad * (angle_rad @ self.ends.T - shift_rad))
+
+    def check(self, block: StepBlock, breaches: Breaches) -> None:
+        buses, lines = block.buses, block.lines
+        with reading("buses.csv"):
+            listed = self.at_buses(buses.names)
+        fleet_places = self.at_buses(self.run.scenario["fleets"][name]["bus"] for name in block.fleets.names)
+        hvac_mw = block.fleets["power_mw"] @ fleet_places @ listed.T
+        breaches.equal("totals", buses.axes, "hvac_mw", buses["hvac_mw"], "fleets.csv", hvac_mw)
+        if not lines.names:
+            return
+        net_mw = buses["wind_mw"] - buses["curtailed_mw"] + buses["shed_mw"] - buses["load_mw"] - buses["hvac_mw"]
+        injection_mw = net_mw @ listed + block.generators["power_mw"] @ self.at_buses(self.run.units["bus"])
+        flow_mw = self.flows_mw(injection_mw, self.shift_rad)
+        breaches.equal("line flow", lines.axes, "flow_mw", lines["flow_mw"], "the DC power flow", flow_mw)
+        loading_pct = 100 * np.abs(lines["flow_mw"]) / self.limit_mw
+        breaches.equal("line flow", lines.axes, "loading_pct", lines["loading_pct"], "flow and limit", loading_pct)
+        self._check_limits(block, flow_mw, fleet_places.toarray(), breaches)
+
+    def _check_limits(self, block: StepBlock, flow_mw: Array, fleet_places: Array, breaches: Breaches) -> None:
+        """A flow passes its limit only by the fleets' tracking error, or in a step counted as relaxed."""
+        error_mw = np.abs(block.fleets["delivered_mw"] - block.fleets["called_mw"])
+        allowed_mw = self.limit_mw + error_mw @ np.abs(self.flows_mw(fleet_places, 0 * self.shift_rad))
+        overloaded = np.abs(flow_mw) > allowed_mw + TOLERANCE_MW
+        counted = self.overloaded_steps + np.cumsum(overloaded.any(axis=1))
+        self.overloaded_steps = counted[-1]
+        with reading("summary.json"):
+            unexcused = overloaded & (counted > self.run.summary["dispatch"]["relaxed_steps"])[:, None]
+        message = "the flow is {} MW; the limit is {} MW"
+        breaches.flag("line limit", block.lines.axes, unexcused, message, flow_mw, self.limit_mw)

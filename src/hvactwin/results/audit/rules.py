@@ -1,0 +1,144 @@
+"""The audit's rules for balance, reserve and thermal units."""
+
+import numpy as np
+import pandas as pd
+
+from hvactwin.results.audit.breaches import Array, Breaches
+from hvactwin.results.audit.files import RunFiles, StepBlock, StepTable, read_csv, reading
+
+SHARE_ROUNDING = 1e-6
+
+
+def check_totals(block: StepBlock, breaches: Breaches) -> None:
+    """The system's and the plan's columns are the sums of the other tables'."""
+    sums = [
+        (block.system, "thermal_mw", block.generators, "power_mw"),
+        (block.system, "hvac_mw", block.fleets, "power_mw"),
+        (block.system, "hvac_baseline_mw", block.fleets, "baseline_mw"),
+        (block.plan, "thermal_mw", block.generators, "scheduled_mw"),
+        (block.plan, "raise_capacity_mw", block.fleets, "raise_capacity_mw"),
+        (block.plan, "lower_capacity_mw", block.fleets, "lower_capacity_mw"),
+    ]
+    for column in ("load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw"):
+        sums.append((block.system, column, block.buses, column))
+    for whole, column, parts, part in sums:
+        breaches.equal("totals", whole.axes, column, whole[column], parts.file, parts.total(part))
+
+
+def read_actuals_mw(run: RunFiles) -> dict[str, "pd.Series[float]"]:
+    """The input files' total load and wind by time; none where another simulator may replace them."""
+    actuals_mw: dict[str, pd.Series[float]] = {}
+    for name in ("load", "wind"):
+        if name in run.scenario and not run.scenario.get("simulators"):
+            with reading(f"{name}.csv"):
+                rows = read_csv(run.folder / f"{name}.csv").set_index("time")
+                actuals_mw[name] = rows.filter(like="actual_mw").astype(float).sum(axis=1)
+    return actuals_mw
+
+
+def check_inputs(block: StepBlock, actuals_mw: dict[str, "pd.Series[float]"], breaches: Breaches) -> None:
+    """The system met the load and the wind that it was given."""
+    system = block.system
+    for name, actual_mw in actuals_mw.items():
+        with reading(f"{name}.csv"):
+            given_mw = actual_mw.reindex(system.axes.times).to_numpy()[:, None]
+        breaches.equal("inputs", system.axes, f"{name}_mw", system[f"{name}_mw"], f"{name}.csv", given_mw)
+
+
+def surplus_mw(table: StepTable) -> Array:
+    supply_mw = table["thermal_mw"] + table["wind_mw"] - table["curtailed_mw"]
+    return np.asarray(supply_mw - (table["load_mw"] - table["shed_mw"] + table["hvac_mw"]))
+
+
+def check_balance(block: StepBlock, breaches: Breaches) -> None:
+    """The imbalance is supply less demand; the plan has none."""
+    system, plan = block.system, block.plan
+    breaches.equal(
+        "balance",
+        system.axes,
+        "imbalance_mw",
+        system["imbalance_mw"],
+        "supply less demand",
+        surplus_mw(system),
+    )
+    breaches.between("balance", plan.axes, "supply less demand", surplus_mw(plan), 0, 0)
+
+
+def check_slack(block: StepBlock, breaches: Breaches) -> None:
+    """No more wind is curtailed than blows, and no more load is shed than is there."""
+    for table in (block.buses, block.plan):
+        breaches.between("curtailment", table.axes, "curtailed_mw", table["curtailed_mw"], 0, table["wind_mw"])
+        demand_mw = np.maximum(table["load_mw"], 0) + table["hvac_mw"]
+        breaches.between("shedding", table.axes, "shed_mw", table["shed_mw"], 0, demand_mw)
+
+
+def check_reserve(block: StepBlock, breaches: Breaches) -> None:
+    """A call lies within the capacity sold, and delivery is power less the baseline."""
+    fleets = block.fleets
+    raise_mw, lower_mw = fleets["raise_capacity_mw"], fleets["lower_capacity_mw"]
+    breaches.between("reserve", fleets.axes, "raise_capacity_mw", raise_mw, 0, np.inf)
+    breaches.between("reserve", fleets.axes, "lower_capacity_mw", lower_mw, 0, np.inf)
+    breaches.between("reserve", fleets.axes, "called_mw", fleets["called_mw"], -lower_mw, raise_mw)
+    change_mw = fleets["power_mw"] - fleets["baseline_mw"]
+    breaches.equal("reserve", fleets.axes, "delivered_mw", fleets["delivered_mw"], "power less baseline", change_mw)
+
+
+class UnitHistory:
+    """Checks the units block after block, remembering where each stood and for how long."""
+
+    def __init__(self, run: RunFiles) -> None:
+        self.run = run
+        self.on = run.unit("initial_on_h") > 0
+        self.held_h = np.abs(run.unit("initial_on_h"))
+        self.share = self.on.astype(float)
+        self.power_mw = np.where(self.on, run.unit("initial_p_mw"), 0)
+        self.first_block = True
+
+    def check(self, block: StepBlock, breaches: Breaches) -> None:
+        units = block.generators
+        self._check_state(units, breaches)
+        self._check_up_and_down_times(units, breaches)
+        self._check_limits(units, "power_mw", breaches)
+        self._check_limits(units, "scheduled_mw", breaches)
+        self._check_ramps(units, breaches)
+        self.share, self.power_mw, self.first_block = units["online_share"][-1], units["power_mw"][-1], False
+
+    def _check_state(self, units: StepTable, breaches: Breaches) -> None:
+        on, share = units["on"], units["online_share"]
+        breaches.between("unit state", units.axes, "online_share", share, 0, 1)
+        agree = ((on == 1) & (share >= 0.5 - SHARE_ROUNDING)) | ((on == 0) & (share <= 0.5 + SHARE_ROUNDING))
+        breaches.flag("unit state", units.axes, ~agree, "on is {} while online_share is {}", on, share)
+
+    def _check_limits(self, units: StepTable, column: str, breaches: Breaches) -> None:
+        share = units["online_share"]
+        least_mw = (share - SHARE_ROUNDING).clip(0) * self.run.unit("p_min_mw")
+        most_mw = (share + SHARE_ROUNDING).clip(max=1) * self.run.unit("p_max_mw")
+        breaches.between("unit limits", units.axes, column, units[column], least_mw, most_mw)
+
+    def _check_ramps(self, units: StepTable, breaches: Breaches) -> None:
+        """Of real output only: a schedule may jump at midnight, and between periods on the step basis."""
+        ramp_mw_per_h = np.nan_to_num(self.run.unit("ramp_mw_per_h"), nan=np.inf, posinf=np.inf)
+        period_mw = ramp_mw_per_h * self.run.scenario["time"]["period_minutes"] / 60
+        switching_mw = np.minimum(np.maximum(period_mw, self.run.unit("p_min_mw")), self.run.unit("p_max_mw"))
+        switched = np.abs(np.diff(units["online_share"], axis=0, prepend=[self.share]))
+        allowed_mw = ramp_mw_per_h * self.run.step_h + (switched + SHARE_ROUNDING) * switching_mw
+        if self.first_block:
+            allowed_mw[0] = period_mw + (switched[0] + SHARE_ROUNDING) * switching_mw
+        # An initial output that is not given allows any first one.
+        change_mw = np.nan_to_num(np.diff(units["power_mw"], axis=0, prepend=[self.power_mw]))
+        breaches.between("ramp", units.axes, "the change in power_mw", change_mw, -allowed_mw, allowed_mw)
+
+    def _check_up_and_down_times(self, units: StepTable, breaches: Breaches) -> None:
+        on = units["on"] == 1
+        ended_h = np.full(on.shape, np.inf)
+        for step, state in enumerate(on):
+            switched = state != self.on
+            ended_h[step, switched] = self.held_h[switched]
+            self.on, self.held_h = state, np.where(switched, 0, self.held_h) + self.run.step_h
+        for rule, verb, switch, column in (
+            ("minimum up time", "stops", ~on, "min_up_h"),
+            ("minimum down time", "starts", on, "min_down_h"),
+        ):
+            least_h = self.run.unit(column)
+            early = switch & (ended_h < least_h - 1e-6)
+            breaches.flag(rule, units.axes, early, f"{verb} after {{}} h; {column} is {{}}", ended_h, least_h)

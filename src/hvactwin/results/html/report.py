@@ -1,0 +1,134 @@
+"""``report.html``: a run's answer first, then the evidence for it."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hvactwin.core import files
+from hvactwin.core.errors import InputError
+from hvactwin.results.folder import read_json, read_summary
+from hvactwin.results.html import report_figures as figures
+from hvactwin.results.html import report_summary as summaries
+from hvactwin.results.html.charts import Section, number, write_page
+from hvactwin.results.html.report_tables import Timeline, read_thinned
+from hvactwin.results.html.report_validation import validation_section
+from hvactwin.results.summary_types import ComfortSummary, Summary
+
+PLOTTED_FLEETS = 3
+LISTED_LINES = 8
+
+
+def write_report(folder: Path) -> Path:
+    """Write the report of any run, whether complete, incomplete or failed, and return its path."""
+    summary = read_summary(folder)
+    try:
+        intro, sections = describe_run(folder, summary)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{folder} is not as `hvactwin run` wrote it ({type(error).__name__}: {error}). "
+            "Restore the edited file, or run the scenario again."
+        ) from error
+    return write_page(folder / files.REPORT, summary["name"] or folder.name, intro, sections)
+
+
+def describe_run(folder: Path, summary: Summary) -> tuple[str, list[Section]]:
+    alerts, warnings = summaries.alert_sections(summary), summaries.warning_sections(summary)
+    if not summary.get("steps"):
+        return f"Run {summary['run_id']}. No step was recorded.", alerts + warnings
+    timeline = Timeline.of(summary)
+    system, plan, generators, fleets, lines = (
+        read_thinned(folder, table, timeline) for table in ("system", "plan", "generators", "fleets", "lines")
+    )
+    sections = [*alerts, summaries.answer_section(summary)]
+    if system.empty or plan.empty or generators.empty:
+        text = "The run's tables are not in its folder. If it was killed, hvactwin run --resume finishes it."
+        sections.append(Section("No figures", text))
+    else:
+        sections += [dispatch_section(timeline, system, generators), forecast_section(timeline, system, plan)]
+    if not fleets.empty:
+        sections += [reserve_section(timeline, fleets), comfort_section(timeline, fleets, summary["comfort"])]
+    if (folder / files.VALIDATION).exists():
+        validation = read_json(folder / files.VALIDATION, "Run `hvactwin validate` again.")
+        sections.append(validation_section(timeline, validation))
+    if not lines.empty:
+        sections.append(lines_section(timeline, lines))
+    sections += [summaries.cost_section(summary), summaries.solver_section(summary), *warnings]
+    return summaries.introduction(summary, timeline), [*sections, summaries.provenance_section(summary)]
+
+
+def dispatch_section(timeline: Timeline, system: pd.DataFrame, generators: pd.DataFrame) -> Section:
+    text = "Supply, stacked, against demand. Curtailed wind, if any, lies above the demand line."
+    return Section("Dispatch", text, [figures.dispatch_figure(timeline, system, generators)])
+
+
+def forecast_section(timeline: Timeline, system: pd.DataFrame, plan: pd.DataFrame) -> Section:
+    wind, load, outdoor = (
+        number(system[error].mean(), 1) for error in ("wind_error_mw", "load_error_mw", "outdoor_error_k")
+    )
+    text = f"Mean absolute forecast error: wind {wind} MW, load {load} MW, outdoor air {outdoor} K."
+    if system["wind_mw"].any() and timeline.point_minutes == timeline.step_minutes:
+        foreseen = system["wind_mw"].between(plan["wind_low_mw"] - 1e-3, plan["wind_high_mw"] + 1e-3)
+        text += f" The wind lay outside the plan's scenarios for {number(system['hours'][~foreseen].sum(), 1)} h."
+    return Section("Forecast against actual", text, [figures.forecast_figure(timeline, system, plan)])
+
+
+def reserve_section(timeline: Timeline, fleets: pd.DataFrame) -> Section:
+    text = (
+        "Change in HVAC load from what the thermostats alone would draw in the same weather. "
+        "Above zero raises load; below zero lowers it."
+    )
+    rows = [
+        {
+            "Fleet": name,
+            "Peak load (MW)": fleet["power_mw"].max(),
+            "Most sold to raise (MW)": fleet["raise_capacity_mw"].max(),
+            "Most sold to lower (MW)": fleet["lower_capacity_mw"].max(),
+            "Mean tracking error (MW)": fleet["tracking_error_mw"].mean(),
+        }
+        for name, fleet in fleets.groupby("fleet", sort=False)
+    ]
+    return Section("Reserve", text, [figures.reserve_figure(timeline, fleets), pd.DataFrame(rows)])
+
+
+def comfort_section(timeline: Timeline, fleets: pd.DataFrame, comfort: ComfortSummary) -> Section:
+    text = (
+        "Buildings differ in set point and band, so the lower panel puts them on one scale: "
+        "each is comfortable between -1 and 1. Discomfort is kelvin outside the band, summed over time."
+    )
+    outside = fleets.groupby("fleet", sort=False)["outside_band_pct"].mean().nlargest(PLOTTED_FLEETS)
+    count = fleets["fleet"].nunique()
+    if count > PLOTTED_FLEETS:
+        text += f" Shown: the {PLOTTED_FLEETS} fleets of {count} that are outside their bands most."
+    items: list[Any] = []
+    for name in outside.index:
+        items += [f"Fleet {name}"] * (count > 1) + [figures.comfort_figure(timeline, fleets[fleets["fleet"] == name])]
+    rows = [
+        (label, number(ours, 3), number(theirs, 3))
+        for label, ours, theirs in (
+            ("Discomfort, mean per building (K·h)", comfort["discomfort_kh"], comfort["thermostat_discomfort_kh"]),
+            ("Furthest outside a band (K)", comfort["worst_excursion_k"], comfort["thermostat_worst_excursion_k"]),
+        )
+    ]
+    return Section("Comfort", text, [*items, pd.DataFrame(rows, columns=["", "This run", "Thermostats alone"])])
+
+
+def lines_section(timeline: Timeline, lines: pd.DataFrame) -> Section:
+    loading = lines.assign(near_limit_h=lines["hours"] * lines["near_limit_share"]).reset_index()
+    by_line = loading.groupby("line", sort=False)
+    peaks = loading.loc[by_line["loading_pct"].idxmax()].set_index("line")
+    peaks = peaks.assign(near_limit_h=by_line["near_limit_h"].sum(), rank=peaks["loading_pct"].round(1))
+    busiest = peaks[peaks["loading_pct"] > 0].nlargest(LISTED_LINES, ["rank", "near_limit_h"])
+    if busiest.empty:
+        return Section("Line loading", "No line with a limit carried power.")
+    table = pd.DataFrame(
+        {
+            "Line": busiest.index,
+            "Peak (% of limit)": [number(value, 1) for value in busiest["loading_pct"]],
+            "First reached": busiest["time"].dt.strftime("%d %b %H:%M").to_numpy(),
+            "Time at 99% or more (h)": [number(value, 1) for value in busiest["near_limit_h"]],
+        }
+    )
+    overloaded = int((peaks["loading_pct"] > 100.05).sum())
+    text = f"DC flows on the busiest of {len(peaks)} lines. Lines overloaded: {overloaded or 'none'}."
+    return Section("Line loading", text, [figures.loading_figure(timeline, lines, list(busiest.index)), table])

@@ -1,0 +1,151 @@
+"""The sections of the report that ``summary.json`` alone fills."""
+
+import pandas as pd
+
+from hvactwin.results.html.charts import NO_VALUE, Card, Section, number
+from hvactwin.results.html.report_tables import Timeline
+from hvactwin.results.summary_types import Summary
+
+COST_PARTS = {
+    "fuel": "Fuel, as scheduled",
+    "start_stop": "Starts and stops",
+    "schedule_slack": "Curtailment and shedding in the schedule",
+    "reserve_capacity": "HVAC reserve: capacity",
+    "reserve_deployment": "HVAC reserve: calls",
+    "regulation": "Units moved off their schedule",
+    "curtailment": "Wind curtailed",
+    "shedding": "Load shed",
+    "imbalance": "Imbalance",
+    "borrowed_heat": "Energy owed to the buildings at the end",
+    "total": "Total",
+}
+
+
+def percent(share: float | None, decimals: int = 1) -> str:
+    return NO_VALUE if share is None else f"{number(100 * share, decimals)}%"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{number(count, 0)} {noun}{'' if count == 1 else 's'}"
+
+
+def introduction(summary: Summary, timeline: Timeline) -> str:
+    aggregation = summary["aggregation"]
+    text = (
+        f"{timeline.start:%d %B %Y, %H:%M} to {timeline.end:%d %B %Y, %H:%M}, in {timeline.step_minutes}-minute steps."
+    )
+    if aggregation["rows"]:
+        text += (
+            f" {counted(aggregation['buildings'], 'building')} ({number(aggregation['rows'])} modelled); "
+            f"aggregation: {aggregation['method']}, {aggregation['basis']} basis."
+        )
+    if timeline.point_minutes > timeline.step_minutes:
+        text += (
+            f" Curves and peaks are {timeline.point_minutes}-minute means; "
+            "line loading and the temperature range keep their extremes."
+        )
+    return text
+
+
+def alert_sections(summary: Summary) -> list[Section]:
+    """What a reader must know before trusting any figure."""
+    alerts = []
+    if summary["status"] != "complete":
+        failed = summary["status"] == "failed"
+        text = "The cause is given below." if failed else "It was interrupted, or is still going."
+        if summary.get("steps"):
+            text += (
+                f" Results cover only the {counted(summary['steps'], 'step')} recorded, "
+                "while day-ahead figures cover whole days."
+            )
+        cause = [[summary["error"]]] if summary.get("error") else []
+        alerts.append(Section("This run failed" if failed else "This run is incomplete", text, cause, alert=True))
+    if "audit" in summary and (problems := summary["audit"]["problems"]):
+        text = "The independent recheck of the tables disagrees with the run. Do not rely on its figures."
+        alerts.append(Section("The audit failed", text, [problems], alert=True))
+    return alerts
+
+
+def answer_section(summary: Summary) -> Section:
+    expected = f"${number(summary['dispatch']['objective_usd'], 0)} expected a day ahead"
+    cost = Card("Total cost", f"${number(summary['cost_usd']['total'], 0)}", expected)
+    has_fleet = summary["aggregation"]["rows"] > 0
+    fleets = fleet_cards(summary) if has_fleet else [Card("HVAC reserve", "None", "There is no fleet")]
+    return Section("Result", items=[[cost, *fleets], grid_cards(summary)])
+
+
+def grid_cards(summary: Summary) -> list[Card]:
+    energy, dispatch = summary["energy_mwh"], summary["dispatch"]
+    curtailed = f"{percent(energy['curtailed'] / energy['wind'])} of the wind" if energy["wind"] else "No wind"
+    shed = f"Costing ${number(summary['cost_usd']['shedding'], 0)}" if energy["shed"] > 1e-3 else "All was served"
+    solved = "Day-ahead commitment" if dispatch["status"] == "optimal" else "Stopped at the time limit"
+    audited = "Not run"
+    if "audit" in summary:
+        audited = "Passed" if summary["audit"]["passed"] else "Failed"
+    return [
+        Card("Wind curtailed", f"{number(energy['curtailed'], 1)} MWh", curtailed),
+        Card("Load shed", f"{number(energy['shed'], 1)} MWh", shed),
+        Card("Solver gap", percent(dispatch["gap"], 2), solved),
+        Card("Independent audit", audited, f"The run has {counted(len(summary['warnings']), 'warning')}"),
+    ]
+
+
+def fleet_cards(summary: Summary) -> list[Card]:
+    cost, reserve, comfort = summary["cost_usd"], summary["reserve"], summary["comfort"]
+    paid = f"Fleets earned ${number(cost['reserve_capacity'] + cost['reserve_deployment'], 0)} in all"
+    delivered = Card("Reserve delivered", "No call")
+    if reserve["delivered_share"] is not None:
+        detail = f"{number(reserve['delivered_mwh'])} of {number(reserve['called_mwh'])} MWh called"
+        delivered = Card("Reserve delivered", percent(reserve["delivered_share"]), detail)
+    worse = f"{percent(comfort['excess_rate'])} did over 0.1 K worse than on a thermostat"
+    return [
+        Card("Reserve capacity sold", f"{number(reserve['sold_mwh'])} MWh", paid),
+        delivered,
+        Card("Added discomfort per building", f"{number(comfort['excess_discomfort_kh'], 3)} K·h", worse),
+    ]
+
+
+def cost_section(summary: Summary) -> Section:
+    settled, dispatch = summary["cost_usd"], summary["dispatch"]
+    expected = {**dispatch["expected_cost_usd"], "total": dispatch["objective_usd"]}
+    table = pd.DataFrame(
+        {
+            "Part": COST_PARTS.values(),
+            "Expected a day ahead (USD)": [number(expected.get(part), 0) for part in COST_PARTS],
+            "Settled (USD)": [number(settled.get(part), 0) for part in COST_PARTS],
+        }
+    )
+    text = (
+        "The plan's expectation over its wind scenarios, and what the actual wind, load and weather cost. "
+        f"Apart from this total, the fuel actually burnt cost ${number(summary['fuel_burnt_usd'], 0)}."
+    )
+    return Section("Cost", text, [table])
+
+
+def solver_section(summary: Summary) -> Section:
+    dispatch = summary["dispatch"]
+    rows = {
+        "Objective (USD)": number(dispatch["objective_usd"], 0),
+        "Proven lower bound (USD)": number(dispatch["bound_usd"], 0),
+        "Gap": percent(dispatch["gap"], 3),
+        "Variables": number(dispatch["variables"]),
+        "Binary variables": number(dispatch["binaries"]),
+        "Real-time steps with relaxed limits": number(dispatch["relaxed_steps"]),
+    }
+    for stage, seconds in summary.get("timings_s", {}).items():
+        rows[f"Time: {stage.replace('_', ' ')} (s)"] = number(seconds, 1)
+    text = "The day-ahead commitment reached the gap asked for."
+    if dispatch["status"] != "optimal":
+        text = "The day-ahead solver stopped at its time limit. The plan is feasible; a cheaper one may exist."
+    return Section("Solver", text, [pd.DataFrame(rows.items(), columns=["Quantity", "Value"])])
+
+
+def warning_sections(summary: Summary) -> list[Section]:
+    warnings = summary["warnings"]
+    return [Section("Warnings", items=[warnings]) if warnings else Section("Warnings", "None.")]
+
+
+def provenance_section(summary: Summary) -> Section:
+    versions = ", ".join(f"{name} {version}" for name, version in summary.get("versions", {}).items())
+    text = f"Run {summary['run_id']}. To repeat it, give the scenario.toml beside this file to hvactwin run."
+    return Section("Source", text, [versions])

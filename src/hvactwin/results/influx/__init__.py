@@ -1,0 +1,1 @@
+"""A run as InfluxDB series."""

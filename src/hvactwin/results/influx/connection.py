@@ -1,0 +1,194 @@
+"""Writing to InfluxDB 1.x, 2.x or 3.x, with errors that say what to change."""
+
+import base64
+import logging
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from http import HTTPStatus
+from types import TracebackType
+from typing import Self
+from urllib.parse import urlsplit
+
+from hvactwin.core.errors import HvactwinError, InputError
+
+_log = logging.getLogger(__name__)
+
+TIMEOUT_S = 10
+POINTS_PER_REQUEST = 5000
+# InfluxDB 3 and early 2.x refuse an empty write, but only after they have accepted the token and the bucket.
+EMPTY_WRITE_REPLIES = ("incoming write was empty", "writing requires points")
+
+
+@dataclass(frozen=True)
+class InfluxTarget:
+    """Where points go. The token is never part of it: that is read from ``INFLUX_TOKEN``."""
+
+    url: str
+    bucket: str
+    org: str
+
+    def __post_init__(self) -> None:
+        # The address is not echoed, since a faulty one may hold a password.
+        if "@" in self.url or "?" in self.url or "#" in self.url:
+            raise InputError(
+                "influx.url: give the server's address alone, with no user, password or query. "
+                "Put the token, or user:password, in the environment variable INFLUX_TOKEN."
+            )
+        try:
+            parts = urlsplit(self.url)
+            valid = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+            # Parsers disagree on which host such an address names, and it could garble a terminal.
+            valid = valid and self.url.isprintable() and not {" ", "\\"} & set(self.url)
+        except ValueError:
+            valid = False
+        if not valid:
+            raise InputError("influx.url is not an HTTP address. Write it like http://localhost:8086.")
+        if not self.bucket:
+            raise InputError("influx.bucket is empty. Name the bucket (InfluxDB 2) or the database (1 and 3).")
+
+
+class WriteError(HvactwinError):
+    """A write that failed. ``status`` is the HTTP status, or None if no answer came."""
+
+    def __init__(self, status: int | None, reason: str) -> None:
+        super().__init__(reason if status is None else f"HTTP {status}: {reason}")
+        self.status = status
+
+    @property
+    def may_pass(self) -> bool:
+        """Whether the same request could succeed later."""
+        return self.status is None or self.status >= 500 or self.status in (408, 429)
+
+
+def read_token() -> str:
+    token = os.environ.get("INFLUX_TOKEN", "").strip()
+    if not token.isprintable() or not token.isascii():
+        raise InputError("INFLUX_TOKEN holds a line break or a character outside ASCII. Set it again.")
+    return token
+
+
+def own_url() -> str:
+    """The one server that ``INFLUX_TOKEN`` is for; empty if the user has not said."""
+    return os.environ.get("INFLUX_URL", "").strip()
+
+
+def _server(url: str) -> tuple[str, str | None, int, str]:
+    parts = urlsplit(url)
+    return parts.scheme, parts.hostname, parts.port or (443 if parts.scheme == "https" else 80), parts.path.rstrip("/")
+
+
+def _is_foreign(target: InfluxTarget) -> bool:
+    """A scenario or run folder may come from anyone, and so may the address in it."""
+    if not own_url():
+        return False
+    try:
+        return _server(InfluxTarget(own_url(), target.bucket, target.org).url) != _server(target.url)
+    except InputError:
+        raise InputError("INFLUX_URL is no plain HTTP address. Set it like http://localhost:8086.") from None
+
+
+class Connection:
+    """Writes to ``/api/v2/write``, or to ``/write`` on servers before 1.8, which lack the former."""
+
+    def __init__(self, target: InfluxTarget) -> None:
+        # Importing the client takes over a second, which a run without monitoring should not pay.
+        from influxdb_client import InfluxDBClient
+
+        self.target = target
+        token = read_token()
+        self._withheld = bool(token) and _is_foreign(target)
+        self._token = "" if self._withheld else token
+        self._client = InfluxDBClient(target.url, token=self._token, org=target.org, timeout=TIMEOUT_S * 1000)
+        self._v1 = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._client.close()
+
+    def check(self) -> None:
+        """Name the address, then try it, the token and the bucket with a write of no points."""
+        _log.warning("%s", self._announcement())
+        try:
+            self.write([])
+        except WriteError as error:
+            if not any(reply in str(error) for reply in EMPTY_WRITE_REPLIES):
+                raise InputError(self._advice(error)) from None
+
+    def _announcement(self) -> str:
+        text = f"Sending to InfluxDB at {self.target.url}"
+        if self._withheld:
+            return f"{text}, without INFLUX_TOKEN: that goes only to INFLUX_URL."
+        if self._token and not own_url():
+            return f"{text}, with INFLUX_TOKEN. Set INFLUX_URL to your server, and the token goes nowhere else."
+        return f"{text}."
+
+    def write(self, lines: Sequence[str]) -> None:
+        body = "\n".join(lines).encode()
+        if not self._v1:
+            try:
+                self._post("/api/v2/write", {"org": self.target.org, "bucket": self.target.bucket}, body)
+                return
+            except WriteError as error:
+                if error.status != HTTPStatus.NOT_FOUND or names_the_bucket(error):
+                    raise
+        database, _, retention_policy = self.target.bucket.partition("/")
+        self._post("/write", {"db": database, "rp": retention_policy}, body)
+        self._v1 = True
+
+    def _post(self, path: str, query: dict[str, str], body: bytes) -> None:
+        from influxdb_client.rest import ApiException
+        from urllib3.exceptions import HTTPError
+
+        api = self._client.api_client
+        basic = base64.b64encode(self._token.encode()).decode()
+        if self._token:
+            api.set_default_header("Authorization", f"Basic {basic}" if path == "/write" else f"Token {self._token}")
+        try:
+            # Both routes take nanoseconds unless told otherwise.
+            _, status, _ = api.call_api(
+                path,
+                "POST",
+                query_params=list(query.items()),
+                header_params={"Content-Type": "text/plain; charset=utf-8"},
+                body=body,
+            )
+        except ApiException as error:
+            reason = str(error.body or error.reason)
+            for secret in (self._token, basic) if self._token else ():
+                reason = reason.replace(secret, "***")
+            raise WriteError(error.status or None, " ".join(reason.split())[:200]) from None
+        except (HTTPError, OSError, UnicodeDecodeError) as error:
+            raise WriteError(None, getattr(error.__cause__, "strerror", None) or str(error)) from None
+        if status != HTTPStatus.NO_CONTENT:
+            raise WriteError(status, "InfluxDB would have answered 204")
+
+    def _advice(self, error: WriteError) -> str:
+        url, bucket = self.target.url, self.target.bucket
+        if error.may_pass:
+            return f"influx.url: no InfluxDB answers at {url} ({error}). Start it, or correct the address."
+        if error.status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+            if self._withheld:
+                return (
+                    f"influx.url: {url} asks for a token, and INFLUX_TOKEN goes only to INFLUX_URL, {own_url()}. "
+                    "Give that as --influx-url, or change INFLUX_URL if you trust the other."
+                )
+            fault = f"was refused by {url}" if self._token else f"is not set, and {url} asks for it"
+            return (
+                f"INFLUX_TOKEN {fault} ({error}). "
+                f"Set it to a token that may write to {bucket!r}, or to user:password for InfluxDB 1."
+            )
+        if names_the_bucket(error):
+            return (
+                f"influx.bucket: {url} has no bucket or database {bucket!r} in the org {self.target.org!r} "
+                f"({error}). Create it there (InfluxDB 1: CREATE DATABASE), or correct the name."
+            )
+        return f"influx.url: {url} does not answer as InfluxDB does ({error}). Check the host and the port."
+
+
+def names_the_bucket(error: WriteError) -> bool:
+    return any(word in str(error) for word in ("bucket", "database", "organization", "retention policy"))

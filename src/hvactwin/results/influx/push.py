@@ -1,0 +1,127 @@
+"""Checking an InfluxDB server, sending it a run folder, and linking to the run's dashboard."""
+
+import math
+import os
+import time
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import chain
+from pathlib import Path
+from urllib.parse import urlencode
+
+import pandas as pd
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from hvactwin.core.errors import InputError, RunError
+from hvactwin.results.folder import read_summary
+from hvactwin.results.influx.clock import Clock
+from hvactwin.results.influx.connection import POINTS_PER_REQUEST, Connection, InfluxTarget, WriteError
+from hvactwin.results.influx.points import TAGS, Columns, PointWriter, tag_value
+from hvactwin.results.summary_types import Summary
+from hvactwin.results.tables import table_files
+
+PUSH_PAUSES_S = (0.5, 1, 2, 4)
+
+
+def check_connection(target: InfluxTarget) -> None:
+    """Raise ``InputError`` for a wrong address, token or bucket. Writes no point."""
+    with Connection(target) as connection:
+        connection.check()
+
+
+def dashboard_link(run_id: str, start: datetime, end: datetime | None) -> str:
+    """The run in the Grafana at ``GRAFANA_URL``, between stored timestamps; with no end, up to now."""
+    query = {
+        "var-run": tag_value(run_id),
+        "from": math.floor(start.timestamp() * 1000),
+        "to": "now" if end is None else math.ceil(end.timestamp() * 1000),
+        "refresh": "5s",
+    }
+    grafana = os.environ.get("GRAFANA_URL", "http://localhost:3000").rstrip("/")
+    return f"{grafana}/d/hvactwin-grid?{urlencode(query)}"
+
+
+def run_link(folder: Path) -> str:
+    """The dashboard link of a run folder that has been streamed or pushed."""
+    summary = read_simulated_summary(folder)
+    clock = Clock.stored(folder, summary["run_id"]) or Clock()
+    start, end = (clock.stamp(datetime.fromisoformat(summary[key])) for key in ("start", "end"))
+    return dashboard_link(summary["run_id"], start, end)
+
+
+def push_run(folder: Path, target: InfluxTarget) -> int:
+    """Send every point of a run and return their number. Those already there are overwritten."""
+    summary = read_simulated_summary(folder)
+    writer = PointWriter(summary["run_id"], summary["name"], Clock.stored(folder, summary["run_id"]) or Clock())
+    sent = 0
+    with Connection(target) as connection:
+        connection.check()
+        parts = table_folders(folder, summary)
+        for table, columns in chain.from_iterable(read_tables(part, writer) for part in parts):
+            if not (lines := writer.lines(table, columns)):
+                continue
+            try:
+                write_patiently(connection, lines)
+            except WriteError as error:
+                cure = "Push again once it is back." if error.may_pass else "Check the bucket's retention period."
+                raise RunError(f"{target.url} took {sent:,} points, then failed ({error}). {cure}") from None
+            sent += len(lines)
+    return sent
+
+
+def write_patiently(connection: Connection, lines: list[str]) -> None:
+    for pause_s in PUSH_PAUSES_S:
+        try:
+            connection.write(lines)
+            return
+        except WriteError as error:
+            if not error.may_pass:
+                raise
+            time.sleep(pause_s)
+    connection.write(lines)
+
+
+def read_simulated_summary(folder: Path) -> Summary:
+    summary = read_summary(folder)
+    if not summary.get("steps"):
+        raise InputError(f"{folder} holds no finished step, so there is nothing to send. Resume the run.")
+    return summary
+
+
+def table_folders(folder: Path, summary: Summary) -> list[Path]:
+    """A run that was killed has not joined its days' tables, nor been audited."""
+    if "audit" in summary:
+        return [folder]
+    return [mark.parent for mark in sorted(folder.glob("days/*/day.json"))]
+
+
+def read_tables(folder: Path, writer: PointWriter) -> Iterator[tuple[str, Columns]]:
+    """Each table in pieces that fit a request."""
+    for path in table_files(folder):
+        pieces = read_sampled_buildings(path, writer) if path.stem == "buildings" else read_csv_pieces(path)
+        try:
+            yield from ((path.stem, columns) for columns in pieces)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path}: cannot be read ({error}). Restore it, or run the scenario again.") from None
+
+
+def read_csv_pieces(path: Path) -> Iterator[Columns]:
+    texts = ("time", *TAGS[path.stem])
+    with pd.read_csv(path, dtype=str, keep_default_na=False, chunksize=POINTS_PER_REQUEST) as pieces:
+        for piece in pieces:
+            yield {name: piece[name].astype(str if name in texts else float).tolist() for name in piece.columns}
+
+
+def read_sampled_buildings(path: Path, writer: PointWriter) -> Iterator[Columns]:
+    with pq.ParquetFile(path) as file:
+        buildings: set[tuple[str, str]] = set()
+        for batch in file.iter_batches(columns=["fleet", "id"]):
+            buildings.update(batch.to_pandas().drop_duplicates().itertuples(index=False, name=None))
+        writer.choose_sample([fleet for fleet, _ in buildings], [name for _, name in buildings])
+        if not buildings:
+            return
+        wanted = pc.field("id").isin(sorted(frozenset().union(*writer.sample.values())))
+        for batch in file.iter_batches(POINTS_PER_REQUEST):
+            columns = batch.filter(wanted).to_pydict()
+            yield {**columns, "time": [str(instant) for instant in columns["time"]]}

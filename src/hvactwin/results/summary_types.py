@@ -1,0 +1,103 @@
+"""The shapes of ``summary.json`` and ``day.json``. docs/run-folder.md says what each key means."""
+
+from typing import Literal, NotRequired, TypedDict
+
+Status = Literal["complete", "incomplete", "failed"]
+
+
+class AggregationSummary(TypedDict):
+    method: str
+    basis: str
+    rows: int
+    buildings: float
+    recorded_rows: int
+
+
+class ReserveSummary(TypedDict):
+    sold_mwh: float
+    called_mwh: float
+    delivered_mwh: float
+    delivered_share: float | None
+
+
+class ComfortSummary(TypedDict):
+    discomfort_kh: float
+    thermostat_discomfort_kh: float
+    excess_discomfort_kh: float
+    excess_rate: float
+    worst_excursion_k: float
+    thermostat_worst_excursion_k: float
+
+
+class _DayAheadFigures(TypedDict):
+    objective_usd: float
+    bound_usd: float | None
+    gap: float | None
+    reserve_mwh: float
+    variables: int
+    binaries: int
+    expected_cost_usd: dict[str, float]
+    undeliverable_rate: float
+    undeliverable_mwh: float
+
+
+class DispatchSummary(_DayAheadFigures):
+    status: Literal["optimal", "time_limit"]
+    relaxed_steps: int
+
+
+class AuditSummary(TypedDict):
+    passed: bool
+    problems: list[str]
+
+
+class Indicators(TypedDict, total=False):
+    """Absent until a step has been simulated."""
+
+    start: str
+    end: str
+    steps: int
+    cost_usd: dict[str, float]
+    fuel_burnt_usd: float
+    borrowed_mwh: float
+    energy_mwh: dict[str, float]
+    reserve: ReserveSummary
+    comfort: ComfortSummary
+    dispatch: DispatchSummary
+
+
+class Summary(Indicators):
+    """A run's ``summary.json``."""
+
+    format: int
+    name: str
+    run_id: str
+    status: Status
+    error: str | None
+    timezone: str
+    aggregation: AggregationSummary
+    warnings: list[str]
+    versions: dict[str, str]
+    input_hashes: dict[str, str]
+    fingerprint: NotRequired[dict[str, str]]
+    timings_s: NotRequired[dict[str, float]]
+    audit: NotRequired[AuditSummary]
+
+
+class DaySolve(_DayAheadFigures):
+    wanted_gap: float
+    reached_gap: bool
+    timed_out: bool
+
+
+class DayRecord(TypedDict):
+    """A day's ``day.json``. The last three keys come with its first step."""
+
+    start: str
+    dispatch: DaySolve
+    heat_usd_per_mwh: float
+    timings_s: dict[str, float]
+    warnings: list[str]
+    fleets: NotRequired[list[dict[str, float]]]
+    totals: NotRequired[dict[str, float]]
+    end: NotRequired[str]

@@ -1,0 +1,112 @@
+"""What was understood of a scenario, for ``hvactwin check``."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hvactwin.core.fleet import Fleet
+from hvactwin.scenarios.inputs.case import Case
+from hvactwin.scenarios.inputs.loading import LoadedCase, load_case
+from hvactwin.scenarios.inputs.plugins import check_plugins, plugins_of
+
+
+def check(
+    scenario: str | Path, overrides: Mapping[str, Any] | None = None, *, import_plugins: bool = False
+) -> dict[str, Any]:
+    """Read and validate a scenario, without solving it.
+
+    Args:
+        scenario: A bundled scenario's name, a TOML file, or a folder that holds ``scenario.toml``.
+        overrides: Scenario keys to change, dotted, like ``{"time.days": 2}``. docs/scenario.md gives their units.
+        import_plugins: Import the scenario's plug-ins, which runs their code. Otherwise they are only read.
+
+    Returns:
+        What was understood, as plain values whose keys end in their units, and ``warnings``.
+
+    Raises:
+        InputError: Its ``problems`` name every fault found, each with its place and its cure.
+    """
+    case = load_case(scenario, overrides)
+    check_plugins(case, run_their_code=import_plugins)
+    understood = describe(case)
+    if not import_plugins:
+        understood["warnings"] += [
+            f"{plugin.key}: a run executes the code of {plugin.module}:{plugin.name}. It was only read here; if you "
+            "trust it, --import-plugins tries it."
+            for plugin in plugins_of(case.scenario)
+        ]
+    if url := case.scenario.influx.url:
+        understood["influx_url"] = url
+    return understood
+
+
+def describe(case: Case) -> dict[str, Any]:
+    """Plain values that JSON can hold. Powers of fleets count every building that a row stands for."""
+    first, time, grid = case.days[0], case.scenario.time, case.grid
+    hours = np.arange(np.ceil(first.day.minutes / 60))
+    outdoor_c = np.concatenate([inputs.outdoor_forecast_c for inputs in case.days])
+    fleets = {
+        name: {"bus": grid.buses[case.fleet_bus[name]], **_fleet_totals([fleet])} for name, fleet in case.fleets.items()
+    }
+    return {
+        "name": case.scenario.name,
+        "time": {
+            "start": first.day.timestamp(0),
+            "end": case.days[-1].day.timestamp(case.days[-1].day.steps),
+            "timezone": time.timezone,
+            "days": time.days,
+            "steps": sum(inputs.day.steps for inputs in case.days),
+            "step_minutes": time.step_minutes,
+        },
+        "outdoor_c": np.interp(hours, first.day.instants_h, first.outdoor_forecast_c).tolist(),
+        "weather": {
+            "layout": case.weather_layout if isinstance(case, LoadedCase) else None,
+            "min_c": float(outdoor_c.min()),
+            "max_c": float(outdoor_c.max()),
+            "peak_ghi_w_per_m2": float(max(inputs.ghi_w_per_m2.max() for inputs in case.days)),
+            "has_actuals": first.outdoor_actual_c is not None,
+            "error_bias_k": float(case.weather_error.mean_k.mean()),
+            "error_sigma_k": float(np.sqrt(np.sum(case.weather_error.factor_k**2, axis=1).mean())),
+        },
+        "fleet": _fleet_totals(list(case.fleets.values())),
+        "fleets": fleets,
+        "grid": {
+            "buses": len(grid.buses),
+            "branches": len(grid.branches),
+            "generators": len(grid.generators),
+            "capacity_mw": float(grid.generators.p_max_mw.sum()),
+        },
+        "wind": {
+            "farms": len(case.wind_bus),
+            "buses": [grid.buses[bus] for bus in case.wind_bus],
+            "capacity_mw": float(case.wind_capacity_mw.sum()),
+            "error_days": len(first.wind_errors_mw) if len(case.wind_bus) else 0,
+            **_energy(case, "wind"),
+        },
+        "load": {"zones": case.load_shares.shape[1], **_energy(case, "load")},
+        "warnings": list(case.warnings),
+    }
+
+
+def _fleet_totals(fleets: list[Fleet]) -> dict[str, float]:
+    return {
+        "rows": sum(map(len, fleets)),
+        "buildings": float(sum(fleet.count.sum() for fleet in fleets)),
+        "heating_rows": int(sum(fleet.heating.sum() for fleet in fleets)),
+        "p_max_kw": float(sum(fleet.p_max_kw @ fleet.count for fleet in fleets)),
+    }
+
+
+def _energy(case: Case, kind: str) -> dict[str, float]:
+    forecast_mw, actual_mw = (
+        np.concatenate([getattr(inputs, f"{kind}_{role}_mw").sum(axis=1) for inputs in case.days])
+        for role in ("forecast", "actual")
+    )
+    step_h = case.days[0].day.step_h
+    return {
+        "forecast_peak_mw": float(forecast_mw.max()),
+        "forecast_mwh": float(forecast_mw.sum() * step_h),
+        "actual_mwh": float(actual_mw.sum() * step_h),
+    }

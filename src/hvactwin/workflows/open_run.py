@@ -1,0 +1,27 @@
+"""Opens a run folder that was written earlier."""
+
+from pathlib import Path
+
+from hvactwin.core.errors import InputError
+from hvactwin.results.folder import Run, read_summary
+
+
+def open_run(folder: str | Path) -> Run:
+    """Open a run that was written earlier, finished or not.
+
+    Args:
+        folder: A folder that ``run`` wrote.
+
+    Returns:
+        The run. Its tables are read when they are asked for.
+
+    Raises:
+        InputError: The folder holds no run, or one of a newer format.
+    """
+    if read_summary(Path(folder)).get("kind") == "schedule":
+        raise InputError(f"{folder} was written by `hvactwin schedule`. Give a folder that `hvactwin run` wrote.")
+    return Run(Path(folder))
+
+
+def as_run(run: Run | str | Path) -> Run:
+    return run if isinstance(run, Run) else open_run(run)

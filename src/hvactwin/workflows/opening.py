@@ -1,0 +1,40 @@
+"""What ``run`` and ``schedule`` both start with: a folder's name, and the summary of what is about to run."""
+
+import re
+import secrets
+import time
+from pathlib import Path
+
+from hvactwin.core.files import FORMAT
+from hvactwin.results.summary_types import Summary
+from hvactwin.scenarios.cosim.setups import recorded_rows
+from hvactwin.scenarios.inputs.fingerprint import fingerprint, versions
+from hvactwin.scenarios.inputs.loading import LoadedCase
+
+
+def default_folder(parent: str, case: LoadedCase) -> Path:
+    name = re.sub(r"[^\w-]+", "-", case.scenario.name).strip("-")[:60]
+    return Path(parent) / f"{name or 'run'}-{case.scenario.time.start}"
+
+
+def opening_summary(case: LoadedCase) -> Summary:
+    scenario = case.scenario
+    return {
+        "format": FORMAT,
+        "name": scenario.name,
+        "run_id": f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime())}-{secrets.token_hex(3)}",
+        "status": "incomplete",
+        "error": None,
+        "timezone": scenario.time.timezone,
+        "aggregation": {
+            "method": scenario.plugins.aggregator or scenario.aggregation.method,
+            "basis": scenario.aggregation.basis,
+            "rows": sum(map(len, case.fleets.values())),
+            "buildings": float(sum(fleet.count.sum() for fleet in case.fleets.values())),
+            "recorded_rows": sum(len(recorded_rows(case, name)) for name in case.fleets),
+        },
+        "warnings": list(case.warnings),
+        "versions": versions(),
+        "fingerprint": fingerprint(case),
+        "input_hashes": case.input_hashes,
+    }

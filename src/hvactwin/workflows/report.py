@@ -1,0 +1,22 @@
+"""``report``: a run's page, made again from its folder."""
+
+from pathlib import Path
+
+from hvactwin.results.folder import Run
+from hvactwin.results.html.report import write_report
+from hvactwin.workflows.open_run import as_run
+
+
+def report(run: Run | str | Path) -> Path:
+    """Rebuild a run's ``report.html`` from its folder.
+
+    Args:
+        run: A ``Run``, or its folder.
+
+    Returns:
+        The path of the page.
+
+    Raises:
+        InputError: The folder holds no run, or its files have been changed.
+    """
+    return write_report(as_run(run).folder)

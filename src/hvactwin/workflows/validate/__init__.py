@@ -1,0 +1,1 @@
+"""``validate``: Monte Carlo over a finished run."""

@@ -1,0 +1,134 @@
+"""From the tallies of a validation to the figures of ``validation.json``."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hvactwin.core.arrays import Floats
+from hvactwin.results import intervals
+from hvactwin.workflows.validate.error_laws import promised
+from hvactwin.workflows.validate.replay import SAMPLE_SUMS, Replay, Tally
+
+_FAN_VALUES, _LEAST_FAN_SAMPLES = 150_000, 10
+_FEW_SAMPLES = 30
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One fleet on one day."""
+
+    replay: Replay
+    errors_k: Floats
+    tally: Tally
+
+
+def validation_indicators(trials: Sequence[Trial], days: int, independent: int, risk: float) -> dict[str, Any]:
+    samples = len(trials[0].errors_k)
+    sums = dict(zip(SAMPLE_SUMS, np.sum([trial.tally.by_sample for trial in trials], axis=0), strict=True))
+    building_days = sum(trial.replay.setup.fleet.count.sum() for trial in trials)
+    called_mwh = float(sum(np.abs(trial.replay.calls_mw).sum() * trial.replay.setup.step_h for trial in trials))
+    masks = [promised(trial.replay) for trial in trials]
+    cells = sum(int(mask.sum()) for mask in masks)
+
+    def outcome(side: int, prefix: str) -> dict[str, Any]:
+        most = max(trial.tally.violations[side][mask].max(initial=0) for trial, mask in zip(trials, masks, strict=True))
+        return {
+            "violation_probability": intervals.worst_probability(float(most) / samples, cells, independent),
+            "mean_violation_probability": intervals.share_of(sums[f"{prefix}outside"] / building_days, independent),
+            "discomfort_kh": intervals.mean_of(sums[f"{prefix}discomfort_kh"] * days / building_days, independent),
+            "worst_excursion_k": max(float(trial.tally.worst_k[side]) for trial in trials),
+        }
+
+    controlled, thermostat = outcome(0, ""), outcome(1, "thermostat_")
+    excess = intervals.share_of(sums["excess"] / building_days, independent)
+    buildings = _buildings(trials, days)
+    return {
+        "excess_rate": excess["value"],
+        "excess_rate_interval": [excess["low"], excess["high"]],
+        "controlled": controlled,
+        "thermostat": thermostat,
+        "called_mwh": called_mwh,
+        "delivered_share": intervals.share_of(sums["delivered_mwh"] / called_mwh, independent)
+        if called_mwh > 1e-6
+        else None,
+        "worst_buildings": buildings[buildings["discomfort_kh"] > 0].head(10).to_dict("records"),
+        "worst_hours": _worst_hours(trials),
+        "fan": _fan(trials, buildings["id"].iloc[0]),
+        "warnings": _warnings(controlled, thermostat, risk, 1 - cells / sum(mask.size for mask in masks), independent),
+    }
+
+
+def _warnings(
+    controlled: dict[str, Any], thermostat: dict[str, Any], risk: float, widened: float, samples: int
+) -> list[str]:
+    ours, theirs = (outcome["violation_probability"] for outcome in (controlled, thermostat))
+    warnings = []
+    if ours["low"] > risk:
+        warnings.append(
+            f"At the worst building and instant the band is left with probability {ours['value']:.1%}, above "
+            f"comfort.risk ({risk:.1%}). With thermostats alone it is {theirs['value']:.1%}."
+        )
+    if widened > 0:
+        warnings.append(
+            f"The worst-instant probability leaves out the {widened:.2%} of building-instants for which the band "
+            "had been widened. All other figures count them."
+        )
+    if samples < _FEW_SAMPLES:
+        warnings.append(f"With only {samples} independent samples the intervals mean little.")
+    return warnings
+
+
+def _buildings(trials: Sequence[Trial], days: int) -> pd.DataFrame:
+    """Every building, the worst first."""
+    columns = ["excess_rate", "discomfort_kh", "thermostat_discomfort_kh"]
+    tables = [
+        pd.DataFrame(trial.tally.by_building.T / len(trial.errors_k), trial.replay.setup.fleet.id, columns)
+        for trial in trials
+    ]
+    table = pd.concat(tables).groupby(level=0, sort=False).sum()
+    table["excess_rate"] /= days
+    return table.sort_values(columns[:2], ascending=False, kind="stable").rename_axis("id").reset_index()
+
+
+def _worst_hours(trials: Sequence[Trial]) -> list[dict[Any, Any]]:
+    """The share of buildings and samples outside the band, by clock hour."""
+    tables = []
+    for trial in trials:
+        day, count = trial.replay.policy.outlook.basis.day, trial.replay.setup.fleet.count
+        hours = [f"{stamp[:14]}00{stamp[16:]}" for stamp in map(day.timestamp, range(day.steps))]
+        ours, theirs = trial.tally.violations @ count / len(trial.errors_k)
+        columns = {
+            "violation_probability": ours,
+            "thermostat_violation_probability": theirs,
+            "count": count.sum(),
+        }
+        tables.append(pd.DataFrame(columns, hours))
+    table = pd.concat(tables).groupby(level=0, sort=False).sum()
+    table = table.div(table.pop("count"), axis=0).rename_axis("time").reset_index()
+    return table[table["violation_probability"] > 0].nlargest(5, "violation_probability").to_dict("records")
+
+
+def _fan(trials: Sequence[Trial], building_id: str) -> dict[str, Any]:
+    """The fleet has to be replayed again for it, so a large fleet's fan is drawn from its first samples."""
+    times, paths_c = [], []
+    for trial in trials:
+        fleet, day = trial.replay.setup.fleet, trial.replay.policy.outlook.basis.day
+        for row in np.flatnonzero(fleet.id == building_id):
+            errors_k = trial.errors_k[: max(_FAN_VALUES // len(fleet), _LEAST_FAN_SAMPLES)]
+            paths_c.append(trial.replay.air_c(errors_k, int(row)))
+            times += [day.timestamp(step + 1) for step in range(day.steps)]
+            setpoint_c, band_k = float(fleet.setpoint_c[row]), float(fleet.band_k[row])
+    ours_c, theirs_c = np.concatenate(paths_c, axis=1)
+    levels = {"min_c": 0, "p05_c": 0.05, "p50_c": 0.5, "p95_c": 0.95, "max_c": 1}
+    curves = {name: np.quantile(ours_c, level, axis=1) for name, level in levels.items()}
+    curves |= {f"thermostat_{name}": np.quantile(theirs_c, levels[name], axis=1) for name in ("p05_c", "p95_c")}
+    head = {
+        "id": building_id,
+        "samples": ours_c.shape[1],
+        "lower_c": setpoint_c - band_k,
+        "upper_c": setpoint_c + band_k,
+    }
+    return head | {"time": times} | {name: curve.round(4).tolist() for name, curve in curves.items()}

@@ -1,0 +1,178 @@
+"""Monte Carlo over a finished run: does comfort hold when the weather turns out otherwise?"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hvactwin.controllers.aggregator.real_time.tracking import Policy
+from hvactwin.core import defaults, files
+from hvactwin.core.arrays import Floats
+from hvactwin.core.errors import InputError
+from hvactwin.readers.weather.forecast_errors import read_forecast_errors
+from hvactwin.results.folder import Run, read_day_arrays, write_json
+from hvactwin.results.html.report import write_report
+from hvactwin.runtime.progress import SILENT, Bars
+from hvactwin.runtime.workers import Workers
+from hvactwin.scenarios.cosim.midnight import Midnight, seed_for, starting_from
+from hvactwin.scenarios.cosim.planning import outlook_for
+from hvactwin.scenarios.cosim.setups import fleet_setup_for
+from hvactwin.scenarios.inputs.case import Case
+from hvactwin.scenarios.inputs.loading import load_case
+from hvactwin.workflows.open_run import as_run
+from hvactwin.workflows.validate.error_laws import LAWS, draw_k
+from hvactwin.workflows.validate.indicators import Trial, validation_indicators
+from hvactwin.workflows.validate.replay import Replay, Tally
+
+_MOST_SAMPLES = 1_000_000
+# Building-samples in one job: enough to be worth a process.
+_JOB_VALUES = 100_000
+_FREE_KEYS = ("seed", "twin.", "weather.sigma_k", "weather.correlation_hours", "comfort.feedback")
+_HELD_FIXED = (
+    "The operator's calls, each building's planned part of them, the sun and internal gains, the buildings' true "
+    "parameters, and each day's starting temperatures. The operator does not dispatch again."
+)
+
+
+@dataclass(frozen=True)
+class Validation:
+    """``summary`` is what ``validation.json`` holds: see docs/run-folder.md."""
+
+    summary: dict[str, Any]
+
+    @property
+    def worst_buildings(self) -> pd.DataFrame:
+        """Up to ten buildings, with their excess rate and their kelvin-hours outside the band."""
+        return pd.DataFrame(self.summary["worst_buildings"])
+
+    @property
+    def worst_hours(self) -> pd.DataFrame:
+        """Up to five clock hours, with the probability that a building is outside its band."""
+        return pd.DataFrame(self.summary["worst_hours"])
+
+    @property
+    def fan(self) -> pd.DataFrame:
+        """The spread of the worst building's air temperature."""
+        return pd.DataFrame(self.summary["fan"])
+
+
+def validate(
+    run: Run | str | Path,
+    samples: int | None = None,
+    errors: str | Path = defaults.ERROR_LAW,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    cores: int | None = None,
+    progress: bool = False,
+) -> Validation:
+    """Replay a run in sampled weather, beside thermostats alone, and add the result to its folder and report.
+
+    Args:
+        run: A ``Run``, or its folder.
+        samples: How many weathers to try. By default 1,000, or each day of an ``errors`` file once.
+        errors: ``gaussian``, ``heavy-tailed``, ``skewed`` or ``two-point``; or a file of real temperature forecasts
+            and their outcomes.
+        overrides: Changes to the world that the run is tested in, not to its plan: ``twin.*``, ``weather.sigma_k``,
+            ``weather.correlation_hours``, ``comfort.feedback`` and ``seed``.
+        cores: How many local cores to use. By default, all.
+        progress: Show progress bars on standard error.
+
+    Returns:
+        The indicators of docs/validation.md, each with its 95% interval.
+
+    Raises:
+        InputError: The run is unfinished, has no fleet or used plug-ins; or an argument is wrong.
+    """
+    finished, overrides = as_run(run), dict(overrides or {})
+    planned = load_case(finished.folder)
+    _check(finished, planned, samples, overrides)
+    tested = load_case(finished.folder, overrides) if overrides else planned
+    history_k = None if str(errors) in LAWS else _history_k(Path(errors), planned)
+    samples = samples or (defaults.SAMPLES if history_k is None else len(history_k))
+    workers, trials = Workers(cores), []
+    total = samples * len(planned.fleets) * len(planned.days)
+    with (Bars() if progress else SILENT).stage(f"replaying {samples:,} samples", total) as advance:
+        for index, inputs in enumerate(planned.days):
+            replays = replays_of(finished.folder, planned, tested, index)
+            if history_k is None:
+                random = np.random.default_rng(seed_for(tested, "validation", inputs.day.date.toordinal()))
+                errors_k = draw_k(
+                    str(errors), tested.weather_error, samples, random, replays, planned.scenario.comfort.risk
+                )
+            else:
+                errors_k = history_k[(index + np.arange(samples)) % len(history_k)]
+            for replay in replays:
+                size = max(_JOB_VALUES // len(replay.setup.fleet), 1)
+                jobs = [(replay, errors_k[first : first + size], first) for first in range(0, samples, size)]
+                trials.append(Trial(replay, errors_k, Tally.join(_counted(workers.map(Replay.tally, jobs), advance))))
+
+    independent = samples if history_k is None else min(samples, len(history_k))
+    summary = {
+        "samples": samples,
+        "errors": str(errors) if history_k is None else f"{independent:,} real days of {Path(errors).name}",
+        "risk": planned.scenario.comfort.risk,
+        "feedback": tested.scenario.comfort.feedback,
+        "overrides": overrides,
+        "held_fixed": _HELD_FIXED,
+    } | validation_indicators(trials, len(planned.days), independent, planned.scenario.comfort.risk)
+    write_json(finished.folder / files.VALIDATION, summary)
+    write_report(finished.folder)
+    return Validation(summary)
+
+
+def _counted(tallies: Iterator[Tally], advance: Callable[[int], None]) -> Iterator[Tally]:
+    for tally in tallies:
+        advance(tally.by_sample.shape[1])
+        yield tally
+
+
+def _check(run: Run, case: Case, samples: int | None, overrides: Mapping[str, Any]) -> None:
+    scenario, problems = case.scenario, []
+    if run.summary["status"] != "complete":
+        problems.append(f"{run.folder}: the run is {run.summary['status']}. Finish it with --resume first.")
+    if not case.fleets:
+        problems.append(f"{run.folder}: the run has no fleet, so there is no comfort to validate.")
+    other_weather = any("extra_outdoor_k" in other.outputs.values() for other in scenario.simulators.values())
+    if scenario.plugins.aggregator or scenario.plugins.buildings or other_weather:
+        problems.append(
+            f"{run.folder}: validate replays our own aggregator, buildings and weather, and this run plugged in "
+            "others. Use `hvactwin sweep --seeds` to vary its weather."
+        )
+    if samples is not None and not 1 <= samples <= _MOST_SAMPLES:
+        problems.append(f"--samples: must be from 1 to {_MOST_SAMPLES:,}, not {samples:,}.")
+    for key in overrides:
+        if not key.startswith(_FREE_KEYS):
+            problems.append(f"--set {key}: would change the plan. Run again, or set one of {', '.join(_FREE_KEYS)}.")
+        elif key.startswith("weather.") and scenario.weather.errors:
+            problems.append(f"--set {key}: the run's error model comes from weather.errors. Use --errors FILE.")
+    if problems:
+        raise InputError(*problems)
+
+
+def _history_k(path: Path, case: Case) -> Floats:
+    if not path.exists():
+        raise InputError(f"--errors: {path} is no file, and not one of {', '.join(LAWS)}.")
+    return read_forecast_errors(path, case.scenario.time.timezone)
+
+
+def replays_of(folder: Path, planned: Case, tested: Case, index: int) -> list[Replay]:
+    """Each fleet's day as it was planned, in the world of ``tested``."""
+    inputs, midnight = planned.days[index], Midnight.first(planned)
+    if index:
+        midnight = Midnight.from_arrays(read_day_arrays(folder, planned.days[index - 1].day.date), len(planned.fleets))
+    arrays = read_day_arrays(folder, inputs.day.date)
+    outlook = replace(outlook_for(planned, index), feedback=tested.scenario.comfort.feedback)
+    return [
+        Replay(
+            Policy(starting_from(fleet, midnight.estimate[i]), outlook, arrays[f"controlled_{i}"].astype(bool)),
+            fleet_setup_for(tested, index, midnight, name),
+            inputs.outdoor_forecast_c,
+            arrays[f"planned_kw_{i}"],
+            arrays[f"calls_mw_{i}"],
+            outlook_for(planned, index),
+        )
+        for i, (name, fleet) in enumerate(planned.fleets.items())
+    ]

@@ -1,0 +1,44 @@
+"""The manual's commands and Python blocks run as written, one page after another in one folder."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from needs import ROOT
+
+# Monitoring needs a server, and has tests of its own.
+PAGES = [
+    "README.md",
+    *(f"docs/{name}.md" for name in ("first-study", "python", "validation", "many-runs", "extending")),
+]
+
+
+@pytest.mark.slow
+def test_the_manual_runs(tmp_path):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for page in PAGES:
+        ran = 0
+        for language, block in re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+            # Setting up is what brought us here.
+            script = re.sub(r"(?m)^(make|pip) .*\n", "", block)
+            words = ["bash", "-ec", script] if language == "sh" else [sys.executable, "-c", script]
+            done = subprocess.run(words, cwd=tmp_path, env=environment, capture_output=True, text=True)
+            assert done.returncode == 0, f"{page}:\n{script}\n{done.stderr}"
+            ran += bool(script.strip())
+        assert ran, page
+
+
+def test_links_between_pages_lead_somewhere():
+    links = 0
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            links += 1
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+                assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], anchor
+    assert links > 30

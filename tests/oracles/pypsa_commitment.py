@@ -1,0 +1,37 @@
+"""The deterministic unit commitment, stated in PyPSA."""
+
+
+def pypsa_objective_usd(system):
+    import pypsa
+
+    grid, units, tariff = system.grid, system.grid.generators, system.tariff
+    wind_mw, load_mw = (mw.reshape(24, -1).mean(axis=1) for mw in (system.wind_forecast_mw, system.load_forecast_mw))
+    network = pypsa.Network(snapshots=range(24))
+    network.add("Bus", [str(bus) for bus in range(len(grid.buses))])
+    for i, name in enumerate(grid.branches.name):
+        ends = {"bus0": str(grid.branches.from_bus[i]), "bus1": str(grid.branches.to_bus[i])}
+        network.add("Line", name, x=grid.branches.x_pu[i], s_nom=grid.branches.limit_mw[i], **ends)
+    # With one scenario, slack is paid for twice: once in the schedule and once when it happens.
+    slack_usd = 1.3 * units.cost_linear_usd_per_mwh.max()
+    for bus in system.load_bus:
+        share_mw = system.load_shares[bus, 0] * load_mw
+        network.add("Load", f"load {bus}", bus=str(bus), p_set=share_mw)
+        price = tariff.shedding_usd_per_mwh + slack_usd
+        network.add("Generator", f"shed {bus}", bus=str(bus), p_nom=1000, p_max_pu=share_mw / 1000, marginal_cost=price)
+    waste_usd = tariff.curtailment_usd_per_mwh + slack_usd
+    network.add(
+        "Generator", "wind", bus=str(system.wind_bus[0]), p_nom=200, p_max_pu=wind_mw / 200, marginal_cost=-waste_usd
+    )
+    for i, name in enumerate(units.name):
+        ramp, least = units.ramp_mw_per_h[i] / units.p_max_mw[i], units.p_min_mw[i] / units.p_max_mw[i]
+        network.add(
+            "Generator", name, bus=str(units.bus[i]), committable=True, p_nom=units.p_max_mw[i], p_min_pu=least,
+            marginal_cost=units.cost_linear_usd_per_mwh[i], stand_by_cost=units.cost_fixed_usd_per_h[i],
+            start_up_cost=units.startup_cost_usd[i], shut_down_cost=units.shutdown_cost_usd[i],
+            min_up_time=int(units.min_up_h[i]), min_down_time=int(units.min_down_h[i]),
+            up_time_before=int(units.initial_on_h[i]), ramp_limit_up=ramp, ramp_limit_down=ramp,
+            ramp_limit_start_up=max(ramp, least), ramp_limit_shut_down=max(ramp, least),
+        )  # fmt: skip
+    network.optimize(solver_name="highs", solver_options={"mip_rel_gap": 0, "threads": 1, "output_flag": False})
+    assert network.generators_t.status.round().nunique().max() == 2
+    return network.objective + waste_usd * wind_mw.sum()
