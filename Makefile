@@ -11,10 +11,10 @@ run: .venv/.product
 	$(BIN)/hvactwin run houses
 
 test: .venv/.dev
-	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "not slow"
 
 test-slow: .venv/.dev
-	$(BIN)/pytest -n 2 --dist loadfile -m slow
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m slow
 
 # mypy and import-linter cannot follow setuptools' package-dir, and a strict editable install would make them name
 # links under build/. So they read a copy laid out as it is installed, and sed gives the real files' names.

@@ -8,7 +8,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from common import command, houses
+from common import PAPER, command, houses
 
 import hvactwin
 from hvactwin.runtime.workers import Workers
@@ -37,7 +37,7 @@ def expected_saving_usd(overrides, spread):
 
 
 def main(scratch, history):
-    fitted = {"weather.errors": str(summers(history, ["2024"], scratch / "fit.csv"))}
+    fitted = PAPER | {"weather.errors": str(summers(history, ["2024"], scratch / "fit.csv"))}
     later = summers(history, ["2025", "2026"], scratch / "test.csv")
     run = hvactwin.run("houses", scratch / "run", fitted)
     for label, keys in (
@@ -56,7 +56,7 @@ def main(scratch, history):
     share = expected_saving_usd(fitted, 1) / expected_saving_usd(fitted | {"comfort.guard_k": 0}, 0)
     print(f"day-ahead saving: {share:.1%} of that with certain weather and no guard", flush=True)
 
-    large = hvactwin.run("houses", scratch / "large", houses(1200) | {"aggregation.refine": False})
+    large = hvactwin.run("houses", scratch / "large", PAPER | houses(1200) | {"aggregation.refine": False})
     _, seconds, gb = command("validate", large.folder, "--samples", 1000)
     print(f"validate, 1,000 samples of 1,200 houses: {seconds:.0f} s, {gb:.2f} GB")
 

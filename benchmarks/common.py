@@ -14,6 +14,8 @@ from hvactwin.scenarios.cosim.midnight import Midnight
 from hvactwin.scenarios.cosim.planning import aggregate_fleet, outlook_for, plan
 from hvactwin.scenarios.inputs.loading import load_case
 
+# The aggregation methods and the solver are measured under the paper's rules, which use a fleet far more.
+PAPER = {"format": 1}
 UNCACHED = {"aggregation.cache": False}
 
 
@@ -27,12 +29,12 @@ def houses(rows):
 
 
 def planned(scenario, overrides, cores=1):
-    case = load_case(scenario, overrides)
+    case = load_case(scenario, PAPER | overrides)
     return case, plan(case, 0, Midnight.first(case), Workers(cores))
 
 
 def aggregated(scenario, overrides, responses=0, cores=1):
-    case = load_case(scenario, overrides)
+    case = load_case(scenario, PAPER | overrides)
     ((name, fleet),) = case.fleets.items()
     return aggregate_fleet(case, name, fleet, outlook_for(case, 0), responses, Workers(cores))
 

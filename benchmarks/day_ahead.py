@@ -1,4 +1,4 @@
-"""Day-ahead solve times, `auto` against `plain` at 118 buses, and whole runs. closed_loop.py times `houses`."""
+"""Day-ahead solve times, `auto` against `plain` at 118 buses, and whole runs."""
 
 import tempfile
 import time

@@ -4,7 +4,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from common import UNCACHED, aggregated, command, houses, planned
+from common import PAPER, UNCACHED, aggregated, command, houses, planned
 
 from hvactwin.controllers.aggregator.methods import affine, price_response
 
@@ -30,7 +30,7 @@ if __name__ == "__main__":
         print(f"{rows:,} houses aggregate in {time.perf_counter() - started_s:.1f} s", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
         summary, seconds, gb = command(
-            "run", "houses", "--json", "--out", Path(scratch, "run"), overrides=houses(LARGEST) | UNCACHED
+            "run", "houses", "--json", "--out", Path(scratch, "run"), overrides=PAPER | houses(LARGEST) | UNCACHED
         )
     stages = ", ".join(f"{stage} {value:.0f} s" for stage, value in summary["timings_s"].items())
     print(

@@ -3,9 +3,9 @@
 import tempfile
 from pathlib import Path
 
-from common import UNCACHED, command, houses, july
+from common import PAPER, UNCACHED, command, houses, july
 
-LIGHT = houses(20) | UNCACHED | {"dispatch.scenarios": 5}
+LIGHT = PAPER | houses(20) | UNCACHED | {"dispatch.scenarios": 5}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
@@ -31,7 +31,7 @@ if __name__ == "__main__":
             keys = LIGHT | july(20) | {"time.days": days}
             summary, _, gb = command("run", "houses", "--json", "--out", Path(scratch, f"days-{days}"), overrides=keys)
             print(f"{days} days: {gb:.2f} GB, audit {summary['audit']}", flush=True)
-        summary = command("run", "heat-pumps", "--json", "--out", Path(scratch, "winter"))[0]
+        summary = command("run", "heat-pumps", "--json", "--out", Path(scratch, "winter"), overrides=PAPER)[0]
         print(f"heat-pumps: {summary['comfort']}", flush=True)
         found = command("validate", Path(scratch, "winter"), "--json")[0]
         print(f"heat-pumps, 1,000 samples: excess rate {found['excess_rate']:.3%}")

@@ -11,6 +11,7 @@ from hvactwin.controllers.aggregator.price_schedule import cheapest_point
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.day_ahead.commitment import Commitment
 from hvactwin.controllers.operator.day_ahead.plan import new_search
+from hvactwin.controllers.operator.scenarios import Scenarios
 from hvactwin.controllers.operator.solver.matrix import Matrix
 from hvactwin.core import lp
 from hvactwin.runtime.workers import Workers
@@ -29,7 +30,7 @@ DIRECT = {"aggregation.method": "direct"}
 
 def cost_at_usd(system, plan, offer, on):
     """The day's expected cost with the commitment fixed; infinite if it is infeasible."""
-    model = Commitment(Cases(system, [offer], plan.wind_scenarios_mw, plan.probability))
+    model = Commitment(Cases(system, [offer], Scenarios(plan.wind_scenarios_mw, plan.probability)))
     model.families["lines"] = model.line_limits()
     matrix = Matrix.compile(model)
     large = {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": 1e-6} if offer.size > 1000 else {}
@@ -48,7 +49,7 @@ def dispatch_savings_usd(scenario, overrides):
     _, none = planned(scenario, overrides | {"aggregation.method": "none"})
     _, default = planned(scenario, overrides)
     system, plan, on = default.system, default.plan, commitment(default)
-    sketch = Commitment(Cases(system, [default.offers[0].sketch], plan.wind_scenarios_mw, plan.probability))
+    sketch = Commitment(Cases(system, [default.offers[0].sketch], Scenarios(plan.wind_scenarios_mw, plan.probability)))
     search = new_search(sketch, time.monotonic() + 300)
     search.close_gap(0.001)
     costs_usd = {"default": plan.solve.objective_usd}

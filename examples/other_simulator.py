@@ -14,6 +14,7 @@ DEPOT = """time,charging_mw
 
 if __name__ == "__main__":
     quick = {"fleets.houses.buildings": 20, "fleets.houses.count": 500, "dispatch.scenarios": 3}
+    quick["comparison.without_fleets"] = False
     with tempfile.TemporaryDirectory() as folder:
         datafile = Path(folder, "depot.csv")
         datafile.write_text(DEPOT)

@@ -27,6 +27,7 @@ class FlatShare:
 
 if __name__ == "__main__":
     quick = {"fleets.houses.buildings": 20, "fleets.houses.count": 500, "dispatch.scenarios": 3}
+    quick["format"] = 1  # the paper's rules penalise curtailment, so raising load is worth something
     controllers = {
         "thermostats": {"aggregation.method": "none"},
         "FlatShare": {"plugins.aggregator": "own_controller:FlatShare"},
@@ -35,4 +36,8 @@ if __name__ == "__main__":
     table = pd.DataFrame(
         {name: hvactwin.run("houses", overrides=quick | keys).indicators for name, keys in controllers.items()}
     )
-    print(table.loc[["cost_usd.total", "reserve.delivered_mwh", "comfort.discomfort_kh"]].round(2))
+    print(
+        table.loc[
+            ["production_cost_usd.total", "cost_usd.total", "reserve.delivered_mwh", "comfort.discomfort_kh"]
+        ].round(2)
+    )

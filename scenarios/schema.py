@@ -21,6 +21,22 @@ from hvactwin.readers import limits
 from hvactwin.readers.findings import quoted
 from hvactwin.readers.tabular.times import parse_zone
 
+# The classes below have the defaults of format 1. A format is nothing but a set of defaults.
+FORMAT_2_DEFAULTS: dict[str, dict[str, object]] = {
+    "dispatch": {
+        "costs": "production",
+        "errors": "joint",
+        "metering": "start",
+        "initial_state": "settled",
+        "recommit_minutes": 60,
+    },
+    "operating_reserve": {"from_errors": True},
+    "prices": {"curtailment_usd_per_mwh": 0.0, "shedding_usd_per_mwh": 5000.0, "fleets_paid_for": "delivered"},
+    "comparison": {"without_fleets": True},
+}
+# A user's own rule or series takes the place of the default sizing.
+_OWN_RESERVE = ("up_mw", "down_mw", "load_share", "wind_share", "file")
+
 
 def _file_zone(name: str) -> str:
     try:
@@ -162,10 +178,37 @@ class DispatchKeys(Keys):
     solver: str = "HIGHS"
     strategy: Literal["auto", "plain"] = "auto"
     fuel_segments: int = Field(default=4, ge=1, le=50)
+    costs: Literal["paper", "production"] = "paper"
+    errors: Literal["wind", "joint"] = "wind"
+    metering: Literal["mean", "start"] = "mean"
+    initial_state: Literal["given", "settled"] = "given"
+    recommit_minutes: int = Field(default=0, ge=0, le=1440)
+    look_ahead_hours: float = Field(default=8.0, ge=2, le=24)
+    recommit_time_limit_s: float = Field(default=10.0, gt=0)
+
+
+class OperatingReserveKeys(Keys):
+    from_errors: bool = False
+    coverage: float = Field(default=0.999, ge=0.5, le=1)
+    up_mw: Megawatts = 0.0
+    down_mw: Megawatts = 0.0
+    load_share: float = Field(default=0.0, ge=0, le=1)
+    wind_share: float = Field(default=0.0, ge=0, le=1)
+    file: Path | None = None
+    response_minutes: float = Field(default=15.0, ge=1, le=120)
+    sustain_minutes: float = Field(default=30.0, ge=1, le=480)
+
+    @property
+    def is_given(self) -> bool:
+        return any(getattr(self, key) for key in _OWN_RESERVE)
+
+
+class ComparisonKeys(Keys):
+    without_fleets: bool = False
 
 
 class PriceKeys(Keys):
-    """Defaults are the paper's, but for imbalance, which it does not settle."""
+    """Defaults are the paper's, but for imbalance and for a shortfall of operating reserve, which it lacks."""
 
     reserve_capacity_usd_per_mwh: float = Field(default=4.0, ge=0)
     reserve_deployment_usd_per_mwh: float = Field(default=13.0, ge=0)
@@ -173,6 +216,8 @@ class PriceKeys(Keys):
     shedding_usd_per_mwh: float = Field(default=1000.0, ge=0)
     imbalance_usd_per_mwh: float = Field(default=200.0, ge=0)
     regulation_factor: float = Field(default=1.3, ge=1)
+    reserve_shortfall_usd_per_mwh: float = Field(default=250.0, ge=0)
+    fleets_paid_for: Literal["sold", "delivered"] = "sold"
 
 
 class TwinKeys(Keys):
@@ -221,7 +266,7 @@ class SimulatorKeys(Keys):
 
 
 class Scenario(Keys):
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1
     name: str = ""
     seed: int = Field(default=0, ge=0)
     time: TimeKeys
@@ -233,9 +278,30 @@ class Scenario(Keys):
     aggregation: AggregationKeys = AggregationKeys()
     comfort: ComfortKeys = ComfortKeys()
     dispatch: DispatchKeys = DispatchKeys()
+    operating_reserve: OperatingReserveKeys = OperatingReserveKeys()
+    comparison: ComparisonKeys = ComparisonKeys()
     prices: PriceKeys = PriceKeys()
     twin: TwinKeys = TwinKeys()
     record: RecordKeys = RecordKeys()
     influx: InfluxKeys = InfluxKeys()
     plugins: PluginKeys = PluginKeys()
     simulators: dict[str, SimulatorKeys] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_the_formats_defaults(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("format") != 2:
+            return given
+        filled = dict(given)
+        for section, defaults in FORMAT_2_DEFAULTS.items():
+            keys = given.get(section, {})
+            if isinstance(keys, dict) and not (section == "operating_reserve" and any(map(keys.get, _OWN_RESERVE))):
+                filled[section] = defaults | keys
+        return filled
+
+    @property
+    def needs_background(self) -> bool:
+        """Whether the operator uses the load's earlier days and tomorrow's forecasts. The paper's does not."""
+        dispatch, reserve = self.dispatch, self.operating_reserve
+        choices = dispatch.costs, dispatch.errors, dispatch.metering, dispatch.initial_state, dispatch.recommit_minutes
+        return choices != ("paper", "wind", "mean", "given", 0) or reserve.from_errors or reserve.is_given

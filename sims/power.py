@@ -1,7 +1,9 @@
 """Actual wind and load, released one step at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from hvactwin.core.arrays import Floats
 from hvactwin.core.day import Day
@@ -11,19 +13,30 @@ from hvactwin.runtime.stepping import MEASURE, Entity, Inputs, Simulator
 
 @dataclass
 class WindAndLoad(Entity):
-    """Other simulators may add to the first zone's load through ``extra_load_mw``."""
+    """``reading`` is the mean over the coming step, for the grid. ``meters`` is what the operator may know.
+
+    With ``at_midnight`` the meters give the step that has just ended. Other simulators may add to the first zone's
+    load through ``extra_load_mw``, which they give as it stands at the step's start.
+    """
 
     day: Day
     wind_mw: Floats
     load_mw: Floats
+    at_midnight: Reading | None = None
 
-    attributes = ("extra_load_mw", "reading")
+    attributes = ("extra_load_mw", "reading", "meters")
     phases = (MEASURE,)
 
     def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
-        load_mw = self.load_mw[step].copy()
-        load_mw[0] += sum(inputs.get("extra_load_mw", {}).values())
-        return {"reading": Reading(self.wind_mw[step], load_mw).encode()}
+        coming = metered = Reading(self.wind_mw[step], self.load_mw[step])
+        if self.at_midnight is not None:
+            metered = Reading(self.wind_mw[step - 1], self.load_mw[step - 1]) if step else self.at_midnight
+        extra_mw = np.zeros(self.load_mw.shape[1])
+        extra_mw[0] = sum(inputs.get("extra_load_mw", {}).values())
+        return {
+            name: replace(reading, load_mw=reading.load_mw + extra_mw).encode()
+            for name, reading in (("reading", coming), ("meters", metered))
+        }
 
 
 class PowerSimulator(Simulator):

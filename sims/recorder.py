@@ -15,7 +15,7 @@ class Recorder(Entity):
     day: Day
     receive: Callable[[int, Inputs], None]
 
-    attributes = ("records", "totals", "standing", "closing", "control", "fallbacks")
+    attributes = ("records", "totals", "peaks", "standing", "closing", "control", "fallbacks")
     phases = (APPLY,)
     closes_day = True
 

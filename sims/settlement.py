@@ -20,6 +20,7 @@ class Settlement(Entity):
 
     attributes = (
         *("weather", "reading", "dispatch", "report", "draw", "records", "totals"),
+        *("meters", "output", "peaks", "closing"),
         *COLUMNS["system"][1:],
     )
     phases = (APPLY,)
@@ -36,13 +37,28 @@ class Settlement(Entity):
 
     def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
         reading, dispatch = Reading.decode(only(inputs, "reading")), Dispatch.decode(only(inputs, "dispatch")["grid"])
-        tables = self._ledger.settle(step, reading, dispatch, self._fleet_columns(inputs))
+        meters = Reading.decode(only(inputs, "meters")) if "meters" in inputs else reading
+        tables = self._ledger.settle(step, reading, meters, dispatch, self._fleet_columns(inputs))
         tables["system"] |= {key: [only(inputs, "weather")[key]] for key in ("outdoor_c", "outdoor_forecast_c")}
         records = {table: rows(table, self.day.timestamp(step), columns) for table, columns in tables.items()}
         return {column: value for column, (value,) in tables["system"].items()} | {
             "records": records | (self._opening if step == 0 else {}),
             "totals": dict(self._ledger.totals),
+            "peaks": dict(self._ledger.peaks),
+            "output": self._ledger.units.output_mw.tolist(),
+            "closing": self._closing() if step == self.day.steps - 1 else None,
         }
+
+    def _closing(self) -> dict[str, list[Any]]:
+        """What the units carry over midnight."""
+        units = self._ledger.units
+        carried = {
+            "on": units.orders.on(self.day.steps),
+            "online_share": units.online_share,
+            "orders": units.orders.for_tomorrow(),
+            "power_mw": units.output_mw.round(6),
+        }
+        return {name: values.tolist() for name, values in carried.items()}
 
     def _fleet_columns(self, inputs: Inputs) -> dict[str, Floats]:
         """The true baseline takes the place of the reported one."""
@@ -51,7 +67,7 @@ class Settlement(Entity):
         for name in self._fleet_names:
             for column, value in (reports[name] | draws[name] | {"called_mw": calls[name]["change_mw"]}).items():
                 columns[column].append(value)
-        return {column: np.array(columns[column]) for column in COLUMNS["fleets"][2:]}
+        return {column: np.array(columns[column]) for column in (*COLUMNS["fleets"][2:], *columns)}
 
 
 class GridSimulator(Simulator):

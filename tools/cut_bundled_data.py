@@ -68,7 +68,7 @@ def rts(kind: str, month: int) -> dict[str, pd.DataFrame]:
     start, end = month_span(month)
     index = pd.date_range(pd.Timestamp(2020, 1, 1) - start.utcoffset(), periods=366 * 288, freq="5min", tz="UTC")
     folder, name = ("WIND", "wind") if kind == "wind" else ("Load", "regional_Load")
-    first = start - SPARE - (HISTORY if kind == "wind" else pd.Timedelta(0))
+    first = start - SPARE - HISTORY
     curves = {}
     for role, prefix, repeats in (("forecast", "DAY_AHEAD", 12), ("actual", "REAL_TIME", 1)):
         with (RTS / "timeseries_data_files" / folder / f"{prefix}_{name}.csv").open() as file:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, Protocol
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from hvactwin.controllers.aggregator.flexibility.feasible_set import FeasibleSets, Limits, feasible_sets
 from hvactwin.controllers.aggregator.flexibility.population import Population
-from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook
+from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, thermostat_kw
 from hvactwin.controllers.aggregator.methods.affine import fit_maps
 from hvactwin.controllers.aggregator.methods.affine_maps import AffineMaps
 from hvactwin.controllers.aggregator.methods.box import Box
@@ -59,6 +60,7 @@ class Aggregation:
     warnings: tuple[str, ...] = ()
     population: Population | None = None
     method: Method | None = None
+    baseline_mw_per_k: Floats | None = None
 
     def __post_init__(self) -> None:
         self.adopt(self.method)
@@ -76,6 +78,7 @@ class Aggregation:
                 sketch=sketch(population, self.baseline_mw, unaggregated) if isinstance(method, AffineMaps) else None,
                 sketch_encloses=unaggregated,
             )
+        self.offer = replace(self.offer, baseline_mw_per_k=self.baseline_mw_per_k)
 
     def split(self, point: Floats, period: int = 0) -> Floats:
         """Each building's change from its thermostat's power, in kW: buildings by coefficients."""
@@ -104,11 +107,14 @@ def aggregate(
 ) -> Aggregation:
     parts = [(fleet.take(part), outlook) for part in chunks(len(fleet), _ROWS_A_JOB)]
     found = _joined(list(workers.map(feasible_sets, parts)))
-    if settings.method == "none":
-        return Aggregation(fleet, outlook, found.baseline_mw, np.zeros(len(fleet), dtype=bool))
     controlled, warnings = _who_takes_part(fleet, outlook, found)
+    if settings.method == "none":
+        controlled, warnings = np.zeros(len(fleet), dtype=bool), ()
+    # Open loop, a controlled building draws what was planned, whatever the weather.
+    mw_per_k = _baseline_mw_per_k(fleet.take(~controlled | outlook.feedback), outlook)
+    aggregation = partial(Aggregation, fleet, outlook, found.baseline_mw, controlled, baseline_mw_per_k=mw_per_k)
     if not controlled.any():
-        return Aggregation(fleet, outlook, found.baseline_mw, controlled, warnings)
+        return aggregation(warnings)
     population = Population(fleet, found.limits, outlook.basis).take(np.flatnonzero(controlled))
     method = _method(population, settings, workers, advance)
     if isinstance(method, AffineMaps):
@@ -119,7 +125,17 @@ def aggregate(
         if len(unfitted):
             reason = "hold no image of the base set, so they follow no re-planning. Raise aggregation.clusters."
             warnings += (f"{_named(unfitted, len(fleet))} {reason}",)
-    return Aggregation(fleet, outlook, found.baseline_mw, controlled, warnings, population, method)
+    return aggregation(warnings, population, method)
+
+
+def _baseline_mw_per_k(fleet: Fleet, outlook: Outlook) -> Floats:
+    """By step, from a day that is 1 K warmer throughout and one that is 1 K cooler."""
+    total_mw_per_k = np.zeros(outlook.basis.day.steps)
+    for part in chunks(len(fleet), 10 * _ROWS_A_JOB):
+        some = fleet.take(part)
+        warm_kw, cool_kw = (thermostat_kw(some, replace(outlook, outdoor_c=outlook.outdoor_c + k)) for k in (1, -1))
+        total_mw_per_k += some.total_mw(warm_kw - cool_kw) / 2
+    return total_mw_per_k
 
 
 def _method(

@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from hvactwin.controllers.operator.real_time.dispatch import Operator
+from hvactwin.core import fallbacks
 from hvactwin.core.errors import RunError
 from hvactwin.core.market import Plan, System
-from hvactwin.core.messages import Call, Dispatch, Reading, Report
+from hvactwin.core.messages import Call, Dispatch, Reading, Report, checked
 from hvactwin.core.offer import Offer
 from hvactwin.runtime.stepping import MEASURE, Entity, Inputs, Simulator, by_sender, only
 
 
 class SystemOperator(Entity):
-    attributes = ("reading", "report", "dispatch", "fallbacks")
+    attributes = ("reading", "meters", "output", "report", "dispatch", "fallbacks")
     phases = (MEASURE,)
 
     def __init__(
@@ -29,18 +33,37 @@ class SystemOperator(Entity):
 
     def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
         system, reports = self._system, by_sender(inputs, "report")
-        reading = Reading.decode(only(inputs, "reading"))
-        answer = self._operator.dispatch(step, reading, [Report.decode(reports[name]) for name in system.fleet_bus])
+        answer = self._operator.dispatch(
+            step, self._reading(inputs), [Report.decode(reports[name]) for name in system.fleet_bus]
+        )
         source = f"{type(self._operator).__name__}.dispatch"
         if not isinstance(answer, tuple) or len(answer) != 2 or len(answer[1]) != len(self._offers):
             raise RunError(f"{source} must return a Dispatch and a list of {len(self._offers)} calls, one a fleet.")
         sizes = len(system.grid.generators), len(system.wind_bus), len(system.load_bus)
         dispatch = Dispatch.checked(answer[0], source, *sizes)
+        if dispatch.orders is not None:
+            run = np.asarray(dispatch.orders)
+            if run.ndim != 2 or run.shape[1] != sizes[0] or not len(run) or not np.isin(run, (0, 1)).all():
+                raise RunError(f"{source}: orders must be steps by {sizes[0]} units, each 0 or 1.")
+        if dispatch.price_usd_per_mwh is not None:
+            checked(dispatch.price_usd_per_mwh, (len(system.grid.buses),), f"{source}, as price_usd_per_mwh,")
         calls = {
             name: Call.checked(call, source, None, offer.size).encode()
             for name, call, offer in zip(system.fleet_bus, answer[1], self._offers, strict=True)
         }
         return {"dispatch": {"grid": dispatch.encode(), "calls": calls}}
+
+    def _reading(self, inputs: Inputs) -> Reading:
+        """A world that was wired by hand may have ``reading`` alone, which is the coming step's mean."""
+        if self._system.rules.meters_at_start and "meters" not in inputs:
+            fallbacks.note(
+                "The operator's `meters` are not wired, so it was told each step's wind and load in advance."
+            )
+        reading = Reading.decode(only(inputs, "meters" if "meters" in inputs else "reading"))
+        output_mw = only(inputs, "output") if "output" in inputs else None
+        if self._system.rules.meters_at_start and output_mw is not None:
+            return replace(reading, power_mw=np.array(output_mw))
+        return reading
 
 
 class OperatorSimulator(Simulator):

@@ -1,27 +1,24 @@
-"""Wind scenarios and short-term forecasts, both made from earlier days' errors alone."""
+"""Forecasts for the next minutes and hours, from the latest reading and from how errors moved on earlier days."""
+
+from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.ndimage import uniform_filter1d
 
-from hvactwin.core.arrays import Floats
-from hvactwin.core.market import System
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.day import Day
+from hvactwin.core.market import Conditions, System
+from hvactwin.core.messages import Reading
+
+# Where it is not learnt, an error of the load is taken to fade with this time constant.
+_LOAD_ERROR_HOURS = 6.0
+_FITTED_LEADS_H = (0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12)
+# Below this share of its capacity, the wind has too little left to lose for its ratios to mean anything.
+_CALM_SHARE = 0.1
 
 
-def scenarios(system: System, count: int) -> tuple[Floats, Floats]:
-    """Up to ``count`` wind days (scenario, step, farm) and their probabilities. One scenario is the forecast.
-
-    Each earlier day's error is laid on today's forecast. Forward selection then keeps the days that best stand
-    for all, and each day left out gives its probability to the nearest one kept.
-    """
-    if count == 1 or not system.wind_errors_mw.size:
-        return system.wind_forecast_mw[None], np.ones(1)
-    days_mw = np.clip(system.wind_forecast_mw + system.wind_errors_mw, 0, system.wind_capacity_mw)
-    flat = days_mw.reshape(len(days_mw), -1)
-    distance = cdist(flat, flat)
-    kept = [int(distance.sum(axis=1).argmin())]
-    while len(kept) < count and (nearest := distance[kept].min(axis=0)).any():
-        kept.append(int(np.minimum(distance, nearest).sum(axis=1).argmin()))
-    return days_mw[kept], np.bincount(distance[kept].argmin(axis=0), minlength=len(kept)) / len(days_mw)
+def fading(day: Day, count: int) -> Floats:
+    return np.exp(-np.arange(count) * day.step_h / _LOAD_ERROR_HOURS)
 
 
 def error_persistence(system: System) -> Floats:
@@ -34,3 +31,97 @@ def error_persistence(system: System) -> Floats:
         return np.ones(steps)
     remaining = np.clip((now_mw * later_mw).sum() / (now_mw**2).sum(), 1e-3, 1)
     return np.asarray(remaining ** (np.arange(steps) / lag))
+
+
+class Predictor:
+    """For each lead, a least-squares fit of how the total error changed over that lead on earlier days.
+
+    It is explained by the present error, by the day-ahead forecast's level, and by that forecast's change over
+    the lead, both as given and smoothed over an hour. So an hourly forecast's stairs are not taken for real
+    ramps, and a forecast that has been poor is trusted little. With nothing to learn from, the error persists.
+    """
+
+    def __init__(self, day: Day, forecast_mw: Floats, earlier_forecast_mw: Floats, errors_mw: Floats) -> None:
+        """``forecast_mw`` runs past midnight. The others are by earlier day and step. All end with the site."""
+        self._hour_steps = day.steps_in(1)
+        self._today = forecast_mw, self._smoothed(forecast_mw, 0)
+        earlier_mw, self._errors_mw = earlier_forecast_mw.sum(axis=2), errors_mw.sum(axis=2)
+        self._earlier = earlier_mw, self._smoothed(earlier_mw, 1)
+        level_mw = np.abs(forecast_mw).mean(axis=0) + 1e-9
+        self._site_shares = level_mw / level_mw.sum()
+        self.leads = np.unique(np.clip(np.round(np.array(_FITTED_LEADS_H) / day.step_h), 1, day.steps // 2).astype(int))
+        fitted = [np.zeros(5), *(np.linalg.lstsq(*self._samples(lead), rcond=1e-9)[0] for lead in self.leads)]
+        every_lead = np.arange(len(forecast_mw) + 1)
+        self._weights = np.array([np.interp(every_lead, np.r_[0, self.leads], one) for one in np.transpose(fitted)])
+
+    def _smoothed(self, values_mw: Floats, axis: int) -> Floats:
+        return np.asarray(uniform_filter1d(values_mw, self._hour_steps, axis=axis, mode="nearest"))
+
+    def _samples(self, lead: int) -> tuple[Floats, Floats]:
+        def change(values: Floats) -> Floats:
+            return np.ravel(values[:, lead:] - values[:, :-lead])
+
+        error_mw, level_mw = (values[:, :-lead].ravel() for values in (self._errors_mw, self._earlier[0]))
+        causes = np.column_stack([error_mw, level_mw, *map(change, self._earlier), np.ones(len(error_mw))])
+        return causes, change(self._errors_mw)
+
+    def ahead_mw(self, read_step: int, reading_mw: Floats, steps: Ints) -> Floats:
+        """By step and site, from a reading of ``read_step``; -1 is the last step of the day before."""
+        now, (forecast_mw, smooth_mw) = max(read_step, 0), self._today
+        error_mw = reading_mw - forecast_mw[now]
+        causes = error_mw, forecast_mw[now], forecast_mw[steps] - forecast_mw[now], smooth_mw[steps] - smooth_mw[now]
+        weights = self._weights[:, steps - read_step, None]
+        change_mw = sum(weight * cause for weight, cause in zip(weights, (*causes, self._site_shares), strict=True))
+        return np.asarray(forecast_mw[steps] + error_mw + change_mw)
+
+    def hindcast_mw(self, lead: int) -> tuple[Floats, Floats]:
+        """What it would have predicted for the total on the earlier days, and what came."""
+        lead = min(lead, int(self.leads[-1]))
+        causes, change_mw = self._samples(lead)
+        came_mw = np.ravel((self._earlier[0] + self._errors_mw)[:, lead:])
+        return came_mw - change_mw + causes @ self._weights[:, lead], came_mw
+
+
+class Forecaster:
+    """Wind and load for an operator that looks past midnight."""
+
+    def __init__(self, system: System) -> None:
+        known, day = system.background, system.basis.day
+        assert known is not None
+        self._system, self._lag = system, int(system.rules.meters_at_start)
+        # Tomorrow twice over, so that no look-ahead runs off the end.
+        wind_mw = np.vstack([system.wind_forecast_mw, known.wind_tomorrow_mw, known.wind_tomorrow_mw])
+        load_mw = np.vstack([system.load_forecast_mw, known.load_tomorrow_mw, known.load_tomorrow_mw])
+        self.wind = Predictor(day, wind_mw, known.earlier_wind_forecast_mw, system.wind_errors_mw)
+        self.load = Predictor(day, load_mw, known.earlier_load_forecast_mw, known.load_errors_mw)
+
+    def expected_mw(self, step: int, reading: Reading, count: int) -> tuple[Floats, Floats]:
+        """Wind by farm and load by zone, for ``count`` steps from this one."""
+        steps, read_step = step + np.arange(count), step - self._lag
+        wind_mw = self.wind.ahead_mw(read_step, reading.wind_mw, steps)
+        # Curtailment is ordered as a cut from the reading.
+        wind_mw[0] = reading.wind_mw
+        most_mw = np.maximum(self._system.wind_capacity_mw, reading.wind_mw)
+        return np.clip(wind_mw, 0, most_mw), self.load.ahead_mw(read_step, reading.load_mw, steps)
+
+    @cached_property
+    def _bad_cases(self) -> Floats:
+        """By fitted lead: the share of the predicted wind that is left, and the share by which the load is higher."""
+        coverage, calm_mw = self._system.rules.coverage, _CALM_SHARE * self._system.wind_capacity_mw.sum()
+        cases = []
+        for lead in self.wind.leads:
+            predicted_mw, came_mw = self.wind.hindcast_mw(lead)
+            left = came_mw[predicted_mw > calm_mw] / predicted_mw[predicted_mw > calm_mw]
+            predicted_mw, came_mw = self.load.hindcast_mw(lead)
+            higher = np.quantile(came_mw - predicted_mw, coverage) / max(np.abs(came_mw).mean(), 1e-9)
+            cases.append((np.quantile(left, 1 - coverage) if len(left) else 0.0, higher))
+        return np.clip(cases, 0, 1).T
+
+    def stressed(self, expected: Conditions, steps_ahead: Ints) -> Conditions:
+        """As bad as it gets, within ``Rules.coverage``. ``expected`` has a row for each of ``steps_ahead``."""
+        leads = np.r_[0, self.wind.leads]
+        left, higher = (
+            np.interp(steps_ahead + self._lag, leads, np.r_[now, later])[:, None]
+            for now, later in zip((1, 0), self._bad_cases, strict=True)
+        )
+        return Conditions(expected.wind_mw * left, expected.load_mw * (1 + higher), expected.hvac_mw)

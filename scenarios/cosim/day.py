@@ -16,7 +16,7 @@ from hvactwin.results.folder import write_json
 from hvactwin.results.summary_types import DayRecord, DaySolve
 from hvactwin.results.tables import TableWriter
 from hvactwin.runtime.stepping import Inputs, by_sender, only
-from hvactwin.scenarios.cosim.midnight import Midnight
+from hvactwin.scenarios.cosim.midnight import Midnight, on_h_after
 from hvactwin.scenarios.cosim.planning import Planned
 from hvactwin.scenarios.cosim.setups import stage_for
 from hvactwin.scenarios.cosim.world import simulate
@@ -26,6 +26,7 @@ from hvactwin.sims.influx import InfluxStream
 
 def opening_record(planned: Planned) -> DayRecord:
     plan, day = planned.plan, planned.system.basis.day
+    units = planned.system.grid.generators
     shortfalls_mwh = np.zeros(len(plan.probability))
     for fleet, aggregation in enumerate(planned.aggregations.values()):
         shortfalls_mwh += [aggregation.undeliverable_mwh(change_mw) for change_mw in plan.change_mw[..., fleet]]
@@ -52,6 +53,10 @@ def opening_record(planned: Planned) -> DayRecord:
     return {
         "start": day.timestamp(0),
         "dispatch": dispatch,
+        "initial_state": {
+            "on_h": units.initial_on_h.tolist(),
+            "power_mw": [None if np.isnan(mw) else mw for mw in units.initial_p_mw.tolist()],
+        },
         "heat_usd_per_mwh": planned.system.dearest_usd_per_mwh,
         "timings_s": dict(planned.timings_s),
         "warnings": warnings,
@@ -93,6 +98,7 @@ class DayRun:
             for records in inputs["records"].values():
                 tables.write(records)
             record["totals"], record["end"] = only(inputs, "totals"), day.timestamp(step + 1)
+            record["peaks"] = only(inputs, "peaks")
             record["timings_s"]["closed_loop"] = time.perf_counter() - started_s
             advance(1)
 
@@ -103,15 +109,20 @@ class DayRun:
 
     def _close(self, last: Inputs, weather_error_k: float) -> Midnight:
         """Keep what the next day, a resumed run and a validation need. ``day.json`` marks the day as finished."""
-        plan, day = self.planned.plan, self.case.days[self.index].day
-        closing, control = ([by_sender(last, key)[name] for name in self.case.fleets] for key in ("closing", "control"))
+        day = self.case.days[self.index].day
+        closing, control = (
+            [last[key][f"{sender}.{name}"] for name in self.case.fleets]
+            for sender, key in (("buildings", "closing"), ("aggregator", "control"))
+        )
         truth, estimate = (
             tuple(State(np.array(one["air_c"]), np.array(one["mass_c"])) for one in states)
             for states in (closing, control)
         )
-        power_mw = np.array(last["records"]["grid.main"]["generators"]["power_mw"])
-        on_h = self.midnight.on_h_after(plan, day.step_h)
-        midnight = Midnight(truth, estimate, on_h, power_mw, plan.online_share[-1], weather_error_k)
+        units = {key: np.array(values) for key, values in last["closing"]["grid.main"].items()}
+        on_h = on_h_after(self.planned.system.grid.generators.initial_on_h, units["on"], day.step_h)
+        midnight = Midnight(
+            truth, estimate, on_h, units["power_mw"], units["online_share"], weather_error_k, units["orders"]
+        )
         arrays: dict[str, Floats | Bools] = dict(midnight.arrays())
         for fleet, aggregation in enumerate(self.planned.aggregations.values()):
             arrays |= {f"{key}_{fleet}": np.array(control[fleet][key]) for key in ("planned_kw", "calls_mw")}

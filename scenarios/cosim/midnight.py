@@ -9,7 +9,6 @@ import numpy as np
 from hvactwin.core.arrays import Floats
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.grid import Generators
-from hvactwin.core.market import Plan
 from hvactwin.core.thermal import State
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.sims.models.homes import with_parameter_error
@@ -29,6 +28,13 @@ def starting_from(fleet: Fleet, state: State) -> Fleet:
     return replace(fleet, initial_air_c=state.air_c, initial_mass_c=state.mass_c)
 
 
+def on_h_after(on_h: Floats, on_by_step: Floats, step_h: float) -> Floats:
+    """Hours on, or negative hours off, after these steps."""
+    for on in on_by_step:
+        on_h = np.where(on, np.maximum(on_h, 0) + step_h, np.minimum(on_h, 0) - step_h)
+    return on_h
+
+
 @dataclass(frozen=True)
 class Midnight:
     """Fleets are in the scenario's order. The estimates are the aggregators'; the truth is the simulator's."""
@@ -39,6 +45,7 @@ class Midnight:
     power_mw: Floats
     online_share: Floats | None = None
     weather_error_k: float | None = None
+    orders: Floats | None = None  # ``Orders.run`` for the new day
 
     @classmethod
     def first(cls, case: Case) -> Self:
@@ -48,20 +55,14 @@ class Midnight:
     def units(self, generators: Generators) -> Generators:
         return replace(generators, initial_on_h=self.on_h, initial_p_mw=self.power_mw)
 
-    def on_h_after(self, plan: Plan, step_h: float) -> Floats:
-        on_h = self.on_h
-        for on in plan.on:
-            on_h = np.where(on, np.maximum(on_h, 0) + step_h, np.minimum(on_h, 0) - step_h)
-        return on_h
-
     def arrays(self) -> dict[str, Floats]:
-        assert self.online_share is not None
+        assert self.online_share is not None and self.orders is not None
         states = {
             f"{kind}_{fleet}": np.array(state)
             for kind in ("truth", "estimate")
             for fleet, state in enumerate(getattr(self, kind))
         }
-        units = {"on_h": self.on_h, "power_mw": self.power_mw, "online_share": self.online_share}
+        units = {"on_h": self.on_h, "power_mw": self.power_mw, "online_share": self.online_share, "orders": self.orders}
         return states | units | {"weather_error_k": np.array(self.weather_error_k)}
 
     @classmethod
@@ -70,4 +71,4 @@ class Midnight:
             tuple(State(*arrays[f"{kind}_{fleet}"]) for fleet in range(fleets)) for kind in ("truth", "estimate")
         )
         units = arrays["on_h"], arrays["power_mw"], arrays["online_share"]
-        return cls(truth, estimate, *units, float(arrays["weather_error_k"]))
+        return cls(truth, estimate, *units, float(arrays["weather_error_k"]), arrays.get("orders"))

@@ -4,11 +4,14 @@ import time
 from copy import deepcopy
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, safety_factor
 from hvactwin.controllers.aggregator.methods.price_response import bidder_for
 from hvactwin.controllers.aggregator.offer import Aggregation, AggregationSettings, aggregate
 from hvactwin.controllers.aggregator.real_time.controller import Aggregator, TrackingAggregator
 from hvactwin.controllers.operator.day_ahead.plan import DayAheadSettings, plan_day
+from hvactwin.controllers.operator.real_time.initial_state import settled
 from hvactwin.core import fallbacks
 from hvactwin.core.basis import Basis
 from hvactwin.core.errors import RunError
@@ -18,7 +21,9 @@ from hvactwin.core.offer import Offer
 from hvactwin.core.weather import between_hours
 from hvactwin.runtime.progress import SILENT, Progress
 from hvactwin.runtime.workers import Workers
-from hvactwin.scenarios.cosim.midnight import Midnight, starting_from
+from hvactwin.scenarios.cosim.midnight import Midnight, seed_for, starting_from
+from hvactwin.scenarios.cosim.rules import passes_orders_on, recommit_rule, rules_for
+from hvactwin.scenarios.inputs.background import background_for
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.plugins import load_plugin
 from hvactwin.scenarios.schema import AggregationKeys, DispatchKeys
@@ -54,19 +59,26 @@ def outlook_for(case: Case, index: int) -> Outlook:
 
 def system_for(case: Case, index: int, midnight: Midnight) -> System:
     inputs, scenario = case.days[index], case.scenario
+    background, wind_errors_mw = None, inputs.wind_errors_mw
+    if scenario.needs_background:
+        random = np.random.default_rng(seed_for(case, "the operator's scenarios", inputs.day.date.toordinal()))
+        background, wind_errors_mw = background_for(case, index, random)
     return System(
         Basis(inputs.day, scenario.aggregation.basis),
         replace(case.grid, generators=midnight.units(case.grid.generators)),
-        Tariff(**scenario.prices.model_dump()),
+        Tariff(**scenario.prices.model_dump(exclude={"fleets_paid_for"})),
         scenario.dispatch.fuel_segments,
         case.wind_bus,
         case.wind_capacity_mw,
         inputs.wind_forecast_mw,
-        inputs.wind_errors_mw,
+        wind_errors_mw,
         case.load_shares,
         inputs.load_forecast_mw,
         {name: case.fleet_bus[name] for name in case.fleets},
         midnight.online_share,
+        rules_for(scenario, inputs),
+        background,
+        midnight.orders,
     )
 
 
@@ -121,6 +133,8 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
     offers = [deepcopy(one.offer) for one in aggregators.values()] + [one.offer for one in aggregations.values()]
     aggregated_s = time.perf_counter()
 
+    if scenario.dispatch.initial_state == "settled" and not system.continues:
+        system = settled(system, offers, recommit_rule(scenario.dispatch))
     refinable = {i: bidder for i, one in enumerate(aggregations.values()) if (bidder := bidder_for(one, workers))}
     with progress.stage(f"{system.basis.day.date} committing units"):
         found = plan_day(system, offers, day_ahead_settings(scenario.dispatch), refinable, progress.note)
@@ -128,6 +142,14 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
 
     warnings = [f"Fleet {name}: {text}" for name, one in aggregations.items() for text in one.warnings]
     warnings += _plan_warnings(found, offers)
+    if system.rules.recommit and scenario.plugins.operator:
+        operator = load_plugin("operator", scenario.plugins.operator, case.folder)
+        if not passes_orders_on(operator):
+            system = replace(system, rules=replace(system.rules, recommit=None))
+            warnings.append(
+                f"The operator {scenario.plugins.operator} does not set gives_orders, so the units keep their "
+                "day-ahead commitment all day. See docs/extending.md."
+            )
     aggregators |= {name: TrackingAggregator(one) for name, one in aggregations.items()}
     offers = [one.offer for one in aggregations.values()] or offers
     return Planned(system, aggregators, aggregations, offers, found, warnings, timings_s)

@@ -12,6 +12,7 @@ from hvactwin.results.tables import Columns, rows
 from hvactwin.scenarios.cosim.midnight import Midnight, seed_for, starting_from, true_fleet
 from hvactwin.scenarios.cosim.planning import Planned
 from hvactwin.scenarios.cosim.world import Setups, Stage
+from hvactwin.scenarios.inputs.background import midnight_reading
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.plugins import load_plugin
 from hvactwin.sims.models.homes import FleetSetup
@@ -51,9 +52,17 @@ def stage_for(case: Case, index: int, midnight: Midnight, planned: Planned) -> S
     day, system, plan = inputs.day, planned.system, planned.plan
     weather = {"forecast_c": inputs.outdoor_forecast_c, "actual_c": actual_outdoor_c(case, index, midnight)}
     operator = load_plugin("operator", plugin, case.folder) if plugin else LookAheadOperator
+    at_midnight = midnight_reading(case, index) if system.rules.meters_at_start else None
     setups: Setups = {
         "weather": {"main": {"day": day, "ghi_w_per_m2": inputs.ghi_w_per_m2} | weather},
-        "power": {"main": {"day": day, "wind_mw": inputs.wind_actual_mw, "load_mw": inputs.load_actual_mw}},
+        "power": {
+            "main": {
+                "day": day,
+                "wind_mw": inputs.wind_actual_mw,
+                "load_mw": inputs.load_actual_mw,
+                "at_midnight": at_midnight,
+            }
+        },
         "buildings": {
             name: {
                 "day": day,

@@ -1,6 +1,7 @@
 """A scenario with all its files read, checked and put on the simulation's steps."""
 
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 from hvactwin.core.arrays import Floats, Ints
@@ -9,6 +10,15 @@ from hvactwin.core.fleet import Fleet
 from hvactwin.core.grid import Grid
 from hvactwin.core.weather import ErrorModel
 from hvactwin.scenarios.schema import Scenario
+
+
+@dataclass(frozen=True)
+class PowerDay:
+    """Steps by sites."""
+
+    day: Day
+    forecast_mw: Floats
+    actual_mw: Floats
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,7 @@ class DayInputs:
     wind_errors_mw: Floats  # earlier days by steps by farms: actual less forecast
     load_forecast_mw: Floats  # steps by zones
     load_actual_mw: Floats
+    reserve_mw: Floats  # the user's series: steps by (up, down)
 
 
 @dataclass(frozen=True)
@@ -42,3 +53,6 @@ class Case:
     days: tuple[DayInputs, ...]
     warnings: tuple[str, ...]
     input_hashes: dict[str, str]
+    # Every whole day that is known, by date: those before the run, its own, and the one after it.
+    wind_days: dict[date, PowerDay]
+    load_days: dict[date, PowerDay]

@@ -17,13 +17,15 @@ from hvactwin.core.weather import ErrorModel
 from hvactwin.readers.findings import Findings, suggestion
 from hvactwin.readers.grid.formats import read_grid
 from hvactwin.readers.grid.network import Network
+from hvactwin.readers.series.operating_reserve import read_operating_reserve
 from hvactwin.readers.series.resampling import Series, Window
 from hvactwin.readers.tabular.files import read_bytes
 from hvactwin.readers.weather.forecast_errors import read_error_history, whole_days_k
 from hvactwin.readers.weather.formats import WeatherFile, read_weather
 from hvactwin.scenarios import schema
 from hvactwin.scenarios.inputs import wind_and_load
-from hvactwin.scenarios.inputs.case import Case, DayInputs
+from hvactwin.scenarios.inputs.background import LOAD_SIGMA_SHARE, kept_days_of
+from hvactwin.scenarios.inputs.case import Case, DayInputs, PowerDay
 from hvactwin.scenarios.inputs.fleets import load_fleets
 from hvactwin.scenarios.inputs.settings import (
     BUNDLED,
@@ -32,7 +34,7 @@ from hvactwin.scenarios.inputs.settings import (
     scenario_file,
     validate,
 )
-from hvactwin.scenarios.inputs.wind_and_load import Power, PowerDay, bus_position
+from hvactwin.scenarios.inputs.wind_and_load import Power, bus_position
 
 # Past this many times the grid's capacity, a series is in another unit or of another system.
 IMPLAUSIBLE_RATIO = 20
@@ -45,7 +47,6 @@ class LoadedCase(Case):
 
     weather_layout: str
     weather_history: Series | None
-    wind_history: tuple[PowerDay, ...]
     load_zones: dict[str, list[int]]
 
 
@@ -83,7 +84,11 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
     window = Window(days, scenario.weather.timezone, scenario.weather.start)
     weather = attempt(read_weather, scenario.weather.file, window, findings)
     wind = attempt(_load_wind, scenario, days, findings)
-    load = attempt(wind_and_load.load_power, "load", scenario.load, days, 0, findings)
+    load_history_days = kept_days_of(scenario) * scenario.needs_background
+    load = attempt(
+        wind_and_load.load_power, "load", scenario.load, days, load_history_days, findings, scenario.needs_background
+    )
+    reserve_mw = attempt(_load_reserve, scenario.operating_reserve, days, findings)
     if network is None:
         raise findings.error()
     grid = network.grid
@@ -102,7 +107,9 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
     _check_sizes(scenario, network, load, wind, findings)
     if findings.problems:
         raise findings.error()
-    assert weather and wind and error_model and fleets is not None and load_shares is not None
+    assert weather and wind and error_model and fleets is not None and load_shares is not None and reserve_mw
+    if scenario.needs_background:
+        _warn_of_background(wind.power, load, findings)
     _warn_of_fleets(scenario, list(fleets.values()), weather, network, findings)
     inputs = (
         DayInputs(
@@ -113,8 +120,11 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
             errors_mw,
             load_day.forecast_mw,
             load_day.actual_mw,
+            day_reserve_mw,
         )
-        for day, wind_day, errors_mw, load_day in zip(days, wind.power.days, wind.errors_mw, load.days, strict=True)
+        for day, wind_day, errors_mw, load_day, day_reserve_mw in zip(
+            days, wind.power.days, wind.errors_mw, load.days, reserve_mw, strict=True
+        )
     )
     return LoadedCase(
         scenario=scenario,
@@ -131,7 +141,8 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
         input_hashes={_short_name(name, folder): digest for name, digest in findings.hashes.items()},
         weather_layout=weather.layout,
         weather_history=error_model[1],
-        wind_history=tuple(wind.power.history),
+        wind_days=wind.power.by_date(),
+        load_days=load.by_date(),
         load_zones=zones,
     )
 
@@ -175,13 +186,34 @@ def _load_error_model(
     return ErrorModel.fitted(days_k), history
 
 
+def _load_reserve(keys: schema.OperatingReserveKeys, days: Sequence[Day], findings: Findings) -> list[Floats]:
+    if keys.file is None:
+        return [np.zeros((day.steps, 2)) for day in days]
+    return read_operating_reserve(keys.file, Window(days), findings)
+
+
+def _warn_of_background(wind: Power, load: Power, findings: Findings) -> None:
+    if len(load.history) < wind_and_load.FEWEST_HISTORY_DAYS:
+        findings.warnings.append(
+            f"load.file: holds {len(load.history)} whole earlier day(s). Until its history has "
+            f"{wind_and_load.FEWEST_HISTORY_DAYS}, the operator takes its errors to be Gaussian, "
+            f"{LOAD_SIGMA_SHARE:.0%} of the load. Add earlier days to use its own."
+        )
+    if ending := [
+        f"{name}.file" for name, power in (("wind", wind), ("load", load)) if power.names and not power.after
+    ]:
+        findings.warnings.append(
+            f"{' and '.join(ending)}: the day after the run is missing, so the operator looks past the last midnight "
+            "with a stand-in. Add that day."
+        )
+
+
 def _load_wind(scenario: schema.Scenario, days: Sequence[Day], findings: Findings) -> _Wind:
     if scenario.wind is None:
         still = [PowerDay(day, np.zeros((day.steps, 0)), np.zeros((day.steps, 0))) for day in days]
-        return _Wind(Power([], still, []), np.zeros(0), [np.zeros((1, day.steps, 0)) for day in days])
-    wanted = scenario.dispatch.scenarios
-    kept_days = max(wind_and_load.HISTORY_DAYS, wanted)
-    power = wind_and_load.load_power("wind", scenario.wind, days, kept_days, findings)
+        return _Wind(Power([], still, [], []), np.zeros(0), [np.zeros((1, day.steps, 0)) for day in days])
+    wanted, kept_days = scenario.dispatch.scenarios, kept_days_of(scenario)
+    power = wind_and_load.load_power("wind", scenario.wind, days, kept_days, findings, scenario.needs_background)
     capacity_mw = wind_and_load.wind_capacity_mw(scenario.wind, power, findings)
     errors_mw = wind_and_load.wind_errors_mw(power, capacity_mw, kept_days, scenario.seed, findings)
     if len(errors_mw[0]) < wanted:

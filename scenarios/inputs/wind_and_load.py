@@ -1,10 +1,10 @@
 """A scenario's wind and load: on the steps, at their buses, with the wind's past errors."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from hvactwin.readers.findings import Findings, listing
 from hvactwin.readers.grid.network import Network, shares
 from hvactwin.readers.series.power import Kind, Site, read_power
 from hvactwin.readers.series.resampling import Window
+from hvactwin.scenarios.inputs.case import PowerDay
 from hvactwin.scenarios.schema import LoadKeys, PowerKeys, WindKeys
 
 HISTORY_DAYS = 30
@@ -30,22 +31,19 @@ MODEL_COMMON_VARIANCE = 0.5
 
 
 @dataclass(frozen=True)
-class PowerDay:
-    """Steps by sites."""
-
-    day: Day
-    forecast_mw: Floats
-    actual_mw: Floats
-
-
-@dataclass(frozen=True)
 class Power:
     names: list[str]
     days: list[PowerDay]
     history: list[PowerDay]  # whole days before the first, oldest first
+    after: list[PowerDay]  # the day after the last, if it is wanted and known
+
+    def by_date(self) -> dict[date, PowerDay]:
+        return {one.day.date: one for one in (*self.history, *self.days, *self.after)}
 
 
-def load_power(kind: Kind, source: PowerKeys, days: Sequence[Day], history_days: int, findings: Findings) -> Power:
+def load_power(
+    kind: Kind, source: PowerKeys, days: Sequence[Day], history_days: int, findings: Findings, day_after: bool = False
+) -> Power:
     """Every curve stays apart here; ``wind_buses`` and ``place_load`` put them on the grid."""
     placed = list(
         source.buses if isinstance(source, WindKeys) else source.zones if isinstance(source, LoadKeys) else ()
@@ -68,22 +66,24 @@ def load_power(kind: Kind, source: PowerKeys, days: Sequence[Day], history_days:
         forecasts, actuals = zip(*(site.on(window.edges_s(day)) for site in curves), strict=True)
         return PowerDay(day, scale * np.column_stack(forecasts), scale * np.column_stack(actuals))
 
-    earlier = _whole_earlier_days(curves, window, history_days)
-    return Power(names, [on_steps(day) for day in days], [on_steps(day) for day in earlier])
+    earlier = _whole_days(curves, window, range(-1, -LOOK_BACK_DAYS, -1), history_days)[::-1]
+    after = _whole_days(curves, window, [len(days)] * day_after, 1)
+    return Power(names, *([on_steps(day) for day in chosen] for chosen in (days, earlier, after)))
 
 
-def _whole_earlier_days(sites: list[Site], window: Window, most: int) -> list[Day]:
+def _whole_days(sites: list[Site], window: Window, offsets: Iterable[int], most: int) -> list[Day]:
+    """Those that the files cover, of the days so many after the first."""
     first = window.days[0]
-    earlier: list[Day] = []
-    for back in range(1, LOOK_BACK_DAYS):
-        if len(earlier) == most:
+    found: list[Day] = []
+    for later in offsets:
+        if len(found) == most:
             break
         # A day that the steps do not fill is passed over.
         with suppress(InputError):
-            day = Day(first.date - timedelta(days=back), first.timezone, first.step_minutes, first.step_minutes)
+            day = Day(first.date + timedelta(days=later), first.timezone, first.step_minutes, first.step_minutes)
             if all(site.covers(window.edges_s(day)) for site in sites):
-                earlier.append(day)
-    return earlier[::-1]
+                found.append(day)
+    return found
 
 
 def bus_position(grid: Grid, bus: int, place: str) -> int:
@@ -137,7 +137,7 @@ def wind_errors_mw(wind: Power, capacity_mw: Floats, kept_days: int, seed: int, 
     known = [*wind.history, *wind.days]
     # One stack for each length of day, of which every day takes a view.
     stacks = {
-        steps: np.array([_resampled(past.actual_mw - past.forecast_mw, steps) for past in known])
+        steps: np.array([resampled(past.actual_mw - past.forecast_mw, steps) for past in known])
         for steps in {today.day.steps for today in wind.days}
     }
     if len(wind.history) < FEWEST_HISTORY_DAYS:
@@ -155,7 +155,7 @@ def wind_errors_mw(wind: Power, capacity_mw: Floats, kept_days: int, seed: int, 
     ]
 
 
-def _resampled(values: Floats, steps: int) -> Floats:
+def resampled(values: Floats, steps: int) -> Floats:
     """A day stretched or squeezed to another's length."""
     return values[np.arange(steps) * len(values) // steps]
 
@@ -189,11 +189,11 @@ def place_load(
         f"{source.file}: {listing(load.names)} were added up and spread over the whole grid. "
         "Place them with load.zones, or choose among them with load.columns."
     )
-    totals = [
-        PowerDay(day.day, day.forecast_mw.sum(axis=1, keepdims=True), day.actual_mw.sum(axis=1, keepdims=True))
-        for day in load.days
-    ]
-    return Power([""], totals, []), {}
+
+    def added_up(day: PowerDay) -> PowerDay:
+        return PowerDay(day.day, day.forecast_mw.sum(axis=1, keepdims=True), day.actual_mw.sum(axis=1, keepdims=True))
+
+    return Power([""], *(list(map(added_up, days)) for days in (load.days, load.history, load.after))), {}
 
 
 def zone_shares(zones: dict[str, list[int]], grid: Grid) -> Floats:

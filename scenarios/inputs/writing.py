@@ -23,10 +23,9 @@ from hvactwin.readers import fleet as fleet_file
 from hvactwin.readers.findings import listing
 from hvactwin.readers.grid.generators import DEFAULTS, points_text
 from hvactwin.readers.tabular.times import local_text
-from hvactwin.scenarios.inputs.case import Case, DayInputs
+from hvactwin.scenarios.inputs.case import Case, DayInputs, PowerDay
 from hvactwin.scenarios.inputs.loading import LoadedCase, load_case
 from hvactwin.scenarios.inputs.settings import BUNDLED, scenario_file
-from hvactwin.scenarios.inputs.wind_and_load import PowerDay
 
 WRITTEN = tuple(dict.fromkeys(name.partition("/")[0] for name in (*files.input_files(), files.DATA_NOTICE)))
 
@@ -46,10 +45,12 @@ def write_case(case: Case, folder: str | Path) -> None:
             stamps = (local_text(seconds, ZoneInfo("UTC"), "seconds") for seconds in history.seconds)
             _write_csv(folder / files.WEATHER_ERRORS, {"time": stamps, "error_k": history.values})
         if len(case.wind_bus):
-            wind = [PowerDay(day.day, day.wind_forecast_mw, day.wind_actual_mw) for day in case.days]
-            _write_power([*case.wind_history, *wind], "farm", folder / files.WIND)
-        load = [PowerDay(day.day, day.load_forecast_mw, day.load_actual_mw) for day in case.days]
-        _write_power(load, "zone", folder / files.LOAD)
+            _write_power(list(case.wind_days.values()), "farm", folder / files.WIND)
+        _write_power(list(case.load_days.values()), "zone", folder / files.LOAD)
+        if case.scenario.operating_reserve.file:
+            stamps = (inputs.day.timestamp(step) for inputs in case.days for step in range(inputs.day.steps))
+            up_mw, down_mw = np.vstack([inputs.reserve_mw for inputs in case.days]).T
+            _write_csv(folder / files.OPERATING_RESERVE, {"time": stamps, "up_mw": up_mw, "down_mw": down_mw})
         (folder / files.SCENARIO).write_text(tomli_w.dumps(_resolved_settings(case)), encoding="utf-8")
 
 
@@ -97,6 +98,8 @@ def _resolved_settings(case: LoadedCase) -> dict[str, Any]:
     settings["weather"] = {"file": files.WEATHER, **weather}
     if case.weather_history:
         settings["weather"]["errors"] = files.WEATHER_ERRORS
+    if case.scenario.operating_reserve.file:
+        settings["operating_reserve"]["file"] = files.OPERATING_RESERVE
     settings["grid"] = {"case": files.GRID}
     buses, capacity_mw = [case.grid.buses[bus] for bus in case.wind_bus], case.wind_capacity_mw.tolist()
     if len(buses) == 1:

@@ -2,102 +2,167 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hvactwin.core.accounts import Outcome, Settled
-from hvactwin.core.arrays import Bools, Floats
-from hvactwin.core.comfort import delivered_mw
+from hvactwin.core.accounts import Outcome, Settled, delivered_mw
+from hvactwin.core.arrays import Floats
 from hvactwin.core.market import PLANNED_COSTS, Conditions, Plan, System, Tariff
 from hvactwin.core.messages import Dispatch, Reading
-from hvactwin.results.tables import COLUMNS
+from hvactwin.results.tables import RESERVE_KINDS
+from hvactwin.sims.models.units import RunningUnits
 
-_BUS_COLUMNS = COLUMNS["buses"][2:]
+_BUS_COLUMNS = ("load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw")
+# A call this small cannot be told from none.
+_METER_MW = 0.01
 
 
 class Ledger:
-    """One day. ``totals`` holds its sums so far, under the dotted keys of ``summary.json``."""
+    """One day. ``totals`` holds its sums so far, under dotted keys, and ``peaks`` its maxima."""
 
     def __init__(self, system: System, plan: Plan, components: Sequence[Settled]) -> None:
         self._system, self._plan, self._components = system, plan, components
+        self.units = RunningUnits(system, plan)
         self.totals = defaultdict(float, {f"cost_usd.{part}": 0.0 for part in PLANNED_COSTS})
+        self.peaks = {"demand_mw": -np.inf, "loading_pct": 0.0}
 
     def settle(
-        self, step: int, reading: Reading, dispatch: Dispatch, fleets: Mapping[str, Floats]
+        self, step: int, reading: Reading, meters: Reading, dispatch: Dispatch, fleets: Mapping[str, Floats]
     ) -> dict[str, dict[str, Any]]:
-        """Book a step, and return its columns of each table. ``fleets`` has what they drew and were called for."""
-        system, plan, grid = self._system, self._plan, self._system.grid
+        """Book a step, and return its columns of each table.
+
+        ``reading`` is what happened, and ``meters`` what the operator knew. ``fleets`` has what they reported, were
+        called for and drew.
+        """
+        system, plan, grid, units = self._system, self._plan, self._system.grid, self.units
+        fleets = _with_reserve_columns(fleets, plan, step, dispatch)
         conditions = Conditions(reading.wind_mw, system.bus_load_mw(reading.load_mw), fleets["power_mw"])
-        buses, injection_mw, listed = self._settle_components(
-            Outcome(step, plan, conditions, dispatch, fleets["called_mw"])
+        units.take_orders(step, dispatch)
+        outcome = self._carried_out(
+            Outcome(step, plan, conditions, dispatch, units.online_share, units.switched, fleets), meters
+        )
+        buses, injection_mw = self._settle_components(outcome)
+        required_mw, short_mw = (
+            dispatch.other_mw.get(f"reserve_{key}_mw", np.zeros(len(RESERVE_KINDS))) for key in ("required", "short")
         )
         whole = {column: float(values.sum()) for column, values in buses.items()} | {
-            "thermal_mw": float(dispatch.power_mw.sum()),
+            "thermal_mw": float(units.output_mw.sum()),
             "imbalance_mw": float(injection_mw.sum()),
             "load_forecast_mw": float(system.load_forecast_mw[step].sum()),
             "wind_forecast_mw": float(system.wind_forecast_mw[step].sum()),
             "hvac_baseline_mw": float(fleets["baseline_mw"].sum()),
         }
-        fleets = {
-            **fleets,
-            "delivered_mw": fleets["power_mw"] - fleets["baseline_mw"],
-            "raise_capacity_mw": plan.raise_capacity_mw[step],
-            "lower_capacity_mw": plan.lower_capacity_mw[step],
-        }
-        self._settle_system(step, dispatch, whole, fleets)
-        units = {"on": plan.on, "online_share": plan.online_share, "scheduled_mw": plan.scheduled_mw}
+        for i, kind in enumerate(RESERVE_KINDS):
+            whole[f"reserve_{kind}_required_mw"] = float(required_mw[i])
+            whole[f"reserve_{kind}_short_mw"] = float(short_mw[i])
         flow_mw = grid.flows_mw(injection_mw)
+        loading_pct = 100 * np.abs(flow_mw) / grid.branches.limit_mw
+        self._settle_system(dispatch, whole, fleets, float(loading_pct.max(initial=0)))
+        prices = np.full(len(grid.buses), np.nan) if dispatch.price_usd_per_mwh is None else dispatch.price_usd_per_mwh
         return {
             "system": {column: [value] for column, value in whole.items()},
-            "generators": {"generator": grid.generators.name, "power_mw": dispatch.power_mw}
-            | {column: values[step] for column, values in units.items()},
-            "buses": {"bus": np.array(grid.buses)[listed]} | {column: mw[listed] for column, mw in buses.items()},
-            "lines": {
-                "line": grid.branches.name,
-                "flow_mw": flow_mw,
-                "loading_pct": 100 * np.abs(flow_mw) / grid.branches.limit_mw,
-            },
+            "generators": self._unit_columns(step, dispatch),
+            "buses": {"bus": grid.buses, "price_usd_per_mwh": prices} | buses,
+            "lines": {"line": grid.branches.name, "flow_mw": flow_mw, "loading_pct": loading_pct},
             "fleets": {"fleet": tuple(system.fleet_bus), **fleets},
         }
 
-    def _settle_components(self, outcome: Outcome) -> tuple[dict[str, Floats], Floats, Bools]:
-        """Book their costs. Returns, by bus, the table's columns, the injection, and whether it gets a row."""
+    def _carried_out(self, ordered: Outcome, meters: Reading) -> Outcome:
+        """From the dispatch to what the units, the farms and the loads really did."""
+        dispatch, (wind_mw, load_mw, _) = ordered.dispatch, ordered.conditions
+        if not self._system.rules.meters_at_start:
+            self.units.hold(dispatch)
+            return ordered
+        # A curtailed farm is held at its metered wind less the cut, whatever blows.
+        cap_mw = np.where(dispatch.curtailed_mw > 1e-6, meters.wind_mw - dispatch.curtailed_mw, np.inf)
+        dispatch = replace(
+            dispatch,
+            curtailed_mw=np.maximum(wind_mw - np.maximum(cap_mw, 0), 0),
+            shed_mw=np.minimum(dispatch.shed_mw, np.maximum(load_mw, 0)),
+        )
+        surplus_mw = sum(one.settle(replace(ordered, dispatch=dispatch)).injection_mw.sum() for one in self._components)
+        return replace(ordered, dispatch=self.units.regulate(ordered.step, dispatch, wind_mw, surplus_mw))
+
+    def _unit_columns(self, step: int, dispatch: Dispatch) -> dict[str, Any]:
+        units, none = self.units, np.zeros(len(self.units.on))
+        return {
+            "generator": self._system.grid.generators.name,
+            "on": units.on,
+            "online_share": units.online_share,
+            "scheduled_mw": self._plan.scheduled_mw[step],
+            "power_mw": units.output_mw,
+            "planned_online_share": self._plan.online_share[step],
+            "set_point_mw": units.set_point_mw,
+            "reserve_up_mw": dispatch.other_mw.get("units_up_mw", none),
+            "reserve_down_mw": dispatch.other_mw.get("units_down_mw", none),
+            "next_start_h": units.orders.next_start_h(step),
+        }
+
+    def _settle_components(self, outcome: Outcome) -> tuple[dict[str, Floats], Floats]:
+        """Book their costs. Returns, by bus, the table's columns and the injection."""
         grid = self._system.grid
         buses: dict[str, Floats] = {column: np.zeros(len(grid.buses)) for column in _BUS_COLUMNS}
-        injection_mw, listed = np.zeros(len(grid.buses)), np.zeros(len(grid.buses), dtype=bool)
+        injection_mw = np.zeros(len(grid.buses))
         for component in self._components:
             account, placement = component.settle(outcome), grid.placement(component.bus)
             injection_mw += placement @ account.injection_mw
             for column, values_mw in account.bus_columns_mw.items():
                 buses[column] += placement @ values_mw
-                listed[component.bus] = True
             for part, usd in account.usd.items():
                 self.totals[f"cost_usd.{part}"] += usd
-        return buses, injection_mw, listed
+        return buses, injection_mw
 
     def _settle_system(
-        self, step: int, dispatch: Dispatch, whole: Mapping[str, float], fleets: Mapping[str, Floats]
+        self, dispatch: Dispatch, whole: Mapping[str, float], fleets: Mapping[str, Floats], loading_pct: float
     ) -> None:
         """Book the imbalance, which is no one component's, and the indicators."""
-        system, tariff = self._system, self._system.tariff
+        system, tariff, units = self._system, self._system.tariff, self.units
         deficit_mw, surplus_mw = max(-whole["imbalance_mw"], 0), max(whole["imbalance_mw"], 0)
         wind_used_mw = whole["wind_mw"] - whole["curtailed_mw"]
         per_hour = {
             "cost_usd.shedding": tariff.shedding_usd_per_mwh * deficit_mw,
             "cost_usd.imbalance": _imbalance_usd_per_h(tariff, deficit_mw, surplus_mw, wind_used_mw),
-            "fuel_burnt_usd": system.fuel_usd_per_h(dispatch.power_mw, self._plan.online_share[step]).sum(),
+            "fuel_burnt_usd": system.fuel_usd_per_h(units.output_mw, units.online_share).sum(),
             "reserve.sold_mwh": (fleets["raise_capacity_mw"] + fleets["lower_capacity_mw"]).sum(),
+            "reserve.available_mwh": (fleets["raise_available_mw"] + fleets["lower_available_mw"]).sum(),
             "reserve.called_mwh": np.abs(fleets["called_mw"]).sum(),
             "reserve.delivered_mwh": delivered_mw(fleets["called_mw"], fleets["delivered_mw"]).sum(),
+            "reserve.missed_mwh": np.abs(fleets["delivered_mw"] - fleets["called_mw"]).sum(),
             "energy_mwh.imbalance": abs(whole["imbalance_mw"]),
             "energy_mwh.shed": whole["shed_mw"] + deficit_mw,
             "energy_mwh.deficit": deficit_mw,
-        } | {f"energy_mwh.{name}": whole[f"{name}_mw"] for name in ("load", "hvac", "wind", "curtailed")}
+        }
+        per_hour |= {f"energy_mwh.{name}": whole[f"{name}_mw"] for name in ("load", "hvac", "wind", "curtailed")}
+        for name in (f"{kind}_{figure}" for kind in RESERVE_KINDS for figure in ("required", "short")):
+            per_hour[f"operating_reserve_mwh.{name}"] = whole[f"reserve_{name}_mw"]
+        if not np.isnan(rates := system.grid.generators.co2_t_per_mwh).all():
+            per_hour["co2_t"] = np.nansum(rates * units.output_mw)
         for key, value in per_hour.items():
             self.totals[key] += float(value) * system.basis.day.step_h
         self.totals["relaxed_steps"] += bool(dispatch.relaxed)
+        self.totals["recommitments"] += dispatch.orders is not None
         self.totals["steps"] += 1
+        self.peaks["demand_mw"] = max(self.peaks["demand_mw"], whole["load_mw"] + whole["hvac_mw"])
+        self.peaks["loading_pct"] = max(self.peaks["loading_pct"], loading_pct)
+
+
+def _with_reserve_columns(fleets: Mapping[str, Floats], plan: Plan, step: int, dispatch: Dispatch) -> dict[str, Floats]:
+    """Capacity is available as far as the fleet said that it could move, and, if it was called, as far as it did."""
+    columns = {**fleets, "delivered_mw": fleets["power_mw"] - fleets["baseline_mw"]}
+    for name, sign, sold_mw, reported_mw in (
+        ("raise", 1, plan.raise_capacity_mw[step], fleets["most_mw"]),
+        ("lower", -1, plan.lower_capacity_mw[step], -fleets["least_mw"]),
+    ):
+        called_mw, moved_mw = np.maximum(sign * fleets["called_mw"], 0), np.maximum(sign * columns["delivered_mw"], 0)
+        # The rest of the capacity is believed in proportion to how much of the call came.
+        met = np.minimum((moved_mw + _METER_MW) / (called_mw + _METER_MW), 1)
+        columns[f"{name}_capacity_mw"] = sold_mw
+        columns[f"{name}_available_mw"] = met * np.clip(reported_mw, 0, sold_mw)
+    for direction in ("up", "down"):
+        columns[f"reserve_{direction}_mw"] = dispatch.other_mw.get(f"fleets_{direction}_mw", np.zeros(len(sold_mw)))
+    return columns
 
 
 def _imbalance_usd_per_h(tariff: Tariff, deficit_mw: float, surplus_mw: float, wind_used_mw: float) -> float:

@@ -7,8 +7,9 @@ from builders import certain_outlook, random_fleet
 from etp import integrate
 from scipy.interpolate import BSpline
 
+from hvactwin.core.accounts import delivered_mw
 from hvactwin.core.basis import Basis
-from hvactwin.core.comfort import ComfortMeter, delivered_mw
+from hvactwin.core.comfort import ComfortMeter
 from hvactwin.core.day import Day
 from hvactwin.core.thermal import ThermalModel, simulate
 from hvactwin.core.weather import ErrorModel

@@ -6,10 +6,11 @@ import mosaik
 import mosaik_api_v3
 import numpy as np
 import pytest
-from builders import QUICK, assert_same_tables
+from builders import OPERATED, QUICK, assert_same_tables
 from needs import ROOT
 
 import hvactwin
+from hvactwin.scenarios.cosim import world as world_module
 
 EXAMPLES = ROOT / "examples"
 
@@ -108,6 +109,20 @@ def test_our_simulators_work_in_a_users_own_world(ours, separate):
         world.connect(entities["grid"]["main"], world.start("Meter").Meter(), ("hvac_mw", "mw"))
         world.run(stage.until, print_progress=False)
     np.testing.assert_allclose(Meter.readings, ours.system.hvac_mw, atol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_a_world_with_only_the_wires_of_version_0_1_0_still_runs(monkeypatch):
+    newer = ("meters", "output", "peaks")
+    wires = [wire for wire in world_module._WIRES if wire[2] not in newer]
+    monkeypatch.setattr(world_module, "_WIRES", [*wires, ("power", "operator", "reading", False)])
+    stage = hvactwin.prepare("houses", OPERATED)
+    config = stage.sim_config() | {"Meter": {"python": "test_extending:Meter"}}
+    with mosaik.World(config, {"addr": ("127.0.0.1", 0)}, skip_greetings=True, configure_logging=False) as world:
+        world.connect(stage.populate(world)["grid"]["main"], world.start("Meter").Meter(), ("imbalance_mw", "mw"))
+        world.run(stage.until, print_progress=False)
+    assert len(Meter.readings) == 96 and np.abs(Meter.readings).max() < 0.5
 
 
 def test_a_scenario_feeds_another_simulator(ours, tmp_path):

@@ -1,7 +1,10 @@
 """The deterministic unit commitment, stated in PyPSA."""
 
+import pandas as pd
 
-def pypsa_objective_usd(system):
+
+def pypsa_objective_usd(system, reserve=None):
+    """``reserve`` is MW up, MW down, hours to respond, and USD/MWh of a shortfall."""
     import pypsa
 
     grid, units, tariff = system.grid, system.grid.generators, system.tariff
@@ -11,8 +14,8 @@ def pypsa_objective_usd(system):
     for i, name in enumerate(grid.branches.name):
         ends = {"bus0": str(grid.branches.from_bus[i]), "bus1": str(grid.branches.to_bus[i])}
         network.add("Line", name, x=grid.branches.x_pu[i], s_nom=grid.branches.limit_mw[i], **ends)
-    # With one scenario, slack is paid for twice: once in the schedule and once when it happens.
-    slack_usd = 1.3 * units.cost_linear_usd_per_mwh.max()
+    # With one scenario the paper's slack is paid for twice: once in the schedule and once when it happens.
+    slack_usd = 0 if system.rules.production_costs else 1.3 * units.cost_linear_usd_per_mwh.max()
     for bus in system.load_bus:
         share_mw = system.load_shares[bus, 0] * load_mw
         network.add("Load", f"load {bus}", bus=str(bus), p_set=share_mw)
@@ -32,6 +35,33 @@ def pypsa_objective_usd(system):
             up_time_before=int(units.initial_on_h[i]), ramp_limit_up=ramp, ramp_limit_down=ramp,
             ramp_limit_start_up=max(ramp, least), ramp_limit_shut_down=max(ramp, least),
         )  # fmt: skip
-    network.optimize(solver_name="highs", solver_options={"mip_rel_gap": 0, "threads": 1, "output_flag": False})
+    network.optimize.create_model()
+    if reserve:
+        _add_reserve(network, units, wind_mw, *reserve)
+    network.optimize.solve_model(
+        solver_name="highs", solver_options={"mip_rel_gap": 0, "threads": 1, "output_flag": False}
+    )
     assert network.generators_t.status.round().nunique().max() == 2
     return network.objective + waste_usd * wind_mw.sum()
+
+
+def _add_reserve(network, units, wind_mw, up_mw, down_mw, hours, short_usd):
+    model, snapshots = network.model, [network.snapshots]
+
+    def of(variable, name):
+        (dimension,) = set(model[variable].dims) - {"snapshot"}
+        return model[variable].sel({dimension: name}, drop=True)
+
+    short_up, short_down = (model.add_variables(0, coords=snapshots, name=f"short {side}") for side in ("up", "down"))
+    held_up, held_down = short_up - of("Generator-p", "wind"), short_down + of("Generator-p", "wind")
+    for i, name in enumerate(units.name):
+        reach_mw, power, on = units.ramp_mw_per_h[i] * hours, of("Generator-p", name), of("Generator-status", name)
+        up, down = (
+            model.add_variables(0, reach_mw, coords=snapshots, name=f"{name} {side}") for side in ("up", "down")
+        )
+        model.add_constraints(power + up - units.p_max_mw[i] * on <= 0)
+        model.add_constraints(power - down - units.p_min_mw[i] * on >= 0)
+        held_up, held_down = held_up + up, held_down + down
+    model.add_constraints(held_up >= pd.Series(up_mw - wind_mw, network.snapshots))
+    model.add_constraints(held_down >= down_mw)
+    model.objective = model.objective.expression + short_usd * (short_up + short_down).sum()

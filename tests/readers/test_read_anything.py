@@ -162,7 +162,7 @@ import resource, sys, time
 import openpyxl, pandas  # the cap is for data, not for libraries that load on first use
 from hvactwin.core.errors import InputError
 from hvactwin.scenarios.inputs.loading import load_case
-from hvactwin.scenarios.inputs.loading import parse_overrides
+from hvactwin.scenarios.inputs.settings import parse_overrides
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 200 * 2**20,) * 2)
 for assignment in sys.argv[1:]:

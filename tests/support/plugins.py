@@ -6,7 +6,7 @@ from dataclasses import is_dataclass, replace
 
 import numpy as np
 
-from hvactwin.extend import Dispatch, EtpBuildings, LookAheadOperator, Offer, Report, State, thermostat_kw
+from hvactwin.extend import Dispatch, EtpBuildings, LookAheadOperator, Offer, Reading, Report, State, thermostat_kw
 
 
 class Idle:
@@ -136,3 +136,29 @@ class HidesItsCurtailment(LookAheadOperator):
 class FlatOut(Idle):
     def command(self, step, call):
         return np.full(self.size, 1e3)
+
+
+class RebuildsItsDispatch(LookAheadOperator):
+    """As one written for version 0.1.0 would: it passes on only the fields that it knows."""
+
+    def dispatch(self, step, reading, reports):
+        dispatch, calls = super().dispatch(step, Reading(reading.wind_mw, reading.load_mw), reports)
+        return Dispatch(dispatch.power_mw, dispatch.curtailed_mw, dispatch.shed_mw), calls
+
+
+class FailsWithoutReserve(LookAheadOperator):
+    def __init__(self, system, offers, plan):
+        if not offers[0].most_mw.any() and not os.path.exists("mended"):  # noqa: PTH110
+            raise ZeroDivisionError("on purpose")
+        super().__init__(system, offers, plan)
+
+
+class Boasts(Idle):
+    """Sells 8 MW either way, reports half of that, and never moves."""
+
+    def __init__(self, fleet, outlook):
+        super().__init__(fleet, outlook)
+        self.offer = Offer.box(outlook.basis, self.offer.baseline_mw, -8, 8)
+
+    def report(self, step, measured):
+        return Report(self.offer.baseline_mw[step], -4, 4)

@@ -1,10 +1,10 @@
 """The kinds of asset in the power system, a file each. ``base.py`` says how to add one."""
 
 from hvactwin.controllers.operator.components.base import Component
-from hvactwin.controllers.operator.components.fleet import HvacFleet
+from hvactwin.controllers.operator.components.fleet.hvac_fleet import HvacFleet
 from hvactwin.controllers.operator.components.load import Loads
 from hvactwin.controllers.operator.components.renewable import WindFarms
-from hvactwin.controllers.operator.components.thermal import ThermalUnits
+from hvactwin.controllers.operator.components.thermal.units import ThermalUnits
 from hvactwin.core.market import System
 
 KINDS: list[type[Component]] = [ThermalUnits, WindFarms, Loads, HvacFleet]

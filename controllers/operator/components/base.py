@@ -10,7 +10,7 @@ balance, the line limits and the solver's cuts then take it in.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from cvxpy import Constraint, Expression, Variable
@@ -35,11 +35,13 @@ class Adjustment:
     usd_per_mwh: float | Floats
     cost: str  # the part of the cost that it is booked under
     in_schedule: bool = False  # the schedule may use it too, as slack; ``Plan`` then has a field of this name
+    as_reserve: bool = False  # it can be taken back at once, so it adds to upward reserve and uses up downward
 
 
 class Component:
     bus: Ints  # of each asset
     adjustments: tuple[Adjustment, ...]
+    firm = True  # its adjustments can be counted on when the forecast fails
 
     def __init__(self, system: System) -> None:
         self.system = system
@@ -55,6 +57,10 @@ class Component:
     def limits_mw(self, conditions: Conditions) -> Sequence[float | Floats]:
         """The most of each adjustment, in a shape that broadcasts to that of ``base_mw``."""
         raise NotImplementedError
+
+    def idle_reserve_mw(self, conditions: Conditions) -> Floats:
+        """The downward operating reserve that it gives before any adjustment, for each row."""
+        return np.zeros(len(conditions.load_mw))
 
     def day_ahead(self, cases: Cases) -> "DayAheadModel":
         return DayAheadModel(self, cases, self.limits_mw(cases.conditions))
@@ -74,7 +80,7 @@ class Component:
         usd, step_h = defaultdict[str, float](float), self.system.basis.day.step_h
         for adjustment, values_mw in zip(self.adjustments, moved_mw, strict=True):
             usd[adjustment.cost] += step_h * float(np.sum(adjustment.usd_per_mwh * values_mw))
-            if adjustment.in_schedule:
+            if adjustment.in_schedule and not self.system.rules.production_costs:
                 slack_mw = getattr(outcome.plan, adjustment.name)[outcome.step]
                 usd["schedule_slack"] += step_h * self.system.dearest_usd_per_mwh * slack_mw
         return dict(usd)
@@ -93,6 +99,18 @@ class Injection(NamedTuple):
     bus: Ints
 
 
+Quantity = TypeVar("Quantity")
+
+
+class HeldReserve(NamedTuple, Generic[Quantity]):
+    """Operating reserve by row and asset: as variables, or as an LP's columns."""
+
+    name: str  # in ``Dispatch.other_mw``, before ``_up_mw`` and ``_down_mw``
+    up_mw: Quantity
+    down_mw: Quantity
+    within_a_step: float  # the share of ``up_mw`` that regulation can use
+
+
 def up_to(most: Floats) -> Variable:
     return Variable(most.shape, bounds=[np.zeros(most.shape), most])
 
@@ -106,16 +124,17 @@ class DayAheadModel:
         self.families: dict[str, list[Constraint]] = {}
         self.costs_usd: list[tuple[str, Expression]] = []
         self.injections: list[Injection] = []
+        self.reserve: HeldReserve[Variable] | None = None  # its rows are the scenarios'
         self.adjusted_mw = [self._add(*pair) for pair in zip(component.adjustments, limits_mw, strict=True)]
 
     def _add(self, adjustment: Adjustment, most_mw: float | Floats) -> Variable:
         cases, bus, ones = self.cases, self.component.bus, np.ones(len(self.component.bus))
-        first = 0 if adjustment.in_schedule else cases.size
+        first = 0 if adjustment.in_schedule else cases.schedule_rows
         moved_mw = up_to(np.broadcast_to(most_mw, self.base_mw.shape)[first:])
         self.injections.append(Injection(cases.all_to_all[:, first:], moved_mw, adjustment.sign * ones, bus))
-        expected_mwh = cases.expected_h @ moved_mw[cases.size - first :]
+        expected_mwh = cases.expected_h @ moved_mw[cases.schedule_rows - first :]
         self.costs_usd.append((adjustment.cost, expected_mwh @ (adjustment.usd_per_mwh * ones)))
-        if adjustment.in_schedule:
+        if adjustment.in_schedule and cases.schedule_rows:
             slack_mwh = cases.system.basis.weights_h @ moved_mw[: cases.size] @ ones
             self.costs_usd.append(("schedule_slack", cases.system.dearest_usd_per_mwh * slack_mwh))
         return moved_mw
@@ -123,7 +142,7 @@ class DayAheadModel:
     def scheduled_slack_mw(self) -> dict[str, Floats]:
         """After the solve: by adjustment, its total in each step of the schedule."""
         return {
-            adjustment.name: self.cases.system.basis.step_means @ value_of(moved_mw)[: self.cases.size].sum(axis=1)
+            adjustment.name: self.cases.system.basis.step_means @ self.cases.planned(value_of(moved_mw)).sum(axis=1)
             for adjustment, moved_mw in zip(self.component.adjustments, self.adjusted_mw, strict=True)
             if adjustment.in_schedule
         }
@@ -134,8 +153,16 @@ def value_of(expression: Expression) -> Floats:
     return np.asarray(expression.value)
 
 
+class News(NamedTuple):
+    """What the operator has just learnt, besides wind and load."""
+
+    reports: Sequence[Report]
+    output_mw: Floats  # of each unit, in the step before; NaN where any first output will do
+    calls_mw: Floats  # steps by fleets: what the last dispatch meant to call
+
+
 class RealTimeModel:
-    """A component in the look-ahead LP. ``columns`` holds, for each adjustment, its columns by step and asset."""
+    """A component in a look-ahead problem. ``columns`` holds, for each adjustment, its columns by point and asset."""
 
     def __init__(
         self, component: Component, horizon: Horizon, model: lp.Builder, limits_mw: Sequence[float | Floats]
@@ -146,11 +173,17 @@ class RealTimeModel:
             model.columns(0, most_mw, adjustment.usd_per_mwh * weights_h)
             for adjustment, most_mw in zip(component.adjustments, limits_mw, strict=True)
         ]
+        # Columns, and the MW that a unit of each asset's column injects.
+        self.injections: list[tuple[Ints, Floats]] = [
+            (columns, np.full(len(component.bus), float(adjustment.sign)))
+            for adjustment, columns in zip(component.adjustments, self.columns, strict=True)
+        ]
+        self.reserve: HeldReserve[Ints] | None = None
 
-    def begin_step(self, highs: Highs, step: int, forecast: Conditions, reports: Sequence[Report]) -> Floats:
-        """Take the forecast from this step on, and return the injections before any adjustment: steps by assets."""
+    def begin_step(self, highs: Highs, points: slice, forecast: Conditions, news: News) -> Floats:
+        """Take the forecast for these points, of which the first is now. Returns the injections before adjustment."""
         for columns, most_mw in zip(self.columns, self.component.limits_mw(forecast), strict=True):
-            lp.set_bounds(highs, columns[step:], 0, most_mw)
+            lp.set_bounds(highs, columns[points], 0, most_mw)
         return self.component.base_mw(forecast)
 
     def end_step(self, highs: Highs, step: int, solution: Floats) -> dict[str, Floats]:

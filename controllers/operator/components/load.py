@@ -11,6 +11,8 @@ from hvactwin.core.market import Conditions, System
 
 
 class Loads(Component):
+    firm = False
+
     def __init__(self, system: System) -> None:
         super().__init__(system)
         self.bus, usd_per_mwh = system.load_bus, system.tariff.shedding_usd_per_mwh

@@ -23,13 +23,13 @@ def base_injections_mw(grid: Grid, models: Sequence[DayAheadModel]) -> Floats:
 
 def balance(cases: Cases, models: Sequence[DayAheadModel]) -> list[Constraint]:
     """(22.b) and (22.e): the injections add up to zero in every case."""
-    schedule = cases.all_to_all[: cases.size]
-    # Each scenario is stated as its difference from the schedule, which keeps the rows short.
-    differences = cases.all_to_all[cases.size :] - cases.one_to_scenarios @ schedule
+    schedule, scenarios = cases.all_to_all[: cases.schedule_rows], cases.all_to_all[cases.schedule_rows :]
+    # Each scenario is stated as its difference from the schedule, if there is one, which keeps the rows short.
+    stated = (schedule, scenarios - cases.one_to_scenarios @ schedule) if cases.schedule_rows else (scenarios,)
     injections = [injection for model in models for injection in model.injections]
     return [
         sum((chosen @ one.to_cases) @ (one.variable @ one.scale) for one in injections) == chosen @ net_load_mw(models)
-        for chosen in (schedule, differences)
+        for chosen in stated
     ]
 
 
@@ -74,29 +74,29 @@ class NetworkRealTime:
     def __init__(self, horizon: Horizon, model: lp.Builder, models: Sequence[RealTimeModel]) -> None:
         system, tariff = horizon.system, horizon.system.tariff
         self._grid, day = system.grid, system.basis.day
-        # Every adjustment: its columns by step, and the MW that each injects at each bus.
-        self._adjustments = np.hstack([columns for one in models for columns in one.columns])
+        # Everything that moves an injection: its columns by point, and the MW that each injects at each bus.
+        self._adjustments = np.hstack([columns for one in models for columns, _ in one.injections])
         at_buses = np.hstack(
             [
-                adjustment.sign * self._grid.placement(one.component.bus)
+                mw_per_unit * self._grid.placement(one.component.bus)
                 for one in models
-                for adjustment in one.component.adjustments
+                for _, mw_per_unit in one.injections
             ]
         )
         self._flow_per_mw = self._grid.shift_factors @ at_buses
-        self._balance = model.rows(np.zeros(day.steps), 0)
+        self._balance = model.rows(np.zeros(len(horizon.steps)), 0)
         model.put(self._balance[:, None], self._adjustments, at_buses.sum(axis=0))
         dearest = max(tariff.shedding_usd_per_mwh, tariff.curtailment_usd_per_mwh, system.dearest_usd_per_mwh, 1)
         self._overload_usd_per_mw = 100 * dearest * day.step_h
-        self._unbalanced = model.columns(0, np.full(2, np.inf), 5 * dearest * horizon.weights_h[:, None])
-        model.put(self._balance[:, None], self._unbalanced, [1, -1])
-        self._line_rows = np.full((day.steps, len(self._grid.branches)), -1)
+        self.unbalanced = model.columns(0, np.full(2, np.inf), 5 * dearest * horizon.weights_h[:, None])
+        model.put(self._balance[:, None], self.unbalanced, [1, -1])
+        self._line_rows = np.full((len(horizon.steps), len(self._grid.branches)), -1)
 
-    def begin_step(self, highs: Highs, step: int, base_mw: Floats, line_steps: int) -> None:
-        """``base_mw`` is by step from this one on, and by bus. Lines are watched for ``line_steps`` of those."""
-        lp.set_row_bounds(highs, self._balance[step:], -base_mw.sum(axis=1), -base_mw.sum(axis=1))
-        self._soon = slice(step, step + line_steps)
-        self._base_flow_mw = self._grid.flows_mw(base_mw[:line_steps])
+    def begin_step(self, highs: Highs, points: slice, base_mw: Floats, watched: int) -> None:
+        """``base_mw`` is by point and bus. Lines are watched at the first ``watched`` of the points."""
+        lp.set_row_bounds(highs, self._balance[points], -base_mw.sum(axis=1), -base_mw.sum(axis=1))
+        self._soon = slice(points.start, points.start + min(watched, len(base_mw)))
+        self._base_flow_mw = self._grid.flows_mw(base_mw[:watched])
         rows = self._line_rows[self._soon]
         lp.set_row_bounds(highs, rows[rows >= 0], *self._room_mw(rows >= 0))
 
@@ -104,14 +104,15 @@ class NetworkRealTime:
         limit_mw = self._grid.branches.limit_mw
         return (-limit_mw - self._base_flow_mw)[chosen], (limit_mw - self._base_flow_mw)[chosen]
 
-    def _overloaded(self, solution: Floats) -> Bools:
+    def overloaded(self, solution: Floats) -> Bools:
+        """By watched point and line."""
         flow_mw = self._base_flow_mw + solution[self._adjustments[self._soon]] @ self._flow_per_mw.T
         return np.asarray(np.abs(flow_mw) > self._grid.branches.limit_mw + 1e-5)
 
-    def add_overloaded_lines(self, highs: Highs, solution: Floats) -> int:
-        """Add the limits that this solution breaks and the LP lacks, each with its two slacks, and count them."""
+    def add_lines(self, highs: Highs, wanted: Bools) -> int:
+        """Add those of these limits that the problem lacks, each with its two slacks, and count them."""
         rows = self._line_rows[self._soon]
-        new = self._overloaded(solution) & (rows < 0)
+        new = wanted & (rows < 0)
         steps, lines = np.nonzero(new)
         if count := len(steps):
             slack = lp.add_columns(highs, 0, np.full(2 * count, np.inf), self._overload_usd_per_mw)
@@ -121,9 +122,15 @@ class NetworkRealTime:
             lp.add_rows(highs, lp.summing(columns, values, highs.getNumCol()), *self._room_mw(new))
         return count
 
+    def marginal_usd_per_mw(self, highs: Highs, step: int) -> Floats:
+        """After a solve: what one more MW of load at each bus would add to the objective."""
+        duals, lines = highs.getSolution().row_dual, np.flatnonzero(self._line_rows[step] >= 0)
+        line_duals = np.array([duals[row] for row in self._line_rows[step, lines]])
+        return np.asarray(duals[self._balance[step]] + line_duals @ self._grid.shift_factors[lines])
+
     def end_step(self, highs: Highs, step: int, solution: Floats) -> bool:
         """Fix this step's adjustments. Returns whether the balance or a line limit gave way in it."""
         adjustments, lines = self._adjustments[step], self._line_rows[step]
         lp.set_bounds(highs, adjustments, solution[adjustments], solution[adjustments])
         lp.set_row_bounds(highs, np.r_[self._balance[step], lines[lines >= 0]], -np.inf, np.inf)
-        return bool(self._overloaded(solution)[0].any() or solution[self._unbalanced[step]].max() > 1e-6)
+        return bool(self.overloaded(solution)[0].any() or solution[self.unbalanced[step]].max() > 1e-6)

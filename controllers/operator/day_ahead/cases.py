@@ -5,38 +5,51 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from hvactwin.controllers.operator.scenarios import Scenarios
 from hvactwin.core.arrays import Floats
 from hvactwin.core.market import Conditions, System
 from hvactwin.core.offer import Offer
 
 
 class Cases:
-    """Case 0 is the schedule, under the forecast; case s is scenario s. Each has a row for each basis coefficient.
+    """Each case has a row for each basis coefficient. The cases are the schedule, then the scenarios.
 
-    A variable has rows for the slots, for one case, for the scenarios, or for all cases. The matrices here take it
-    from one of these to another.
+    The schedule is the dispatch under the forecast, which the paper's costs start from. Production costs need
+    none. A variable has rows for the slots, for one case, for the scenarios, or for all cases. The matrices here
+    take it from one of these to another.
     """
 
-    def __init__(self, system: System, offers: Sequence[Offer], wind_mw: Floats, probability: Floats) -> None:
-        self.system, self.offers, self.wind_scenarios_mw, self.probability = system, offers, wind_mw, probability
-        basis = system.basis
-        self.size, self.scenarios = basis.size, len(probability)
-        self.rows = (self.scenarios + 1) * self.size
-        self.expected_h = np.kron(probability, basis.weights_h)
+    def __init__(self, system: System, offers: Sequence[Offer], scenarios: Scenarios) -> None:
+        self.system, self.offers, self.scenarios, self.probability = system, offers, scenarios, scenarios.probability
+        basis, scheduled = system.basis, not system.rules.production_costs
+        self.size, self.scenario_count = basis.size, len(self.probability)
+        self.count, self.schedule_rows = self.scenario_count + scheduled, scheduled * self.size
+        self.expected_h = np.kron(self.probability, basis.weights_h)
 
         self.slots_to_one = sparse.csr_array(np.eye(basis.slots)[basis.slot])
-        self.one_to_all = sparse.csr_array(np.tile(np.eye(self.size), (self.scenarios + 1, 1)))
-        self.one_to_scenarios = self.one_to_all[self.size :]
-        self.all_to_all = sparse.eye_array(self.rows, format="csr")
-        self.scenarios_to_all = self.all_to_all[:, self.size :]
+        self.one_to_all = sparse.csr_array(np.tile(np.eye(self.size), (self.count, 1)))
+        self.one_to_scenarios = self.one_to_all[self.schedule_rows :]
+        self.all_to_all = sparse.eye_array(self.count * self.size, format="csr")
 
-        fitted_mw = np.vstack([basis.fit(case) for case in (system.wind_forecast_mw, *wind_mw)])
-        load_mw = system.bus_load_mw(basis.fit(system.load_forecast_mw))
-        hvac_mw = np.reshape([basis.fit(offer.baseline_mw) for offer in offers], (len(offers), self.size)).T
+        def fitted(forecast_mw: Floats, varied_mw: Floats | None) -> list[Floats]:
+            later = [forecast_mw] * self.scenario_count if varied_mw is None else list(varied_mw)
+            return [basis.fit(case) for case in [forecast_mw] * scheduled + later]
+
+        hvac_mw = np.zeros((self.count * self.size, len(offers)))
+        for fleet, offer in enumerate(offers):
+            varied_mw = None if scenarios.hvac_mw is None else scenarios.hvac_mw[..., fleet]
+            hvac_mw[:, fleet] = np.concatenate(fitted(offer.baseline_mw, varied_mw))
         self.conditions = Conditions(
-            np.clip(fitted_mw, 0, system.wind_capacity_mw), self.one_to_all @ load_mw, self.one_to_all @ hvac_mw
+            np.clip(np.vstack(fitted(system.wind_forecast_mw, scenarios.wind_mw)), 0, system.wind_capacity_mw),
+            np.vstack([system.bus_load_mw(case) for case in fitted(system.load_forecast_mw, scenarios.load_mw)]),
+            hvac_mw,
         )
 
-    @property
-    def forecast(self) -> Conditions:
-        return Conditions(*(values_mw[: self.size] for values_mw in self.conditions))
+    def expected(self, by_scenario: Floats) -> Floats:
+        return np.tensordot(
+            self.probability, by_scenario.reshape(self.scenario_count, self.size, *by_scenario.shape[1:]), axes=1
+        )
+
+    def planned(self, by_case: Floats) -> Floats:
+        """The schedule's rows; without a schedule, the mean over the scenarios."""
+        return by_case[: self.size] if self.schedule_rows else self.expected(by_case)

@@ -9,8 +9,9 @@ from cvxpy import Constraint, Expression, Variable
 
 from hvactwin.controllers.operator.components import components_of, network
 from hvactwin.controllers.operator.components.base import value_of
-from hvactwin.controllers.operator.components.fleet import FleetDayAhead
-from hvactwin.controllers.operator.components.thermal import ThermalDayAhead
+from hvactwin.controllers.operator.components.fleet.day_ahead import FleetDayAhead
+from hvactwin.controllers.operator.components.reserve import day_ahead_reserve
+from hvactwin.controllers.operator.components.thermal.day_ahead import ThermalDayAhead
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.core.arrays import Floats
 from hvactwin.core.market import PLANNED_COSTS, Plan, Solve
@@ -32,9 +33,13 @@ class Commitment:
                 self.families[name] = self.families.get(name, []) + constraints
             for name, cost_usd in model.costs_usd:
                 self.costs_usd[name] = self.costs_usd.get(name, 0.0) + cost_usd
+        if cases.system.rules.reserve:
+            self.families["operating reserve"], self.costs_usd["reserve_shortfall"] = day_ahead_reserve(
+                cases, self.models
+            )
 
     def with_offers(self, offers: Sequence[Offer]) -> "Commitment":
-        return Commitment(Cases(self.system, offers, self.cases.wind_scenarios_mw, self.cases.probability))
+        return Commitment(Cases(self.system, offers, self.cases.scenarios))
 
     def constraints(self) -> list[Constraint]:
         return [constraint for family in self.families.values() for constraint in family]
@@ -54,10 +59,13 @@ class Commitment:
 
         raised_mw = np.maximum(by_fleet((fleet.raise_capacity_mw for fleet in self.fleets), cases.size), 0)
         lowered_mw = np.maximum(by_fleet((fleet.lower_capacity_mw for fleet in self.fleets), cases.size), 0)
-        change_mw = by_fleet((fleet.call_mw for fleet in self.fleets), cases.scenarios * cases.size)
+        change_mw = by_fleet((fleet.call_mw for fleet in self.fleets), cases.scenario_count * cases.size)
         slack_mw = defaultdict[str, Floats](lambda: np.zeros(len(means)))
         for model in self.models:
             slack_mw |= model.scheduled_slack_mw()
+        wind_mw, load_mw, hvac_mw = (cases.planned(values_mw).sum(axis=1) for values_mw in cases.conditions)
+        if not cases.schedule_rows:
+            hvac_mw = hvac_mw + cases.expected(change_mw).sum(axis=1)
         online_share, scheduled_mw = self.units.schedule()
         return Plan(
             online_share=online_share,
@@ -65,14 +73,15 @@ class Commitment:
             raise_capacity_mw=means @ raised_mw,
             lower_capacity_mw=means @ lowered_mw,
             call_limits_mw=np.array([-lowered_mw, raised_mw]),
-            load_mw=means @ cases.forecast.load_mw.sum(axis=1),
-            wind_mw=means @ cases.forecast.wind_mw.sum(axis=1),
-            hvac_mw=means @ cases.forecast.hvac_mw.sum(axis=1),
+            load_mw=means @ load_mw,
+            wind_mw=means @ wind_mw,
+            hvac_mw=means @ hvac_mw,
             curtailed_mw=slack_mw["curtailed_mw"],
             shed_mw=slack_mw["shed_mw"],
-            wind_scenarios_mw=cases.wind_scenarios_mw,
+            wind_scenarios_mw=cases.scenarios.wind_mw,
             probability=cases.probability,
-            change_mw=change_mw.reshape(cases.scenarios, cases.size, len(self.fleets)),
+            change_mw=change_mw.reshape(cases.scenario_count, cases.size, len(self.fleets)),
             expected_cost_usd={part: float(value_of(cost)) for part, cost in self.costs_usd.items()},
             solve=solve,
+            slot_on=np.round(value_of(self.units.on)),
         )

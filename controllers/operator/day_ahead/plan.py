@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hvactwin.controllers.operator import forecasts
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.day_ahead.commitment import Commitment
+from hvactwin.controllers.operator.scenarios import make_scenarios
 from hvactwin.controllers.operator.solver import hull_cuts
 from hvactwin.controllers.operator.solver.branch_and_cut import BranchAndCut
 from hvactwin.controllers.operator.solver.column_generation import refine_offers
@@ -49,7 +49,7 @@ def plan_day(
     ``watch`` is told the gap as the search goes.
     """
     deadline_s = time.monotonic() + settings.time_limit_s
-    model = Commitment(Cases(system, offers, *forecasts.scenarios(system, settings.scenarios)))
+    model = Commitment(Cases(system, offers, make_scenarios(system, offers, settings.scenarios)))
     solve = _solve_by_search if settings.strategy == "auto" and settings.solver.upper() == "HIGHS" else _solve_plainly
     try:
         solved = solve(model, refinable or {}, settings, deadline_s, watch)
@@ -168,7 +168,7 @@ def _start(search: BranchAndCut, refinable: Mapping[int, Refinable], gap: float)
 
 def _why_infeasible(model: Commitment) -> str:
     basis, units, day = model.system.basis, model.system.grid.generators, model.system.basis.day
-    wind_mw, load_mw, hvac_mw = (values_mw.sum(axis=1) for values_mw in model.cases.forecast)
+    wind_mw, load_mw, hvac_mw = (model.cases.planned(mw).sum(axis=1) for mw in model.cases.conditions)
     must_run, may_run = (bound[basis.slot] for bound in model.units.initial_commitment())
     demand_mw = load_mw + hvac_mw
     supply_mw = may_run @ units.p_max_mw + wind_mw

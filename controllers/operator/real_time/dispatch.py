@@ -1,28 +1,36 @@
 """Real-time dispatch: one LP over the day's steps, kept in the solver and warm-started from step to step.
 
-Commitments and reserve capacity are the plan's. Looking to midnight lets the model see every start and stop,
-the rebound after a call, and the heat borrowed from tomorrow. Steps that have passed are fixed.
+The fleets' capacity is the plan's. Looking to midnight lets the model see every start and stop, the rebound after a
+call, and the heat borrowed from tomorrow. Steps that have passed are fixed.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
-from hvactwin.controllers.operator.components import components_of
-from hvactwin.controllers.operator.components.fleet import FleetRealTime
-from hvactwin.controllers.operator.components.network import NetworkRealTime
-from hvactwin.controllers.operator.forecasts import error_persistence
+from hvactwin.controllers.operator.components.base import News
+from hvactwin.controllers.operator.components.fleet.real_time import FleetCalls
+from hvactwin.controllers.operator.components.load import Loads
+from hvactwin.controllers.operator.forecasts import Forecaster, error_persistence, fading
 from hvactwin.controllers.operator.real_time.horizon import Horizon
+from hvactwin.controllers.operator.real_time.look_ahead import LookAhead
+from hvactwin.controllers.operator.real_time.recommit import Recommitter
+from hvactwin.controllers.operator.reserve_sizing import Requirement
 from hvactwin.core import lp
 from hvactwin.core.arrays import Floats
+from hvactwin.core.day import Day
 from hvactwin.core.errors import RunError
 from hvactwin.core.market import Conditions, Plan, System
 from hvactwin.core.messages import Call, Dispatch, Reading, Report
 from hvactwin.core.offer import Offer
+from hvactwin.core.unit_limits import UnitLimits
 
-# A load error is taken to fade with this time constant.
-_LOAD_ERROR_HOURS = 6.0
+# How far the LP runs past midnight, so that the day's last steps prepare for the first ramps of the next.
+_PAST_MIDNIGHT_H = 2.0
+# Between two regular commitments, the units are committed again at most this often for lack of supply or reserve.
+_SOONEST_AGAIN_H = 0.25
 
 
 class Operator(Protocol):
@@ -43,57 +51,121 @@ class LookAheadOperator:
 
     def __init__(self, system: System, offers: Sequence[Offer], plan: Plan) -> None:
         self.system, self.plan = system, plan
+        day, rules = system.basis.day, system.rules
         self._persistence = error_persistence(system)
-        self._baseline_mw = np.array([offer.baseline_mw for offer in offers]).reshape(-1, system.basis.day.steps).T
-        horizon, model = Horizon(system, offers, plan), lp.Builder()
-        self._models = [component.real_time(horizon, model) for component in components_of(system)]
-        self._fleets = [one for one in self._models if isinstance(one, FleetRealTime)]
-        self._network = NetworkRealTime(horizon, model, self._models)
-        self._highs = lp.load(*model.arrays())
+        self._baseline_mw = baselines_mw(offers, day)
+        self._forecaster = None if rules.follows_schedule else Forecaster(system)
+        requirement = Requirement(system) if rules.reserve else None
+        self._steps = day.steps + (0 if rules.follows_schedule else day.steps_in(_PAST_MIDNIGHT_H))
+        horizon = Horizon(system, offers, plan, np.arange(self._steps), np.ones(self._steps, dtype=int))
+        self._problem = LookAhead(horizon, requirement)
+        self._problem.load()
+        self._fleets = [one for one in self._problem.models if isinstance(one, FleetCalls)]
         self._solution: Floats | None = None
+        self._output_mw = system.output_at_midnight_mw
+        self._calls_mw: Floats = np.zeros((day.steps, len(offers)))
+
+        self._orders, self._recommitter = plan.orders(system), None
+        if rules.recommit and self._forecaster:
+            self._recommitter = Recommitter(system, offers, plan, self._forecaster, requirement, rules.recommit)
+            self._every_steps = day.steps_in(rules.recommit.every_minutes / 60)
+            self._committed_at = -self._every_steps
+            self._orders = self._recommitter.orders_at_midnight(self._orders)
+        if not rules.follows_schedule:
+            self._follow(0)
 
     def forecast(self, step: int, reading: Reading) -> tuple[Floats, Floats]:
         """Wind (steps by farms) and load (steps by zones) in MW, from this step to midnight.
 
-        Ours is the day-ahead forecast plus the present error, which fades.
+        Ours is the day-ahead forecast, corrected by the present error as far as that tends to last.
         """
         system, day = self.system, self.system.basis.day
+        if self._forecaster:
+            return self._forecaster.expected_mw(step, reading, day.steps - step)
         wind_mw, load_mw = system.wind_forecast_mw[step:], system.load_forecast_mw[step:]
         wind_mw = wind_mw + np.outer(self._persistence[: len(wind_mw)], reading.wind_mw - wind_mw[0])
-        fading = np.exp(-day.instants_h[: len(load_mw)] / _LOAD_ERROR_HOURS)
-        load_mw = load_mw + np.outer(fading, reading.load_mw - load_mw[0])
+        load_mw = load_mw + np.outer(fading(day, len(load_mw)), reading.load_mw - load_mw[0])
         return np.clip(wind_mw, 0, np.maximum(system.wind_capacity_mw, reading.wind_mw)), load_mw
 
     def _conditions(self, step: int, reading: Reading, reports: Sequence[Report]) -> Conditions:
+        """From this step on, as far as the LP or a new commitment looks."""
+        count = max(self._steps - step, self._recommitter.count if self._recommitter else 0)
         wind_mw, zone_mw = self.forecast(step, reading)
-        expected_mw, reported_mw = self._baseline_mw[step:], np.array([report.baseline_mw for report in reports])
-        hvac_mw = expected_mw + np.outer(self._persistence[: len(expected_mw)], reported_mw - expected_mw[0])
+        remaining = self._persistence[:count]
+        if self._forecaster:
+            later = self._forecaster.expected_mw(step, reading, count)
+            wind_mw, zone_mw = (
+                np.vstack([mw, more[len(mw) :]]) for mw, more in zip((wind_mw, zone_mw), later, strict=True)
+            )
+            remaining = fading(self.system.basis.day, count)
+        # Tomorrow the fleets are taken to draw as they do today.
+        expected_mw = self._baseline_mw.take(step + np.arange(count), axis=0, mode="wrap")
+        reported_mw = np.array([report.baseline_mw for report in reports])
+        hvac_mw = expected_mw + np.outer(remaining, reported_mw - expected_mw[0])
         hvac_mw[0] = reported_mw
         return Conditions(wind_mw, self.system.bus_load_mw(zone_mw), hvac_mw)
 
     def dispatch(self, step: int, reading: Reading, reports: Sequence[Report]) -> tuple[Dispatch, list[Call]]:
         """Set the units for this step, and call each fleet. Raises ``RunError`` if the LP has no solution."""
-        highs, grid, network = self._highs, self.system.grid, self._network
-        forecast = self._conditions(step, reading, reports)
-        base_mw = sum(
-            one.begin_step(highs, step, forecast, reports) @ grid.placement(one.component.bus).T for one in self._models
-        )
-        line_steps = max(round(self.line_look_ahead_h / self.system.basis.day.step_h), 1)
-        network.begin_step(highs, step, np.asarray(base_mw), line_steps)
+        problem, forecast = self._problem, self._conditions(step, reading, reports)
+        news = News(reports, self._output_mw if reading.power_mw is None else reading.power_mw, self._calls_mw)
+        recommits = self._is_due(step)
+        if not recommits:
+            solution, relaxed = self._solve_step(step, forecast, news)
+            recommits = self._is_short(step, solution)
+        if recommits and self._recommitter:
+            self._orders, self._committed_at = self._recommitter.recommit(step, self._orders, forecast, news), step
+            self._follow(step)
+            solution, relaxed = self._solve_step(step, forecast, news)
+
+        price_usd_per_mwh = problem.network.marginal_usd_per_mw(problem.highs, step) / problem.horizon.weights_h[step]
+        dispatch = problem.end_step(step, solution, relaxed)
+        orders = self._orders.known_from(step) if recommits else None
+        self._output_mw = dispatch.power_mw
+        self._calls_mw = np.reshape([fleet.calls_mw(solution) for fleet in self._fleets], (-1, self._steps)).T
+        calls = [Call(self._calls_mw[step, i], solution[fleet.point]) for i, fleet in enumerate(self._fleets)]
+        return replace(dispatch, orders=orders, price_usd_per_mwh=price_usd_per_mwh), calls
+
+    def _is_due(self, step: int) -> bool:
+        """At the regular time, and before any start or stop begins, which cannot be taken back."""
+        if not self._recommitter:
+            return False
+        switches = np.diff(self._orders.from_step(step - 1, 2), axis=0).any()
+        return step >= self._committed_at + self._every_steps or bool(switches)
+
+    def _is_short(self, step: int, solution: Floats) -> bool:
+        """The forecast has moved so far that the running units will lack supply or reserve within the hour."""
+        day, problem = self.system.basis.day, self._problem
+        if not self._recommitter or step < self._committed_at + day.steps_in(_SOONEST_AGAIN_H):
+            return False
+        soon = slice(step, step + day.steps_in(1))
+        lacking = [
+            problem.network.unbalanced[soon],
+            *(one.columns[0][soon] for one in problem.models if isinstance(one.component, Loads)),
+        ]
+        if problem.reserve:
+            lacking.append(problem.reserve.short[0, soon])
+        return any(solution[columns].max() > 1e-3 for columns in lacking)
+
+    def _follow(self, step: int) -> None:
+        self._problem.units.follow(self._problem.highs, step, UnitLimits.of(self.system, self._orders, self._steps))
+
+    def _solve_step(self, step: int, forecast: Conditions, news: News) -> tuple[Floats, bool]:
+        """The solution within the line limits, and whether the offers had to be frozen to get one."""
+        problem, day = self._problem, self.system.basis.day
+        watched, count = day.steps_in(self.line_look_ahead_h), self._steps - step
+        # The far hours matter little to this step, and leaving them as they were saves most of the work.
+        if self._forecaster and step % day.steps_per_period:
+            count = min(count, watched)
+        problem.begin_step(step, Conditions(*(values_mw[:count] for values_mw in forecast)), news, watched)
         solution, relaxed = self._solve()
-        while network.add_overloaded_lines(highs, solution):
+        while problem.network.add_lines(problem.highs, problem.network.overloaded(solution)):
             solution, frozen = self._solve()
             relaxed |= frozen
-
-        relaxed |= network.end_step(highs, step, solution)
-        settings_mw: dict[str, Floats] = {}
-        for one in self._models:
-            settings_mw |= one.end_step(highs, step, solution)
-        return Dispatch.of(settings_mw, relaxed), [fleet.call(step, solution) for fleet in self._fleets]
+        return solution, relaxed
 
     def _solve(self) -> tuple[Floats, bool]:
-        """The solution, and whether the offers had to be frozen to get one."""
-        highs, frozen = self._highs, False
+        highs, frozen = self._problem.highs, False
         solution = lp.solve_patiently(highs)
         if solution is None and self._solution is not None:
             for fleet in self._fleets:
@@ -106,3 +178,8 @@ class LookAheadOperator:
             )
         self._solution = solution
         return solution, frozen
+
+
+def baselines_mw(offers: Sequence[Offer], day: Day) -> Floats:
+    """Steps by fleets."""
+    return np.array([offer.baseline_mw for offer in offers]).reshape(-1, day.steps).T

@@ -1,4 +1,4 @@
-"""What the components of the real-time LP share."""
+"""What the components of a look-ahead problem share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hvactwin.core.arrays import Floats
+from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.market import Plan, System
 from hvactwin.core.offer import Offer
 
@@ -16,14 +16,29 @@ _DISCOUNT_PER_H = 0.002
 
 @dataclass(frozen=True)
 class Horizon:
-    """The steps from midnight to midnight."""
+    """The *points* at which the problem is stated: steps counted from midnight, which may pass the next one.
+
+    Dispatch has a point for every step. Committing again has a few, from the present on, each of which stands for
+    the steps up to the next.
+    """
 
     system: System
     offers: Sequence[Offer]
-    plan: Plan
+    plan: Plan | None  # None before there is one: the fleets then have sold nothing
+    steps: Ints
+    spans: Ints  # the number of steps that each point stands for
+    commits: bool = False
 
     @cached_property
     def weights_h(self) -> Floats:
-        """Each step's weight in the cost."""
-        day = self.system.basis.day
-        return np.asarray(day.step_h * np.exp(-_DISCOUNT_PER_H * day.instants_h[:-1]))
+        """Each point's weight in the cost."""
+        step_h = self.system.basis.day.step_h
+        return np.asarray(step_h * self.spans * np.exp(-_DISCOUNT_PER_H * (self.steps * step_h)))
+
+    @property
+    def today(self) -> Bools:
+        return self.steps < self.system.basis.day.steps
+
+    def at_points(self, by_step: Floats) -> Floats:
+        """From the day's steps. After midnight the last one holds."""
+        return by_step[np.minimum(self.steps, len(by_step) - 1)]

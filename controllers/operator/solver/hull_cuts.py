@@ -55,7 +55,7 @@ class HullCuts:
             linked = self._sum(self._shares, on) - self._sum(column[:, None])
             lp.add_rows(self._highs, linked, np.zeros(basis.slots), np.zeros(basis.slots))
 
-        self._slot = np.tile(basis.slot, model.cases.scenarios + 1)
+        self._slot = np.tile(basis.slot, model.cases.count)
         self._terms, least_mw, most_mw = self._balance_terms(relaxation.matrix, combinations)
         self._subsets = np.array(list(product((0.0, 1.0), repeat=len(self._terms))))[1:-1]
         total_mw = net_load_mw(model.models)[:, None]

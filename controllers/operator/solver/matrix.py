@@ -50,7 +50,7 @@ class Matrix:
         return self.first_row[constraint.id] + np.arange(constraint.size)
 
     def family_rows(self, *names: str) -> Ints:
-        found = [self.constraint_rows(constraint) for name in names for constraint in self.model.families[name]]
+        found = [self.constraint_rows(constraint) for name in names for constraint in self.model.families.get(name, [])]
         return np.concatenate([np.zeros(0, dtype=int), *found])
 
     def injected(

@@ -1,10 +1,14 @@
 """What each command prints when it is done."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 from hvactwin.core import files
+from hvactwin.results.saving import in_words
 from hvactwin.results.summary_types import ComfortSummary, Summary
+
+_MOST_DATED_WARNINGS = 6
 
 
 def _block(rows: dict[str, str], warnings: list[str]) -> str:
@@ -21,22 +25,67 @@ def _comfort(comfort: ComfortSummary) -> str:
     return f"outside the band, per building: {ours} (thermostats alone: {theirs})"
 
 
-def of_run(summary: Summary, folder: Path) -> str:
-    cost, energy = summary["cost_usd"], summary["energy_mwh"]
-    reserve, dispatch = summary["reserve"], summary["dispatch"]
+def _with_interval(usd: float, interval_usd: list[float] | None) -> str:
+    interval = f" (95% interval: {interval_usd[0]:z,.0f} to {interval_usd[1]:z,.0f})" if interval_usd else ""
+    return f"{usd:z,.0f} USD{interval}"
+
+
+def _saving(summary: Summary) -> dict[str, str]:
+    if "saving" not in summary:
+        return {}
+    found, home = summary["saving"], summary["per_home"]
+    parts = ", ".join(f"{part.replace('_', ' ')} {usd:z,.0f}" for part, usd in found["parts_usd"].items())
+    return {
+        "Saving": f"{_with_interval(found['production_usd'], found['production_interval_usd'])} before payments",
+        "Net saving": _with_interval(found["net_usd"], found["net_interval_usd"]),
+        "Its parts": parts.replace("start stop", "starts and stops"),
+        "Is it real?": in_words(found),
+        "A home": f"earned {home['earnings_usd']:,.2f} USD, and used {home['extra_kwh']:+z,.2f} kWh",
+    }
+
+
+def _costs(summary: Summary) -> dict[str, str]:
+    dispatch = summary["dispatch"]
     gap = "unknown" if dispatch["gap"] is None else f"{dispatch['gap']:.2%}"
+    expected = f"expected the day before: {dispatch['objective_usd']:,.0f}, gap {gap}"
+    rows = {"Cost": f"{summary['cost_usd']['total']:,.0f} USD with payments and penalties ({expected})"}
+    if "production_cost_usd" not in summary:
+        return rows
+    cost = summary["production_cost_usd"]
+    parts = (
+        f"fuel {cost['fuel']:,.0f}, starts and stops {cost['start_stop']:,.0f}, unserved load {cost['unserved']:z,.0f}"
+    )
+    co2 = "" if summary["co2_t"] is None else f"; {summary['co2_t']:,.0f} t of CO2"
+    return {"Production": f"{cost['total']:,.0f} USD ({parts}); peak {summary['peak_mw']:,.1f} MW{co2}"} | rows
+
+
+def of_run(summary: Summary, folder: Path) -> str:
+    reserve, energy = summary["reserve"], summary["energy_mwh"]
     share = "" if reserve["delivered_share"] is None else f" ({reserve['delivered_share']:.1%})"
+    available, missed = reserve.get("available_share"), reserve.get("tracking_error")
+    there = "" if available is None else f" ({available:.1%} available)"
+    tracking = "" if missed is None else f"; tracking error {missed:.1%}"
     rows = {
-        "Cost": f"{cost['total']:,.0f} USD (expected the day before: {dispatch['objective_usd']:,.0f}, gap {gap})",
-        "Reserve": f"{reserve['sold_mwh']:,.1f} MWh sold, {reserve['called_mwh']:,.1f} called, "
-        f"{reserve['delivered_mwh']:,.1f} delivered{share}",
+        **_saving(summary),
+        **_costs(summary),
+        "Reserve": f"{reserve['sold_mwh']:,.1f} MWh sold{there}, {reserve['called_mwh']:,.1f} called, "
+        f"{reserve['delivered_mwh']:,.1f} delivered{share}{tracking}",
         "Wind": f"{energy['curtailed']:,.1f} of {energy['wind']:,.1f} MWh curtailed",
         "Load": f"{energy['shed']:,.1f} of {energy['load']:,.1f} MWh shed",
         "Comfort": _comfort(summary["comfort"]),
         "Audit": "passed" if summary["audit"]["passed"] else "failed",
         "Report": f"{folder / files.REPORT} (in {summary['timings_s']['total']:.0f} s)",
     }
-    return _block(rows, summary["warnings"])
+    return _block(rows, _abridged(summary["warnings"]))
+
+
+def _abridged(warnings: list[str]) -> list[str]:
+    """A long run repeats its warnings day after day, which would push the results off the screen."""
+    dated = [text for text in warnings if re.match(r"(Without fleets: )?\d{4}-\d\d-\d\d: ", text)]
+    if len(dated) <= _MOST_DATED_WARNINGS:
+        return warnings
+    rest = f"{len(dated) - _MOST_DATED_WARNINGS} more about single days are in the report."
+    return [*(text for text in warnings if text not in dated), *dated[:_MOST_DATED_WARNINGS], rest]
 
 
 def of_schedule(summary: dict[str, Any], folder: Path) -> str:

@@ -1,7 +1,10 @@
 """What settlement asks of each component of the power system."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
+
+import numpy as np
 
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.market import Conditions, Plan
@@ -16,7 +19,9 @@ class Outcome:
     plan: Plan
     conditions: Conditions
     dispatch: Dispatch
-    called_mw: Floats  # by fleet
+    online_share: Floats  # by unit
+    switched: Ints  # by unit: 1 at a start, -1 at a stop
+    fleets: Mapping[str, Floats]  # their columns of ``fleets.csv``
 
 
 @dataclass(frozen=True)
@@ -32,3 +37,8 @@ class Settled(Protocol):
     bus: Ints
 
     def settle(self, outcome: Outcome) -> Account: ...
+
+
+def delivered_mw(called_mw: Floats, change_mw: Floats) -> Floats:
+    """The part of a call that was met: the change in the called direction, up to the call."""
+    return np.clip(change_mw * np.sign(called_mw), 0, np.abs(called_mw))

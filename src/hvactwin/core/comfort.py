@@ -37,8 +37,3 @@ def _positive_mean(start: Floats, end: Floats) -> Floats:
     """The mean of the positive part of a straight line."""
     above = np.maximum(start, 0) + np.maximum(end, 0)
     return np.asarray(above**2 / np.maximum(2 * (np.abs(start) + np.abs(end)), 1e-300))
-
-
-def delivered_mw(called_mw: Floats, change_mw: Floats) -> Floats:
-    """The part of a call that was met: the change in the called direction, up to the call."""
-    return np.clip(change_mw * np.sign(called_mw), 0, np.abs(called_mw))

@@ -72,6 +72,10 @@ class Day:
         """Hours since midnight of every step boundary, both ends included."""
         return np.arange(self.steps + 1) * self.step_h
 
+    def steps_in(self, hours: float) -> int:
+        """To the nearest, and at least one."""
+        return max(round(hours / self.step_h), 1)
+
     def timestamp(self, step: int) -> str:
         """The start of a step in ISO 8601, with the local offset."""
         instant = self.start + timedelta(minutes=step * self.step_minutes)

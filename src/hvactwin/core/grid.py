@@ -1,6 +1,6 @@
 """The network, in the DC approximation, and its thermal units. Buses are positions in ``Grid.buses``."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,8 @@ class Generators:
     min_down_h: Floats
     initial_on_h: Floats
     initial_p_mw: Floats
+    startup_notice_h: Floats = field(default_factory=lambda: np.zeros(1))
+    co2_t_per_mwh: Floats = field(default_factory=lambda: np.full(1, np.nan))  # NaN where it is not known
 
     def __len__(self) -> int:
         return len(self.name)

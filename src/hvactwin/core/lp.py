@@ -138,6 +138,15 @@ def set_row_bounds(highs: Highs, rows: Ints, lower: ArrayLike, upper: ArrayLike)
     _set(highs.changeRowsBounds, rows, lower, upper)  # type: ignore[attr-defined]
 
 
+def set_costs(highs: Highs, columns: Ints, costs: ArrayLike) -> None:
+    _set(highs.changeColsCost, columns, costs)
+
+
+def set_whole(highs: Highs, columns: Ints) -> None:
+    kinds = np.full(columns.size, highspy.HighsVarType.kInteger, dtype=np.uint8)
+    highs.changeColsIntegrality(columns.size, columns.ravel().astype(np.int32), kinds)
+
+
 def _set(change: Callable[..., object], indices: Ints, *values: ArrayLike) -> None:
     flat = (np.broadcast_to(part, np.shape(indices)).astype(float).ravel() for part in values)
     change(np.size(indices), np.ravel(indices).astype(np.int32), *flat)

@@ -1,6 +1,6 @@
 """The power system as its operator knows it, its prices, and the day-ahead plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +9,9 @@ import numpy as np
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.basis import Basis
 from hvactwin.core.grid import Grid
+from hvactwin.core.messages import Reading
+from hvactwin.core.orders import Orders
+from hvactwin.core.rules import Rules
 
 # The parts of the cost, in the order in which results give them. The plan expects no imbalance.
 PLANNED_COSTS = (
@@ -35,6 +38,20 @@ class Tariff:
     shedding_usd_per_mwh: float
     imbalance_usd_per_mwh: float
     regulation_factor: float
+    reserve_shortfall_usd_per_mwh: float = 0.0
+
+
+@dataclass(frozen=True)
+class Background:
+    """What the operator knows beyond today's forecasts. Earlier days are those of ``System.wind_errors_mw``."""
+
+    earlier_wind_forecast_mw: Floats  # earlier days by steps by farms
+    earlier_load_forecast_mw: Floats  # earlier days by steps by zones
+    load_errors_mw: Floats
+    outdoor_errors_k: Floats  # earlier days by steps; drawn from the error model
+    wind_tomorrow_mw: Floats  # the forecast: steps by farms
+    load_tomorrow_mw: Floats
+    at_midnight: Reading
 
 
 @dataclass(frozen=True)
@@ -53,6 +70,19 @@ class System:
     load_forecast_mw: Floats  # steps by zones
     fleet_bus: dict[str, int]
     initial_online_share: Floats | None = None  # in the last step of the day before
+    rules: Rules = field(default_factory=Rules)
+    background: Background | None = None  # None under the paper's rules
+    initial_orders: Floats | None = None  # ``Orders.run`` as the day before left it
+
+    @property
+    def share_at_midnight(self) -> Floats:
+        given = (self.grid.generators.initial_on_h > 0) * 1.0
+        return given if self.initial_online_share is None else self.initial_online_share
+
+    @property
+    def output_at_midnight_mw(self) -> Floats:
+        """NaN where any first output will do."""
+        return np.where(self.share_at_midnight > 0, self.grid.generators.initial_p_mw, 0)
 
     @property
     def continues(self) -> bool:
@@ -65,6 +95,15 @@ class System:
     def fuel_usd_per_h(self, power_mw: Floats, online_share: Floats) -> Floats:
         intercept, slope = self.fuel_lines
         return np.asarray((intercept * online_share[..., None] + slope * power_mw[..., None]).max(axis=-1))
+
+    @cached_property
+    def fuel_segments_mw(self) -> Floats:
+        """Units by ``fuel_lines``: how much of the range above the least output each line covers."""
+        units, (intercept, slope) = self.grid.generators, self.fuel_lines
+        steeper = np.diff(slope) > 1e-12
+        corners_mw = np.where(steeper, -np.diff(intercept) / np.where(steeper, np.diff(slope), 1), np.inf)
+        corners_mw = np.minimum.accumulate(np.c_[corners_mw, units.p_max_mw][:, ::-1], axis=1)[:, ::-1]
+        return np.diff(np.maximum(corners_mw, units.p_min_mw[:, None]), prepend=units.p_min_mw[:, None])
 
     @cached_property
     def regulation_usd_per_mwh(self) -> Floats:
@@ -116,7 +155,10 @@ class Solve:
 
 @dataclass(frozen=True)
 class Plan:
-    """The first stage of (22) on the day's steps, which are the first axis. Fleets follow ``System.fleet_bus``."""
+    """The first stage of (22) on the day's steps, which are the first axis. Fleets follow ``System.fleet_bus``.
+
+    Under production costs the schedule and its totals are the mean over the scenarios, not those of the forecast.
+    """
 
     online_share: Floats
     scheduled_mw: Floats
@@ -133,6 +175,15 @@ class Plan:
     change_mw: Floats  # scenario, basis coefficient, fleet
     expected_cost_usd: dict[str, float]
     solve: Solve
+    slot_on: Floats | None = None  # the commitment, by slot of the basis and unit
+
+    def orders(self, system: System) -> Orders:
+        """The plan's starts and stops, after what the units were told before midnight."""
+        assert self.slot_on is not None
+        planned = Orders.of_slots(system.basis, self.slot_on)
+        if system.initial_orders is None:
+            return planned
+        return Orders(system.basis, system.initial_orders).revised(0, planned.from_step(0, system.basis.day.steps))
 
     @property
     def on(self) -> Ints:

@@ -42,7 +42,10 @@ class Message:
             raise RunError(f"{source} gave a {type(message).__name__}, where a {cls.__name__} should be.")
         for one, size in zip_longest(fields(cls), sizes):
             value, place = getattr(message, one.name), f"{source}, as {one.name},"
-            if one.default_factory is dict and isinstance(value, Mapping):
+            if one.default is None:
+                if value is not None:
+                    checked(value, np.shape(value), place)
+            elif one.default_factory is dict and isinstance(value, Mapping):
                 for values in value.values():
                     checked(values, (np.size(values),), place)
             else:
@@ -55,6 +58,8 @@ class Message:
 
 
 def _plain(value: object) -> object:
+    if value is None:
+        return None
     if isinstance(value, Mapping):
         return {name: _plain(inner) for name, inner in value.items()}
     return np.asarray(value, dtype=float).tolist()
@@ -88,10 +93,14 @@ class Report(Message):
 
 @dataclass(frozen=True)
 class Reading(Message):
-    """From the grid's meters to the operator: wind by farm and load by zone, now."""
+    """From the grid's meters to the operator: wind by farm and load by zone, now.
+
+    Where regulation moves the units, ``power_mw`` is what each really made in the step before.
+    """
 
     wind_mw: Floats
     load_mw: Floats
+    power_mw: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -107,7 +116,10 @@ class Dispatch(Message):
     """From the operator to the grid: output by unit, curtailment by farm, shedding by ``System.load_bus``.
 
     ``relaxed`` says that the balance, a line limit or the offer's re-planning had to give way. ``other_mw`` holds
-    the settings of any further components, by name.
+    the settings of any further components, and the operating reserve that is held, by name.
+
+    ``orders`` commits the units anew: steps from this one by units, 1 where a unit is to run. Without it the last
+    orders stand, which at first are the plan's. ``price_usd_per_mwh`` is by bus.
     """
 
     power_mw: Floats
@@ -115,6 +127,8 @@ class Dispatch(Message):
     shed_mw: Floats
     relaxed: bool = False
     other_mw: Mapping[str, Floats] = field(default_factory=dict)
+    orders: Floats | None = None
+    price_usd_per_mwh: Floats | None = None
 
     @classmethod
     def of(cls, settings_mw: Mapping[str, Floats], relaxed: bool) -> Self:

@@ -27,6 +27,11 @@ class Storage:
     least_mw: Floats
     most_mw: Floats
 
+    def over(self, steps: int) -> tuple[Floats, Floats]:
+        """``transition`` and ``hours`` for a call that is held for so many steps."""
+        powers = [np.linalg.matrix_power(self.transition, count) for count in range(steps + 1)]
+        return powers[-1], np.sum(powers[:-1], axis=0) @ self.hours
+
 
 @dataclass(frozen=True)
 class Offer:
@@ -49,6 +54,7 @@ class Offer:
     storage: Storage | None = None  # None: the fleet follows its spline and nothing else
     sketch: "Offer | None" = None  # a small model of the fleet with no guarantee, for guessing a commitment
     sketch_encloses: bool = False  # the sketch holds the whole offer, so its cost is a true bound
+    baseline_mw_per_k: Floats | None = None  # by step: how the baseline moves if it is warmer than forecast
 
     @property
     def size(self) -> int:
@@ -57,6 +63,8 @@ class Offer:
     def check(self, basis: Basis) -> None:
         """Raise ``RunError`` if a plug-in's offer does not fit the day."""
         checked(self.baseline_mw, (basis.day.steps,), "baseline_mw")
+        if self.baseline_mw_per_k is not None:
+            checked(self.baseline_mw_per_k, (basis.day.steps,), "baseline_mw_per_k")
         least_mw, most_mw = (checked(getattr(self, name), (basis.size,), name) for name in ("least_mw", "most_mw"))
         if self.change_mw.shape != (basis.size, self.size) or self.rows.shape[1] != self.size:
             raise RunError(f"change_mw must be {basis.size} by {self.size}, and rows must have {self.size} columns.")

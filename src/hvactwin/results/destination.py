@@ -49,7 +49,11 @@ def own_files(folder: Path) -> list[Path]:
     summary, scenario = read_summary(folder), dict[str, Any]()
     with suppress(OSError, ValueError):
         scenario = tomllib.loads((folder / files.SCENARIO).read_text(encoding="utf-8"))
-    names: list[str | Path] = [*files.input_files("wind" in scenario, "errors" in scenario.get("weather", {}))]
+    names: list[str | Path] = [
+        *files.input_files(
+            "wind" in scenario, "errors" in scenario.get("weather", {}), "file" in scenario.get("operating_reserve", {})
+        )
+    ]
     if summary.get("kind") == "schedule":
         names += [files.SCHEDULE, files.BUILDINGS]
     else:
@@ -57,6 +61,8 @@ def own_files(folder: Path) -> list[Path]:
         names += [files.TRUE_FLEET] * bool(scenario.get("twin", {}).get("parameter_error"))
         for day in (path.relative_to(folder) for path in folder.glob(f"{files.DAYS}/????-??-??/")):
             names += [*table_files(day), day / files.DAY_STATE, day / files.DAY_RECORD]
+        if scenario.get("comparison", {}).get("without_fleets") and _holds_run(inner := folder / files.WITHOUT_FLEETS):
+            names += [files.WITHOUT_FLEETS / name for name in own_files(inner)]
     return [*map(Path, names), Path(files.SUMMARY)]
 
 
@@ -101,12 +107,15 @@ class Destination:
     def replaces(self) -> bool:
         return self.work != self.home
 
-    def refuse_clashes(self) -> None:
+    def refuse_clashes(self, compares: bool = False) -> None:
         """Call once the summary and the inputs are written, which tell what else will be."""
         if not self.replaces:
             return
         earlier = set(own_files(self.home))
-        clashes = [str(name) for name in own_files(self.work) if name not in earlier and (self.home / name).exists()]
+        coming = own_files(self.work)
+        if compares:
+            coming += [files.WITHOUT_FLEETS / name for name in coming]
+        clashes = [str(name) for name in coming if name not in earlier and (self.home / name).exists()]
         if clashes:
             _remove_run(self.work)
             self.work.rmdir()

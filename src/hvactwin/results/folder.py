@@ -15,7 +15,7 @@ from hvactwin.core import files
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
 from hvactwin.core.files import FORMAT
-from hvactwin.results.summary_types import Summary
+from hvactwin.results.summary_types import DayRecord, Summary
 from hvactwin.results.tables import read_table, table_files
 
 
@@ -41,9 +41,9 @@ def read_summary(folder: Path) -> Summary:
     summary = read_json(folder / files.SUMMARY, cure)
     if "format" not in summary or "status" not in summary:
         raise InputError(f"{folder / files.SUMMARY}: is not the summary of a run. {cure}")
-    if summary["format"] != FORMAT:
+    if summary["format"] not in range(1, FORMAT + 1):
         raise InputError(
-            f"{folder}: has format {summary['format']}, and this version reads {FORMAT}. Upgrade hvactwin."
+            f"{folder}: has format {summary['format']}, and this version reads up to {FORMAT}. Upgrade hvactwin."
         )
     return cast(Summary, summary)
 
@@ -61,6 +61,10 @@ def numbers_of(summary: Mapping[str, object]) -> dict[str, float]:
 
 def day_folder(folder: Path, day: date) -> Path:
     return folder / files.DAYS / day.isoformat()
+
+
+def read_day_record(folder: Path, day: date) -> DayRecord:
+    return cast(DayRecord, read_json(day_folder(folder, day) / files.DAY_RECORD, "Run the scenario again."))
 
 
 def read_day_arrays(folder: Path, day: date) -> dict[str, Floats]:

@@ -4,6 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from hvactwin.results.summary_types import ComfortSummary, DayRecord, DaySolve, DispatchSummary, Indicators
+from hvactwin.results.tables import RESERVE_KINDS
+
+_NOTABLE_LOADING_PCT = 100.5
 
 
 def _summed(parts: Iterable[Mapping[str, float]]) -> dict[str, float]:
@@ -18,28 +21,47 @@ def _under(prefix: str, totals: Mapping[str, float]) -> dict[str, float]:
     return {key.removeprefix(f"{prefix}."): value for key, value in totals.items() if key.startswith(f"{prefix}.")}
 
 
+def production_cost_usd(totals: Mapping[str, float]) -> dict[str, float]:
+    parts = {
+        "fuel": totals["fuel_burnt_usd"],
+        "start_stop": totals["cost_usd.start_stop"],
+        "unserved": totals["cost_usd.shedding"],
+    }
+    return {"total": sum(parts.values())} | parts
+
+
 def indicators(days: Sequence[DayRecord]) -> Indicators:
     totals = _summed(day["totals"] for day in days)
     # Earlier days' borrowing was paid back by the days after them.
     borrowed_mwh = sum(fleet["borrowed_mwh"] for fleet in days[-1]["fleets"])
     cost_usd = _under("cost_usd", totals) | {"borrowed_heat": max(borrowed_mwh, 0) * days[-1]["heat_usd_per_mwh"]}
     called_mwh, delivered_mwh = totals["reserve.called_mwh"], totals["reserve.delivered_mwh"]
+    sold_mwh, available_mwh = totals["reserve.sold_mwh"], totals["reserve.available_mwh"]
     return {
         "start": days[0]["start"],
         "end": days[-1]["end"],
         "steps": int(totals["steps"]),
         "cost_usd": {"total": sum(cost_usd.values())} | cost_usd,
+        "production_cost_usd": production_cost_usd(totals),
+        "co2_t": totals.get("co2_t"),
+        "peak_mw": max(day["peaks"]["demand_mw"] for day in days),
+        "peak_loading_pct": max(day["peaks"]["loading_pct"] for day in days),
+        "operating_reserve_mwh": _under("operating_reserve_mwh", totals),
+        "initial_state": days[0]["initial_state"],
         "fuel_burnt_usd": totals["fuel_burnt_usd"],
         "borrowed_mwh": borrowed_mwh,
         "energy_mwh": _under("energy_mwh", totals),
         "reserve": {
-            "sold_mwh": totals["reserve.sold_mwh"],
+            "sold_mwh": sold_mwh,
             "called_mwh": called_mwh,
             "delivered_mwh": delivered_mwh,
             "delivered_share": delivered_mwh / called_mwh if called_mwh > 1e-6 else None,
+            "available_mwh": available_mwh,
+            "available_share": available_mwh / sold_mwh if sold_mwh > 1e-6 else None,
+            "tracking_error": totals["reserve.missed_mwh"] / called_mwh if called_mwh > 1e-6 else None,
         },
         "comfort": comfort_of([fleet for day in days for fleet in day["fleets"]], len(days)),
-        "dispatch": _dispatch([day["dispatch"] for day in days], int(totals["relaxed_steps"])),
+        "dispatch": _dispatch([day["dispatch"] for day in days], totals),
     }
 
 
@@ -64,7 +86,7 @@ def comfort_of(fleets: Sequence[Mapping[str, float]], days: int) -> ComfortSumma
     }
 
 
-def _dispatch(solves: Sequence[DaySolve], relaxed_steps: int) -> DispatchSummary:
+def _dispatch(solves: Sequence[DaySolve], totals: Mapping[str, float]) -> DispatchSummary:
     bounds_usd = [solve["bound_usd"] for solve in solves if solve["bound_usd"] is not None]
     bounded = len(bounds_usd) == len(solves)
     optimal = all(solve["reached_gap"] and not solve["timed_out"] for solve in solves)
@@ -79,7 +101,8 @@ def _dispatch(solves: Sequence[DaySolve], relaxed_steps: int) -> DispatchSummary
         "expected_cost_usd": dict(_summed(solve["expected_cost_usd"] for solve in solves)),
         "undeliverable_rate": sum(solve["undeliverable_rate"] for solve in solves) / len(solves),
         "undeliverable_mwh": sum(solve["undeliverable_mwh"] for solve in solves),
-        "relaxed_steps": relaxed_steps,
+        "relaxed_steps": int(totals["relaxed_steps"]),
+        "recommitments": int(totals["recommitments"]),
     }
 
 
@@ -116,4 +139,17 @@ def outcome_warnings(summary: Indicators) -> list[str]:
             f"Supply fell short of demand by {energy_mwh['deficit']:,.3f} MWh that the operator had not shed. That "
             "counts as load shed too. See where imbalance_mw is negative in system.csv."
         )
+    if summary["peak_loading_pct"] > _NOTABLE_LOADING_PCT:
+        warnings.append(
+            f"A line reached {summary['peak_loading_pct']:.1f}% of its limit. The dispatch keeps the limits, but "
+            "regulation and the fleets' tracking errors do not heed them. See lines.csv."
+        )
+    reserve_mwh = summary["operating_reserve_mwh"]
+    short = [
+        f"{kind} {reserve_mwh[f'{kind}_short']:,.1f} of {reserve_mwh[f'{kind}_required']:,.0f} MWh"
+        for kind in RESERVE_KINDS
+        if reserve_mwh[f"{kind}_short"] > 1e-3
+    ]
+    if short:
+        warnings.append(f"Operating reserve fell short at times ({', '.join(short)}). See system.csv.")
     return warnings + comfort_warnings(summary["comfort"])

@@ -18,6 +18,35 @@ class ReserveSummary(TypedDict):
     called_mwh: float
     delivered_mwh: float
     delivered_share: float | None
+    available_mwh: float
+    available_share: float | None
+    tracking_error: float | None
+
+
+class InitialState(TypedDict):
+    on_h: list[float]
+    power_mw: list[float | None]
+
+
+class PerHome(TypedDict):
+    earnings_usd: float
+    extra_kwh: float | None
+
+
+class Saving(TypedDict):
+    """The run without fleets less this one. The intervals are None for a single day."""
+
+    production_usd: float
+    net_usd: float
+    production_interval_usd: list[float] | None
+    net_interval_usd: list[float] | None
+    parts_usd: dict[str, float]
+    solver_gap_usd: float | None
+    production_is_clear: bool
+    net_is_clear: bool
+    days: int
+    co2_t: float | None
+    peak_mw: float
 
 
 class ComfortSummary(TypedDict):
@@ -44,6 +73,7 @@ class _DayAheadFigures(TypedDict):
 class DispatchSummary(_DayAheadFigures):
     status: Literal["optimal", "time_limit"]
     relaxed_steps: int
+    recommitments: int
 
 
 class AuditSummary(TypedDict):
@@ -52,7 +82,7 @@ class AuditSummary(TypedDict):
 
 
 class Indicators(TypedDict, total=False):
-    """Absent until a step has been simulated."""
+    """Absent until a step has been simulated. A run of version 0.1.0 lacks all that concerns production cost."""
 
     start: str
     end: str
@@ -64,6 +94,12 @@ class Indicators(TypedDict, total=False):
     reserve: ReserveSummary
     comfort: ComfortSummary
     dispatch: DispatchSummary
+    production_cost_usd: dict[str, float]
+    co2_t: float | None
+    peak_mw: float
+    peak_loading_pct: float
+    operating_reserve_mwh: dict[str, float]
+    initial_state: InitialState
 
 
 class Summary(Indicators):
@@ -82,6 +118,8 @@ class Summary(Indicators):
     fingerprint: NotRequired[dict[str, str]]
     timings_s: NotRequired[dict[str, float]]
     audit: NotRequired[AuditSummary]
+    per_home: NotRequired[PerHome]
+    saving: NotRequired[Saving]
 
 
 class DaySolve(_DayAheadFigures):
@@ -91,13 +129,15 @@ class DaySolve(_DayAheadFigures):
 
 
 class DayRecord(TypedDict):
-    """A day's ``day.json``. The last three keys come with its first step."""
+    """A day's ``day.json``. The last four keys come with its first step."""
 
     start: str
     dispatch: DaySolve
+    initial_state: InitialState
     heat_usd_per_mwh: float
     timings_s: dict[str, float]
     warnings: list[str]
     fleets: NotRequired[list[dict[str, float]]]
     totals: NotRequired[dict[str, float]]
+    peaks: NotRequired[dict[str, float]]
     end: NotRequired[str]

@@ -16,20 +16,27 @@ from hvactwin.core import files
 
 _LEVELS = ("min", "p05", "p50", "p95", "max")
 _CAPACITIES = ("raise_capacity_mw", "lower_capacity_mw")
+RESERVE_KINDS = ("up", "down", "regulation")
+_HELD = ("reserve_up_mw", "reserve_down_mw")
 _BALANCE = ("load_mw", "hvac_mw", "wind_mw", "curtailed_mw", "thermal_mw", "shed_mw")
 COLUMNS = {
     "system": (
         *("time", *_BALANCE, "imbalance_mw", "load_forecast_mw", "wind_forecast_mw", "hvac_baseline_mw"),
         *("outdoor_c", "outdoor_forecast_c"),
+        *(f"reserve_{kind}_{figure}_mw" for kind in RESERVE_KINDS for figure in ("required", "short")),
     ),
-    "generators": ("time", "generator", "on", "online_share", "scheduled_mw", "power_mw"),
-    "buses": ("time", "bus", "load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw"),
+    "generators": (
+        *("time", "generator", "on", "online_share", "scheduled_mw", "power_mw"),
+        *("planned_online_share", "set_point_mw", *_HELD, "next_start_h"),
+    ),
+    "buses": ("time", "bus", "load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw", "price_usd_per_mwh"),
     "lines": ("time", "line", "flow_mw", "loading_pct"),
     "fleets": (
         *("time", "fleet", "power_mw", "baseline_mw", "called_mw", "delivered_mw", *_CAPACITIES),
         *("least_mw", "most_mw", "outside_band_pct"),
         *(f"air_{level}_c" for level in _LEVELS),
         *(f"band_position_{level}" for level in _LEVELS),
+        *("raise_available_mw", "lower_available_mw", *_HELD),
     ),
     "plan": ("time", *_BALANCE, *_CAPACITIES, "wind_low_mw", "wind_high_mw"),
     "offers": ("time", "fleet", "baseline_mw", "least_mw", "most_mw"),
@@ -113,5 +120,10 @@ def read_table(folder: Path, table: str, timezone: str) -> pd.DataFrame:
     """A table with zoned timestamps, its names kept as text."""
     if table == "buildings":
         return pd.read_parquet(folder / files.BUILDINGS)
-    frame = pd.read_csv(folder / f"{table}.csv", dtype=dict.fromkeys(NAME_COLUMNS, str), keep_default_na=False)
+    frame = pd.read_csv(
+        folder / f"{table}.csv",
+        dtype=dict.fromkeys(NAME_COLUMNS, str),
+        keep_default_na=False,
+        na_values={"price_usd_per_mwh": ["nan"]},
+    )
     return frame.assign(time=pd.to_datetime(frame["time"], utc=True).dt.tz_convert(timezone))

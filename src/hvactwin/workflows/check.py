@@ -86,8 +86,16 @@ def describe(case: Case) -> dict[str, Any]:
             **_energy(case, "wind"),
         },
         "load": {"zones": case.load_shares.shape[1], **_energy(case, "load")},
+        "operator": _operator(case),
         "warnings": list(case.warnings),
     }
+
+
+def _operator(case: Case) -> dict[str, Any]:
+    scenario, reserve = case.scenario, case.scenario.operating_reserve
+    sources = ["earlier errors"] * reserve.from_errors + ["as given"] * reserve.is_given
+    keys = scenario.dispatch.model_dump(include={"costs", "errors", "metering", "initial_state", "recommit_minutes"})
+    return keys | {"operating_reserve": " plus ".join(sources) or "none", **scenario.comparison.model_dump()}
 
 
 def _fleet_totals(fleets: list[Fleet]) -> dict[str, float]:

@@ -5,7 +5,6 @@ import secrets
 import time
 from pathlib import Path
 
-from hvactwin.core.files import FORMAT
 from hvactwin.results.summary_types import Summary
 from hvactwin.scenarios.cosim.setups import recorded_rows
 from hvactwin.scenarios.inputs.fingerprint import fingerprint, versions
@@ -20,7 +19,7 @@ def default_folder(parent: str, case: LoadedCase) -> Path:
 def opening_summary(case: LoadedCase) -> Summary:
     scenario = case.scenario
     return {
-        "format": FORMAT,
+        "format": scenario.format,
         "name": scenario.name,
         "run_id": f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime())}-{secrets.token_hex(3)}",
         "status": "incomplete",

@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 from builders import TINY, bare_system, solve_settings
 
-from hvactwin.controllers.operator import components, forecasts
+from hvactwin.controllers.operator import components
 from hvactwin.controllers.operator.components.base import Adjustment, Component
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.day_ahead.commitment import Commitment
 from hvactwin.controllers.operator.day_ahead.plan import new_search, plan_day
+from hvactwin.controllers.operator.scenarios import make_scenarios
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim import planning
 from hvactwin.scenarios.cosim.day import DayRun
@@ -53,7 +54,7 @@ def coarse_system():
 
 
 def searched(system):
-    search = new_search(Commitment(Cases(system, [], *forecasts.scenarios(system, 3))), time.monotonic() + 100)
+    search = new_search(Commitment(Cases(system, [], make_scenarios(system, [], 3))), time.monotonic() + 100)
     search.close_gap(0)
     return search
 

@@ -10,10 +10,10 @@ from builders import SMALL, bare_system, solve_settings, with_units
 from pypsa_commitment import pypsa_objective_usd
 
 from hvactwin import RunError
-from hvactwin.controllers.operator import forecasts
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.day_ahead.commitment import Commitment
 from hvactwin.controllers.operator.day_ahead.plan import new_search, plan_day
+from hvactwin.controllers.operator.scenarios import Scenarios, make_scenarios
 from hvactwin.controllers.operator.solver.branch_and_cut import BranchAndCut
 from hvactwin.controllers.operator.solver.matrix import Matrix
 from hvactwin.core import lp
@@ -36,6 +36,24 @@ def test_the_objective_matches_pypsa(day):
     system = replace(system, load_forecast_mw=1.25 * system.load_forecast_mw)
     ours = plan_day(system, [], solve_settings(scenarios=1, gap=0))
     assert ours.solve.objective_usd == pytest.approx(pypsa_objective_usd(system), rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("day", ["2020-07-21", "2020-07-28"])
+def test_production_cost_with_a_reserve_requirement_matches_pypsa(day):
+    keys = {"format": 2, "time.start": day, "aggregation.basis": "step", "prices.reserve_shortfall_usd_per_mwh": 300}
+    keys |= {
+        f"operating_reserve.{key}": value for key, value in (("up_mw", 25), ("down_mw", 12), ("response_minutes", 20))
+    }
+    system = with_units(bare_system(**keys), cost_quadratic_usd_per_mw2h=np.zeros(3), initial_p_mw=np.full(3, np.nan))
+    system = replace(system, load_forecast_mw=1.15 * system.load_forecast_mw)
+    ours, free = (
+        plan_day(replace(system, rules=replace(system.rules, reserve=rule)), [], solve_settings(scenarios=1, gap=0))
+        for rule in (system.rules.reserve, None)
+    )
+    assert ours.solve.objective_usd == pytest.approx(pypsa_objective_usd(system, (25, 12, 1 / 3, 300)), rel=1e-6)
+    assert ours.solve.objective_usd > free.solve.objective_usd + 500
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -70,6 +88,7 @@ def test_line_flows_match_pandapower(small_run):
         {"time.start": "2020-07-19", "aggregation.basis": "step"},
         {"time.start": "2020-07-28", "aggregation.method": "direct", "fleets.houses.buildings": 2},
         {"time.start": "2020-07-10", "dispatch.solver": "scipy"},
+        {"time.start": "2020-07-15", "format": 2},
     ],
 )
 def test_auto_and_plain_agree_within_the_gap(keys):
@@ -93,7 +112,7 @@ def test_auto_and_plain_agree_at_118_buses():
 def test_the_search_finds_what_trying_every_commitment_finds():
     system = bare_system(**{"time.period_minutes": 240, "time.step_minutes": 60, "aggregation.basis": "step"})
     system = with_units(system, min_up_h=np.array([4, 3, 99.0]))
-    search = new_search(Commitment(Cases(system, [], *forecasts.scenarios(system, 2))), time.monotonic() + 100)
+    search = new_search(Commitment(Cases(system, [], make_scenarios(system, [], 2))), time.monotonic() + 100)
     search.close_gap(0)
     # Without the hull cuts, which must not cut off the best.
     plain = BranchAndCut(type(search.relaxation)(search.relaxation.matrix, time.monotonic() + 100))
@@ -106,9 +125,9 @@ def test_scenarios_keep_the_typical_days_with_their_weights():
     system = bare_system()
     levels = np.array([-10, -10.5, -11, 20, 20.5, 21, 21.5, 22])[:, None, None] * np.ones((288, 1))
     system = replace(system, wind_forecast_mw=np.full((288, 1), 50.0), wind_errors_mw=levels)
-    days_mw, probability = forecasts.scenarios(system, 2)
+    days_mw, probability, *_ = make_scenarios(system, [], 2)
     assert dict(zip(days_mw[:, 0, 0] > 50, probability, strict=True)) == {True: 5 / 8, False: 3 / 8}
-    assert len(forecasts.scenarios(system, 20)[1]) == 8
+    assert len(make_scenarios(system, [], 20)[1]) == 8
 
 
 @pytest.mark.parametrize("strategy", ["auto", "plain"])
@@ -141,7 +160,9 @@ def test_a_day_can_follow_a_midnight_output_above_its_own_forecast():
 def test_the_matrix_has_the_residuals_and_cost_that_cvxpy_gives_each_family(basis):
     case = load_case("houses", SMALL | COARSE | {"aggregation.basis": basis, "aggregation.refine": False})
     planned = plan(case, 0, Midnight.first(case), Workers(1))
-    model = Commitment(Cases(planned.system, planned.offers, planned.plan.wind_scenarios_mw, planned.plan.probability))
+    model = Commitment(
+        Cases(planned.system, planned.offers, Scenarios(planned.plan.wind_scenarios_mw, planned.plan.probability))
+    )
     matrix = Matrix.compile(model)
     point = np.random.default_rng(0).uniform(0, 9, len(matrix.cost))
     matrix.assign(point)

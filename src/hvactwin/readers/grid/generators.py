@@ -21,9 +21,19 @@ DEFAULTS = {
     "min_up_h": 1.0,
     "min_down_h": 1.0,
     "initial_p_mw": np.nan,
+    "startup_notice_h": 0.0,
+    "co2_t_per_mwh": np.nan,
 }
 GENERATOR_COLUMNS = ("name", "bus", "p_max_mw", *DEFAULTS, "initial_on_h", "cost_points", "status")
-NOT_NEGATIVE = ("startup_cost_usd", "shutdown_cost_usd", "min_up_h", "min_down_h", "initial_p_mw")
+NOT_NEGATIVE = (
+    "startup_cost_usd",
+    "shutdown_cost_usd",
+    "min_up_h",
+    "min_down_h",
+    "initial_p_mw",
+    "startup_notice_h",
+    "co2_t_per_mwh",
+)
 NOT_CONVEX = "the dispatch needs a convex cost, whose slope never falls"
 # Published curves are rounded, so a straight one may sag by this share of its slope.
 SLOPE_ROUNDING = 1e-4
@@ -65,6 +75,9 @@ def _check(table: Table, units: Generators) -> None:
     table.refuse(units.p_min_mw > units.p_max_mw, "p_min_mw", "is above the greatest output. Correct either")
     table.refuse(units.ramp_mw_per_h <= 0, "ramp_mw_per_h", "must be above 0. Leave it empty for no limit")
     table.refuse(units.cost_quadratic_usd_per_mw2h < 0, "cost_quadratic_usd_per_mw2h", f"is negative: {NOT_CONVEX}")
+    table.refuse(units.co2_t_per_mwh > 5, "co2_t_per_mwh", "is more than any fuel emits. Give tonnes, not kg or lb")
+    if 0 < (unrated := np.isnan(units.co2_t_per_mwh)).sum() < len(units):
+        table.warn(f"no co2_t_per_mwh for {listing(compress(units.name, unrated))}, so the CO2 leaves them out")
     table.refuse(units.initial_on_h == 0, "initial_on_h", "is neither on nor off. Give hours off as negative")
     running, output_mw = units.initial_on_h > 0, units.initial_p_mw
     table.refuse(

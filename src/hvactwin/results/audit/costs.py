@@ -10,9 +10,13 @@ import pandas as pd
 
 from hvactwin.results.audit.breaches import Array, Breaches
 from hvactwin.results.audit.files import RunFiles, StepBlock, StepTable, reading
+from hvactwin.results.audit.rules import planned_share
 
 # What six decimals can move one table cell by, with a margin.
 ROUNDING = 2e-6
+PRODUCTION = {"fuel": "fuel_burnt_usd", "start_stop": "cost_usd.start_stop", "unserved": "cost_usd.shedding"}
+PAY = ("cost_usd.reserve_capacity", "cost_usd.reserve_deployment")
+DAILY = dict.fromkeys(PRODUCTION.values(), 0) | dict.fromkeys(PAY, 1)
 
 
 class CostCurve:
@@ -50,11 +54,18 @@ class Recount:
             self.curves = [CostCurve(unit, segments) for unit in run.units.to_dict("records")]
         steepest = np.array([max(curve.slopes.max(), 0) for curve in self.curves])
         self.regulation_usd_per_mwh = self.prices["regulation_factor"] * steepest
+        self.pays_burnt_fuel = run.setting("dispatch", "costs", "paper") == "production"
+        self.pays_for_delivery = run.setting("prices", "fleets_paid_for", "sold") == "delivered"
+        self.missed_mwh = 0.0
+        self.peaks = {"peak_mw": -np.inf, "peak_loading_pct": 0.0}
+        # By date: the production cost, and the fleets' pay.
+        self.daily_usd: defaultdict[str, Array] = defaultdict(lambda: np.zeros(2))
         self.on = (run.unit("initial_on_h") > 0).astype(float)
         self.sums: defaultdict[str, float] = defaultdict(float)
         self.slack: defaultdict[str, float] = defaultdict(float)
 
     def enter(self, block: StepBlock) -> None:
+        self._dates = np.array([time[:10] for time in block.system.axes.times])
         self._enter_units(block)
         self._enter_reserve(block)
         system = block.system
@@ -65,12 +76,27 @@ class Recount:
             self._add(f"cost_usd.{part}", np.abs(system[column]), self.prices[f"{part}_usd_per_mwh"])
         self._enter_imbalance(system)
         slack_mw = block.plan["curtailed_mw"] + block.plan["shed_mw"]
-        self._add("cost_usd.schedule_slack", slack_mw, self.regulation_usd_per_mwh.max())
+        self._add("cost_usd.schedule_slack", slack_mw, self.regulation_usd_per_mwh.max() * (not self.pays_burnt_fuel))
+        if self.run.has_production_costs:
+            self._enter_indicators(block)
+
+    def _enter_indicators(self, block: StepBlock) -> None:
+        system, rates = block.system, self.run.unit("co2_t_per_mwh")
+        for name in (f"{kind}_{part}" for kind in ("up", "down", "regulation") for part in ("required", "short")):
+            self._add(f"operating_reserve_mwh.{name}", system[f"reserve_{name}_mw"])
+        if not np.isnan(rates).all():
+            self._add("co2_t", block.generators["power_mw"], np.nan_to_num(rates))
+        self.peaks["peak_mw"] = max(self.peaks["peak_mw"], (system["load_mw"] + system["hvac_mw"]).max())
+        self.peaks["peak_loading_pct"] = block.lines["loading_pct"].max(initial=self.peaks["peak_loading_pct"])
 
     def _add(self, key: str, rate: Array, price: Array | float = 1.0) -> None:
         """Integrate a rate over time, and keep count of what the tables' rounding may have moved."""
         self.sums[key] += float(np.sum(rate * price)) * self.run.step_h
         self.slack[key] += ROUNDING * rate.size * float(np.max(price)) * self.run.step_h
+        if key in DAILY:
+            by_step = (rate * price).reshape(len(self._dates), -1).sum(axis=1) * self.run.step_h
+            for date in np.unique(self._dates):
+                self.daily_usd[str(date)][DAILY[key]] += by_step[self._dates == date].sum()
 
     def _enter_imbalance(self, system: StepTable) -> None:
         imbalance, shedding, curtailment = (
@@ -91,28 +117,52 @@ class Recount:
 
     def _enter_units(self, block: StepBlock) -> None:
         units = block.generators
-        for key, column in (("cost_usd.fuel", "scheduled_mw"), ("fuel_burnt_usd", "power_mw")):
+        burnt = units["power_mw"], units["online_share"]
+        paid = burnt if self.pays_burnt_fuel else (units["scheduled_mw"], planned_share(units))
+        for key, (power_mw, share) in (("cost_usd.fuel", paid), ("fuel_burnt_usd", burnt)):
             for index, curve in enumerate(self.curves):
-                self._add(key, curve.cost_usd_per_h(units[column][:, index], units["online_share"][:, index]))
+                self._add(key, curve.cost_usd_per_h(power_mw[:, index], share[:, index]))
         distance_mw = np.abs(units["power_mw"] - units["scheduled_mw"])
-        self._add("cost_usd.regulation", distance_mw, self.regulation_usd_per_mwh)
+        self._add("cost_usd.regulation", distance_mw, self.regulation_usd_per_mwh * (not self.pays_burnt_fuel))
         switches = np.diff(units["on"], axis=0, prepend=[self.on])
         self.on = units["on"][-1]
-        self.sums["cost_usd.start_stop"] += (switches > 0).sum(axis=0) @ self.run.unit("startup_cost_usd")
-        self.sums["cost_usd.start_stop"] += (switches < 0).sum(axis=0) @ self.run.unit("shutdown_cost_usd")
+        usd = (switches > 0) @ self.run.unit("startup_cost_usd") + (switches < 0) @ self.run.unit("shutdown_cost_usd")
+        self._add("cost_usd.start_stop", usd / self.run.step_h)
 
     def _enter_reserve(self, block: StepBlock) -> None:
         fleets = block.fleets
         sold_mw = fleets["raise_capacity_mw"] + fleets["lower_capacity_mw"]
         called_mw = fleets["called_mw"]
-        self._add("cost_usd.reserve_capacity", sold_mw, self.prices["reserve_capacity_usd_per_mwh"])
-        self._add("cost_usd.reserve_deployment", np.abs(called_mw), self.prices["reserve_deployment_usd_per_mwh"])
+        delivered_mw = np.clip(np.sign(called_mw) * fleets["delivered_mw"], 0, np.abs(called_mw))
+        paid_mw = sold_mw, np.abs(called_mw)
+        if self.run.has_production_costs:
+            available_mw = fleets["raise_available_mw"] + fleets["lower_available_mw"]
+            self._add("reserve.available_mwh", available_mw)
+            self.missed_mwh += float(np.abs(fleets["delivered_mw"] - called_mw).sum()) * self.run.step_h
+            paid_mw = (available_mw, delivered_mw) if self.pays_for_delivery else paid_mw
+        for part, rate_mw in zip(("reserve_capacity", "reserve_deployment"), paid_mw, strict=True):
+            self._add(f"cost_usd.{part}", rate_mw, self.prices[f"{part}_usd_per_mwh"])
         self._add("reserve.sold_mwh", sold_mw)
         self._add("reserve.called_mwh", np.abs(called_mw))
-        self._add(
-            "reserve.delivered_mwh",
-            np.clip(np.sign(called_mw) * fleets["delivered_mw"], 0, np.abs(called_mw)),
-        )
+        self._add("reserve.delivered_mwh", delivered_mw)
+
+    @staticmethod
+    def floor(key: str) -> float:
+        return 1e-4 if key.endswith(("share", "error")) else 0.01
+
+    def _derive(self) -> None:
+        """The figures that follow from the sums."""
+        sums, slack = self.sums, self.slack
+        for part, key in PRODUCTION.items():
+            for target in (f"production_cost_usd.{part}", "production_cost_usd.total"):
+                sums[target], slack[target] = sums[target] + sums[key], slack[target] + slack[key]
+        sums |= self.peaks
+        for key, above, below in (
+            ("reserve.available_share", sums["reserve.available_mwh"], "reserve.sold_mwh"),
+            ("reserve.tracking_error", self.missed_mwh, "reserve.called_mwh"),
+        ):
+            if sums[below] > 0.01:
+                sums[key], slack[key] = above / sums[below], (2 + above / sums[below]) * slack[below] / sums[below]
 
     def check(self, breaches: Breaches) -> None:
         summary = self.run.summary
@@ -121,9 +171,11 @@ class Recount:
             parts = [key for key in self.sums if key.startswith("cost_usd.")]
             self.sums["cost_usd.total"] = sum(self.sums[key] for key in parts)
             self.slack["cost_usd.total"] = sum(self.slack[key] for key in parts)
+            if self.run.has_production_costs:
+                self._derive()
             for key, expected in self.sums.items():
                 stated = reduce(getitem, key.split("."), summary)
-                if not abs(stated - expected) <= 0.01 + 1e-7 * abs(expected) + self.slack[key]:  # type: ignore[operator]
+                if not abs(stated - expected) <= self.floor(key) + 1e-7 * abs(expected) + self.slack[key]:  # type: ignore[operator]
                     span = f"from {summary['start']} to {summary['end']}"
                     rule = "cost" if "usd" in key else "energy"
                     breaches.add(rule, f"{key} {span} is {stated:.2f}, against {expected:.2f} from the tables")

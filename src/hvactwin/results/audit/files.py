@@ -47,6 +47,19 @@ class RunFiles:
     def step_h(self) -> float:
         return float(self.scenario["time"]["step_minutes"] / 60)
 
+    def setting(self, section: str, key: str, earlier: Any) -> Any:
+        """``earlier`` is what held in the versions that did not write this key."""
+        return self.scenario.get(section, {}).get(key, earlier)
+
+    @property
+    def regulated(self) -> bool:
+        return bool(self.setting("dispatch", "metering", "mean") == "start")
+
+    @property
+    def has_production_costs(self) -> bool:
+        """Version 0.1.0 wrote neither these nor the columns that came with them."""
+        return "production_cost_usd" in self.summary
+
     def unit(self, column: str) -> Array:
         with reading("grid/generators.csv"):
             return np.asarray(self.units[column], float)
@@ -100,6 +113,10 @@ def read_run(folder: Path) -> RunFiles | None:
         units = read_csv(folder / "grid/generators.csv")
     with reading("grid/branches.csv"):
         branches = read_csv(folder / "grid/branches.csv")
+    if scenario.get("dispatch", {}).get("initial_state") == "settled":
+        with reading("summary.json"):
+            state = summary["initial_state"]
+            units = units.assign(initial_on_h=state["on_h"], initial_p_mw=np.array(state["power_mw"], float))
     return RunFiles(folder, summary, scenario, units, branches)
 
 
@@ -163,7 +180,8 @@ def as_table(run: RunFiles, table: str, names: list[str], block: range, rows: pd
             raise Unreadable(f"{table}.csv at {times[faulty.argmax(), 0]}: not one row for each {kind}")
     columns = {name: np.take_along_axis(rows[name].to_numpy(float).reshape(shape), order, axis=1) for name in rows}
     for name, values in columns.items():
-        if not np.isfinite(values).all():
+        # A plug-in operator need not give prices.
+        if not np.isfinite(values).all() and not (name == "price_usd_per_mwh" and np.isnan(values).all()):
             row, column = np.argwhere(~np.isfinite(values))[0]
             raise Unreadable(f"{table}.csv, {things[column]} at {times[row, 0]}: {name} is not a number")
     return StepTable(f"{table}.csv", names, Axes(list(times[:, 0]), things), {str(k): v for k, v in columns.items()})

@@ -16,6 +16,7 @@ class PowerFlow:
     def __init__(self, run: RunFiles) -> None:
         self.run = run
         self.overloaded_steps = 0
+        self.last_mw: Array | None = None
         branches = run.branches
         with reading("grid/branches.csv"):
             self.buses = sorted(
@@ -60,13 +61,43 @@ class PowerFlow:
         self._check_limits(block, flow_mw, fleet_places.toarray(), breaches)
 
     def _check_limits(self, block: StepBlock, flow_mw: Array, fleet_places: Array, breaches: Breaches) -> None:
-        """A flow passes its limit only by the fleets' tracking error, or in a step counted as relaxed."""
+        """A flow passes its limit only by what the operator could not know, or in a step counted as relaxed."""
         error_mw = np.abs(block.fleets["delivered_mw"] - block.fleets["called_mw"])
-        allowed_mw = self.limit_mw + error_mw @ np.abs(self.flows_mw(fleet_places, 0 * self.shift_rad))
-        overloaded = np.abs(flow_mw) > allowed_mw + TOLERANCE_MW
+        unforeseen_mw = error_mw @ np.abs(self.flows_mw(fleet_places, 0 * self.shift_rad))
+        if self.run.regulated:
+            unforeseen_mw = unforeseen_mw + self._regulated_flow_mw(block)
+        if self.run.has_production_costs:
+            self._check_prices(block, np.abs(flow_mw) + unforeseen_mw, breaches)
+        overloaded = np.abs(flow_mw) > self.limit_mw + unforeseen_mw + TOLERANCE_MW
         counted = self.overloaded_steps + np.cumsum(overloaded.any(axis=1))
         self.overloaded_steps = counted[-1]
         with reading("summary.json"):
             unexcused = overloaded & (counted > self.run.summary["dispatch"]["relaxed_steps"])[:, None]
         message = "the flow is {} MW; the limit is {} MW"
         breaches.flag("line limit", block.lines.axes, unexcused, message, flow_mw, self.limit_mw)
+
+    def _regulated_flow_mw(self, block: StepBlock) -> Array:
+        """A bound on how far the flows lie from those that the operator meant, a step after it read the meters.
+
+        What it misjudged was either taken up by the units, or made up for by another bus's change over that step.
+        """
+        buses, units = block.buses, block.generators
+        now_mw = np.hstack([buses[column] for column in ("wind_mw", "curtailed_mw", "load_mw", "hvac_mw")])
+        first = self.last_mw is None
+        changed_mw = np.abs(np.diff(now_mw, axis=0, prepend=now_mw[:1] if self.last_mw is None else self.last_mw))
+        self.last_mw = now_mw[-1:]
+        moved_mw = np.abs(units["power_mw"] - units["set_point_mw"]).sum(axis=1) + np.abs(
+            block.system["imbalance_mw"][:, 0]
+        )
+        moved_mw = moved_mw + changed_mw.sum(axis=1)
+        if first:
+            moved_mw[0] = 1e12
+        per_mw = self.flows_mw(np.eye(len(self.buses)), 0 * self.shift_rad)
+        return np.outer(moved_mw, np.ptp(per_mw, axis=0))
+
+    def _check_prices(self, block: StepBlock, most_flow_mw: Array, breaches: Breaches) -> None:
+        """Prices differ between buses only while a line is full."""
+        spread = np.nan_to_num(np.ptp(block.buses["price_usd_per_mwh"], axis=1, keepdims=True))
+        free = (most_flow_mw < self.limit_mw - TOLERANCE_MW).all(axis=1, keepdims=True)
+        message = "prices differ by {} USD/MWh between buses, though no line is full"
+        breaches.flag("price", block.system.axes, free & (spread > 0.01), message, spread)

@@ -10,6 +10,7 @@ from hvactwin.results.audit.buildings import check_buildings
 from hvactwin.results.audit.costs import Recount
 from hvactwin.results.audit.files import RunFiles, Unreadable, read_blocks, read_run
 from hvactwin.results.audit.network import PowerFlow
+from hvactwin.results.audit.operation import Operation
 from hvactwin.results.audit.rules import (
     UnitHistory,
     check_balance,
@@ -19,6 +20,7 @@ from hvactwin.results.audit.rules import (
     check_totals,
     read_actuals_mw,
 )
+from hvactwin.results.audit.saving import check_saving
 
 
 def audit_run(folder: Path) -> list[str]:
@@ -30,14 +32,33 @@ def audit_run(folder: Path) -> list[str]:
     try:
         run = read_run(folder)
         if run is not None:
-            check_run(run, breaches)
+            recount = check_run(run, breaches)
+            if "per_home" in run.summary:
+                check_saving(recount, _without_fleets(run, breaches), breaches)
     except Unreadable as error:
         breaches.add("files", str(error))
     return breaches.problems()
 
 
-def check_run(run: RunFiles, breaches: Breaches) -> None:
-    units, network, ledger = UnitHistory(run), PowerFlow(run), Recount(run)
+def _without_fleets(run: RunFiles, breaches: Breaches) -> Recount | None:
+    if "saving" not in run.summary:
+        return None
+    other = Breaches()
+    try:
+        without = read_run(run.folder / "without-fleets")
+        if without is None:
+            raise Unreadable("it holds no step")
+        recount = check_run(without, other)
+    except Unreadable as error:
+        raise Unreadable(f"without-fleets/: {error}") from None
+    for problem in other.problems():
+        breaches.add("without-fleets/", problem)
+    return recount
+
+
+def check_run(run: RunFiles, breaches: Breaches) -> Recount:
+    operation = Operation(run) if run.has_production_costs else None
+    units, network, recount = UnitHistory(run), PowerFlow(run), Recount(run)
     actuals_mw = read_actuals_mw(run)
     for block in read_blocks(run):
         check_inputs(block, actuals_mw, breaches)
@@ -47,6 +68,9 @@ def check_run(run: RunFiles, breaches: Breaches) -> None:
         check_reserve(block, breaches)
         units.check(block, breaches)
         network.check(block, breaches)
-        ledger.enter(block)
-    ledger.check(breaches)
+        if operation:
+            operation.check(block, breaches)
+        recount.enter(block)
+    recount.check(breaches)
     check_buildings(run, breaches)
+    return recount

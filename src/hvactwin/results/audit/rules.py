@@ -83,6 +83,11 @@ def check_reserve(block: StepBlock, breaches: Breaches) -> None:
     breaches.equal("reserve", fleets.axes, "delivered_mw", fleets["delivered_mw"], "power less baseline", change_mw)
 
 
+def planned_share(units: StepTable) -> Array:
+    """In version 0.1.0 the commitment never left the plan."""
+    return units.columns.get("planned_online_share", units["online_share"])
+
+
 class UnitHistory:
     """Checks the units block after block, remembering where each stood and for how long."""
 
@@ -98,8 +103,8 @@ class UnitHistory:
         units = block.generators
         self._check_state(units, breaches)
         self._check_up_and_down_times(units, breaches)
-        self._check_limits(units, "power_mw", breaches)
-        self._check_limits(units, "scheduled_mw", breaches)
+        self._check_limits(units, "power_mw", units["online_share"], breaches)
+        self._check_limits(units, "scheduled_mw", planned_share(units), breaches)
         self._check_ramps(units, breaches)
         self.share, self.power_mw, self.first_block = units["online_share"][-1], units["power_mw"][-1], False
 
@@ -109,8 +114,7 @@ class UnitHistory:
         agree = ((on == 1) & (share >= 0.5 - SHARE_ROUNDING)) | ((on == 0) & (share <= 0.5 + SHARE_ROUNDING))
         breaches.flag("unit state", units.axes, ~agree, "on is {} while online_share is {}", on, share)
 
-    def _check_limits(self, units: StepTable, column: str, breaches: Breaches) -> None:
-        share = units["online_share"]
+    def _check_limits(self, units: StepTable, column: str, share: Array, breaches: Breaches) -> None:
         least_mw = (share - SHARE_ROUNDING).clip(0) * self.run.unit("p_min_mw")
         most_mw = (share + SHARE_ROUNDING).clip(max=1) * self.run.unit("p_max_mw")
         breaches.between("unit limits", units.axes, column, units[column], least_mw, most_mw)

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hvactwin.core import files
@@ -40,12 +41,13 @@ def describe_run(folder: Path, summary: Summary) -> tuple[str, list[Section]]:
     system, plan, generators, fleets, lines = (
         read_thinned(folder, table, timeline) for table in ("system", "plan", "generators", "fleets", "lines")
     )
-    sections = [*alerts, summaries.answer_section(summary)]
+    sections = [*alerts, *summaries.saving_sections(summary), summaries.answer_section(summary)]
     if system.empty or plan.empty or generators.empty:
         text = "The run's tables are not in its folder. If it was killed, hvactwin run --resume finishes it."
         sections.append(Section("No figures", text))
     else:
         sections += [dispatch_section(timeline, system, generators), forecast_section(timeline, system, plan)]
+        sections += operation_sections(timeline, system, read_thinned(folder, "buses", timeline))
     if not fleets.empty:
         sections += [reserve_section(timeline, fleets), comfort_section(timeline, fleets, summary["comfort"])]
     if (folder / files.VALIDATION).exists():
@@ -71,6 +73,24 @@ def forecast_section(timeline: Timeline, system: pd.DataFrame, plan: pd.DataFram
         foreseen = system["wind_mw"].between(plan["wind_low_mw"] - 1e-3, plan["wind_high_mw"] + 1e-3)
         text += f" The wind lay outside the plan's scenarios for {number(system['hours'][~foreseen].sum(), 1)} h."
     return Section("Forecast against actual", text, [figures.forecast_figure(timeline, system, plan)])
+
+
+def operation_sections(timeline: Timeline, system: pd.DataFrame, buses: pd.DataFrame) -> list[Section]:
+    """Version 0.1.0 gave no prices, and a plug-in operator need not."""
+    if "price_usd_per_mwh" not in buses or buses["price_usd_per_mwh"].isna().all():
+        return []
+    mean = buses.groupby("bus")["price_usd_per_mwh"].mean()
+    text = (
+        "A price is what one more MWh at a bus would have cost the dispatch, with its effect on operating reserve. "
+        f"The mean is {number(mean.min(), 2)} USD/MWh at "
+    )
+    text += (
+        f"bus {mean.idxmin()}, and {number(mean.max(), 2)} at bus {mean.idxmax()}."
+        if np.ptp(mean) > 0.005
+        else "every bus."
+    )
+    title = "Prices and operating reserve" if system["reserve_up_required_mw"].any() else "Prices"
+    return [Section(title, text, [figures.operation_figure(timeline, system, buses)])]
 
 
 def reserve_section(timeline: Timeline, fleets: pd.DataFrame) -> Section:

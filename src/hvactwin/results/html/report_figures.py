@@ -141,10 +141,30 @@ def forecast_figure(timeline: Timeline, system: pd.DataFrame, plan: pd.DataFrame
     return stacked_panels(timeline, *panels)
 
 
+def operation_figure(timeline: Timeline, system: pd.DataFrame, buses: pd.DataFrame) -> go.Figure:
+    prices = buses.groupby(level="time")["price_usd_per_mwh"]
+    traces = [
+        *band("Range over the buses", prices.min(), prices.max(), DARK_FILL),
+        curve("Median", prices.median(), BLUE),
+    ]
+    panels = [Panel("Price (USD/MWh)", traces, 190)]
+    if system["reserve_up_required_mw"].any():
+        reserve = [
+            curve("Required", system["reserve_up_required_mw"], INK, "dash", 1.4),
+            curve("Short", system["reserve_up_short_mw"], VERMILION),
+        ]
+        panels.append(Panel("Reserve up (MW)", reserve, 150))
+    return stacked_panels(timeline, *panels)
+
+
 def reserve_figure(timeline: Timeline, fleets: pd.DataFrame) -> go.Figure:
     total = fleets.drop(columns="fleet").groupby(level="time").sum()
+    available = []
+    if "raise_available_mw" in total:
+        available = band("Available", -total["lower_available_mw"], total["raise_available_mw"], DARK_FILL)
     reserve = [
         *band("Capacity sold", -total["lower_capacity_mw"], total["raise_capacity_mw"], LIGHT_FILL),
+        *available,
         curve("Delivered", total["delivered_mw"], ORANGE, width=3.5),
         curve("Called", total["called_mw"], INK, "dot", 1.4),
     ]

@@ -4,10 +4,11 @@ import pandas as pd
 
 from hvactwin.results.html.charts import NO_VALUE, Card, Section, number
 from hvactwin.results.html.report_tables import Timeline
+from hvactwin.results.saving import in_words
 from hvactwin.results.summary_types import Summary
 
 COST_PARTS = {
-    "fuel": "Fuel, as scheduled",
+    "fuel": "Fuel",
     "start_stop": "Starts and stops",
     "schedule_slack": "Curtailment and shedding in the schedule",
     "reserve_capacity": "HVAC reserve: capacity",
@@ -17,7 +18,15 @@ COST_PARTS = {
     "shedding": "Load shed",
     "imbalance": "Imbalance",
     "borrowed_heat": "Energy owed to the buildings at the end",
+    "reserve_shortfall": "Penalty for short operating reserve (not settled)",
     "total": "Total",
+}
+SAVING_PARTS = {
+    "fuel": "Fuel (USD)",
+    "start_stop": "Starts and stops",
+    "unserved": "Unserved load",
+    "payments": "Payments to the fleets",
+    "borrowed_heat": "Heat owed at the end",
 }
 
 
@@ -66,9 +75,40 @@ def alert_sections(summary: Summary) -> list[Section]:
     return alerts
 
 
+def dollars(usd: float, decimals: int = 0) -> str:
+    return f"{'-' * (round(usd, decimals) < 0)}${number(abs(usd), decimals)}"
+
+
+def saving_sections(summary: Summary) -> list[Section]:
+    if "saving" not in summary:
+        return []
+    found, home = summary["saving"], summary["per_home"]
+
+    def card(label: str, usd: float, interval_usd: list[float] | None) -> Card:
+        detail = (
+            "95% interval: {} to {}".format(*map(dollars, interval_usd)) if interval_usd else "One day: no interval"
+        )
+        return Card(label, dollars(usd), detail)
+
+    co2 = "" if found["co2_t"] is None else f"CO2 saved: {number(found['co2_t'], 1)} t"
+    cards = [
+        card("Saving before payments", found["production_usd"], found["production_interval_usd"]),
+        card("Saving after payments", found["net_usd"], found["net_interval_usd"]),
+        Card("A home earned", dollars(home["earnings_usd"], 2), f"It used {home['extra_kwh']:+z,.2f} kWh"),
+        Card("Peak lowered by", f"{number(found['peak_mw'], 1)} MW", co2),
+    ]
+    parts = pd.DataFrame([{SAVING_PARTS[part]: number(usd, 0) for part, usd in found["parts_usd"].items()}])
+    text = f"Against the same days with the fleets on their thermostats. {in_words(found)}"
+    return [Section("What the fleets saved", text, [cards, parts])]
+
+
 def answer_section(summary: Summary) -> Section:
     expected = f"${number(summary['dispatch']['objective_usd'], 0)} expected a day ahead"
-    cost = Card("Total cost", f"${number(summary['cost_usd']['total'], 0)}", expected)
+    cost = Card("Total cost", dollars(summary["cost_usd"]["total"]), expected)
+    if "production_cost_usd" in summary:
+        co2 = "" if summary["co2_t"] is None else f"; {number(summary['co2_t'], 0)} t of CO2"
+        detail = f"Peak {number(summary['peak_mw'], 1)} MW{co2}"
+        cost = Card("Production cost", dollars(summary["production_cost_usd"]["total"]), detail)
     has_fleet = summary["aggregation"]["rows"] > 0
     fleets = fleet_cards(summary) if has_fleet else [Card("HVAC reserve", "None", "There is no fleet")]
     return Section("Result", items=[[cost, *fleets], grid_cards(summary)])
@@ -93,9 +133,13 @@ def grid_cards(summary: Summary) -> list[Card]:
 def fleet_cards(summary: Summary) -> list[Card]:
     cost, reserve, comfort = summary["cost_usd"], summary["reserve"], summary["comfort"]
     paid = f"Fleets earned ${number(cost['reserve_capacity'] + cost['reserve_deployment'], 0)} in all"
+    if (available := reserve.get("available_share")) is not None:
+        paid = f"{percent(available)} was available. {paid}"
     delivered = Card("Reserve delivered", "No call")
     if reserve["delivered_share"] is not None:
         detail = f"{number(reserve['delivered_mwh'])} of {number(reserve['called_mwh'])} MWh called"
+        if "tracking_error" in reserve:
+            detail += f". Tracking error {percent(reserve['tracking_error'])}"
         delivered = Card("Reserve delivered", percent(reserve["delivered_share"]), detail)
     worse = f"{percent(comfort['excess_rate'])} did over 0.1 K worse than on a thermostat"
     return [
@@ -108,17 +152,17 @@ def fleet_cards(summary: Summary) -> list[Card]:
 def cost_section(summary: Summary) -> Section:
     settled, dispatch = summary["cost_usd"], summary["dispatch"]
     expected = {**dispatch["expected_cost_usd"], "total": dispatch["objective_usd"]}
+    parts = [part for part in COST_PARTS if max(abs(expected.get(part, 0)), abs(settled.get(part, 0))) >= 0.5]
     table = pd.DataFrame(
         {
-            "Part": COST_PARTS.values(),
-            "Expected a day ahead (USD)": [number(expected.get(part), 0) for part in COST_PARTS],
-            "Settled (USD)": [number(settled.get(part), 0) for part in COST_PARTS],
+            "Part": [COST_PARTS[part] for part in parts],
+            "Expected a day ahead (USD)": [number(expected.get(part), 0) for part in parts],
+            "Settled (USD)": [number(settled.get(part), 0) for part in parts],
         }
     )
-    text = (
-        "The plan's expectation over its wind scenarios, and what the actual wind, load and weather cost. "
-        f"Apart from this total, the fuel actually burnt cost ${number(summary['fuel_burnt_usd'], 0)}."
-    )
+    text = "The plan's expectation over its scenarios, and what the actual wind, load and weather cost."
+    if abs(summary["fuel_burnt_usd"] - settled["fuel"]) >= 0.5:
+        text += f" Fuel is paid as scheduled here. The fuel really burnt cost ${number(summary['fuel_burnt_usd'], 0)}."
     return Section("Cost", text, [table])
 
 
@@ -132,6 +176,8 @@ def solver_section(summary: Summary) -> Section:
         "Binary variables": number(dispatch["binaries"]),
         "Real-time steps with relaxed limits": number(dispatch["relaxed_steps"]),
     }
+    if dispatch.get("recommitments"):
+        rows["Commitments during the day"] = number(dispatch["recommitments"])
     for stage, seconds in summary.get("timings_s", {}).items():
         rows[f"Time: {stage.replace('_', ' ')} (s)"] = number(seconds, 1)
     text = "The day-ahead commitment reached the gap asked for."

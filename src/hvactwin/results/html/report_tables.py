@@ -12,6 +12,7 @@ import pandas as pd
 from hvactwin.results.summary_types import Summary
 from hvactwin.results.tables import NAME_COLUMNS
 
+KEY_COLUMNS = (*NAME_COLUMNS, "bus")
 MOST_POINTS = 2100  # a week of five-minute steps
 CHUNK_ROWS = 500_000
 # Taken step by step, because thinning would let errors cancel.
@@ -72,9 +73,13 @@ def read_thinned(folder: Path, table: str, timeline: Timeline) -> pd.DataFrame:
     point = pd.Timedelta(minutes=timeline.point_minutes)
     texts = dict.fromkeys(("time", *NAME_COLUMNS), "str")
     parts = []
-    with pd.read_csv(path, dtype=texts, keep_default_na=False, na_values=[""], chunksize=CHUNK_ROWS) as chunks:
+    with pd.read_csv(
+        path, dtype=texts, keep_default_na=False, na_values={"price_usd_per_mwh": ["nan"]}, chunksize=CHUNK_ROWS
+    ) as chunks:
         for chunk in chunks:
             if len(chunk):
+                # A column that is not given at all would be summed to zero.
+                chunk = chunk.dropna(axis=1, how="all")
                 codes, times = pd.factorize(chunk["time"])
                 local = timeline.local(times)
                 rows = chunk.assign(time=(start + (local - start) // point * point)[codes], rows=1)
@@ -83,12 +88,12 @@ def read_thinned(folder: Path, table: str, timeline: Timeline) -> pd.DataFrame:
         return pd.DataFrame()
     merged = merge_rows(pd.concat(parts)).set_index("time")
     rows_merged = merged.pop("rows")
-    means = [name for name in merged.columns if name not in EXTREMES and name not in NAME_COLUMNS]
+    means = [name for name in merged.columns if name not in EXTREMES and name not in KEY_COLUMNS]
     merged[means] = merged[means].to_numpy() / rows_merged.to_numpy()[:, None]
     return merged.assign(hours=rows_merged.to_numpy() * timeline.step_minutes / 60)
 
 
 def merge_rows(rows: pd.DataFrame) -> pd.DataFrame:
-    keys = [name for name in ("time", *NAME_COLUMNS) if name in rows]
+    keys = [name for name in ("time", *KEY_COLUMNS) if name in rows]
     rules = {name: EXTREMES.get(name, "sum") for name in rows.columns if name not in keys}
     return rows.groupby(keys, sort=False, as_index=False).agg(rules)

@@ -8,8 +8,9 @@ import numpy as np
 
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook
 from hvactwin.controllers.aggregator.real_time.tracking import Policy, Tracker
+from hvactwin.core.accounts import delivered_mw
 from hvactwin.core.arrays import Floats
-from hvactwin.core.comfort import EXCESS_K, TOLERANCE_K, delivered_mw
+from hvactwin.core.comfort import EXCESS_K, TOLERANCE_K
 from hvactwin.core.messages import Measurement
 from hvactwin.core.weather import between_hours
 from hvactwin.sims.models.homes import FleetSetup, SimulatedFleet, known_weather

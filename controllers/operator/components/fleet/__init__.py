@@ -1,0 +1,1 @@
+"""A fleet of buildings, as the operator sees it. ``hvac_fleet.py`` is the component."""

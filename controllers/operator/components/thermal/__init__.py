@@ -1,0 +1,1 @@
+"""Thermal units, which alone are committed. ``units.py`` is the component."""

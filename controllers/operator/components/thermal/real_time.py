@@ -1,0 +1,131 @@
+"""Thermal units in a look-ahead problem."""
+
+import numpy as np
+from highspy import Highs
+
+from hvactwin.controllers.operator.components.base import Component, HeldReserve, News, RealTimeModel
+from hvactwin.controllers.operator.real_time.horizon import Horizon
+from hvactwin.core import lp
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.market import Conditions
+from hvactwin.core.rules import ReserveRule
+from hvactwin.core.unit_limits import UnitLimits
+
+
+class ScheduledUnits(RealTimeModel):
+    """The paper's rules: regulation about the schedule, within each unit's range and ramps."""
+
+    def __init__(self, component: Component, horizon: Horizon, model: lp.Builder) -> None:
+        system, plan, units = horizon.system, horizon.plan, horizon.system.grid.generators
+        assert plan is not None
+        day, self._scheduled_mw = system.basis.day, plan.scheduled_mw
+        room_up_mw = np.maximum(plan.online_share * units.p_max_mw - plan.scheduled_mw, 0)
+        room_down_mw = np.maximum(plan.scheduled_mw - plan.online_share * units.p_min_mw, 0)
+        super().__init__(component, horizon, model, [room_up_mw, room_down_mw])
+
+        initial_mw = system.output_at_midnight_mw
+        switching = np.abs(np.diff(plan.online_share, axis=0, prepend=system.share_at_midnight[None]))
+        # A run's initial output is that of the period before it.
+        ramp_h = np.r_[day.step_h if system.continues else day.period_h, np.full(day.steps - 1, day.step_h)]
+        allowed_mw = np.outer(ramp_h, units.ramp_mw_per_h) + switching * units.switching_mw(day.period_h)
+        allowed_mw[0, np.isnan(initial_mw)] = np.inf
+        planned_mw = np.diff(plan.scheduled_mw, axis=0, prepend=np.nan_to_num(initial_mw)[None])
+        self._ramps = model.rows(-allowed_mw - planned_mw, allowed_mw - planned_mw)
+        for columns, sign in zip(self.columns, (1, -1), strict=True):
+            model.put(self._ramps, columns, sign)
+            model.put(self._ramps[1:], columns[:-1], -sign)
+
+    def begin_step(self, highs: Highs, points: slice, forecast: Conditions, news: News) -> Floats:
+        return self._scheduled_mw[points]
+
+    def end_step(self, highs: Highs, step: int, solution: Floats) -> dict[str, Floats]:
+        lp.set_row_bounds(highs, self._ramps[step], -np.inf, np.inf)
+        up_mw, down_mw = (solution[columns[step]] for columns in self.columns)
+        return {"power_mw": self._scheduled_mw[step] + up_mw - down_mw}
+
+
+class OrderedUnits(RealTimeModel):
+    """Units that follow orders, which may change, and hold operating reserve. Call ``follow`` before any solve.
+
+    Reserve shares a unit's ramp with its dispatch: one that is already rising as fast as it can holds none upward.
+    """
+
+    def __init__(self, component: Component, horizon: Horizon, model: lp.Builder) -> None:
+        system, units = horizon.system, horizon.system.grid.generators
+        self._horizon, self._p_min_mw, self._range_mw = horizon, units.p_min_mw, units.p_max_mw - units.p_min_mw
+        self._shape = len(horizon.steps), len(units)
+        if system.rules.production_costs:
+            super().__init__(component, horizon, model, list(system.fuel_segments_mw.T))
+            self._excess, at_least_usd_per_h = self.columns, system.fuel_usd_per_h(units.p_min_mw, np.ones(len(units)))
+        else:
+            super().__init__(component, horizon, model, [np.inf, np.inf])
+            self._excess, at_least_usd_per_h = (
+                [model.columns(np.zeros(self._shape), self._range_mw)],
+                np.zeros(len(units)),
+            )
+        self.share = model.columns(0, 1, np.outer(horizon.weights_h, at_least_usd_per_h))
+        self.injections = [(self.share, units.p_min_mw), *((columns, np.ones(len(units))) for columns in self._excess)]
+        if not system.rules.production_costs:
+            scheduled_mw = (
+                np.zeros(self._shape) if horizon.plan is None else horizon.at_points(horizon.plan.scheduled_mw)
+            )
+            regulation = model.rows(scheduled_mw, scheduled_mw)
+            self._put_output(model, regulation, slice(None), 1)
+            model.put(regulation, np.array(self.columns), np.array([-1, 1])[:, None, None])
+
+        self._headroom, self._footroom, self.rise, self.fall = self._rows = model.rows(
+            -np.inf, np.zeros((4, *self._shape))
+        )
+        model.put(self._headroom, self.share, -self._range_mw)
+        model.put(self._headroom, np.array(self._excess), 1)
+        for rows, sign in ((self.rise, 1), (self.fall, -1)):
+            self._put_output(model, rows, slice(None), sign)
+            self._put_output(model, rows[1:], slice(-1), -sign)
+        if rule := system.rules.reserve:
+            self._add_reserve(model, rule)
+        self._set_mw: Floats = np.zeros(len(units))
+
+    def _put_output(self, model: lp.Builder, rows: Ints, points: slice, sign: int) -> None:
+        for columns, mw_per_unit in self.injections:
+            model.put(rows, columns[points], sign * mw_per_unit)
+
+    def _add_reserve(self, model: lp.Builder, rule: ReserveRule) -> None:
+        horizon, step_h = self._horizon, self._horizon.system.basis.day.step_h
+        reach_mw = np.minimum(horizon.system.grid.generators.ramp_mw_per_h * rule.response_h, self._range_mw)
+        up, down = model.columns(np.zeros((2, *self._shape)), reach_mw)
+        model.put(self._headroom, up, 1)
+        model.put(self._footroom, down, 1)
+        model.put(self._footroom, np.array(self._excess), -1)
+        # A unit without a ramp limit reaches its reserve at once.
+        limited = np.isfinite(horizon.system.grid.generators.ramp_mw_per_h)
+        used = np.outer(np.r_[1, horizon.spans[:-1]] * step_h / rule.response_h, limited)
+        model.put(self.rise, up, used)
+        model.put(self.fall, down, used)
+        self.reserve = HeldReserve("units", up, down, min(step_h / rule.response_h, 1))
+
+    def follow(self, highs: Highs, point: int, limits: UnitLimits) -> None:
+        """Take the orders from this point on. If the problem commits, those are the ones that cannot change."""
+        steps = self._horizon.steps
+        if not self._horizon.commits:
+            lp.set_bounds(highs, self.share[point:], *[limits.online_share[steps[point:]]] * 2)
+        self._rise_mw, self._fall_mw = (
+            np.add.reduceat(by_step[: steps[-1] + 1], np.r_[steps[0], steps[:-1] + 1])
+            for by_step in (limits.rise_mw, limits.fall_mw)
+        )
+        lp.set_row_bounds(highs, self.rise[point:], -np.inf, self._rise_mw[point:])
+        lp.set_row_bounds(highs, self.fall[point:], -np.inf, self._fall_mw[point:])
+
+    def begin_step(self, highs: Highs, points: slice, forecast: Conditions, news: News) -> Floats:
+        """The ramp starts from what the unit really made, which regulation has moved from its set point."""
+        now, moved_mw = points.start, news.output_mw - self._set_mw
+        lp.set_row_bounds(highs, self.rise[now], -np.inf, np.nan_to_num(self._rise_mw[now] + moved_mw, nan=np.inf))
+        lp.set_row_bounds(highs, self.fall[now], -np.inf, np.nan_to_num(self._fall_mw[now] - moved_mw, nan=np.inf))
+        return self.component.base_mw(forecast)
+
+    def output_mw(self, point: int, solution: Floats) -> Floats:
+        return np.asarray(sum(solution[columns[point]] * mw_per_unit for columns, mw_per_unit in self.injections))
+
+    def end_step(self, highs: Highs, step: int, solution: Floats) -> dict[str, Floats]:
+        lp.set_row_bounds(highs, self._rows[:, step], -np.inf, np.inf)
+        self._set_mw = self.output_mw(step, solution)
+        return {"power_mw": self._set_mw}

@@ -1,0 +1,229 @@
+"""Commits the units again from what has been measured: a small MILP over the next hours, past midnight too.
+
+It is deterministic, and two rules keep it from gambling. It holds operating reserve for the next minutes. And the
+units that run, or could still be started, must cover the load even if the wind fails as badly as it has before.
+"""
+
+from collections.abc import Sequence
+
+import highspy
+import numpy as np
+from highspy import Highs
+
+from hvactwin.controllers.operator.components.base import News
+from hvactwin.controllers.operator.forecasts import Forecaster
+from hvactwin.controllers.operator.real_time.horizon import Horizon
+from hvactwin.controllers.operator.real_time.look_ahead import LookAhead
+from hvactwin.controllers.operator.real_time.switches import Switches, least_steps, notice_steps
+from hvactwin.controllers.operator.reserve_sizing import Requirement
+from hvactwin.core import fallbacks, lp
+from hvactwin.core.arrays import Bools, Floats, Ints
+from hvactwin.core.errors import RunError
+from hvactwin.core.market import Conditions, Plan, System, relative_gap
+from hvactwin.core.offer import Offer
+from hvactwin.core.orders import Orders
+from hvactwin.core.rules import RecommitRule
+from hvactwin.core.unit_limits import UnitLimits
+
+# Minutes from now. After these, the problem has a point, and allows a switch, every hour.
+_FIRST_POINTS, _FIRST_BEGINS = (0, 15, 30, 45, 60, 90, 120), (0, 30, 60, 120)
+_FEW_UNITS = 10
+_NOTABLE_MW = 0.1
+# At this size HiGHS's heuristics, restarts and strong branching take longer than the search that they shorten.
+_SMALL_MILP = {
+    **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
+
+
+class Recommitter:
+    def __init__(
+        self,
+        system: System,
+        offers: Sequence[Offer],
+        plan: Plan | None,
+        forecaster: Forecaster,
+        requirement: Requirement | None,
+        rule: RecommitRule,
+    ) -> None:
+        self._system, self._offers, self._plan, self._rule = system, offers, plan, rule
+        self._forecaster, self._requirement = forecaster, requirement
+        self._units, self._day = system.grid.generators, system.basis.day
+        self.count = self._day.steps_in(rule.look_ahead_h)
+        self._notice_steps = notice_steps(self._units, self._day)
+        # A start of these could not be ordered and finished within the look-ahead, so they keep to the plan.
+        self._keeps_plan = (self._notice_steps > 0) & (self._notice_steps + 2 * self._day.steps_per_period > self.count)
+        # Each solve costs as much as the first, so a line that was once overloaded is limited from the start.
+        self._busy_lines = np.zeros(len(system.grid.branches), dtype=bool)
+        self._leads, self._begin_leads = (self._leads_from(minutes) for minutes in (_FIRST_POINTS, _FIRST_BEGINS))
+
+    def _leads_from(self, first_minutes: Sequence[int]) -> Ints:
+        minutes = np.r_[first_minutes, np.arange(first_minutes[-1], 60 * self._rule.look_ahead_h, 60)]
+        leads = np.unique(np.round(minutes / self._day.step_minutes).astype(int))
+        return leads[leads < self.count]
+
+    def _problem(self, now: int) -> LookAhead:
+        spans = np.diff(self._leads, append=self.count)
+        horizon = Horizon(self._system, self._offers, self._plan, now + self._leads, spans, commits=True)
+        return LookAhead(horizon, self._requirement)
+
+    def orders_at_midnight(self, planned: Orders) -> Orders:
+        """Yesterday's orders go on, until the first commitment of the day revises them."""
+        if self._system.initial_orders is None:
+            return planned
+        carried, steps = Orders(planned.basis, self._system.initial_orders), self._day.steps
+        return planned.revised(0, np.where(self._keeps_plan, planned.from_step(0, steps), carried.from_step(0, steps)))
+
+    def recommit(self, now: int, orders: Orders, forecast: Conditions, news: News) -> Orders:
+        """``forecast`` has a row for each of ``count`` steps from now."""
+        units, begins = self._units, now + self._begin_leads
+        locked = self._locked(now, orders)
+        limits = UnitLimits.of(self._system, locked, now + self.count + self._day.steps_per_period)
+        running = locked.run[-1] > 0
+        free_from = self._last_switch(locked) + np.where(running, *least_steps(units, self._day))
+        may_switch = (begins[:, None] >= free_from) & ~self._keeps_plan
+        may_start = may_switch & (begins[:, None] - now >= self._notice_steps)
+        may_stop = may_switch & self._can_stop(now, begins, locked, news.output_mw) & self._may_leave_plan(begins)
+
+        problem = self._problem(now)
+        switches = Switches(problem, locked, begins, may_start, may_stop)
+        solution = self._solve(problem, switches, limits, np.where(running, -self.count, free_from), forecast, news)
+        if solution is None:
+            fallbacks.note("Committing again found no answer in time, so the orders before it stood.")
+            return orders
+        return switches.orders(solution)
+
+    def settled_state(self, forecast: Conditions, news: News) -> tuple[Floats, Floats]:
+        """Which units would be running at midnight, and at what output, had the system been run like this before."""
+        units, day = self._units, self._day
+        idle = Orders(self._system.basis, np.zeros((day.steps_per_period + 1, len(units))))
+        # A start long ago is free, and binds nothing.
+        begins = np.r_[-int(np.max(least_steps(units, day))), self._begin_leads]
+        problem, allowed = self._problem(0), np.ones((len(begins), len(units)), dtype=bool)
+        switches = Switches(problem, idle, begins, allowed & (begins[:, None] != 0), allowed & (begins[:, None] > 0))
+        limits = UnitLimits.of(self._system, idle, self.count + day.steps_per_period)
+        solution = self._solve(
+            problem, switches, limits, np.full(len(units), -self.count), forecast, news, free_first=True
+        )
+        if solution is None:
+            raise RunError(
+                f"No initial state was found for {day.date}. Raise dispatch.recommit_time_limit_s, or set "
+                "dispatch.initial_state=given."
+            )
+        on = solution[switches.running[0]].round()
+        return on, on * np.clip(problem.units.output_mw(0, solution), units.p_min_mw, units.p_max_mw)
+
+    def _locked(self, now: int, orders: Orders) -> Orders:
+        """The orders up to now, and up to each unit's last start that its notice no longer lets be ordered anew."""
+        run = orders.known_from(now - 1)
+        ahead = np.arange(len(run) - 1)[:, None]
+        near_start = (np.diff(run, axis=0) > 0) & (ahead < self._notice_steps)
+        kept_steps = np.where(near_start | self._keeps_plan, ahead + 1, 0).max(axis=0)
+        return orders.revised(now, np.take_along_axis(run, np.minimum(ahead + 1, kept_steps), axis=0))
+
+    def _last_switch(self, orders: Orders) -> Ints:
+        """The step at which each unit's last start or stop was ordered to begin."""
+        units, switched = self._units, np.diff(orders.run, axis=0) != 0
+        # The initial hours count from halfway through a switch. A plan may also switch a unit at the run's very start.
+        held_h = np.abs(units.initial_on_h) * ((orders.run[0] > 0) == (units.initial_on_h > 0))
+        before = -np.floor(held_h / self._day.step_h + 1e-6).astype(int) - orders.delay_steps
+        latest = len(switched) - switched[::-1].argmax(axis=0) - orders.past_steps
+        return np.asarray(np.where(switched.any(axis=0), latest, before))
+
+    def _can_stop(self, now: int, begins: Ints, orders: Orders, output_mw: Floats) -> Bools:
+        """Whether a unit can ramp down from its present output in time. The points alone are too coarse to tell."""
+        units, ages = self._units, np.arange(self._day.steps_per_period + 1)
+        progress = orders.progress(ages)[:, None]
+        ramp_mw = np.minimum(units.ramp_mw_per_h * self._day.step_h, units.p_max_mw)
+        fallen_mw = (ages[:, None] + 1) * ramp_mw + progress * units.switching_mw(self._day.period_h)
+        highest_mw = ((1 - progress) * units.p_max_mw + fallen_mw).min(axis=0)
+        return np.asarray(np.nan_to_num(output_mw) <= highest_mw + np.outer(begins - now, ramp_mw))
+
+    def _may_leave_plan(self, begins: Ints) -> Bools:
+        """A unit that could not be back within the look-ahead stops only where the day-ahead plan has it off."""
+        assert self._plan is not None
+        back_in_time = least_steps(self._units, self._day)[1] + self._day.steps_per_period < self.count
+        planned = self._plan.orders(self._system).from_step(0, begins[-1] + 1)[begins]
+        return np.asarray(back_in_time | (planned == 0))
+
+    def _solve(
+        self,
+        problem: LookAhead,
+        switches: Switches,
+        limits: UnitLimits,
+        free_from: Ints,
+        forecast: Conditions,
+        news: News,
+        free_first: bool = False,
+    ) -> Floats | None:
+        at_points = Conditions(*(values_mw[self._leads] for values_mw in forecast))
+        switches.link(limits)
+        uncovered = self._cover_a_failed_forecast(problem, switches, free_from, at_points)
+        problem.load(mip_rel_gap=self._rule.gap, time_limit=self._rule.time_limit_s, **_SMALL_MILP)
+        highs = problem.highs
+        if free_first:
+            lp.set_costs(highs, switches.start[0], 0)
+        if self._plan is not None:
+            # Beyond the look-ahead the plan goes on, so a unit that it needs is worth its start.
+            planned = self._plan.orders(self._system).from_step(int(problem.horizon.steps[0]) + self.count, 1)[0]
+            lp.set_costs(highs, switches.running[-1], -planned * self._units.startup_cost_usd)
+        problem.units.follow(highs, 0, limits)
+        problem.begin_step(0, at_points, news, len(self._leads))
+        problem.network.add_lines(highs, self._busy_lines)
+        if len(self._units) > _FEW_UNITS:
+            solution = self._round_the_relaxation(problem, switches.running)
+        else:
+            lp.set_whole(highs, switches.running)
+            solution = self._solve_within_lines(problem)
+        if solution is not None and solution[uncovered].max() > _NOTABLE_MW:
+            fallbacks.note("A commitment during the day left load uncovered in case the forecast fails badly.")
+        return solution
+
+    def _solve_within_lines(self, problem: LookAhead) -> Floats | None:
+        highs = problem.highs
+        while (solution := lp.solve(highs)) is not None or (solution := _best_at_the_time_limit(highs)) is not None:
+            self._busy_lines |= problem.network.overloaded(solution).any(axis=0)
+            if not problem.network.add_lines(highs, self._busy_lines):
+                break
+        return solution
+
+    def _round_the_relaxation(self, problem: LookAhead, running: Ints) -> Floats | None:
+        """With many units the LP leaves only a few partly on. Only those few are searched."""
+        highs, relaxed = problem.highs, self._solve_within_lines(problem)
+        if relaxed is None:
+            return None
+        bound_usd, on = highs.getObjectiveValue(), relaxed[running]
+        whole = (np.abs(on - on.round()) < 1e-6).all(axis=0)
+        lp.set_bounds(highs, running[:, whole], *[on[:, whole].round()] * 2)
+        lp.set_whole(highs, running)
+        solution = self._solve_within_lines(problem)
+        if solution is not None and relative_gap(highs.getObjectiveValue(), bound_usd) > self._rule.gap:
+            fallbacks.note("A commitment during the day was not proved to be within dispatch.gap of the best.")
+        return solution
+
+    def _cover_a_failed_forecast(
+        self, problem: LookAhead, switches: Switches, free_from: Ints, expected: Conditions
+    ) -> Ints:
+        """Returns the columns of what is left uncovered, at the price of short reserve."""
+        model, system, others = problem.model, self._system, [one for one in problem.models if one is not problem.units]
+        stressed = self._forecaster.stressed(expected, self._leads)
+        need_mw = -sum(one.component.base_mw(stressed).sum(axis=1) for one in others)
+        rows = model.rows(need_mw, np.inf)
+        constant_mw = switches.put_available(rows, free_from)
+        model.put(rows, model.columns(constant_mw, constant_mw), 1)
+        for one in (one for one in others if one.component.firm):
+            for columns, mw_per_unit in one.injections:
+                model.put(rows[:, None], columns, mw_per_unit)
+        usd_per_mw = system.tariff.reserve_shortfall_usd_per_mwh * problem.horizon.weights_h
+        uncovered = model.columns(0, np.inf, usd_per_mw)
+        model.put(rows, uncovered, 1)
+        return uncovered
+
+
+def _best_at_the_time_limit(highs: Highs) -> Floats | None:
+    if highs.getModelStatus() != highspy.HighsModelStatus.kTimeLimit:
+        return None
+    fallbacks.note("Committing again reached dispatch.recommit_time_limit_s. Raise it, or dispatch.gap.")
+    found = highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    return np.array(highs.getSolution().col_value) if found else None

@@ -1,0 +1,39 @@
+"""From a scenario's keys to the operator's rules."""
+
+from hvactwin.controllers.operator.real_time.dispatch import LookAheadOperator
+from hvactwin.core.rules import RecommitRule, ReserveRule, Rules
+from hvactwin.scenarios.inputs.case import DayInputs
+from hvactwin.scenarios.schema import DispatchKeys, Scenario
+
+
+def recommit_rule(keys: DispatchKeys) -> RecommitRule:
+    return RecommitRule(keys.recommit_minutes, keys.look_ahead_hours, keys.gap, keys.recommit_time_limit_s)
+
+
+def rules_for(scenario: Scenario, inputs: DayInputs) -> Rules:
+    dispatch, keys = scenario.dispatch, scenario.operating_reserve
+    reserve = ReserveRule(
+        keys.from_errors,
+        keys.up_mw + inputs.reserve_mw[:, 0],
+        keys.down_mw + inputs.reserve_mw[:, 1],
+        keys.load_share,
+        keys.wind_share,
+        keys.response_minutes / 60,
+        keys.sustain_minutes / 60,
+    )
+    return Rules(
+        production_costs=dispatch.costs == "production",
+        joint_errors=dispatch.errors == "joint",
+        meters_at_start=dispatch.metering == "start",
+        pays_for_delivery=scenario.prices.fleets_paid_for == "delivered",
+        reserve=reserve if keys.from_errors or keys.is_given else None,
+        recommit=recommit_rule(dispatch) if dispatch.recommit_minutes else None,
+        coverage=keys.coverage,
+    )
+
+
+def passes_orders_on(operator: object) -> bool:
+    """A plug-in that builds its own ``Dispatch`` may drop the orders in it, unless it says that it does not."""
+    return getattr(operator, "dispatch", None) is LookAheadOperator.dispatch or bool(
+        getattr(operator, "gives_orders", False)
+    )

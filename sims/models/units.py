@@ -1,0 +1,60 @@
+"""The thermal units as they really run: by their orders and set points, and by regulation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.market import Plan, System
+from hvactwin.core.messages import Dispatch
+from hvactwin.core.orders import Orders
+from hvactwin.core.unit_limits import UnitLimits
+
+
+class RunningUnits:
+    """Call ``take_orders`` and then ``regulate`` or ``hold`` at each step."""
+
+    def __init__(self, system: System, plan: Plan) -> None:
+        self._system, self._day = system, system.basis.day
+        self.output_mw = system.output_at_midnight_mw
+        self.on: Ints = (system.grid.generators.initial_on_h > 0) * 1
+        self._adopt(plan.orders(system))
+
+    def _adopt(self, orders: Orders) -> None:
+        count = max(len(orders.run), self._day.steps) + self._day.steps_per_period
+        self.orders, self._limits, self._on = orders, UnitLimits.of(self._system, orders, count), orders.on(count)
+
+    def take_orders(self, step: int, dispatch: Dispatch) -> None:
+        if dispatch.orders is not None:
+            self._adopt(self.orders.revised(step, dispatch.orders))
+        self.switched, self.on = self._on[step] - self.on, self._on[step]
+        self.online_share = self._limits.online_share[step]
+
+    def hold(self, dispatch: Dispatch) -> None:
+        """With no regulation, the units make what they are told."""
+        self.output_mw = self.set_point_mw = dispatch.power_mw
+
+    def regulate(self, step: int, dispatch: Dispatch, wind_mw: Floats, surplus_mw: float) -> Dispatch:
+        """Close the balance as automatic generation control would, as far as the ramps allow.
+
+        ``surplus_mw`` is what the dispatch leaves. A deficit first frees curtailed wind, then raises the units. A
+        surplus first lowers the units, then curtails. Each takes a share in proportion to its room. Lines are
+        not heeded: that is the next dispatch's task.
+        """
+        lowest_mw, highest_mw = self._limits.reachable_mw(step, self.output_mw)
+        power_mw = self.set_point_mw = np.clip(dispatch.power_mw, lowest_mw, highest_mw)
+        surplus_mw += float((power_mw - dispatch.power_mw).sum())
+        if surplus_mw < 0:
+            freed_mw = _shared(-surplus_mw, dispatch.curtailed_mw)
+            raised_mw = _shared(-surplus_mw - freed_mw.sum(), highest_mw - power_mw)
+            self.output_mw, curtailed_mw = power_mw + raised_mw, dispatch.curtailed_mw - freed_mw
+        else:
+            lowered_mw = _shared(surplus_mw, power_mw - lowest_mw)
+            cut_mw = _shared(surplus_mw - lowered_mw.sum(), wind_mw - dispatch.curtailed_mw)
+            self.output_mw, curtailed_mw = power_mw - lowered_mw, dispatch.curtailed_mw + cut_mw
+        return replace(dispatch, power_mw=self.output_mw, curtailed_mw=curtailed_mw)
+
+
+def _shared(wanted_mw: float, room_mw: Floats) -> Floats:
+    room_mw = np.maximum(room_mw, 0)
+    return np.asarray(room_mw * np.clip(wanted_mw / max(room_mw.sum(), 1e-12), 0, 1))

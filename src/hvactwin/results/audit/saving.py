@@ -1,0 +1,53 @@
+"""The audit's own account of the saving, from the tables of both runs."""
+
+from functools import reduce
+from operator import getitem
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from hvactwin.results.audit.breaches import Breaches
+from hvactwin.results.audit.costs import PAY, PRODUCTION, Recount
+from hvactwin.results.audit.files import Unreadable, reading
+
+
+def check_saving(ours: Recount, without: Recount | None, breaches: Breaches) -> None:
+    summary, expected = ours.run.summary, {}
+    with reading("summary.json"):
+        if homes := summary["aggregation"]["buildings"]:
+            expected["per_home.earnings_usd"] = sum(ours.sums[key] for key in PAY) / homes
+        if without is not None:
+            expected |= _against(ours, without, breaches)
+            extra_mwh = ours.sums["energy_mwh.hvac"] + summary["borrowed_mwh"] - without.sums["energy_mwh.hvac"]
+            expected["per_home.extra_kwh"] = 1000 * extra_mwh / homes
+        slack = 0.01 + sum(one.slack["cost_usd.total"] for one in (ours, without) if one is not None)
+        for key, value in expected.items():
+            stated = np.array(reduce(getitem, key.split("."), summary), float)
+            allowed = slack if key.startswith("saving") and "usd" in key else 0.01 + 1e-5 * np.abs(value)
+            if not np.all(np.abs(stated - value) <= allowed):
+                breaches.add("saving", f"{key} is {stated.round(2)}, against {np.round(value, 2)} from the tables")
+
+
+def _against(ours: Recount, without: Recount, breaches: Breaches) -> dict[str, Any]:
+    if ours.daily_usd.keys() != without.daily_usd.keys():
+        raise Unreadable("without-fleets/ holds other days than the run")
+    for key in ("energy_mwh.load", "energy_mwh.wind"):
+        if abs(ours.sums[key] - without.sums[key]) > 0.01 and not ours.run.scenario.get("simulators"):
+            breaches.add("saving", f"the run without fleets met another {key}")
+    if without.sums["reserve.sold_mwh"] > 0.01:
+        breaches.add("saving", "the run without fleets bought reserve from them")
+    production_usd = np.array([without.daily_usd[date][0] - usd[0] for date, usd in ours.daily_usd.items()])
+    net_usd = production_usd - [usd[1] for usd in ours.daily_usd.values()]
+    net_usd[-1] -= ours.sums["cost_usd.borrowed_heat"] - without.sums["cost_usd.borrowed_heat"]
+    expected: dict[str, Any] = {"saving.peak_mw": without.peaks["peak_mw"] - ours.peaks["peak_mw"]}
+    for name, daily_usd in (("production", production_usd), ("net", net_usd)):
+        expected[f"saving.{name}_usd"] = daily_usd.sum()
+        if (days := len(daily_usd)) > 1:
+            half_usd = special.stdtrit(days - 1, 0.975) * np.sqrt(days * daily_usd.var(ddof=1))
+            expected[f"saving.{name}_interval_usd"] = daily_usd.sum() + np.array([-half_usd, half_usd])
+    for part, key in PRODUCTION.items():
+        expected[f"saving.parts_usd.{part}"] = without.sums[key] - ours.sums[key]
+    if "co2_t" in ours.sums:
+        expected["saving.co2_t"] = without.sums["co2_t"] - ours.sums["co2_t"]
+    return expected

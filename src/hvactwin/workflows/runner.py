@@ -1,0 +1,209 @@
+"""Takes a loaded case through its days, then sums up, audits and reports."""
+
+import gc
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from hvactwin.core import files
+from hvactwin.core.errors import HvactwinError, InputError, RunError
+from hvactwin.results import summary as figures
+from hvactwin.results.audit.recheck import audit_run
+from hvactwin.results.destination import Destination
+from hvactwin.results.folder import Run, day_folder, read_day_arrays, read_day_record, read_summary, write_json
+from hvactwin.results.html.report import write_report
+from hvactwin.results.influx.clock import Clock
+from hvactwin.results.saving import per_home, saving
+from hvactwin.results.summary_types import DayRecord, Indicators, Status, Summary
+from hvactwin.results.tables import join_tables, table_files
+from hvactwin.runtime.progress import SILENT, Progress
+from hvactwin.runtime.workers import Workers
+from hvactwin.scenarios.cosim import planning
+from hvactwin.scenarios.cosim.day import DayRun
+from hvactwin.scenarios.cosim.midnight import Midnight, true_fleet
+from hvactwin.scenarios.cosim.monitoring import monitoring
+from hvactwin.scenarios.inputs.fingerprint import changed_inputs, changed_software
+from hvactwin.scenarios.inputs.loading import LoadedCase
+from hvactwin.scenarios.inputs.writing import write_case
+from hvactwin.sims.models.homes import UNCERTAIN
+from hvactwin.workflows.opening import default_folder, opening_summary
+from hvactwin.workflows.without_fleets import compares, without_fleets
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    workers: Workers
+    speed: float | None = None
+    shift_to_now: bool = False
+    progress: Progress = SILENT
+
+
+def run_case(
+    case: LoadedCase, out: Path | None, overwrite: bool, resume: bool, options: RunOptions, started_s: float
+) -> Run:
+    head = opening_summary(case)
+    destination = Destination.to_resume(out) if resume and out else None
+    if destination is None:
+        destination = Destination.claim(out, default_folder("runs", case), overwrite)
+        _write_inputs(case, destination, head)
+    elif _check_same_inputs(destination, head)["status"] == "complete":
+        destination.take_over()
+        return Run(destination.home)
+    else:
+        destination = _resumed(case, destination, head)
+    try:
+        _Runner(case, destination, head, started_s, options).run()
+    except RunError as error:
+        if destination.replaces:
+            kept = f"The earlier results in {destination.home} are untouched; this attempt is in {destination.work}."
+            raise RunError(f"{error} {kept}") from error
+        raise
+    destination.take_over()
+    return Run(destination.home)
+
+
+def run_alone(case: LoadedCase, folder: Path) -> None:
+    """On one core and in silence, continuing whatever the folder holds."""
+    run_case(case, folder, False, True, RunOptions(Workers(1)), time.perf_counter())
+
+
+def _write_inputs(case: LoadedCase, destination: Destination, head: Summary) -> None:
+    folder = destination.work
+    write_json(folder / files.SUMMARY, head)
+    write_case(case, folder)
+    destination.refuse_clashes(compares(case))
+    if case.scenario.twin.parameter_error and case.fleets:
+        fleets = [true_fleet(case, name) for name in case.fleets]
+        tables = [pd.DataFrame({key: getattr(fleet, key) for key in ("id", *UNCERTAIN)}) for fleet in fleets]
+        pd.concat(tables).to_csv(folder / files.TRUE_FLEET, index=False)
+
+
+def _check_same_inputs(destination: Destination, head: Summary) -> Summary:
+    """Returns the summary of the run that is to be resumed."""
+    folder = destination.work
+    earlier = read_summary(folder)
+    if changed := changed_inputs(head["fingerprint"], earlier, folder):
+        raise InputError(
+            f"--resume: {folder} was started with another {', '.join(changed)}. Give the same scenario, --set options "
+            f"and plug-ins, or start again with --overwrite. Its own inputs: hvactwin run {folder} --out "
+            f"{destination.home} --resume"
+        )
+    return earlier
+
+
+def _resumed(case: LoadedCase, destination: Destination, head: Summary) -> Destination:
+    """Take the earlier run's identity into ``head``. Days that other software simulated are not built on."""
+    earlier = read_summary(destination.work)
+    head["run_id"], head["input_hashes"] = earlier["run_id"], earlier["input_hashes"]
+    if software := changed_software(earlier):
+        head["warnings"].append(f"The run was started with {', '.join(software)}, so it began again on its first day.")
+        clock = Clock.stored(destination.work, head["run_id"])
+        destination = Destination.claim(destination.home, destination.home, overwrite=True)
+        _write_inputs(case, destination, head)
+        if clock:
+            clock.save(destination.work, head["run_id"])
+    return destination
+
+
+@dataclass
+class _Runner:
+    case: LoadedCase
+    destination: Destination
+    head: Summary
+    started_s: float
+    options: RunOptions
+
+    def __post_init__(self) -> None:
+        self.folder = self.destination.work
+        self._records: list[DayRecord] = []
+        self._parts = [day_folder(self.folder, inputs.day.date) for inputs in self.case.days]
+
+    def run(self) -> None:
+        case, options = self.case, self.options
+        try:
+            with without_fleets(case, self.folder, run_alone, options.workers.cores, options.progress):
+                self._days()
+        except KeyboardInterrupt:
+            self._finish("incomplete", "Interrupted. Continue with --resume.")
+            options.progress.say(f"Kept what was simulated in {self.folder}")
+            raise
+        except Exception as error:
+            cause = str(error) if isinstance(error, HvactwinError) else f"{type(error).__name__}: {error}"
+            self._finish("failed", cause)
+            if isinstance(error, OSError | MemoryError):
+                raise RunError(f"The run stopped: {cause}") from error
+            raise
+        self._finish("complete", None)
+
+    def _days(self) -> None:
+        case, head, options = self.case, self.head, self.options
+        workers, speed, progress = options.workers, options.speed, options.progress
+        midnight = Midnight.first(case)
+        span = case.days[0].day.start, case.days[-1].day.end
+        names = self.destination, head["run_id"], head["name"]
+        with monitoring(
+            case.scenario.influx, *names, *span, speed, options.shift_to_now, progress.say, head["warnings"]
+        ) as stream:
+            for index, part in enumerate(self._parts):
+                day = case.days[index].day
+                if (part / files.DAY_RECORD).exists():
+                    self._records.append(read_day_record(self.folder, day.date))
+                    midnight = Midnight.from_arrays(read_day_arrays(self.folder, day.date), len(case.fleets))
+                    continue
+                today = DayRun(case, index, midnight, planning.plan(case, index, midnight, workers, progress), part)
+                self._records.append(today.record)
+                with progress.stage(f"{day.date} closed loop", day.steps) as advance:
+                    midnight = today.run(stream, speed, advance)
+                # The world's cycles hold solver memory, which the collector does not see and would leave for days.
+                del today
+                gc.collect()
+                write_json(self.folder / files.SUMMARY, self._summary())
+
+    def _summary(self) -> Summary:
+        simulated = [record for record in self._records if "totals" in record]
+        summary: Summary = {**self.head, **(figures.indicators(simulated) if simulated else Indicators())}
+        dated = len(self.case.days) > 1
+        warnings = [
+            f"{one['start'][:10]}: {text}" if dated else text for one in self._records for text in one["warnings"]
+        ]
+        if simulated:
+            warnings += figures.outcome_warnings(summary)
+        timings_s = figures.timings_s(self._records) | {"total": time.perf_counter() - self.started_s}
+        return summary | {"warnings": self.head["warnings"] + warnings, "timings_s": timings_s}
+
+    def _add_saving(self, summary: Summary) -> None:
+        without = None
+        if compares(self.case):
+            folder = self.folder / files.WITHOUT_FLEETS
+            without = read_summary(folder)
+            days = [read_day_record(folder, inputs.day.date) for inputs in self.case.days]
+            summary["saving"] = saving(summary, self._records, without, days)
+            known = set(summary["warnings"])
+            summary["warnings"] += [f"Without fleets: {text}" for text in without["warnings"] if text not in known]
+        summary["per_home"] = per_home(summary, without)
+
+    def _finish(self, status: Status, error: str | None) -> None:
+        summary: Summary = self._summary() | {"error": error}
+        path = self.folder / files.SUMMARY
+        parts = [part for part, record in zip(self._parts, self._records, strict=False) if "totals" in record]
+        problems = []
+        if status == "complete" and self.case.fleets:
+            self._add_saving(summary)
+        if parts:
+            join_tables(parts, self.folder)
+            write_json(path, summary)
+            problems = audit_run(self.folder)
+            summary["audit"] = {"passed": not problems, "problems": problems}
+        rejected = status == "complete" and bool(problems)
+        if rejected:
+            status, summary["error"] = "failed", f"The audit found: {'; '.join(problems[:3])}"
+        summary["timings_s"]["total"] = time.perf_counter() - self.started_s
+        write_json(path, summary | {"status": status})
+        if status == "complete":
+            for file in (file for part in parts for file in table_files(part)):
+                file.unlink()
+        write_report(self.folder)
+        if rejected:
+            raise RunError(f"{summary['error']} See {path}.")

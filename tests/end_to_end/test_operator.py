@@ -1,0 +1,273 @@
+"""The operator of format 2, in closed loop. Every run here has also passed the audit."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from builders import OPERATED, TINY, assert_same_tables, warnings_of
+
+import hvactwin
+from hvactwin.results.audit.recheck import audit_run
+from hvactwin.results.tables import COLUMNS
+from hvactwin.scenarios.inputs.loading import load_case
+from hvactwin.scenarios.schema import FORMAT_2_DEFAULTS
+
+NO_FLEET = OPERATED | {"aggregation.method": "none"}
+NOON = pd.Timestamp("2020-07-21T12:00-04:00")
+
+
+@pytest.fixture
+def mine(tmp_path):
+    folder = hvactwin.init(tmp_path / "mine").parent
+    fleet = pd.read_csv(folder / "fleet.csv").head(3).assign(count=3000)
+    fleet.to_csv(folder / "fleet.csv", index=False)
+    return folder
+
+
+def run_mine(folder, name, keys=NO_FLEET):
+    own = {key: value for key, value in keys.items() if not key.startswith("fleets.")}
+    return hvactwin.run(folder, folder.parent / name, own)
+
+
+def edit(path, change):
+    rows = pd.read_csv(path)
+    change(rows, pd.to_datetime(rows["time"], utc=True) if "time" in rows else None)
+    rows.to_csv(path, index=False)
+
+
+def set_from(path, start, **columns):
+    def change(rows, times):
+        for column, value in columns.items():
+            rows.loc[times >= start, column] = value(rows[column]) if callable(value) else value
+
+    edit(path, change)
+
+
+def with_columns(folder, **columns):
+    path = folder / "grid/generators.csv"
+    pd.read_csv(path).assign(**columns).to_csv(path, index=False)
+
+
+def by_unit(run, column):
+    return run.table("generators").pivot(index="time", columns="generator", values=column)
+
+
+def surge(folder, start=NOON):
+    """Unforeseen, the load climbs by 70 MW in two hours: more than the large unit can give."""
+
+    def change(rows, times):
+        rows["actual_mw"] += 70 * ((times - start) / pd.Timedelta(hours=2)).clip(0, 1)
+
+    edit(folder / "load.csv", change)
+
+
+@pytest.mark.slow
+def test_nothing_that_is_decided_depends_on_the_coming_step_or_on_tomorrows_outcome(mine):
+    keys = OPERATED | {"prices.reserve_capacity_usd_per_mwh": 0.1, "prices.reserve_deployment_usd_per_mwh": 0.1}
+    first = run_mine(mine, "first", keys)
+    set_from(mine / "wind.csv", NOON, actual_mw=0.0)
+    set_from(mine / "load.csv", NOON, actual_mw=lambda mw: mw + 45)
+    second = run_mine(mine, "second", keys)
+    assert_same_tables(first, second, ["plan", "offers"])
+    for table, columns in (
+        ("generators", ["online_share", "set_point_mw", "next_start_h", "reserve_up_mw"]),
+        ("fleets", ["called_mw", "power_mw"]),
+        ("buses", ["price_usd_per_mwh"]),
+    ):
+        one, other = (run.table(table).set_index("time")[columns] for run in (first, second))
+        pd.testing.assert_frame_equal(one[:NOON], other[:NOON], check_exact=True)
+        assert not one.equals(other)
+    assert first.table("fleets").set_index("time")[:NOON].called_mw.abs().max() > 0.1
+    assert first.system.set_index("time").thermal_mw[NOON] < second.system.set_index("time").thermal_mw[NOON]
+    assert not by_unit(first, "on").equals(by_unit(second, "on"))
+
+
+@pytest.mark.slow
+def test_units_are_started_when_the_forecast_fails_but_not_before_their_notice(mine):
+    surge(mine)
+    fixed, free = (run_mine(mine, f"{m}", NO_FLEET | {"dispatch.recommit_minutes": m}) for m in (0, 60))
+    with_columns(mine, startup_notice_h=[0, 3, 0])
+    slow = run_mine(mine, "slow")
+    fixed_mwh, free_mwh, slow_mwh = (run.summary["energy_mwh"]["shed"] for run in (fixed, free, slow))
+    assert free_mwh < 0.1 * fixed_mwh and free_mwh + 10 < slow_mwh < fixed_mwh
+    assert by_unit(fixed, "online_share").equals(by_unit(fixed, "planned_online_share"))
+    started = by_unit(slow, "online_share").G2[NOON:].gt(0).idxmax()
+    assert NOON + pd.Timedelta(hours=3) <= started <= NOON + pd.Timedelta(hours=5)
+
+    generators = slow.folder / "generators.csv"
+    edit(generators, lambda rows, _: rows.__setitem__("next_start_h", -1))
+    assert any(problem.startswith("start-up notice: generator G2") for problem in audit_run(slow.folder))
+
+
+@pytest.mark.slow
+def test_a_unit_whose_notice_outlasts_the_look_ahead_keeps_to_each_days_plan(mine):
+    with_columns(mine, startup_notice_h=[0, 12, 0])
+    run = run_mine(mine, "run", NO_FLEET | {"time.days": 2, "load.scale": 1.2})
+    share = by_unit(run, "online_share").G2
+    pd.testing.assert_series_equal(share, by_unit(run, "planned_online_share").G2)
+    assert share["2020-07-22"].diff().gt(0).any()
+
+
+@pytest.mark.slow
+def test_it_prepares_for_tomorrow_and_a_resumed_run_takes_up_a_start_under_way(mine):
+    midnight = pd.Timestamp("2020-07-22T00:00-04:00")
+
+    def climb(rows, times):
+        for column in ("forecast_mw", "actual_mw"):
+            rows[column] += 130 * ((times - midnight) / pd.Timedelta(minutes=15)).clip(0, 1)
+
+    edit(mine / "load.csv", climb)
+    whole = run_mine(mine, "whole", NO_FLEET | {"time.days": 2})
+    before = midnight - pd.Timedelta(minutes=15)
+    assert by_unit(whole, "online_share").G2[before] > by_unit(whole, "planned_online_share").G2[before]
+
+    cut = shutil.copytree(whole.folder, mine.parent / "cut")
+    one_day = run_mine(mine, "one day")
+    shutil.rmtree(cut / "days/2020-07-22")
+    for table in one_day.folder.glob("*.*"):
+        if table.stem in (*COLUMNS, "buildings"):
+            shutil.copy(table, cut / "days/2020-07-21")
+    (cut / "summary.json").write_text((cut / "summary.json").read_text().replace('"complete"', '"incomplete"'))
+    assert_same_tables(whole, hvactwin.run(cut, cut, resume=True))
+
+
+@pytest.mark.slow
+def test_a_run_starts_without_a_burst_of_curtailment(mine):
+    with_columns(mine, initial_p_mw=[220, 60, 20], initial_on_h=1)
+    keys = NO_FLEET | {"time.start": "2020-07-15", "time.step_minutes": 30}
+    with pytest.raises(hvactwin.RunError, match="Check initial_p_mw"):
+        run_mine(mine, "given", keys | {"dispatch.initial_state": "given"})
+    run = run_mine(mine, "settled", keys)
+    assert run.summary["initial_state"]["power_mw"] == pytest.approx([100, 0, 0])
+    assert run.system.thermal_mw[:2].tolist() == pytest.approx([100, 100])
+
+
+@pytest.mark.slow
+def test_regulation_prices_co2_and_the_headline(mine):
+    with_columns(mine, co2_t_per_mwh=[0.9, 0.5, None], cost_quadratic_usd_per_mw2h=0)
+    run = run_mine(mine, "run", NO_FLEET | {"operating_reserve.from_errors": False, "time.start": "2020-07-03"})
+    system, power_mw, summary = run.system, by_unit(run, "power_mw"), run.summary
+    assert (
+        power_mw - by_unit(run, "set_point_mw")
+    ).abs().max().max() > 0.5 and system.imbalance_mw.abs().median() < 1e-6
+    prices = run.table("buses").groupby("bus").price_usd_per_mwh.median()
+    assert prices.tolist() == pytest.approx([13.51476154] * 6, abs=1e-5)
+    assert summary["co2_t"] == pytest.approx((0.9 * power_mw.G1 + 0.5 * power_mw.G2).sum() / 4)
+    assert "no co2_t_per_mwh for G3" in warnings_of(run)
+    units = pd.read_csv(mine / "grid/generators.csv").set_index("name")
+    fuel_usd = power_mw @ units.cost_linear_usd_per_mwh + by_unit(run, "online_share") @ units.cost_fixed_usd_per_h
+    assert summary["production_cost_usd"]["fuel"] == pytest.approx(fuel_usd.sum() / 4) == summary["cost_usd"]["fuel"]
+    assert summary["production_cost_usd"]["unserved"] == pytest.approx(5000 * summary["energy_mwh"]["shed"])
+
+
+def test_a_full_line_parts_the_prices_by_its_shift_factors(mine):
+    with_columns(mine, cost_quadratic_usd_per_mw2h=0, ramp_mw_per_h=None, p_min_mw=0)
+    edit(mine / "grid/branches.csv", lambda rows, _: rows.__setitem__("limit_mw", [200, 60, 100, 100, 100, 200, 100]))
+    run = run_mine(mine, "run", NO_FLEET | {"operating_reserve.from_errors": False, "time.start": "2020-07-03"})
+    prices = run.table("buses").set_index("time").price_usd_per_mwh["2020-07-03T16:00-04:00"].to_numpy()
+    # Both G1 and G2 are between their limits, so each sets the price at its own bus.
+    factors = load_case(run.folder).grid.shift_factors[1]
+    np.testing.assert_allclose(prices, 13.51476154 + (32.63061346 - 13.51476154) * factors / factors[1], atol=1e-4)
+
+
+@pytest.mark.slow
+def test_a_users_rule_and_series_replace_the_default_sizing(mine):
+    (mine / "reserve.csv").write_text("time,up_mw\n" + "".join(f"2020-07-21T{h:02}:00,{h}\n" for h in range(24)))
+    keys = {"operating_reserve.file": mine / "reserve.csv", "operating_reserve.down_mw": 3}
+    run = run_mine(mine, "run", NO_FLEET | keys)
+    assert run.system.reserve_up_required_mw.tolist() == run.system.time.dt.hour.tolist()
+    assert (run.system.reserve_down_required_mw == 3).all()
+    assert_same_tables(run, hvactwin.run(run.folder, mine.parent / "again"))
+    (mine / "reserve.csv").write_text("time,down_mw\n2020-07-21T00:00,-4\n")
+    with pytest.raises(hvactwin.InputError, match=r"reserve.csv.*row 2.*down_mw.*at least 0"):
+        run_mine(mine, "bad", NO_FLEET | keys)
+
+
+@pytest.mark.slow
+def test_a_fleet_counts_as_reserve_only_for_as_long_as_it_can_sustain_it(tmp_path):
+    keys = OPERATED | {"operating_reserve.up_mw": 40, "prices.reserve_capacity_usd_per_mwh": 0.5}
+    brief, long = (
+        hvactwin.run("houses", tmp_path / f"{minutes}", keys | {"operating_reserve.sustain_minutes": minutes})
+        .table("fleets")
+        .reserve_up_mw.mean()
+        for minutes in (15, 480)
+    )
+    assert brief > 3 and 0 < long < 0.7 * brief
+
+
+def test_a_fleet_is_paid_only_for_what_was_there(tmp_path):
+    keys = OPERATED | {"plugins.aggregator": "plugins:Boasts", "time.start": "2020-07-15"}
+    run = hvactwin.run(
+        "houses",
+        tmp_path,
+        keys | {"prices.reserve_deployment_usd_per_mwh": 1, "prices.reserve_capacity_usd_per_mwh": 0.1},
+    )
+    reserve, cost = run.summary["reserve"], run.summary["cost_usd"]
+    assert (
+        reserve["called_mwh"] > 10
+        and reserve["tracking_error"] == pytest.approx(1)
+        and reserve["available_share"] < 0.5
+    )
+    assert cost["reserve_deployment"] == pytest.approx(0, abs=1e-6)
+    assert cost["reserve_capacity"] == pytest.approx(0.1 * reserve["available_mwh"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "recommits"), [("RebuildsItsDispatch", False), ("TrustsTheForecast", True)])
+def test_a_released_operator_plug_in_keeps_working(tmp_path, name, recommits):
+    run = hvactwin.run("houses", tmp_path, OPERATED | {"plugins.operator": f"plugins:{name}", "time.days": 2})
+    assert (
+        bool(run.summary["dispatch"]["recommitments"])
+        == recommits
+        != ("day-ahead commitment all day" in warnings_of(run))
+    )
+    assert run.table("buses").price_usd_per_mwh.notna().all() == recommits
+
+
+NEW_KEYS = {f"{section}.{key}": value for section, keys in FORMAT_2_DEFAULTS.items() for key, value in keys.items()}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("key", [key for key in NEW_KEYS if not key.endswith(("mwh", "without_fleets"))])
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_new_key_works_alone_in_either_format(tmp_path, version, key):
+    section, name = key.split(".")
+    value = NEW_KEYS[key] if version == 1 else getattr(getattr(load_case("six-bus").scenario, section), name)
+    keys = TINY | {"format": version, "comparison.without_fleets": False, "time.start": "2020-07-14", "time.days": 2}
+    assert hvactwin.run("houses", tmp_path, keys | {key: value}).summary["audit"]["passed"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"aggregation.basis": "step"},
+        {"comfort.feedback": False, "weather.sigma_k": 0.1},
+        {"time.step_minutes": 20},
+        {"time.step_minutes": 60},
+        {"wind": None},
+        {"fleets": None},
+        {"plugins.separate_processes": ["operator", "grid"]},
+    ],
+)
+def test_it_runs_in_other_settings(tmp_path, keys):
+    assert hvactwin.run("houses", tmp_path, OPERATED | {"time.start": "2020-07-15"} | keys).summary["audit"]["passed"]
+
+
+@pytest.mark.slow
+def test_many_units_are_committed_again_too(tmp_path):
+    keys = {"format": 2, "fleets": None, "time.step_minutes": 60, "time.period_minutes": 240, "dispatch.scenarios": 1}
+    keys |= {"dispatch.gap": 0.01, "dispatch.recommit_minutes": 480, "aggregation.basis": "step"}
+    run = hvactwin.run("ieee118", tmp_path, keys)
+    assert (
+        run.summary["dispatch"]["recommitments"] >= 3
+        and run.summary["energy_mwh"]["shed"] < 0.01 * run.summary["energy_mwh"]["load"]
+    )
+
+
+def test_a_commitment_that_runs_out_of_time_leaves_the_orders_and_says_so(tmp_path):
+    keys = NO_FLEET | {"dispatch.recommit_time_limit_s": 1e-9, "dispatch.initial_state": "given"}
+    run = hvactwin.run("houses", tmp_path, keys)
+    assert "dispatch.recommit_time_limit_s" in warnings_of(run) and "the orders before it stood" in warnings_of(run)
+    assert by_unit(run, "online_share").equals(by_unit(run, "planned_online_share"))

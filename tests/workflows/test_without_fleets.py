@@ -1,0 +1,144 @@
+"""The second run, the saving that it gives, and the audit's hold on both."""
+
+import json
+import shutil
+import signal
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from builders import OPERATED, assert_same_tables, files_in, started, wait_for
+from scipy import stats
+
+import hvactwin
+from hvactwin.cli.output import of_run
+from hvactwin.results.audit.recheck import audit_run
+from hvactwin.results.saving import _is_clear
+from hvactwin.results.summary_types import Saving
+
+pytestmark = pytest.mark.slow
+
+COMPARED = OPERATED | {"comparison.without_fleets": True, "time.start": "2020-07-14", "time.step_minutes": 30}
+CHEAP = {"prices.reserve_capacity_usd_per_mwh": 0.5, "prices.reserve_deployment_usd_per_mwh": 1}
+
+
+@pytest.fixture(scope="module")
+def compared(tmp_path_factory):
+    return hvactwin.run("houses", tmp_path_factory.mktemp("compared"), COMPARED | CHEAP | {"time.days": 3})
+
+
+def test_the_saving_is_the_difference_of_two_whole_runs_from_one_state(compared, tmp_path):
+    without, ours = hvactwin.open_run(compared.folder / "without-fleets"), compared.summary
+    keys = COMPARED | CHEAP | {"time.days": 3, "aggregation.method": "none"}
+    alone = hvactwin.run("houses", tmp_path, keys)
+    assert_same_tables(without, alone)
+    assert "saving" not in alone.summary and ours["initial_state"] == alone.summary["initial_state"]
+    assert ours["saving"].keys() == Saving.__required_keys__
+    saving, cost = ours["saving"], ours["cost_usd"]
+    production_usd = alone.summary["production_cost_usd"]["total"] - ours["production_cost_usd"]["total"]
+    paid_usd = cost["reserve_capacity"] + cost["reserve_deployment"]
+    assert saving["production_usd"] == pytest.approx(production_usd) and abs(production_usd) > 1 and paid_usd > 1
+    assert saving["net_usd"] == pytest.approx(production_usd - paid_usd - cost["borrowed_heat"], abs=1e-4)
+    assert saving["net_usd"] == pytest.approx(sum(saving["parts_usd"].values()))
+    assert ours["per_home"]["earnings_usd"] == pytest.approx(paid_usd / 4500)
+
+    def daily_usd(folder):
+        days = (json.loads(path.read_text())["totals"] for path in sorted(folder.glob("days/*/day.json")))
+        return [day["fuel_burnt_usd"] + day["cost_usd.start_stop"] + day["cost_usd.shedding"] for day in days]
+
+    interval = stats.ttest_rel(daily_usd(without.folder), daily_usd(compared.folder)).confidence_interval()
+    assert saving["production_interval_usd"] == pytest.approx(3 * np.array(interval))
+    for text in (of_run(ours, compared.folder), (compared.folder / "report.html").read_text(encoding="utf-8")):
+        assert "95% interval" in text and "s gap is" in text
+        assert ("cannot be told from zero" in text) != (saving["production_is_clear"] and saving["net_is_clear"])
+
+
+@pytest.mark.parametrize(
+    ("daily_usd", "gap_usd", "clear"),
+    [
+        ([100, 110, 120], 50, True),
+        ([100, 110, 120], 400, False),
+        ([-100, 110, 120], 0, False),
+        ([500], 0, False),
+        ([-9, -10], 0, True),
+    ],
+)
+def test_a_saving_is_clear_only_beyond_its_interval_and_the_gap(daily_usd, gap_usd, clear):
+    assert _is_clear(np.array(daily_usd, float), gap_usd) == clear
+
+
+@pytest.mark.parametrize(
+    ("key", "found"),
+    [
+        *(
+            (f"saving.{key}", "saving")
+            for key in ("production_usd", "net_usd", "net_interval_usd", "parts_usd.fuel", "peak_mw")
+        ),
+        *((f"per_home.{key}", "saving") for key in ("earnings_usd", "extra_kwh")),
+        *((f"production_cost_usd.{key}", "cost") for key in ("total", "fuel", "start_stop", "unserved")),
+        *((key, "energy") for key in ("reserve.available_share", "reserve.tracking_error", "peak_mw")),
+        ("operating_reserve_mwh.up_short", "energy"),
+        ("initial_state.power_mw", "ramp"),
+    ],
+)
+def test_the_audit_rechecks_each_figure(compared, tmp_path, key, found):
+    folder = shutil.copytree(compared.folder, tmp_path / "run")
+    summary = holder = json.loads((folder / "summary.json").read_text())
+    *sections, name = key.split(".")
+    for section in sections:
+        holder = holder[section]
+    holder[name] = (np.array(holder[name]) + (100 if name == "power_mw" else 5 if "usd" in key else 0.1)).tolist()
+    (folder / "summary.json").write_text(json.dumps(summary))
+    assert any(problem.startswith(found) for problem in audit_run(folder))
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "added", "found"),
+    [
+        ("fleets", "lower_available_mw", 1, "availability"),
+        ("fleets", "reserve_up_mw", 30, "operating reserve: fleet"),
+        ("generators", "reserve_up_mw", 30, "operating reserve: generator"),
+        ("system", "reserve_up_required_mw", 120, "operating reserve: the system"),
+        ("buses", "price_usd_per_mwh", 1, "price"),
+        ("without-fleets/system", "thermal_mw", 1, "without-fleets/"),
+    ],
+)
+def test_the_audit_rechecks_each_table(compared, tmp_path, table, column, added, found):
+    folder = shutil.copytree(compared.folder, tmp_path / "run")
+    rows = pd.read_csv(folder / f"{table}.csv")
+    rows.loc[rows.time.eq("2020-07-15T04:00:00-04:00").idxmax(), column] += added
+    rows.to_csv(folder / f"{table}.csv", index=False)
+    assert any(problem.startswith(found) for problem in audit_run(folder))
+
+
+def test_one_core_gives_the_same_and_overwriting_takes_only_our_files(tmp_path):
+    first = hvactwin.run("houses", tmp_path, COMPARED).summary
+    assert "One day cannot tell" in of_run(first, tmp_path)
+    (tmp_path / "without-fleets/notes.txt").write_text("mine")
+    assert hvactwin.run("houses", tmp_path, COMPARED, overwrite=True, cores=1).summary["saving"] == first["saving"]
+    assert hvactwin.open_run(tmp_path / "without-fleets").summary["status"] == "complete"
+    hvactwin.run("houses", tmp_path, OPERATED, overwrite=True)
+    assert files_in(tmp_path / "without-fleets") == {"notes.txt": b"mine"}
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_failure_of_the_second_run_is_named_and_can_be_resumed(tmp_path, monkeypatch, cores):
+    monkeypatch.chdir(tmp_path)
+    keys = COMPARED | {"plugins.operator": "plugins:FailsWithoutReserve"}
+    with pytest.raises(hvactwin.RunError, match=r"run without fleets failed.*on purpose.*--resume"):
+        hvactwin.run("houses", "run", keys, cores=cores)
+    assert hvactwin.open_run("run").summary["steps"] == 48
+    (tmp_path / "mended").touch()
+    assert "saving" in hvactwin.run("houses", "run", keys, resume=True, cores=cores).summary
+
+
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
+def test_the_second_run_ends_with_the_first(tmp_path, sent):
+    with started(tmp_path / "run", COMPARED | {"time.days": 15}, "--cores", "2") as process:
+        wait_for(tmp_path / "run/without-fleets/scenario.toml", process)
+        (child,) = (one for one in psutil.Process(process.pid).children() if "serve()" in one.cmdline()[-2])
+        process.send_signal(sent)
+        process.stderr.read()
+    assert not child.is_running() or child.status() == psutil.STATUS_ZOMBIE
+    assert hvactwin.open_run(tmp_path / "run/without-fleets").summary["status"] == "incomplete"
