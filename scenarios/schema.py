@@ -30,6 +30,7 @@ FORMAT_2_DEFAULTS: dict[str, dict[str, object]] = {
         "initial_state": "settled",
         "recommit_minutes": 60,
     },
+    "aggregation": {"baseline": "continuous"},
     "operating_reserve": {"from_errors": True},
     "prices": {"curtailment_usd_per_mwh": 0.0, "shedding_usd_per_mwh": 5000.0, "fleets_paid_for": "delivered"},
     "comparison": {"without_fleets": True},
@@ -162,6 +163,7 @@ class AggregationKeys(Keys):
     clusters: int = Field(default=1, ge=1, le=16)
     refine: bool = True
     cache: bool = True
+    baseline: Literal["daily", "continuous"] = "daily"
 
 
 class ComfortKeys(Keys):
@@ -298,6 +300,11 @@ class Scenario(Keys):
             if isinstance(keys, dict) and not (section == "operating_reserve" and any(map(keys.get, _OWN_RESERVE))):
                 filled[section] = defaults | keys
         return filled
+
+    @property
+    def baselines_continue(self) -> bool:
+        """Only our own aggregator, with feedback, can start a day away from its baseline."""
+        return self.aggregation.baseline == "continuous" and self.comfort.feedback and not self.plugins.aggregator
 
     @property
     def needs_background(self) -> bool:

@@ -39,7 +39,11 @@ class Buildings(Entity):
             return {"draw": fleet_columns(homes), "records": records}
         outputs: dict[str, Any] = {"measurement": moment.measured.encode(), "standing": day_totals(homes)}
         if step == self.day.steps:
-            outputs["closing"] = {key: node.tolist() for key, node in homes.buildings.state._asdict().items()}
+            outputs["closing"] = {
+                prefix + node: values.tolist()
+                for prefix, model in (("", homes.buildings), ("baseline_", homes.thermostats))
+                for node, values in model.state._asdict().items()
+            }
         return outputs
 
 

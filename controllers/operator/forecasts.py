@@ -1,5 +1,6 @@
 """Forecasts for the next minutes and hours, from the latest reading and from how errors moved on earlier days."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.day import Day
 from hvactwin.core.market import Conditions, System
 from hvactwin.core.messages import Reading
+from hvactwin.core.offer import Offer
 
 # Where it is not learnt, an error of the load is taken to fade with this time constant.
 _LOAD_ERROR_HOURS = 6.0
@@ -125,3 +127,16 @@ class Forecaster:
             for now, later in zip((1, 0), self._bad_cases, strict=True)
         )
         return Conditions(expected.wind_mw * left, expected.load_mw * (1 + higher), expected.hvac_mw)
+
+
+def baselines_mw(offers: Sequence[Offer], day: Day) -> Floats:
+    """What the fleets are expected to draw, steps by fleets, for today and two days more.
+
+    Tomorrow goes on from today's last step, and then moves as today did. Today's first hour is left out of that,
+    because it holds the rebound from the day before.
+    """
+    today_mw = np.array([offer.baseline_mw for offer in offers]).reshape(-1, day.steps).T
+    settled = min(day.steps_in(1), day.steps - 1)
+    moved_mw = today_mw[np.maximum(np.arange(day.steps), settled)] - today_mw[settled]
+    tomorrow_mw = np.maximum(today_mw[-1] + moved_mw, 0)
+    return np.vstack([today_mw, tomorrow_mw, tomorrow_mw])

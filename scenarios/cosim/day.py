@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -114,15 +114,20 @@ class DayRun:
             [last[key][f"{sender}.{name}"] for name in self.case.fleets]
             for sender, key in (("buildings", "closing"), ("aggregator", "control"))
         )
-        truth, estimate = (
-            tuple(State(np.array(one["air_c"]), np.array(one["mass_c"])) for one in states)
-            for states in (closing, control)
-        )
+
+        def states(fleets: list[dict[str, list[float]]], prefix: str = "") -> tuple[State, ...]:
+            return tuple(State(np.array(one[f"{prefix}air_c"]), np.array(one[f"{prefix}mass_c"])) for one in fleets)
+
+        truth, estimate = states(closing), states(control)
         units = {key: np.array(values) for key, values in last["closing"]["grid.main"].items()}
         on_h = on_h_after(self.planned.system.grid.generators.initial_on_h, units["on"], day.step_h)
         midnight = Midnight(
             truth, estimate, on_h, units["power_mw"], units["online_share"], weather_error_k, units["orders"]
         )
+        if self.case.scenario.baselines_continue:
+            midnight = replace(
+                midnight, true_baseline=states(closing, "baseline_"), estimated_baseline=states(control, "baseline_")
+            )
         arrays: dict[str, Floats | Bools] = dict(midnight.arrays())
         for fleet, aggregation in enumerate(self.planned.aggregations.values()):
             arrays |= {f"{key}_{fleet}": np.array(control[fleet][key]) for key in ("planned_kw", "calls_mw")}

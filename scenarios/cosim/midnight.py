@@ -9,9 +9,11 @@ import numpy as np
 from hvactwin.core.arrays import Floats
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.grid import Generators
-from hvactwin.core.thermal import State
+from hvactwin.core.thermal import State, starting_from
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.sims.models.homes import with_parameter_error
+
+_STATES = ("truth", "estimate", "true_baseline", "estimated_baseline")
 
 
 def seed_for(case: Case, purpose: str, *numbers: int) -> tuple[int, ...]:
@@ -22,10 +24,6 @@ def seed_for(case: Case, purpose: str, *numbers: int) -> tuple[int, ...]:
 def true_fleet(case: Case, name: str) -> Fleet:
     random = np.random.default_rng(seed_for(case, f"parameters of {name}"))
     return with_parameter_error(case.fleets[name], case.scenario.twin.parameter_error, random)
-
-
-def starting_from(fleet: Fleet, state: State) -> Fleet:
-    return replace(fleet, initial_air_c=state.air_c, initial_mass_c=state.mass_c)
 
 
 def on_h_after(on_h: Floats, on_by_step: Floats, step_h: float) -> Floats:
@@ -46,11 +44,20 @@ class Midnight:
     online_share: Floats | None = None
     weather_error_k: float | None = None
     orders: Floats | None = None  # ``Orders.run`` for the new day
+    # Where baselines continue: the state that thermostats alone would have reached, truly and as estimated.
+    true_baseline: tuple[State, ...] = ()
+    estimated_baseline: tuple[State, ...] = ()
 
     @classmethod
     def first(cls, case: Case) -> Self:
         states = tuple(State(fleet.initial_air_c, fleet.initial_mass_c) for fleet in case.fleets.values())
         return cls(states, states, case.grid.generators.initial_on_h, case.grid.generators.initial_p_mw)
+
+    def controlled_from(self, index: int, fleet: Fleet) -> tuple[Fleet, State | None]:
+        """For an aggregator: the fleet at the start of its baseline, and its estimated state if that is another."""
+        if self.estimated_baseline:
+            return starting_from(fleet, self.estimated_baseline[index]), self.estimate[index]
+        return starting_from(fleet, self.estimate[index]), None
 
     def units(self, generators: Generators) -> Generators:
         return replace(generators, initial_on_h=self.on_h, initial_p_mw=self.power_mw)
@@ -58,17 +65,16 @@ class Midnight:
     def arrays(self) -> dict[str, Floats]:
         assert self.online_share is not None and self.orders is not None
         states = {
-            f"{kind}_{fleet}": np.array(state)
-            for kind in ("truth", "estimate")
-            for fleet, state in enumerate(getattr(self, kind))
+            f"{kind}_{fleet}": np.array(state) for kind in _STATES for fleet, state in enumerate(getattr(self, kind))
         }
         units = {"on_h": self.on_h, "power_mw": self.power_mw, "online_share": self.online_share, "orders": self.orders}
         return states | units | {"weather_error_k": np.array(self.weather_error_k)}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Floats], fleets: int) -> Self:
-        truth, estimate = (
-            tuple(State(*arrays[f"{kind}_{fleet}"]) for fleet in range(fleets)) for kind in ("truth", "estimate")
+        truth, estimate, *baselines = (
+            tuple(State(*arrays[key]) for fleet in range(fleets) if (key := f"{kind}_{fleet}") in arrays)
+            for kind in _STATES
         )
         units = arrays["on_h"], arrays["power_mw"], arrays["online_share"]
-        return cls(truth, estimate, *units, float(arrays["weather_error_k"]), arrays.get("orders"))
+        return cls(truth, estimate, *units, float(arrays["weather_error_k"]), arrays.get("orders"), *baselines)

@@ -18,10 +18,11 @@ from hvactwin.core.errors import RunError
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.market import Plan, System, Tariff
 from hvactwin.core.offer import Offer
+from hvactwin.core.thermal import State
 from hvactwin.core.weather import between_hours
 from hvactwin.runtime.progress import SILENT, Progress
 from hvactwin.runtime.workers import Workers
-from hvactwin.scenarios.cosim.midnight import Midnight, seed_for, starting_from
+from hvactwin.scenarios.cosim.midnight import Midnight, seed_for
 from hvactwin.scenarios.cosim.rules import passes_orders_on, recommit_rule, rules_for
 from hvactwin.scenarios.inputs.background import background_for
 from hvactwin.scenarios.inputs.case import Case
@@ -121,8 +122,9 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
     outlook, system = outlook_for(case, index), system_for(case, index, midnight)
     aggregations: dict[str, Aggregation] = {}
     aggregators: dict[str, Aggregator] = {}
-    for (name, fleet), estimate in zip(case.fleets.items(), midnight.estimate, strict=True):
-        fleet = starting_from(fleet, estimate)
+    initial: dict[str, State | None] = {}
+    for number, name in enumerate(case.fleets):
+        fleet, initial[name] = midnight.controlled_from(number, case.fleets[name])
         if scenario.plugins.aggregator:
             aggregators[name] = _plugged_in(case, scenario.plugins.aggregator, fleet, outlook)
         else:
@@ -150,7 +152,7 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
                 f"The operator {scenario.plugins.operator} does not set gives_orders, so the units keep their "
                 "day-ahead commitment all day. See docs/extending.md."
             )
-    aggregators |= {name: TrackingAggregator(one) for name, one in aggregations.items()}
+    aggregators |= {name: TrackingAggregator(one, initial[name]) for name, one in aggregations.items()}
     offers = [one.offer for one in aggregations.values()] or offers
     return Planned(system, aggregators, aggregations, offers, found, warnings, timings_s)
 

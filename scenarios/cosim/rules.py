@@ -26,6 +26,7 @@ def rules_for(scenario: Scenario, inputs: DayInputs) -> Rules:
         joint_errors=dispatch.errors == "joint",
         meters_at_start=dispatch.metering == "start",
         pays_for_delivery=scenario.prices.fleets_paid_for == "delivered",
+        baselines_continue=scenario.baselines_continue,
         reserve=reserve if keys.from_errors or keys.is_given else None,
         recommit=recommit_rule(dispatch) if dispatch.recommit_minutes else None,
         coverage=keys.coverage,

@@ -7,9 +7,10 @@ import numpy as np
 from hvactwin.controllers.operator.components import components_of
 from hvactwin.controllers.operator.real_time.dispatch import LookAheadOperator
 from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.thermal import starting_from
 from hvactwin.core.weather import between_hours
 from hvactwin.results.tables import Columns, rows
-from hvactwin.scenarios.cosim.midnight import Midnight, seed_for, starting_from, true_fleet
+from hvactwin.scenarios.cosim.midnight import Midnight, seed_for, true_fleet
 from hvactwin.scenarios.cosim.planning import Planned
 from hvactwin.scenarios.cosim.world import Setups, Stage
 from hvactwin.scenarios.inputs.background import midnight_reading
@@ -30,13 +31,15 @@ def actual_outdoor_c(case: Case, index: int, midnight: Midnight) -> Floats:
 
 def fleet_setup_for(case: Case, index: int, midnight: Midnight, name: str) -> FleetSetup:
     day, twin, plugin = case.days[index].day, case.scenario.twin, case.scenario.plugins.buildings
+    number = list(case.fleets).index(name)
     return FleetSetup(
-        starting_from(true_fleet(case, name), midnight.truth[list(case.fleets).index(name)]),
+        starting_from(true_fleet(case, name), midnight.truth[number]),
         day.step_h,
         seed_for(case, f"sensors of {name}", day.date.toordinal()),
         twin.sensor_noise_k,
         twin.lost_commands,
         partial(CheckedBuildings, load_plugin("buildings", plugin, case.folder)) if plugin else EtpBuildings,
+        midnight.true_baseline[number] if midnight.true_baseline else None,
     )
 
 

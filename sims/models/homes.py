@@ -10,6 +10,7 @@ from hvactwin.core.arrays import Floats
 from hvactwin.core.comfort import ComfortMeter
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.messages import Measurement
+from hvactwin.core.thermal import State, starting_from
 from hvactwin.sims.models.physics import BuildingModel, EtpBuildings
 
 UNCERTAIN = ("ua_kw_per_k", "hm_kw_per_k", "ca_kwh_per_k", "cm_kwh_per_k", "cop")
@@ -30,6 +31,7 @@ class FleetSetup:
     sensor_noise_k: float = 0.0
     lost_commands: float = 0.0
     model: Callable[[Fleet, float], BuildingModel] = EtpBuildings
+    baseline: State | None = None  # where the copy on thermostats starts, if not from the same state
 
 
 def known_weather(outdoor_c: Floats, ghi_w_per_m2: Floats) -> Callable[[int], tuple[Floats, float]]:
@@ -52,9 +54,11 @@ class SimulatedFleet:
         self.setup, fleet = setup, setup.fleet
         self._random = np.random.default_rng(setup.seed)
         self._shape = (*samples, len(fleet))
-        self.buildings, self.thermostats = (setup.model(fleet, setup.step_h) for _ in range(2))
-        air_c = np.broadcast_to(fleet.initial_air_c, self._shape)
-        self.comfort, self.thermostat_comfort = (ComfortMeter(fleet, setup.step_h, air_c) for _ in range(2))
+        both = fleet, fleet if setup.baseline is None else starting_from(fleet, setup.baseline)
+        self.buildings, self.thermostats = (setup.model(one, setup.step_h) for one in both)
+        self.comfort, self.thermostat_comfort = (
+            ComfortMeter(fleet, setup.step_h, np.broadcast_to(one.initial_air_c, self._shape)) for one in both
+        )
         self.worst_excess_k = np.zeros(self._shape)
         self.power_kw: Floats = np.zeros(self._shape)
         self.baseline_kw: Floats = self.power_kw

@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from builders import SMALL
+from builders import OPERATED, SMALL
 from influx_server import TOKEN, Influxd, assert_holds_run, wait_until
 
 import hvactwin
@@ -21,11 +21,12 @@ def influxd(tmp_path_factory):
 
 
 @pytest.mark.slow
-def test_a_streamed_run_equals_its_folder(influxd, tmp_path, monkeypatch):
+@pytest.mark.parametrize("keys", [SMALL, OPERATED | {"comparison.without_fleets": True}])
+def test_a_streamed_run_equals_its_folder(influxd, tmp_path, monkeypatch, keys):
     monkeypatch.setenv("INFLUX_TOKEN", TOKEN)
     database = influxd.new_database()
     influx = {"influx.url": influxd.url, "influx.bucket": database}
-    run = hvactwin.run("houses", tmp_path / "run", SMALL | influx)
+    run = hvactwin.run("houses", tmp_path / "run", keys | influx)
     assert not [warning for warning in run.summary["warnings"] if "InfluxDB" in warning]
     assert_holds_run(influxd, database, run.folder)
     streamed = influxd.points(database)

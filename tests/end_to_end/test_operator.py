@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import OPERATED, TINY, assert_same_tables, warnings_of
+from influx_server import serving
+from scenario_files import write_scenario
 
 import hvactwin
 from hvactwin.results.audit.recheck import audit_run
@@ -216,6 +218,7 @@ def test_a_fleet_is_paid_only_for_what_was_there(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "recommits"), [("RebuildsItsDispatch", False), ("TrustsTheForecast", True)])
 def test_a_released_operator_plug_in_keeps_working(tmp_path, name, recommits):
+    sent = []
     run = hvactwin.run("houses", tmp_path, OPERATED | {"plugins.operator": f"plugins:{name}", "time.days": 2})
     assert (
         bool(run.summary["dispatch"]["recommitments"])
@@ -223,6 +226,9 @@ def test_a_released_operator_plug_in_keeps_working(tmp_path, name, recommits):
         != ("day-ahead commitment all day" in warnings_of(run))
     )
     assert run.table("buses").price_usd_per_mwh.notna().all() == recommits
+    with serving(lambda *request: sent.append(request[-1]) or (204, "")) as url:
+        hvactwin.push(run, url)
+    assert (b"price_usd_per_mwh" in b"".join(sent)) == recommits and b"=nan" not in b"".join(sent)
 
 
 NEW_KEYS = {f"{section}.{key}": value for section, keys in FORMAT_2_DEFAULTS.items() for key, value in keys.items()}
@@ -271,3 +277,36 @@ def test_a_commitment_that_runs_out_of_time_leaves_the_orders_and_says_so(tmp_pa
     run = hvactwin.run("houses", tmp_path, keys)
     assert "dispatch.recommit_time_limit_s" in warnings_of(run) and "the orders before it stood" in warnings_of(run)
     assert by_unit(run, "online_share").equals(by_unit(run, "planned_online_share"))
+
+
+@pytest.mark.slow
+def test_files_of_one_day_run_on_stand_ins_that_are_named(tmp_path):
+    keys = {"format": 2, "time.step_minutes": 30, "dispatch.scenarios": 3, "comparison.without_fleets": False}
+    run = hvactwin.run(write_scenario(tmp_path / "mine"), tmp_path / "run", keys)
+    for text in (
+        "wind.file: holds 0",
+        "load.file: holds 0",
+        "wind.file and load.file: the day after the run is missing",
+    ):
+        assert text in warnings_of(run)
+    assert run.summary["energy_mwh"]["shed"] < 0.01
+    assert_same_tables(run, hvactwin.run(run.folder, tmp_path / "again"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("baseline", ["continuous", "daily"])
+def test_homes_do_not_rebound_unforeseen_at_midnight(tmp_path, baseline):
+    fleet = {"fleets.heat-pumps.buildings": 5, "fleets.heat-pumps.count": 2000, "aggregation.baseline": baseline}
+    keys = {"time.start": "2020-02-07", "time.days": 2, "dispatch.scenarios": 3, "aggregation.refine": False}
+    cheap = {"prices.reserve_capacity_usd_per_mwh": 0.5, "prices.reserve_deployment_usd_per_mwh": 1}
+    compared = {"comparison.without_fleets": baseline == "continuous", "weather.sigma_k": 0}
+    run = hvactwin.run("heat-pumps", tmp_path, fleet | keys | cheap | compared)
+    around = run.system.set_index("time")["2020-02-07 23:30":"2020-02-08 00:30"]
+    assert run.summary["reserve"]["called_mwh"] > 10
+    assert (around.shed_mw + around.imbalance_mw.abs()).max() < 1
+    if baseline == "continuous":
+        without = hvactwin.open_run(tmp_path / "without-fleets")
+        np.testing.assert_allclose(run.system.hvac_baseline_mw, without.system.hvac_mw, atol=1e-5)
+        # In the weather of the run itself, a replay that starts each day as the run did delivers the same.
+        replayed = hvactwin.validate(run, 1, cores=1).summary["delivered_share"]["value"]
+        assert replayed == pytest.approx(run.summary["reserve"]["delivered_share"], abs=1e-6)

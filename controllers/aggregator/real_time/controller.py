@@ -9,6 +9,7 @@ from hvactwin.controllers.aggregator.real_time.tracking import Policy, Tracker
 from hvactwin.core.arrays import Floats
 from hvactwin.core.messages import Call, Measurement, Report
 from hvactwin.core.offer import Offer
+from hvactwin.core.thermal import State
 
 
 class Aggregator(Protocol):
@@ -28,9 +29,9 @@ class Aggregator(Protocol):
 class TrackingAggregator:
     """Splits the planned point of the offer at each knot, and tracks it at each step."""
 
-    def __init__(self, aggregation: Aggregation) -> None:
+    def __init__(self, aggregation: Aggregation, initial: State | None = None) -> None:
         self._aggregation, self._basis = aggregation, aggregation.outlook.basis
-        self._tracker = Tracker(Policy(aggregation.fleet, aggregation.outlook, aggregation.controlled))
+        self._tracker = Tracker(Policy(aggregation.fleet, aggregation.outlook, aggregation.controlled, initial))
         self._planned_kw = np.zeros((len(aggregation.fleet), self._basis.size))
         self._calls_mw: list[float] = []
 
@@ -60,6 +61,7 @@ class TrackingAggregator:
         """The estimate that tomorrow starts from, and what a validation needs to repeat today."""
         self._tracker.estimator.correct(measured)
         return self._tracker.estimator.state._asdict() | {
+            **{f"baseline_{node}": values for node, values in self._tracker.estimator.shadow._asdict().items()},
             "planned_kw": self._planned_kw,
             "calls_mw": np.array(self._calls_mw),
         }

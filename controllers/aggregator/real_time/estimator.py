@@ -30,9 +30,11 @@ class Estimator:
     Call ``correct`` and then ``predict`` at each step. Arrays may have a leading axis of samples.
     """
 
-    def __init__(self, model: ThermalModel) -> None:
+    def __init__(self, model: ThermalModel, initial: State | None = None) -> None:
+        """The shadow starts from the fleet's initial temperatures; so do the buildings, without ``initial``."""
         self._model, fleet = model, model.fleet
-        self.state = self.shadow = State(fleet.initial_air_c, fleet.initial_mass_c)
+        self.shadow = State(fleet.initial_air_c, fleet.initial_mass_c)
+        self.state = initial or self.shadow
         self._disturbance_k: Floats = np.zeros(len(fleet))
         self.doubt_k = self._disturbance_k
         self._outdoor_c: float | Floats | None = None

@@ -24,6 +24,7 @@ class Policy:
     fleet: Fleet
     outlook: Outlook
     controlled: Bools  # the others stay on their thermostats
+    initial: State | None = None  # the buildings' estimated state, where the baseline starts from another
 
     @cached_property
     def model(self) -> ThermalModel:
@@ -47,8 +48,9 @@ class Tracker:
 
     def __init__(self, policy: Policy) -> None:
         self.policy, self._model = policy, policy.model
-        self.estimator = Estimator(policy.model)
-        self._planned = State(*np.zeros((2, len(policy.fleet))))
+        self.estimator = Estimator(policy.model, policy.initial)
+        # An offset from the day before is left to fade, as one from an earlier call would.
+        self._planned = State(*np.subtract(self.estimator.state, self.estimator.shadow))
 
     def observe(self, step: int, measured: Measurement) -> None:
         """Find each building's baseline and, with feedback, the least and the most power that it can take."""

@@ -13,14 +13,13 @@ import numpy as np
 from hvactwin.controllers.operator.components.base import News
 from hvactwin.controllers.operator.components.fleet.real_time import FleetCalls
 from hvactwin.controllers.operator.components.load import Loads
-from hvactwin.controllers.operator.forecasts import Forecaster, error_persistence, fading
+from hvactwin.controllers.operator.forecasts import Forecaster, baselines_mw, error_persistence, fading
 from hvactwin.controllers.operator.real_time.horizon import Horizon
 from hvactwin.controllers.operator.real_time.look_ahead import LookAhead
 from hvactwin.controllers.operator.real_time.recommit import Recommitter
 from hvactwin.controllers.operator.reserve_sizing import Requirement
 from hvactwin.core import lp
 from hvactwin.core.arrays import Floats
-from hvactwin.core.day import Day
 from hvactwin.core.errors import RunError
 from hvactwin.core.market import Conditions, Plan, System
 from hvactwin.core.messages import Call, Dispatch, Reading, Report
@@ -98,8 +97,7 @@ class LookAheadOperator:
                 np.vstack([mw, more[len(mw) :]]) for mw, more in zip((wind_mw, zone_mw), later, strict=True)
             )
             remaining = fading(self.system.basis.day, count)
-        # Tomorrow the fleets are taken to draw as they do today.
-        expected_mw = self._baseline_mw.take(step + np.arange(count), axis=0, mode="wrap")
+        expected_mw = self._baseline_mw[step : step + count]
         reported_mw = np.array([report.baseline_mw for report in reports])
         hvac_mw = expected_mw + np.outer(remaining, reported_mw - expected_mw[0])
         hvac_mw[0] = reported_mw
@@ -178,8 +176,3 @@ class LookAheadOperator:
             )
         self._solution = solution
         return solution, frozen
-
-
-def baselines_mw(offers: Sequence[Offer], day: Day) -> Floats:
-    """Steps by fleets."""
-    return np.array([offer.baseline_mw for offer in offers]).reshape(-1, day.steps).T

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hvactwin.controllers.operator.components.base import News
-from hvactwin.controllers.operator.forecasts import Forecaster
-from hvactwin.controllers.operator.real_time.dispatch import baselines_mw
+from hvactwin.controllers.operator.forecasts import Forecaster, baselines_mw
 from hvactwin.controllers.operator.real_time.recommit import Recommitter
 from hvactwin.controllers.operator.reserve_sizing import Requirement
 from hvactwin.core.market import Conditions, System
@@ -29,7 +28,7 @@ def settled(system: System, offers: Sequence[Offer], rule: RecommitRule) -> Syst
     requirement = Requirement(cold) if system.rules.reserve else None
     recommitter = Recommitter(cold, idle_offers, None, forecaster, requirement, rule)
     wind_mw, zone_mw = forecaster.expected_mw(0, known.at_midnight, recommitter.count)
-    hvac_mw = baselines_mw(offers, day).take(np.arange(recommitter.count), axis=0, mode="wrap")
+    hvac_mw = baselines_mw(offers, day)[: recommitter.count]
     news = News([], np.full(len(units), np.nan), np.zeros((day.steps, len(offers))))
     on, power_mw = recommitter.settled_state(Conditions(wind_mw, system.bus_load_mw(zone_mw), hvac_mw), news)
 

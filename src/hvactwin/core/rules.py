@@ -34,6 +34,7 @@ class Rules:
     joint_errors: bool = False  # scenarios vary the load and the fleets' baseline too, and keep the tails
     meters_at_start: bool = False  # the operator knows the step before, and regulation takes up the rest
     pays_for_delivery: bool = False  # fleets are paid for what was there, not for what they sold
+    baselines_continue: bool = False  # otherwise they start again at midnight, and the homes rebound at once
     reserve: ReserveRule | None = None
     recommit: RecommitRule | None = None
     coverage: float = 1.0  # the share of earlier errors that the operator guards against

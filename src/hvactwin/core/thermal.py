@@ -7,7 +7,7 @@ Q is COP times electric power, negative when cooling. Over a step, power and gai
 outdoor temperature To runs straight. Buildings are the last axis of every array.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -132,3 +132,7 @@ def stored_kwh(fleet: Fleet, state: State, reference: State) -> tuple[Floats, Fl
         fleet.ca_kwh_per_k * (state.air_c - reference.air_c) / fleet.heat_per_kw,
         fleet.cm_kwh_per_k * (state.mass_c - reference.mass_c) / fleet.heat_per_kw,
     )
+
+
+def starting_from(fleet: Fleet, state: State) -> Fleet:
+    return replace(fleet, initial_air_c=state.air_c, initial_mass_c=state.mass_c)

@@ -32,7 +32,7 @@ def production_cost_usd(totals: Mapping[str, float]) -> dict[str, float]:
 
 def indicators(days: Sequence[DayRecord]) -> Indicators:
     totals = _summed(day["totals"] for day in days)
-    # Earlier days' borrowing was paid back by the days after them.
+    # Earlier days' borrowing was paid back by the days after them, or else is still in the last day's.
     borrowed_mwh = sum(fleet["borrowed_mwh"] for fleet in days[-1]["fleets"])
     cost_usd = _under("cost_usd", totals) | {"borrowed_heat": max(borrowed_mwh, 0) * days[-1]["heat_usd_per_mwh"]}
     called_mwh, delivered_mwh = totals["reserve.called_mwh"], totals["reserve.delivered_mwh"]

@@ -16,6 +16,7 @@ from hvactwin.core import fallbacks, files
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
 from hvactwin.core.messages import Measurement
+from hvactwin.core.thermal import starting_from
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.series.prices import read_prices
 from hvactwin.results.destination import Destination
@@ -24,7 +25,6 @@ from hvactwin.results.summary import comfort_of, comfort_warnings
 from hvactwin.results.tables import TableWriter
 from hvactwin.runtime.progress import SILENT, Bars, Progress
 from hvactwin.runtime.workers import Workers
-from hvactwin.scenarios.cosim.midnight import starting_from
 from hvactwin.scenarios.cosim.planning import aggregate_fleet, outlook_for
 from hvactwin.scenarios.cosim.setups import recorded_rows
 from hvactwin.scenarios.inputs.case import Case

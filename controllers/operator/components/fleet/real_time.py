@@ -44,7 +44,8 @@ class _FleetModel(RealTimeModel):
     def _add_store(self, model: lp.Builder, storage: Storage, repaid: Ints) -> None:
         horizon, free = self._horizon, np.full(len(self.raised) + 1, np.inf)
         ends = np.minimum(horizon.steps + horizon.spans, self._basis.day.steps) - 1
-        self._air_limits_mwh = storage.least_air_mwh[ends], storage.most_air_mwh[ends]
+        offset_lasts = horizon.today | horizon.system.rules.baselines_continue
+        self._air_limits_mwh = storage.least_air_mwh[ends] * offset_lasts, storage.most_air_mwh[ends] * offset_lasts
         least, most = np.c_[np.r_[0, self._air_limits_mwh[0]], -free], np.c_[np.r_[0, self._air_limits_mwh[1]], free]
         self._state = model.columns(least, most)
         over_span = {span: storage.over(span) for span in set(horizon.spans.tolist())}
@@ -57,6 +58,12 @@ class _FleetModel(RealTimeModel):
             # The reported state may lie outside the guide's limits, which must not make the model infeasible.
             overflow = model.columns(0, free[1:], 2 * horizon.system.tariff.shedding_usd_per_mwh)
             model.put(dynamics[:, 0], overflow, sign)
+        if not offset_lasts.all():
+            # At midnight the thermostats take over, and draw whatever brings the air back to its set point.
+            free_mw = np.where(offset_lasts, 0, np.inf)[:, None]
+            rebound = model.columns(-free_mw, free_mw)
+            model.put(dynamics, rebound, hours)
+            self.injections.append((rebound, -np.ones(1)))
         model.put(repaid, self._state[horizon.today.sum()], 1)
         self._rows_by_point.append(dynamics)
         if rule := horizon.system.rules.reserve:

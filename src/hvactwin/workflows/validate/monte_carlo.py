@@ -17,7 +17,7 @@ from hvactwin.results.folder import Run, read_day_arrays, write_json
 from hvactwin.results.html.report import write_report
 from hvactwin.runtime.progress import SILENT, Bars
 from hvactwin.runtime.workers import Workers
-from hvactwin.scenarios.cosim.midnight import Midnight, seed_for, starting_from
+from hvactwin.scenarios.cosim.midnight import Midnight, seed_for
 from hvactwin.scenarios.cosim.planning import outlook_for
 from hvactwin.scenarios.cosim.setups import fleet_setup_for
 from hvactwin.scenarios.inputs.case import Case
@@ -165,14 +165,15 @@ def replays_of(folder: Path, planned: Case, tested: Case, index: int) -> list[Re
         midnight = Midnight.from_arrays(read_day_arrays(folder, planned.days[index - 1].day.date), len(planned.fleets))
     arrays = read_day_arrays(folder, inputs.day.date)
     outlook = replace(outlook_for(planned, index), feedback=tested.scenario.comfort.feedback)
+    starts = [midnight.controlled_from(i, fleet) for i, fleet in enumerate(planned.fleets.values())]
     return [
         Replay(
-            Policy(starting_from(fleet, midnight.estimate[i]), outlook, arrays[f"controlled_{i}"].astype(bool)),
+            Policy(starts[i][0], outlook, arrays[f"controlled_{i}"].astype(bool), starts[i][1]),
             fleet_setup_for(tested, index, midnight, name),
             inputs.outdoor_forecast_c,
             arrays[f"planned_kw_{i}"],
             arrays[f"calls_mw_{i}"],
             outlook_for(planned, index),
         )
-        for i, (name, fleet) in enumerate(planned.fleets.items())
+        for i, name in enumerate(planned.fleets)
     ]
