@@ -10,7 +10,7 @@ import numpy as np
 from cvxpy import Constraint, Expression, Variable
 from highspy import Highs
 
-from hvactwin.controllers.operator.components.base import DayAheadModel, Quantity, RealTimeModel
+from hvactwin.controllers.operator.components.base import DayAheadModel, HeldReserve, Quantity, RealTimeModel
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.real_time.horizon import Horizon
 from hvactwin.controllers.operator.reserve_sizing import Needs, Requirement
@@ -19,9 +19,9 @@ from hvactwin.core.arrays import Floats
 from hvactwin.core.market import Conditions
 
 
-def _signed(up: Quantity, down: Quantity, within_a_step: float) -> list[tuple[Quantity, Floats]]:
-    """What each of the two counts towards the three ``Needs``."""
-    return [(up, np.array([1, 0, within_a_step])), (down, np.array([0.0, 1, 0]))]
+def _counted(held: HeldReserve[Quantity]) -> list[tuple[Quantity, Floats]]:
+    """Each direction, and what it counts towards the three ``Needs``."""
+    return [(held.up_mw, np.array([1, 0, held.within_a_step])), (held.down_mw, np.array([0.0, 1, 0]))]
 
 
 # What an adjustment that is ``as_reserve`` counts towards the three ``Needs``.
@@ -41,7 +41,7 @@ def day_ahead_reserve(cases: Cases, models: Sequence[DayAheadModel]) -> tuple[li
     terms = []
     for model in models:
         if model.reserve:
-            terms += _signed(*model.reserve[1:])
+            terms += _counted(model.reserve)
         for adjustment, moved_mw in zip(model.component.adjustments, model.adjusted_mw, strict=True):
             if adjustment.as_reserve:
                 terms.append((moved_mw[first * adjustment.in_schedule :], _TAKEN_BACK))
@@ -65,7 +65,7 @@ class ReserveRealTime:
         self.short = model.columns(np.zeros(self._rows.shape), np.inf, usd_per_mw)
         model.put(self._rows, self.short, 1)
         for one in models:
-            terms = _signed(*one.reserve[1:]) if one.reserve else []
+            terms = _counted(one.reserve) if one.reserve else []
             adjusted = zip(one.component.adjustments, one.columns, strict=True)
             for columns, counts in terms + [(columns, _TAKEN_BACK) for how, columns in adjusted if how.as_reserve]:
                 model.put(self._rows[..., None], columns, counts[:, None, None])

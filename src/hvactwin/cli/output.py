@@ -40,7 +40,7 @@ def _saving(summary: Summary) -> dict[str, str]:
         "Net saving": _with_interval(found["net_usd"], found["net_interval_usd"]),
         "Its parts": parts.replace("start stop", "starts and stops"),
         "Is it real?": in_words(found),
-        "A home": f"earned {home['earnings_usd']:,.2f} USD, and used {home['extra_kwh']:+z,.2f} kWh",
+        "A home": f"earned {home['earnings_usd']:,.2f} USD; its energy use changed by {home['extra_kwh']:+z,.2f} kWh",
     }
 
 

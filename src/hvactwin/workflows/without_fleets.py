@@ -69,7 +69,7 @@ def without_fleets(
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
         # In a session of its own it does not get the terminal's Ctrl-C. It ends when its standard input closes.
         with subprocess.Popen(
-            [sys.executable, "-c", _SERVE, job],
+            [sys.executable, "-P", "-c", _SERVE, job],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             env=environment,

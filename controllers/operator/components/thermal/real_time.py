@@ -52,30 +52,23 @@ class OrderedUnits(RealTimeModel):
 
     def __init__(self, component: Component, horizon: Horizon, model: lp.Builder) -> None:
         system, units = horizon.system, horizon.system.grid.generators
-        self._horizon, self._p_min_mw, self._range_mw = horizon, units.p_min_mw, units.p_max_mw - units.p_min_mw
-        self._shape = len(horizon.steps), len(units)
+        self._horizon, self._range_mw = horizon, units.p_max_mw - units.p_min_mw
+        self._shape, ones = (len(horizon.steps), len(units)), np.ones(len(units))
         if system.rules.production_costs:
             super().__init__(component, horizon, model, list(system.fuel_segments_mw.T))
-            self._excess, at_least_usd_per_h = self.columns, system.fuel_usd_per_h(units.p_min_mw, np.ones(len(units)))
+            self._excess = self.columns
+            online_usd_per_h = system.fuel_usd_per_h(units.p_min_mw, ones)
         else:
             super().__init__(component, horizon, model, [np.inf, np.inf])
-            self._excess, at_least_usd_per_h = (
-                [model.columns(np.zeros(self._shape), self._range_mw)],
-                np.zeros(len(units)),
-            )
-        self.share = model.columns(0, 1, np.outer(horizon.weights_h, at_least_usd_per_h))
-        self.injections = [(self.share, units.p_min_mw), *((columns, np.ones(len(units))) for columns in self._excess)]
+            self._excess = [model.columns(np.zeros(self._shape), self._range_mw)]
+            online_usd_per_h = np.zeros(len(units))
+        self.share = model.columns(0, 1, np.outer(horizon.weights_h, online_usd_per_h))
+        self.injections = [(self.share, units.p_min_mw), *((columns, ones) for columns in self._excess)]
         if not system.rules.production_costs:
-            scheduled_mw = (
-                np.zeros(self._shape) if horizon.plan is None else horizon.at_points(horizon.plan.scheduled_mw)
-            )
-            regulation = model.rows(scheduled_mw, scheduled_mw)
-            self._put_output(model, regulation, slice(None), 1)
-            model.put(regulation, np.array(self.columns), np.array([-1, 1])[:, None, None])
+            self._pay_for_leaving_the_schedule(model)
 
-        self._headroom, self._footroom, self.rise, self.fall = self._rows = model.rows(
-            -np.inf, np.zeros((4, *self._shape))
-        )
+        self._rows = model.rows(-np.inf, np.zeros((4, *self._shape)))
+        self._headroom, self._footroom, self.rise, self.fall = self._rows
         model.put(self._headroom, self.share, -self._range_mw)
         model.put(self._headroom, np.array(self._excess), 1)
         for rows, sign in ((self.rise, 1), (self.fall, -1)):
@@ -84,6 +77,15 @@ class OrderedUnits(RealTimeModel):
         if rule := system.rules.reserve:
             self._add_reserve(model, rule)
         self._set_mw: Floats = np.zeros(len(units))
+
+    def _pay_for_leaving_the_schedule(self, model: lp.Builder) -> None:
+        """The paper's costs: output - up + down = schedule."""
+        assert self._horizon.plan is not None
+        scheduled_mw = self._horizon.at_points(self._horizon.plan.scheduled_mw)
+        rows = model.rows(scheduled_mw, scheduled_mw)
+        self._put_output(model, rows, slice(None), 1)
+        for columns, sign in zip(self.columns, (-1, 1), strict=True):
+            model.put(rows, columns, sign)
 
     def _put_output(self, model: lp.Builder, rows: Ints, points: slice, sign: int) -> None:
         for columns, mw_per_unit in self.injections:
@@ -108,6 +110,7 @@ class OrderedUnits(RealTimeModel):
         steps = self._horizon.steps
         if not self._horizon.commits:
             lp.set_bounds(highs, self.share[point:], *[limits.online_share[steps[point:]]] * 2)
+        # What a unit may move from each point to the next is the sum over the steps between them.
         self._rise_mw, self._fall_mw = (
             np.add.reduceat(by_step[: steps[-1] + 1], np.r_[steps[0], steps[:-1] + 1])
             for by_step in (limits.rise_mw, limits.fall_mw)

@@ -94,7 +94,11 @@ def saving_sections(summary: Summary) -> list[Section]:
     cards = [
         card("Saving before payments", found["production_usd"], found["production_interval_usd"]),
         card("Saving after payments", found["net_usd"], found["net_interval_usd"]),
-        Card("A home earned", dollars(home["earnings_usd"], 2), f"It used {home['extra_kwh']:+z,.2f} kWh"),
+        Card(
+            "A home earned",
+            dollars(home["earnings_usd"], 2),
+            f"Its energy use changed by {home['extra_kwh']:+z,.2f} kWh",
+        ),
         Card("Peak lowered by", f"{number(found['peak_mw'], 1)} MW", co2),
     ]
     parts = pd.DataFrame([{SAVING_PARTS[part]: number(usd, 0) for part, usd in found["parts_usd"].items()}])
