@@ -60,9 +60,10 @@ def test_ctrl_c_ends_a_paced_steps_sleep(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("strategy", ["auto", "plain"])
-def test_ctrl_c_ends_a_solve(tmp_path, strategy):
-    keys = {"aggregation.method": "none", "dispatch.strategy": strategy}
+@pytest.mark.parametrize(("version", "strategy"), [(1, "auto"), (1, "plain"), (2, "auto")])
+def test_ctrl_c_ends_a_solve(tmp_path, version, strategy):
+    """Under format 2 the first solve is the small one for the initial state."""
+    keys = {"format": version, "aggregation.method": "none", "dispatch.strategy": strategy}
     with subprocess.Popen(
         [sys.executable, "-c", ENDLESS_SOLVE, "run", "houses", "--out", "run", *as_options(keys)],
         cwd=tmp_path,

@@ -163,6 +163,7 @@ def test_regulation_prices_co2_and_the_headline(mine):
     assert summary["production_cost_usd"]["unserved"] == pytest.approx(5000 * summary["energy_mwh"]["shed"])
 
 
+@pytest.mark.slow
 def test_a_full_line_parts_the_prices_by_its_shift_factors(mine):
     with_columns(mine, cost_quadratic_usd_per_mw2h=0, ramp_mw_per_h=None, p_min_mw=0)
     edit(mine / "grid/branches.csv", lambda rows, _: rows.__setitem__("limit_mw", [200, 60, 100, 100, 100, 200, 100]))
@@ -198,6 +199,7 @@ def test_a_fleet_counts_as_reserve_only_for_as_long_as_it_can_sustain_it(tmp_pat
     assert brief > 3 and 0 < long < 0.7 * brief
 
 
+@pytest.mark.slow
 def test_a_fleet_is_paid_only_for_what_was_there(tmp_path):
     keys = OPERATED | {"plugins.aggregator": "plugins:Boasts", "time.start": "2020-07-15"}
     run = hvactwin.run(
@@ -272,6 +274,7 @@ def test_many_units_are_committed_again_too(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_commitment_that_runs_out_of_time_leaves_the_orders_and_says_so(tmp_path):
     keys = NO_FLEET | {"dispatch.recommit_time_limit_s": 1e-9, "dispatch.initial_state": "given"}
     run = hvactwin.run("houses", tmp_path, keys)

@@ -6,6 +6,8 @@ from needs import shared_data
 
 import hvactwin
 
+pytestmark = pytest.mark.slow
+
 QUICK = {
     "time.step_minutes": 60,
     "aggregation.basis": "step",

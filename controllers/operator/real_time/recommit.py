@@ -182,7 +182,7 @@ class Recommitter:
 
     def _solve_within_lines(self, problem: LookAhead) -> Floats | None:
         highs = problem.highs
-        while (solution := lp.solve(highs)) is not None or (solution := _best_at_the_time_limit(highs)) is not None:
+        while (solution := _best_in_time(highs)) is not None:
             self._busy_lines |= problem.network.overloaded(solution).any(axis=0)
             if not problem.network.add_lines(highs, self._busy_lines):
                 break
@@ -221,9 +221,10 @@ class Recommitter:
         return uncovered
 
 
-def _best_at_the_time_limit(highs: Highs) -> Floats | None:
+def _best_in_time(highs: Highs) -> Floats | None:
+    solution = lp.solve(highs, searches=True)
     if highs.getModelStatus() != highspy.HighsModelStatus.kTimeLimit:
-        return None
+        return solution
     fallbacks.note("Committing again reached dispatch.recommit_time_limit_s. Raise it, or dispatch.gap.")
     found = highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     return np.array(highs.getSolution().col_value) if found else None

@@ -60,8 +60,8 @@ def summing(columns: Ints, weights: float | Floats, width: int) -> sparse.csr_ar
     return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(columns), width))
 
 
-def solve(highs: Highs) -> Floats | None:
-    """The optimum, or None if the solver did not reach one."""
+def solve(highs: Highs, searches: bool = False) -> Floats | None:
+    """The optimum, or None if the solver did not reach one. One that ``searches`` may take long at any size."""
 
     def run() -> None:
         if highs.run() == highspy.HighsStatus.kError:
@@ -69,7 +69,7 @@ def solve(highs: Highs) -> Floats | None:
             Highs.resetGlobalScheduler(True)
             highs.run()
 
-    if highs.getNumCol() < _COLUMNS_SOLVED_AT_ONCE:
+    if highs.getNumCol() < _COLUMNS_SOLVED_AT_ONCE and not searches:
         run()
     else:
         interruptible(run, cancel=lambda: highs.setOptionValue("time_limit", 0.0))
