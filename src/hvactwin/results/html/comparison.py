@@ -14,12 +14,12 @@ Period = tuple[str, str]
 
 _PAIRING = ("time.start", "seed")
 _METRICS = {
-    "production_cost_usd.total": "Production cost (USD)",
     "cost_usd.total": "Cost (USD)",
     "reserve.delivered_mwh": "Reserve delivered (MWh)",
     "energy_mwh.curtailed": "Wind curtailed (MWh)",
     "energy_mwh.shed": "Load shed (MWh)",
     "comfort.discomfort_kh": "Discomfort per building (K·h)",
+    "production_cost_usd.total": "Production cost (USD)",
 }
 
 
