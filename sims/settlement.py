@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ from hvactwin.core.messages import Dispatch, Reading
 from hvactwin.results.tables import COLUMNS, Columns, rows
 from hvactwin.runtime.stepping import APPLY, Entity, Inputs, Simulator, by_sender, only
 from hvactwin.sims.models.settlement import Ledger
+
+# For a setup of version 0.1.0, which names none. Like a simulator, they are found by their path.
+_OUR_COMPONENTS = "hvactwin.controllers.operator.components:components_of"
 
 
 class Settlement(Entity):
@@ -30,8 +34,9 @@ class Settlement(Entity):
         system: System,
         plan: Plan,
         opening_records: dict[str, Columns],
-        components_of: Callable[[System], Sequence[Settled]],
+        components_of: Callable[[System], Sequence[Settled]] | None = None,
     ) -> None:
+        components_of = components_of or resolve_name(_OUR_COMPONENTS)
         self.day, self._fleet_names, self._opening = system.basis.day, list(system.fleet_bus), opening_records
         self._ledger = Ledger(system, plan, components_of(system))
 

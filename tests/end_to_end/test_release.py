@@ -3,9 +3,13 @@
 import gzip
 import json
 import shutil
+from copy import deepcopy
+from dataclasses import fields, replace
 
+import mosaik
 import pandas as pd
 import pytest
+from builders import TINY
 from influx_server import serving
 from needs import RELEASE
 from surface import surface
@@ -84,6 +88,30 @@ def test_simulators_paths_models_and_setups(today):
         for model, meta in models.items():
             for key, names in meta.items():
                 assert set(today["simulators"][path][model][key]) >= set(names), (path, model, key)
+
+
+def test_a_setup_of_the_released_shape_settles_the_same():
+    def as_released(thing, path):
+        return type(thing)(**{name: getattr(thing, name) for name, *_ in RELEASED["python"][path]})
+
+    def totals(stage):
+        received = []
+        recorder = {"main": {"day": stage.day, "receive": lambda step, inputs: received.append(inputs["totals"])}}
+        stage = replace(stage, setups=deepcopy(stage.setups) | {"recorder": recorder})
+        with mosaik.World(stage.sim_config(), skip_greetings=True, configure_logging=False) as world:
+            stage.populate(world)
+            world.run(stage.until, print_progress=False)
+        return received[-1]["grid.main"]
+
+    stage = hvactwin.prepare("houses", TINY | {"time.period_minutes": 120})
+    expected, grid = totals(stage), stage.setups["grid"]["main"]
+    assert expected["cost_usd.start_stop"] > 0
+    units = grid["system"].grid.generators
+    units = type(units)(*(getattr(units, field.name) for field in fields(units)[:15]))
+    assert len(units.co2_t_per_mwh) == len(units.startup_notice_h) == len(units)
+    stage.setups["grid"]["main"] = {name: grid[name] for name in RELEASED["setups"]["grid"]}
+    stage.setups["grid"]["main"]["plan"] = as_released(grid["plan"], "hvactwin.extend.Plan")
+    assert totals(stage) == expected
 
 
 def test_a_released_run_opens_whole_and_passes_the_audit(old_run):

@@ -1,4 +1,4 @@
-"""The kinds of asset in the power system, a file each. ``base.py`` says how to add one."""
+"""The kinds of asset in the power system, a file or a folder each. ``base.py`` says how to add one."""
 
 from hvactwin.controllers.operator.components.base import Component
 from hvactwin.controllers.operator.components.fleet.hvac_fleet import HvacFleet

@@ -37,6 +37,11 @@ class Generators:
     startup_notice_h: Floats = field(default_factory=lambda: np.zeros(1))
     co2_t_per_mwh: Floats = field(default_factory=lambda: np.full(1, np.nan))  # NaN where it is not known
 
+    def __post_init__(self) -> None:
+        for name in ("startup_notice_h", "co2_t_per_mwh"):
+            if len(values := getattr(self, name)) == 1:
+                object.__setattr__(self, name, np.repeat(values, len(self)))
+
     def __len__(self) -> int:
         return len(self.name)
 

@@ -179,8 +179,11 @@ class Plan:
 
     def orders(self, system: System) -> Orders:
         """The plan's starts and stops, after what the units were told before midnight."""
-        assert self.slot_on is not None
-        planned = Orders.of_slots(system.basis, self.slot_on)
+        basis = system.basis
+        # A slot's commitment has taken full effect by the end of its period.
+        period_ends = self.on[basis.day.steps_per_period - 1 :: basis.day.steps_per_period]
+        implied = np.vstack([self.on[: int(basis.smooth)], period_ends]) * 1.0
+        planned = Orders.of_slots(basis, implied if self.slot_on is None else self.slot_on)
         if system.initial_orders is None:
             return planned
         return Orders(system.basis, system.initial_orders).revised(0, planned.from_step(0, system.basis.day.steps))
