@@ -1,22 +1,25 @@
-"""Fleets drawn at random from published parameters."""
+"""Fleets drawn at random from published or measured parameters."""
 
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hvactwin.core.arrays import Floats
+from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.errors import InputError
 from hvactwin.core.fleet import Fleet
 from hvactwin.readers.findings import suggestion
 
 Uniform: TypeAlias = Callable[[float, float], Floats]
-Columns: TypeAlias = dict[str, Floats]
+Columns: TypeAlias = dict[str, NDArray[Any]]
 
 DRAWS_PER_BUILDING = 16
+# ResStock has 32-42% of detached homes set their cooling back. The share with two stages is our choice.
+SET_BACK_SHARE, TWO_STAGE_SHARE = 0.37, 0.2
 KW_PER_BTU_PER_H = 0.29307107e-3
 F_PER_K = 1.8
 M2_PER_FT2 = 0.09290304
@@ -95,6 +98,44 @@ def _houses(uniform: Uniform, heating: bool) -> Columns:
     }
 
 
+def _measured_homes(uniform: Uniform, heating: bool) -> Columns:
+    """Homes with the ratios that fits to thermostat logs give, and the cycles that ecobee logs show."""
+    capacity_kw = uniform(6, 12)
+    ca, ua = capacity_kw / uniform(1.7, 3.9), capacity_kw / uniform(25, 41)
+    fast_per_h, slow_per_h = 1 / (0.5 * (2.8 / 0.5) ** uniform(0, 1)), 1 / uniform(60, 170)
+    # The two rates have the sum (UA + Hm) / Ca + Hm / Cm, and the product UA Hm / (Ca Cm).
+    mass_per_h = fast_per_h * slow_per_h * ca / ua
+    hm = np.maximum(ca * (fast_per_h + slow_per_h - mass_per_h) - ua, ua)
+    cop = uniform(3.0, 3.8) if heating else uniform(2.5, 3.2)
+    return {
+        "ua_kw_per_k": ua,
+        "hm_kw_per_k": hm,
+        "ca_kwh_per_k": ca,
+        "cm_kwh_per_k": hm / mass_per_h,
+        "cop": cop,
+        "p_max_kw": capacity_kw / cop,
+        "setpoint_c": uniform(19.5, 22.5) if heating else uniform(22, 25),
+        "band_k": uniform(1, 2.5),
+        "internal_gain_kw": capacity_kw * uniform(0.06, 0.12),
+        "solar_aperture_m2": capacity_kw * uniform(0.2, 0.45),
+        "deadband_k": uniform(0.35, 0.55),
+        "backup_heat_kw": 5 * np.ceil(capacity_kw / 7.5) * heating,
+        "equipment": np.where(uniform(0, 1) < TWO_STAGE_SHARE, "two-stage", "single-stage"),
+        "curves": np.full(len(cop), "ochre"),
+        "schedule": _set_backs(uniform(0, 1) < SET_BACK_SHARE, uniform(0, 9), uniform(0, 9), heating),
+    }
+
+
+def _set_backs(chosen: Bools, start: Floats, end: Floats, heating: bool) -> NDArray[np.str_]:
+    """By 2 °F: at night for heating, and through working days for cooling. The times are quarter hours past the first."""
+
+    def clock(hour: int, quarters: float) -> str:
+        return "{:02}:{:02}".format(*divmod((60 * hour + 15 * int(quarters)) % 1440, 60))
+
+    form, hours = ("{}-{} -1.1", (21, 5)) if heating else ("mon-fri {}-{} +1.1", (7, 16))
+    return np.where(chosen, [form.format(*map(clock, hours, times)) for times in zip(start, end, strict=True)], "")
+
+
 def _within(uniform: Uniform, ranges: dict[str, tuple[float, float]]) -> Columns:
     return {name: uniform(low, high) for name, (low, high) in ranges.items()}
 
@@ -118,6 +159,8 @@ class Preset:
 PRESETS = {
     "houses": Preset(partial(_houses, heating=False), 200, count=50),
     "heat-pumps": Preset(partial(_houses, heating=True), 200, count=50, heating=True),
+    "smart-thermostats": Preset(partial(_measured_homes, heating=False), 200, count=50),
+    "smart-heat-pumps": Preset(partial(_measured_homes, heating=True), 200, count=50, heating=True),
     "table-ii": Preset(_table_ii, 40),
     **{f"table-vi-{group + 1}": Preset(partial(_table_vi, group=group), 400) for group in range(3)},
 }
@@ -150,7 +193,10 @@ def preset_fleet(
         values: Floats = np.maximum(centre + spread * next(draws) * (high - low) / 2, min(SMALLEST_SHARE * centre, low))
         return values
 
-    columns = {column: np.round(values, 4) for column, values in chosen.draw(uniform).items()}
+    columns = {
+        column: values.round(4) if values.dtype.kind == "f" else values.astype(object)
+        for column, values in chosen.draw(uniform).items()
+    }
     for column in ("mass_fraction", "p_min_kw", "internal_gain_kw", "solar_aperture_m2"):
         columns.setdefault(column, np.zeros(buildings))
     return Fleet(

@@ -1,7 +1,7 @@
 """The keys of ``scenario.toml``."""
 
 import re
-from datetime import date
+from datetime import date, datetime
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -146,6 +146,7 @@ class FleetKeys(Keys):
     count: float | None = Field(default=None, gt=0, le=1e9)
     seed: int | None = Field(default=None, ge=0)
     heterogeneity: float | None = Field(default=None, ge=0, le=2)
+    equipment: Literal["modulating", "single-stage", "two-stage"] | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -164,6 +165,7 @@ class AggregationKeys(Keys):
     refine: bool = True
     cache: bool = True
     baseline: Literal["daily", "continuous"] = "daily"
+    extra_starts: float = Field(default=0.3, ge=0, le=10)
 
 
 class ComfortKeys(Keys):
@@ -222,12 +224,43 @@ class PriceKeys(Keys):
     fleets_paid_for: Literal["sold", "delivered"] = "sold"
 
 
+class ThermostatKeys(Keys):
+    """What the aggregator knows of the thermostats."""
+
+    reading_step_k: float = Field(default=0.0, ge=0, le=2)
+    setpoint_step_k: float = Field(default=0.0, ge=0, le=2)
+    delay_minutes: float = Field(default=0.0, ge=0, le=30)
+
+
+class OutageKeys(Keys):
+    """``start`` is on the scenario's clock, unless it has an offset."""
+
+    start: datetime
+    hours: float = Field(gt=0, le=24 * 366)
+    share: float = Field(default=1.0, gt=0, le=1)
+
+    @field_validator("start")
+    @classmethod
+    def _within_the_calendar(cls, start: datetime) -> datetime:
+        if not 1902 <= start.year <= 2197:
+            raise ValueError("must be in the years 1902 to 2197, like 2020-07-15T16:00:00.")
+        return start
+
+
 class TwinKeys(Keys):
     """How the simulated buildings differ from the aggregator's model of them."""
 
     parameter_error: float = Field(default=0.0, ge=0, le=0.5)
     sensor_noise_k: float = Field(default=0.0, ge=0, le=2)
     lost_commands: float = Field(default=0.0, ge=0, le=1)
+    sun_error: float = Field(default=0.0, ge=0, le=1)
+    gain_error: float = Field(default=0.0, ge=0, le=2)
+    overrides: float = Field(default=0.0, ge=0, le=0.99)
+    override_hours: float = Field(default=4.0, gt=0, le=168)
+    offline: float = Field(default=0.0, ge=0, le=0.99)
+    offline_hours: float = Field(default=2.0, gt=0, le=24 * 366)
+    outages: tuple[OutageKeys, ...] = ()
+    most_homes: int = Field(default=20_000, ge=1, le=limits.BUILDINGS)
 
 
 class RecordKeys(Keys):
@@ -283,6 +316,7 @@ class Scenario(Keys):
     operating_reserve: OperatingReserveKeys = OperatingReserveKeys()
     comparison: ComparisonKeys = ComparisonKeys()
     prices: PriceKeys = PriceKeys()
+    thermostats: ThermostatKeys = ThermostatKeys()
     twin: TwinKeys = TwinKeys()
     record: RecordKeys = RecordKeys()
     influx: InfluxKeys = InfluxKeys()

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core import carrying
+from hvactwin.core.arrays import Ints
 from hvactwin.core.day import Day
-from hvactwin.core.messages import Measurement
+from hvactwin.core.messages import Commands, Measurement
 from hvactwin.runtime.stepping import APPLY, MEASURE, Entity, Inputs, Simulator, only
 from hvactwin.sims.models.home_records import building_rows, day_totals, fleet_columns
-from hvactwin.sims.models.homes import FleetSetup, SimulatedFleet
+from hvactwin.sims.models.homes import FleetSetup, SimulatedFleet, StepWeather
 
 
 class Buildings(Entity):
@@ -21,15 +22,17 @@ class Buildings(Entity):
 
     def __init__(self, day: Day, name: str, plant: FleetSetup, recorded: Ints) -> None:
         self.day, self._name, self._recorded = day, name, recorded
-        self._homes = SimulatedFleet(plant)
-        self._moments = self._homes.steps(day.steps, self._weather, self._commands_kw)
+        self._homes = SimulatedFleet(plant, day)
+        self._moments = self._homes.steps(self._weather, self._commands)
 
-    def _weather(self, step: int) -> tuple[float, float]:
+    def _weather(self, step: int) -> StepWeather:
         weather = only(self._inputs, "weather")
-        return weather["outdoor_c"], weather["ghi_w_per_m2"]
+        return StepWeather(weather["outdoor_c"], weather["ghi_w_per_m2"], weather.get("outdoor_rise_k", 0.0))
 
-    def _commands_kw(self, step: int, measured: Measurement) -> Floats:
-        return np.array(only(self._inputs, "commands"), dtype=float)
+    def _commands(self, step: int, measured: Measurement) -> Commands:
+        """A plain list is of powers."""
+        given = only(self._inputs, "commands")
+        return Commands.decode(given) if isinstance(given, dict) else Commands(np.array(given, dtype=float))
 
     def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
         self._inputs: Inputs = inputs
@@ -39,11 +42,12 @@ class Buildings(Entity):
             return {"draw": fleet_columns(homes), "records": records}
         outputs: dict[str, Any] = {"measurement": moment.measured.encode(), "standing": day_totals(homes)}
         if step == self.day.steps:
-            outputs["closing"] = {
-                prefix + node: values.tolist()
-                for prefix, model in (("", homes.buildings), ("baseline_", homes.thermostats))
-                for node, values in model.state._asdict().items()
+            closing = carrying.under("carried", homes.state_at_midnight()) | {
+                prefix + node: values
+                for prefix, one in (("", homes.controlled), ("baseline_", homes.alone))
+                for node, values in one.plant.state._asdict().items()
             }
+            outputs["closing"] = {name: values.tolist() for name, values in closing.items()}
         return outputs
 
 

@@ -25,6 +25,7 @@ class Weather(Entity):
         weather = {
             "outdoor_c": float(self.actual_c[step] + sum(inputs.get("extra_outdoor_k", {}).values())),
             "outdoor_forecast_c": float(self.forecast_c[step]),
+            "outdoor_rise_k": float(self.actual_c[min(step + 1, self.day.steps)] - self.actual_c[step]),
             "ghi_w_per_m2": float(self.ghi_w_per_m2[min(step, self.day.steps - 1)]),
         }
         return {"weather": weather}

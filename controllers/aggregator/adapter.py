@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from hvactwin.controllers.aggregator.real_time.controller import Aggregator, TrackingAggregator
+from hvactwin.core import carrying
 from hvactwin.core.day import Day
-from hvactwin.core.messages import Call, Measurement, Report, checked
+from hvactwin.core.messages import Call, Commands, Measurement, Report, checked
 from hvactwin.runtime.stepping import MEASURE, SPLIT, Entity, Inputs, Simulator, only
 
 
@@ -21,13 +24,27 @@ class FleetAggregator(Entity):
         source = type(aggregator).__name__
         if phase == SPLIT:
             commands = aggregator.command(step, Call.decode(only(inputs, "dispatch")["calls"][self._name]))
-            return {"commands": checked(commands, (self._rows,), f"{source}.command", allow_nan=True).tolist()}
+            return {"commands": self._encoded(commands, f"{source}.command")}
         measured = Measurement.decode(only(inputs, "measurement"))
         if step < self.day.steps:
             return {"report": Report.checked(aggregator.report(step, measured), f"{source}.report").encode()}
         if isinstance(aggregator, TrackingAggregator):
-            return {"control": {key: values.tolist() for key, values in aggregator.close(measured).items()}}
-        return {"control": {"air_c": measured.air_c.tolist(), "mass_c": measured.air_c.tolist()}}
+            control = aggregator.close(measured)
+        else:
+            control = carrying.under("carried", carrying.state_at_midnight(aggregator))
+            control |= {"air_c": measured.air_c, "mass_c": measured.air_c}
+        return {"control": {key: values.tolist() for key, values in control.items()}}
+
+    def _encoded(self, commands: object, source: str) -> list[float] | dict[str, Any]:
+        """Powers alone travel as a plain list."""
+        if isinstance(commands, Commands) and commands.setpoint_c is None:
+            commands = np.full(self._rows, np.nan) if commands.power_kw is None else commands.power_kw
+        if not isinstance(commands, Commands):
+            return list(checked(commands, (self._rows,), source, allow_nan=True).tolist())
+        for name, values in vars(commands).items():
+            if values is not None:
+                checked(values, (self._rows,), f"{source}, as {name},", allow_nan=True)
+        return commands.encode()
 
 
 class AggregatorSimulator(Simulator):

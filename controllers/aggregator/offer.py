@@ -115,7 +115,7 @@ def aggregate(
     aggregation = partial(Aggregation, fleet, outlook, found.baseline_mw, controlled, baseline_mw_per_k=mw_per_k)
     if not controlled.any():
         return aggregation(warnings)
-    population = Population(fleet, found.limits, outlook.basis).take(np.flatnonzero(controlled))
+    population = Population(replace(fleet, cop=found.cop), found.limits, outlook.basis).take(np.flatnonzero(controlled))
     method = _method(population, settings, workers, advance)
     if isinstance(method, AffineMaps):
         size = outlook.basis.size
@@ -162,6 +162,7 @@ def _method(
 def _joined(parts: list[FeasibleSets]) -> FeasibleSets:
     return FeasibleSets(
         Limits.join([part.limits for part in parts]),
+        np.concatenate([part.cop for part in parts]),
         np.sum([part.baseline_mw for part in parts], axis=0),
         np.concatenate([part.widened_k for part in parts]),
         np.concatenate([part.band_shortfall_k for part in parts]),
@@ -179,12 +180,13 @@ def _who_takes_part(fleet: Fleet, outlook: Outlook, found: FeasibleSets) -> tupl
     band_cure = (
         "Lower comfort.guard_k, or widen band_k" if outlook.feedback else f"Set comfort.feedback = true, {looser}"
     )
+    taken_by = "the weather margin exceeds" if fleet.is_ideal else "the guard and the swing of a cycle exceed"
     alone = "stay on their thermostats, because"
     reasons = [
         (rigid, f"{alone} band_k is 0 or p_min_kw equals p_max_kw.", fleet.band_k),
         (
             no_band,
-            f"{alone} the weather margin exceeds their band, by up to {{:.2f}} K. {band_cure}.",
+            f"{alone} {taken_by} their band, by up to {{:.2f}} K. {band_cure}.",
             found.band_shortfall_k,
         ),
         (

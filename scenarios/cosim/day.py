@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hvactwin.core import fallbacks, files
+from hvactwin.core import carrying, fallbacks, files
 from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.thermal import State
 from hvactwin.results.folder import write_json
@@ -124,6 +124,8 @@ class DayRun:
         midnight = Midnight(
             truth, estimate, on_h, units["power_mw"], units["online_share"], weather_error_k, units["orders"]
         )
+        in_homes, in_aggregators = (tuple(carrying.part("carried", one) for one in side) for side in (closing, control))
+        midnight = replace(midnight, in_homes=in_homes, in_aggregators=in_aggregators)
         if self.case.scenario.baselines_continue:
             midnight = replace(
                 midnight, true_baseline=states(closing, "baseline_"), estimated_baseline=states(control, "baseline_")

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from hvactwin.core.arrays import Floats
+from hvactwin.core import carrying
+from hvactwin.core.arrays import Carried, Floats
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.grid import Generators
 from hvactwin.core.thermal import State, starting_from
@@ -14,6 +15,7 @@ from hvactwin.scenarios.inputs.case import Case
 from hvactwin.sims.models.homes import with_parameter_error
 
 _STATES = ("truth", "estimate", "true_baseline", "estimated_baseline")
+_CARRIED = ("in_homes", "in_aggregators")
 
 
 def seed_for(case: Case, purpose: str, *numbers: int) -> tuple[int, ...]:
@@ -23,7 +25,15 @@ def seed_for(case: Case, purpose: str, *numbers: int) -> tuple[int, ...]:
 
 def true_fleet(case: Case, name: str) -> Fleet:
     random = np.random.default_rng(seed_for(case, f"parameters of {name}"))
-    return with_parameter_error(case.fleets[name], case.scenario.twin.parameter_error, random)
+    return with_parameter_error(case.homes[name].fleet, case.scenario.twin.parameter_error, random)
+
+
+def _within_cycles(case: Case, name: str) -> State:
+    """A cycling home starts anywhere in its dead band, unless its own row gives it a temperature of its own."""
+    fleet, row = case.homes[name]
+    spread = (fleet.stages > 0) & ((fleet.initial_air_c == fleet.setpoint_c) | (np.bincount(row)[row] > 1))
+    phase = np.random.default_rng(seed_for(case, f"phases of {name}")).uniform(-0.5, 0.5, len(fleet))
+    return State(fleet.initial_air_c + spread * phase * fleet.deadband_k, fleet.initial_mass_c)
 
 
 def on_h_after(on_h: Floats, on_by_step: Floats, step_h: float) -> Floats:
@@ -47,11 +57,16 @@ class Midnight:
     # Where baselines continue: the state that thermostats alone would have reached, truly and as estimated.
     true_baseline: tuple[State, ...] = ()
     estimated_baseline: tuple[State, ...] = ()
+    # Whatever else the simulated homes and the aggregators keep.
+    in_homes: tuple[Carried, ...] = ()
+    in_aggregators: tuple[Carried, ...] = ()
 
     @classmethod
     def first(cls, case: Case) -> Self:
-        states = tuple(State(fleet.initial_air_c, fleet.initial_mass_c) for fleet in case.fleets.values())
-        return cls(states, states, case.grid.generators.initial_on_h, case.grid.generators.initial_p_mw)
+        given = tuple(State(one.fleet.initial_air_c, one.fleet.initial_mass_c) for one in case.homes.values())
+        truth = tuple(_within_cycles(case, name) for name in case.fleets)
+        units, nothing = case.grid.generators, tuple(Carried() for _ in given)
+        return cls(truth, given, units.initial_on_h, units.initial_p_mw, in_homes=nothing, in_aggregators=nothing)
 
     def controlled_from(self, index: int, fleet: Fleet) -> tuple[Fleet, State | None]:
         """For an aggregator: the fleet at the start of its baseline, and its estimated state if that is another."""
@@ -67,14 +82,21 @@ class Midnight:
         states = {
             f"{kind}_{fleet}": np.array(state) for kind in _STATES for fleet, state in enumerate(getattr(self, kind))
         }
+        for kind in _CARRIED:
+            for fleet, carried in enumerate(getattr(self, kind)):
+                states |= carrying.under(f"{kind}_{fleet}", carried)
         units = {"on_h": self.on_h, "power_mw": self.power_mw, "online_share": self.online_share, "orders": self.orders}
         return states | units | {"weather_error_k": np.array(self.weather_error_k)}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Floats], fleets: int) -> Self:
-        truth, estimate, *baselines = (
+        truth, estimate, true_baseline, estimated_baseline = (
             tuple(State(*arrays[key]) for fleet in range(fleets) if (key := f"{kind}_{fleet}") in arrays)
             for kind in _STATES
         )
         units = arrays["on_h"], arrays["power_mw"], arrays["online_share"]
-        return cls(truth, estimate, *units, float(arrays["weather_error_k"]), arrays.get("orders"), *baselines)
+        in_homes, in_aggregators = (
+            tuple(carrying.part(f"{kind}_{fleet}", arrays) for fleet in range(fleets)) for kind in _CARRIED
+        )
+        kept = arrays.get("orders"), true_baseline, estimated_baseline, in_homes, in_aggregators
+        return cls(truth, estimate, *units, float(arrays["weather_error_k"]), *kept)

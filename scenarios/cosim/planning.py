@@ -10,15 +10,18 @@ from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook,
 from hvactwin.controllers.aggregator.methods.price_response import bidder_for
 from hvactwin.controllers.aggregator.offer import Aggregation, AggregationSettings, aggregate
 from hvactwin.controllers.aggregator.real_time.controller import Aggregator, TrackingAggregator
+from hvactwin.controllers.aggregator.real_time.tracking import Policy
 from hvactwin.controllers.operator.day_ahead.plan import DayAheadSettings, plan_day
 from hvactwin.controllers.operator.real_time.initial_state import settled
-from hvactwin.core import fallbacks
+from hvactwin.core import carrying, fallbacks
+from hvactwin.core.arrays import Bools, Carried
 from hvactwin.core.basis import Basis
+from hvactwin.core.equipment import ThermostatSpec
 from hvactwin.core.errors import RunError
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.market import Plan, System, Tariff
 from hvactwin.core.offer import Offer
-from hvactwin.core.thermal import State
+from hvactwin.core.thermal import State, starting_from
 from hvactwin.core.weather import between_hours
 from hvactwin.runtime.progress import SILENT, Progress
 from hvactwin.runtime.workers import Workers
@@ -55,7 +58,22 @@ def outlook_for(case: Case, index: int) -> Outlook:
         safety_factor(comfort.risk, comfort.ambiguity),
         comfort.feedback,
         comfort.guard_k if comfort.feedback else 0.0,
+        ThermostatSpec(**case.scenario.thermostats.model_dump()),
+        case.scenario.aggregation.extra_starts,
     )
+
+
+def rows_at(case: Case, name: str, midnight: Midnight) -> Fleet:
+    """The rows that an offer is made from, each starting where its homes' baseline does on average."""
+    homes = case.homes[name]
+    fleet = midnight.controlled_from(list(case.fleets).index(name), homes.fleet)[0]
+    return starting_from(case.fleets[name], State(*map(homes.row_means, (fleet.initial_air_c, fleet.initial_mass_c))))
+
+
+def policy_for(case: Case, name: str, midnight: Midnight, outlook: Outlook, controlled_rows: Bools) -> Policy:
+    number, homes = list(case.fleets).index(name), case.homes[name]
+    fleet, initial = midnight.controlled_from(number, homes.fleet)
+    return Policy(fleet, outlook, controlled_rows[homes.row], homes.row, initial, midnight.in_aggregators[number])
 
 
 def system_for(case: Case, index: int, midnight: Midnight) -> System:
@@ -122,15 +140,13 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
     outlook, system = outlook_for(case, index), system_for(case, index, midnight)
     aggregations: dict[str, Aggregation] = {}
     aggregators: dict[str, Aggregator] = {}
-    initial: dict[str, State | None] = {}
     for number, name in enumerate(case.fleets):
-        fleet, initial[name] = midnight.controlled_from(number, case.fleets[name])
-        if scenario.plugins.aggregator:
-            aggregators[name] = _plugged_in(case, scenario.plugins.aggregator, fleet, outlook)
+        if path := scenario.plugins.aggregator:
+            fleet = midnight.controlled_from(number, case.homes[name].fleet)[0]
+            aggregators[name] = _plugged_in(case, path, fleet, outlook, midnight.in_aggregators[number])
         else:
-            aggregations[name] = aggregate_fleet(
-                case, name, fleet, outlook, scenario.dispatch.scenarios, workers, progress
-            )
+            rows, scenarios = rows_at(case, name, midnight), scenario.dispatch.scenarios
+            aggregations[name] = aggregate_fleet(case, name, rows, outlook, scenarios, workers, progress)
     # A plug-in keeps its own offer, and could change it later.
     offers = [deepcopy(one.offer) for one in aggregators.values()] + [one.offer for one in aggregations.values()]
     aggregated_s = time.perf_counter()
@@ -152,7 +168,8 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
                 f"The operator {scenario.plugins.operator} does not set gives_orders, so the units keep their "
                 "day-ahead commitment all day. See docs/extending.md."
             )
-    aggregators |= {name: TrackingAggregator(one, initial[name]) for name, one in aggregations.items()}
+    for name, one in aggregations.items():
+        aggregators[name] = TrackingAggregator(one, policy_for(case, name, midnight, outlook, one.controlled))
     offers = [one.offer for one in aggregations.values()] or offers
     return Planned(system, aggregators, aggregations, offers, found, warnings, timings_s)
 
@@ -177,10 +194,11 @@ def _plan_warnings(found: Plan, offers: list[Offer]) -> list[str]:
     return warnings
 
 
-def _plugged_in(case: Case, path: str, fleet: Fleet, outlook: Outlook) -> Aggregator:
+def _plugged_in(case: Case, path: str, fleet: Fleet, outlook: Outlook, carried: Carried) -> Aggregator:
     make = load_plugin("aggregator", path, case.folder)
     try:
         aggregator: Aggregator = make(*deepcopy((fleet, outlook)))
+        carrying.resume(aggregator, carried)
         if not isinstance(aggregator.offer, Offer):
             raise TypeError(f"its offer is a {type(aggregator.offer).__name__}, not an Offer")
         aggregator.offer.check(outlook.basis)

@@ -1,12 +1,14 @@
 """Gives each simulator what it may know. Only the simulated world gets the outcomes."""
 
-from functools import partial
+from datetime import UTC, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from hvactwin.controllers.operator.components import components_of
 from hvactwin.controllers.operator.real_time.dispatch import LookAheadOperator
 from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.equipment import ThermostatSpec
 from hvactwin.core.thermal import starting_from
 from hvactwin.core.weather import between_hours
 from hvactwin.results.tables import Columns, rows
@@ -16,8 +18,9 @@ from hvactwin.scenarios.cosim.world import Setups, Stage
 from hvactwin.scenarios.inputs.background import midnight_reading
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.plugins import load_plugin
+from hvactwin.scenarios.schema import Scenario
+from hvactwin.sims.models.disturbances import Disturbances, Outage
 from hvactwin.sims.models.homes import FleetSetup
-from hvactwin.sims.models.physics import CheckedBuildings, EtpBuildings
 
 
 def actual_outdoor_c(case: Case, index: int, midnight: Midnight) -> Floats:
@@ -29,24 +32,33 @@ def actual_outdoor_c(case: Case, index: int, midnight: Midnight) -> Floats:
     return inputs.outdoor_forecast_c + between_hours(inputs.day.instants_h) @ error_k
 
 
+def _disturbances(scenario: Scenario) -> Disturbances:
+    outages = []
+    for outage in scenario.twin.outages:
+        start = outage.start.replace(tzinfo=outage.start.tzinfo or ZoneInfo(scenario.time.timezone)).astimezone(UTC)
+        outages.append(Outage(start, start + timedelta(hours=outage.hours), outage.share))
+    keys = scenario.twin.model_dump(exclude={"parameter_error", "most_homes", "outages"})
+    return Disturbances(**keys, outages=tuple(outages))
+
+
 def fleet_setup_for(case: Case, index: int, midnight: Midnight, name: str) -> FleetSetup:
-    day, twin, plugin = case.days[index].day, case.scenario.twin, case.scenario.plugins.buildings
-    number = list(case.fleets).index(name)
+    day, plugin, number = case.days[index].day, case.scenario.plugins.buildings, list(case.fleets).index(name)
     return FleetSetup(
         starting_from(true_fleet(case, name), midnight.truth[number]),
-        day.step_h,
         seed_for(case, f"sensors of {name}", day.date.toordinal()),
-        twin.sensor_noise_k,
-        twin.lost_commands,
-        partial(CheckedBuildings, load_plugin("buildings", plugin, case.folder)) if plugin else EtpBuildings,
+        _disturbances(case.scenario),
+        load_plugin("buildings", plugin, case.folder) if plugin else None,
         midnight.true_baseline[number] if midnight.true_baseline else None,
+        ThermostatSpec(**case.scenario.thermostats.model_dump()),
+        seed_for(case, f"traits of {name}"),
+        midnight.in_homes[number],
     )
 
 
 def recorded_rows(case: Case, name: str) -> Ints:
-    """All of a fleet's rows, or its share of an even sample."""
-    size = len(case.fleets[name])
-    share = min(case.scenario.record.buildings / sum(map(len, case.fleets.values())), 1)
+    """All of a fleet's simulated buildings, or its share of an even sample."""
+    size = len(case.homes[name].row)
+    share = min(case.scenario.record.buildings / sum(len(homes.row) for homes in case.homes.values()), 1)
     return np.linspace(0, size - 1, max(round(share * size), 1)).round().astype(int)
 
 
@@ -76,7 +88,7 @@ def stage_for(case: Case, index: int, midnight: Midnight, planned: Planned) -> S
             for name in case.fleets
         },
         "aggregator": {
-            name: {"day": day, "name": name, "rows": len(case.fleets[name]), "aggregator": aggregator}
+            name: {"day": day, "name": name, "rows": len(case.homes[name].row), "aggregator": aggregator}
             for name, aggregator in planned.aggregators.items()
         },
         "operator": {"main": {"system": system, "offers": planned.offers, "plan": plan, "operator": operator}},

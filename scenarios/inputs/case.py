@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.day import Day
-from hvactwin.core.fleet import Fleet
+from hvactwin.core.fleet import Fleet, Homes
 from hvactwin.core.grid import Grid
 from hvactwin.core.weather import ErrorModel
 from hvactwin.scenarios.schema import Scenario
@@ -56,3 +57,8 @@ class Case:
     # Every whole day that is known, by date: those before the run, its own, and the one after it.
     wind_days: dict[date, PowerDay]
     load_days: dict[date, PowerDay]
+
+    @cached_property
+    def homes(self) -> dict[str, Homes]:
+        """What is simulated and controlled of each fleet. Offers are made from its rows."""
+        return {name: Homes.of(fleet, self.scenario.twin.most_homes) for name, fleet in self.fleets.items()}

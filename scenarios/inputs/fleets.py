@@ -11,6 +11,7 @@ from hvactwin.core.fleet import Fleet
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, listing
 from hvactwin.readers.fleet import read_fleet
+from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.presets import preset_fleet
 from hvactwin.scenarios.schema import FleetKeys
 
@@ -36,8 +37,36 @@ def load_fleets(sources: dict[str, FleetKeys], seed: int, findings: Findings) ->
             fleets |= {name: drawn} if drawn else {}
         if source.count and name in fleets:
             fleets[name] = replace(fleets[name], count=np.full(len(fleets[name]), source.count))
+        if source.equipment and name in fleets:
+            fleets[name] = replace(fleets[name], equipment=np.full(len(fleets[name]), source.equipment, dtype=object))
+            if (fleets[name].p_min_kw * fleets[name].stages).any():
+                findings.problems.append(
+                    f"fleets.{name}.equipment: a unit that cycles has no least power, and some have a p_min_kw. "
+                    "Set that to 0, or remove this key."
+                )
     _check_total(sum(map(len, fleets.values())))
     return _with_unique_ids({name: fleets[name] for name in sources if name in fleets}, findings)
+
+
+def check_homes(case: Case, findings: Findings) -> None:
+    """What can be told only once the rows have become homes."""
+    for name, (homes, _) in case.homes.items():
+        if not homes.is_ideal and not case.scenario.comfort.feedback:
+            findings.problems.append(
+                f"comfort.feedback: false tells each unit a power, and the homes of fleets.{name} take only set "
+                "points. Set it to true."
+            )
+        weights = homes.count[homes.stages > 0]
+        if weights.sum() > max(case.scenario.twin.most_homes, len(weights)):
+            findings.warnings.append(
+                f"fleets.{name}: a sample of {len(weights):,} stands for its {weights.sum():,.0f} cycling homes, which "
+                "overstates the noise of their cycles. Raise twin.most_homes to simulate more."
+            )
+    ids = Counter(home for homes in case.homes.values() for home in homes.fleet.id)
+    if repeated := [home for home, times in ids.items() if times > 1]:
+        findings.problems.append(
+            f"fleets: {listing(repeated)} would name both a row and one of another row's homes. Take the # out of the id."
+        )
 
 
 def _check_total(rows: int) -> None:

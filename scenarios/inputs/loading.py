@@ -1,7 +1,7 @@
 """From a scenario's name or file to a ``Case``."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ from hvactwin.scenarios import schema
 from hvactwin.scenarios.inputs import wind_and_load
 from hvactwin.scenarios.inputs.background import LOAD_SIGMA_SHARE, kept_days_of
 from hvactwin.scenarios.inputs.case import Case, DayInputs, PowerDay
-from hvactwin.scenarios.inputs.fleets import load_fleets
+from hvactwin.scenarios.inputs.fleets import check_homes, load_fleets
 from hvactwin.scenarios.inputs.settings import (
     BUNDLED,
     bundled_grids,
@@ -126,7 +126,7 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
             days, wind.power.days, wind.errors_mw, load.days, reserve_mw, strict=True
         )
     )
-    return LoadedCase(
+    case = LoadedCase(
         scenario=scenario,
         folder=folder,
         grid=grid,
@@ -137,7 +137,7 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
         load_shares=load_shares,
         weather_error=error_model[0],
         days=tuple(inputs),
-        warnings=tuple(dict.fromkeys(findings.warnings)),
+        warnings=(),
         input_hashes={_short_name(name, folder): digest for name, digest in findings.hashes.items()},
         weather_layout=weather.layout,
         weather_history=error_model[1],
@@ -145,6 +145,10 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
         load_days=load.by_date(),
         load_zones=zones,
     )
+    check_homes(case, findings)
+    if findings.problems:
+        raise findings.error()
+    return replace(case, warnings=tuple(dict.fromkeys(findings.warnings)))
 
 
 def _short_name(name: str, folder: Path) -> str:

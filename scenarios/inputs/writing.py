@@ -17,7 +17,7 @@ import tomli_w
 from hvactwin.core import defaults, files
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
-from hvactwin.core.fleet import Fleet
+from hvactwin.core.fleet import EQUIPMENT_DEFAULTS, Fleet
 from hvactwin.core.grid import Grid
 from hvactwin.readers import fleet as fleet_file
 from hvactwin.readers.findings import listing
@@ -169,10 +169,11 @@ def _write_fleets(fleets: dict[str, Fleet], path: Path, name_fleets: bool) -> No
     at_setpoint = not name_fleets and all(
         np.array_equal([fleet.initial_air_c, fleet.initial_mass_c], [fleet.setpoint_c] * 2) for fleet in fleets.values()
     )
+    ideal = all(fleet.is_ideal for fleet in fleets.values())
     columns = {
         column: [value for fleet in fleets.values() for value in values(fleet, column)]
         for column in fleet_file.COLUMNS
-        if not (at_setpoint and column.startswith("initial_"))
+        if not (at_setpoint and column.startswith("initial_")) and not (ideal and column in EQUIPMENT_DEFAULTS)
     }
     if name_fleets:
         columns["fleet"] = [name for name, fleet in fleets.items() for _ in range(len(fleet))]

@@ -5,7 +5,7 @@ import numpy as np
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.comfort import EXCESS_K, TOLERANCE_K
 from hvactwin.core.day import Day
-from hvactwin.core.thermal import node_gain_kw, stored_kwh
+from hvactwin.core.thermal import stored_kwh
 from hvactwin.results.tables import Columns
 from hvactwin.sims.models.homes import Moment, SimulatedFleet
 
@@ -14,30 +14,50 @@ _QUANTILES = {"min": 0, "p05": 0.05, "p50": 0.5, "p95": 0.95, "max": 1}
 
 def building_rows(homes: SimulatedFleet, chosen: Ints, name: str, day: Day, moment: Moment) -> Columns:
     """The rows of ``buildings.parquet`` for a step whose units have been set."""
-    fleet, state = homes.setup.fleet, homes.buildings.state
-    gain_kw = node_gain_kw(fleet, homes.ghi_w_per_m2)[chosen].tolist()
-    return {
-        "time": [day.timestamp(moment.step)] * len(chosen),
-        "id": fleet.id[chosen].tolist(),
-        "fleet": [name] * len(chosen),
-        "air_c": state.air_c[chosen].tolist(),
-        "mass_c": state.mass_c[chosen].tolist(),
-        "outdoor_c": [float(moment.measured.outdoor_c)] * len(chosen),
-        "power_kw": homes.power_kw[chosen].tolist(),
-        "air_gain_kw": gain_kw,
-        "mass_gain_kw": gain_kw,
+    state, done = homes.controlled.plant.state, homes.controlled.done
+    values = {
+        "air_c": state.air_c,
+        "mass_c": state.mass_c,
+        "outdoor_c": np.full(len(state.air_c), float(moment.measured.outdoor_c)),
+        "power_kw": done.power_kw,
+        "air_gain_kw": homes.gain_kw,
+        "mass_gain_kw": homes.gain_kw,
+        "setpoint_c": homes.in_force_c,
+        "runtime_share": done.runtime_share,
+        "backup_kw": done.backup_kw,
+        "starts": done.starts,
     }
+    names = {
+        "time": [day.timestamp(moment.step)] * len(chosen),
+        "id": homes.setup.fleet.id[chosen].tolist(),
+        "fleet": [name] * len(chosen),
+    }
+    return names | {column: array[chosen].tolist() for column, array in values.items()}
+
+
+def equipment_columns(homes: SimulatedFleet) -> dict[str, Floats]:
+    """What the fleet did in this step, beside its copy on thermostats. ``overrides`` are those that begin with it."""
+    fleet, columns = homes.setup.fleet, {}
+    for prefix, done in (("", homes.controlled.done), ("baseline_", homes.alone.done)):
+        columns[f"{prefix}starts"] = done.starts @ fleet.count
+        columns[f"{prefix}backup_mw"] = fleet.total_mw(done.backup_kw)
+    return columns | {"overrides": homes.occupants.began @ fleet.count}
 
 
 def fleet_columns(homes: SimulatedFleet) -> dict[str, float]:
     """The columns of ``fleets.csv`` that only the true buildings can give."""
-    fleet, air_c = homes.setup.fleet, homes.buildings.state.air_c
-    columns = {
-        "power_mw": float(fleet.total_mw(homes.power_kw)),
-        "baseline_mw": float(fleet.total_mw(homes.baseline_kw)),
-        "outside_band_pct": 100 * float(np.average(homes.comfort.excursion_k > TOLERANCE_K, weights=fleet.count)),
+    fleet, air_c = homes.setup.fleet, homes.controlled.plant.state.air_c
+    columns = {column: float(value) for column, value in equipment_columns(homes).items()} | {
+        "power_mw": float(fleet.total_mw(homes.controlled.done.power_kw)),
+        "baseline_mw": float(fleet.total_mw(homes.alone.done.power_kw)),
     }
-    position = (air_c - fleet.setpoint_c) / np.maximum(fleet.band_k, EXCESS_K)
+    for column, chosen in (
+        ("outside_band_pct", homes.controlled.comfort.excursion_k > TOLERANCE_K),
+        ("overridden_pct", homes.occupants.overriding),
+        ("offline_pct", ~homes.link.online),
+    ):
+        columns[column] = 100 * float(np.average(chosen, weights=fleet.count))
+    position = (air_c - homes.setpoint_c) / np.maximum(homes.band_k, EXCESS_K)
     for column, values in (("air_{}_c", air_c), ("band_position_{}", position)):
         levels = np.quantile(values, list(_QUANTILES.values()), weights=fleet.count, method="inverted_cdf")
         columns |= {column.format(label): level for label, level in zip(_QUANTILES, levels.tolist(), strict=True)}
@@ -47,8 +67,8 @@ def fleet_columns(homes: SimulatedFleet) -> dict[str, float]:
 def day_totals(homes: SimulatedFleet) -> dict[str, float]:
     """The day so far, over every building. Sums count each row for the buildings that it stands for."""
     fleet = homes.setup.fleet
-    ours, theirs = homes.comfort, homes.thermostat_comfort
-    air_kwh, mass_kwh = stored_kwh(fleet, homes.buildings.state, homes.thermostats.state)
+    ours, theirs = homes.controlled.comfort, homes.alone.comfort
+    air_kwh, mass_kwh = stored_kwh(fleet, homes.controlled.plant.state, homes.alone.plant.state)
     sums: dict[str, Floats] = {
         "building_days": np.ones(len(fleet)),
         "discomfort_kh": ours.discomfort_kh,

@@ -1,17 +1,24 @@
-"""The true buildings, beside a copy of them on thermostats alone. Arrays may have a leading axis of samples."""
+"""The true buildings, beside a copy of them on thermostats alone. Ideal ones may have a leading axis of samples."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hvactwin.core.arrays import Floats
+from hvactwin.core import carrying
+from hvactwin.core.arrays import Carried, Floats
 from hvactwin.core.comfort import ComfortMeter
+from hvactwin.core.cycling import Operation, StepCommands
+from hvactwin.core.day import Day
+from hvactwin.core.equipment import ThermostatSpec
 from hvactwin.core.fleet import Fleet
-from hvactwin.core.messages import Measurement
+from hvactwin.core.messages import Commands, Measurement
 from hvactwin.core.thermal import State, starting_from
-from hvactwin.sims.models.physics import BuildingModel, EtpBuildings
+from hvactwin.core.timetable import Timetable
+from hvactwin.sims.models.disturbances import Disturbances, Gains, Occupants
+from hvactwin.sims.models.plants import Plant, Surroundings, plant_for
+from hvactwin.sims.models.thermostats import ThermostatLink
 
 UNCERTAIN = ("ua_kw_per_k", "hm_kw_per_k", "ca_kwh_per_k", "cm_kwh_per_k", "cop")
 
@@ -26,17 +33,25 @@ def with_parameter_error(fleet: Fleet, share: float, random: np.random.Generator
 @dataclass(frozen=True)
 class FleetSetup:
     fleet: Fleet  # the true parameters and the true initial state
-    step_h: float
-    seed: tuple[int, ...]
-    sensor_noise_k: float = 0.0
-    lost_commands: float = 0.0
-    model: Callable[[Fleet, float], BuildingModel] = EtpBuildings
+    seed: tuple[int, ...]  # for what happens on this day
+    disturbances: Disturbances = field(default_factory=Disturbances)
+    plugin: Any = None  # a ``BuildingModel`` or a ``HomeModel`` in place of ours
     baseline: State | None = None  # where the copy on thermostats starts, if not from the same state
+    thermostats: ThermostatSpec = field(default_factory=ThermostatSpec)
+    traits_seed: tuple[int, ...] = (0,)  # for what a home keeps from day to day
+    carried: Carried = field(default_factory=dict)
 
 
-def known_weather(outdoor_c: Floats, ghi_w_per_m2: Floats) -> Callable[[int], tuple[Floats, float]]:
+class StepWeather(NamedTuple):
+    outdoor_c: float | Floats
+    ghi_w_per_m2: float
+    outdoor_rise_k: float | Floats = 0.0  # over the step
+
+
+def known_weather(outdoor_c: Floats, ghi_w_per_m2: Floats) -> Callable[[int], StepWeather]:
     """For ``SimulatedFleet.steps``, from temperatures at the step boundaries and irradiance over the steps."""
-    return lambda step: (outdoor_c[step], ghi_w_per_m2[min(step, len(ghi_w_per_m2) - 1)])
+    rise_k, last = np.diff(outdoor_c, axis=0), len(ghi_w_per_m2) - 1
+    return lambda step: StepWeather(outdoor_c[step], ghi_w_per_m2[min(step, last)], rise_k[min(step, last)])
 
 
 class Moment(NamedTuple):
@@ -47,64 +62,113 @@ class Moment(NamedTuple):
     units_set: bool
 
 
+class Copy:
+    """The buildings under one kind of control: their physics, what they did in the last step, and their comfort."""
+
+    def __init__(self, plant: Plant, fleet: Fleet, step_h: float, shape: tuple[int, ...]) -> None:
+        self.plant = plant
+        self.comfort = ComfortMeter(fleet, step_h, np.broadcast_to(fleet.initial_air_c, shape))
+        self.done = Operation(*np.zeros((len(Operation._fields), *shape)))
+
+    def end_step(self, outdoor_c: float | Floats, setpoint_c: Floats, band_k: Floats) -> Floats:
+        """Returns how far outside the band they were at each reading."""
+        air_c = self.plant.end_step(outdoor_c)
+        return (
+            self.comfort.read_minutes(air_c, setpoint_c, band_k) if self.plant.by_minute else self.comfort.read(air_c)
+        )
+
+
 class SimulatedFleet:
     """One fleet for one day. ``steps`` is the only loop over its steps: runs, validations and schedules share it."""
 
-    def __init__(self, setup: FleetSetup, samples: tuple[int, ...] = ()) -> None:
-        self.setup, fleet = setup, setup.fleet
+    def __init__(self, setup: FleetSetup, day: Day, samples: tuple[int, ...] = ()) -> None:
+        self.setup, self._day, fleet = setup, day, setup.fleet
+        self._shape, given = (*samples, len(fleet)), setup.disturbances
         self._random = np.random.default_rng(setup.seed)
-        self._shape = (*samples, len(fleet))
-        both = fleet, fleet if setup.baseline is None else starting_from(fleet, setup.baseline)
-        self.buildings, self.thermostats = (setup.model(one, setup.step_h) for one in both)
-        self.comfort, self.thermostat_comfort = (
-            ComfortMeter(fleet, setup.step_h, np.broadcast_to(one.initial_air_c, self._shape)) for one in both
+        for_gains, for_occupants, for_link = self._random.spawn(3)
+        self.controlled, self.alone = (
+            Copy(plant_for(one, day.step_h, (*setup.traits_seed, 1), setup.plugin), one, day.step_h, self._shape)
+            for one in (fleet, fleet if setup.baseline is None else starting_from(fleet, setup.baseline))
         )
+        traits = np.random.default_rng(setup.traits_seed).random((3, len(fleet)))
+        self.link = ThermostatLink(day, setup.thermostats, given, traits, for_link, self._shape)
+        self.occupants = Occupants(fleet, day.step_h, given, for_occupants, self._shape)
+        self._gains, self._timetable = Gains(fleet, day.step_h, given, for_gains, samples), Timetable(fleet, day)
+        # The occupants' own, and the one in force.
+        self.setpoint_c, self.band_k = self._timetable.at(0)
+        self.in_force_c = self.setpoint_c
         self.worst_excess_k = np.zeros(self._shape)
-        self.power_kw: Floats = np.zeros(self._shape)
-        self.baseline_kw: Floats = self.power_kw
+        for name, owner in self._continuing.items():
+            restarts = name == "alone" and setup.baseline is None
+            carrying.resume(owner, carrying.part("controlled" if restarts else name, setup.carried))
+        if "mode" in setup.carried:
+            self.controlled.done = self.controlled.done._replace(mode=setup.carried["mode"])
+            self.in_force_c = setup.carried["in_force_c"]
+
+    @property
+    def _continuing(self) -> dict[str, object]:
+        plants = {"controlled": self.controlled.plant, "alone": self.alone.plant}
+        return {**plants, "link": self.link, "occupants": self.occupants, "gains": self._gains}
+
+    def state_at_midnight(self) -> Carried:
+        """All but the temperatures, for tomorrow's ``FleetSetup.carried``."""
+        state = {"mode": self.controlled.done.mode, "in_force_c": self.in_force_c} if self._reports_runtime else {}
+        for name, owner in self._continuing.items():
+            state |= carrying.under(name, carrying.state_at_midnight(owner))
+        return state
+
+    @property
+    def _reports_runtime(self) -> bool:
+        return not self.setup.fleet.is_ideal
 
     def steps(
-        self,
-        count: int,
-        weather: Callable[[int], tuple[float | Floats, float]],
-        commands_kw: Callable[[int, Measurement], Floats],
+        self, weather: Callable[[int], StepWeather], commands: Callable[[int, Measurement], Commands]
     ) -> Iterator[Moment]:
         """Go through the day, and read the sensors once more at its end.
 
-        ``weather(step)`` gives the outdoor temperature and the irradiance. It and ``commands_kw`` are called only
-        when their step has come, so they may be fed from other simulators.
+        ``weather`` and ``commands`` are called only when their step has come, so other simulators may feed them.
         """
-        for step in range(count + 1):
-            outdoor_c, ghi_w_per_m2 = weather(step)
+        for step in range(self._day.steps + 1):
+            now = weather(step)
             if step:
-                self._end_step(outdoor_c)
-            measured = self._read_sensors(outdoor_c)
+                self._end_step(now.outdoor_c)
+            self.link.connect(step)
+            measured = self.link.report(self._read_sensors(now.outdoor_c))
             yield Moment(step, measured, units_set=False)
-            if step < count:
-                self._begin_step(commands_kw(step, measured), outdoor_c, ghi_w_per_m2)
+            if step < self._day.steps:
+                self._begin_step(step, commands(step, measured), now)
                 yield Moment(step, measured, units_set=True)
 
-    def _begin_step(self, command_kw: Floats, outdoor_c: float | Floats, ghi_w_per_m2: float) -> None:
-        """A unit whose command is NaN, or is lost, follows its thermostat."""
-        fleet, self.ghi_w_per_m2 = self.setup.fleet, ghi_w_per_m2
-        own_kw = self.buildings.begin_step(outdoor_c, ghi_w_per_m2)
-        self.baseline_kw = self.thermostats.begin_step(outdoor_c, ghi_w_per_m2)
-        alone = np.isnan(command_kw)
-        if self.setup.lost_commands:
-            alone = alone | (self._random.random(self._shape) < self.setup.lost_commands)
-        self.power_kw = np.where(alone, own_kw, np.minimum(np.maximum(command_kw, fleet.p_min_kw), fleet.p_max_kw))
+    def _begin_step(self, step: int, commands: Commands, weather: StepWeather) -> None:
+        self.setpoint_c, self.band_k = self._timetable.at(step)
+        ghi_w_per_m2, self.gain_kw = self._gains.step(weather.ghi_w_per_m2)
+        mean_c = weather.outdoor_c + weather.outdoor_rise_k / 2
+        around = Surroundings(weather.outdoor_c, mean_c, ghi_w_per_m2, self.gain_kw)
+        lost = np.zeros(self._shape, dtype=bool)
+        if share := self.setup.disturbances.lost_commands:
+            lost = self._random.random(self._shape) < share
+        told, self._commanded = self.link.deliver(commands, lost, self.occupants.overriding, self.setpoint_c)
+        self.in_force_c = told.later_c
+        self.controlled.done = self.controlled.plant.begin_step(told, around)
+        self.alone.done = self.alone.plant.begin_step(StepCommands.held(self.setpoint_c), around)
 
     def _end_step(self, outdoor_c: float | Floats) -> None:
         """A step can be finished only when its last outdoor temperature is known."""
-        self.buildings.end_step(self.power_kw, outdoor_c)
-        self.thermostats.end_step(self.baseline_kw, outdoor_c)
-        self.comfort.read(self.buildings.state.air_c)
-        self.thermostat_comfort.read(self.thermostats.state.air_c)
-        excess_k = self.comfort.excursion_k - self.thermostat_comfort.excursion_k
-        np.maximum(self.worst_excess_k, excess_k, out=self.worst_excess_k)
+        ours_k, theirs_k = (
+            one.end_step(outdoor_c, self.setpoint_c, self.band_k) for one in (self.controlled, self.alone)
+        )
+        np.maximum(self.worst_excess_k, (ours_k - theirs_k).max(axis=0), out=self.worst_excess_k)
+        self.occupants.step(self.controlled.plant.state.air_c - self.setpoint_c, self.band_k, self._commanded)
 
     def _read_sensors(self, outdoor_c: float | Floats) -> Measurement:
-        air_c = self.buildings.state.air_c
-        if self.setup.sensor_noise_k:
-            air_c = air_c + self.setup.sensor_noise_k * self._random.standard_normal(self._shape)
-        return Measurement(air_c, self.power_kw, outdoor_c)
+        fleet, given, done = self.setup.fleet, self.setup.disturbances, self.controlled.done
+        air_c = self.controlled.plant.state.air_c
+        if given.sensor_noise_k:
+            air_c = air_c + given.sensor_noise_k * self._random.standard_normal(self._shape)
+        overridden = self.occupants.overriding * 1.0 if given.overrides else None
+        if not self._reports_runtime:
+            return Measurement(air_c, done.power_kw, outdoor_c, overridden=overridden)
+        backup_share = np.minimum(done.backup_kw / np.maximum(fleet.backup_heat_kw, 1e-12), 1)
+        rated_kw = done.runtime_share * (fleet.p_max_kw + fleet.fan_kw) + backup_share * fleet.backup_heat_kw
+        runtimes_s = done.runtime_share * self._day.step_s, backup_share * self._day.step_s
+        return Measurement(air_c, rated_kw, outdoor_c, done.mode, *runtimes_s, self.in_force_c, overridden=overridden)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hvactwin.core.accounts import Outcome, Settled, delivered_mw
+from hvactwin.core.accounts import Outcome, Settled, delivered_mw, rebound_mw
 from hvactwin.core.arrays import Floats
 from hvactwin.core.market import PLANNED_COSTS, Conditions, Plan, System, Tariff
 from hvactwin.core.messages import Dispatch, Reading
@@ -26,7 +26,7 @@ class Ledger:
         self._system, self._plan, self._components = system, plan, components
         self.units = RunningUnits(system, plan)
         self.totals = defaultdict(float, {f"cost_usd.{part}": 0.0 for part in PLANNED_COSTS})
-        self.peaks = {"demand_mw": -np.inf, "loading_pct": 0.0}
+        self.peaks = {"demand_mw": -np.inf, "loading_pct": 0.0, "rebound_mw": 0.0}
 
     def settle(
         self, step: int, reading: Reading, meters: Reading, dispatch: Dispatch, fleets: Mapping[str, Floats]
@@ -130,6 +130,9 @@ class Ledger:
             "reserve.called_mwh": np.abs(fleets["called_mw"]).sum(),
             "reserve.delivered_mwh": delivered_mw(fleets["called_mw"], fleets["delivered_mw"]).sum(),
             "reserve.missed_mwh": np.abs(fleets["delivered_mw"] - fleets["called_mw"]).sum(),
+            "reserve.rebound_mwh": fleets["rebound_mw"].sum(),
+            "homes.backup_mwh": fleets["backup_mw"].sum(),
+            "homes.baseline_backup_mwh": fleets["baseline_backup_mw"].sum(),
             "energy_mwh.imbalance": abs(whole["imbalance_mw"]),
             "energy_mwh.shed": whole["shed_mw"] + deficit_mw,
             "energy_mwh.deficit": deficit_mw,
@@ -141,6 +144,9 @@ class Ledger:
             per_hour["co2_t"] = np.nansum(rates * units.output_mw)
         for key, value in per_hour.items():
             self.totals[key] += float(value) * system.basis.day.step_h
+        for count in ("starts", "baseline_starts", "overrides"):
+            self.totals[f"homes.{count}"] += float(fleets[count].sum())
+        self.peaks["rebound_mw"] = max(self.peaks["rebound_mw"], float(fleets["rebound_mw"].sum()))
         self.totals["relaxed_steps"] += bool(dispatch.relaxed)
         self.totals["recommitments"] += dispatch.orders is not None
         self.totals["steps"] += 1
@@ -151,6 +157,7 @@ class Ledger:
 def _with_reserve_columns(fleets: Mapping[str, Floats], plan: Plan, step: int, dispatch: Dispatch) -> dict[str, Floats]:
     """Capacity is available as far as the fleet said that it could move, and, if it was called, as far as it did."""
     columns = {**fleets, "delivered_mw": fleets["power_mw"] - fleets["baseline_mw"]}
+    columns["rebound_mw"] = rebound_mw(fleets["called_mw"], columns["delivered_mw"])
     for name, sign, sold_mw, reported_mw in (
         ("raise", 1, plan.raise_capacity_mw[step], fleets["most_mw"]),
         ("lower", -1, plan.lower_capacity_mw[step], -fleets["least_mw"]),

@@ -3,14 +3,16 @@
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, thermostat_kw
 from hvactwin.controllers.aggregator.real_time.controller import Aggregator
 from hvactwin.controllers.operator.real_time.dispatch import LookAheadOperator, Operator
+from hvactwin.core.carrying import Continuing
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.market import Plan, System
-from hvactwin.core.messages import Call, Dispatch, Measurement, Reading, Report
+from hvactwin.core.messages import Call, Commands, Dispatch, Measurement, Reading, Report
 from hvactwin.core.offer import Offer
 from hvactwin.core.thermal import State
-from hvactwin.sims.models.physics import BuildingModel, EtpBuildings
+from hvactwin.sims.models.physics import BuildingModel, Draw, EtpBuildings, HomeModel
 
 __all__ = [
-    "Aggregator", "BuildingModel", "Call", "Dispatch", "EtpBuildings", "Fleet", "LookAheadOperator", "Measurement",
-    "Offer", "Operator", "Outlook", "Plan", "Reading", "Report", "State", "System", "thermostat_kw",
+    "Aggregator", "BuildingModel", "Call", "Commands", "Continuing", "Dispatch", "Draw", "EtpBuildings", "Fleet",
+    "HomeModel", "LookAheadOperator", "Measurement", "Offer", "Operator", "Outlook", "Plan", "Reading", "Report",
+    "State", "System", "thermostat_kw",
 ]  # fmt: skip

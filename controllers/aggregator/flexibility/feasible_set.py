@@ -3,15 +3,23 @@
 Working in changes makes doing nothing the origin, which every set contains.
 """
 
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from hvactwin.controllers.aggregator.flexibility import thermal_response
+from hvactwin.controllers.aggregator.flexibility.mean_cycle import (
+    Swing,
+    at_full_capacity,
+    backup_gap_k,
+    mean_day,
+    need_sign,
+)
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, margins
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.basis import Basis
+from hvactwin.core.equipment import LOW_STAGE_SHARE
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.thermal import ThermalModel, Trajectory, hvac_heat, modes, node_gain_kw, simulate
 
@@ -24,6 +32,7 @@ class Limits:
     most_kw: Floats
     least_k: Floats
     most_k: Floats
+    cop_share: Floats  # by period: the COP in the expected weather, against the day's
 
     @property
     def radius_kw(self) -> Floats:
@@ -52,39 +61,96 @@ class FeasibleSets:
     """A fleet's limits, and what had to give way to get them."""
 
     limits: Limits
+    cop: Floats  # the day's
     baseline_mw: Floats  # the thermostats' total, by step
     widened_k: Floats  # how far beyond its band each building's set reaches
     band_shortfall_k: Floats  # margin less band: the set is empty unless this is negative
     power_shortfall_kw: Floats  # margin less the unit's range, likewise
 
 
+class _Room(NamedTuple):
+    """How far each building may go from what its thermostat does. Above is the way of more power."""
+
+    cop: Floats
+    cop_share: Floats  # building, period
+    baseline_kw: Floats  # step, building
+    below_kw: Floats
+    ceiling_kw: Floats  # less ``running_kw`` is the room above
+    running_kw: Floats
+    below_k: Floats  # building, period, check point
+    above_k: Floats
+    swing_k: Floats  # the part of each band that cycling takes up at best
+
+
 def feasible_sets(fleet: Fleet, outlook: Outlook) -> FeasibleSets:
-    basis = outlook.basis
-    model = ThermalModel(fleet, basis.day.step_h)
-    thermostat = simulate(model, outlook.outdoor_c, outlook.ghi_w_per_m2)
-    margin_k, margin_kw = margins(model, outlook)
+    basis, room = outlook.basis, (_ideal_room if fleet.is_ideal else _mean_cycle_room)(fleet, outlook)
+    fleet = replace(fleet, cop=room.cop)
+    margin_k, margin_kw = margins(ThermalModel(fleet, basis.day.step_h), outlook)
 
     # Running out of capacity costs comfort, but reaching the least power mostly costs delivery.
-    most_kw = _fit_under((fleet.p_max_kw - margin_kw - thermostat.power_kw).T, basis.step_means)
-    least_kw = -_fit_under((thermostat.power_kw - fleet.p_min_kw).T, basis.step_means)
+    most_kw = _fit_under((room.ceiling_kw - margin_kw - room.running_kw).T, basis.step_means)
+    least_kw = -_fit_under(room.below_kw.T, basis.step_means)
 
-    missed_below_k, missed_above_k = _missed_k(fleet, basis, least_kw, most_kw)
-    ripple_k = _ripple_k(fleet, outlook, thermostat)
-    offset_k = _at_points((thermostat.air_c - fleet.setpoint_c) * np.sign(fleet.heat_per_kw), basis)
-    band_k = fleet.band_k[:, None, None] - ripple_k
-    below_k, above_k = band_k + offset_k - missed_below_k, band_k - offset_k - missed_above_k
+    missed_below_k, missed_above_k = _missed_k(fleet, basis, least_kw, most_kw, room.cop_share)
+    below_k, above_k = room.below_k - missed_below_k, room.above_k - missed_above_k
     weather_k = _at_points(margin_k, basis)
+    least_k, most_k = -_row_bounds(below_k - weather_k, basis), _row_bounds(above_k - weather_k, basis)
     return FeasibleSets(
-        Limits(
-            least_kw,
-            most_kw,
-            -_row_bounds(below_k - weather_k, basis),
-            _row_bounds(above_k - weather_k, basis),
-        ),
-        baseline_mw=fleet.total_mw(thermostat.power_kw),
-        widened_k=np.maximum(-np.minimum(below_k, above_k).min(axis=(1, 2)), 0),
-        band_shortfall_k=margin_k.max(axis=0) - fleet.band_k,
+        Limits(least_kw, most_kw, least_k, most_k, room.cop_share),
+        room.cop,
+        baseline_mw=fleet.total_mw(room.baseline_kw),
+        widened_k=np.maximum(-np.minimum(below_k, above_k).min(axis=(1, 2)) - room.swing_k, 0),
+        band_shortfall_k=margin_k.max(axis=0) + room.swing_k - fleet.band_k,
         power_shortfall_kw=margin_kw.max(axis=0) - (fleet.p_max_kw - fleet.p_min_kw),
+    )
+
+
+def _ideal_room(fleet: Fleet, outlook: Outlook) -> _Room:
+    day = outlook.basis.day
+    thermostat = simulate(ThermalModel(fleet, day.step_h), outlook.outdoor_c, outlook.ghi_w_per_m2)
+    offset_k = _at_points((thermostat.air_c - fleet.setpoint_c) * np.sign(fleet.heat_per_kw), outlook.basis)
+    band_k, power_kw = fleet.band_k[:, None, None] - _ripple_k(fleet, outlook, thermostat), thermostat.power_kw
+    return _Room(
+        fleet.cop,
+        np.ones((len(fleet), day.periods)),
+        power_kw,
+        power_kw - fleet.p_min_kw,
+        fleet.p_max_kw,
+        power_kw,
+        band_k + offset_k,
+        band_k - offset_k,
+        np.zeros(len(fleet)),
+    )
+
+
+def _mean_cycle_room(fleet: Fleet, outlook: Outlook) -> _Room:
+    """The band is narrowed by the swing of a cycle, by the rounding of set points, and to keep strip heat off."""
+    basis, day, swing = outlook.basis, outlook.basis.day, Swing(fleet)
+    alone = mean_day(fleet, day, outlook.outdoor_c, outlook.ghi_w_per_m2)
+    full_kw, capacity_kw = at_full_capacity(fleet, (outlook.outdoor_c[:-1] + outlook.outdoor_c[1:]) / 2)
+    cop = (capacity_kw / np.maximum(full_kw, 1e-9)).reshape(day.periods, -1, len(fleet)).mean(axis=1)
+    load_kw, running_kw = alone.runtime_share * capacity_kw, alone.runtime_share * full_kw
+    rounding_k = outlook.thermostats.setpoint_step_k / 2
+    needy_k, sated_k = (
+        swing.needy_k(load_kw, capacity_kw) + rounding_k,
+        swing.sated_k(load_kw, capacity_kw) + rounding_k,
+    )
+
+    def room_k(side: Floats, band_k: Floats) -> Floats:
+        """An instant lies between two steps, and must keep the band of both."""
+        starts_k, ends_k = (band_k - side * (air_c - alone.setpoint_c) for air_c in (alone.air_c[:-1], alone.air_c[1:]))
+        return _at_points(np.minimum(np.vstack([starts_k, ends_k[-1]]), np.vstack([starts_k[0], ends_k])), basis)
+
+    return _Room(
+        cop.mean(axis=0),
+        (cop / cop.mean(axis=0)).T,
+        alone.power_kw,
+        running_kw - fleet.p_min_kw / np.maximum(fleet.p_max_kw, 1e-12) * full_kw,
+        full_kw * np.where(fleet.stages == 2, LOW_STAGE_SHARE, 1),
+        running_kw,
+        room_k(need_sign(fleet), np.minimum(alone.band_k, backup_gap_k(fleet)) - needy_k),
+        room_k(-need_sign(fleet), alone.band_k - sated_k),
+        np.minimum(needy_k, sated_k).min(axis=0),
     )
 
 
@@ -118,9 +184,11 @@ def _at_points(at_instants: Floats, basis: Basis) -> Floats:
     return np.asarray(series[:, before] + (position - before) * np.diff(series)[:, before])
 
 
-def _missed_k(fleet: Fleet, basis: Basis, least_kw: Floats, most_kw: Floats) -> tuple[Floats, Floats]:
+def _missed_k(
+    fleet: Fleet, basis: Basis, least_kw: Floats, most_kw: Floats, cop_share: Floats
+) -> tuple[Floats, Floats]:
     """The most that the air can be below and above the blend of its rows, for any power in the box."""
-    response, residual, chord = thermal_response.describe(fleet, basis)
+    response, residual, chord = thermal_response.describe(fleet, basis, cop_share)
     drivers = response.drivers(basis)[:, :-1]
     chord = chord.reshape(len(fleet), -1, chord.shape[-1])
     middle_kw, radius_kw = (most_kw + least_kw)[..., None] / 2, (most_kw - least_kw)[..., None] / 2

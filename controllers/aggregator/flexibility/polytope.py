@@ -44,7 +44,7 @@ class Polytope:
 
 
 def polytopes(fleet: Fleet, limits: Limits, basis: Basis) -> list[Polytope]:
-    response = describe(fleet, basis)[0]
+    response = describe(fleet, basis, limits.cop_share)[0]
     k_per_kw, radius_kw = response.rows(basis), limits.radius_kw
     radius_k = np.maximum((limits.most_k - limits.least_k) / 2, _NARROWEST_K)
     middle_k = (limits.most_k + limits.least_k) / 2 - (k_per_kw @ limits.middle_kw[..., None])[..., 0]

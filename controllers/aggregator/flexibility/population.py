@@ -34,7 +34,7 @@ class Population:
 
     def stored_kwh(self) -> Floats:
         """Building, coefficient: the electricity left in the building at midnight for each kW."""
-        return describe(self.fleet, self.basis)[0].stored_kwh(self.basis)
+        return describe(self.fleet, self.basis, self.limits.cop_share)[0].stored_kwh(self.basis)
 
     @property
     def mw_per_kw(self) -> Floats:
@@ -61,10 +61,12 @@ class Population:
             count=fleet.count.sum(keepdims=True),
         )
         means = by_count @ limits.least_kw, by_count @ limits.most_kw
+        # Averaging the differences from 1 leaves a flat COP exactly 1.
+        cop_share = 1 + by_count @ (limits.cop_share - 1)
         return replace(
             self,
             fleet=building,
-            limits=Limits(*means, by_capacity @ limits.least_k, by_capacity @ limits.most_k),
+            limits=Limits(*means, by_capacity @ limits.least_k, by_capacity @ limits.most_k, cop_share),
         )
 
     def shapes(self) -> Floats:

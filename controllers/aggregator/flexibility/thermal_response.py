@@ -22,7 +22,7 @@ _POINTS_PER_PERIOD = 36
 
 @dataclass(frozen=True)
 class Response:
-    """Linear maps from a period's *drivers*: its two modes at the start, then its Bernstein coefficients.
+    """Linear maps from a period's *drivers*: its two modes at the start, then its Bernstein coefficients of heat.
 
     Buildings are the first axis. A mode is measured by the kelvin that it adds to the air.
     """
@@ -30,12 +30,13 @@ class Response:
     control: Floats  # building, row, driver; the value at the period's start is the row before
     next_modes: Floats  # building, mode, driver
     stored_kwh_per_mode: Floats  # building, mode
+    cop_share: Floats  # building, period: its COP against the one that these maps were made with
 
     def drivers(self, basis: Basis) -> Floats:
         """Building, period, driver, coefficient; one period more, for the modes at midnight."""
         periods, local, size = basis.to_bernstein.shape
         drivers = np.zeros((len(self.control), periods + 1, 2 + local, size))
-        drivers[:, :-1, 2:] = basis.to_bernstein
+        drivers[:, :-1, 2:] = basis.to_bernstein * self.cop_share[:, :, None, None]
         for period in range(periods):
             drivers[:, period + 1, :2] = self.next_modes @ drivers[:, period]
         return drivers
@@ -68,7 +69,7 @@ def chord_error_h2(rate_per_h: Floats, hours: float) -> Floats:
     return np.asarray(np.minimum(hours**2 / 8, rate_per_h**-2.0))
 
 
-def describe(fleet: Fleet, basis: Basis) -> tuple[Response, Floats, Floats]:
+def describe(fleet: Fleet, basis: Basis, cop_share: Floats) -> tuple[Response, Floats, Floats]:
     """The response, and two more maps from the drivers that bound what its control values miss.
 
     These are the residual at each check point, and each mode's chord error between check points, by step.
@@ -96,5 +97,5 @@ def describe(fleet: Fleet, basis: Basis) -> tuple[Response, Floats, Floats]:
     curvature = rate**2 * modal[:, :-1:per_step] - rate * push * power[::per_step, None]
     capacity = np.array([fleet.ca_kwh_per_k, fleet.cm_kwh_per_k]) / fleet.cop
     stored = np.einsum("nb,nmb->bm", capacity, shape / shape[0])
-    response = Response(control[:, 1:], modal[:, -1], stored)
+    response = Response(control[:, 1:], modal[:, -1], stored, cop_share)
     return response, air - weights @ control, curvature * chord_error_h2(rate, point_h)

@@ -1,13 +1,15 @@
 """What an aggregator knows the day before, and the margins of the chance constraints (19)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
 
+from hvactwin.controllers.aggregator.flexibility.mean_cycle import mean_day
 from hvactwin.core.arrays import Floats
 from hvactwin.core.basis import Basis
+from hvactwin.core.equipment import ThermostatSpec
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.thermal import State, ThermalModel, simulate
 
@@ -25,18 +27,22 @@ class Outlook:
     sigmas: float = 0.0
     feedback: bool = False
     guard_k: float = 0.0
+    thermostats: ThermostatSpec = field(default_factory=ThermostatSpec)
+    extra_starts: float = 0.0  # the share by which calls may raise a compressor's starts
 
 
 def thermostat_kw(fleet: Fleet, outlook: Outlook) -> Floats:
-    """What each ideal thermostat would draw in the expected weather, from the fleet's initial temperatures.
+    """What each thermostat would draw in the expected weather, from the fleet's initial temperatures.
 
     Args:
         fleet: The buildings.
         outlook: The day and its expected weather.
 
     Returns:
-        Electric kW for one building of each row: steps by rows.
+        Electric kW for one building of each row: steps by rows. For a unit that cycles, the mean over a cycle.
     """
+    if not fleet.is_ideal:
+        return mean_day(fleet, outlook.basis.day, outlook.outdoor_c, outlook.ghi_w_per_m2).power_kw
     return simulate(ThermalModel(fleet, outlook.basis.day.step_h), outlook.outdoor_c, outlook.ghi_w_per_m2).power_kw
 
 

@@ -50,7 +50,8 @@ class Box:
         self._below_kw, self._above_kw = by_chunk(_largest_boxes, population, (), workers).swapaxes(0, 1)
         by_count = (population.fleet.count / population.fleet.count.sum())[None]
         unbounded_k = np.full((1, population.limits.most_k.shape[1]), np.inf)
-        self._limits = Limits(-by_count @ self._below_kw, by_count @ self._above_kw, -unbounded_k, unbounded_k)
+        power_kw = -by_count @ self._below_kw, by_count @ self._above_kw
+        self._limits = Limits(*power_kw, -unbounded_k, unbounded_k, population.mean().limits.cop_share)
         self.blocks = [scaled_mean_building(population, self._limits)]
 
     def split(self, points: Sequence[Floats], period: int) -> Floats:

@@ -57,13 +57,13 @@ def assemble(
 def _add_set(model: lp.Builder, block: Block, basis: Basis) -> Ints:
     """Write the set with a recursion on the thermal modes, which needs few entries."""
     limits = block.base.limits
-    response = describe(block.base.fleet, basis)[0]
+    response = describe(block.base.fleet, basis, limits.cop_share)[0]
     periods = basis.day.periods
     least, most = -1 - limits.idle[0], 1 - limits.idle[0]
     power = model.columns(least, most)
     weights = model.columns(np.zeros(block.change_mw.shape[1] - basis.size), 1)
     modes = model.columns(np.full((periods - 1, 2), -np.inf), np.inf)
-    bernstein_kw = basis.to_bernstein * limits.radius_kw[0]
+    bernstein_kw = basis.to_bernstein * limits.radius_kw[0] * limits.cop_share[0, :, None, None]
 
     def put_drivers(rows: Ints, per_driver: Floats) -> None:
         model.put(rows[1:, :, None], modes[: len(rows) - 1, None], per_driver[:, :2])

@@ -21,7 +21,7 @@ from hvactwin.core.offer import Offer
 
 def _outer_limits(population: Population) -> Limits:
     mean, by_count = population.mean(), population.fleet.count / population.fleet.count.sum()
-    rows_k_per_kw = describe(mean.fleet, population.basis)[0].rows(population.basis)[0]
+    rows_k_per_kw = describe(mean.fleet, population.basis, mean.limits.cop_share)[0].rows(population.basis)[0]
     reach_k = []
     for unit in population.polytopes():
         directions = rows_k_per_kw * unit.radius_kw

@@ -59,7 +59,7 @@ def comfort_limit(fleet: Fleet, outlook: Outlook, side: int) -> ComfortLimit:
     now = slice(day.steps + 1)
     shrinks_k, ends_k = np.full((2, day.steps + 1, len(fleet)), np.inf)
     for lag in lags:
-        persistence, spread_k = _error_ahead(outlook.error_factor_k, lag)
+        persistence, spread_k = error_ahead(outlook.error_factor_k, lag)
         kept = memory**lag
         reached_k = free_k[lag:][now] - kept * free_k[now] + (1 - kept) * outlook.sigmas * spread_k
         per_error = (1 - kept) * persistence
@@ -69,7 +69,7 @@ def comfort_limit(fleet: Fleet, outlook: Outlook, side: int) -> ComfortLimit:
     return ComfortLimit((slope * ends_k).astype(np.float32), (side * slope).astype(np.float32), full_k)
 
 
-def _error_ahead(factor_k: Floats, lag: int) -> tuple[Floats, Floats]:
+def error_ahead(factor_k: Floats, lag: int) -> tuple[Floats, Floats]:
     """The mean error over the next steps, given the present one: its regression slope and remaining spread."""
     instants = np.arange(len(factor_k))
     ahead = factor_k[np.minimum(instants[:, None] + np.arange(1, lag + 1), instants[-1])].mean(axis=1)

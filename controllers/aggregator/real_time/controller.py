@@ -5,11 +5,12 @@ from typing import Protocol
 import numpy as np
 
 from hvactwin.controllers.aggregator.offer import Aggregation
+from hvactwin.controllers.aggregator.real_time.setpoint_tracking import SetpointTracker
 from hvactwin.controllers.aggregator.real_time.tracking import Policy, Tracker
-from hvactwin.core.arrays import Floats
-from hvactwin.core.messages import Call, Measurement, Report
+from hvactwin.core import carrying
+from hvactwin.core.arrays import Carried, Floats
+from hvactwin.core.messages import Call, Commands, Measurement, Report
 from hvactwin.core.offer import Offer
-from hvactwin.core.thermal import State
 
 
 class Aggregator(Protocol):
@@ -22,16 +23,19 @@ class Aggregator(Protocol):
     def report(self, step: int, measured: Measurement) -> Report:
         """Take the sensors' readings, and tell the operator what the fleet will draw and can change."""
 
-    def command(self, step: int, call: Call) -> Floats:
-        """Each unit's kW for this step; NaN leaves a unit to its thermostat."""
+    def command(self, step: int, call: Call) -> Floats | Commands:
+        """Each unit's kW for this step, NaN leaving it to its thermostat; or ``Commands``, for set points."""
+
+
+def tracker_for(policy: Policy) -> Tracker | SetpointTracker:
+    return Tracker(policy) if policy.fleet.is_ideal else SetpointTracker(policy)
 
 
 class TrackingAggregator:
     """Splits the planned point of the offer at each knot, and tracks it at each step."""
 
-    def __init__(self, aggregation: Aggregation, initial: State | None = None) -> None:
-        self._aggregation, self._basis = aggregation, aggregation.outlook.basis
-        self._tracker = Tracker(Policy(aggregation.fleet, aggregation.outlook, aggregation.controlled, initial))
+    def __init__(self, aggregation: Aggregation, policy: Policy) -> None:
+        self._aggregation, self._basis, self._tracker = aggregation, aggregation.outlook.basis, tracker_for(policy)
         self._planned_kw = np.zeros((len(aggregation.fleet), self._basis.size))
         self._calls_mw: list[float] = []
 
@@ -40,16 +44,13 @@ class TrackingAggregator:
         return self._aggregation.offer
 
     def report(self, step: int, measured: Measurement) -> Report:
-        tracker, fleet = self._tracker, self._aggregation.fleet
-        tracker.observe(step, measured)
-        baseline_mw = float(fleet.total_mw(tracker.baseline_kw))
-        if not self._aggregation.outlook.feedback:
-            least_mw, most_mw = (self._basis.step_means[step] @ mw for mw in (self.offer.least_mw, self.offer.most_mw))
-            return Report(baseline_mw, least_mw, most_mw)
-        least_mw, most_mw = (fleet.total_mw(kw) - baseline_mw for kw in (tracker.least_kw, tracker.most_kw))
-        return Report(baseline_mw, float(least_mw), float(most_mw), *map(float, tracker.estimator.stored_mwh()))
+        self._tracker.observe(step, measured)
+        if self._aggregation.outlook.feedback:
+            return self._tracker.report()
+        least_mw, most_mw = (self._basis.step_means[step] @ mw for mw in (self.offer.least_mw, self.offer.most_mw))
+        return Report(self._tracker.report().baseline_mw, least_mw, most_mw)
 
-    def command(self, step: int, call: Call) -> Floats:
+    def command(self, step: int, call: Call) -> Commands:
         period, within = divmod(step, self._basis.day.steps_per_period)
         if within == 0:
             beginning = self._basis.first_period == period
@@ -57,11 +58,12 @@ class TrackingAggregator:
         self._calls_mw.append(call.change_mw)
         return self._tracker.command(step, self._planned_kw, call.change_mw)
 
-    def close(self, measured: Measurement) -> dict[str, Floats]:
-        """The estimate that tomorrow starts from, and what a validation needs to repeat today."""
-        self._tracker.estimator.correct(measured)
-        return self._tracker.estimator.state._asdict() | {
-            **{f"baseline_{node}": values for node, values in self._tracker.estimator.shadow._asdict().items()},
+    def close(self, measured: Measurement) -> Carried:
+        """The estimates that tomorrow starts from, and what a validation needs to repeat today."""
+        state, shadow = self._tracker.close(measured)
+        return state._asdict() | {
+            **{f"baseline_{node}": values for node, values in shadow._asdict().items()},
+            **carrying.under("carried", carrying.state_at_midnight(self._tracker)),
             "planned_kw": self._planned_kw,
             "calls_mw": np.array(self._calls_mw),
         }

@@ -40,11 +40,14 @@ class Estimator:
         self._outdoor_c: float | Floats | None = None
 
     def correct(self, measured: Measurement) -> None:
-        """Bring the estimates up to this reading."""
+        """Bring the estimates up to this reading. A building that is offline is taken to be on its thermostat."""
         if self._outdoor_c is not None:
             rise_k = measured.outdoor_c - self._outdoor_c
-            expected = self._model.finish(self.drift, measured.power_kw, rise_k)
-            innovation_k = measured.air_c - expected.air_c
+            power_kw, online = measured.power_kw, 1.0 if measured.online is None else measured.online
+            if measured.online is not None:
+                power_kw = np.where(online, power_kw, self._model.thermostat_kw(self.drift))
+            expected = self._model.finish(self.drift, power_kw, rise_k)
+            innovation_k = online * (measured.air_c - expected.air_c)
             self.state = State(expected.air_c + _AIR_GAIN * innovation_k, expected.mass_c)
             self._disturbance_k = self._disturbance_k + _DISTURBANCE_GAIN * innovation_k
             self.doubt_k = np.maximum(_DOUBT_MEMORY * self.doubt_k, _DOUBT * np.abs(innovation_k))

@@ -1,6 +1,6 @@
-"""Shares a call among the buildings of one fleet. Arrays may have a leading axis of samples."""
+"""Shares a call among ideal buildings, which are told their power. Arrays may have a leading axis of samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +8,9 @@ import numpy as np
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, thermostat_kw
 from hvactwin.controllers.aggregator.real_time.comfort_limits import ComfortLimit, comfort_limit
 from hvactwin.controllers.aggregator.real_time.estimator import Estimator
-from hvactwin.core.arrays import Bools, Floats
+from hvactwin.core.arrays import Bools, Carried, Floats, Ints
 from hvactwin.core.fleet import Fleet
-from hvactwin.core.messages import Measurement
+from hvactwin.core.messages import Commands, Measurement, Report
 from hvactwin.core.thermal import State, ThermalModel
 
 # A step covers at most this share of the way to a comfort limit, so that a wrong model does not overshoot it.
@@ -24,7 +24,9 @@ class Policy:
     fleet: Fleet
     outlook: Outlook
     controlled: Bools  # the others stay on their thermostats
+    row: Ints  # each one's row of the plan
     initial: State | None = None  # the buildings' estimated state, where the baseline starts from another
+    carried: Carried = field(default_factory=dict)
 
     @cached_property
     def model(self) -> ThermalModel:
@@ -57,6 +59,7 @@ class Tracker:
         policy, estimator = self.policy, self.estimator
         estimator.correct(measured)
         estimator.predict(measured.outdoor_c, policy.outlook.ghi_w_per_m2[step])
+        self._reachable = measured.reachable
         if policy.outlook.feedback:
             self.baseline_kw = estimator.shadow_kw
             self._find_headroom(step + 1, measured.outdoor_c - policy.outlook.outdoor_c[step])
@@ -76,11 +79,16 @@ class Tracker:
         warm_kw = model.power_to_reach_kw(estimator.drift, np.maximum(ceiling_c, estimator.shadow_next_c))
         self.least_kw = model.limited_kw(np.minimum(cold_kw, warm_kw))
         self.most_kw = model.limited_kw(np.maximum(cold_kw, warm_kw))
+        if self._reachable is not None:
+            own_kw = model.thermostat_kw(estimator.drift)
+            self.least_kw, self.most_kw = (
+                np.where(self._reachable, kw, own_kw) for kw in (self.least_kw, self.most_kw)
+            )
         if not policy.controlled.all():
             self.least_kw = np.where(policy.controlled, self.least_kw, estimator.shadow_kw)
             self.most_kw = np.where(policy.controlled, self.most_kw, estimator.shadow_kw)
 
-    def command(self, step: int, plan_kw: Floats, call_mw: float) -> Floats:
+    def command(self, step: int, plan_kw: Floats, call_mw: float) -> Commands:
         """Each unit's power, or NaN for its own thermostat. ``plan_kw`` is its part of the spline, by coefficient.
 
         With feedback each unit aims at its planned temperature, and what is left of the call is shared out in
@@ -99,4 +107,17 @@ class Tracker:
             power_kw += np.minimum(np.abs(left_mw) / np.maximum(headroom_mw, 1e-12), 1) * headroom_kw
         else:
             power_kw = self.baseline_kw + planned_kw
-        return power_kw if policy.controlled.all() else np.where(policy.controlled, power_kw, np.nan)
+        return Commands(power_kw if policy.controlled.all() else np.where(policy.controlled, power_kw, np.nan))
+
+    def report(self) -> Report:
+        fleet = self.policy.fleet
+        baseline_mw = float(fleet.total_mw(self.baseline_kw))
+        if not self.policy.outlook.feedback:
+            return Report(baseline_mw)
+        least_mw, most_mw = (float(fleet.total_mw(kw) - baseline_mw) for kw in (self.least_kw, self.most_kw))
+        return Report(baseline_mw, least_mw, most_mw, *map(float, self.estimator.stored_mwh()))
+
+    def close(self, measured: Measurement) -> tuple[State, State]:
+        """The estimates of the buildings and of their shadow at midnight."""
+        self.estimator.correct(measured)
+        return self.estimator.state, self.estimator.shadow

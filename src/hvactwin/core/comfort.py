@@ -12,16 +12,18 @@ TOLERANCE_K = 1e-6
 
 
 class ComfortMeter:
-    """Kelvin-hours outside the band (BOPTEST's ``tdis_tot``), with the air running straight between readings."""
+    """Kelvin-hours outside the band (BOPTEST's ``tdis_tot``). Use one of its two ways of reading."""
 
     def __init__(self, fleet: Fleet, step_h: float, air_c: Floats) -> None:
         self._setpoint_c, self._band_k, self._step_h = fleet.setpoint_c, fleet.band_k, step_h
         self._offset_k = air_c - fleet.setpoint_c
         self.excursion_k = np.maximum(np.abs(self._offset_k) - fleet.band_k, 0)
-        self.worst_k = self.excursion_k.copy()
+        # A schedule may have another band at this moment, and the first minute's reading will tell.
+        self.worst_k = self.excursion_k * (fleet.schedule == "")
         self.discomfort_kh = np.zeros(air_c.shape)
 
-    def read(self, air_c: Floats) -> None:
+    def read(self, air_c: Floats) -> Floats:
+        """At a step's end, with the air running straight since the last. Returns the excursions, as one row."""
         offset_k = air_c - self._setpoint_c
         excursion_k = np.maximum(np.abs(offset_k) - self._band_k, 0)
         outside = np.flatnonzero(excursion_k + self.excursion_k > 0)
@@ -31,6 +33,15 @@ class ComfortMeter:
         self.discomfort_kh.reshape(-1)[outside] += mean_k * self._step_h
         self._offset_k, self.excursion_k = offset_k, excursion_k
         np.maximum(self.worst_k, excursion_k, out=self.worst_k)
+        return excursion_k[None]
+
+    def read_minutes(self, air_c: Floats, setpoint_c: Floats, band_k: Floats) -> Floats:
+        """At the end of each minute of a step, because a cycle peaks between steps. Returns their excursions."""
+        excursions_k: Floats = np.maximum(np.abs(air_c - setpoint_c) - band_k, 0)
+        self.discomfort_kh += excursions_k.sum(axis=0) / 60
+        self.excursion_k = excursions_k[-1]
+        np.maximum(self.worst_k, excursions_k.max(axis=0), out=self.worst_k)
+        return excursions_k
 
 
 def _positive_mean(start: Floats, end: Floats) -> Floats:

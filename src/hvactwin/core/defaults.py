@@ -3,3 +3,4 @@
 SCENARIO = "houses"
 ERROR_LAW = "gaussian"
 SAMPLES = 1000
+SETPOINT_SAMPLES = 100

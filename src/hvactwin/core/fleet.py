@@ -1,12 +1,31 @@
 """The buildings of one aggregator, as parallel arrays."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Self
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hvactwin.core.arrays import Bools, Floats, Ints
+from hvactwin.core.equipment import CURVES, EQUIPMENT
+
+# With these, a building is the ideal one of the paper. Thermostat manuals give the least rest; the dead band and
+# the least run, which a modulating unit ignores, give the swing and the shortest runs of ecobee logs.
+EQUIPMENT_DEFAULTS: dict[str, str | float] = {
+    "equipment": "modulating",
+    "deadband_k": 0.5,
+    "min_on_minutes": 3.0,
+    "min_off_minutes": 5.0,
+    "curves": "flat",
+    "backup_heat_kw": 0.0,
+    "fan_kw": 0.0,
+    "schedule": "",
+}
+
+
+def _left_out() -> Any:
+    return np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -30,6 +49,21 @@ class Fleet:
     solar_aperture_m2: Floats
     initial_air_c: Floats
     initial_mass_c: Floats
+    equipment: NDArray[np.object_] = field(default_factory=_left_out)
+    deadband_k: Floats = field(default_factory=_left_out)  # the whole width
+    min_on_minutes: Floats = field(default_factory=_left_out)
+    min_off_minutes: Floats = field(default_factory=_left_out)
+    curves: NDArray[np.object_] = field(default_factory=_left_out)
+    backup_heat_kw: Floats = field(default_factory=_left_out)
+    fan_kw: Floats = field(default_factory=_left_out)
+    schedule: NDArray[np.object_] = field(default_factory=_left_out)
+
+    def __post_init__(self) -> None:
+        for name, default in EQUIPMENT_DEFAULTS.items():
+            given = getattr(self, name)
+            # A program that knows nothing of these columns may have replaced all the others by more or fewer rows.
+            if len(given) != len(self) and (given == default).all():
+                object.__setattr__(self, name, np.full(len(self), default, object if type(default) is str else float))
 
     def __len__(self) -> int:
         return len(self.id)
@@ -42,6 +76,49 @@ class Fleet:
         """Heat into the building for each electric kW: negative when cooling."""
         return np.where(self.heating, self.cop, -self.cop)
 
+    @cached_property
+    def stages(self) -> Ints:
+        """0 for a modulating unit."""
+        return np.array([EQUIPMENT.index(name) for name in self.equipment], dtype=np.int64)
+
+    @cached_property
+    def curve(self) -> Ints:
+        """Each unit's place in what ``equipment.capacity_and_cop`` returns."""
+        places = {name: 2 * place for place, name in enumerate(CURVES)}
+        return np.array([places[name] for name in self.curves], dtype=np.int64) + self.heating
+
+    @cached_property
+    def is_ideal(self) -> bool:
+        """Every unit draws any power that it is told, at one COP, for one set point."""
+        telling = ("equipment", "curves", "backup_heat_kw", "fan_kw", "schedule")
+        return all((getattr(self, name) == EQUIPMENT_DEFAULTS[name]).all() for name in telling)
+
     def total_mw(self, power_kw: Floats) -> Floats:
         """Sum over the last axis, each row counted for the buildings that it stands for."""
         return power_kw @ self.count / 1000
+
+
+class Homes(NamedTuple):
+    """What is simulated of a fleet: a row that cycles becomes homes of their own, so that they do not switch as one."""
+
+    fleet: Fleet
+    row: Ints
+
+    @classmethod
+    def of(cls, rows: Fleet, most: int) -> Self:
+        """Beyond ``most`` cycling homes, each row gives a sample, whose ``count`` makes up for the rest."""
+        cycles = rows.stages > 0
+        share = min(most / max(rows.count[cycles].sum(), 1), 1)
+        sizes = np.where(cycles, np.maximum(np.rint(share * rows.count), 1), 1).astype(int)
+        row = np.repeat(np.arange(len(rows)), sizes)
+        if len(row) == len(rows):
+            return cls(rows, row)
+        ids = [
+            name if size == 1 else f"{name}#{number + 1}"
+            for name, size in zip(rows.id, sizes.tolist(), strict=True)
+            for number in range(size)
+        ]
+        return cls(replace(rows.take(row), id=np.array(ids, dtype=object), count=(rows.count / sizes)[row]), row)
+
+    def row_means(self, values: Floats) -> Floats:
+        return np.bincount(self.row, values) / np.bincount(self.row)

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hvactwin.core.arrays import Floats
+from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.errors import RunError
 
 _DISPATCH_FIELDS = ("power_mw", "curtailed_mw", "shed_mw")
@@ -73,11 +73,39 @@ def _with_arrays(value: object) -> object:
 
 @dataclass(frozen=True)
 class Measurement(Message):
-    """From a fleet's sensors and meters to its aggregator."""
+    """From a fleet's thermostats to its aggregator. Power and runtimes are of the step that just ended.
+
+    Only ideal units have a meter. For all others ``power_kw`` is the rated power times the runtime. The optional
+    fields are None where ideal homes have nothing to add. A thermostat that is offline repeats its last report.
+    """
 
     air_c: Floats
-    power_kw: Floats  # over the step that just ended; zeros at midnight
+    power_kw: Floats  # zeros at midnight
     outdoor_c: float | Floats
+    mode: Floats | None = None  # now: 0 off, 1 the low stage, 2 full or modulating, 3 strip heat
+    runtime_s: Floats | None = None  # of the compressor, as seconds at full capacity
+    backup_runtime_s: Floats | None = None
+    setpoint_c: Floats | None = None  # the one in force
+    online: Floats | None = None  # 1 or 0
+    overridden: Floats | None = None  # 1 while the occupants refuse commands
+
+    @property
+    def reachable(self) -> Bools | None:
+        """Where a command would be followed; None for everywhere."""
+        if self.online is None and self.overridden is None:
+            return None
+        return np.asarray((self.online is None or self.online > 0) & (self.overridden is None or self.overridden == 0))
+
+
+@dataclass(frozen=True)
+class Commands(Message):
+    """From an aggregator to its homes, for one step. NaN, or None for all, leaves a home to its own schedule.
+
+    A home that gets both follows the power.
+    """
+
+    power_kw: Floats | None = None
+    setpoint_c: Floats | None = None
 
 
 @dataclass(frozen=True)

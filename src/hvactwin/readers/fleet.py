@@ -5,15 +5,16 @@ from pathlib import Path
 import numpy as np
 
 from hvactwin.core.arrays import Bools
-from hvactwin.core.fleet import Fleet
+from hvactwin.core.fleet import EQUIPMENT_DEFAULTS, Fleet
 from hvactwin.readers import limits
+from hvactwin.readers.equipment import check_equipment, equipment_columns
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.tabular.table import Table, read_table
 
 POSITIVE = ("ua_kw_per_k", "hm_kw_per_k", "ca_kwh_per_k", "cm_kwh_per_k", "cop")
 REQUIRED = (*POSITIVE, "mass_fraction", "p_min_kw", "p_max_kw", "setpoint_c", "band_k")
 OPTIONAL = ("count", "mode", "internal_gain_kw", "solar_aperture_m2", "initial_air_c", "initial_mass_c")
-COLUMNS = ("id", *REQUIRED, *OPTIONAL)
+COLUMNS = ("id", *REQUIRED, *OPTIONAL, *EQUIPMENT_DEFAULTS)
 IS_HEATING = {"": False, "cool": False, "cooling": False, "heat": True, "heating": True}
 
 
@@ -33,9 +34,11 @@ def read_fleet(path: Path, findings: Findings) -> tuple[Fleet, list[str]]:
         initial_air_c=initial_air_c,
         initial_mass_c=table.numbers("initial_mass_c", initial_air_c),
         **required,
+        **equipment_columns(table),
     )
     _check_ranges(table, fleet)
     _check_units(table, fleet)
+    check_equipment(table, fleet)
     table.check()
     return fleet, table.cells("fleet")
 

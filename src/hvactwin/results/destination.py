@@ -54,6 +54,8 @@ def own_files(folder: Path) -> list[Path]:
             "wind" in scenario, "errors" in scenario.get("weather", {}), "file" in scenario.get("operating_reserve", {})
         )
     ]
+    aggregation = summary.get("aggregation", {})
+    names += [files.SIMULATED_HOMES] * (aggregation.get("simulated", 0) > aggregation.get("rows", 0))
     if summary.get("kind") == "schedule":
         names += [files.SCHEDULE, files.BUILDINGS]
     else:

@@ -3,7 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
-from hvactwin.results.summary_types import ComfortSummary, DayRecord, DaySolve, DispatchSummary, Indicators
+from hvactwin.results.summary_types import (
+    ComfortSummary,
+    DayRecord,
+    DaySolve,
+    DispatchSummary,
+    HomesSummary,
+    Indicators,
+)
 from hvactwin.results.tables import RESERVE_KINDS
 
 _NOTABLE_LOADING_PCT = 100.5
@@ -59,9 +66,24 @@ def indicators(days: Sequence[DayRecord]) -> Indicators:
             "available_mwh": available_mwh,
             "available_share": available_mwh / sold_mwh if sold_mwh > 1e-6 else None,
             "tracking_error": totals["reserve.missed_mwh"] / called_mwh if called_mwh > 1e-6 else None,
+            "rebound_mwh": totals["reserve.rebound_mwh"],
+            "rebound_peak_mw": max(day["peaks"]["rebound_mw"] for day in days),
         },
+        "homes": homes_of(_under("homes", totals)),
         "comfort": comfort_of([fleet for day in days for fleet in day["fleets"]], len(days)),
         "dispatch": _dispatch([day["dispatch"] for day in days], totals),
+    }
+
+
+def homes_of(totals: Mapping[str, float]) -> HomesSummary:
+    starts, baseline_starts = totals["starts"], totals["baseline_starts"]
+    return {
+        "starts": starts,
+        "baseline_starts": baseline_starts,
+        "extra_starts": starts / baseline_starts - 1 if baseline_starts else None,
+        "overrides": totals["overrides"],
+        "backup_mwh": totals["backup_mwh"],
+        "baseline_backup_mwh": totals["baseline_backup_mwh"],
     }
 
 

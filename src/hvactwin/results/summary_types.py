@@ -11,6 +11,7 @@ class AggregationSummary(TypedDict):
     rows: int
     buildings: float
     recorded_rows: int
+    simulated: NotRequired[int]
 
 
 class ReserveSummary(TypedDict):
@@ -21,6 +22,19 @@ class ReserveSummary(TypedDict):
     available_mwh: float
     available_share: float | None
     tracking_error: float | None
+    rebound_mwh: float
+    rebound_peak_mw: float
+
+
+class HomesSummary(TypedDict):
+    """Totals over all homes; the baseline is their copy on thermostats alone."""
+
+    starts: float
+    baseline_starts: float
+    extra_starts: float | None
+    overrides: float
+    backup_mwh: float
+    baseline_backup_mwh: float
 
 
 class InitialState(TypedDict):
@@ -93,6 +107,7 @@ class Indicators(TypedDict, total=False):
     energy_mwh: dict[str, float]
     reserve: ReserveSummary
     comfort: ComfortSummary
+    homes: HomesSummary
     dispatch: DispatchSummary
     production_cost_usd: dict[str, float]
     co2_t: float | None

@@ -37,12 +37,17 @@ COLUMNS = {
         *(f"air_{level}_c" for level in _LEVELS),
         *(f"band_position_{level}" for level in _LEVELS),
         *("raise_available_mw", "lower_available_mw", *_HELD),
+        *("rebound_mw", "starts", "baseline_starts", "backup_mw", "baseline_backup_mw"),
+        *("overrides", "overridden_pct", "offline_pct"),
     ),
     "plan": ("time", *_BALANCE, *_CAPACITIES, "wind_low_mw", "wind_high_mw"),
     "offers": ("time", "fleet", "baseline_mw", "least_mw", "most_mw"),
 }
 NAME_COLUMNS = ("generator", "line", "fleet")
-_BUILDING_VALUES = ("air_c", "mass_c", "outdoor_c", "power_kw", "air_gain_kw", "mass_gain_kw")
+_BUILDING_VALUES = (
+    *("air_c", "mass_c", "outdoor_c", "power_kw", "air_gain_kw", "mass_gain_kw"),
+    *("setpoint_c", "runtime_share", "backup_kw", "starts"),
+)
 _ROW_GROUP = 100_000
 
 Columns = dict[str, list[Any]]

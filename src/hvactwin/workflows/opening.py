@@ -5,6 +5,9 @@ import secrets
 import time
 from pathlib import Path
 
+import pandas as pd
+
+from hvactwin.core import files
 from hvactwin.results.summary_types import Summary
 from hvactwin.scenarios.cosim.setups import recorded_rows
 from hvactwin.scenarios.inputs.fingerprint import fingerprint, versions
@@ -31,9 +34,20 @@ def opening_summary(case: LoadedCase) -> Summary:
             "rows": sum(map(len, case.fleets.values())),
             "buildings": float(sum(fleet.count.sum() for fleet in case.fleets.values())),
             "recorded_rows": sum(len(recorded_rows(case, name)) for name in case.fleets),
+            "simulated": sum(len(homes.row) for homes in case.homes.values()),
         },
         "warnings": list(case.warnings),
         "versions": versions(),
         "fingerprint": fingerprint(case),
         "input_hashes": case.input_hashes,
     }
+
+
+def write_simulated_homes(case: LoadedCase, folder: Path) -> None:
+    """Where rows have become several homes: each one's row of ``fleet.csv``, and how many it stands for."""
+    tables = [
+        pd.DataFrame({"id": homes.fleet.id, "row": case.fleets[name].id[homes.row], "count": homes.fleet.count})
+        for name, homes in case.homes.items()
+    ]
+    if sum(map(len, tables)) > sum(map(len, case.fleets.values())):
+        pd.concat(tables).to_csv(folder / files.SIMULATED_HOMES, index=False)

@@ -28,7 +28,7 @@ from hvactwin.scenarios.inputs.fingerprint import changed_inputs, changed_softwa
 from hvactwin.scenarios.inputs.loading import LoadedCase
 from hvactwin.scenarios.inputs.writing import write_case
 from hvactwin.sims.models.homes import UNCERTAIN
-from hvactwin.workflows.opening import default_folder, opening_summary
+from hvactwin.workflows.opening import default_folder, opening_summary, write_simulated_homes
 from hvactwin.workflows.without_fleets import compares, without_fleets
 
 
@@ -73,6 +73,7 @@ def _write_inputs(case: LoadedCase, destination: Destination, head: Summary) -> 
     folder = destination.work
     write_json(folder / files.SUMMARY, head)
     write_case(case, folder)
+    write_simulated_homes(case, folder)
     destination.refuse_clashes(compares(case))
     if case.scenario.twin.parameter_error and case.fleets:
         fleets = [true_fleet(case, name) for name in case.fleets]

@@ -1,8 +1,9 @@
-"""``schedule``: the fleets alone against a price, open loop under the forecast."""
+"""``schedule``: the fleets alone against a price, under the forecast and with no model error."""
 
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,28 +12,35 @@ import pandas as pd
 
 from hvactwin.controllers.aggregator.flexibility.weather_margins import thermostat_kw
 from hvactwin.controllers.aggregator.methods.price_response import bidder_for
+from hvactwin.controllers.aggregator.offer import Aggregation
 from hvactwin.controllers.aggregator.price_schedule import cheapest_point
+from hvactwin.controllers.aggregator.real_time.setpoint_tracking import SetpointTracker
 from hvactwin.core import fallbacks, files
+from hvactwin.core.accounts import rebound_mw
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
-from hvactwin.core.messages import Measurement
+from hvactwin.core.messages import Commands, Measurement
 from hvactwin.core.thermal import starting_from
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.series.prices import read_prices
 from hvactwin.results.destination import Destination
 from hvactwin.results.folder import write_json
-from hvactwin.results.summary import comfort_of, comfort_warnings
+from hvactwin.results.summary import comfort_of, comfort_warnings, homes_of
 from hvactwin.results.tables import TableWriter
 from hvactwin.runtime.progress import SILENT, Bars, Progress
 from hvactwin.runtime.workers import Workers
-from hvactwin.scenarios.cosim.planning import aggregate_fleet, outlook_for
+from hvactwin.scenarios.cosim.midnight import Midnight
+from hvactwin.scenarios.cosim.planning import aggregate_fleet, outlook_for, policy_for, rows_at
 from hvactwin.scenarios.cosim.setups import recorded_rows
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.scenarios.inputs.writing import write_case
-from hvactwin.sims.models.home_records import building_rows, day_totals
+from hvactwin.sims.models.home_records import building_rows, day_totals, equipment_columns
 from hvactwin.sims.models.homes import FleetSetup, SimulatedFleet, known_weather
-from hvactwin.workflows.opening import default_folder, opening_summary
+from hvactwin.workflows.opening import default_folder, opening_summary, write_simulated_homes
+
+# Homes that cycle never follow exactly. Beyond this share of the scheduled change, that is worth a warning.
+_NOTABLE_MISS = 0.2
 
 
 @dataclass(frozen=True)
@@ -85,6 +93,7 @@ def schedule(
     summary: dict[str, Any] = {**opening_summary(case), "kind": "schedule"}
     write_json(folder / files.SUMMARY, summary)
     write_case(case, folder)
+    write_simulated_homes(case, folder)
     destination.refuse_clashes()
 
     timezone = case.scenario.time.timezone
@@ -100,7 +109,10 @@ def schedule(
     warnings = (
         summary["warnings"] + list(dict.fromkeys(findings.warnings)) + days.warnings + fallbacks.as_warnings(noted)
     )
-    if missed_mwh > 1e-5 * step_h * profile["scheduled_mw"].sum():
+    called_mw, change_mw = ((profile[mw] - profile["baseline_mw"]).to_numpy() for mw in ("scheduled_mw", "hvac_mw"))
+    called_mwh, rebounds_mw = step_h * float(np.abs(called_mw).sum()), rebound_mw(called_mw, change_mw)
+    ideal = all(fleet.is_ideal for fleet in case.fleets.values())
+    if missed_mwh > (1e-5 * step_h * profile["scheduled_mw"].sum() if ideal else _NOTABLE_MISS * called_mwh):
         warnings.append(f"The offer promised too much: the buildings miss the schedule by {missed_mwh:.3g} MWh.")
     if cost_usd > baseline_usd + 0.005:
         warnings.append(f"The schedule costs {cost_usd - baseline_usd:,.2f} USD more than thermostats alone.")
@@ -110,6 +122,10 @@ def schedule(
         "cost_usd": {"total": cost_usd, "baseline": baseline_usd},
         "saving_usd": baseline_usd - cost_usd,
         "undeliverable_mwh": missed_mwh,
+        "tracking_error": missed_mwh / called_mwh if called_mwh > 1e-6 else None,
+        "rebound_mwh": step_h * float(rebounds_mw.sum()),
+        "rebound_peak_mw": float(rebounds_mw.max()),
+        "homes": homes_of(days.home_totals),
         "borrowed_mwh": sum(fleet["borrowed_mwh"] for fleet in days.fleet_totals[-len(case.fleets) :]),
         "comfort": comfort,
         "warnings": warnings + comfort_warnings(comfort),
@@ -126,7 +142,8 @@ class _Days:
 
     def __init__(self, case: Case, tables: TableWriter, workers: Workers, progress: Progress) -> None:
         self._case, self._tables, self._workers, self._progress = case, tables, workers, progress
-        self._fleets = dict(case.fleets)
+        self._midnight = Midnight.first(case)
+        self.home_totals = defaultdict[str, float](float)
         self.fleet_totals: list[dict[str, float]] = []
         self.warnings: list[str] = []
         self.aggregation_s = 0.0
@@ -139,26 +156,51 @@ class _Days:
         return pd.DataFrame({"time": times, "price_usd_per_mwh": usd_per_mwh} | columns)
 
     def _fleet_mw(self, name: str, index: int, usd_per_mwh: Floats) -> Floats:
-        fleet, outlook, started_s = self._fleets[name], outlook_for(self._case, index), time.perf_counter()
-        basis, day = outlook.basis, outlook.basis.day
-        aggregation = aggregate_fleet(self._case, name, fleet, outlook, 1, self._workers, self._progress)
+        case, outlook, started_s = self._case, outlook_for(self._case, index), time.perf_counter()
+        basis, day, number = outlook.basis, outlook.basis.day, list(case.fleets).index(name)
+        rows = rows_at(case, name, self._midnight)
+        aggregation = aggregate_fleet(case, name, rows, outlook, 1, self._workers, self._progress)
         self.aggregation_s += time.perf_counter() - started_s
         self.warnings += [f"Fleet {name}: {text}" for text in aggregation.warnings]
         usd_per_mw = day.step_h * usd_per_mwh @ basis.step_means
         point = cheapest_point(aggregation.offer, usd_per_mw, bidder_for(aggregation, self._workers))
-        change_kw, recorded = aggregation.split(point), recorded_rows(self._case, name)
+        change_mw = basis.step_means @ (aggregation.offer.change_mw @ point)
 
-        homes, power_mw = SimulatedFleet(FleetSetup(fleet, day.step_h, seed=(0,))), []
-        baseline_kw = thermostat_kw(fleet, outlook)
-
-        def commands_kw(step: int, measured: Measurement) -> Floats:
-            return np.asarray(baseline_kw[step] + change_kw @ basis.step_means[step])
-
-        for moment in homes.steps(day.steps, known_weather(outlook.outdoor_c, outlook.ghi_w_per_m2), commands_kw):
+        fleet = starting_from(case.homes[name].fleet, self._midnight.truth[number])
+        setup = FleetSetup(fleet, (0,), thermostats=outlook.thermostats, carried=self._midnight.in_homes[number])
+        homes, recorded, drawn_mw = SimulatedFleet(setup, day), recorded_rows(case, name), []
+        commands = self._commands(name, aggregation, aggregation.split(point), change_mw)
+        for moment in homes.steps(known_weather(outlook.outdoor_c, outlook.ghi_w_per_m2), commands):
             if moment.units_set:
                 self._tables.write({"buildings": building_rows(homes, recorded, name, day, moment)})
-                power_mw.append(fleet.total_mw(homes.power_kw))
+                drawn_mw.append([fleet.total_mw(one.done.power_kw) for one in (homes.controlled, homes.alone)])
+                for column, value in equipment_columns(homes).items():
+                    is_power = column.endswith("_mw")
+                    self.home_totals[column + "h" * is_power] += float(value) * (day.step_h if is_power else 1)
         self.fleet_totals.append(day_totals(homes))
-        self._fleets[name] = starting_from(fleet, homes.buildings.state)
-        scheduled_mw = aggregation.baseline_mw + basis.step_means @ (aggregation.offer.change_mw @ point)
-        return np.array([aggregation.baseline_mw, scheduled_mw, power_mw])
+        self._keep(number, homes)
+        power_mw, alone_mw = np.transpose(drawn_mw)
+        baseline_mw = aggregation.baseline_mw if fleet.is_ideal else alone_mw
+        return np.array([baseline_mw, baseline_mw + change_mw, power_mw])
+
+    def _commands(
+        self, name: str, aggregation: Aggregation, change_kw: Floats, change_mw: Floats
+    ) -> Callable[[int, Measurement], Commands]:
+        """Ideal units are told their planned power. Homes that take set points are steered to the fleet's."""
+        outlook = aggregation.outlook
+        if aggregation.fleet.is_ideal:
+            baseline_kw = thermostat_kw(aggregation.fleet, outlook)
+            return lambda step, measured: Commands(baseline_kw[step] + change_kw @ outlook.basis.step_means[step])
+        tracker = SetpointTracker(policy_for(self._case, name, self._midnight, outlook, aggregation.controlled))
+
+        def commands(step: int, measured: Measurement) -> Commands:
+            tracker.observe(step, measured)
+            return tracker.command(step, change_kw, change_mw[step])
+
+        return commands
+
+    def _keep(self, number: int, homes: SimulatedFleet) -> None:
+        before = self._midnight
+        states = *before.truth[:number], homes.controlled.plant.state, *before.truth[number + 1 :]
+        carried = *before.in_homes[:number], homes.state_at_midnight(), *before.in_homes[number + 1 :]
+        self._midnight = replace(before, truth=states, estimate=states, in_homes=carried)

@@ -145,10 +145,22 @@ class Recount:
         self._add("reserve.sold_mwh", sold_mw)
         self._add("reserve.called_mwh", np.abs(called_mw))
         self._add("reserve.delivered_mwh", delivered_mw)
+        if "homes" in self.run.summary:
+            self._enter_homes(fleets)
+
+    def _enter_homes(self, fleets: StepTable) -> None:
+        uncalled_mw = (fleets["delivered_mw"] - fleets["called_mw"].clip(0)).clip(0)
+        self._add("reserve.rebound_mwh", uncalled_mw)
+        peak_mw = uncalled_mw.sum(axis=1).max()
+        self.peaks["reserve.rebound_peak_mw"] = max(self.peaks.get("reserve.rebound_peak_mw", 0), peak_mw)
+        for column in ("backup_mw", "baseline_backup_mw"):
+            self._add(f"homes.{column}h", fleets[column])
+        for column in ("starts", "baseline_starts", "overrides"):
+            self._add(f"homes.{column}", fleets[column], 1 / self.run.step_h)
 
     @staticmethod
     def floor(key: str) -> float:
-        return 1e-4 if key.endswith(("share", "error")) else 0.01
+        return 1e-4 if key.endswith(("share", "error", "extra_starts")) else 0.01
 
     def _derive(self) -> None:
         """The figures that follow from the sums."""
@@ -157,6 +169,8 @@ class Recount:
             for target in (f"production_cost_usd.{part}", "production_cost_usd.total"):
                 sums[target], slack[target] = sums[target] + sums[key], slack[target] + slack[key]
         sums |= self.peaks
+        if sums.get("homes.baseline_starts"):
+            sums["homes.extra_starts"] = sums["homes.starts"] / sums["homes.baseline_starts"] - 1
         for key, above, below in (
             ("reserve.available_share", sums["reserve.available_mwh"], "reserve.sold_mwh"),
             ("reserve.tracking_error", self.missed_mwh, "reserve.called_mwh"),

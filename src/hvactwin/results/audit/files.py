@@ -16,7 +16,7 @@ from hvactwin.results.audit.breaches import Array, Axes
 
 BLOCK_STEPS = 1000
 NAME_COLUMNS = {"generators": "generator", "buses": "bus", "lines": "line", "fleets": "fleet"}
-TEXT_COLUMNS = dict.fromkeys(("time", "name", "id", "cost_points", *NAME_COLUMNS.values()), "str")
+TEXT_COLUMNS = dict.fromkeys(("time", "name", "id", "row", "cost_points", *NAME_COLUMNS.values()), "str")
 
 
 class Unreadable(Exception):

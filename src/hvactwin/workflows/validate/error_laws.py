@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hvactwin.controllers.aggregator.flexibility.mean_cycle import mean_day
 from hvactwin.controllers.aggregator.flexibility.weather_margins import margins, safety_factor
 from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.thermal import State, simulate
@@ -43,9 +44,12 @@ def draw_k(
 def promised(replay: Replay) -> Bools:
     """Steps by buildings: where the chance constraint applies, because the band did not have to be widened."""
     policy, fleet = replay.policy, replay.policy.fleet
-    air_c = simulate(policy.model, policy.outlook.outdoor_c, policy.outlook.ghi_w_per_m2).air_c
+    day, weather = policy.outlook.basis.day, (policy.outlook.outdoor_c, policy.outlook.ghi_w_per_m2)
+    if not fleet.is_ideal:
+        alone = mean_day(fleet, day, *weather)
+        return np.asarray(np.abs(alone.air_c[1:] - alone.setpoint_c) + replay.offered.guard_k <= alone.band_k)
     margin_k = margins(policy.model, replay.offered)[0] * policy.controlled
-    return np.asarray(np.abs(air_c - fleet.setpoint_c) + margin_k <= fleet.band_k)[1:]
+    return np.asarray(np.abs(simulate(policy.model, *weather).air_c - fleet.setpoint_c) + margin_k <= fleet.band_k)[1:]
 
 
 def _weakest_point(replay: Replay, error: ErrorModel) -> tuple[float, Floats]:
@@ -59,11 +63,11 @@ def _weakest_point(replay: Replay, error: ErrorModel) -> tuple[float, Floats]:
         drift = model.drift(response, model.forcing(factor[step], 0.0))
         response = model.finish(drift, nothing, factor[step + 1] - factor[step])
         offset_k, sigma_k = (
-            homes.buildings.state.air_c[0] - fleet.setpoint_c,
+            homes.controlled.plant.state.air_c.ravel() - homes.setpoint_c,
             np.linalg.norm(response.air_c, axis=0),
         )
         sigmas = np.full(len(fleet), np.inf)
-        np.divide(fleet.band_k - np.abs(offset_k), sigma_k, out=sigmas, where=counted[step] & (sigma_k > 1e-9))
+        np.divide(homes.band_k - np.abs(offset_k), sigma_k, out=sigmas, where=counted[step] & (sigma_k > 1e-9))
         building = sigmas.argmin()
         if sigmas[building] < weakest[0]:
             weakest = (

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from hvactwin.core.arrays import Floats
+from hvactwin.core.timetable import Timetable
 from hvactwin.results import intervals
+from hvactwin.runtime.workers import Workers
 from hvactwin.workflows.validate.error_laws import promised
-from hvactwin.workflows.validate.replay import SAMPLE_SUMS, Replay, Tally
+from hvactwin.workflows.validate.replay import HOME_SUMS, SAMPLE_SUMS, Replay, Tally
 
 _FAN_VALUES, _LEAST_FAN_SAMPLES = 150_000, 10
 _FEW_SAMPLES = 30
@@ -25,11 +27,13 @@ class Trial:
     tally: Tally
 
 
-def validation_indicators(trials: Sequence[Trial], days: int, independent: int, risk: float) -> dict[str, Any]:
+def validation_indicators(
+    trials: Sequence[Trial], days: int, independent: int, risk: float, workers: Workers
+) -> dict[str, Any]:
     samples = len(trials[0].errors_k)
     sums = dict(zip(SAMPLE_SUMS, np.sum([trial.tally.by_sample for trial in trials], axis=0), strict=True))
     building_days = sum(trial.replay.setup.fleet.count.sum() for trial in trials)
-    called_mwh = float(sum(np.abs(trial.replay.calls_mw).sum() * trial.replay.setup.step_h for trial in trials))
+    called_mwh = float(sum(np.abs(trial.replay.calls_mw).sum() * trial.replay.step_h for trial in trials))
     masks = [promised(trial.replay) for trial in trials]
     cells = sum(int(mask.sum()) for mask in masks)
 
@@ -54,9 +58,14 @@ def validation_indicators(trials: Sequence[Trial], days: int, independent: int, 
         "delivered_share": intervals.share_of(sums["delivered_mwh"] / called_mwh, independent)
         if called_mwh > 1e-6
         else None,
+        "tracking_error": intervals.mean_of(sums["missed_mwh"] / called_mwh, independent)
+        if called_mwh > 1e-6
+        else None,
+        "rebound_mwh": intervals.mean_of(sums["rebound_mwh"], independent),
+        "homes": {name: intervals.mean_of(sums[name], independent) for name in HOME_SUMS},
         "worst_buildings": buildings[buildings["discomfort_kh"] > 0].head(10).to_dict("records"),
         "worst_hours": _worst_hours(trials),
-        "fan": _fan(trials, buildings["id"].iloc[0]),
+        "fan": _fan(trials, buildings["id"].iloc[0], workers),
         "warnings": _warnings(controlled, thermostat, risk, 1 - cells / sum(mask.size for mask in masks), independent),
     }
 
@@ -111,24 +120,26 @@ def _worst_hours(trials: Sequence[Trial]) -> list[dict[Any, Any]]:
     return table[table["violation_probability"] > 0].nlargest(5, "violation_probability").to_dict("records")
 
 
-def _fan(trials: Sequence[Trial], building_id: str) -> dict[str, Any]:
+def _fan(trials: Sequence[Trial], building_id: str, workers: Workers) -> dict[str, Any]:
     """The fleet has to be replayed again for it, so a large fleet's fan is drawn from its first samples."""
-    times, paths_c = [], []
+    times, paths_c, bands_c = [], [], []
     for trial in trials:
         fleet, day = trial.replay.setup.fleet, trial.replay.policy.outlook.basis.day
         for row in np.flatnonzero(fleet.id == building_id):
             errors_k = trial.errors_k[: max(_FAN_VALUES // len(fleet), _LEAST_FAN_SAMPLES)]
-            paths_c.append(trial.replay.air_c(errors_k, int(row)))
+            if fleet.is_ideal:
+                paths_c.append(trial.replay.air_c(errors_k, int(row)))
+            else:
+                jobs = [(trial.replay, error_k[None], int(row), sample) for sample, error_k in enumerate(errors_k)]
+                paths_c.append(np.concatenate(list(workers.map(Replay.air_c, jobs)), axis=2))
             times += [day.timestamp(step + 1) for step in range(day.steps)]
-            setpoint_c, band_k = float(fleet.setpoint_c[row]), float(fleet.band_k[row])
+            own = map(Timetable(fleet.take(slice(row, row + 1)), day).at, range(day.steps))
+            bands_c += [np.r_[setpoint_c - band_k, setpoint_c + band_k] for setpoint_c, band_k in own]
     ours_c, theirs_c = np.concatenate(paths_c, axis=1)
     levels = {"min_c": 0, "p05_c": 0.05, "p50_c": 0.5, "p95_c": 0.95, "max_c": 1}
     curves = {name: np.quantile(ours_c, level, axis=1) for name, level in levels.items()}
     curves |= {f"thermostat_{name}": np.quantile(theirs_c, levels[name], axis=1) for name in ("p05_c", "p95_c")}
-    head = {
-        "id": building_id,
-        "samples": ours_c.shape[1],
-        "lower_c": setpoint_c - band_k,
-        "upper_c": setpoint_c + band_k,
-    }
+    head: dict[str, Any] = {"id": building_id, "samples": ours_c.shape[1]}
+    for name, edge_c in zip(("lower_c", "upper_c"), np.transpose(bands_c).tolist(), strict=True):
+        head[name] = edge_c if len(set(edge_c)) > 1 else edge_c[0]
     return head | {"time": times} | {name: curve.round(4).tolist() for name, curve in curves.items()}

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hvactwin.controllers.aggregator.real_time.tracking import Policy
 from hvactwin.core import defaults, files
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
@@ -18,7 +17,7 @@ from hvactwin.results.html.report import write_report
 from hvactwin.runtime.progress import SILENT, Bars
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim.midnight import Midnight, seed_for
-from hvactwin.scenarios.cosim.planning import outlook_for
+from hvactwin.scenarios.cosim.planning import outlook_for, policy_for
 from hvactwin.scenarios.cosim.setups import fleet_setup_for
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.loading import load_case
@@ -30,10 +29,12 @@ from hvactwin.workflows.validate.replay import Replay, Tally
 _MOST_SAMPLES = 1_000_000
 # Building-samples in one job: enough to be worth a process.
 _JOB_VALUES = 100_000
+# Homes that take set points go through one weather at a time, and a few take as long as this many.
+_STEP_COSTS_HOMES = 10_000
 _FREE_KEYS = ("seed", "twin.", "weather.sigma_k", "weather.correlation_hours", "comfort.feedback")
 _HELD_FIXED = (
-    "The operator's calls, each building's planned part of them, the sun and internal gains, the buildings' true "
-    "parameters, and each day's starting temperatures. The operator does not dispatch again."
+    "The operator's calls, each building's planned part of them, the forecast of sun and internal gains, the "
+    "buildings' true parameters, and each day's starting temperatures. The operator does not dispatch again."
 )
 
 
@@ -72,7 +73,8 @@ def validate(
 
     Args:
         run: A ``Run``, or its folder.
-        samples: How many weathers to try. By default 1,000, or each day of an ``errors`` file once.
+        samples: How many weathers to try. By default each day of an ``errors`` file once, or else 1,000; but 100
+            where homes take set points, which are slower to simulate.
         errors: ``gaussian``, ``heavy-tailed``, ``skewed`` or ``two-point``; or a file of real temperature forecasts
             and their outcomes.
         overrides: Changes to the world that the run is tested in, not to its plan: ``twin.*``, ``weather.sigma_k``,
@@ -91,7 +93,7 @@ def validate(
     _check(finished, planned, samples, overrides)
     tested = load_case(finished.folder, overrides) if overrides else planned
     history_k = None if str(errors) in LAWS else _history_k(Path(errors), planned)
-    samples = samples or (defaults.SAMPLES if history_k is None else len(history_k))
+    samples = samples or (_default_samples(planned) if history_k is None else len(history_k))
     workers, trials = Workers(cores), []
     total = samples * len(planned.fleets) * len(planned.days)
     with (Bars() if progress else SILENT).stage(f"replaying {samples:,} samples", total) as advance:
@@ -105,7 +107,8 @@ def validate(
             else:
                 errors_k = history_k[(index + np.arange(samples)) % len(history_k)]
             for replay in replays:
-                size = max(_JOB_VALUES // len(replay.setup.fleet), 1)
+                homes = len(replay.setup.fleet)
+                size = max(_JOB_VALUES // (homes if replay.setup.fleet.is_ideal else max(homes, _STEP_COSTS_HOMES)), 1)
                 jobs = [(replay, errors_k[first : first + size], first) for first in range(0, samples, size)]
                 trials.append(Trial(replay, errors_k, Tally.join(_counted(workers.map(Replay.tally, jobs), advance))))
 
@@ -117,10 +120,14 @@ def validate(
         "feedback": tested.scenario.comfort.feedback,
         "overrides": overrides,
         "held_fixed": _HELD_FIXED,
-    } | validation_indicators(trials, len(planned.days), independent, planned.scenario.comfort.risk)
+    } | validation_indicators(trials, len(planned.days), independent, planned.scenario.comfort.risk, workers)
     write_json(finished.folder / files.VALIDATION, summary)
     write_report(finished.folder)
     return Validation(summary)
+
+
+def _default_samples(case: Case) -> int:
+    return defaults.SAMPLES if all(fleet.is_ideal for fleet in case.fleets.values()) else defaults.SETPOINT_SAMPLES
 
 
 def _counted(tallies: Iterator[Tally], advance: Callable[[int], None]) -> Iterator[Tally]:
@@ -144,7 +151,7 @@ def _check(run: Run, case: Case, samples: int | None, overrides: Mapping[str, An
     if samples is not None and not 1 <= samples <= _MOST_SAMPLES:
         problems.append(f"--samples: must be from 1 to {_MOST_SAMPLES:,}, not {samples:,}.")
     for key in overrides:
-        if not key.startswith(_FREE_KEYS):
+        if not key.startswith(_FREE_KEYS) or key == "twin.most_homes":
             problems.append(f"--set {key}: would change the plan. Run again, or set one of {', '.join(_FREE_KEYS)}.")
         elif key.startswith("weather.") and scenario.weather.errors:
             problems.append(f"--set {key}: the run's error model comes from weather.errors. Use --errors FILE.")
@@ -165,10 +172,9 @@ def replays_of(folder: Path, planned: Case, tested: Case, index: int) -> list[Re
         midnight = Midnight.from_arrays(read_day_arrays(folder, planned.days[index - 1].day.date), len(planned.fleets))
     arrays = read_day_arrays(folder, inputs.day.date)
     outlook = replace(outlook_for(planned, index), feedback=tested.scenario.comfort.feedback)
-    starts = [midnight.controlled_from(i, fleet) for i, fleet in enumerate(planned.fleets.values())]
     return [
         Replay(
-            Policy(starts[i][0], outlook, arrays[f"controlled_{i}"].astype(bool), starts[i][1]),
+            policy_for(planned, name, midnight, outlook, arrays[f"controlled_{i}"].astype(bool)),
             fleet_setup_for(tested, index, midnight, name),
             inputs.outdoor_forecast_c,
             arrays[f"planned_kw_{i}"],

@@ -1,4 +1,4 @@
-"""One fleet's day, replayed in many weathers at once with the closed loop's own homes and tracker."""
+"""One fleet's day, replayed in other weathers with the closed loop's own homes and tracker."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,12 +7,14 @@ from typing import Self
 import numpy as np
 
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook
-from hvactwin.controllers.aggregator.real_time.tracking import Policy, Tracker
-from hvactwin.core.accounts import delivered_mw
+from hvactwin.controllers.aggregator.real_time.controller import tracker_for
+from hvactwin.controllers.aggregator.real_time.tracking import Policy
+from hvactwin.core.accounts import delivered_mw, rebound_mw
 from hvactwin.core.arrays import Floats
 from hvactwin.core.comfort import EXCESS_K, TOLERANCE_K
-from hvactwin.core.messages import Measurement
+from hvactwin.core.messages import Commands, Measurement
 from hvactwin.core.weather import between_hours
+from hvactwin.sims.models.home_records import equipment_columns
 from hvactwin.sims.models.homes import FleetSetup, SimulatedFleet, known_weather
 
 # Arrays of this many numbers stay in the processor's cache.
@@ -41,13 +43,11 @@ class Tally:
         return total
 
 
+HOME_SUMS = ("starts", "baseline_starts", "backup_mwh", "baseline_backup_mwh", "overrides")
 SAMPLE_SUMS = (
-    "excess",
-    "discomfort_kh",
-    "thermostat_discomfort_kh",
-    "outside",
-    "thermostat_outside",
-    "delivered_mwh",
+    *("excess", "discomfort_kh", "thermostat_discomfort_kh", "outside", "thermostat_outside"),
+    *("delivered_mwh", "missed_mwh", "rebound_mwh"),
+    *HOME_SUMS,
 )
 
 
@@ -62,22 +62,30 @@ class Replay:
 
     def steps(self, errors_k: Floats, first: int = 0) -> Iterator[SimulatedFleet]:
         """The homes at the end of each step. ``errors_k`` is samples by hours; ``first`` numbers the first."""
-        outlook = self.policy.outlook
-        hourly = between_hours(outlook.basis.day.instants_h)
-        outdoor_c = (self.forecast_c[:, None] + hourly @ errors_k.T)[..., None]
+        outlook, day = self.policy.outlook, self.policy.outlook.basis.day
+        outdoor_c = self.forecast_c[:, None] + between_hours(day.instants_h) @ errors_k.T
         setup = replace(self.setup, seed=(*self.setup.seed, first)) if first else self.setup
-        homes, tracker = SimulatedFleet(setup, (len(errors_k),)), Tracker(self.policy)
+        if setup.fleet.is_ideal:
+            homes, outdoor_c = SimulatedFleet(setup, day, (len(errors_k),)), outdoor_c[..., None]
+        else:
+            homes, outdoor_c = SimulatedFleet(setup, day), outdoor_c.squeeze(axis=1)
+        tracker = tracker_for(self.policy)
 
-        def commands_kw(step: int, measured: Measurement) -> Floats:
+        def commands(step: int, measured: Measurement) -> Commands:
             tracker.observe(step, measured)
             return tracker.command(step, self.planned_kw, self.calls_mw[step])
 
-        for moment in homes.steps(len(self.calls_mw), known_weather(outdoor_c, outlook.ghi_w_per_m2), commands_kw):
+        for moment in homes.steps(known_weather(outdoor_c, outlook.ghi_w_per_m2), commands):
             if moment.step and not moment.units_set:
                 yield homes
 
+    @property
+    def step_h(self) -> float:
+        return self.policy.outlook.basis.day.step_h
+
     def _chunks(self, errors_k: Floats, first: int) -> Iterator[tuple[Floats, int]]:
-        size = max(_CHUNK_VALUES // len(self.setup.fleet), 1)
+        """Only ideal homes go through several weathers at once."""
+        size = max(_CHUNK_VALUES // len(self.setup.fleet), 1) if self.setup.fleet.is_ideal else 1
         return ((errors_k[start : start + size], first + start) for start in range(0, len(errors_k), size))
 
     def tally(self, errors_k: Floats, first: int = 0) -> Tally:
@@ -86,26 +94,38 @@ class Replay:
     def _tally(self, errors_k: Floats, first: int) -> Tally:
         fleet, steps = self.setup.fleet, len(self.calls_mw)
         violations = np.zeros((2, steps, len(fleet)), np.float32)
-        outside, delivered_mwh = np.zeros((2, len(errors_k))), np.zeros(len(errors_k))
+        sums = {name: np.zeros(len(errors_k)) for name in SAMPLE_SUMS}
         for step, homes in enumerate(self.steps(errors_k, first)):
-            meters = homes.comfort, homes.thermostat_comfort
-            for side, meter in enumerate(meters):
-                samples, buildings = np.nonzero(meter.excursion_k > TOLERANCE_K)
+            meters = homes.controlled.comfort, homes.alone.comfort
+            for side, (name, meter) in enumerate(zip(("outside", "thermostat_outside"), meters, strict=True)):
+                samples, buildings = np.nonzero(np.atleast_2d(meter.excursion_k) > TOLERANCE_K)
                 violations[side, step] = np.bincount(buildings, minlength=len(fleet))
-                outside[side] += np.bincount(samples, fleet.count[buildings], len(errors_k)) / steps
-            change_mw = fleet.total_mw(homes.power_kw - homes.baseline_kw)
-            delivered_mwh += delivered_mw(self.calls_mw[step], change_mw) * self.setup.step_h
+                sums[name] += np.bincount(samples, fleet.count[buildings], len(errors_k)) / steps
+            call_mw = self.calls_mw[step]
+            change_mw = fleet.total_mw(homes.controlled.done.power_kw - homes.alone.done.power_kw)
+            flows = {
+                "delivered_mw": delivered_mw(call_mw, change_mw),
+                "missed_mw": np.abs(change_mw - call_mw),
+                "rebound_mw": rebound_mw(call_mw, change_mw),
+            }
+            for name, values in (flows | equipment_columns(homes)).items():
+                if name.endswith("_mw"):
+                    sums[f"{name}h"] += values * self.step_h
+                else:
+                    sums[name] += values
         each = np.array([homes.worst_excess_k > EXCESS_K, *(meter.discomfort_kh for meter in meters)])
+        each = each.reshape(3, len(errors_k), -1)
+        sums |= dict(zip(SAMPLE_SUMS[:3], each @ fleet.count, strict=True))
         worst_k = np.array([meter.worst_k.max() for meter in meters])
-        return Tally(violations, np.vstack([each @ fleet.count, outside, delivered_mwh]), each.sum(axis=1), worst_k)
+        return Tally(violations, np.array(list(sums.values())), each.sum(axis=1), worst_k)
 
-    def air_c(self, errors_k: Floats, building: int) -> Floats:
+    def air_c(self, errors_k: Floats, building: int, first: int = 0) -> Floats:
         """One building at the end of each step: 2, step, sample."""
         chunks = [
             [
-                [model.state.air_c[:, building].copy() for model in (homes.buildings, homes.thermostats)]
+                [np.array(one.plant.state.air_c[..., building], ndmin=1) for one in (homes.controlled, homes.alone)]
                 for homes in self.steps(*chunk)
             ]
-            for chunk in self._chunks(errors_k, 0)
+            for chunk in self._chunks(errors_k, first)
         ]
         return np.concatenate(chunks, axis=2).swapaxes(0, 1)

@@ -1,0 +1,90 @@
+"""A home in the field as its mean over a cycle, which is a modulating unit within a narrower band.
+
+Temperatures here are *needs*: °C for a cooled home and minus °C for a heated one, so running always lowers them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hvactwin.core.arrays import Floats
+from hvactwin.core.cycling import MinuteModel, StepCommands, at_rest
+from hvactwin.core.day import Day
+from hvactwin.core.equipment import CURVES, LOW_STAGE_SHARE, UPSTAGE_K, capacity_and_cop
+from hvactwin.core.fleet import Fleet
+from hvactwin.core.thermal import State, held_response_h, node_gain_kw
+from hvactwin.core.timetable import Timetable
+
+# How far a home is kept from the temperature at which its strip heat would start.
+BACKUP_MARGIN_K = 0.3
+
+
+def need_sign(fleet: Fleet) -> Floats:
+    return np.where(fleet.heating, -1.0, 1.0)
+
+
+def backup_gap_k(fleet: Fleet) -> Floats:
+    """How far the air may lag behind a set point without setting off strip heat."""
+    below_k = np.array([one.backup_below_k for one in CURVES.values()])[fleet.curve // 2]
+    return np.where(fleet.backup_heat_kw > 0, below_k - BACKUP_MARGIN_K, np.inf)
+
+
+def at_full_capacity(fleet: Fleet, outdoor_c: float | Floats) -> tuple[Floats, Floats]:
+    """The electric kW, and the kW of heat that they move, net of the fan's. Buildings are the last axis."""
+    capacity, cop = np.moveaxis(capacity_and_cop(outdoor_c), 1, -1)[..., fleet.curve]
+    heat_kw = fleet.cop * fleet.p_max_kw * capacity - need_sign(fleet) * fleet.fan_kw
+    return fleet.p_max_kw * capacity / cop + fleet.fan_kw, np.maximum(heat_kw, 1e-9)
+
+
+class Swing:
+    """How far a cycle takes the air from the set point."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        rate_per_h, cycles = (fleet.ua_kw_per_k + fleet.hm_kw_per_k) / fleet.ca_kwh_per_k, fleet.stages > 0
+        self._half_k, self._two_stage = fleet.deadband_k / 2 * cycles, fleet.stages == 2
+        # A thermostat looks once a minute.
+        self._look, self._rest, self._run = (
+            held_response_h(rate_per_h, minutes / 60) / fleet.ca_kwh_per_k * cycles
+            for minutes in (1, fleet.min_off_minutes, fleet.min_on_minutes)
+        )
+
+    def needy_k(self, load_kw: Floats, capacity_kw: Floats) -> Floats:
+        """Half the dead band and one look late, or a least rest if that goes further; more if a stage falls short."""
+        load_kw = np.clip(load_kw, 0, capacity_kw)
+        swing_k = np.maximum(self._half_k + self._look * load_kw, self._rest * load_kw - self._half_k)
+        return np.asarray(swing_k + UPSTAGE_K * (self._two_stage & (load_kw > 0.9 * LOW_STAGE_SHARE * capacity_kw)))
+
+    def sated_k(self, load_kw: Floats, capacity_kw: Floats) -> Floats:
+        spare_kw = capacity_kw - np.clip(load_kw, 0, capacity_kw)
+        return np.maximum(self._half_k + self._look * spare_kw, self._run * spare_kw - self._half_k)
+
+    def starts_per_h(self, load_kw: Floats, capacity_kw: Floats) -> Floats:
+        """Of a thermostat that is left alone: one over the sum of a rest and a run."""
+        capacity_kw = capacity_kw * np.where(self._two_stage, LOW_STAGE_SHARE, 1)
+        duty, k_per_h = np.clip(load_kw / capacity_kw, 0, 1), 60 * self._look * capacity_kw
+        rest_k, run_k = self._rest * duty * capacity_kw, self._run * (1 - duty) * capacity_kw
+        width_k = np.maximum(2 * self._half_k + k_per_h / 120, np.maximum(rest_k, run_k))
+        return np.asarray(k_per_h * duty * (1 - duty) / np.maximum(width_k, 1e-9))
+
+
+@dataclass(frozen=True)
+class MeanDay:
+    """A fleet on its thermostats, without the cycles: steps by buildings, and one row more for the air."""
+
+    air_c: Floats
+    power_kw: Floats  # strip heat included
+    runtime_share: Floats
+    setpoint_c: Floats
+    band_k: Floats
+
+
+def mean_day(fleet: Fleet, day: Day, outdoor_c: Floats, ghi_w_per_m2: Floats) -> MeanDay:
+    model, timetable = MinuteModel(fleet, day.step_minutes, smooth=True), Timetable(fleet, day)
+    units, rows = at_rest(State(fleet.initial_air_c, fleet.initial_mass_c)), []
+    for step, ghi in enumerate(ghi_w_per_m2):
+        (setpoint_c, band_k), gain_kw = timetable.at(step), node_gain_kw(fleet, ghi)
+        mean_c = float(outdoor_c[step : step + 2].mean())
+        done, air_c = model.run(units, StepCommands.held(setpoint_c), mean_c, (gain_kw, gain_kw))
+        rows.append((air_c[-1], done.power_kw, done.runtime_share, setpoint_c, band_k))
+    ends_c, *others = np.swapaxes(rows, 0, 1)
+    return MeanDay(np.vstack([fleet.initial_air_c, ends_c]), *others)

@@ -1,0 +1,198 @@
+"""Shares a call among homes that take only set points. Temperatures are needs, as in ``mean_cycle``.
+
+At each step every home has two set points within its limits: one that makes it run, and one that makes it rest.
+A copy of its thermostat tells what each would draw. Homes are then ranked by how near they are to switching anyway,
+around the temperature that the plan wants, and just so many run as the call needs. The ranking keeps the phases
+spread, and the baseline is tracked between calls too, so nothing rebounds in step.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hvactwin.controllers.aggregator.flexibility.mean_cycle import backup_gap_k, need_sign
+from hvactwin.controllers.aggregator.real_time.setpoint_limits import SetpointLimits
+from hvactwin.controllers.aggregator.real_time.thermostat_estimator import ThermostatEstimator
+from hvactwin.controllers.aggregator.real_time.tracking import Policy
+from hvactwin.core import carrying
+from hvactwin.core.arrays import Carried, Floats
+from hvactwin.core.cycling import StepCommands, state_of
+from hvactwin.core.equipment import OFF, rounded
+from hvactwin.core.messages import Commands, Measurement, Report
+from hvactwin.core.thermal import State
+from hvactwin.core.timetable import Timetable
+
+# A set point is put this far past a switching point, so that an error of the estimate does not undo it.
+_CLEARANCE_K = 0.15
+# The share of the fleet's reach that is reported, and of its last surprise that is corrected for.
+_REPORTED_SHARE, _SURPRISE_GAIN = 0.9, 0.3
+# Making up within a step for longer delays than this share of it would set the fleet oscillating.
+_MOST_DELAY_SHARE = 0.4
+# Starts that a home may be ahead of its allowance, and may save up.
+_SPARE_STARTS = 3.0
+_LEAST_ROOM_K = 0.05
+_FURTHEST_SHIFT, _BISECTIONS = 3.0, 16
+
+
+class Choice(NamedTuple):
+    """Each home rests if the fleet's shift is above ``rest_from``, runs below ``run_from``, and is between them else."""
+
+    run_from: Floats
+    rest_from: Floats
+    run: Floats
+    rest: Floats
+    run_kw: Floats
+    rest_kw: Floats
+
+    def running(self, shift: float) -> Floats:
+        return np.clip((self.rest_from - shift) / (self.rest_from - self.run_from), 0, 1)
+
+
+class SetpointTracker:
+    """Call ``observe`` and then ``command`` at each step.
+
+    The *shift* moves every home from its planned temperature by one share of its room: to its highest need at 1,
+    and to its lowest at -1.
+    """
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy, fleet, self._day = policy, policy.fleet, policy.outlook.basis.day
+        self._spec, self._sign, self._backup_gap_k = policy.outlook.thermostats, need_sign(fleet), backup_gap_k(fleet)
+        self.estimator = ThermostatEstimator(fleet, self._day, self._spec, policy.initial)
+        self._timetable = Timetable(fleet, self._day)
+        self._limits = SetpointLimits(fleet, policy.outlook, self._timetable)
+        self._half_k = fleet.deadband_k / 2 * (fleet.stages > 0)
+        # Nobody says which thermostat is how late, so the copies get delays that are right on average.
+        delays = self._spec.delays_minutes(np.random.default_rng(0).random((2, len(fleet))))
+        self._delay_minutes = np.minimum(delays, np.floor(_MOST_DELAY_SHARE * self._day.step_minutes))
+        self._planned = State(*np.subtract(state_of(self.estimator.units), state_of(self.estimator.shadow)))
+        self._shift, self._surprise_mw, self._engaged = 0.0, 0.0, False
+        self._sent_c: Floats = np.full(len(fleet), np.nan)
+        self._spare_starts: Floats = np.full(len(fleet), _SPARE_STARTS)
+        carrying.resume(self, policy.carried)
+
+    def observe(self, step: int, measured: Measurement) -> None:
+        policy, estimator, outlook = self.policy, self.estimator, self.policy.outlook
+        fleet, error_k = policy.fleet, float(measured.outdoor_c - outlook.outdoor_c[step])
+        self._take_reading(measured)
+        estimator.begin_step(float(outlook.outdoor_c[step : step + 2].mean()) + error_k, outlook.ghi_w_per_m2[step])
+        self._stored_mwh, self._own_c = estimator.stored_mwh(), self._timetable.at(step)[0]
+        shadow_kw = estimator.step_shadow(self._own_c)
+        if step % self._limits.valid_steps == 0:
+            self._range = self._limits.at(step, error_k, estimator)
+        self._choice = choice = self._choose(measured)
+        # A home that is never commanded is its own baseline.
+        self._baseline_mw = float(fleet.total_mw(np.where(policy.controlled, shadow_kw, choice.rest_kw)))
+
+    def report(self) -> Report:
+        fleet, choice = self.policy.fleet, self._choice
+        if not self.policy.controlled.any():
+            return Report(self._baseline_mw)
+        least_mw, most_mw = (
+            float(fleet.total_mw(kw)) + self._surprise_mw - self._baseline_mw for kw in (choice.rest_kw, choice.run_kw)
+        )
+        kept_back_mw = (1 - _REPORTED_SHARE) * np.abs([least_mw, most_mw]).clip(max=most_mw - least_mw) / 2
+        return Report(self._baseline_mw, least_mw + kept_back_mw[0], most_mw - kept_back_mw[1], *self._stored_mwh)
+
+    def _take_reading(self, measured: Measurement) -> None:
+        estimator = self.estimator
+        estimator.correct(measured)
+        surprise_mw = float(self.policy.fleet.total_mw(estimator.surprise_kw))
+        self._surprise_mw += _SURPRISE_GAIN * (surprise_mw - self._surprise_mw)
+        self._spare_starts = self._spare_starts - estimator.starts
+
+    def _choose(self, measured: Measurement) -> Choice:
+        estimator, fleet, sign, half_k = self.estimator, self.policy.fleet, self._sign, self._half_k
+        assert measured.setpoint_c is not None
+        self._in_force_c, reachable = measured.setpoint_c, measured.reachable
+        self._free = self.policy.controlled if reachable is None else self.policy.controlled & reachable
+        need, on = sign * estimator.units["air_c"], estimator.units["mode"] != OFF
+        load_kw, capacity_kw = estimator.load_kw, estimator.capacity_kw * estimator.strength
+        k_per_kw = self.policy.model.k_per_heat_kw[0, 0]
+        rested, ran = need + k_per_kw * load_kw, need + k_per_kw * (load_kw - capacity_kw)
+        allowed = (1 + self.policy.outlook.extra_starts) * self._limits.swing.starts_per_h(load_kw, capacity_kw)
+        self._spare_starts = np.clip(self._spare_starts + allowed * self._day.step_h, -_SPARE_STARTS, _SPARE_STARTS)
+
+        lowest, highest = self._range
+        centre = np.clip(sign * (self._own_c + self._planned.air_c), lowest, highest)
+        above_k, below_k = np.maximum(highest - centre, _LEAST_ROOM_K), np.maximum(centre - lowest, _LEAST_ROOM_K)
+        aim = centre + self._shift * (above_k if self._shift > 0 else below_k)
+
+        # Where a step is shorter than a run or a rest, a home does one or the other throughout.
+        switched = (rested - ran < 4 * half_k) & (fleet.stages > 0)
+        run = np.minimum(np.where(on, np.inf, need - half_k), ran + half_k) - _CLEARANCE_K
+        rest = np.maximum(np.where(on, need + half_k, -np.inf), rested - half_k) + _CLEARANCE_K
+        run, rest = np.where(switched, np.minimum(run, aim), ran), np.where(switched, np.maximum(rest, aim), rested)
+        # A home that has used up its starts is not started early: it rests until it is a whole dead band past its aim.
+        tired = switched & ~on & (self._spare_starts < 0) & (need < aim + 2 * half_k)
+        run, rest = self._sendable(np.where(tired, rest, run), need, np.floor), self._sendable(rest, need, np.ceil)
+
+        # A command that is still on its way is repeated, and a home out of reach follows its schedule.
+        awaited = np.abs(measured.setpoint_c - self._sent_c) > 0.01 + self._spec.setpoint_step_k / 2
+        bound = np.where(self._free, self._sent_c, self._own_c) * sign
+        run, rest = (np.where(self._free & ~awaited, one, bound) for one in (run, rest))
+
+        def shift_at(target: Floats) -> Floats:
+            return (target - centre) / np.where(target > centre, above_k, below_k)
+
+        switch = shift_at(need + np.where(on, half_k, -half_k))
+        run_from, rest_from = np.where(switched, switch, shift_at(run)), np.where(switched, switch, shift_at(rest))
+        run_from = np.clip(run_from, -_FURTHEST_SHIFT, _FURTHEST_SHIFT)
+        rest_from = np.clip(rest_from, run_from, _FURTHEST_SHIFT) + 1e-9
+        run_kw, rest_kw = (estimator.trial(self._as_arriving(sign * one))[0].power_kw for one in (run, rest))
+        return Choice(run_from, rest_from, run, rest, np.maximum(run_kw, rest_kw), rest_kw)
+
+    def _sendable(self, setpoint: Floats, need: Floats, outwards: np.ufunc) -> Floats:
+        """On the thermostat's scale, within the limits, and no nearer to starting strip heat than the schedule is."""
+        step_k, (lowest, highest) = self._spec.setpoint_step_k, self._range
+        lowest = np.maximum(lowest, np.minimum(need - self._backup_gap_k, self._sign * self._own_c))
+        least, most = rounded(lowest, step_k, np.ceil), rounded(highest, step_k, np.floor)
+        between = rounded(np.maximum((lowest + highest) / 2, lowest), step_k)
+        return np.where(least > most, between, np.clip(rounded(setpoint, step_k, outwards), least, most))
+
+    def _as_arriving(self, setpoint_c: Floats) -> StepCommands:
+        earlier_c = np.where(self._free, self._in_force_c, self._own_c)
+        return StepCommands.held(setpoint_c)._replace(earlier_c=earlier_c, delay_minutes=self._delay_minutes)
+
+    def command(self, step: int, plan_kw: Floats, call_mw: float) -> Commands:
+        """``plan_kw`` is each row's part of the spline, by coefficient. Until the first call, nothing is sent."""
+        policy, choice, estimator = self.policy, self._choice, self.estimator
+        planned_kw = (plan_kw @ policy.outlook.basis.step_means[step])[policy.row]
+        rated_kw = planned_kw * estimator.capacity_kw / np.maximum(estimator.full_kw * policy.fleet.cop, 1e-9)
+        nothing = State(np.zeros(1), np.zeros(1))
+        self._planned = policy.model.finish(policy.model.drift(self._planned, nothing), rated_kw, 0.0)
+        self._engaged |= abs(call_mw) > 1e-6
+        if self._engaged:
+            self._shift = self._shift_for(self._baseline_mw + call_mw - self._surprise_mw)
+            setpoint = choice.rest + choice.running(self._shift) * (choice.run - choice.rest)
+            self._sent_c = np.where(self._free, rounded(self._sign * setpoint, self._spec.setpoint_step_k), np.nan)
+        estimator.expect(self._as_arriving(np.where(np.isnan(self._sent_c), self._own_c, self._sent_c)))
+        return Commands(setpoint_c=self._sent_c)
+
+    def _shift_for(self, power_mw: float) -> float:
+        fleet, choice = self.policy.fleet, self._choice
+        extra_mw, each_mw = (
+            power_mw - fleet.total_mw(choice.rest_kw),
+            (choice.run_kw - choice.rest_kw) * fleet.count / 1000,
+        )
+        low, high = -_FURTHEST_SHIFT - 0.01, _FURTHEST_SHIFT + 0.01
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            low, high = (middle, high) if choice.running(middle) @ each_mw > extra_mw else (low, middle)
+        return min(low, high, key=lambda shift: abs(choice.running(shift) @ each_mw - extra_mw))
+
+    def close(self, measured: Measurement) -> tuple[State, State]:
+        """The estimates of the homes and of their shadow at midnight."""
+        self._take_reading(measured)
+        return state_of(self.estimator.units), state_of(self.estimator.shadow)
+
+    def state_at_midnight(self) -> Carried:
+        own = {"sent_c": self._sent_c, "spare_starts": self._spare_starts}
+        own["fleet"] = np.array([self._shift, self._surprise_mw, self._engaged])
+        return own | carrying.under("estimator", self.estimator.state_at_midnight())
+
+    def resume(self, state: Carried) -> None:
+        self._sent_c, self._spare_starts = state["sent_c"], state["spare_starts"]
+        self._shift, self._surprise_mw, engaged = state["fleet"].tolist()
+        self._engaged = bool(engaged)
+        self.estimator.resume(carrying.part("estimator", state))

@@ -1,0 +1,208 @@
+"""Homes minute by minute: a thermostat's rules, the equipment that it switches, and the exact two-node physics.
+
+The simulated homes run on this, and so do the aggregator's copies of them, with its own parameters.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from hvactwin.core.arrays import Floats
+from hvactwin.core.equipment import BACKUP, CURVES, FULL, LOW, LOW_STAGE_SHARE, OFF, UPSTAGE_K, capacity_and_cop
+from hvactwin.core.fleet import Fleet
+from hvactwin.core.thermal import State, ThermalModel
+
+# A record for each home, so that its minutes run from one line of memory.
+Records: TypeAlias = NDArray[Any]
+UNIT = np.dtype(
+    [(name, float) for name in ("air_c", "mass_c", "rise_k_per_minute", "mode", "minutes_in_mode", "owed_kw_minutes")]
+)
+# As in GridLAB-D, a thermostat judges the temperature that the air will have in half a second.
+_JUDGED_AHEAD_MINUTES = 0.5 / 60
+_LONG_AGO_MINUTES = 1440.0
+# A cycling unit that is told a power makes up for at most so many minutes of it.
+MOST_OWED_MINUTES = 10.0
+
+
+class Operation(NamedTuple):
+    """What each unit did over a step. Powers and the share are means."""
+
+    power_kw: Floats  # everything: compressor, fan and strip heat
+    backup_kw: Floats
+    runtime_share: Floats  # of the compressor, at full capacity
+    starts: Floats
+    mode: Floats  # at the step's end
+
+
+class StepCommands(NamedTuple):
+    """For each home, the earlier pair holds for its ``delay_minutes``, and then the later. A power overrules a set
+    point, unless it is NaN.
+    """
+
+    earlier_kw: Floats
+    earlier_c: Floats
+    later_kw: Floats
+    later_c: Floats
+    delay_minutes: Floats
+
+    @classmethod
+    def held(cls, setpoint_c: Floats) -> "StepCommands":
+        no_kw = np.full(len(setpoint_c), np.nan)
+        return cls(no_kw, setpoint_c, no_kw, setpoint_c, np.zeros(len(setpoint_c)))
+
+
+def at_rest(state: State) -> Records:
+    """Units that are off, and free to start."""
+    units = np.zeros(len(state.air_c), UNIT)
+    units["air_c"], units["mass_c"], units["minutes_in_mode"] = *state, _LONG_AGO_MINUTES
+    return units
+
+
+def state_of(units: Records) -> State:
+    return State(units["air_c"].copy(), units["mass_c"].copy())
+
+
+class MinuteModel:
+    """A fleet's constants. With ``smooth`` every compressor modulates, which gives the mean over a cycle."""
+
+    def __init__(self, fleet: Fleet, minutes: int, smooth: bool = False) -> None:
+        self._minutes, model = minutes, ThermalModel(fleet, 1 / 60)
+        (air_keeps, air_from_mass), (mass_from_air, mass_keeps) = model.transition
+        (air_k_per_kw, cross_k_per_kw), (_, mass_k_per_kw) = model.k_per_heat_kw
+        sets = list(CURVES.values())
+        columns = {
+            "air_keeps": air_keeps,
+            "air_from_mass": air_from_mass,
+            "mass_from_air": mass_from_air,
+            "mass_keeps": mass_keeps,
+            "air_k_per_kw": air_k_per_kw,
+            "cross_k_per_kw": cross_k_per_kw,
+            "mass_k_per_kw": mass_k_per_kw,
+            "capacity_kw": fleet.heat_per_kw * fleet.p_max_kw,
+            "sign": -np.sign(fleet.heat_per_kw),
+            "least_share": fleet.p_min_kw / np.maximum(fleet.p_max_kw, 1e-12),
+            "stages": fleet.stages * (not smooth),
+        }
+        for name in ("ua_kw_per_k", "mass_fraction", "p_max_kw", "fan_kw", "backup_heat_kw", "curve"):
+            columns[name] = getattr(fleet, name)
+        for name in ("deadband_k", "min_on_minutes", "min_off_minutes"):
+            columns[name] = getattr(fleet, name) * (columns["stages"] > 0)
+        for name in ("backup_below_k", "backup_lockout_c", "backup_stops_compressor"):
+            columns[name] = np.array([getattr(one, name) for one in sets])[fleet.curve // 2]
+        self._homes = np.empty(len(fleet), [(name, float) for name in columns])
+        for name, values in columns.items():
+            self._homes[name] = values
+
+    def run(
+        self,
+        units: Records,
+        commands: StepCommands,
+        outdoor_c: float,
+        gain_kw: tuple[Floats, Floats],
+        strength: Floats | None = None,
+    ) -> tuple[Operation, Floats]:
+        """Move ``units`` on by a step. Also returns the air at the end of each minute.
+
+        ``gain_kw`` goes into the air and into the mass. ``strength`` scales the compressors' heat.
+        """
+        homes = len(units)
+        done, air_c = np.zeros((len(Operation._fields), homes)), np.empty((self._minutes, homes))
+        strength = np.ones(homes) if strength is None else strength
+        curves = capacity_and_cop(outdoor_c)
+        _run(self._homes, units, *commands, float(outdoor_c), *curves, *gain_kw, strength, done, air_c)
+        return Operation(*done), air_c
+
+
+@numba.njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
+def _wanted_mode(home: Any, mode: float, need_k: float, backup_allowed: bool) -> float:
+    """``need_k`` is how far the air is from the set point, on the side that running corrects.
+
+    A higher stage, once started, stays on until the thermostat is satisfied.
+    """
+    half_k = home.deadband_k / 2
+    if need_k < -half_k or (mode == OFF and need_k <= half_k):
+        return OFF
+    if backup_allowed and (mode == BACKUP or need_k > home.backup_below_k):
+        return BACKUP
+    return LOW if home.stages == 2 and mode <= LOW and need_k <= half_k + UPSTAGE_K else FULL
+
+
+@numba.njit(cache=True, error_model="numpy")  # type: ignore[untyped-decorator]
+def _run(
+    homes: Records,
+    units: Records,
+    earlier_kw: Floats,
+    earlier_c: Floats,
+    later_kw: Floats,
+    later_c: Floats,
+    delay_minutes: Floats,
+    outdoor_c: float,
+    capacity_share: Floats,
+    cop_share: Floats,
+    air_gain_kw: Floats,
+    mass_gain_kw: Floats,
+    strength: Floats,
+    done: Floats,
+    path_c: Floats,
+) -> None:
+    minutes = len(path_c)
+    for i in range(len(homes)):
+        home, unit = homes[i], units[i]
+        curve = int(home.curve)
+        compressor_kw = home.p_max_kw * capacity_share[curve] / cop_share[curve]
+        full_kw = compressor_kw + home.fan_kw
+        heat_kw = home.capacity_kw * capacity_share[curve] * strength[i]
+        to_air_kw, to_mass_kw = heat_kw * (1 - home.mass_fraction) + home.fan_kw, heat_kw * home.mass_fraction
+        full_air_k = home.air_k_per_kw * to_air_kw + home.cross_k_per_kw * to_mass_kw
+        full_mass_k = home.cross_k_per_kw * to_air_kw + home.mass_k_per_kw * to_mass_kw
+        to_air_kw, to_mass_kw = home.ua_kw_per_k * outdoor_c + air_gain_kw[i], mass_gain_kw[i]
+        free_air_k = home.air_k_per_kw * to_air_kw + home.cross_k_per_kw * to_mass_kw
+        free_mass_k = home.cross_k_per_kw * to_air_kw + home.mass_k_per_kw * to_mass_kw
+        backup_allowed = home.backup_heat_kw > 0 and outdoor_c <= home.backup_lockout_c
+
+        air_c, mass_c, mode, lasted = unit.air_c, unit.mass_c, unit.mode, unit.minutes_in_mode
+        runtime, backup_minutes, starts = 0.0, 0.0, 0.0
+        for minute in range(minutes):
+            late = minute < delay_minutes[i]
+            command_kw, setpoint_c = (earlier_kw[i], earlier_c[i]) if late else (later_kw[i], later_c[i])
+            told_kw = not np.isnan(command_kw)
+            drift_c = home.air_keeps * air_c + home.air_from_mass * mass_c + free_air_k
+
+            need_k = home.sign * (air_c + _JUDGED_AHEAD_MINUTES * unit.rise_k_per_minute - setpoint_c)
+            wanted = _wanted_mode(home, mode, need_k, backup_allowed)
+            share = 1.0
+            if home.stages == 0 and (told_kw or wanted != BACKUP):
+                share = command_kw / full_kw if told_kw else (setpoint_c - drift_c) / full_air_k
+                share = min(max(share, home.least_share), 1.0) if full_kw > 0 else 0.0
+                wanted = FULL if share > 0 else OFF
+            elif told_kw:
+                # It runs whenever that brings its energy nearer to what it was told.
+                wanted = FULL if unit.owed_kw_minutes + min(command_kw, full_kw) > full_kw / 2 else OFF
+            if wanted != mode and lasted >= (home.min_off_minutes if mode == OFF else home.min_on_minutes):
+                starts += mode == OFF and home.stages > 0 and not (wanted == BACKUP and home.backup_stops_compressor)
+                mode, lasted = wanted, 0.0
+            lasted += 1
+
+            direct_kw = 0.0
+            if mode == BACKUP:
+                backup_minutes += 1
+                share = 1.0 - home.backup_stops_compressor
+                direct_kw = home.backup_heat_kw + home.fan_kw * home.backup_stops_compressor
+            elif mode != FULL:
+                share = LOW_STAGE_SHARE if mode == LOW else 0.0
+            if told_kw and home.stages > 0:
+                owed = unit.owed_kw_minutes + min(max(command_kw, 0.0), full_kw) - share * full_kw
+                unit.owed_kw_minutes = min(max(owed, -MOST_OWED_MINUTES * full_kw), MOST_OWED_MINUTES * full_kw)
+            runtime += share
+            mass_c = home.mass_from_air * air_c + home.mass_keeps * mass_c + free_mass_k
+            mass_c += share * full_mass_k + direct_kw * home.cross_k_per_kw
+            path_c[minute, i] = drift_c + share * full_air_k + direct_kw * home.air_k_per_kw
+            air_c, unit.rise_k_per_minute = path_c[minute, i], path_c[minute, i] - air_c
+
+        unit.air_c, unit.mass_c, unit.mode, unit.minutes_in_mode = air_c, mass_c, mode, lasted
+        backup_kw = home.backup_heat_kw * backup_minutes / minutes
+        fan_alone_kw = home.fan_kw * home.backup_stops_compressor * backup_minutes / minutes
+        done[0, i] = full_kw * runtime / minutes + backup_kw + fan_alone_kw
+        done[1, i], done[2, i], done[3, i], done[4, i] = backup_kw, runtime / minutes, starts, mode
