@@ -81,7 +81,8 @@ class Occupants:
     """They take their thermostat back, at a rate that grows with their *strain*.
 
     Strain builds up with the square of the distance from their own set point, as a share of their band, while the
-    aggregator is in command. The swing of a normal cycle does not count. It fades over ``_STRAIN_MEMORY_H``.
+    aggregator is in command. What their own thermostat would have let happen, the swing of a cycle at least, does not
+    count. Strain fades over ``_STRAIN_MEMORY_H``.
     """
 
     def __init__(
@@ -100,11 +101,12 @@ class Occupants:
     def overriding(self) -> Bools:
         return self._hold_h > 1e-9
 
-    def step(self, offset_k: Floats, band_k: Floats, commanded: Bools) -> None:
-        """At a step's end, given the distance from their own set point and who was in command."""
+    def step(self, offset_k: Floats, usual_k: Floats, band_k: Floats, commanded: Bools) -> None:
+        """At a step's end, given the air less their own set point, as it is and as it would have been."""
         if not self._given.overrides:
             return
-        felt = np.maximum(np.abs(offset_k) - self._swing_k, 0) / np.maximum(band_k - self._swing_k, EXCESS_K)
+        beyond_k = np.abs(offset_k) - np.maximum(np.sign(offset_k) * usual_k, self._swing_k)
+        felt = np.maximum(beyond_k, 0) / np.maximum(band_k - self._swing_k, EXCESS_K)
         before_h, settles_h = self._strain_h, _STRAIN_MEMORY_H * felt**2 * commanded
         self._strain_h = settles_h + np.exp(-self._step_h / _STRAIN_MEMORY_H) * (before_h - settles_h)
         chance = -np.expm1(-self._rate_per_h2 * (before_h + self._strain_h) / 2 * self._step_h)

@@ -31,7 +31,7 @@ def backup_gap_k(fleet: Fleet) -> Floats:
 
 def at_full_capacity(fleet: Fleet, outdoor_c: float | Floats) -> tuple[Floats, Floats]:
     """The electric kW, and the kW of heat that they move, net of the fan's. Buildings are the last axis."""
-    capacity, cop = np.moveaxis(capacity_and_cop(outdoor_c), 1, -1)[..., fleet.curve]
+    capacity, cop = (share.T.take(fleet.curve, axis=-1) for share in capacity_and_cop(outdoor_c))
     heat_kw = fleet.cop * fleet.p_max_kw * capacity - need_sign(fleet) * fleet.fan_kw
     return fleet.p_max_kw * capacity / cop + fleet.fan_kw, np.maximum(heat_kw, 1e-9)
 

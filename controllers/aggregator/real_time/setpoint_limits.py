@@ -25,7 +25,7 @@ from hvactwin.core.timetable import Timetable
 HORIZONS_H = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8)
 # The error of the sun and the gains, as a share of their forecast.
 _GAIN_SPREAD = 0.2
-_AHEAD_OF_THERMOSTAT_K = 0.6
+_AHEAD_OF_THERMOSTAT_K, _AHEAD_FOR_H = 0.6, 3.0
 
 
 class SetpointRange(NamedTuple):
@@ -81,10 +81,11 @@ class SetpointLimits:
             # The band may step at any time until the next horizon.
             (low, high), (next_low, next_high) = bands[index], bands[min(index + 1, len(bands) - 1)]
             low, high = np.maximum(low, next_low) + sated_k, np.minimum(high, next_high) - needy_k
-            enough = np.minimum(own, high) - _AHEAD_OF_THERMOSTAT_K
+            ahead_k = _AHEAD_OF_THERMOSTAT_K * (lag * self._outlook.basis.day.step_h <= _AHEAD_FOR_H)
+            enough = np.minimum(own, high) - ahead_k
             highest = np.minimum(highest, np.maximum(high + spare_kw * self._k_per_kw[index], enough))
             drift_k = (load_kw - sigmas * np.sqrt(unsure_kw2)) * self._k_per_kw[index]
-            lowest = np.maximum(lowest, np.minimum(low - drift_k, np.maximum(own, low) + _AHEAD_OF_THERMOSTAT_K))
+            lowest = np.maximum(lowest, np.minimum(low - drift_k, np.maximum(own, low) + ahead_k))
 
         # The band that holds now comes before later ones. Limits that cross meet nearest to the home's own set point.
         crossed = lowest > highest

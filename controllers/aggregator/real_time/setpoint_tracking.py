@@ -4,6 +4,8 @@ At each step every home has two set points within its limits: one that makes it 
 A copy of its thermostat tells what each would draw. Homes are then ranked by how near they are to switching anyway,
 around the temperature that the plan wants, and just so many run as the call needs. The ranking keeps the phases
 spread, and the baseline is tracked between calls too, so nothing rebounds in step.
+
+A home gets no command until the calls need it.
 """
 
 from typing import NamedTuple
@@ -25,17 +27,19 @@ from hvactwin.core.timetable import Timetable
 # A set point is put this far past a switching point, so that an error of the estimate does not undo it.
 _CLEARANCE_K = 0.15
 # The share of the fleet's reach that is reported, and of its last surprise that is corrected for.
-_REPORTED_SHARE, _SURPRISE_GAIN = 0.9, 0.3
+_REPORTED_SHARE, _SURPRISE_GAIN = 0.95, 0.3
 # Making up within a step for longer delays than this share of it would set the fleet oscillating.
 _MOST_DELAY_SHARE = 0.4
 # Starts that a home may be ahead of its allowance, and may save up.
 _SPARE_STARTS = 3.0
-_LEAST_ROOM_K = 0.05
+# More homes are engaged once a call takes more than this share of what the engaged ones have.
+_COMFORTABLE_SHARE = 0.4
+_LEAST_ROOM_K, _LEAST_CALL_MW = 0.05, 1e-6
 _FURTHEST_SHIFT, _BISECTIONS = 3.0, 16
 
 
 class Choice(NamedTuple):
-    """Each home rests if the fleet's shift is above ``rest_from``, runs below ``run_from``, and is between them else."""
+    """Each home's two set points. It runs while the fleet's shift is under ``run_from``, and rests from ``rest_from``."""
 
     run_from: Floats
     rest_from: Floats
@@ -45,7 +49,7 @@ class Choice(NamedTuple):
     rest_kw: Floats
 
     def running(self, shift: float) -> Floats:
-        return np.clip((self.rest_from - shift) / (self.rest_from - self.run_from), 0, 1)
+        return np.minimum(np.maximum((self.rest_from - shift) / (self.rest_from - self.run_from), 0), 1)
 
 
 class SetpointTracker:
@@ -65,47 +69,53 @@ class SetpointTracker:
         # Nobody says which thermostat is how late, so the copies get delays that are right on average.
         delays = self._spec.delays_minutes(np.random.default_rng(0).random((2, len(fleet))))
         self._delay_minutes = np.minimum(delays, np.floor(_MOST_DELAY_SHARE * self._day.step_minutes))
-        self._planned = State(*np.subtract(state_of(self.estimator.units), state_of(self.estimator.shadow)))
-        self._shift, self._surprise_mw, self._engaged = 0.0, 0.0, False
+        self._shift = 0.0
+        self._surprise_mw: Floats = np.zeros(2)  # of the engaged homes, and of the others
+        self._turn = np.random.default_rng(1).permutation(len(fleet))
         self._sent_c: Floats = np.full(len(fleet), np.nan)
         self._spare_starts: Floats = np.full(len(fleet), _SPARE_STARTS)
         carrying.resume(self, policy.carried)
+        # An offset from the day before is left to fade, as one from an earlier call would.
+        self._planned = State(*np.subtract(state_of(self.estimator.units), self.estimator.shadow))
 
     def observe(self, step: int, measured: Measurement) -> None:
         policy, estimator, outlook = self.policy, self.estimator, self.policy.outlook
-        fleet, error_k = policy.fleet, float(measured.outdoor_c - outlook.outdoor_c[step])
+        assert measured.setpoint_c is not None
+        error_k = float(measured.outdoor_c - outlook.outdoor_c[step])
         self._take_reading(measured)
         estimator.begin_step(float(outlook.outdoor_c[step : step + 2].mean()) + error_k, outlook.ghi_w_per_m2[step])
         self._stored_mwh, self._own_c = estimator.stored_mwh(), self._timetable.at(step)[0]
-        shadow_kw = estimator.step_shadow(self._own_c)
-        if step % self._limits.valid_steps == 0:
-            self._range = self._limits.at(step, error_k, estimator)
-        self._choice = choice = self._choose(measured)
-        # A home that is never commanded is its own baseline.
-        self._baseline_mw = float(fleet.total_mw(np.where(policy.controlled, shadow_kw, choice.rest_kw)))
+        self._baseline_kw = estimator.step_shadows(self._own_c)
+        self._in_force_c, reachable = measured.setpoint_c, measured.reachable
+        self._free = policy.controlled if reachable is None else policy.controlled & reachable
+        if policy.controlled.any():
+            if step % self._limits.valid_steps == 0:
+                self._range = self._limits.at(step, error_k, estimator)
+            self._choice = self._choose()
 
     def report(self) -> Report:
-        fleet, choice = self.policy.fleet, self._choice
+        fleet, engaged = self.policy.fleet, self.estimator.engaged
+        baseline_mw = max(float(fleet.total_mw(self._baseline_kw) + self._surprise_mw[1]), 0)
         if not self.policy.controlled.any():
-            return Report(self._baseline_mw)
+            return Report(baseline_mw)
+        down_kw, up_kw = self._choice.rest_kw - self._baseline_kw, self._choice.run_kw - self._baseline_kw
+        # A home that is not engaged can always be left alone.
         least_mw, most_mw = (
-            float(fleet.total_mw(kw)) + self._surprise_mw - self._baseline_mw for kw in (choice.rest_kw, choice.run_kw)
+            float(fleet.total_mw(np.where(engaged, kw, limit(kw, 0))) + self._surprise_mw[0])
+            for kw, limit in ((down_kw, np.minimum), (up_kw, np.maximum))
         )
-        kept_back_mw = (1 - _REPORTED_SHARE) * np.abs([least_mw, most_mw]).clip(max=most_mw - least_mw) / 2
-        return Report(self._baseline_mw, least_mw + kept_back_mw[0], most_mw - kept_back_mw[1], *self._stored_mwh)
+        kept_back_mw = (1 - _REPORTED_SHARE) * np.abs([least_mw, most_mw]).clip(max=most_mw - least_mw)
+        return Report(baseline_mw, least_mw + kept_back_mw[0], most_mw - kept_back_mw[1], *self._stored_mwh)
 
     def _take_reading(self, measured: Measurement) -> None:
         estimator = self.estimator
         estimator.correct(measured)
-        surprise_mw = float(self.policy.fleet.total_mw(estimator.surprise_kw))
-        self._surprise_mw += _SURPRISE_GAIN * (surprise_mw - self._surprise_mw)
+        surprise_mw = self.policy.fleet.total_mw(estimator.surprise_kw * [estimator.engaged, ~estimator.engaged])
+        self._surprise_mw = self._surprise_mw + _SURPRISE_GAIN * (surprise_mw - self._surprise_mw)
         self._spare_starts = self._spare_starts - estimator.starts
 
-    def _choose(self, measured: Measurement) -> Choice:
+    def _choose(self) -> Choice:
         estimator, fleet, sign, half_k = self.estimator, self.policy.fleet, self._sign, self._half_k
-        assert measured.setpoint_c is not None
-        self._in_force_c, reachable = measured.setpoint_c, measured.reachable
-        self._free = self.policy.controlled if reachable is None else self.policy.controlled & reachable
         need, on = sign * estimator.units["air_c"], estimator.units["mode"] != OFF
         load_kw, capacity_kw = estimator.load_kw, estimator.capacity_kw * estimator.strength
         k_per_kw = self.policy.model.k_per_heat_kw[0, 0]
@@ -116,7 +126,7 @@ class SetpointTracker:
         lowest, highest = self._range
         centre = np.clip(sign * (self._own_c + self._planned.air_c), lowest, highest)
         above_k, below_k = np.maximum(highest - centre, _LEAST_ROOM_K), np.maximum(centre - lowest, _LEAST_ROOM_K)
-        aim = centre + self._shift * (above_k if self._shift > 0 else below_k)
+        aim = centre + np.clip(self._shift, -1, 1) * (above_k if self._shift > 0 else below_k)
 
         # Where a step is shorter than a run or a rest, a home does one or the other throughout.
         switched = (rested - ran < 4 * half_k) & (fleet.stages > 0)
@@ -128,7 +138,7 @@ class SetpointTracker:
         run, rest = self._sendable(np.where(tired, rest, run), need, np.floor), self._sendable(rest, need, np.ceil)
 
         # A command that is still on its way is repeated, and a home out of reach follows its schedule.
-        awaited = np.abs(measured.setpoint_c - self._sent_c) > 0.01 + self._spec.setpoint_step_k / 2
+        awaited = np.abs(self._in_force_c - self._sent_c) > 0.01 + self._spec.setpoint_step_k / 2
         bound = np.where(self._free, self._sent_c, self._own_c) * sign
         run, rest = (np.where(self._free & ~awaited, one, bound) for one in (run, rest))
 
@@ -155,26 +165,45 @@ class SetpointTracker:
         return StepCommands.held(setpoint_c)._replace(earlier_c=earlier_c, delay_minutes=self._delay_minutes)
 
     def command(self, step: int, plan_kw: Floats, call_mw: float) -> Commands:
-        """``plan_kw`` is each row's part of the spline, by coefficient. Until the first call, nothing is sent."""
-        policy, choice, estimator = self.policy, self._choice, self.estimator
-        planned_kw = (plan_kw @ policy.outlook.basis.step_means[step])[policy.row]
-        rated_kw = planned_kw * estimator.capacity_kw / np.maximum(estimator.full_kw * policy.fleet.cop, 1e-9)
-        nothing = State(np.zeros(1), np.zeros(1))
-        self._planned = policy.model.finish(policy.model.drift(self._planned, nothing), rated_kw, 0.0)
-        self._engaged |= abs(call_mw) > 1e-6
-        if self._engaged:
-            self._shift = self._shift_for(self._baseline_mw + call_mw - self._surprise_mw)
+        """``plan_kw`` is each row's part of the spline, by coefficient."""
+        policy, estimator = self.policy, self.estimator
+        if policy.controlled.any():
+            self._follow_plan((plan_kw @ policy.outlook.basis.step_means[step])[policy.row])
+            self._engage_for(call_mw)
+            self._shift, choice = self._shift_for(call_mw - self._surprise_mw[0]), self._choice
             setpoint = choice.rest + choice.running(self._shift) * (choice.run - choice.rest)
-            self._sent_c = np.where(self._free, rounded(self._sign * setpoint, self._spec.setpoint_step_k), np.nan)
+            setpoint_c = rounded(self._sign * setpoint, self._spec.setpoint_step_k)
+            self._sent_c = np.where(self._free & estimator.engaged, setpoint_c, np.nan)
         estimator.expect(self._as_arriving(np.where(np.isnan(self._sent_c), self._own_c, self._sent_c)))
         return Commands(setpoint_c=self._sent_c)
 
-    def _shift_for(self, power_mw: float) -> float:
-        fleet, choice = self.policy.fleet, self._choice
-        extra_mw, each_mw = (
-            power_mw - fleet.total_mw(choice.rest_kw),
-            (choice.run_kw - choice.rest_kw) * fleet.count / 1000,
-        )
+    def _follow_plan(self, planned_kw: Floats) -> None:
+        model, estimator, nothing = self.policy.model, self.estimator, State(np.zeros(1), np.zeros(1))
+        rated_kw = planned_kw * estimator.capacity_kw / np.maximum(estimator.full_kw * model.fleet.cop, 1e-9)
+        self._planned = model.finish(model.drift(self._planned, nothing), rated_kw, 0.0)
+
+    def _engage_for(self, call_mw: float) -> None:
+        """Enough homes that the call takes only a part of their reach, and of their room."""
+        fleet, engaged, choice = self.policy.fleet, self.estimator.engaged, self._choice
+        # Homes whose baseline began again at midnight still have yesterday's command to be led back from.
+        chosen = np.flatnonzero(~engaged & ~np.isnan(self._sent_c))
+        waiting = self._turn[(self._free & ~engaged)[self._turn]]
+        if abs(call_mw) > _LEAST_CALL_MW and len(waiting):
+            reach_kw = np.sign(call_mw) * ((choice.run_kw if call_mw > 0 else choice.rest_kw) - self._baseline_kw)
+            lacking_mw = abs(call_mw) / _COMFORTABLE_SHARE - fleet.total_mw(reach_kw * engaged)
+            added_mw = np.cumsum(np.r_[0, np.maximum(reach_kw * fleet.count / 1000, 0)[waiting]])
+            strained = -np.sign(call_mw) * self._shift > _COMFORTABLE_SHARE
+            count = max(np.searchsorted(added_mw, lacking_mw), strained * (engaged.sum() // 4 + 1))
+            chosen = np.r_[chosen, waiting[:count]]
+        if len(chosen):
+            self.estimator.engage(chosen, self._own_c)
+
+    def _shift_for(self, change_mw: float) -> float:
+        choice, mw_per_kw = self._choice, self.estimator.engaged * self.policy.fleet.count / 1000
+        extra_mw = change_mw + (self._baseline_kw - choice.rest_kw) @ mw_per_kw
+        each_mw = (choice.run_kw - choice.rest_kw) * mw_per_kw
+        if not each_mw.any():
+            return 0.0
         low, high = -_FURTHEST_SHIFT - 0.01, _FURTHEST_SHIFT + 0.01
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
@@ -184,15 +213,13 @@ class SetpointTracker:
     def close(self, measured: Measurement) -> tuple[State, State]:
         """The estimates of the homes and of their shadow at midnight."""
         self._take_reading(measured)
-        return state_of(self.estimator.units), state_of(self.estimator.shadow)
+        return state_of(self.estimator.units), self.estimator.shadow
 
     def state_at_midnight(self) -> Carried:
-        own = {"sent_c": self._sent_c, "spare_starts": self._spare_starts}
-        own["fleet"] = np.array([self._shift, self._surprise_mw, self._engaged])
-        return own | carrying.under("estimator", self.estimator.state_at_midnight())
+        own = {"sent_c": self._sent_c, "spare_starts": self._spare_starts, "surprise_mw": self._surprise_mw}
+        return own | {"shift": np.array(self._shift)} | carrying.under("estimator", self.estimator.state_at_midnight())
 
     def resume(self, state: Carried) -> None:
         self._sent_c, self._spare_starts = state["sent_c"], state["spare_starts"]
-        self._shift, self._surprise_mw, engaged = state["fleet"].tolist()
-        self._engaged = bool(engaged)
+        self._shift, self._surprise_mw = float(state["shift"]), state["surprise_mw"]
         self.estimator.resume(carrying.part("estimator", state))

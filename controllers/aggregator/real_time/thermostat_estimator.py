@@ -15,7 +15,7 @@ import numpy as np
 
 from hvactwin.controllers.aggregator.flexibility.mean_cycle import at_full_capacity, need_sign
 from hvactwin.core import carrying
-from hvactwin.core.arrays import Bools, Carried, Floats
+from hvactwin.core.arrays import Bools, Carried, Floats, Ints
 from hvactwin.core.cycling import UNIT, MinuteModel, Operation, Records, StepCommands, at_rest, state_of
 from hvactwin.core.day import Day
 from hvactwin.core.equipment import OFF, ThermostatSpec
@@ -26,25 +26,37 @@ from hvactwin.core.thermal import State, ThermalModel, node_gain_kw, stored_kwh
 _AIR, _BIAS, _STRENGTH, _EXPOSURE = range(4)
 _SENSOR_K = 0.05
 # The bias's standard deviation as a share of the capacity, and how long it lasts.
-_BIAS_SHARE, _BIAS_MEMORY_H = 0.05, 2.0
+_BIAS_SHARE, _BIAS_MEMORY_H = 0.025, 2.0
 # How far the two factors may be from 1 at first, and how far they wander in a day.
 _FACTOR_SPREAD, _FACTOR_DRIFT = 0.3, 0.03
 _FACTOR_RANGE = 0.25, 4.0
+# Several shadows of a home average out the noise of its cycles, until there are this many in all. Their set points
+# are staggered over a share of the dead band, which keeps them out of step.
+_MOST_SHADOWS, _ENOUGH_SHADOWS, _STAGGER = 4, 40_000, 0.5
+# What all homes share, a cloud above all, as a share of their gains: how far it moves in an hour, and how much of a
+# surprise is taken to last.
+_COMMON_SPREAD, _COMMON_GAIN = 0.25, 0.9
 
 
 class ThermostatEstimator:
-    """Beside the homes it follows their *shadow*: the mean cycle that their own schedules would have given.
+    """Beside the homes it follows their *shadows*: copies of them that are left to their own schedules.
 
-    Whatever surprises it about a home is added to the shadow too, so the two differ only by what the calls did.
-    At each step call ``correct``, ``begin_step``, and ``expect`` with what is commanded.
+    A home is its own shadow until it is *engaged*, for its first command. From then on, whatever surprises the filter
+    is added to the shadow too, so the two differ only by what the commands did.
+
+    At each step call ``correct``, ``begin_step``, ``step_shadows``, and ``expect`` with what is commanded.
     """
 
     def __init__(self, fleet: Fleet, day: Day, spec: ThermostatSpec, initial: State | None) -> None:
         self.fleet, self._day, self._sign = fleet, day, need_sign(fleet)
         self._model = ThermalModel(fleet, day.step_h)
-        self._cycling, self._smooth = (MinuteModel(fleet, day.step_minutes, smooth) for smooth in (False, True))
-        start = State(fleet.initial_air_c, fleet.initial_mass_c)
-        self.units, self.shadow = at_rest(initial or start), at_rest(start)
+        self._cycling, self._baseline_continues = MinuteModel(fleet, day.step_minutes), initial is not None
+        self.units = at_rest(initial or State(fleet.initial_air_c, fleet.initial_mass_c))
+        copies = int(np.clip(_ENOUGH_SHADOWS // len(fleet), 1, _MOST_SHADOWS))
+        self._shadows, self.engaged = np.tile(self.units, (copies, 1)), np.full(len(fleet), False)
+        stagger = _STAGGER * ((np.arange(copies) + 0.5) / copies - 0.5)
+        self._stagger_k = np.outer(stagger, fleet.deadband_k * (fleet.stages > 0))
+        self._common = 0.0
         self._reading_k2 = _SENSOR_K**2 + spec.reading_step_k**2 / 12
         self._bias_kw2 = (_BIAS_SHARE * fleet.cop * fleet.p_max_kw) ** 2
         self._learnt: Floats = np.repeat([[0.0], [1.0], [1.0]], len(fleet), axis=1)
@@ -77,11 +89,21 @@ class ThermostatEstimator:
         online = np.full(len(self.fleet), True) if measured.online is None else measured.online > 0
         if self._expected is not None:
             self._follow(measured, online, *self._expected)
-            self.shadow["air_c"] += self._read(measured.air_c, online)
+            self._shadows["air_c"] += self._read_common(measured.air_c, online) + self._read(measured.air_c, online)
         elif not self._resumed:
             self._read(measured.air_c, online)
         assert measured.mode is not None
         self.units["mode"] = np.where(online, measured.mode, self.units["mode"])
+
+    @property
+    def shadow(self) -> State:
+        nodes = (np.where(self.engaged, self._shadows[node].mean(axis=0), self.units[node]) for node in State._fields)
+        return State(*nodes)
+
+    def engage(self, homes: Ints, setpoint_c: Floats) -> None:
+        """After ``step_shadows``, so theirs start from where their own set points would have led."""
+        self._shadows[:, homes] = self.trial(StepCommands.held(setpoint_c))[1][homes]
+        self.engaged[homes] = True
 
     def _follow(self, measured: Measurement, online: Bools, expected: Operation, expected_units: Records) -> None:
         """Step the model with the runtime that was reported."""
@@ -129,6 +151,15 @@ class ThermostatEstimator:
             grown = covariance[factor, factor] + _FACTOR_DRIFT**2 * step_h / 24
             covariance[factor, factor] = np.minimum(grown, _FACTOR_SPREAD**2)
 
+    def _read_common(self, air_c: Floats, online: Bools) -> Floats:
+        """Thousands of readings tell at once what one home's filter would take an hour to believe."""
+        step_h, per_share_k = self._day.step_h, self._model.k_per_heat_kw[0].sum(axis=0) * self._forecast_gain_kw
+        weighted = online * per_share_k / (self._covariance[_AIR, _AIR] + self._reading_k2)
+        share = weighted @ (air_c - self.units["air_c"]) / (weighted @ per_share_k + 1 / (_COMMON_SPREAD**2 * step_h))
+        self._common = float(np.exp(-step_h / _BIAS_MEMORY_H) * (self._common + _COMMON_GAIN * share))
+        self.units["air_c"] += share * per_share_k
+        return np.asarray(share * per_share_k)
+
     def _read(self, air_c: Floats, online: Bools) -> Floats:
         """Returns the correction of the air temperature."""
         with_air = self._covariance[_AIR].copy()
@@ -143,7 +174,8 @@ class ThermostatEstimator:
     def begin_step(self, outdoor_c: float, ghi_w_per_m2: float) -> None:
         """Take the mean weather that is expected over the step."""
         fleet = self.fleet
-        self._outdoor_c, self._gain_kw = outdoor_c, node_gain_kw(fleet, ghi_w_per_m2)
+        self._outdoor_c, self._forecast_gain_kw = outdoor_c, node_gain_kw(fleet, ghi_w_per_m2)
+        self._gain_kw = (1 + self._common) * self._forecast_gain_kw
         self.full_kw, self.capacity_kw = at_full_capacity(fleet, outdoor_c)
         self._exposed_kw = fleet.ua_kw_per_k * (outdoor_c - self.units["air_c"]) + 2 * self._gain_kw
         self._extra_kw = self.bias_kw + (self.exposure - 1) * self._exposed_kw
@@ -154,18 +186,25 @@ class ThermostatEstimator:
         from_mass_kw = self.fleet.hm_kw_per_k * (self.units["mass_c"] - self.units["air_c"])
         return np.asarray(self._sign * (self._exposed_kw + self._extra_kw + from_mass_kw - self._gain_kw))
 
-    def _run(self, model: MinuteModel, units: Records, commands: StepCommands) -> Operation:
+    def _run(self, units: Records, commands: StepCommands) -> Operation:
         gain_kw = self._gain_kw + self._extra_kw, self._gain_kw
-        return model.run(units, commands, self._outdoor_c, gain_kw, self.strength)[0]
+        return self._cycling.run(units, commands, self._outdoor_c, gain_kw, self.strength)[0]
 
-    def step_shadow(self, setpoint_c: Floats) -> Floats:
-        """Move the shadow to the step's end, and return its kW."""
-        return self._run(self._smooth, self.shadow, StepCommands.held(setpoint_c)).power_kw
+    def step_shadows(self, setpoint_c: Floats) -> Floats:
+        """Move them to the step's end, and return each home's kW on its own schedule."""
+        alone_kw = shadow_kw = np.zeros(len(setpoint_c))
+        if not self.engaged.all():
+            alone_kw = self.trial(StepCommands.held(setpoint_c))[0].power_kw
+        if self.engaged.any():
+            commands = map(StepCommands.held, setpoint_c + self._stagger_k)
+            shadow_kw = np.mean([self._run(*one).power_kw for one in zip(self._shadows, commands, strict=True)], axis=0)
+        return np.where(self.engaged, shadow_kw, alone_kw)
 
     def trial(self, commands: StepCommands) -> tuple[Operation, Records]:
         """What the homes would do in this step."""
-        units = self.units.copy()
-        return self._run(self._cycling, units, commands), units
+        # numpy copies records field by field, which takes as long as running them.
+        units = self.units.view(float).copy().view(UNIT)
+        return self._run(units, commands), units
 
     def expect(self, commands: StepCommands) -> None:
         self._expected = self.trial(commands)
@@ -174,17 +213,21 @@ class ThermostatEstimator:
         """The electricity that the fleet is thought to hold in its air and in its mass."""
         fleet = self.fleet
         at_this_cop = fleet.cop * self.full_kw / (self.capacity_kw * self.strength)
-        stored = stored_kwh(fleet, state_of(self.units), state_of(self.shadow))
+        stored = stored_kwh(fleet, state_of(self.units), self.shadow)
         air_mwh, mass_mwh = (float(fleet.total_mw(kwh * at_this_cop)) for kwh in stored)
         return air_mwh, mass_mwh
 
     def state_at_midnight(self) -> Carried:
         modes = {name: self.units[name] for name in UNIT.names or () if "mode" in name}
-        learnt = {"learnt": self._learnt, "covariance": self._covariance, "shadow_mode": self.shadow["mode"]}
-        return learnt | carrying.under("units", modes)
+        state = {"learnt": self._learnt, "covariance": self._covariance} | carrying.under("units", modes)
+        if self.engaged.any():
+            state |= {"shadows": self._shadows.view(float), "engaged": self.engaged * 1.0}
+        return state | {"common": np.array(self._common)}
 
     def resume(self, state: Carried) -> None:
-        self._learnt, self._covariance, self.shadow["mode"] = state["learnt"], state["covariance"], state["shadow_mode"]
+        self._learnt, self._covariance, self._resumed = state["learnt"], state["covariance"], True
+        self._common = float(state["common"])
         for name, values in carrying.part("units", state).items():
             self.units[name] = values
-        self._resumed = True
+        if self._baseline_continues and "shadows" in state:
+            self._shadows, self.engaged = state["shadows"].view(UNIT), state["engaged"] > 0
