@@ -8,7 +8,7 @@ SHELL := bash
 .PHONY: run test test-slow lint benchmarks
 
 run: .venv/.product
-	$(BIN)/hvactwin run houses
+	$(BIN)/hvactwin run smart-thermostats
 
 test: .venv/.dev
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "not slow"

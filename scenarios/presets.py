@@ -100,8 +100,10 @@ def _houses(uniform: Uniform, heating: bool) -> Columns:
 
 def _measured_homes(uniform: Uniform, heating: bool) -> Columns:
     """Homes with the ratios that fits to thermostat logs give, and the cycles that ecobee logs show."""
-    capacity_kw = uniform(6, 12)
-    ca, ua = capacity_kw / uniform(1.7, 3.9), capacity_kw / uniform(25, 41)
+    # Capacity over UA has a median of 33 K in the fits. In those of winters it is 47 K, or 57 K at the rating point.
+    size_kw = uniform(6, 12)
+    capacity_kw = size_kw * (57 / 33 if heating else 1)
+    ca, ua = capacity_kw / uniform(1.7, 3.9), size_kw / uniform(25, 41)
     fast_per_h, slow_per_h = 1 / (0.5 * (2.8 / 0.5) ** uniform(0, 1)), 1 / uniform(60, 170)
     # The two rates have the sum (UA + Hm) / Ca + Hm / Cm, and the product UA Hm / (Ca Cm).
     mass_per_h = fast_per_h * slow_per_h * ca / ua
@@ -116,10 +118,10 @@ def _measured_homes(uniform: Uniform, heating: bool) -> Columns:
         "p_max_kw": capacity_kw / cop,
         "setpoint_c": uniform(19.5, 22.5) if heating else uniform(22, 25),
         "band_k": uniform(1, 2.5),
-        "internal_gain_kw": capacity_kw * uniform(0.06, 0.12),
-        "solar_aperture_m2": capacity_kw * uniform(0.2, 0.45),
+        "internal_gain_kw": size_kw * uniform(0.06, 0.12),
+        "solar_aperture_m2": size_kw * uniform(0.2, 0.45),
         "deadband_k": uniform(0.35, 0.55),
-        "backup_heat_kw": 5 * np.ceil(capacity_kw / 7.5) * heating,
+        "backup_heat_kw": 5 * np.ceil(size_kw / 7.5) * heating,
         "equipment": np.where(uniform(0, 1) < TWO_STAGE_SHARE, "two-stage", "single-stage"),
         "curves": np.full(len(cop), "ochre"),
         "schedule": _set_backs(uniform(0, 1) < SET_BACK_SHARE, uniform(0, 9), uniform(0, 9), heating),
@@ -127,7 +129,7 @@ def _measured_homes(uniform: Uniform, heating: bool) -> Columns:
 
 
 def _set_backs(chosen: Bools, start: Floats, end: Floats, heating: bool) -> NDArray[np.str_]:
-    """By 2 °F: at night for heating, and through working days for cooling. The times are quarter hours past the first."""
+    """By 2 °F: at night for heating, and on working days for cooling. Times count quarter hours from the earliest."""
 
     def clock(hour: int, quarters: float) -> str:
         return "{:02}:{:02}".format(*divmod((60 * hour + 15 * int(quarters)) % 1440, 60))

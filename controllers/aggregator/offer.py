@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hvactwin.controllers.aggregator.flexibility.feasible_set import FeasibleSets, Limits, feasible_sets
+from hvactwin.controllers.aggregator.flexibility.mean_cycle import waits_for_backup
 from hvactwin.controllers.aggregator.flexibility.population import Population
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, thermostat_kw
 from hvactwin.controllers.aggregator.methods.affine import fit_maps
@@ -27,6 +28,8 @@ from hvactwin.runtime.workers import Workers
 _ROWS_A_JOB = 500
 # These methods put every building into one LP.
 _UNAGGREGATED_ROWS = 500
+# The share of its modelled capacity that a heat pump is counted on for, before anything is learnt of it.
+_WEAKEST_HEAT_PUMP = 0.75
 
 
 class Method(Protocol):
@@ -175,7 +178,8 @@ def _who_takes_part(fleet: Fleet, outlook: Outlook, found: FeasibleSets) -> tupl
     rigid = (fleet.band_k == 0) | (fleet.p_max_kw == fleet.p_min_kw)
     no_band = ~rigid & (found.band_shortfall_k >= 0)
     no_power = ~rigid & ~no_band & (found.power_shortfall_kw >= 0)
-    controlled = ~(rigid | no_band | no_power)
+    at_risk = ~(rigid | no_band | no_power) & waits_for_backup(fleet, outlook.coldest_c, _WEAKEST_HEAT_PUMP)
+    controlled = ~(rigid | no_band | no_power | at_risk)
     looser = "raise comfort.risk, or choose a narrower comfort.ambiguity"
     band_cure = (
         "Lower comfort.guard_k, or widen band_k" if outlook.feedback else f"Set comfort.feedback = true, {looser}"
@@ -194,6 +198,11 @@ def _who_takes_part(fleet: Fleet, outlook: Outlook, found: FeasibleSets) -> tupl
             f"{alone} the headroom for weather errors exceeds their power range, by up to {{:.2f}} kW. "
             f"Lower weather.sigma_k, {looser}.",
             found.power_shortfall_kw,
+        ),
+        (
+            at_risk,
+            f"{alone} they may need their strip heat, which starts only outside their band. Widen band_k to 1.7 K.",
+            fleet.band_k,
         ),
         (
             controlled & (found.widened_k > 1e-6),

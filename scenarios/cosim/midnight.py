@@ -98,5 +98,10 @@ class Midnight:
         in_homes, in_aggregators = (
             tuple(carrying.part(f"{kind}_{fleet}", arrays) for fleet in range(fleets)) for kind in _CARRIED
         )
-        kept = arrays.get("orders"), true_baseline, estimated_baseline, in_homes, in_aggregators
-        return cls(truth, estimate, *units, float(arrays["weather_error_k"]), *kept)
+        return cls(
+            *(truth, estimate, *units, float(arrays["weather_error_k"]), arrays.get("orders")),
+            true_baseline=true_baseline,
+            estimated_baseline=estimated_baseline,
+            in_homes=in_homes,
+            in_aggregators=in_aggregators,
+        )

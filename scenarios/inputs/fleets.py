@@ -65,7 +65,7 @@ def check_homes(case: Case, findings: Findings) -> None:
     ids = Counter(home for homes in case.homes.values() for home in homes.fleet.id)
     if repeated := [home for home, times in ids.items() if times > 1]:
         findings.problems.append(
-            f"fleets: {listing(repeated)} would name both a row and one of another row's homes. Take the # out of the id."
+            f"fleets: {listing(repeated)} would name both a row and a home of another. Take the # out of the id."
         )
 
 

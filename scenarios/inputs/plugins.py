@@ -13,10 +13,12 @@ from hvactwin.scenarios.schema import Scenario, SimulatorKeys
 # What another simulator may add to, and which of ours takes it.
 EXTRAS = {"extra_load_mw": "power", "extra_outdoor_k": "weather"}
 _TAKEN = ("weather", "power", "buildings", "aggregator", "operator", "grid", "recorder", "influx")
+# A building model that has this method needs no other.
+_BY_MINUTE = "run_minute"
 _METHODS = {
     "aggregator": ("report", "command"),
     "operator": ("dispatch",),
-    "buildings": ("begin_step", "end_step"),
+    "buildings": ("begin_step", "end_step", _BY_MINUTE),
 }
 _IMPORT_CURE = "Install its package, or put its file beside the scenario or in the working directory."
 # The digest of each module's source when a run last started with it.
@@ -80,6 +82,8 @@ class Plugin(NamedTuple):
         return InputError(f"{self.key}: cannot import {self.module}:{self.name} ({cause}). {_IMPORT_CURE}")
 
     def _require(self, missing: list[str]) -> None:
+        if len(self.methods) > 1 and _BY_MINUTE in self.methods:
+            missing = [method for method in missing if method != _BY_MINUTE] if _BY_MINUTE in missing else []
         if missing:
             path = f"{self.module}:{self.name}"
             raise InputError(f"{self.key}: {path} has no method {' or '.join(missing)}. See docs/extending.md.")
@@ -101,6 +105,8 @@ def check_plugins(case: Case, run_their_code: bool = True) -> None:
     for name, other in case.scenario.simulators.items():
         _check_wiring(name, other)
     for plugin in plugins_of(case.scenario):
+        if plugin.key == "plugins.buildings" and not all(fleet.is_ideal for fleet in case.fleets.values()):
+            plugin = plugin._replace(key=f"{plugin.key}, for homes that take set points", methods=(_BY_MINUTE,))
         if run_their_code:
             plugin.forget_if_edited(case.folder)
             plugin.load(case.folder)

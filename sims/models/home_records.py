@@ -37,7 +37,7 @@ def building_rows(homes: SimulatedFleet, chosen: Ints, name: str, day: Day, mome
 
 def equipment_columns(homes: SimulatedFleet) -> dict[str, Floats]:
     """What the fleet did in this step, beside its copy on thermostats. ``overrides`` are those that begin with it."""
-    fleet, columns = homes.setup.fleet, {}
+    fleet, columns = homes.setup.fleet, dict[str, Floats]()
     for prefix, done in (("", homes.controlled.done), ("baseline_", homes.alone.done)):
         columns[f"{prefix}starts"] = done.starts @ fleet.count
         columns[f"{prefix}backup_mw"] = fleet.total_mw(done.backup_kw)

@@ -46,7 +46,7 @@ class HomeModel(Protocol):
         """Air and mass temperature of each home."""
 
     def run_minute(self, commands: Commands, outdoor_c: float, ghi_w_per_m2: float) -> Draw:
-        """Move on by a minute. Every home has a set point, the one in force; its power is NaN unless it was told one."""
+        """Move on by a minute. Each home gets the set point in force, and a power that is NaN unless one was sent."""
 
 
 class EtpBuildings:

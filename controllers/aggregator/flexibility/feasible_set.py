@@ -15,6 +15,7 @@ from hvactwin.controllers.aggregator.flexibility.mean_cycle import (
     backup_gap_k,
     mean_day,
     need_sign,
+    responsive_share,
 )
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, margins
 from hvactwin.core.arrays import Floats, Ints
@@ -77,6 +78,7 @@ class _Room(NamedTuple):
     below_kw: Floats
     ceiling_kw: Floats  # less ``running_kw`` is the room above
     running_kw: Floats
+    responsive: Floats  # the share of the room in power that is offered
     below_k: Floats  # building, period, check point
     above_k: Floats
     swing_k: Floats  # the part of each band that cycling takes up at best
@@ -88,8 +90,8 @@ def feasible_sets(fleet: Fleet, outlook: Outlook) -> FeasibleSets:
     margin_k, margin_kw = margins(ThermalModel(fleet, basis.day.step_h), outlook)
 
     # Running out of capacity costs comfort, but reaching the least power mostly costs delivery.
-    most_kw = _fit_under((room.ceiling_kw - margin_kw - room.running_kw).T, basis.step_means)
-    least_kw = -_fit_under(room.below_kw.T, basis.step_means)
+    most_kw = _fit_under((room.responsive * (room.ceiling_kw - margin_kw - room.running_kw)).T, basis.step_means)
+    least_kw = -_fit_under((room.responsive * room.below_kw).T, basis.step_means)
 
     missed_below_k, missed_above_k = _missed_k(fleet, basis, least_kw, most_kw, room.cop_share)
     below_k, above_k = room.below_k - missed_below_k, room.above_k - missed_above_k
@@ -117,6 +119,7 @@ def _ideal_room(fleet: Fleet, outlook: Outlook) -> _Room:
         power_kw - fleet.p_min_kw,
         fleet.p_max_kw,
         power_kw,
+        np.ones(len(fleet)),
         band_k + offset_k,
         band_k - offset_k,
         np.zeros(len(fleet)),
@@ -148,6 +151,7 @@ def _mean_cycle_room(fleet: Fleet, outlook: Outlook) -> _Room:
         running_kw - fleet.p_min_kw / np.maximum(fleet.p_max_kw, 1e-12) * full_kw,
         full_kw * np.where(fleet.stages == 2, LOW_STAGE_SHARE, 1),
         running_kw,
+        responsive_share(fleet, day, outlook.thermostats),
         room_k(need_sign(fleet), np.minimum(alone.band_k, backup_gap_k(fleet)) - needy_k),
         room_k(-need_sign(fleet), alone.band_k - sated_k),
         np.minimum(needy_k, sated_k).min(axis=0),

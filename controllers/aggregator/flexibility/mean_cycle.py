@@ -7,16 +7,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hvactwin.core.arrays import Floats
+from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.cycling import MinuteModel, StepCommands, at_rest
 from hvactwin.core.day import Day
-from hvactwin.core.equipment import CURVES, LOW_STAGE_SHARE, UPSTAGE_K, capacity_and_cop
+from hvactwin.core.equipment import CURVES, LOW_STAGE_SHARE, UPSTAGE_K, ThermostatSpec, capacity_and_cop
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.thermal import State, held_response_h, node_gain_kw
 from hvactwin.core.timetable import Timetable
 
 # How far a home is kept from the temperature at which its strip heat would start.
-BACKUP_MARGIN_K = 0.3
+_BACKUP_MARGIN_K = 0.3
+# Making up within a step for longer delays than this share of it would set the fleet oscillating.
+MOST_DELAY_SHARE = 0.4
+# The share of homes that are neither offline, overridden nor at a limit, and of compressors that are past their least
+# time. Both are round figures from runs of the presets.
+_REACHED_SHARE, _UNLOCKED_SHARE = 0.9, 0.9
 
 
 def need_sign(fleet: Fleet) -> Floats:
@@ -26,7 +31,13 @@ def need_sign(fleet: Fleet) -> Floats:
 def backup_gap_k(fleet: Fleet) -> Floats:
     """How far the air may lag behind a set point without setting off strip heat."""
     below_k = np.array([one.backup_below_k for one in CURVES.values()])[fleet.curve // 2]
-    return np.where(fleet.backup_heat_kw > 0, below_k - BACKUP_MARGIN_K, np.inf)
+    return np.where(fleet.backup_heat_kw > 0, below_k - _BACKUP_MARGIN_K, np.inf)
+
+
+def responsive_share(fleet: Fleet, day: Day, spec: ThermostatSpec) -> Floats:
+    """How much of a change in power comes within the step that it is called for."""
+    in_time = 1 - min(spec.delay_minutes / day.step_minutes, MOST_DELAY_SHARE)
+    return in_time * _REACHED_SHARE * np.where(fleet.stages > 0, _UNLOCKED_SHARE, 1)
 
 
 def at_full_capacity(fleet: Fleet, outdoor_c: float | Floats) -> tuple[Floats, Floats]:
@@ -34,6 +45,16 @@ def at_full_capacity(fleet: Fleet, outdoor_c: float | Floats) -> tuple[Floats, F
     capacity, cop = (share.T.take(fleet.curve, axis=-1) for share in capacity_and_cop(outdoor_c))
     heat_kw = fleet.cop * fleet.p_max_kw * capacity - need_sign(fleet) * fleet.fan_kw
     return fleet.p_max_kw * capacity / cop + fleet.fan_kw, np.maximum(heat_kw, 1e-9)
+
+
+def waits_for_backup(fleet: Fleet, coldest_c: float, strength: float | Floats) -> Bools:
+    """Homes that may have to fall out of their band before their strip heat starts. Any call would change when.
+
+    ``strength`` is the least that the heat pump may prove to be, against its model and its load.
+    """
+    load_kw = fleet.ua_kw_per_k * (fleet.setpoint_c - coldest_c) - fleet.internal_gain_kw
+    narrow = (fleet.backup_heat_kw > 0) & (fleet.band_k < backup_gap_k(fleet) + _BACKUP_MARGIN_K)
+    return np.asarray(narrow & (strength * at_full_capacity(fleet, coldest_c)[1] < load_kw))
 
 
 class Swing:

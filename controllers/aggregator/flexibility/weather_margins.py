@@ -30,6 +30,11 @@ class Outlook:
     thermostats: ThermostatSpec = field(default_factory=ThermostatSpec)
     extra_starts: float = 0.0  # the share by which calls may raise a compressor's starts
 
+    @property
+    def coldest_c(self) -> float:
+        """The lowest outdoor temperature of the day that is guarded against."""
+        return float((self.outdoor_c - self.sigmas * np.linalg.norm(self.error_factor_k, axis=1)).min())
+
 
 def thermostat_kw(fleet: Fleet, outlook: Outlook) -> Floats:
     """What each thermostat would draw in the expected weather, from the fleet's initial temperatures.

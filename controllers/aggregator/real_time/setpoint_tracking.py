@@ -12,14 +12,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hvactwin.controllers.aggregator.flexibility.mean_cycle import backup_gap_k, need_sign
+from hvactwin.controllers.aggregator.flexibility.mean_cycle import (
+    MOST_DELAY_SHARE,
+    backup_gap_k,
+    need_sign,
+    waits_for_backup,
+)
 from hvactwin.controllers.aggregator.real_time.setpoint_limits import SetpointLimits
 from hvactwin.controllers.aggregator.real_time.thermostat_estimator import ThermostatEstimator
 from hvactwin.controllers.aggregator.real_time.tracking import Policy
 from hvactwin.core import carrying
 from hvactwin.core.arrays import Carried, Floats
 from hvactwin.core.cycling import StepCommands, state_of
-from hvactwin.core.equipment import OFF, rounded
+from hvactwin.core.equipment import BACKUP, OFF, rounded
 from hvactwin.core.messages import Commands, Measurement, Report
 from hvactwin.core.thermal import State
 from hvactwin.core.timetable import Timetable
@@ -28,8 +33,6 @@ from hvactwin.core.timetable import Timetable
 _CLEARANCE_K = 0.15
 # The share of the fleet's reach that is reported, and of its last surprise that is corrected for.
 _REPORTED_SHARE, _SURPRISE_GAIN = 0.95, 0.3
-# Making up within a step for longer delays than this share of it would set the fleet oscillating.
-_MOST_DELAY_SHARE = 0.4
 # Starts that a home may be ahead of its allowance, and may save up.
 _SPARE_STARTS = 3.0
 # More homes are engaged once a call takes more than this share of what the engaged ones have.
@@ -39,7 +42,7 @@ _FURTHEST_SHIFT, _BISECTIONS = 3.0, 16
 
 
 class Choice(NamedTuple):
-    """Each home's two set points. It runs while the fleet's shift is under ``run_from``, and rests from ``rest_from``."""
+    """Each home's two set points. It runs at a shift under ``run_from``, and rests from ``rest_from``."""
 
     run_from: Floats
     rest_from: Floats
@@ -68,8 +71,8 @@ class SetpointTracker:
         self._half_k = fleet.deadband_k / 2 * (fleet.stages > 0)
         # Nobody says which thermostat is how late, so the copies get delays that are right on average.
         delays = self._spec.delays_minutes(np.random.default_rng(0).random((2, len(fleet))))
-        self._delay_minutes = np.minimum(delays, np.floor(_MOST_DELAY_SHARE * self._day.step_minutes))
-        self._shift = 0.0
+        self._delay_minutes = np.minimum(delays, np.floor(MOST_DELAY_SHARE * self._day.step_minutes))
+        self._shift, self._coldest_c = 0.0, policy.outlook.coldest_c
         self._surprise_mw: Floats = np.zeros(2)  # of the engaged homes, and of the others
         self._turn = np.random.default_rng(1).permutation(len(fleet))
         self._sent_c: Floats = np.full(len(fleet), np.nan)
@@ -87,10 +90,17 @@ class SetpointTracker:
         self._stored_mwh, self._own_c = estimator.stored_mwh(), self._timetable.at(step)[0]
         self._baseline_kw = estimator.step_shadows(self._own_c)
         self._in_force_c, reachable = measured.setpoint_c, measured.reachable
-        self._free = policy.controlled if reachable is None else policy.controlled & reachable
+        # Strip heat, once on, runs until its set point is reached. That is for the occupants' own to decide.
+        self._free = policy.controlled & (measured.mode != BACKUP) & (True if reachable is None else reachable)
         if policy.controlled.any():
             if step % self._limits.valid_steps == 0:
                 self._range = self._limits.at(step, error_k, estimator)
+                weakest = estimator.strength - np.hypot(*estimator.doubt())
+                at_risk = waits_for_backup(
+                    policy.fleet, self._coldest_c + min(error_k, 0), weakest / estimator.exposure
+                )
+                self._spared = at_risk & ~estimator.engaged
+            self._free &= ~self._spared
             self._choice = self._choose()
 
     def report(self) -> Report:
@@ -157,7 +167,7 @@ class SetpointTracker:
         step_k, (lowest, highest) = self._spec.setpoint_step_k, self._range
         lowest = np.maximum(lowest, np.minimum(need - self._backup_gap_k, self._sign * self._own_c))
         least, most = rounded(lowest, step_k, np.ceil), rounded(highest, step_k, np.floor)
-        between = rounded(np.maximum((lowest + highest) / 2, lowest), step_k)
+        between = np.where(lowest > highest, least, rounded((lowest + highest) / 2, step_k))
         return np.where(least > most, between, np.clip(rounded(setpoint, step_k, outwards), least, most))
 
     def _as_arriving(self, setpoint_c: Floats) -> StepCommands:
@@ -187,14 +197,14 @@ class SetpointTracker:
         fleet, engaged, choice = self.policy.fleet, self.estimator.engaged, self._choice
         # Homes whose baseline began again at midnight still have yesterday's command to be led back from.
         chosen = np.flatnonzero(~engaged & ~np.isnan(self._sent_c))
-        waiting = self._turn[(self._free & ~engaged)[self._turn]]
-        if abs(call_mw) > _LEAST_CALL_MW and len(waiting):
+        if abs(call_mw) > _LEAST_CALL_MW and not engaged.all():
             reach_kw = np.sign(call_mw) * ((choice.run_kw if call_mw > 0 else choice.rest_kw) - self._baseline_kw)
+            waiting = self._turn[(self._free & ~engaged & (reach_kw > 0))[self._turn]]
             lacking_mw = abs(call_mw) / _COMFORTABLE_SHARE - fleet.total_mw(reach_kw * engaged)
-            added_mw = np.cumsum(np.r_[0, np.maximum(reach_kw * fleet.count / 1000, 0)[waiting]])
-            strained = -np.sign(call_mw) * self._shift > _COMFORTABLE_SHARE
-            count = max(np.searchsorted(added_mw, lacking_mw), strained * (engaged.sum() // 4 + 1))
-            chosen = np.r_[chosen, waiting[:count]]
+            if -np.sign(call_mw) * self._shift > _COMFORTABLE_SHARE:
+                lacking_mw = max(lacking_mw, abs(call_mw) / 2)
+            added_mw = np.cumsum(np.r_[0, (reach_kw * fleet.count / 1000)[waiting]])
+            chosen = np.r_[chosen, waiting[: np.searchsorted(added_mw, lacking_mw)]]
         if len(chosen):
             self.estimator.engage(chosen, self._own_c)
 

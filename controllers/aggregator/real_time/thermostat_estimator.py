@@ -61,8 +61,8 @@ class ThermostatEstimator:
         self._bias_kw2 = (_BIAS_SHARE * fleet.cop * fleet.p_max_kw) ** 2
         self._learnt: Floats = np.repeat([[0.0], [1.0], [1.0]], len(fleet), axis=1)
         self._covariance: Floats = np.zeros((4, 4, len(fleet)))
-        for index, variance in enumerate((1.0, self._bias_kw2, _FACTOR_SPREAD**2, _FACTOR_SPREAD**2)):
-            self._covariance[index, index] = variance
+        self._covariance[_AIR, _AIR], self._covariance[_BIAS, _BIAS] = 1.0, self._bias_kw2
+        self._covariance[_STRENGTH, _STRENGTH] = self._covariance[_EXPOSURE, _EXPOSURE] = _FACTOR_SPREAD**2
         self._expected: tuple[Operation, Records] | None = None
         self._resumed = False
         self.starts: Floats = np.zeros(len(fleet))  # in the last step
@@ -192,7 +192,8 @@ class ThermostatEstimator:
 
     def step_shadows(self, setpoint_c: Floats) -> Floats:
         """Move them to the step's end, and return each home's kW on its own schedule."""
-        alone_kw = shadow_kw = np.zeros(len(setpoint_c))
+        alone_kw: Floats = np.zeros(len(setpoint_c))
+        shadow_kw = alone_kw
         if not self.engaged.all():
             alone_kw = self.trial(StepCommands.held(setpoint_c))[0].power_kw
         if self.engaged.any():

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from hvactwin.controllers.operator.solver.matrix import Matrix
 from hvactwin.controllers.operator.solver.relaxation import Relaxation
 from hvactwin.controllers.operator.solver.watching import Watch, report_gap
 from hvactwin.controllers.operator.solver.whole_milp import solve_whole
+from hvactwin.core import fallbacks
 from hvactwin.core.bidding import Refinable
 from hvactwin.core.errors import RunError
 from hvactwin.core.market import Plan, Solve, System
@@ -58,6 +59,14 @@ def plan_day(
             f"The day-ahead solve of {system.basis.day.date} reached dispatch.time_limit_s "
             f"({settings.time_limit_s:g} s) with no feasible plan. Raise it, or lower dispatch.scenarios."
         ) from None
+    units = system.grid.generators
+    if solved is None and system.continues and system.rules.meters_at_start and not np.isnan(units.initial_p_mw).all():
+        fallbacks.note(
+            "The units could not ramp from their output at midnight to the forecast, so the day-ahead plan starts "
+            "from any output. Real time keeps the ramps."
+        )
+        free = replace(system.grid, generators=replace(units, initial_p_mw=np.full(len(units), np.nan)))
+        return plan_day(replace(system, grid=free), offers, settings, refinable, watch)
     if solved is None:
         raise RunError(f"No day-ahead plan is feasible on {system.basis.day.date}: {_why_infeasible(model)}")
     variables = sum(variable.size for variable in model.variables())

@@ -1,11 +1,13 @@
 """What each command prints when it is done."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from hvactwin.core import files
 from hvactwin.results.saving import in_words
+from hvactwin.results.summary import in_the_field
 from hvactwin.results.summary_types import ComfortSummary, Summary
 
 _MOST_DATED_WARNINGS = 6
@@ -23,6 +25,23 @@ def _comfort(comfort: ComfortSummary) -> str:
     ours = text.format(comfort["discomfort_kh"], comfort["worst_excursion_k"])
     theirs = text.format(comfort["thermostat_discomfort_kh"], comfort["thermostat_worst_excursion_k"])
     return f"outside the band, per building: {ours} (thermostats alone: {theirs})"
+
+
+def _homes(homes: Mapping[str, Any], rebound: str) -> dict[str, str]:
+    if not in_the_field(homes):
+        return {}
+    rows = {
+        "Starts": f"{homes['starts']:,.0f} (thermostats alone: {homes['baseline_starts']:,.0f})",
+        "Overrides": f"{homes['overrides']:,.0f}",
+        "Rebound": f"{rebound} above the baseline, uncalled",
+    }
+    if homes["backup_mwh"] or homes["baseline_backup_mwh"]:
+        rows["Strip heat"] = f"{homes['backup_mwh']:,.2f} MWh (thermostats alone: {homes['baseline_backup_mwh']:,.2f})"
+    return rows
+
+
+def _rebound(figures: Mapping[str, Any]) -> str:
+    return f"{figures.get('rebound_mwh', 0):,.2f} MWh, at most {figures.get('rebound_peak_mw', 0):,.2f} MW,"
 
 
 def _with_interval(usd: float, interval_usd: list[float] | None) -> str:
@@ -73,6 +92,7 @@ def of_run(summary: Summary, folder: Path) -> str:
         "Wind": f"{energy['curtailed']:,.1f} of {energy['wind']:,.1f} MWh curtailed",
         "Load": f"{energy['shed']:,.1f} of {energy['load']:,.1f} MWh shed",
         "Comfort": _comfort(summary["comfort"]),
+        **_homes(summary.get("homes", {}), _rebound(reserve)),
         "Audit": "passed" if summary["audit"]["passed"] else "failed",
         "Report": f"{folder / files.REPORT} (in {summary['timings_s']['total']:.0f} s)",
     }
@@ -94,6 +114,7 @@ def of_schedule(summary: dict[str, Any], folder: Path) -> str:
         "Cost": f"{cost['total']:,.2f} USD, against {cost['baseline']:,.2f} on thermostats",
         "Saving": f"{summary['saving_usd']:,.2f} USD",
         "Comfort": _comfort(summary["comfort"]),
+        **_homes(summary["homes"], _rebound(summary)),
         "Profile": str(folder / files.SCHEDULE),
     }
     return _block(rows, summary["warnings"])
@@ -109,7 +130,7 @@ def of_validation(summary: dict[str, Any], folder: Path) -> str:
         )
 
     low, high = summary["excess_rate_interval"]
-    delivered = summary["delivered_share"]
+    delivered, homes = summary["delivered_share"], {name: one["value"] for name, one in summary["homes"].items()}
     rows = {
         "Samples": f"{summary['samples']:,}, {summary['errors']}; intervals are 95%",
         "Excess rate": f"{summary['excess_rate']:.3%} ({low:.3%} to {high:.3%}) of building-days",
@@ -117,6 +138,8 @@ def of_validation(summary: dict[str, Any], folder: Path) -> str:
         "Violation, on average": beside("mean_violation_probability", ".2%"),
         "Kelvin-hours outside": beside("discomfort_kh", ".3f"),
         "Calls delivered": estimate(delivered, ".1%") if delivered else "nothing was called",
+        **({"Tracking error": estimate(summary["tracking_error"], ".1%")} if delivered else {}),
+        **_homes(homes, f"{summary['rebound_mwh']['value']:,.2f} MWh"),
         "Worst buildings": ", ".join(building["id"] for building in summary["worst_buildings"][:3]) or "none",
         "Worst hours": ", ".join(hour["time"][:16] for hour in summary["worst_hours"][:3]) or "none",
         "Held fixed": summary["held_fixed"],

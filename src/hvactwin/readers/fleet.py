@@ -33,8 +33,7 @@ def read_fleet(path: Path, findings: Findings) -> tuple[Fleet, list[str]]:
         solar_aperture_m2=table.numbers("solar_aperture_m2", 0),
         initial_air_c=initial_air_c,
         initial_mass_c=table.numbers("initial_mass_c", initial_air_c),
-        **required,
-        **equipment_columns(table),
+        **(equipment_columns(table) | required),
     )
     _check_ranges(table, fleet)
     _check_units(table, fleet)

@@ -87,6 +87,11 @@ def homes_of(totals: Mapping[str, float]) -> HomesSummary:
     }
 
 
+def in_the_field(homes: Mapping[str, object]) -> bool:
+    """Whether there is anything to say of starts, overrides or strip heat. Of ideal homes there is not."""
+    return any(homes.values())
+
+
 def comfort_of(fleets: Sequence[Mapping[str, float]], days: int) -> ComfortSummary:
     """From each fleet's totals at the end of each day."""
     sums = _summed(fleets)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hvactwin.core.fleet import Fleet
+from hvactwin.core.equipment import EQUIPMENT
+from hvactwin.core.fleet import Fleet, Homes
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.loading import LoadedCase, load_case
 from hvactwin.scenarios.inputs.plugins import check_plugins, plugins_of
@@ -48,7 +49,8 @@ def describe(case: Case) -> dict[str, Any]:
     hours = np.arange(np.ceil(first.day.minutes / 60))
     outdoor_c = np.concatenate([inputs.outdoor_forecast_c for inputs in case.days])
     fleets = {
-        name: {"bus": grid.buses[case.fleet_bus[name]], **_fleet_totals([fleet])} for name, fleet in case.fleets.items()
+        name: {"bus": grid.buses[case.fleet_bus[name]], **_fleet_totals([fleet]), **_equipment(fleet, case.homes[name])}
+        for name, fleet in case.fleets.items()
     }
     return {
         "name": case.scenario.name,
@@ -105,6 +107,16 @@ def _fleet_totals(fleets: list[Fleet]) -> dict[str, float]:
         "heating_rows": int(sum(fleet.heating.sum() for fleet in fleets)),
         "p_max_kw": float(sum(fleet.p_max_kw @ fleet.count for fleet in fleets)),
     }
+
+
+def _equipment(fleet: Fleet, homes: Homes) -> dict[str, float]:
+    """Buildings of each kind."""
+    if fleet.is_ideal:
+        return {}
+    kinds = {name: fleet.equipment == name for name in EQUIPMENT}
+    kinds |= {"with_strip_heat": fleet.backup_heat_kw > 0, "with_schedule": fleet.schedule != ""}
+    counts = {name.replace("-", "_"): float(fleet.count @ chosen) for name, chosen in kinds.items() if chosen.any()}
+    return counts | {"simulated": len(homes.row)}
 
 
 def _energy(case: Case, kind: str) -> dict[str, float]:

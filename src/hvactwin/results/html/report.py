@@ -12,6 +12,7 @@ from hvactwin.results.folder import read_json, read_summary
 from hvactwin.results.html import report_figures as figures
 from hvactwin.results.html import report_summary as summaries
 from hvactwin.results.html.charts import Section, number, write_page
+from hvactwin.results.html.report_homes import homes_sections
 from hvactwin.results.html.report_tables import Timeline, read_thinned
 from hvactwin.results.html.report_validation import validation_section
 from hvactwin.results.summary_types import ComfortSummary, Summary
@@ -50,6 +51,7 @@ def describe_run(folder: Path, summary: Summary) -> tuple[str, list[Section]]:
         sections += operation_sections(timeline, system, read_thinned(folder, "buses", timeline))
     if not fleets.empty:
         sections += [reserve_section(timeline, fleets), comfort_section(timeline, fleets, summary["comfort"])]
+        sections += homes_sections(timeline, summary, fleets)
     if (folder / files.VALIDATION).exists():
         validation = read_json(folder / files.VALIDATION, "Run `hvactwin validate` again.")
         sections.append(validation_section(timeline, validation))

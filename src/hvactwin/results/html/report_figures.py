@@ -216,7 +216,15 @@ def validation_figure(timeline: Timeline, worst: dict[str, Any]) -> go.Figure:
         }
         for edge, shown in (("p05", True), ("p95", False))
     ]
-    limits = levels("Comfort limits", rows.index, worst["lower_c"], worst["upper_c"])
+    # A schedule makes the limits lists.
+    limits = [
+        {
+            **curve("Comfort limits", pd.Series(worst[edge], rows.index), INK, "longdash", 1.2),
+            "legendgroup": "limits",
+            "showlegend": edge == "lower_c",
+        }
+        for edge in ("lower_c", "upper_c")
+    ]
     return stacked_panels(
         timeline, Panel("Indoor air (°C)", fan(rows, "{}_c", "All samples") + thermostat + limits, 280)
     )

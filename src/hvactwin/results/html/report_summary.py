@@ -44,14 +44,16 @@ def introduction(summary: Summary, timeline: Timeline) -> str:
         f"{timeline.start:%d %B %Y, %H:%M} to {timeline.end:%d %B %Y, %H:%M}, in {timeline.step_minutes}-minute steps."
     )
     if aggregation["rows"]:
+        simulated = aggregation.get("simulated", aggregation["rows"])
+        kinds = f", of {number(aggregation['rows'])} kinds" * (simulated > aggregation["rows"])
         text += (
-            f" {counted(aggregation['buildings'], 'building')} ({number(aggregation['rows'])} modelled); "
+            f" {counted(aggregation['buildings'], 'building')} ({number(simulated)} modelled{kinds}); "
             f"aggregation: {aggregation['method']}, {aggregation['basis']} basis."
         )
     if timeline.point_minutes > timeline.step_minutes:
         text += (
             f" Curves and peaks are {timeline.point_minutes}-minute means; "
-            "line loading and the temperature range keep their extremes."
+            "line loading, rebound and the temperature range keep their extremes."
         )
     return text
 
@@ -145,7 +147,7 @@ def fleet_cards(summary: Summary) -> list[Card]:
         if "tracking_error" in reserve:
             detail += f". Tracking error {percent(reserve['tracking_error'])}"
         delivered = Card("Reserve delivered", percent(reserve["delivered_share"]), detail)
-    worse = f"{percent(comfort['excess_rate'])} did over 0.1 K worse than on a thermostat"
+    worse = f"{percent(comfort['excess_rate'], 2)} did over 0.1 K worse than on a thermostat"
     return [
         Card("Reserve capacity sold", f"{number(reserve['sold_mwh'])} MWh", paid),
         delivered,

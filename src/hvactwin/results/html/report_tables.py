@@ -29,6 +29,7 @@ DERIVED: dict[str, dict[str, Callable[[pd.DataFrame], "pd.Series[float]"]]] = {
 # Thinning takes means, but must not hide an extreme.
 EXTREMES = {
     "loading_pct": "max",
+    "rebound_mw": "max",
     "air_min_c": "min",
     "air_max_c": "max",
     "band_position_min": "min",

@@ -9,6 +9,7 @@ from hvactwin.results.html.charts import Card, Section, number
 from hvactwin.results.html.report_figures import validation_figure
 from hvactwin.results.html.report_summary import counted, percent
 from hvactwin.results.html.report_tables import Timeline
+from hvactwin.results.summary import in_the_field
 
 
 def validation_section(timeline: Timeline, validation: dict[str, Any]) -> Section:
@@ -20,10 +21,11 @@ def validation_section(timeline: Timeline, validation: dict[str, Any]) -> Sectio
         f"Held fixed: {validation['held_fixed']} "
         "Brackets hold 95% intervals."
     )
+    drawn = validation["fan"].get("samples", validation["samples"])
     items = [
         cards(validation),
         comparison(validation),
-        f"Building {validation['fan']['id']}, the one that fares worst, over all samples:",
+        f"Building {validation['fan']['id']}, the one that fares worst, over {counted(drawn, 'sample')}:",
         validation_figure(timeline, validation["fan"]),
         worst_buildings(validation),
         worst_hours(validation),
@@ -55,6 +57,8 @@ def cards(validation: dict[str, Any]) -> list[Card]:
     if delivered is not None:
         detail = f"{interval(delivered['low'], delivered['high'])} of {number(validation['called_mwh'])} MWh"
         shown.append(Card("Reserve delivered", percent(delivered["value"]), detail))
+    if missed := validation.get("tracking_error"):
+        shown.append(Card("Tracking error", percent(missed["value"]), interval(missed["low"], missed["high"])))
     return shown
 
 
@@ -79,6 +83,17 @@ def comparison(validation: dict[str, Any]) -> pd.DataFrame:
             estimate(outcome["discomfort_kh"], 1, 3),
             number(outcome["worst_excursion_k"], 2),
         ]
+    homes = validation.get("homes", {})
+    if in_the_field({name: found["value"] for name, found in homes.items()}):
+        for label, ours, theirs, decimals in (
+            ("Compressor starts", homes["starts"], homes["baseline_starts"], 0),
+            ("Strip heat (MWh)", homes["backup_mwh"], homes["baseline_backup_mwh"], 2),
+            ("Overrides", homes["overrides"], None, 0),
+            ("Rebound (MWh)", validation["rebound_mwh"], None, 2),
+        ):
+            row = label, estimate(ours, 1, decimals), estimate(theirs, 1, decimals) if theirs else ""
+            for column, text in zip(table.values(), row, strict=True):
+                column.append(text)
     return pd.DataFrame(table)
 
 
