@@ -56,10 +56,9 @@ def check_homes(case: Case, findings: Findings) -> None:
                 f"comfort.feedback: false tells each unit a power, and the homes of fleets.{name} take only set "
                 "points. Set it to true."
             )
-        weights = homes.count[homes.stages > 0]
-        if weights.sum() > max(case.scenario.twin.most_homes, len(weights)):
+        if not homes.is_ideal and homes.count.sum() > max(case.scenario.twin.most_homes, len(homes)) + 0.5:
             findings.warnings.append(
-                f"fleets.{name}: a sample of {len(weights):,} stands for its {weights.sum():,.0f} cycling homes, which "
+                f"fleets.{name}: a sample of {len(homes):,} stands for its {homes.count.sum():,.0f} homes, which "
                 "overstates the noise of their cycles. Raise twin.most_homes to simulate more."
             )
     ids = Counter(home for homes in case.homes.values() for home in homes.fleet.id)

@@ -9,7 +9,7 @@ import numpy as np
 from hvactwin.core import carrying
 from hvactwin.core.arrays import Carried, Floats
 from hvactwin.core.comfort import ComfortMeter
-from hvactwin.core.cycling import Operation, StepCommands
+from hvactwin.core.cycling import Running, StepCommands
 from hvactwin.core.day import Day
 from hvactwin.core.equipment import ThermostatSpec
 from hvactwin.core.fleet import Fleet
@@ -68,7 +68,7 @@ class Copy:
     def __init__(self, plant: Plant, fleet: Fleet, step_h: float, shape: tuple[int, ...]) -> None:
         self.plant = plant
         self.comfort = ComfortMeter(fleet, step_h, np.broadcast_to(fleet.initial_air_c, shape))
-        self.done = Operation(*np.zeros((len(Operation._fields), *shape)))
+        self.done = Running(*np.zeros((len(Running._fields), *shape)))
 
     def end_step(self, outdoor_c: float | Floats, setpoint_c: Floats, band_k: Floats) -> Floats:
         """Returns how far outside the band they were at each reading."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from hvactwin.core import carrying
 from hvactwin.core.arrays import Carried, Floats
-from hvactwin.core.cycling import UNIT, MinuteModel, Operation, StepCommands, at_rest, state_of
+from hvactwin.core.cycling import UNIT, MinuteModel, Running, StepCommands, at_rest, state_of
 from hvactwin.core.equipment import BACKUP, FULL, LOW, LOW_STAGE_SHARE, OFF, capacity_and_cop
 from hvactwin.core.errors import RunError
 from hvactwin.core.fleet import Fleet
@@ -30,13 +30,13 @@ class Plant(Protocol):
     def state(self) -> State:
         """It moves on only at ``end_step``."""
 
-    def begin_step(self, commands: StepCommands, around: Surroundings) -> Operation: ...
+    def begin_step(self, commands: StepCommands, around: Surroundings) -> Running: ...
 
     def end_step(self, outdoor_c: float | Floats) -> Floats:
         """The air at the step's end; or, ``by_minute``, at the end of each of its minutes."""
 
 
-def _drawn(fleet: Fleet, step_h: float, commands: StepCommands, asked_kw: Callable[[Floats], Floats]) -> Operation:
+def _drawn(fleet: Fleet, step_h: float, commands: StepCommands, asked_kw: Callable[[Floats], Floats]) -> Running:
     """Of units that draw whatever they are told within their range, or else what their thermostats ask for."""
 
     def following_kw(command_kw: Floats, setpoint_c: Floats) -> Floats:
@@ -48,7 +48,7 @@ def _drawn(fleet: Fleet, step_h: float, commands: StepCommands, asked_kw: Callab
         late = commands.delay_minutes / (60 * step_h)
         power_kw = power_kw + late * (following_kw(commands.earlier_kw, commands.earlier_c) - power_kw)
     none = np.zeros(power_kw.shape)
-    return Operation(power_kw, none, power_kw / np.maximum(fleet.p_max_kw, 1e-12), none, FULL * (power_kw > 0) * 1.0)
+    return Running(power_kw, none, power_kw / np.maximum(fleet.p_max_kw, 1e-12), none, FULL * (power_kw > 0) * 1.0)
 
 
 class IdealPlant:
@@ -60,7 +60,7 @@ class IdealPlant:
         self._model, self._step_h = ThermalModel(fleet, step_h), step_h
         self.state = State(fleet.initial_air_c, fleet.initial_mass_c)
 
-    def begin_step(self, commands: StepCommands, around: Surroundings) -> Operation:
+    def begin_step(self, commands: StepCommands, around: Surroundings) -> Running:
         model, self._outdoor_c = self._model, around.outdoor_c
         self._drift = model.drift(self.state, model.forcing(around.outdoor_c, around.gain_kw))
 
@@ -87,7 +87,7 @@ class CyclingPlant:
         self.state = state_of(self._units)
         self._phases: Floats | None = np.random.default_rng(seed).random((2, len(fleet)))
 
-    def begin_step(self, commands: StepCommands, around: Surroundings) -> Operation:
+    def begin_step(self, commands: StepCommands, around: Surroundings) -> Running:
         if self._phases is not None:
             self._start_within_cycles(self._phases, around)
         gain_kw = around.gain_kw, around.gain_kw
@@ -141,7 +141,7 @@ class PowerPlugIn(_PluggedIn):
         super().__init__(model, fleet, step_h)
         self._step_h = step_h
 
-    def begin_step(self, commands: StepCommands, around: Surroundings) -> Operation:
+    def begin_step(self, commands: StepCommands, around: Surroundings) -> Running:
         own_kw = self._model.begin_step(around.outdoor_c, around.ghi_w_per_m2)
 
         def asked_kw(setpoint_c: Floats) -> Floats:
@@ -169,7 +169,7 @@ class MinutePlugIn(_PluggedIn):
         self._minutes = round(60 * step_h)
         self._share: Floats = np.zeros(len(fleet))
 
-    def begin_step(self, commands: StepCommands, around: Surroundings) -> Operation:
+    def begin_step(self, commands: StepCommands, around: Surroundings) -> Running:
         draws, air_c, starts = [], [], np.zeros(len(self._fleet))
         for minute in range(self._minutes):
             late = minute < commands.delay_minutes
@@ -184,7 +184,7 @@ class MinutePlugIn(_PluggedIn):
         power_kw, share, backup_kw = np.mean(draws, axis=0)
         low = (self._fleet.stages == 2) & (self._share < 1)
         mode = np.select([draws[-1][2] > 0, self._share == 0, low], [BACKUP, OFF, LOW], FULL)
-        return Operation(power_kw, backup_kw, share, starts, mode * 1.0)
+        return Running(power_kw, backup_kw, share, starts, mode * 1.0)
 
     def end_step(self, outdoor_c: float | Floats) -> Floats:
         self.state = self._model.state

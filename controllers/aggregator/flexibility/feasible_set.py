@@ -81,7 +81,7 @@ class _Room(NamedTuple):
     responsive: Floats  # the share of the room in power that is offered
     below_k: Floats  # building, period, check point
     above_k: Floats
-    swing_k: Floats  # the part of each band that cycling takes up at best
+    swing_k: Floats  # the part of each band that cycling takes up whatever the load
 
 
 def feasible_sets(fleet: Fleet, outlook: Outlook) -> FeasibleSets:
@@ -136,7 +136,7 @@ def _mean_cycle_room(fleet: Fleet, outlook: Outlook) -> _Room:
     rounding_k = outlook.thermostats.setpoint_step_k / 2
     needy_k, sated_k = (
         swing.needy_k(load_kw, capacity_kw) + rounding_k,
-        swing.sated_k(load_kw, capacity_kw) + rounding_k,
+        swing.sated_k(capacity_kw) + rounding_k,
     )
 
     def room_k(side: Floats, band_k: Floats) -> Floats:
@@ -154,7 +154,7 @@ def _mean_cycle_room(fleet: Fleet, outlook: Outlook) -> _Room:
         responsive_share(fleet, day, outlook.thermostats),
         room_k(need_sign(fleet), np.minimum(alone.band_k, backup_gap_k(fleet)) - needy_k),
         room_k(-need_sign(fleet), alone.band_k - sated_k),
-        np.minimum(needy_k, sated_k).min(axis=0),
+        np.maximum(needy_k.min(axis=0), sated_k.max(axis=0)),
     )
 
 

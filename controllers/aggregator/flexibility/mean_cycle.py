@@ -75,9 +75,9 @@ class Swing:
         swing_k = np.maximum(self._half_k + self._look * load_kw, self._rest * load_kw - self._half_k)
         return np.asarray(swing_k + UPSTAGE_K * (self._two_stage & (load_kw > 0.9 * LOW_STAGE_SHARE * capacity_kw)))
 
-    def sated_k(self, load_kw: Floats, capacity_kw: Floats) -> Floats:
-        spare_kw = capacity_kw - np.clip(load_kw, 0, capacity_kw)
-        return np.maximum(self._half_k + self._look * spare_kw, self._run * spare_kw - self._half_k)
+    def sated_k(self, capacity_kw: Floats) -> Floats:
+        """Likewise with a least run, against no load."""
+        return np.maximum(self._half_k + self._look * capacity_kw, self._run * capacity_kw - self._half_k)
 
     def starts_per_h(self, load_kw: Floats, capacity_kw: Floats) -> Floats:
         """Of a thermostat that is left alone: one over the sum of a rest and a run."""

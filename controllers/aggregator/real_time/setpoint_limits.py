@@ -12,11 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hvactwin.controllers.aggregator.flexibility.mean_cycle import Swing, at_full_capacity, backup_gap_k, need_sign
+from hvactwin.controllers.aggregator.flexibility.mean_cycle import (
+    Swing,
+    at_full_capacity,
+    backup_gap_k,
+    need_sign,
+    waits_for_backup,
+)
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook
 from hvactwin.controllers.aggregator.real_time.comfort_limits import error_ahead
 from hvactwin.controllers.aggregator.real_time.thermostat_estimator import ThermostatEstimator
-from hvactwin.core.arrays import Floats
+from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.thermal import held_response_h, hvac_heat, modes
 from hvactwin.core.timetable import Timetable
@@ -31,12 +37,14 @@ _AHEAD_OF_THERMOSTAT_K, _AHEAD_FOR_H = 0.6, 3.0
 class SetpointRange(NamedTuple):
     lowest: Floats
     highest: Floats
+    risky: Bools  # its own cycle, or its wait for strip heat, may take it out of its band
 
 
 class SetpointLimits:
     def __init__(self, fleet: Fleet, outlook: Outlook, timetable: Timetable) -> None:
         self._fleet, self._outlook, self._timetable, day = fleet, outlook, timetable, outlook.basis.day
         self._sign, self._backup_gap_k, self.swing = need_sign(fleet), backup_gap_k(fleet), Swing(fleet)
+        self._coldest_c = outlook.coldest_c
         self._lags = sorted({day.steps_in(hours) for hours in HORIZONS_H})
         self._errors = [error_ahead(outlook.error_factor_k, lag) for lag in self._lags]
         rate, shape = modes(fleet)
@@ -59,8 +67,10 @@ class SetpointLimits:
         """``error_k`` is the outdoor temperature less its forecast."""
         fleet, sign, sigmas, guard_k = self._fleet, self._sign, self._outlook.sigmas, self._outlook.guard_k
         strength_doubt, exposure_doubt = estimator.doubt()
-        load_kw, capacity_kw = estimator.load_kw, estimator.capacity_kw * estimator.strength
-        needy_k, sated_k = (side(load_kw, capacity_kw) + guard_k for side in (self.swing.needy_k, self.swing.sated_k))
+        strongest_kw = estimator.capacity_kw * (estimator.strength + 2 * strength_doubt)
+        load_kw = np.maximum(estimator.load_kw, estimator.steady_load_kw)
+        needy_k = self.swing.needy_k(load_kw, estimator.capacity_kw * estimator.strength) + guard_k
+        sated_k = self.swing.sated_k(strongest_kw) + guard_k
         own, low, high = self._band(step)
         bands = [self._band(step + lag)[1:] for lag in self._lags]
         lowest = held_low = np.maximum(low, bands[0][0]) + sated_k
@@ -90,4 +100,6 @@ class SetpointLimits:
         # The band that holds now comes before later ones. Limits that cross meet nearest to the home's own set point.
         crossed = lowest > highest
         meeting = np.clip(np.clip(own, highest, lowest), *np.sort([held_low, held_high], axis=0))
-        return SetpointRange(np.where(crossed, meeting, lowest), np.where(crossed, meeting, highest))
+        weakest = (estimator.strength - np.hypot(strength_doubt, exposure_doubt)) / estimator.exposure
+        risky = (sated_k > fleet.band_k) | waits_for_backup(fleet, self._coldest_c + min(error_k, 0), weakest)
+        return SetpointRange(np.where(crossed, meeting, lowest), np.where(crossed, meeting, highest), risky)

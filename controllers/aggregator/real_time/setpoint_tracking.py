@@ -16,7 +16,6 @@ from hvactwin.controllers.aggregator.flexibility.mean_cycle import (
     MOST_DELAY_SHARE,
     backup_gap_k,
     need_sign,
-    waits_for_backup,
 )
 from hvactwin.controllers.aggregator.real_time.setpoint_limits import SetpointLimits
 from hvactwin.controllers.aggregator.real_time.thermostat_estimator import ThermostatEstimator
@@ -39,6 +38,7 @@ _SPARE_STARTS = 3.0
 _COMFORTABLE_SHARE = 0.4
 _LEAST_ROOM_K, _LEAST_CALL_MW = 0.05, 1e-6
 _FURTHEST_SHIFT, _BISECTIONS = 3.0, 16
+_ATTEMPTS, _BEND_GAIN = 4, 0.7
 
 
 class Choice(NamedTuple):
@@ -72,7 +72,7 @@ class SetpointTracker:
         # Nobody says which thermostat is how late, so the copies get delays that are right on average.
         delays = self._spec.delays_minutes(np.random.default_rng(0).random((2, len(fleet))))
         self._delay_minutes = np.minimum(delays, np.floor(MOST_DELAY_SHARE * self._day.step_minutes))
-        self._shift, self._coldest_c = 0.0, policy.outlook.coldest_c
+        self._shift = 0.0
         self._surprise_mw: Floats = np.zeros(2)  # of the engaged homes, and of the others
         self._turn = np.random.default_rng(1).permutation(len(fleet))
         self._sent_c: Floats = np.full(len(fleet), np.nan)
@@ -95,12 +95,7 @@ class SetpointTracker:
         if policy.controlled.any():
             if step % self._limits.valid_steps == 0:
                 self._range = self._limits.at(step, error_k, estimator)
-                weakest = estimator.strength - np.hypot(*estimator.doubt())
-                at_risk = waits_for_backup(
-                    policy.fleet, self._coldest_c + min(error_k, 0), weakest / estimator.exposure
-                )
-                self._spared = at_risk & ~estimator.engaged
-            self._free &= ~self._spared
+            self._free &= estimator.engaged | ~self._range.risky
             self._choice = self._choose()
 
     def report(self) -> Report:
@@ -133,7 +128,7 @@ class SetpointTracker:
         allowed = (1 + self.policy.outlook.extra_starts) * self._limits.swing.starts_per_h(load_kw, capacity_kw)
         self._spare_starts = np.clip(self._spare_starts + allowed * self._day.step_h, -_SPARE_STARTS, _SPARE_STARTS)
 
-        lowest, highest = self._range
+        lowest, highest, _ = self._range
         centre = np.clip(sign * (self._own_c + self._planned.air_c), lowest, highest)
         above_k, below_k = np.maximum(highest - centre, _LEAST_ROOM_K), np.maximum(centre - lowest, _LEAST_ROOM_K)
         aim = centre + np.clip(self._shift, -1, 1) * (above_k if self._shift > 0 else below_k)
@@ -164,7 +159,7 @@ class SetpointTracker:
 
     def _sendable(self, setpoint: Floats, need: Floats, outwards: np.ufunc) -> Floats:
         """On the thermostat's scale, within the limits, and no nearer to starting strip heat than the schedule is."""
-        step_k, (lowest, highest) = self._spec.setpoint_step_k, self._range
+        step_k, (lowest, highest, _) = self._spec.setpoint_step_k, self._range
         lowest = np.maximum(lowest, np.minimum(need - self._backup_gap_k, self._sign * self._own_c))
         least, most = rounded(lowest, step_k, np.ceil), rounded(highest, step_k, np.floor)
         between = np.where(lowest > highest, least, rounded((lowest + highest) / 2, step_k))
@@ -176,16 +171,32 @@ class SetpointTracker:
 
     def command(self, step: int, plan_kw: Floats, call_mw: float) -> Commands:
         """``plan_kw`` is each row's part of the spline, by coefficient."""
-        policy, estimator = self.policy, self.estimator
+        policy = self.policy
         if policy.controlled.any():
             self._follow_plan((plan_kw @ policy.outlook.basis.step_means[step])[policy.row])
             self._engage_for(call_mw)
-            self._shift, choice = self._shift_for(call_mw - self._surprise_mw[0]), self._choice
-            setpoint = choice.rest + choice.running(self._shift) * (choice.run - choice.rest)
-            setpoint_c = rounded(self._sign * setpoint, self._spec.setpoint_step_k)
-            self._sent_c = np.where(self._free & estimator.engaged, setpoint_c, np.nan)
-        estimator.expect(self._as_arriving(np.where(np.isnan(self._sent_c), self._own_c, self._sent_c)))
+        if (self._free & self.estimator.engaged).any():
+            self._steer(call_mw - self._surprise_mw[0])
+        else:
+            self._send(np.full(len(policy.fleet), np.nan))
         return Commands(setpoint_c=self._sent_c)
+
+    def _send(self, setpoint_c: Floats) -> Floats:
+        """Returns the kW that each home is expected to draw."""
+        self._sent_c = np.where(self._free & self.estimator.engaged, setpoint_c, np.nan)
+        return self.estimator.expect(self._as_arriving(np.where(np.isnan(self._sent_c), self._own_c, self._sent_c)))
+
+    def _steer(self, change_mw: float) -> None:
+        """Between its two set points a home's power is no straight line, so the shift is found again with the bend."""
+        choice, bend_mw = self._choice, 0.0
+        for _ in range(_ATTEMPTS):
+            self._shift = self._shift_for(change_mw - bend_mw)
+            running = choice.running(self._shift)
+            setpoint = rounded(choice.rest + running * (choice.run - choice.rest), self._spec.setpoint_step_k)
+            bend_kw = self._send(self._sign * setpoint) - choice.rest_kw - running * (choice.run_kw - choice.rest_kw)
+            if not (running % 1).any():
+                return
+            bend_mw += _BEND_GAIN * (float(self.policy.fleet.total_mw(bend_kw * self.estimator.engaged)) - bend_mw)
 
     def _follow_plan(self, planned_kw: Floats) -> None:
         model, estimator, nothing = self.policy.model, self.estimator, State(np.zeros(1), np.zeros(1))

@@ -16,7 +16,7 @@ import numpy as np
 from hvactwin.controllers.aggregator.flexibility.mean_cycle import at_full_capacity, need_sign
 from hvactwin.core import carrying
 from hvactwin.core.arrays import Bools, Carried, Floats, Ints
-from hvactwin.core.cycling import UNIT, MinuteModel, Operation, Records, StepCommands, at_rest, state_of
+from hvactwin.core.cycling import UNIT, MinuteModel, Records, Running, StepCommands, at_rest, state_of
 from hvactwin.core.day import Day
 from hvactwin.core.equipment import OFF, ThermostatSpec
 from hvactwin.core.fleet import Fleet
@@ -63,7 +63,7 @@ class ThermostatEstimator:
         self._covariance: Floats = np.zeros((4, 4, len(fleet)))
         self._covariance[_AIR, _AIR], self._covariance[_BIAS, _BIAS] = 1.0, self._bias_kw2
         self._covariance[_STRENGTH, _STRENGTH] = self._covariance[_EXPOSURE, _EXPOSURE] = _FACTOR_SPREAD**2
-        self._expected: tuple[Operation, Records] | None = None
+        self._expected: tuple[Running, Records] | None = None
         self._resumed = False
         self.starts: Floats = np.zeros(len(fleet))  # in the last step
         self.surprise_kw: Floats = np.zeros(len(fleet))  # its power, less what was expected
@@ -105,8 +105,8 @@ class ThermostatEstimator:
         self._shadows[:, homes] = self.trial(StepCommands.held(setpoint_c))[1][homes]
         self.engaged[homes] = True
 
-    def _follow(self, measured: Measurement, online: Bools, expected: Operation, expected_units: Records) -> None:
-        """Step the model with the runtime that was reported."""
+    def _follow(self, measured: Measurement, online: Bools, expected: Running, expected_units: Records) -> None:
+        """From the step that was expected to the one that the reported runtime implies."""
         assert measured.runtime_s is not None and measured.backup_runtime_s is not None and measured.mode is not None
         fleet, model, units, minutes = self.fleet, self._model, self.units, self._day.step_minutes
         share = np.where(online, measured.runtime_s / self._day.step_s, expected.runtime_share)
@@ -114,17 +114,18 @@ class ThermostatEstimator:
         backup_kw = np.where(online, backup_kw, expected.backup_kw)
         self.surprise_kw = (share - expected.runtime_share) * self.full_kw + backup_kw - expected.backup_kw
 
-        per_strength_k = model.k_per_kw * (share * self.capacity_kw / fleet.cop)
-        drift = model.drift(state_of(units), model.forcing(self._outdoor_c, self._gain_kw))
-        air_c, mass_c = (
-            drift[node] + model.k_per_heat_kw[node, 0] * (self._extra_kw + backup_kw) + self.strength * moved_k
-            for node, moved_k in enumerate(per_strength_k)
-        )
+        per_share_k = model.k_per_kw * (self.capacity_kw / fleet.cop)
+        per_kw_k = model.k_per_heat_kw[:, 0]
+        missed_k = (share - expected.runtime_share) * self.strength * per_share_k
+        missed_k += (backup_kw - expected.backup_kw) * per_kw_k
+        air_c, mass_c = state_of(expected_units) + missed_k
         was_on, on = units["mode"] != OFF, np.where(online, measured.mode, expected.mode) != OFF
-        # A runtime says how much, but not when within the step.
-        timing_k = np.where(was_on != on, 1, 0.3) * (1 - model.transition[0, 0]) * per_strength_k[0] / 4
-        k_per_kw = model.k_per_heat_kw[0, 0]
-        self._spread([model.transition[0, 0], k_per_kw, per_strength_k[0], k_per_kw * self._exposed_kw], timing_k)
+        # A runtime says how much, but not when within the step, and air that is quick forgets the early minutes.
+        unsure = np.abs(share - expected.runtime_share) + share * (1 - share) + (on != (expected.mode != OFF)) / 2
+        timing_k = unsure / 4 * (1 - model.transition[0, 0]) * self.strength * per_share_k[0]
+        self._spread(
+            [model.transition[0, 0], per_kw_k[0], share * per_share_k[0], per_kw_k[0] * self._exposed_kw], timing_k
+        )
 
         seen_starts = np.where(was_on, on & (share < 0.6), share > 0) * (fleet.stages > 0)
         self.starts = np.maximum(seen_starts, expected.starts * (share > 0))
@@ -181,12 +182,17 @@ class ThermostatEstimator:
         self._extra_kw = self.bias_kw + (self.exposure - 1) * self._exposed_kw
 
     @property
-    def load_kw(self) -> Floats:
-        """The heat that the unit must move to keep the air where it is."""
-        from_mass_kw = self.fleet.hm_kw_per_k * (self.units["mass_c"] - self.units["air_c"])
-        return np.asarray(self._sign * (self._exposed_kw + self._extra_kw + from_mass_kw - self._gain_kw))
+    def steady_load_kw(self) -> Floats:
+        """The heat that the unit must move to keep the air where it is, once the mass has settled."""
+        return np.asarray(self._sign * (self._exposed_kw + self._extra_kw))
 
-    def _run(self, units: Records, commands: StepCommands) -> Operation:
+    @property
+    def load_kw(self) -> Floats:
+        """The same, now."""
+        from_mass_kw = self.fleet.hm_kw_per_k * (self.units["mass_c"] - self.units["air_c"])
+        return np.asarray(self.steady_load_kw + self._sign * (from_mass_kw - self._gain_kw))
+
+    def _run(self, units: Records, commands: StepCommands) -> Running:
         gain_kw = self._gain_kw + self._extra_kw, self._gain_kw
         return self._cycling.run(units, commands, self._outdoor_c, gain_kw, self.strength)[0]
 
@@ -201,14 +207,16 @@ class ThermostatEstimator:
             shadow_kw = np.mean([self._run(*one).power_kw for one in zip(self._shadows, commands, strict=True)], axis=0)
         return np.where(self.engaged, shadow_kw, alone_kw)
 
-    def trial(self, commands: StepCommands) -> tuple[Operation, Records]:
+    def trial(self, commands: StepCommands) -> tuple[Running, Records]:
         """What the homes would do in this step."""
         # numpy copies records field by field, which takes as long as running them.
         units = self.units.view(float).copy().view(UNIT)
         return self._run(units, commands), units
 
-    def expect(self, commands: StepCommands) -> None:
+    def expect(self, commands: StepCommands) -> Floats:
+        """Take note of what is commanded, and return the kW that should follow."""
         self._expected = self.trial(commands)
+        return self._expected[0].power_kw
 
     def stored_mwh(self) -> tuple[float, float]:
         """The electricity that the fleet is thought to hold in its air and in its mass."""

@@ -26,7 +26,7 @@ _LONG_AGO_MINUTES = 1440.0
 MOST_OWED_MINUTES = 10.0
 
 
-class Operation(NamedTuple):
+class Running(NamedTuple):
     """What each unit did over a step. Powers and the share are means."""
 
     power_kw: Floats  # everything: compressor, fan and strip heat
@@ -102,17 +102,17 @@ class MinuteModel:
         outdoor_c: float,
         gain_kw: tuple[Floats, Floats],
         strength: Floats | None = None,
-    ) -> tuple[Operation, Floats]:
+    ) -> tuple[Running, Floats]:
         """Move ``units`` on by a step. Also returns the air at the end of each minute.
 
         ``gain_kw`` goes into the air and into the mass. ``strength`` scales the compressors' heat.
         """
         homes = len(units)
-        done, air_c = np.zeros((len(Operation._fields), homes)), np.empty((self._minutes, homes))
+        done, air_c = np.zeros((len(Running._fields), homes)), np.empty((self._minutes, homes))
         strength = np.ones(homes) if strength is None else strength
         curves = capacity_and_cop(outdoor_c)
         _run(self._homes, units, *commands, float(outdoor_c), *curves, *gain_kw, strength, done, air_c)
-        return Operation(*done), air_c
+        return Running(*done), air_c
 
 
 @numba.njit(cache=True, inline="always")  # type: ignore[untyped-decorator]

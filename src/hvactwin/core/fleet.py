@@ -99,17 +99,16 @@ class Fleet:
 
 
 class Homes(NamedTuple):
-    """What is simulated of a fleet: a row that cycles becomes homes of their own, so that they do not switch as one."""
+    """What is simulated of a fleet. Unless it is ideal, a row becomes homes of their own, which never switch as one."""
 
     fleet: Fleet
     row: Ints
 
     @classmethod
     def of(cls, rows: Fleet, most: int) -> Self:
-        """Beyond ``most`` cycling homes, each row gives a sample, whose ``count`` makes up for the rest."""
-        cycles = rows.stages > 0
-        share = min(most / max(rows.count[cycles].sum(), 1), 1)
-        sizes = np.where(cycles, np.maximum(np.rint(share * rows.count), 1), 1).astype(int)
+        """Beyond ``most`` homes, each row gives a sample, whose ``count`` makes up for the rest."""
+        share = 0 if rows.is_ideal else min(most / rows.count.sum(), 1)
+        sizes = np.maximum(np.rint(share * rows.count), 1).astype(int)
         row = np.repeat(np.arange(len(rows)), sizes)
         if len(row) == len(rows):
             return cls(rows, row)
