@@ -8,7 +8,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from common import PAPER, command, houses
+from common import HISTORY, PAPER, SUMMER, command, houses, seasons_of
 
 import hvactwin
 from hvactwin.runtime.workers import Workers
@@ -16,14 +16,7 @@ from hvactwin.scenarios.cosim.midnight import Midnight
 from hvactwin.scenarios.cosim.planning import plan
 from hvactwin.scenarios.inputs.loading import load_case
 
-HISTORY = Path(__file__).resolve().parents[2] / "shared/data/temperature_forecast/nyc_day_ahead.csv"
 WRONG_MODEL = {"twin.parameter_error": 0.2, "twin.sensor_noise_k": 0.1}
-
-
-def summers(history, years, path):
-    header, *rows = history.read_text().splitlines()
-    path.write_text("\n".join([header, *(row for row in rows if row[:4] in years and row[5:7] in ("06", "07", "08"))]))
-    return path
 
 
 def expected_saving_usd(overrides, spread):
@@ -37,8 +30,8 @@ def expected_saving_usd(overrides, spread):
 
 
 def main(scratch, history):
-    fitted = PAPER | {"weather.errors": str(summers(history, ["2024"], scratch / "fit.csv"))}
-    later = summers(history, ["2025", "2026"], scratch / "test.csv")
+    fitted = PAPER | {"weather.errors": str(seasons_of(history, "2024", "2025", SUMMER, scratch / "fit.csv"))}
+    later = seasons_of(history, "2025", "2027", SUMMER, scratch / "test.csv")
     run = hvactwin.run("houses", scratch / "run", fitted)
     for label, keys in (
         ("feedback, exact model", {}),

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import psutil
 
@@ -17,6 +18,15 @@ from hvactwin.scenarios.inputs.loading import load_case
 # The aggregation methods and the solver are measured under the paper's rules, which use a fleet far more.
 PAPER = {"format": 1}
 UNCACHED = {"aggregation.cache": False}
+HISTORY = Path(__file__).resolve().parents[2] / "shared/data/temperature_forecast/nyc_day_ahead.csv"
+SUMMER, WINTER = ("06", "07", "08"), ("12", "01", "02")
+
+
+def seasons_of(history, first_year, end_year, months, path):
+    """Write these months of a history of forecasts and outcomes."""
+    header, *rows = history.read_text().splitlines()
+    path.write_text("\n".join([header, *(row for row in rows if first_year <= row < end_year and row[5:7] in months)]))
+    return path
 
 
 def july(day):

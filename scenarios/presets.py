@@ -120,7 +120,7 @@ def _measured_homes(uniform: Uniform, heating: bool) -> Columns:
         "band_k": uniform(1, 2.5),
         "internal_gain_kw": size_kw * uniform(0.06, 0.12),
         "solar_aperture_m2": size_kw * uniform(0.2, 0.45),
-        "deadband_k": uniform(0.35, 0.55),
+        "deadband_k": uniform(0.3, 0.5),
         "backup_heat_kw": 5 * np.ceil(size_kw / 7.5) * heating,
         "equipment": np.where(uniform(0, 1) < TWO_STAGE_SHARE, "two-stage", "single-stage"),
         "curves": np.full(len(cop), "ochre"),

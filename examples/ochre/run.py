@@ -95,7 +95,7 @@ def draw_homes(count):
             "seed": np.arange(count),
             "setpoint_c": random.uniform(22, 25, count).round(2),
             "band_k": random.uniform(1, 2.5, count).round(2),
-            "deadband_k": random.uniform(0.35, 0.55, count).round(2),
+            "deadband_k": random.uniform(0.3, 0.5, count).round(2),
         }
     )
 

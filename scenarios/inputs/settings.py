@@ -159,6 +159,8 @@ def _explain(detail: ErrorDetails, place: list[str]) -> str:
         return f"{name}: {detail['msg'].removeprefix('Value error, ')}"
     if detail["type"] in ("model_type", "dict_type"):
         return f"{name}: is a section. Give its keys under [{name}]."
+    if detail["type"].startswith("datetime"):
+        return f"{name}: {quoted(str(detail['input']))} is no time. Write it like 2020-07-15T16:00:00."
     if detail["type"].startswith("date"):
         return f"{name}: {quoted(str(detail['input']))} is no date from 1902 to 2197. Write it like 2020-07-15."
     value = detail["input"]
@@ -169,6 +171,8 @@ def _explain(detail: ErrorDetails, place: list[str]) -> str:
 def _nearest_key(place: list[str]) -> str:
     keys = list(keys_of(Scenario))
     section = [*place[:1], "NAME", *place[2:-1]] if len(place) > 2 else place[:-1]
+    if place[:2] == ["twin", "outages"]:
+        section = place[:2]
     siblings = [key[-1] for key in keys if list(key[:-1]) == section]
     hint = suggestion(place[-1], siblings)
     elsewhere = [".".join(key) for key in keys if key[-1] == place[-1]]

@@ -6,12 +6,23 @@ from dataclasses import is_dataclass, replace
 
 import numpy as np
 
-from hvactwin.extend import Dispatch, EtpBuildings, LookAheadOperator, Offer, Reading, Report, State, thermostat_kw
+from hvactwin.extend import (
+    Commands,
+    Dispatch,
+    Draw,
+    EtpBuildings,
+    LookAheadOperator,
+    Offer,
+    Reading,
+    Report,
+    State,
+    thermostat_kw,
+)
 
 
 class Idle:
     def __init__(self, fleet, outlook):
-        self.size = len(fleet)
+        self.fleet, self.size = fleet, len(fleet)
         self.offer = Offer.box(outlook.basis, fleet.total_mw(thermostat_kw(fleet, outlook)))
 
     def report(self, step, measured):
@@ -162,3 +173,46 @@ class Boasts(Idle):
 
     def report(self, step, measured):
         return Report(self.offer.baseline_mw[step], -4, 4)
+
+
+class Weary:
+    """A home model that draws half of what it is told, and counts its minutes over midnight."""
+
+    def __init__(self, fleet, step_h):
+        self.fleet, self.minutes = fleet, 0
+        self.state = State(fleet.initial_air_c, fleet.initial_mass_c)
+
+    def run_minute(self, commands, outdoor_c, ghi_w_per_m2):
+        self.minutes += 1
+        self.state = State(commands.setpoint_c, np.full(len(self.fleet), self.minutes / 1000))
+        power_kw = np.where(np.isnan(commands.power_kw), 1.0, commands.power_kw / 2)
+        return Draw(power_kw, power_kw / self.fleet.p_max_kw)
+
+    def state_at_midnight(self):
+        return {"minutes": self.minutes}
+
+    def resume(self, state):
+        self.minutes = int(state["minutes"])
+
+
+class Overrun(Weary):
+    def run_minute(self, commands, outdoor_c, ghi_w_per_m2):
+        return Draw(np.ones(len(self.fleet)), np.full(len(self.fleet), 60.0))
+
+
+class OneKilowatt(Idle):
+    def command(self, step, call):
+        return np.ones(len(self.fleet))
+
+
+class WarmerEachDay(Idle):
+    days = 0
+
+    def command(self, step, call):
+        return Commands(setpoint_c=self.fleet.setpoint_c + (self.days + 1) / 2)
+
+    def state_at_midnight(self):
+        return {"days": self.days + 1}
+
+    def resume(self, state):
+        self.days = state["days"]

@@ -12,11 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hvactwin.controllers.aggregator.flexibility.mean_cycle import (
-    MOST_DELAY_SHARE,
-    backup_gap_k,
-    need_sign,
-)
+from hvactwin.controllers.aggregator.flexibility.mean_cycle import MOST_DELAY_SHARE, backup_gap_k, need_sign
 from hvactwin.controllers.aggregator.real_time.setpoint_limits import SetpointLimits
 from hvactwin.controllers.aggregator.real_time.thermostat_estimator import ThermostatEstimator
 from hvactwin.controllers.aggregator.real_time.tracking import Policy
@@ -38,6 +34,7 @@ _SPARE_STARTS = 3.0
 _COMFORTABLE_SHARE = 0.4
 _LEAST_ROOM_K, _LEAST_CALL_MW = 0.05, 1e-6
 _FURTHEST_SHIFT, _BISECTIONS = 3.0, 16
+# How often the shift is found, and how much of each new bend is believed.
 _ATTEMPTS, _BEND_GAIN = 4, 0.7
 
 
@@ -211,7 +208,7 @@ class SetpointTracker:
         if abs(call_mw) > _LEAST_CALL_MW and not engaged.all():
             reach_kw = np.sign(call_mw) * ((choice.run_kw if call_mw > 0 else choice.rest_kw) - self._baseline_kw)
             waiting = self._turn[(self._free & ~engaged & (reach_kw > 0))[self._turn]]
-            lacking_mw = abs(call_mw) / _COMFORTABLE_SHARE - fleet.total_mw(reach_kw * engaged)
+            lacking_mw = abs(call_mw) / _COMFORTABLE_SHARE - float(fleet.total_mw(reach_kw * engaged))
             if -np.sign(call_mw) * self._shift > _COMFORTABLE_SHARE:
                 lacking_mw = max(lacking_mw, abs(call_mw) / 2)
             added_mw = np.cumsum(np.r_[0, (reach_kw * fleet.count / 1000)[waiting]])

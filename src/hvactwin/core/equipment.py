@@ -85,4 +85,6 @@ class ThermostatSpec:
 
 def rounded(values_c: Floats, step_k: float, way: Callable[[Floats], Floats] = np.rint) -> Floats:
     """To multiples of a step, which for 5/9 K are whole °F."""
-    return np.asarray(way(values_c / step_k) * step_k) if step_k else values_c
+    if not step_k:
+        return values_c
+    return np.asarray(way(values_c / step_k) * step_k)

@@ -22,6 +22,9 @@ EQUIPMENT_DEFAULTS: dict[str, str | float] = {
     "fan_kw": 0.0,
     "schedule": "",
 }
+# The homes of a row have dead bands up to this share narrower or wider than its own. Equal ones would fall back into
+# step after every night on which they all rest.
+_DEADBAND_SPREAD = 0.25
 
 
 def _left_out() -> Any:
@@ -112,12 +115,15 @@ class Homes(NamedTuple):
         row = np.repeat(np.arange(len(rows)), sizes)
         if len(row) == len(rows):
             return cls(rows, row)
-        ids = [
-            name if size == 1 else f"{name}#{number + 1}"
-            for name, size in zip(rows.id, sizes.tolist(), strict=True)
-            for number in range(size)
-        ]
-        return cls(replace(rows.take(row), id=np.array(ids, dtype=object), count=(rows.count / sizes)[row]), row)
+        number, size = np.arange(len(row)) - (np.cumsum(sizes) - sizes)[row], sizes[row]
+        ids = [f"{name}#{k + 1}" if n > 1 else name for name, k, n in zip(rows.id[row], number, size, strict=True)]
+        homes = replace(
+            rows.take(row),
+            id=np.array(ids, dtype=object),
+            count=rows.count[row] / size,
+            deadband_k=rows.deadband_k[row] * (1 + _DEADBAND_SPREAD * ((2 * number + 1) / size - 1)),
+        )
+        return cls(homes, row)
 
     def row_means(self, values: Floats) -> Floats:
         return np.bincount(self.row, values) / np.bincount(self.row)

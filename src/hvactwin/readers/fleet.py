@@ -1,6 +1,7 @@
 """``fleet.csv``: a row a building."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def read_fleet(path: Path, findings: Findings) -> tuple[Fleet, list[str]]:
     table = read_table(path, COLUMNS, findings, limits.BUILDINGS)
     table.note_unused((*COLUMNS, "fleet"))
     table.note_blanks(("count", "internal_gain_kw", "solar_aperture_m2"))
-    required = {column: table.numbers(column) for column in REQUIRED}
+    required: dict[str, Any] = {column: table.numbers(column) for column in REQUIRED}
     initial_air_c = table.numbers("initial_air_c", required["setpoint_c"])
     fleet = Fleet(
         id=np.array(table.names("id"), dtype=object),
@@ -33,7 +34,8 @@ def read_fleet(path: Path, findings: Findings) -> tuple[Fleet, list[str]]:
         solar_aperture_m2=table.numbers("solar_aperture_m2", 0),
         initial_air_c=initial_air_c,
         initial_mass_c=table.numbers("initial_mass_c", initial_air_c),
-        **(equipment_columns(table) | required),
+        **required,
+        **equipment_columns(table),
     )
     _check_ranges(table, fleet)
     _check_units(table, fleet)

@@ -1,0 +1,128 @@
+"""Delivery, starts and comfort of homes that cycle, over whole months and under real forecast errors.
+
+python benchmarks/homes.py [FOLDER] keeps the runs in FOLDER, and continues any that are there.
+"""
+
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import HISTORY, SUMMER, WINTER, july, seasons_of
+
+import hvactwin
+from hvactwin.core.messages import Commands
+from hvactwin.core.thermal import State, starting_from
+from hvactwin.readers.weather.forecast_errors import read_forecast_errors
+from hvactwin.results.folder import read_day_record
+from hvactwin.results.intervals import half_width
+from hvactwin.runtime.workers import Workers
+from hvactwin.scenarios.inputs.loading import load_case
+from hvactwin.scenarios.inputs.settings import BUNDLED
+from hvactwin.sims.models.homes import SimulatedFleet, known_weather
+from hvactwin.workflows.validate.monte_carlo import replays_of
+from hvactwin.workflows.validate.replay import SAMPLE_SUMS
+
+JULY = july(1) | {"time.days": 31, "record.buildings": 50}
+ALONE = {"comparison.without_fleets": False}
+FEBRUARY = {"time.start": "2020-02-01", "time.days": 29, "fleets.homes.preset": "smart-heat-pumps"} | {
+    f"{section}.file": BUNDLED / f"data/{name}-february.csv.gz"
+    for section, name in (("weather", "weather"), ("wind", "wind-110mw"), ("load", "load-210mw"))
+}
+# Each case's keys, and the months of real errors that it is replayed in.
+CASES = {
+    "July": (JULY, SUMMER),
+    "July, the paper's rules": (
+        JULY | {"format": 1, "aggregation.baseline": "continuous", "dispatch.gap": 0.01},
+        SUMMER,
+    ),
+    "February, strip heat": (JULY | ALONE | FEBRUARY, WINTER),
+    "July, modulating": (JULY | ALONE | {"fleets.homes.equipment": "modulating"}, None),
+}
+
+
+def ratio(above, below, style=".1%"):
+    """Of two sums over days, with its 95% interval."""
+    if not below.sum():
+        return "none"
+    value = above.sum() / below.sum()
+    half = half_width(np.asarray(above - value * below)) / below.mean()
+    return f"{value:{style}} ({max(value - half, 0):{style}} to {value + half:{style}})"
+
+
+def show(days):
+    print(f"  delivered {ratio(days.delivered_mwh, days.called_mwh)} of {days.called_mwh.sum():,.0f} MWh")
+    print(f"  tracking error {ratio(days.missed_mwh, days.called_mwh)}")
+    print(f"  starts against thermostats {ratio(days.starts, days.baseline_starts)}")
+    print(f"  strip heat against thermostats {ratio(days.backup_mwh, days.baseline_backup_mwh)}")
+    print(f"  overrides a home a day {ratio(days.overrides, days.building_days, '.3f')}")
+    print(f"  building-days worse than on a thermostat {ratio(days.excess, days.building_days, '.3%')}", flush=True)
+
+
+def month(keys, folder):
+    """The run, and its days."""
+    run = hvactwin.run("smart-thermostats", folder, keys, resume=True, cores=1)
+    records = [read_day_record(folder, inputs.day.date) for inputs in load_case(folder).days]
+    rows = [
+        {key.rpartition(".")[2]: value for key, value in one["totals"].items()} | one["fleets"][0] for one in records
+    ]
+    return run, pd.DataFrame(rows).rename(columns={"excess_days": "excess"})
+
+
+def noise_mwh(replay):
+    """What no controller can track: how far a day on thermostats is from its mean over the homes' phases.
+
+    Two copies in other phases differ by √2 times that.
+    """
+    setup, outlook = replay.setup, replay.policy.outlook
+    start = setup.baseline or State(setup.fleet.initial_air_c, setup.fleet.initial_mass_c)
+    phase_k = np.random.default_rng(0).uniform(-0.5, 0.5, len(setup.fleet)) * setup.fleet.deadband_k
+    shifted = starting_from(setup.fleet, State(start.air_c + phase_k, start.mass_c))
+    homes = SimulatedFleet(replace(setup, fleet=shifted, baseline=start, carried={}), outlook.basis.day)
+    apart_mw = [
+        abs(shifted.total_mw(homes.controlled.done.power_kw - homes.alone.done.power_kw))
+        for moment in homes.steps(known_weather(outlook.outdoor_c, outlook.ghi_w_per_m2), lambda *_: Commands())
+        if moment.units_set
+    ]
+    return sum(apart_mw) * replay.step_h / np.sqrt(2)
+
+
+def replayed(folder, index, errors_k):
+    case = load_case(folder)
+    (replay,) = replays_of(folder, case, case, index)
+    days = pd.DataFrame(replay.tally(errors_k, first=1).by_sample.T, columns=SAMPLE_SUMS)
+    called_mwh = np.abs(replay.calls_mw).sum() * replay.step_h
+    return days.assign(called_mwh=called_mwh, building_days=replay.setup.fleet.count.sum()).sum(), noise_mwh(replay)
+
+
+def main(folder):
+    workers, folders = Workers(), [folder / str(number) for number in range(len(CASES))]
+    jobs = [(keys, out) for (keys, _), out in zip(CASES.values(), folders, strict=True)]
+    for title, (run, days) in zip(CASES, list(workers.map(month, jobs)), strict=True):
+        summary, fleets = run.summary, run.table("fleets")
+        print(f"\n{title}, in {summary['timings_s']['total']:.0f} s")
+        print(f"  sold {days.sold_mwh.sum():,.0f} MWh, available {ratio(days.available_mwh, days.sold_mwh)}")
+        show(days)
+        called = fleets[fleets["called_mw"].abs() > 1e-3]
+        missed = (called["delivered_mw"] - called["called_mw"]).abs().sum() / called["called_mw"].abs().sum()
+        print(f"  tracking error in the {len(called) / len(fleets):.0%} of steps with a call {missed:.1%}")
+        print(f"  highest rebound {summary['reserve']['rebound_peak_mw']:.2f} MW;", summary["comfort"])
+        print(f"  unserved {summary['energy_mwh']['shed'] / summary['energy_mwh']['load']:.4%};", summary.get("saving"))
+    if not HISTORY.exists():
+        print(f"The real errors are skipped: {HISTORY} is missing.")
+        return
+    for (title, (keys, months)), out in zip(CASES.items(), folders, strict=True):
+        if months:
+            history = seasons_of(HISTORY, "2025", "2027", months, folder / "errors.csv")
+            errors_k, count = read_forecast_errors(history, "America/New_York"), keys["time.days"]
+            found = list(workers.map(replayed, [(out, index, errors_k[index::count]) for index in range(count)]))
+            print(f"\n{title}: its {count} days, replayed in {len(errors_k)} days of real errors")
+            show(pd.DataFrame([sums for sums, _ in found]))
+            print(f"  the noise of the thermostats' own cycles: {sum(mwh for _, mwh in found):.0f} MWh in the month")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(sys.argv[1] if len(sys.argv) > 1 else scratch).resolve())
