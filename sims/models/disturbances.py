@@ -103,8 +103,6 @@ class Occupants:
 
     def step(self, offset_k: Floats, usual_k: Floats, band_k: Floats, commanded: Bools) -> None:
         """At a step's end, given the air less their own set point, as it is and as it would have been."""
-        if not self._given.overrides:
-            return
         beyond_k = np.abs(offset_k) - np.maximum(np.sign(offset_k) * usual_k, self._swing_k)
         felt = np.maximum(beyond_k, 0) / np.maximum(band_k - self._swing_k, EXCESS_K)
         before_h, settles_h = self._strain_h, _STRAIN_MEMORY_H * felt**2 * commanded

@@ -158,8 +158,9 @@ class SimulatedFleet:
             one.end_step(outdoor_c, self.setpoint_c, self.band_k) for one in (self.controlled, self.alone)
         )
         np.maximum(self.worst_excess_k, (ours_k - theirs_k).max(axis=0), out=self.worst_excess_k)
-        offset_k, usual_k = (one.plant.state.air_c - self.setpoint_c for one in (self.controlled, self.alone))
-        self.occupants.step(offset_k, usual_k, self.band_k, self._commanded)
+        if self.setup.disturbances.overrides:
+            offset_k, usual_k = (one.plant.state.air_c - self.setpoint_c for one in (self.controlled, self.alone))
+            self.occupants.step(offset_k, usual_k, self.band_k, self._commanded)
 
     def _read_sensors(self, outdoor_c: float | Floats) -> Measurement:
         fleet, given, done = self.setup.fleet, self.setup.disturbances, self.controlled.done

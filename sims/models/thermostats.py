@@ -64,12 +64,16 @@ class ThermostatLink:
 
     def deliver(self, commands: Commands, lost: Bools, refused: Bools, own_c: Floats) -> tuple[StepCommands, Bools]:
         """What holds in this step, and where a command is in force at its end."""
+        deaf = ~self.online | refused
+        if commands.power_kw is not None and commands.setpoint_c is None and not self._spec.delay_minutes:
+            # Powers that arrive at once need no queue, and are most of a validation's work.
+            power_kw = np.where(lost | deaf, np.nan, commands.power_kw)
+            return StepCommands(power_kw, own_c, power_kw, own_c, self._minutes_late), ~np.isnan(power_kw)
         sent = np.full(self._sent.shape[1:], np.nan)
         if commands.power_kw is not None:
             sent[0] = commands.power_kw
         if commands.setpoint_c is not None:
             sent[1] = rounded(commands.setpoint_c, self._spec.setpoint_step_k)
-        deaf = ~self.online | refused
         self._sent = np.concatenate([np.where(lost | deaf, np.nan, sent)[None], self._sent[:-1]])
         later, earlier = self._sent[:2]
         for late in range(1, len(self._sent) - 1):

@@ -23,7 +23,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-Scenario = Annotated[str, typer.Argument(help="A TOML file, or houses, six-bus, ieee118 or heat-pumps.")]
+Scenario = Annotated[
+    str, typer.Argument(help="A TOML file, or smart-thermostats, houses, heat-pumps, six-bus or ieee118.")
+]
 RunFolder = Annotated[Path, typer.Argument(help="A folder that `run` wrote.")]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeatable.")
@@ -155,7 +157,11 @@ def schedule(
 def validate(
     run: RunFolder,
     samples: Annotated[
-        int | None, typer.Option(help=f"By default {defaults.SAMPLES:,}, or each day of --errors once.")
+        int | None,
+        typer.Option(
+            help=f"By default each day of --errors once; or else {defaults.SAMPLES:,}, and "
+            f"{defaults.SETPOINT_SAMPLES} for homes that take set points."
+        ),
     ] = None,
     errors: Annotated[
         str,

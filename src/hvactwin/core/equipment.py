@@ -80,7 +80,7 @@ class ThermostatSpec:
 
     def delays_minutes(self, levels: Floats) -> Floats:
         """Whole minutes from 0 to twice the mean, for pairs of uniform numbers along the first axis."""
-        return np.floor(2 * self.delay_minutes * levels[0] + levels[1])
+        return np.asarray(np.floor(2 * self.delay_minutes * levels[0] + levels[1]))
 
 
 def rounded(values_c: Floats, step_k: float, way: Callable[[Floats], Floats] = np.rint) -> Floats:

@@ -16,11 +16,11 @@ from hvactwin.controllers.operator.day_ahead.plan import new_search, plan_day
 from hvactwin.controllers.operator.scenarios import Scenarios, make_scenarios
 from hvactwin.controllers.operator.solver.branch_and_cut import BranchAndCut
 from hvactwin.controllers.operator.solver.matrix import Matrix
-from hvactwin.core import lp
+from hvactwin.core import fallbacks, lp
 from hvactwin.core.offer import Offer
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim.midnight import Midnight
-from hvactwin.scenarios.cosim.planning import plan
+from hvactwin.scenarios.cosim.planning import plan, system_for
 from hvactwin.scenarios.inputs.loading import load_case
 
 COARSE = {"time.period_minutes": 180, "time.step_minutes": 30}
@@ -181,3 +181,13 @@ def test_the_matrix_has_the_residuals_and_cost_that_cvxpy_gives_each_family(basi
         lower, upper = variable.bounds or (0 if variable.is_nonneg() else -np.inf, np.inf)
         assert (matrix.bounds[0][matrix.columns(variable)] == lower).all()
         assert (matrix.bounds[1][matrix.columns(variable)] == upper).all()
+
+
+def test_a_plan_that_cannot_ramp_down_from_midnights_output_starts_from_any_and_says_so():
+    case = load_case("houses", {"fleets": None, "time.period_minutes": 120, "load.scale": 0.85})
+    running = {"on_h": np.array([100, -9, -9.0]), "power_mw": np.array([220, 0, 0.0]), "online_share": np.eye(3)[0]}
+    system = system_for(case, 0, replace(Midnight.first(case), **running))
+    system = with_units(system, ramp_mw_per_h=np.full(3, 20.0))
+    with fallbacks.recording() as noted:
+        found = plan_day(system, [], solve_settings(scenarios=1, gap=0.1))
+    assert found.scheduled_mw[0].sum() < 150 and "starts from any output" in " ".join(noted)
