@@ -260,6 +260,8 @@ class TwinKeys(Keys):
     offline: float = Field(default=0.0, ge=0, le=0.99)
     offline_hours: float = Field(default=2.0, gt=0, le=24 * 366)
     outages: tuple[OutageKeys, ...] = ()
+    fit_error: float = Field(default=1.0, ge=0, le=3)
+    true_file: Path | None = None
     most_homes: int = Field(default=20_000, ge=1, le=limits.BUILDINGS)
 
 

@@ -5,7 +5,8 @@ OCHRE needs an environment of its own:
     python -m venv ochre-env && ochre-env/bin/pip install ochre-nrel==0.9.2 "pyarrow<21" "numpy<2"
     python examples/ochre/run.py ochre-env/bin/python runs/ochre
 
-The aggregator knows each nameplate and thermostat. For the rest it assumes the median of the measured homes.
+The aggregator knows each nameplate and thermostat. For the rest it assumes the median of the measured homes; or, with
+--calibrate, it fits a month of logs from one home of each kind.
 """
 
 import argparse
@@ -24,7 +25,7 @@ from hvactwin.extend import Draw, State
 FIRST_DAY = datetime(2020, 7, 15)
 # The grid's midnight is New York's, which is 21:00 of Denver's standard time. OCHRE's year is 2018.
 OCHRE_START = FIRST_DAY.replace(year=2018) - timedelta(hours=3)
-PROCESSES = 2
+KINDS, LOGGED_DAYS, PROCESSES = 3, 30, 2
 STREETS = []
 
 
@@ -56,6 +57,7 @@ class Street:
 
     def run_minute(self, setpoint_c):
         self.ask([setpoint_c[part].tolist() for part in self.parts])
+        return self.last
 
     def close(self):
         for process in self.processes:
@@ -73,8 +75,7 @@ class OchreHomes:
         if self.street is None:
             self.street = next(street for street in STREETS if not street.taken)
             self.street.taken = True
-        self.street.run_minute(commands.setpoint_c)
-        last = self.street.last
+        last = self.street.run_minute(commands.setpoint_c)
         # OCHRE has many masses, and none that is ours. The heat owed at the end therefore counts only the air.
         self.state = State(last["air_c"], self.state.mass_c)
         return Draw(last["power_kw"], last["running"])
@@ -91,7 +92,7 @@ def draw_homes(count):
     return pd.DataFrame(
         {
             "id": [f"ochre-{number + 1}" for number in range(count)],
-            "kind": np.arange(count) % 3,
+            "kind": np.arange(count) % KINDS,
             "seed": np.arange(count),
             "setpoint_c": random.uniform(22, 25, count).round(2),
             "band_k": random.uniform(1, 2.5, count).round(2),
@@ -116,6 +117,31 @@ def from_nameplates(homes, readings):
     )
 
 
+def from_logs(homes, python, out):
+    """The month before, in which the occupants set back by 1.1 K on working days."""
+    start, kinds = OCHRE_START - timedelta(days=LOGGED_DAYS), homes.iloc[:KINDS]
+    street, rows = Street(python, kinds, start, LOGGED_DAYS), []
+    for time in pd.date_range(start, OCHRE_START, freq="5min", inclusive="left"):
+        setpoint_c = kinds["setpoint_c"].to_numpy() + 1.1 * (time.weekday() < 5 and 8 <= time.hour < 17)
+        row = {
+            "id": kinds["id"],
+            "time": time,
+            "indoor_c": street.last["air_c"].round(1),
+            "cool_setpoint_c": setpoint_c,
+        }
+        minutes = [street.run_minute(setpoint_c) for _ in range(5)]
+        row["cool_runtime_s"] = sum(60 * minute["running"] for minute in minutes)
+        rows.append(pd.DataFrame(row | {"power_kw": sum(minute["power_kw"] / 5 for minute in minutes)}))
+    street.close()
+    with tempfile.TemporaryDirectory() as scratch:
+        pd.concat(rows).to_csv(log := Path(scratch, "logs.csv"), index=False)
+        # Denver's standard time.
+        fitted = hvactwin.calibrate(log, out, weather=street.weather_file, timezone="Etc/GMT+7")
+    print(fitted.fits[["id", "status", "rmse_k", "persistence_rmse_k", "runtime_cv_pct", "shift_kwh_per_k"]].round(2))
+    models = fitted.fleet.set_index("id").loc[kinds["id"]].iloc[homes["kind"]].reset_index(drop=True)
+    return models.assign(**homes[["id", "setpoint_c", "band_k", "deadband_k"]], schedule="")
+
+
 def closed_loop(fleet, out, days):
     """Under the paper's rules, which call on a fleet often enough to judge it by a few days."""
     street = STREETS[0]
@@ -133,6 +159,7 @@ def closed_loop(fleet, out, days):
             "fleets.homes.count": 10_000 / len(fleet),
             "twin.most_homes": len(fleet),
             "twin.parameter_error": 0,
+            "twin.fit_error": 0,
             "twin.sun_error": 0,
             "twin.gain_error": 0,
             "plugins.buildings": f"{__name__}:OchreHomes",
@@ -144,12 +171,14 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("python", help="the Python of OCHRE's environment")
     parser.add_argument("out", help="the run folder to write")
-    parser.add_argument("--homes", type=int, default=90)
+    parser.add_argument("--homes", type=int, default=60)
     parser.add_argument("--days", type=int, default=2)
+    parser.add_argument("--calibrate", metavar="FOLDER", help="fit the models to logs, and write the calibration here")
     given = parser.parse_args()
     homes = draw_homes(given.homes)
+    fitted = from_logs(homes, given.python, given.calibrate) if given.calibrate else None
     STREETS += [Street(given.python, homes, OCHRE_START, given.days) for _ in ("controlled", "alone")]
-    run = closed_loop(from_nameplates(homes, STREETS[0].last), given.out, given.days)
+    run = closed_loop(from_nameplates(homes, STREETS[0].last) if fitted is None else fitted, given.out, given.days)
     for street in STREETS:
         street.close()
     print(run.indicators.filter(regex="^(reserve|comfort|homes)").round(3).to_string())

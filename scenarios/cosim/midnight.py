@@ -1,7 +1,9 @@
 """What one day hands to the next."""
 
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -12,7 +14,7 @@ from hvactwin.core.fleet import Fleet
 from hvactwin.core.grid import Generators
 from hvactwin.core.thermal import State, starting_from
 from hvactwin.scenarios.inputs.case import Case
-from hvactwin.sims.models.homes import with_parameter_error
+from hvactwin.sims.models.homes import with_fit_error, with_parameter_error
 
 _STATES = ("truth", "estimate", "true_baseline", "estimated_baseline")
 _CARRIED = ("in_homes", "in_aggregators")
@@ -24,13 +26,26 @@ def seed_for(case: Case, purpose: str, *numbers: int) -> tuple[int, ...]:
 
 
 def true_fleet(case: Case, name: str) -> Fleet:
+    redrawn = redraws(case, name)
+    return redrawn(0) if redrawn else _mistaken_fleet(case, name)
+
+
+def _mistaken_fleet(case: Case, name: str) -> Fleet:
     random = np.random.default_rng(seed_for(case, f"parameters of {name}"))
-    return with_parameter_error(case.homes[name].fleet, case.scenario.twin.parameter_error, random)
+    return with_parameter_error(case.true_homes[name].fleet, case.scenario.twin.parameter_error, random)
+
+
+def redraws(case: Case, name: str) -> Callable[[int], Fleet] | None:
+    """Gives the true buildings of each sample of a validation, if their fits left them open. A run is sample 0."""
+    if not (case.scenario.twin.fit_error and case.true_homes[name].fleet.is_uncertain):
+        return None
+    seed = seed_for(case, f"fits of {name}")
+    return partial(with_fit_error, _mistaken_fleet(case, name), case.scenario.twin.fit_error, seed)
 
 
 def _within_cycles(case: Case, name: str) -> State:
     """A cycling home starts anywhere in its dead band, unless its own row gives it a temperature of its own."""
-    fleet, row = case.homes[name]
+    fleet, row = case.true_homes[name]
     spread = (fleet.stages > 0) & ((fleet.initial_air_c == fleet.setpoint_c) | (np.bincount(row)[row] > 1))
     phase = np.random.default_rng(seed_for(case, f"phases of {name}")).uniform(-0.5, 0.5, len(fleet))
     return State(fleet.initial_air_c + spread * phase * fleet.deadband_k, fleet.initial_mass_c)

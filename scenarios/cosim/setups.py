@@ -37,7 +37,7 @@ def _disturbances(scenario: Scenario) -> Disturbances:
     for outage in scenario.twin.outages:
         start = outage.start.replace(tzinfo=outage.start.tzinfo or ZoneInfo(scenario.time.timezone)).astimezone(UTC)
         outages.append(Outage(start, start + timedelta(hours=outage.hours), outage.share))
-    keys = scenario.twin.model_dump(exclude={"parameter_error", "most_homes", "outages"})
+    keys = scenario.twin.model_dump(exclude={"parameter_error", "fit_error", "true_file", "most_homes", "outages"})
     return Disturbances(**keys, outages=tuple(outages))
 
 

@@ -57,8 +57,21 @@ class Case:
     # Every whole day that is known, by date: those before the run, its own, and the one after it.
     wind_days: dict[date, PowerDay]
     load_days: dict[date, PowerDay]
+    true_rows: dict[str, Fleet]  # empty, unless the simulated buildings come from a file of their own
 
     @cached_property
     def homes(self) -> dict[str, Homes]:
         """What is simulated and controlled of each fleet. Offers are made from its rows."""
         return {name: Homes.of(fleet, self.scenario.twin.most_homes) for name, fleet in self.fleets.items()}
+
+    @cached_property
+    def true_homes(self) -> dict[str, Homes]:
+        """Before any errors are drawn."""
+        return self.homes | {
+            name: Homes.of(rows, self.scenario.twin.most_homes) for name, rows in self.true_rows.items()
+        }
+
+    @property
+    def draws_parameters(self) -> bool:
+        twin, fleets = self.scenario.twin, [homes.fleet for homes in self.true_homes.values()]
+        return any(twin.parameter_error or (twin.fit_error and fleet.is_uncertain) for fleet in fleets)

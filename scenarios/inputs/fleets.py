@@ -48,6 +48,22 @@ def load_fleets(sources: dict[str, FleetKeys], seed: int, findings: Findings) ->
     return _with_unique_ids({name: fleets[name] for name in sources if name in fleets}, findings)
 
 
+def load_true_rows(path: Path, fleets: dict[str, Fleet], findings: Findings) -> dict[str, Fleet]:
+    """For each row of each fleet, the row with its id. It keeps the fleet's count."""
+    truth = read_fleet(path, findings)[0]
+    place, found = {name: row for row, name in enumerate(truth.id)}, {}
+    for name, fleet in fleets.items():
+        if missing := [one for one in fleet.id if one not in place]:
+            raise InputError(f"{path}: has no row for {listing(missing)} of fleets.{name}. Give each id its true row.")
+        found[name] = replace(truth.take(np.array([place[one] for one in fleet.id])), count=fleet.count)
+        if found[name].is_ideal != fleet.is_ideal or (found[name].heating != fleet.heating).any():
+            raise InputError(
+                f"{path}: its buildings and those of fleets.{name} differ in mode, or only one kind takes set points. "
+                "Give both the same mode, and their equipment."
+            )
+    return found
+
+
 def check_homes(case: Case, findings: Findings) -> None:
     """What can be told only once the rows have become homes."""
     for name, (homes, _) in case.homes.items():

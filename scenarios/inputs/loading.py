@@ -26,7 +26,7 @@ from hvactwin.scenarios import schema
 from hvactwin.scenarios.inputs import wind_and_load
 from hvactwin.scenarios.inputs.background import LOAD_SIGMA_SHARE, kept_days_of
 from hvactwin.scenarios.inputs.case import Case, DayInputs, PowerDay
-from hvactwin.scenarios.inputs.fleets import check_homes, load_fleets
+from hvactwin.scenarios.inputs.fleets import check_homes, load_fleets, load_true_rows
 from hvactwin.scenarios.inputs.settings import (
     BUNDLED,
     bundled_grids,
@@ -77,6 +77,8 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
     attempt = findings.attempt
     network = attempt(_load_grid, scenario.grid, findings)
     fleets = attempt(load_fleets, scenario.fleets, scenario.seed, findings)
+    true_file = scenario.twin.true_file
+    true_rows = attempt(load_true_rows, true_file, fleets, findings) if true_file and fleets else None
     error_model = attempt(_load_error_model, scenario.weather, scenario.time, findings)
     days = attempt(_days, scenario.time)
     if days is None:
@@ -144,6 +146,7 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
         wind_days=wind.power.by_date(),
         load_days=load.by_date(),
         load_zones=zones,
+        true_rows=true_rows or {},
     )
     check_homes(case, findings)
     if findings.problems:

@@ -23,7 +23,7 @@ from hvactwin.scenarios.schema import Scenario
 BUNDLED = Path(__file__).parents[1] / "bundled"
 PATH_KEYS = re.compile(
     r"weather\.(file|errors)|(wind|load)\.(file|actual_file)|grid\.(case|commitment)|fleets\.[^.]+\.file"
-    r"|operating_reserve\.file"
+    r"|operating_reserve\.file|twin\.true_file"
 )
 # Setting the first key drops the file's values for the others, which described what it replaces.
 DISPLACED = {

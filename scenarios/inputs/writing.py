@@ -17,7 +17,7 @@ import tomli_w
 from hvactwin.core import defaults, files
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
-from hvactwin.core.fleet import EQUIPMENT_DEFAULTS, Fleet
+from hvactwin.core.fleet import EQUIPMENT_DEFAULTS, ERROR_DEFAULTS, Fleet
 from hvactwin.core.grid import Grid
 from hvactwin.readers import fleet as fleet_file
 from hvactwin.readers.findings import listing
@@ -27,7 +27,9 @@ from hvactwin.scenarios.inputs.case import Case, DayInputs, PowerDay
 from hvactwin.scenarios.inputs.loading import LoadedCase, load_case
 from hvactwin.scenarios.inputs.settings import BUNDLED, scenario_file
 
-WRITTEN = tuple(dict.fromkeys(name.partition("/")[0] for name in (*files.input_files(), files.DATA_NOTICE)))
+WRITTEN = tuple(
+    dict.fromkeys(name.partition("/")[0] for name in (*files.input_files(), files.TRUE_ROWS, files.DATA_NOTICE))
+)
 
 
 def write_case(case: Case, folder: str | Path) -> None:
@@ -39,7 +41,9 @@ def write_case(case: Case, folder: str | Path) -> None:
         raise InputError(f"{folder}: holds the scenario's own files. Choose another folder.")
     with _writing_to(folder):
         _write_grid(case.grid, folder)
-        _write_fleets(case.fleets, folder / files.FLEET, name_fleets=True)
+        write_fleets(case.fleets, folder / files.FLEET, name_fleets=True)
+        if case.true_rows:
+            write_fleets(case.true_rows, folder / files.TRUE_ROWS, name_fleets=True)
         _write_weather(case.days, folder / files.WEATHER)
         if history := case.weather_history:
             stamps = (local_text(seconds, ZoneInfo("UTC"), "seconds") for seconds in history.seconds)
@@ -68,7 +72,7 @@ def init_scenario(folder: str | Path, source: str | Path = defaults.SCENARIO) ->
     text = scenario_file(source).read_text(encoding="utf-8")
     with _writing_to(folder):
         _write_grid(case.grid, folder)
-        _write_fleets(case.fleets, folder / files.FLEET, name_fleets=len(case.fleets) > 1)
+        write_fleets(case.fleets, folder / files.FLEET, name_fleets=len(case.fleets) > 1)
         for packed, kind in re.findall(r'"(data/(\w+)-.*?)"', text):
             with gzip.open(BUNDLED / packed) as rows, (folder / f"{kind}.csv").open("wb") as copy:
                 shutil.copyfileobj(rows, copy)
@@ -100,6 +104,8 @@ def _resolved_settings(case: LoadedCase) -> dict[str, Any]:
         settings["weather"]["errors"] = files.WEATHER_ERRORS
     if case.scenario.operating_reserve.file:
         settings["operating_reserve"]["file"] = files.OPERATING_RESERVE
+    if case.true_rows:
+        settings["twin"]["true_file"] = files.TRUE_ROWS
     settings["grid"] = {"case": files.GRID}
     buses, capacity_mw = [case.grid.buses[bus] for bus in case.wind_bus], case.wind_capacity_mw.tolist()
     if len(buses) == 1:
@@ -160,7 +166,7 @@ def _write_grid(grid: Grid, folder: Path) -> None:
     _write_csv(folder / files.LOAD_SHARES, {"bus": buses[loaded], "share": grid.load_share[loaded]})
 
 
-def _write_fleets(fleets: dict[str, Fleet], path: Path, name_fleets: bool) -> None:
+def write_fleets(fleets: dict[str, Fleet], path: Path, name_fleets: bool = False) -> None:
     def values(fleet: Fleet, column: str) -> list[Any]:
         array = np.where(fleet.heating, "heat", "cool") if column == "mode" else getattr(fleet, column)
         return list(array.tolist())
@@ -169,11 +175,13 @@ def _write_fleets(fleets: dict[str, Fleet], path: Path, name_fleets: bool) -> No
     at_setpoint = not name_fleets and all(
         np.array_equal([fleet.initial_air_c, fleet.initial_mass_c], [fleet.setpoint_c] * 2) for fleet in fleets.values()
     )
-    ideal = all(fleet.is_ideal for fleet in fleets.values())
+    left_out = {"initial_air_c", "initial_mass_c"} if at_setpoint else set()
+    left_out |= EQUIPMENT_DEFAULTS.keys() if all(fleet.is_ideal for fleet in fleets.values()) else set()
+    left_out |= set() if any(fleet.is_uncertain for fleet in fleets.values()) else ERROR_DEFAULTS.keys()
     columns = {
         column: [value for fleet in fleets.values() for value in values(fleet, column)]
         for column in fleet_file.COLUMNS
-        if not (at_setpoint and column.startswith("initial_")) and not (ideal and column in EQUIPMENT_DEFAULTS)
+        if column not in left_out
     }
     if name_fleets:
         columns["fleet"] = [name for name, fleet in fleets.items() for _ in range(len(fleet))]

@@ -12,7 +12,7 @@ from hvactwin.core.comfort import ComfortMeter
 from hvactwin.core.cycling import Running, StepCommands
 from hvactwin.core.day import Day
 from hvactwin.core.equipment import ThermostatSpec
-from hvactwin.core.fleet import Fleet
+from hvactwin.core.fleet import FIT_ERRORS, Fleet, correlation_root
 from hvactwin.core.messages import Commands, Measurement
 from hvactwin.core.thermal import State, starting_from
 from hvactwin.core.timetable import Timetable
@@ -28,6 +28,16 @@ def with_parameter_error(fleet: Fleet, share: float, random: np.random.Generator
     spread = np.sqrt(np.log1p(share**2))
     factors = random.lognormal(-(spread**2) / 2, spread, (len(UNCERTAIN), len(fleet)))
     return replace(fleet, **{name: getattr(fleet, name) * factors[i] for i, name in enumerate(UNCERTAIN)})
+
+
+def with_fit_error(fleet: Fleet, scale: float, seed: tuple[int, ...], sample: int) -> Fleet:
+    """UA, Hm, Ca and Cm drawn from each row's own errors, times ``scale``, with the row's values as their medians."""
+    random = np.random.default_rng((*seed, sample))
+    roots = np.array([correlation_root(text) for text in fleet.error_correlations])
+    standard = np.einsum("bij,jb->ib", roots, random.standard_normal((len(FIT_ERRORS), len(fleet))))
+    factors = np.exp(scale * standard * [getattr(fleet, name) for name in FIT_ERRORS])
+    drawn = {name: getattr(fleet, name) * factor for name, factor in zip(UNCERTAIN, factors, strict=False)}
+    return replace(fleet, **drawn)
 
 
 @dataclass(frozen=True)

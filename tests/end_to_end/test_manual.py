@@ -12,7 +12,7 @@ from needs import ROOT
 # Monitoring needs a server, and has tests of its own.
 PAGES = [
     "README.md",
-    *(f"docs/{name}.md" for name in ("first-study", "python", "validation", "many-runs", "extending")),
+    *(f"docs/{name}.md" for name in ("first-study", "calibration", "python", "validation", "many-runs", "extending")),
 ]
 
 

@@ -128,6 +128,27 @@ def check(
 
 
 @app.command()
+def calibrate(
+    logs: Annotated[list[str], typer.Argument(help="Thermostat logs, folders of them, or example-logs.")],
+    out: Annotated[Path, typer.Option(help="The folder for fleet.csv, fits.csv and report.html.")],
+    homes: Annotated[Path | None, typer.Option(help="A table of id, and p_max_kw, cop, equipment or count.")] = None,
+    weather: Annotated[Path | None, typer.Option(help="For logs without outdoor temperature or sun.")] = None,
+    timezone: Annotated[str | None, typer.Option(help="The homes' zone, like America/Chicago.")] = None,
+    season: Annotated[str | None, typer.Option(help="cool or heat. By default, the one most homes have.")] = None,
+    overwrite: Overwrite = False,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+    verbose: Verbose = False,
+) -> None:
+    """Fit each home's model to its log, and write a fleet that runs."""
+    found = hvactwin.calibrate(
+        logs, out, homes, weather, timezone, season=season, overwrite=overwrite, cores=cores, scheduler=scheduler,
+        progress=True,
+    )  # fmt: skip
+    typer.echo(output.of_calibration(found.fits.to_dict("records"), found.warnings, found.folder))
+
+
+@app.command()
 def schedule(
     scenario: Scenario,
     prices: Annotated[Path, typer.Option(help="A table of time and price_usd_per_mwh.")],

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Mapping
+from math import isnan, nan
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from hvactwin.core import files
@@ -10,7 +12,7 @@ from hvactwin.results.saving import in_words
 from hvactwin.results.summary import in_the_field
 from hvactwin.results.summary_types import ComfortSummary, Summary
 
-_MOST_DATED_WARNINGS = 6
+_MOST_LISTED = 6
 
 
 def _block(rows: dict[str, str], warnings: list[str]) -> str:
@@ -102,10 +104,10 @@ def of_run(summary: Summary, folder: Path) -> str:
 def _abridged(warnings: list[str]) -> list[str]:
     """A long run repeats its warnings day after day, which would push the results off the screen."""
     dated = [text for text in warnings if re.match(r"(Without fleets: )?\d{4}-\d\d-\d\d: ", text)]
-    if len(dated) <= _MOST_DATED_WARNINGS:
+    if len(dated) <= _MOST_LISTED:
         return warnings
-    rest = f"{len(dated) - _MOST_DATED_WARNINGS} more about single days are in the report."
-    return [*(text for text in warnings if text not in dated), *dated[:_MOST_DATED_WARNINGS], rest]
+    rest = f"{len(dated) - _MOST_LISTED} more about single days are in the report."
+    return [*(text for text in warnings if text not in dated), *dated[:_MOST_LISTED], rest]
 
 
 def of_schedule(summary: dict[str, Any], folder: Path) -> str:
@@ -146,6 +148,29 @@ def of_validation(summary: dict[str, Any], folder: Path) -> str:
         "Report": str(folder / files.REPORT),
     }
     return _block(rows, summary["warnings"])
+
+
+def of_calibration(fits: list[dict[Any, Any]], warnings: list[str], folder: Path) -> str:
+    used, left_out = [one for one in fits if one["in_fleet"]], [one for one in fits if one["status"] != "ok"]
+
+    def middle(column: str) -> float:
+        return float(median([one[column] for one in fits if not isnan(one[column])] or [nan]))
+
+    rows = {
+        "Homes": f"{len(used):,} of {len({one['id'] for one in fits}):,} are in the fleet; medians of all fits follow",
+        "Temperature": f"missed by {middle('rmse_k'):.2f} K on held-out days "
+        f"(persistence: {middle('persistence_rmse_k'):.2f} K)",
+        "Daily runtime": f"missed by {middle('runtime_cv_pct'):.0f}%",
+        "Flexibility": f"{middle('shift_kwh_per_k'):.2f} kWh for each K, in a 2-hour event",
+        "Fleet": str(folder / files.FLEET),
+        "Report": str(folder / files.REPORT),
+    }
+    seasons = {"cool": ", cooling,", "heat": ", heating,"}
+    named = [
+        f"{one['id']}{seasons.get(one['mode'], '')} is left out. {one['reason']}" for one in left_out[:_MOST_LISTED]
+    ]
+    more = [f"{len(left_out) - len(named):,} more are left out. See fits.csv."] * (len(left_out) > len(named))
+    return _block(rows, named + more + warnings)
 
 
 def of_check(understood: dict[str, Any]) -> str:

@@ -13,6 +13,8 @@ DATA_NOTICE = "DATA_NOTICE.txt"
 SUMMARY, REPORT, VALIDATION, INFLUX_CLOCK = "summary.json", "report.html", "validation.json", "influx.json"
 BUILDINGS, TRUE_FLEET, SCHEDULE = "buildings.parquet", "true_fleet.csv", "schedule.csv"
 SIMULATED_HOMES = "simulated_homes.csv"
+TRUE_ROWS, FITS = "true_rows.csv", "fits.csv"
+CALIBRATION = (FLEET, FITS, REPORT)
 DAYS, WITHOUT_FLEETS = "days", "without-fleets"
 DAY_RECORD, DAY_STATE = "day.json", "state.npz"
 

@@ -1,7 +1,7 @@
 """The buildings of one aggregator, as parallel arrays."""
 
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -22,6 +22,9 @@ EQUIPMENT_DEFAULTS: dict[str, str | float] = {
     "fan_kw": 0.0,
     "schedule": "",
 }
+# The standard deviations of the logarithms of UA, Hm, Ca and Cm; and, as text, the correlations of their six pairs.
+FIT_ERRORS = ("ua_error", "hm_error", "ca_error", "cm_error")
+ERROR_DEFAULTS: dict[str, str | float] = {**dict.fromkeys(FIT_ERRORS, 0.0), "error_correlations": ""}
 # The homes of a row have dead bands up to this share narrower or wider than its own. Equal ones would fall back into
 # step after every night on which they all rest.
 _DEADBAND_SPREAD = 0.25
@@ -60,9 +63,14 @@ class Fleet:
     backup_heat_kw: Floats = field(default_factory=_left_out)
     fan_kw: Floats = field(default_factory=_left_out)
     schedule: NDArray[np.object_] = field(default_factory=_left_out)
+    ua_error: Floats = field(default_factory=_left_out)
+    hm_error: Floats = field(default_factory=_left_out)
+    ca_error: Floats = field(default_factory=_left_out)
+    cm_error: Floats = field(default_factory=_left_out)
+    error_correlations: NDArray[np.object_] = field(default_factory=_left_out)
 
     def __post_init__(self) -> None:
-        for name, default in EQUIPMENT_DEFAULTS.items():
+        for name, default in (EQUIPMENT_DEFAULTS | ERROR_DEFAULTS).items():
             given = getattr(self, name)
             # A program that knows nothing of these columns may have replaced all the others by more or fewer rows.
             if len(given) != len(self) and (given == default).all():
@@ -96,9 +104,25 @@ class Fleet:
         telling = ("equipment", "curves", "backup_heat_kw", "fan_kw", "schedule")
         return all((getattr(self, name) == EQUIPMENT_DEFAULTS[name]).all() for name in telling)
 
+    @cached_property
+    def is_uncertain(self) -> bool:
+        return any(getattr(self, name).any() for name in FIT_ERRORS)
+
     def total_mw(self, power_kw: Floats) -> Floats:
         """Sum over the last axis, each row counted for the buildings that it stands for."""
         return power_kw @ self.count / 1000
+
+
+@lru_cache(maxsize=2**16)
+def correlation_root(text: str) -> Floats:
+    """The Cholesky factor for a cell of ``error_correlations``. Raises ``ValueError`` if there is none."""
+    matrix = np.eye(len(FIT_ERRORS))
+    if text:
+        upper = np.triu_indices(len(FIT_ERRORS), 1)
+        matrix[upper] = matrix.T[upper] = np.reshape(
+            [float(one.replace(",", ".")) for one in text.strip("[]").split()], 6
+        )
+    return np.linalg.cholesky(np.asarray_chkfinite(matrix))
 
 
 class Homes(NamedTuple):

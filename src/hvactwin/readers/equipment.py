@@ -19,11 +19,11 @@ def equipment_columns(table: Table) -> dict[str, NDArray[Any]]:
         for column, default in EQUIPMENT_DEFAULTS.items()
         if not isinstance(default, str)
     }
-    names = {"equipment": _one_of(table, "equipment", EQUIPMENT), "curves": _one_of(table, "curves", CURVES)}
+    names = {"equipment": one_of(table, "equipment", EQUIPMENT), "curves": one_of(table, "curves", CURVES)}
     return columns | names | {"schedule": _schedules(table)}
 
 
-def _one_of(table: Table, column: str, names: Collection[str]) -> NDArray[np.object_]:
+def one_of(table: Table, column: str, names: Collection[str]) -> NDArray[np.object_]:
     default = EQUIPMENT_DEFAULTS[column]
     spelt, cells = {key(name): name for name in names}, table.cells(column)
     meant = {cell: spelt.get(key(cell)) if cell else default for cell in set(cells)}

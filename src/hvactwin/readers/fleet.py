@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hvactwin.core.arrays import Bools
-from hvactwin.core.fleet import EQUIPMENT_DEFAULTS, Fleet
+from hvactwin.core.fleet import EQUIPMENT_DEFAULTS, ERROR_DEFAULTS, FIT_ERRORS, Fleet, correlation_root
 from hvactwin.readers import limits
 from hvactwin.readers.equipment import check_equipment, equipment_columns
 from hvactwin.readers.findings import Findings
@@ -15,7 +15,7 @@ from hvactwin.readers.tabular.table import Table, read_table
 POSITIVE = ("ua_kw_per_k", "hm_kw_per_k", "ca_kwh_per_k", "cm_kwh_per_k", "cop")
 REQUIRED = (*POSITIVE, "mass_fraction", "p_min_kw", "p_max_kw", "setpoint_c", "band_k")
 OPTIONAL = ("count", "mode", "internal_gain_kw", "solar_aperture_m2", "initial_air_c", "initial_mass_c")
-COLUMNS = ("id", *REQUIRED, *OPTIONAL, *EQUIPMENT_DEFAULTS)
+COLUMNS = ("id", *REQUIRED, *OPTIONAL, *EQUIPMENT_DEFAULTS, *ERROR_DEFAULTS)
 IS_HEATING = {"": False, "cool": False, "cooling": False, "heat": True, "heating": True}
 
 
@@ -36,6 +36,7 @@ def read_fleet(path: Path, findings: Findings) -> tuple[Fleet, list[str]]:
         initial_mass_c=table.numbers("initial_mass_c", initial_air_c),
         **required,
         **equipment_columns(table),
+        **_fit_errors(table),
     )
     _check_ranges(table, fleet)
     _check_units(table, fleet)
@@ -48,6 +49,24 @@ def _heating(table: Table) -> Bools:
     modes = [cell.casefold() for cell in table.cells("mode")]
     table.refuse([mode not in IS_HEATING for mode in modes], "mode", "is no mode. Write cool or heat")
     return np.array([IS_HEATING.get(mode, False) for mode in modes])
+
+
+def _fit_errors(table: Table) -> dict[str, Any]:
+    errors = {column: table.numbers(column, 0) for column in FIT_ERRORS}
+    for column, values in errors.items():
+        table.refuse((values < 0) | (values > 2), column, "must be from 0 to 2: it is a share, not a percentage")
+    cells = table.cells("error_correlations")
+    cure = "is not six correlations that fit together. Separate them by spaces, or leave the cell empty"
+    table.refuse([not _are_correlations(cell) for cell in cells], "error_correlations", cure)
+    return errors | {"error_correlations": np.array(cells, dtype=object)}
+
+
+def _are_correlations(cell: str) -> bool:
+    try:
+        correlation_root(cell)
+    except ValueError:
+        return False
+    return True
 
 
 def _check_ranges(table: Table, fleet: Fleet) -> None:

@@ -17,7 +17,7 @@ UNFINISHED = "unfinished-run"
 
 
 @contextmanager
-def _writing_to(out: Path) -> Iterator[None]:
+def writing_to(out: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -35,7 +35,7 @@ def free_name(path: Path) -> Path:
 
 def claim(out: Path | None, default: Path) -> Path:
     """An empty folder. With no ``out``, the first free name like ``default``."""
-    with _writing_to(out or default):
+    with writing_to(out or default):
         out = out or free_name(default)
         if out.is_dir() and any(out.iterdir()):
             cure = "pass --overwrite" if _holds_run(out) else "empty it"
@@ -54,13 +54,14 @@ def own_files(folder: Path) -> list[Path]:
             "wind" in scenario, "errors" in scenario.get("weather", {}), "file" in scenario.get("operating_reserve", {})
         )
     ]
-    aggregation = summary.get("aggregation", {})
+    aggregation, twin = summary.get("aggregation", {}), scenario.get("twin", {})
+    names += [files.TRUE_ROWS] * ("true_file" in twin)
     names += [files.SIMULATED_HOMES] * (aggregation.get("simulated", 0) > aggregation.get("rows", 0))
     if summary.get("kind") == "schedule":
         names += [files.SCHEDULE, files.BUILDINGS]
     else:
         names += [*table_files(Path()), files.REPORT, files.VALIDATION, files.INFLUX_CLOCK]
-        names += [files.TRUE_FLEET] * bool(scenario.get("twin", {}).get("parameter_error"))
+        names += [files.TRUE_FLEET] * bool(aggregation.get("parameters_drawn") or twin.get("parameter_error"))
         for day in (path.relative_to(folder) for path in folder.glob(f"{files.DAYS}/????-??-??/")):
             names += [*table_files(day), day / files.DAY_STATE, day / files.DAY_RECORD]
         if scenario.get("comparison", {}).get("without_fleets") and _holds_run(inner := folder / files.WITHOUT_FLEETS):
@@ -95,7 +96,7 @@ class Destination:
             return cls(folder, folder)
         read_summary(out)
         work = out / UNFINISHED
-        with _writing_to(work):
+        with writing_to(work):
             if _holds_run(work):
                 _remove_run(work)
         return cls(out, claim(work, work))
@@ -130,7 +131,7 @@ class Destination:
         """Put the complete results in place of the earlier ones. If this is cut short, it can be called again."""
         if not self.replaces:
             return
-        with _writing_to(self.home):
+        with writing_to(self.home):
             if _holds_run(self.home):
                 _remove_run(self.home)
             # The scenario tells which files are ours, so it is the last to go but for the summary.

@@ -12,6 +12,7 @@ class AggregationSummary(TypedDict):
     buildings: float
     recorded_rows: int
     simulated: NotRequired[int]
+    parameters_drawn: NotRequired[bool]
 
 
 class ReserveSummary(TypedDict):

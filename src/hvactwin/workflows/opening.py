@@ -35,6 +35,7 @@ def opening_summary(case: LoadedCase) -> Summary:
             "buildings": float(sum(fleet.count.sum() for fleet in case.fleets.values())),
             "recorded_rows": sum(len(recorded_rows(case, name)) for name in case.fleets),
             "simulated": sum(len(homes.row) for homes in case.homes.values()),
+            "parameters_drawn": case.draws_parameters,
         },
         "warnings": list(case.warnings),
         "versions": versions(),

@@ -75,7 +75,7 @@ def _write_inputs(case: LoadedCase, destination: Destination, head: Summary) -> 
     write_case(case, folder)
     write_simulated_homes(case, folder)
     destination.refuse_clashes(compares(case))
-    if case.scenario.twin.parameter_error and case.fleets:
+    if case.draws_parameters:
         fleets = [true_fleet(case, name) for name in case.fleets]
         tables = [pd.DataFrame({key: getattr(fleet, key) for key in ("id", *UNCERTAIN)}) for fleet in fleets]
         pd.concat(tables).to_csv(folder / files.TRUE_FLEET, index=False)

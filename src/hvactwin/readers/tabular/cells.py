@@ -32,8 +32,13 @@ class Sheet:
 
 
 def read_sheet(path: Path, score: HeaderScore, findings: Findings, most_rows: int = limits.TABLE_ROWS) -> Sheet:
+    return sheet_of(path, read_bytes(path, findings), score, findings, most_rows)
+
+
+def sheet_of(
+    path: Path, content: bytes, score: HeaderScore, findings: Findings, most_rows: int = limits.TABLE_ROWS
+) -> Sheet:
     """Read with the delimiter, or from the worksheet, whose best row scores highest as a header."""
-    content = read_bytes(path, findings)
     if content.startswith(b"PK\x03\x04"):
         return Sheet(path, _workbook_rows(path, content, score, findings), "")
     if content.startswith(b"\xd0\xcf\x11\xe0"):

@@ -210,8 +210,10 @@ def read_table(path: Path, columns: Collection[str], findings: Findings, most_ro
     return find_table(read_sheet(path, header_score(columns), findings, most_rows), columns, findings)
 
 
-def find_table(sheet: Sheet, columns: Collection[str], findings: Findings, may_be_empty: bool = False) -> Table:
-    """The table under the early row that names most of ``columns``."""
+def find_table(
+    sheet: Sheet, columns: Collection[str], findings: Findings, may_be_empty: bool = False, numeric: bool = True
+) -> Table:
+    """The table under the early row that names most of ``columns``. If it is ``numeric``, text there gives units."""
     score = header_score(columns)
     scores = [score(cells) for _, cells in sheet.rows[:HEAD_ROWS]]
     if not any(scores):
@@ -220,7 +222,7 @@ def find_table(sheet: Sheet, columns: Collection[str], findings: Findings, may_b
     header_index = scores.index(max(scores))
     header_row, headings = sheet.rows[header_index]
     rows = [row for row in sheet.rows[header_index + 1 :] if row[1] != headings and not _is_comment(row[1])]
-    if len(rows) > 1 and not any(NUMBER_START.match(cell) for cell in rows[0][1]):
+    if numeric and len(rows) > 1 and not any(NUMBER_START.match(cell) for cell in rows[0][1]):
         headings = _with_units(headings, rows.pop(0)[1])
     table = Table(sheet, header_row, headings, rows, [], findings)
     while rows and _is_footer(rows[-1][1], headings):

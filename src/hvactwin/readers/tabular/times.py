@@ -69,8 +69,8 @@ def local_text(seconds: float, zone: tzinfo, timespec: str = "minutes") -> str:
     return instant.astimezone(zone).isoformat(timespec=timespec)
 
 
-def read_times(table: Table, zone: tzinfo) -> Floats:
-    """NaN where a row's time is at fault. Stamps without an offset are on the clock of ``zone``."""
+def read_clock(table: Table) -> tuple[str, Floats, Floats]:
+    """The column that holds the times; each row's clock reading, NaN if at fault; and its offset from UTC, or NaN."""
     if all(column in table for column in ("year", "month", "day")) and not table.first_of(STAMP_COLUMNS):
         column = "day"
         clock_s: Floats = calendar_days(table) * DAY_S + _time_of_day_s(table)
@@ -91,10 +91,16 @@ def read_times(table: Table, zone: tzinfo) -> Floats:
             table.warn("a time of 24:00 suggests rows stamped at their end, but each is read as starting then")
         if table.first_of(HOUR_COLUMNS) and not np.any(np.nan_to_num(clock_s) % DAY_S):
             clock_s += _time_of_day_s(table)
+    return column, clock_s, np.nan_to_num(offset_s) if column in UTC_COLUMNS else offset_s
+
+
+def read_times(table: Table, zone: tzinfo) -> Floats:
+    """NaN where a row's time is at fault. Stamps without an offset are on the clock of ``zone``."""
+    column, clock_s, offset_s = read_clock(table)
     naive = np.isnan(offset_s) & ~np.isnan(clock_s)
     seconds: Floats = clock_s - offset_s
     if naive.any():
-        seconds[naive] = _localised(clock_s[naive], UTC if column in UTC_COLUMNS else zone)
+        seconds[naive] = localised(clock_s[naive], zone)
         table.refuse(
             naive & np.isnan(seconds),
             column,
@@ -227,7 +233,15 @@ def _parse_date(text: str, day_first: bool) -> float:
     return _day_number(year, second, first) if day_first or "." in text else _day_number(year, first, second)
 
 
-def _localised(clock_s: Floats, zone: tzinfo) -> Floats:
+def offsets_s(seconds: Floats, zone: tzinfo) -> Floats:
+    """Of a zone from UTC, at each instant."""
+    import pandas as pd
+
+    instants = pd.DatetimeIndex(seconds.astype(np.int64).astype("datetime64[s]"), tz="UTC")
+    return np.asarray((instants.tz_convert(zone).tz_localize(None) - instants.tz_localize(None)).total_seconds())
+
+
+def localised(clock_s: Floats, zone: tzinfo) -> Floats:
     """NaN in the hour that spring skips. In the hour that autumn repeats, the rows' order decides."""
     import pandas as pd  # slow to import, and stamps with offsets do without it
 

@@ -61,8 +61,8 @@ class WeatherFile:
         return self.forecast_c.at(edges_s), actual_c, ghi
 
 
-def read_weather(path: Path, window: Window, findings: Findings) -> WeatherFile:
-    """The layout is told from the content, not from the name."""
+def read_all_weather(path: Path, window: Window, findings: Findings) -> tuple[WeatherFile, list[str]]:
+    """What the file holds, with any gaps, and the faults in its rows. The layout is told from the content."""
     known = (*PLAIN_COLUMNS, *TMY3_COLUMNS, LCD_TEMPERATURE, "location")
     sheet = _main_block(read_sheet(path, header_score(known), findings))
     if is_epw(sheet):
@@ -74,9 +74,16 @@ def read_weather(path: Path, window: Window, findings: Findings) -> WeatherFile:
         weather = _lcd(table, window)
     else:
         weather = _plain(table, window)
+    return weather, table.problems
+
+
+def read_weather(path: Path, window: Window, findings: Findings) -> WeatherFile:
+    """It must cover the window."""
+    weather, problems = read_all_weather(path, window, findings)
     columns = filter(None, (weather.forecast_c, weather.ghi_w_per_m2, weather.actual_c))
-    Findings(table.problems).attempt(check_covers, columns, window, findings)
-    table.check()
+    Findings(problems).attempt(check_covers, columns, window, findings)
+    if problems:
+        raise Findings(problems).error()
     if weather.actual_c:
         return replace(weather, actual_c=_filled_from_the_past(weather.actual_c, weather.forecast_c, window))
     return weather

@@ -22,8 +22,9 @@ SUMS = {"power_mw": ("power_kw", 1000), "backup_mw": ("backup_kw", 1000), "start
 
 def read_homes(run: RunFiles) -> pd.DataFrame:
     """What is known of each simulated building, by its id."""
-    with reading("fleet.csv"):
-        rows = read_csv(run.folder / "fleet.csv").set_index("id")
+    file = "true_rows.csv" if run.setting("twin", "true_file", None) else "fleet.csv"
+    with reading(file):
+        rows = read_csv(run.folder / file).set_index("id")
         rows = rows.assign(**{name: value for name, value in IDEAL.items() if name not in rows})
         numbers = ["p_min_kw", "p_max_kw", "count", *EQUIPMENT_NUMBERS]
         rows = (

@@ -16,7 +16,7 @@ from hvactwin.results.folder import Run, read_day_arrays, write_json
 from hvactwin.results.html.report import write_report
 from hvactwin.runtime.progress import SILENT, Bars
 from hvactwin.runtime.workers import Workers
-from hvactwin.scenarios.cosim.midnight import Midnight, seed_for
+from hvactwin.scenarios.cosim.midnight import Midnight, redraws, seed_for
 from hvactwin.scenarios.cosim.planning import outlook_for, policy_for
 from hvactwin.scenarios.cosim.setups import fleet_setup_for
 from hvactwin.scenarios.inputs.case import Case
@@ -34,7 +34,8 @@ _STEP_COSTS_HOMES = 10_000
 _FREE_KEYS = ("seed", "twin.", "weather.sigma_k", "weather.correlation_hours", "comfort.feedback")
 _HELD_FIXED = (
     "The operator's calls, each building's planned part of them, the forecast of sun and internal gains, the "
-    "buildings' true parameters, and each day's starting temperatures. The operator does not dispatch again."
+    "buildings' true parameters but for their fits' errors, and each day's starting temperatures. The operator does "
+    "not dispatch again."
 )
 
 
@@ -151,7 +152,7 @@ def _check(run: Run, case: Case, samples: int | None, overrides: Mapping[str, An
     if samples is not None and not 1 <= samples <= _MOST_SAMPLES:
         problems.append(f"--samples: must be from 1 to {_MOST_SAMPLES:,}, not {samples:,}.")
     for key in overrides:
-        if not key.startswith(_FREE_KEYS) or key == "twin.most_homes":
+        if not key.startswith(_FREE_KEYS) or key in ("twin.most_homes", "twin.true_file"):
             problems.append(f"--set {key}: would change the plan. Run again, or set one of {', '.join(_FREE_KEYS)}.")
         elif key.startswith("weather.") and scenario.weather.errors:
             problems.append(f"--set {key}: the run's error model comes from weather.errors. Use --errors FILE.")
@@ -180,6 +181,7 @@ def replays_of(folder: Path, planned: Case, tested: Case, index: int) -> list[Re
             arrays[f"planned_kw_{i}"],
             arrays[f"calls_mw_{i}"],
             outlook_for(planned, index),
+            redraws(tested, name),
         )
         for i, name in enumerate(planned.fleets)
     ]

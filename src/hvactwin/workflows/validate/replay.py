@@ -1,6 +1,6 @@
 """One fleet's day, replayed in other weathers with the closed loop's own homes and tracker."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -12,7 +12,9 @@ from hvactwin.controllers.aggregator.real_time.tracking import Policy
 from hvactwin.core.accounts import delivered_mw, rebound_mw
 from hvactwin.core.arrays import Floats
 from hvactwin.core.comfort import EXCESS_K, TOLERANCE_K
+from hvactwin.core.fleet import Fleet
 from hvactwin.core.messages import Commands, Measurement
+from hvactwin.core.thermal import State, starting_from
 from hvactwin.core.weather import between_hours
 from hvactwin.sims.models.home_records import equipment_columns
 from hvactwin.sims.models.homes import FleetSetup, SimulatedFleet, known_weather
@@ -59,12 +61,16 @@ class Replay:
     planned_kw: Floats
     calls_mw: Floats
     offered: Outlook  # the margins that the offer was made with
+    redrawn: Callable[[int], Fleet] | None = None  # the true buildings of a sample, if a fit left them open
 
     def steps(self, errors_k: Floats, first: int = 0) -> Iterator[SimulatedFleet]:
         """The homes at the end of each step. ``errors_k`` is samples by hours; ``first`` numbers the first."""
         outlook, day = self.policy.outlook, self.policy.outlook.basis.day
         outdoor_c = self.forecast_c[:, None] + between_hours(day.instants_h) @ errors_k.T
         setup = replace(self.setup, seed=(*self.setup.seed, first)) if first else self.setup
+        if self.redrawn and first:
+            start = State(setup.fleet.initial_air_c, setup.fleet.initial_mass_c)
+            setup = replace(setup, fleet=starting_from(self.redrawn(first), start))
         if setup.fleet.is_ideal:
             homes, outdoor_c = SimulatedFleet(setup, day, (len(errors_k),)), outdoor_c[..., None]
         else:
@@ -84,8 +90,9 @@ class Replay:
         return self.policy.outlook.basis.day.step_h
 
     def _chunks(self, errors_k: Floats, first: int) -> Iterator[tuple[Floats, int]]:
-        """Only ideal homes go through several weathers at once."""
-        size = max(_CHUNK_VALUES // len(self.setup.fleet), 1) if self.setup.fleet.is_ideal else 1
+        """Only ideal homes go through several weathers at once, and only with the same parameters."""
+        at_once = self.setup.fleet.is_ideal and not self.redrawn
+        size = max(_CHUNK_VALUES // len(self.setup.fleet), 1) if at_once else 1
         return ((errors_k[start : start + size], first + start) for start in range(0, len(errors_k), size))
 
     def tally(self, errors_k: Floats, first: int = 0) -> Tally:

@@ -1,0 +1,186 @@
+"""``calibrate``: from thermostat and meter logs to a fleet that runs."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from hvactwin.calibration.home import ASSUMED_KW, SeasonFit, calibrate_home
+from hvactwin.calibration.scores import Scores
+from hvactwin.calibration.seasons import MODES
+from hvactwin.core import files
+from hvactwin.core.errors import InputError
+from hvactwin.readers.findings import Findings, listing
+from hvactwin.readers.logs.folder import Unread, log_files, logs_of, pieces_of, read_piece
+from hvactwin.readers.logs.known import Known, read_known, with_weather
+from hvactwin.readers.logs.log import Log
+from hvactwin.results.destination import writing_to
+from hvactwin.results.html.calibration import HeldOut, write_calibration_report
+from hvactwin.runtime.progress import SILENT, Bars
+from hvactwin.runtime.workers import Workers
+from hvactwin.scenarios.inputs.settings import BUNDLED
+
+Done = TypeVar("Done")
+
+EXAMPLE = "example-logs"
+_LEADING = ("id", "mode", "status", "reason", "in_fleet", "rmse_k", "persistence_rmse_k", "runtime_cv_pct")
+# Starting processes takes as long as this many homes do.
+_PARALLEL_HOMES = 24
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """``fleet`` and ``fits`` are ``fleet.csv`` and ``fits.csv``: see docs/calibration.md."""
+
+    folder: Path
+    fleet: pd.DataFrame
+    fits: pd.DataFrame
+    warnings: list[str]
+
+
+def calibrate(
+    logs: str | Path | Sequence[str | Path],
+    out: str | Path,
+    homes: str | Path | None = None,
+    weather: str | Path | None = None,
+    timezone: str | None = None,
+    *,
+    season: str | None = None,
+    overwrite: bool = False,
+    cores: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Calibration:
+    """Fit each home's model to its log, score it on days that the fit did not see, and write a fleet.
+
+    Args:
+        logs: Files, or folders of them, from ecobee, Nest or EPA, or plain tables. ``example-logs`` is bundled.
+        out: The folder for ``fleet.csv``, ``fits.csv`` and ``report.html``.
+        homes: A table of ``id`` and whatever is known of each home, such as ``p_max_kw`` in electric kW.
+        weather: A weather file, for logs without outdoor temperature or sun.
+        timezone: The IANA zone of the homes, which is also that of stamps without an offset.
+        season: Fit only ``cool`` or ``heat``. By default the fleet takes the season that most homes have.
+        overwrite: Replace an earlier calibration in ``out``.
+        cores: How many local cores to use. By default, all.
+        scheduler: The address of a Dask scheduler, which then does the fits.
+        progress: Show progress bars on standard error.
+
+    Returns:
+        The fleet, and a row of figures for each season of each log, with the reason if it was left out.
+
+    Raises:
+        InputError: An argument or a file other than a log is wrong, or no log gives a usable home.
+    """
+    folder, findings, bars = Path(out), Findings(), Bars() if progress else SILENT
+    _check_arguments(folder, overwrite, timezone, season)
+    known = read_known(Path(homes), findings) if homes else {}
+    given = [logs] if isinstance(logs, str | Path) else logs
+    sources = [BUNDLED / EXAMPLE if source == EXAMPLE else Path(source) for source in given]
+    not_logs = [Path(path) for path in (homes, weather) if path] + [folder / name for name in files.CALIBRATION]
+    pieces = [(piece,) for path in log_files(sources, not_logs) for piece in pieces_of(path)]
+
+    with bars.stage("reading the logs", len(pieces)) as advance:
+        few = len(pieces) < _PARALLEL_HOMES and all(piece.end is None for (piece,) in pieces)
+        found = _counted(Workers(1 if few else cores).map(read_piece, pieces), advance)
+        named = list(logs_of((one for some in found for one in some), ZoneInfo(timezone) if timezone else None))
+    # A home may be listed by its id, or by the name that was too private to be one.
+    known_of = {log.id: known.get(log.id, known.get(name, {})) for name, log in named}
+    if unmatched := len(known.keys() - {name for name, _ in named} - known_of.keys()):
+        findings.warnings.append(
+            f"--homes: {unmatched:,} of its {len(known):,} ids belong to no log, and were not used."
+        )
+    readable = [log for _, log in named if isinstance(log, Log)]
+    if weather and readable:
+        readable = with_weather(readable, Path(weather), timezone, findings)
+    if in_utc := sum(log.clock_is_known and not timezone and not log.offset_s.any() for log in readable):
+        findings.warnings.append(
+            f"{in_utc:,} logs are in UTC, and so are their schedules. If the homes are not, give --timezone."
+        )
+
+    with bars.stage("fitting the homes", len(readable)) as advance:
+        workers = Workers(1 if len(readable) < _PARALLEL_HOMES else cores, scheduler)
+        jobs: list[tuple[Log, Known, str | None]] = [(log, known_of[log.id], season) for log in readable]
+        by_id = {
+            job[0].id: fits
+            for job, fits in zip(jobs, _counted(workers.map(calibrate_home, jobs), advance), strict=True)
+        }
+    seasons = [one for _, log in named for one in (_unread(log) if isinstance(log, Unread) else by_id[log.id])]
+    return _written(folder, seasons, findings.warnings)
+
+
+def _check_arguments(folder: Path, overwrite: bool, timezone: str | None, season: str | None) -> None:
+    if season not in (None, *MODES):
+        raise InputError(f"--season: {season!r} is unknown. Write cool or heat.")
+    try:
+        if timezone:
+            ZoneInfo(timezone)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"--timezone: {timezone!r} is no IANA zone. Write it like America/Chicago.") from None
+    with writing_to(folder):
+        taken = [name for name in files.CALIBRATION if (folder / name).exists()]
+        if taken and not (overwrite and files.FITS in taken):
+            cure = ", or pass --overwrite" * (files.FITS in taken)
+            raise InputError(f"--out: {folder} already holds {listing(taken)}. Choose another folder{cure}.")
+        folder.mkdir(parents=True, exist_ok=True)
+
+
+def _counted(results: Iterable[Done], advance: Callable[[int], None]) -> Iterator[Done]:
+    for result in results:
+        advance(1)
+        yield result
+
+
+def _unread(log: Unread) -> list[SeasonFit]:
+    return [SeasonFit({"id": log.id, "status": "unreadable", "reason": log.reason})]
+
+
+def _held_out(scores: Scores) -> HeldOut:
+    return HeldOut(
+        *(
+            pd.DataFrame({"measured": measured, "predicted": predicted}, pd.to_datetime(clock_s, unit="s"))
+            for clock_s, measured, predicted in (
+                (scores.clock_s, scores.measured_c, scores.predicted_c),
+                (scores.day_s + 43200, scores.measured_h, scores.predicted_h),
+            )
+        )
+    )
+
+
+def _written(folder: Path, seasons: list[SeasonFit], warnings: list[str]) -> Calibration:
+    fits = pd.DataFrame([one.figures for one in seasons])
+    fits = fits.reindex(columns=[*_LEADING, *(column for column in fits if column not in _LEADING)])
+    usable = fits[fits["status"] == "ok"]
+    if usable.empty:
+        reasons = [f"{one['id']}: {one['reason']}" for one in fits.head(10).to_dict("records")]
+        raise InputError("No log gives a home that can be used, so nothing was written.", *reasons)
+    # A row of a fleet has one mode. A home with both gets the one that most homes have, or that ran longer.
+    mode = usable.groupby("mode")["runtime_h"].agg(["size", "sum"]).sort_values(["size", "sum"]).index[-1]
+    chosen = (
+        usable.sort_values("mode", key=lambda modes: modes != mode, kind="stable").drop_duplicates("id").sort_index()
+    )
+    fits["in_fleet"] = fits.index.isin(chosen.index)
+    fleet = pd.DataFrame([seasons[row].row for row in chosen.index])
+    if both := len(usable) - len(chosen):
+        warnings.append(f"{both:,} homes have both seasons, and the fleet takes {mode}. Give --season for the other.")
+    if others := int((chosen["mode"] != mode).sum()):
+        warnings.append(
+            f"{others:,} homes of the fleet do not {mode}, as the others do. Give --season to leave them out."
+        )
+    if assumed := int(chosen["assumed"].str.contains("p_max_kw").sum()):
+        warnings.append(
+            f"{assumed:,} homes have no rating or meter, so each is taken to draw {ASSUMED_KW:g} kW. Their kW and "
+            "kWh are no better than that. Give p_max_kw in --homes."
+        )
+    if unsettled := int((~chosen["converged"].astype(bool)).sum()):
+        warnings.append(f"{unsettled:,} fits stopped at their limit of iterations. See converged in fits.csv.")
+    with writing_to(folder):
+        held_out = {row: _held_out(one.scores) for row, one in enumerate(seasons) if one.scores}
+        write_calibration_report(folder / files.REPORT, fits, held_out, [f"Warning: {text}" for text in warnings])
+        for name, table in ((files.FITS, fits), (files.FLEET, fleet)):
+            draft = folder / f"{name}.part"
+            table.to_csv(draft, index=False, float_format="%.5g")
+            draft.replace(folder / name)
+    return Calibration(folder, fleet, fits, warnings)
