@@ -70,7 +70,8 @@ class Settlement(Entity):
         draws, reports = by_sender(inputs, "draw"), by_sender(inputs, "report")
         calls, columns = only(inputs, "dispatch")["calls"], defaultdict[str, list[float]](list)
         for name in self._fleet_names:
-            for column, value in (reports[name] | draws[name] | {"called_mw": calls[name]["change_mw"]}).items():
+            agreed = {"called_mw": calls[name]["change_mw"], "reported_baseline_mw": reports[name]["baseline_mw"]}
+            for column, value in (reports[name] | draws[name] | agreed).items():
                 columns[column].append(value)
         return {column: np.array(columns[column]) for column in (*COLUMNS["fleets"][2:], *columns)}
 

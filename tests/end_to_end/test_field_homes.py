@@ -91,6 +91,16 @@ def test_the_audit_recounts_the_homes_figures(copy, key):
 
 
 @pytest.mark.slow
+def test_the_audit_knows_that_a_full_line_moves_with_a_misjudged_baseline(tmp_path):
+    run = hvactwin.run("smart-thermostats", tmp_path, FIELD | {"time.start": "2020-07-19"})
+    assert run.table("lines")["loading_pct"].max() > 100 and not audit_run(tmp_path)
+    pd.read_csv(tmp_path / "fleets.csv").drop(columns="reported_baseline_mw").to_csv(
+        tmp_path / "fleets.csv", index=False
+    )
+    assert any(text.startswith("line limit") for text in audit_run(tmp_path))
+
+
+@pytest.mark.slow
 def test_validate_replays_the_homes_alike_on_any_cores(copy):
     done = cli("validate", copy, "--samples", 3, "--errors", "two-point", "--cores", 2)
     assert "Starts " in done.stdout and "Tracking error" in done.stdout, done.stderr

@@ -38,7 +38,7 @@ COLUMNS = {
         *(f"band_position_{level}" for level in _LEVELS),
         *("raise_available_mw", "lower_available_mw", *_HELD),
         *("rebound_mw", "starts", "baseline_starts", "backup_mw", "baseline_backup_mw"),
-        *("overrides", "overridden_pct", "offline_pct"),
+        *("overrides", "overridden_pct", "offline_pct", "reported_baseline_mw"),
     ),
     "plan": ("time", *_BALANCE, *_CAPACITIES, "wind_low_mw", "wind_high_mw"),
     "offers": ("time", "fleet", "baseline_mw", "least_mw", "most_mw"),

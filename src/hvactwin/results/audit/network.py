@@ -62,7 +62,12 @@ class PowerFlow:
 
     def _check_limits(self, block: StepBlock, flow_mw: Array, fleet_places: Array, breaches: Breaches) -> None:
         """A flow passes its limit only by what the operator could not know, or in a step counted as relaxed."""
-        error_mw = np.abs(block.fleets["delivered_mw"] - block.fleets["called_mw"])
+        fleets = block.fleets
+        error_mw = np.abs(fleets["delivered_mw"] - fleets["called_mw"])
+        if "reported_baseline_mw" in fleets.columns:
+            # An aggregator without a meter misjudges its baseline too, and the operator dispatches on its word.
+            meant_mw = fleets["reported_baseline_mw"] + fleets["called_mw"]
+            error_mw = np.maximum(error_mw, np.abs(fleets["power_mw"] - meant_mw))
         unforeseen_mw = error_mw @ np.abs(self.flows_mw(fleet_places, 0 * self.shift_rad))
         if self.run.regulated:
             unforeseen_mw = unforeseen_mw + self._regulated_flow_mw(block)
