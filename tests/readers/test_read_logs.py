@@ -52,6 +52,11 @@ SAVED = {
         path, index=False, encoding="utf-8-sig"
     ),
     "newest first": lambda table, path: on_the_wall(table, "%Y-%m-%d %H:%M")[::-1].to_csv(path, index=False),
+    "dates as numbers": lambda table, path: (
+        on_the_wall(table, "%H:%M:%S")
+        .assign(date=(pd.to_datetime(table["time"].str[:10]) - pd.Timestamp("1899-12-30")).dt.days)
+        .to_csv(path, index=False)
+    ),
     "workbook": lambda table, path: table.to_excel(path.with_suffix(".xlsx"), index=False),
     "ecobee": lambda table, path: path.write_text(as_ecobee(table, "1", "Küche"), encoding="cp1252"),
     "fahrenheit": lambda table, path: (

@@ -84,14 +84,22 @@ def read_clock(table: Table) -> tuple[str, Floats, Floats]:
         cells = table.cells(column)
         if column == "time" and "date" in table and not re.search(r"\d{4}|/", cells[0]):
             column = "date"
-            days = (re.sub("T00:00:00$", "", cell) for cell in table.cells("date"))
-            cells = [f"{day} {clock}" for day, clock in zip(days, cells, strict=True)]
+            days = table.cells("date")
+            dates = {cell: _date_alone(cell) for cell in set(days)}
+            cells = [f"{dates[day]} {clock}" for day, clock in zip(days, cells, strict=True)]
         clock_s, offset_s = parse_stamps(table, column, cells)
         if any(re.search("[ T]24:00", cell) for cell in cells[:300]) and clock_s[0] % DAY_S:
             table.warn("a time of 24:00 suggests rows stamped at their end, but each is read as starting then")
         if table.first_of(HOUR_COLUMNS) and not np.any(np.nan_to_num(clock_s) % DAY_S):
             clock_s += _time_of_day_s(table)
     return column, clock_s, np.nan_to_num(offset_s) if column in UTC_COLUMNS else offset_s
+
+
+def _date_alone(cell: str) -> str:
+    """A spreadsheet may save a date with its midnight, or as its number."""
+    if re.fullmatch(r"\d{5}", cell):
+        return (EPOCH + timedelta(days=int(cell) - SPREADSHEET_EPOCH_DAYS)).date().isoformat()
+    return cell.removesuffix("T00:00:00")
 
 
 def read_times(table: Table, zone: tzinfo) -> Floats:
