@@ -34,10 +34,7 @@ FEBRUARY = {"time.start": "2020-02-01", "time.days": 29, "fleets.homes.preset": 
 # Each case's keys, and the months of real errors that it is replayed in.
 CASES = {
     "July": (JULY, SUMMER),
-    "July, the paper's rules": (
-        JULY | {"format": 1, "aggregation.baseline": "continuous", "dispatch.gap": 0.01},
-        SUMMER,
-    ),
+    "July, the paper's rules": (JULY | {"format": 1, "aggregation.baseline": "continuous", "dispatch.gap": 0.01}, None),
     "February, strip heat": (JULY | ALONE | FEBRUARY, WINTER),
     "July, modulating": (JULY | ALONE | {"fleets.homes.equipment": "modulating"}, None),
 }
@@ -106,8 +103,9 @@ def main(folder):
         print(f"  sold {days.sold_mwh.sum():,.0f} MWh, available {ratio(days.available_mwh, days.sold_mwh)}")
         show(days)
         called = fleets[fleets["called_mw"].abs() > 1e-3]
-        missed = (called["delivered_mw"] - called["called_mw"]).abs().sum() / called["called_mw"].abs().sum()
-        print(f"  tracking error in the {len(called) / len(fleets):.0%} of steps with a call {missed:.1%}")
+        sizes_mw = (called["delivered_mw"] - called["called_mw"]).abs(), called["called_mw"].abs()
+        missed = ratio(*(mw.groupby(called["time"].dt.date).sum() for mw in sizes_mw))
+        print(f"  tracking error in the {len(called) / len(fleets):.0%} of steps with a call {missed}")
         print(f"  highest rebound {summary['reserve']['rebound_peak_mw']:.2f} MW;", summary["comfort"])
         print(f"  unserved {summary['energy_mwh']['shed'] / summary['energy_mwh']['load']:.4%};", summary.get("saving"))
     if not HISTORY.exists():

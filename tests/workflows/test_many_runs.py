@@ -64,6 +64,12 @@ def test_a_sweep_on_dask_equals_the_local_one(local, cluster, tmp_path):
     pd.testing.assert_frame_equal(remote[untimed], local[untimed], check_exact=True)
 
 
+def test_dask_fits_the_same_homes(cluster, tmp_path):
+    here = hvactwin.calibrate("example-logs", tmp_path / "here")
+    there = hvactwin.calibrate("example-logs", tmp_path / "there", scheduler=cluster.scheduler_address)
+    pd.testing.assert_frame_equal(there.fits, here.fits)
+
+
 def test_dask_gives_the_local_offer_even_if_a_worker_is_killed(cluster, monkeypatch):
     monkeypatch.setattr(affine, "CHUNK", 10)
     arguments = preset_fleet("houses", 240), certain_outlook(period_minutes=120), offer_settings(cache=False)

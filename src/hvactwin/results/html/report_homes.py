@@ -39,7 +39,8 @@ def homes_sections(timeline: Timeline, summary: Summary, fleets: pd.DataFrame) -
     ]
     text = (
         "Rebound is load above the thermostats' that was not called for. Homes that cycle always show a little, "
-        "because they are out of step with their copy on thermostats."
+        "because they are out of step with their copy on thermostats. The tracking error counts that too, in every "
+        "step, so it is large for a fleet that is seldom called."
     )
     return [Section("Starts, overrides, strip heat and rebound", text, [cards, homes_figure(timeline, fleets)])]
 
