@@ -138,8 +138,9 @@ def from_logs(homes, python, out):
         # Denver's standard time.
         fitted = hvactwin.calibrate(log, out, weather=street.weather_file, timezone="Etc/GMT+7")
     print(fitted.fits[["id", "status", "rmse_k", "persistence_rmse_k", "runtime_cv_pct", "shift_kwh_per_k"]].round(2))
-    models = fitted.fleet.set_index("id").loc[kinds["id"]].iloc[homes["kind"]].reset_index(drop=True)
-    return models.assign(**homes[["id", "setpoint_c", "band_k", "deadband_k"]], schedule="")
+    models = fitted.fleet.set_index("id").reindex(kinds["id"]).iloc[homes["kind"]].reset_index(drop=True)
+    print(f"{models['cop'].isna().sum()} of {len(homes)} homes have no usable fit, and keep their nameplate's model.")
+    return models.assign(**homes[["id", "setpoint_c", "band_k", "deadband_k"]], schedule="").dropna(subset="cop")
 
 
 def closed_loop(fleet, out, days):
@@ -178,7 +179,8 @@ if __name__ == "__main__":
     homes = draw_homes(given.homes)
     fitted = from_logs(homes, given.python, given.calibrate) if given.calibrate else None
     STREETS += [Street(given.python, homes, OCHRE_START, given.days) for _ in ("controlled", "alone")]
-    run = closed_loop(from_nameplates(homes, STREETS[0].last) if fitted is None else fitted, given.out, given.days)
+    fleet = from_nameplates(homes, STREETS[0].last)
+    run = closed_loop(fleet if fitted is None else fitted.combine_first(fleet), given.out, given.days)
     for street in STREETS:
         street.close()
     print(run.indicators.filter(regex="^(reserve|comfort|homes)").round(3).to_string())
