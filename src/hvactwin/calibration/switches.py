@@ -19,7 +19,7 @@ _STRAY_K = 0.35
 _NEIGHBOURS = 9
 
 
-class Switches(NamedTuple):
+class StartsAndStops(NamedTuple):
     """By step."""
 
     kind: Floats  # 1 for a start, -1 for a stop, 0 for neither or for one that tells nothing
@@ -28,7 +28,7 @@ class Switches(NamedTuple):
     half_k: float  # half the distance between starts and stops, as the readings have it
 
 
-def switches_of(season: Season) -> Switches:
+def switches_of(season: Season) -> StartsAndStops:
     running, zeros = np.where(season.usable, season.running, np.nan), np.zeros(len(season.running))
     before, after = np.r_[np.nan, running[:-1]], np.r_[running[1:], np.nan]
     starts = (before == 0) & (running > 0) & (after > 0)
@@ -41,7 +41,7 @@ def switches_of(season: Season) -> Switches:
     kind = (starts * 1.0 - stops) * ~np.isnan(reading_c)
     steps = np.flatnonzero(kind)
     if season.is_coarse or min((kind > 0).sum(), (kind < 0).sum()) < _FEWEST_SWITCHES:
-        return Switches(zeros, zeros, zeros, np.nan)
+        return StartsAndStops(zeros, zeros, zeros, np.nan)
 
     side = -season.sign * kind[steps]
     pairs = np.flatnonzero(side[1:] != side[:-1])
@@ -55,7 +55,7 @@ def switches_of(season: Season) -> Switches:
     fitting = np.abs(middle_c - level_c) < _STRAY_K
     kind[steps[~fitting]], levels_c = 0, zeros.copy()
     levels_c[steps[fitting]] = level_c[fitting]
-    return Switches(kind, np.nan_to_num(within), levels_c, half_k)
+    return StartsAndStops(kind, np.nan_to_num(within), levels_c, half_k)
 
 
 def _held_levels(middle_c: Floats) -> Floats:
