@@ -117,7 +117,7 @@ class Drivers:
             np.full((count, len(origins), season.steps_in(LEAD_H) // every), np.nan),
         )
         readings = season.indoor_c, season.usable, values["reading_at"].copy(), values["reading_noise"] ** 2
-        kind, within, level_c, _ = self.switches
+        kind, within, level_c = self.switches
         # How the unit's kW until the switch differ from its mean over the step.
         unit_kw = ((kind < 0) * (LOW_STAGE_SHARE if season.two_stage else 1) - season.runtime) * self.capacity
         switch_c = np.c_[values["switch_middle"], -season.sign * values["switch_half"], values["switch_noise"] ** 2]

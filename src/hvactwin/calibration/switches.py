@@ -25,7 +25,6 @@ class StartsAndStops(NamedTuple):
     kind: Floats  # 1 for a start, -1 for a stop, 0 for neither or for one that tells nothing
     within: Floats  # how far through the step
     level_c: Floats  # the middle of the dead band
-    half_k: float  # half the distance between starts and stops, as the readings have it
 
 
 def switches_of(season: Season) -> StartsAndStops:
@@ -41,7 +40,7 @@ def switches_of(season: Season) -> StartsAndStops:
     kind = (starts * 1.0 - stops) * ~np.isnan(reading_c)
     steps = np.flatnonzero(kind)
     if season.is_coarse or min((kind > 0).sum(), (kind < 0).sum()) < _FEWEST_SWITCHES:
-        return StartsAndStops(zeros, zeros, zeros, np.nan)
+        return StartsAndStops(zeros, zeros, zeros)
 
     side = -season.sign * kind[steps]
     pairs = np.flatnonzero(side[1:] != side[:-1])
@@ -55,7 +54,7 @@ def switches_of(season: Season) -> StartsAndStops:
     fitting = np.abs(middle_c - level_c) < _STRAY_K
     kind[steps[~fitting]], levels_c = 0, zeros.copy()
     levels_c[steps[fitting]] = level_c[fitting]
-    return StartsAndStops(kind, np.nan_to_num(within), levels_c, half_k)
+    return StartsAndStops(kind, np.nan_to_num(within), levels_c)
 
 
 def _held_levels(middle_c: Floats) -> Floats:
