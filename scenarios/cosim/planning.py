@@ -73,7 +73,7 @@ def rows_at(case: Case, name: str, midnight: Midnight) -> Fleet:
 def policy_for(case: Case, name: str, midnight: Midnight, outlook: Outlook, controlled_rows: Bools) -> Policy:
     number, homes = list(case.fleets).index(name), case.homes[name]
     fleet, initial = midnight.controlled_from(number, homes.fleet)
-    return Policy(fleet, outlook, controlled_rows[homes.row], homes.row, initial, midnight.in_aggregators[number])
+    return Policy(fleet, outlook, controlled_rows[homes.row], initial, midnight.in_aggregators[number])
 
 
 def system_for(case: Case, index: int, midnight: Midnight) -> System:

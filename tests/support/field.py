@@ -61,19 +61,19 @@ def live_through(fleet, outlook=None, commands=lambda step, measured: Commands()
     return SimpleNamespace(homes=homes, **{name: np.array([row[name] for row in rows]) for name in rows[0]})
 
 
-def steered(fleet, call_kw, outlook=None, error=0.2, extra_starts=0.3, **disturbances):
+def steered(fleet, call_kw, outlook=None, error=0.2, extra_starts=0.3, plan_kw=0, **disturbances):
     """Our tracker on homes that differ from its model. ``call_kw(step)`` is for each home, and is cut to the report."""
     outlook = replace(outlook or certain_outlook(), feedback=True, guard_k=0.1, sigmas=2.8, thermostats=SPEC)
     outlook, size = replace(outlook, extra_starts=extra_starts), len(fleet)
     known = replace(fleet, initial_air_c=fleet.setpoint_c)
-    tracker, calls_kw = tracker_for(Policy(known, outlook, np.full(size, True), np.arange(size))), []
+    tracker, calls_kw = tracker_for(Policy(known, outlook, np.full(size, True))), []
 
     def commands(step, measured):
         tracker.observe(step, measured)
         report = tracker.report()
         call_mw = np.clip(call_kw(step) * size / 1000, min(report.least_mw, 0), max(report.most_mw, 0))
         calls_kw.append(1000 * call_mw / size)
-        return tracker.command(step, np.zeros((size, outlook.basis.size)), call_mw)
+        return tracker.command(step, np.zeros((size, outlook.basis.size)) + plan_kw, call_mw)
 
     truth = with_parameter_error(fleet, error, np.random.default_rng(5))
     day = live_through(truth, outlook, commands, SPEC, **disturbances)

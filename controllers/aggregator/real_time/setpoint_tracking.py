@@ -2,8 +2,8 @@
 
 At each step every home has two set points within its limits: one that makes it run, and one that makes it rest.
 A copy of its thermostat tells what each would draw. Homes are then ranked by how near they are to switching anyway,
-around the temperature that the plan wants, and just so many run as the call needs. The ranking keeps the phases
-spread, and the baseline is tracked between calls too, so nothing rebounds in step.
+around their own set points, and just so many run as the call needs. The ranking keeps the phases spread, and the
+baseline is tracked between calls too, so nothing rebounds in step.
 
 A home gets no command until the calls need it.
 """
@@ -11,6 +11,7 @@ A home gets no command until the calls need it.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from hvactwin.controllers.aggregator.flexibility.mean_cycle import MOST_DELAY_SHARE, backup_gap_k, need_sign
 from hvactwin.controllers.aggregator.real_time.setpoint_limits import SetpointLimits
@@ -34,8 +35,7 @@ _SPARE_STARTS = 3.0
 _COMFORTABLE_SHARE = 0.4
 _LEAST_ROOM_K, _LEAST_CALL_MW = 0.05, 1e-6
 _FURTHEST_SHIFT, _BISECTIONS = 3.0, 16
-# How often the shift is found, and how much of each new bend is believed.
-_ATTEMPTS, _BEND_GAIN = 4, 0.7
+_NEAR_ENOUGH = 1e-3  # as a share of the fleet's reach
 
 
 class Choice(NamedTuple):
@@ -55,7 +55,7 @@ class Choice(NamedTuple):
 class SetpointTracker:
     """Call ``observe`` and then ``command`` at each step.
 
-    The *shift* moves every home from its planned temperature by one share of its room: to its highest need at 1,
+    The *shift* moves every home from its own set point by one share of its room: to its highest need at 1,
     and to its lowest at -1.
     """
 
@@ -75,8 +75,6 @@ class SetpointTracker:
         self._sent_c: Floats = np.full(len(fleet), np.nan)
         self._spare_starts: Floats = np.full(len(fleet), _SPARE_STARTS)
         carrying.resume(self, policy.carried)
-        # An offset from the day before is left to fade, as one from an earlier call would.
-        self._planned = State(*np.subtract(state_of(self.estimator.units), self.estimator.shadow))
 
     def observe(self, step: int, measured: Measurement) -> None:
         policy, estimator, outlook = self.policy, self.estimator, self.policy.outlook
@@ -87,8 +85,10 @@ class SetpointTracker:
         self._stored_mwh, self._own_c = estimator.stored_mwh(), self._timetable.at(step)[0]
         self._baseline_kw = estimator.step_shadows(self._own_c)
         self._in_force_c, reachable = measured.setpoint_c, measured.reachable
-        # Strip heat, once on, runs until its set point is reached. That is for the occupants' own to decide.
-        self._free = policy.controlled & (measured.mode != BACKUP) & (True if reachable is None else reachable)
+        # When strip heat starts and stops is for the occupants' own set point to decide, which ours would round.
+        near_backup = self._sign * (estimator.units["air_c"] - self._own_c) > self._backup_gap_k
+        self._free = policy.controlled & (measured.mode != BACKUP) & ~near_backup
+        self._free &= True if reachable is None else reachable
         if policy.controlled.any():
             if step % self._limits.valid_steps == 0:
                 self._range = self._limits.at(step, error_k, estimator)
@@ -126,7 +126,7 @@ class SetpointTracker:
         self._spare_starts = np.clip(self._spare_starts + allowed * self._day.step_h, -_SPARE_STARTS, _SPARE_STARTS)
 
         lowest, highest, _ = self._range
-        centre = np.clip(sign * (self._own_c + self._planned.air_c), lowest, highest)
+        centre = np.clip(sign * self._own_c, lowest, highest)
         above_k, below_k = np.maximum(highest - centre, _LEAST_ROOM_K), np.maximum(centre - lowest, _LEAST_ROOM_K)
         aim = centre + np.clip(self._shift, -1, 1) * (above_k if self._shift > 0 else below_k)
 
@@ -167,15 +167,13 @@ class SetpointTracker:
         return StepCommands.held(setpoint_c)._replace(earlier_c=earlier_c, delay_minutes=self._delay_minutes)
 
     def command(self, step: int, plan_kw: Floats, call_mw: float) -> Commands:
-        """``plan_kw`` is each row's part of the spline, by coefficient."""
-        policy = self.policy
-        if policy.controlled.any():
-            self._follow_plan((plan_kw @ policy.outlook.basis.step_means[step])[policy.row])
+        """The plan is not followed: rows' parts of it cancel in the sum, and would move homes that nobody called on."""
+        if self.policy.controlled.any():
             self._engage_for(call_mw)
         if (self._free & self.estimator.engaged).any():
             self._steer(call_mw - self._surprise_mw[0])
         else:
-            self._send(np.full(len(policy.fleet), np.nan))
+            self._send(np.full(len(self.policy.fleet), np.nan))
         return Commands(setpoint_c=self._sent_c)
 
     def _send(self, setpoint_c: Floats) -> Floats:
@@ -184,21 +182,25 @@ class SetpointTracker:
         return self.estimator.expect(self._as_arriving(np.where(np.isnan(self._sent_c), self._own_c, self._sent_c)))
 
     def _steer(self, change_mw: float) -> None:
-        """Between its two set points a home's power is no straight line, so the shift is found again with the bend."""
-        choice, bend_mw = self._choice, 0.0
-        for _ in range(_ATTEMPTS):
-            self._shift = self._shift_for(change_mw - bend_mw)
+        """Between its two set points a home's power is no straight line, so the copies are run to find the shift."""
+        choice, mw_per_kw = self._choice, self.estimator.engaged * self.policy.fleet.count / 1000
+
+        def surplus_mw(straight_mw: float) -> float:
+            """Sends what straight lines would make ``straight_mw``."""
+            self._shift = self._shift_for(straight_mw)
             running = choice.running(self._shift)
             setpoint = rounded(choice.rest + running * (choice.run - choice.rest), self._spec.setpoint_step_k)
-            bend_kw = self._send(self._sign * setpoint) - choice.rest_kw - running * (choice.run_kw - choice.rest_kw)
-            if not (running % 1).any():
-                return
-            bend_mw += _BEND_GAIN * (float(self.policy.fleet.total_mw(bend_kw * self.estimator.engaged)) - bend_mw)
+            return float((self._send(self._sign * setpoint) - self._baseline_kw) @ mw_per_kw) - change_mw
 
-    def _follow_plan(self, planned_kw: Floats) -> None:
-        model, estimator, nothing = self.policy.model, self.estimator, State(np.zeros(1), np.zeros(1))
-        rated_kw = planned_kw * estimator.capacity_kw / np.maximum(estimator.full_kw * model.fleet.cop, 1e-9)
-        self._planned = model.finish(model.drift(self._planned, nothing), rated_kw, 0.0)
+        ends_mw = [float((kw - self._baseline_kw) @ mw_per_kw) for kw in (choice.rest_kw, choice.run_kw)]
+        first_mw = surplus_mw(change_mw)
+        if not (choice.running(self._shift) % 1).any() or not ends_mw[0] < change_mw < ends_mw[1]:
+            return
+        # At either end the lines are exact.
+        end_mw = ends_mw[1] if first_mw < 0 else ends_mw[0]
+        known = {change_mw: first_mw, end_mw: end_mw - change_mw}
+        within_mw = _NEAR_ENOUGH * (ends_mw[1] - ends_mw[0])
+        surplus_mw(brentq(lambda mw: known[mw] if mw in known else surplus_mw(mw), *known, xtol=within_mw))
 
     def _engage_for(self, call_mw: float) -> None:
         """Enough homes that the call takes only a part of their reach, and of their room."""

@@ -8,7 +8,7 @@ import numpy as np
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, thermostat_kw
 from hvactwin.controllers.aggregator.real_time.comfort_limits import ComfortLimit, comfort_limit
 from hvactwin.controllers.aggregator.real_time.estimator import Estimator
-from hvactwin.core.arrays import Bools, Carried, Floats, Ints
+from hvactwin.core.arrays import Bools, Carried, Floats
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.messages import Commands, Measurement, Report
 from hvactwin.core.thermal import State, ThermalModel
@@ -24,7 +24,6 @@ class Policy:
     fleet: Fleet
     outlook: Outlook
     controlled: Bools  # the others stay on their thermostats
-    row: Ints  # each one's row of the plan
     initial: State | None = None  # the buildings' estimated state, where the baseline starts from another
     carried: Carried = field(default_factory=dict)
 

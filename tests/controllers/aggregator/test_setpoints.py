@@ -43,6 +43,25 @@ def test_a_small_call_engages_few_homes():
     assert 0 < (day.in_force_c != day.own_c).any(axis=0).mean() < 0.3
 
 
+def test_rows_of_a_plan_that_cancel_move_no_home():
+    plan_kw = 0.5 * (-1.0) ** np.arange(200)[:, None]
+    day = steered(some_homes(200, schedule=""), lambda step: -0.5 * (step == 120), plan_kw=plan_kw)
+    offset_k = (day.air_c - day.own_c)[150:].mean(axis=0)
+    assert abs(offset_k[::2].mean() - offset_k[1::2].mean()) < 0.05
+
+
+def test_modulating_units_keep_to_their_baseline_between_calls():
+    day = steered(some_homes(400, equipment="modulating"), lambda step: -0.3 * (132 <= step < 138), **UNFORESEEN)
+    assert abs(day.change_kw[144:].mean()) < 0.01 * day.alone_power_kw[144:].mean()
+
+
+def test_a_home_that_cannot_keep_warm_gets_its_strip_heat_no_later():
+    fleet, outlook = some_homes(300, "smart-heat-pumps", band_k=3), certain_outlook("spline", -12, 6)
+    day = steered(fleet, lambda step: 9.0 * (-1) ** (step // 6), outlook)
+    sagging, commanded = day.air_c < day.own_c - 1.5, day.in_force_c != day.own_c
+    assert (sagging & commanded.any(axis=0)).sum() > 100 and (sagging & commanded).sum() < 0.02 * sagging.sum()
+
+
 def test_the_estimator_learns_how_strong_each_unit_is(day):
     model, truth = day.tracker.policy.fleet, day.truth
     strength = (truth.cop / truth.ca_kwh_per_k) / (model.cop / model.ca_kwh_per_k)
