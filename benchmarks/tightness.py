@@ -10,9 +10,9 @@ from hvactwin.controllers.aggregator.methods.price_response import bidder_for
 from hvactwin.controllers.aggregator.price_schedule import cheapest_point
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.day_ahead.commitment import Commitment
-from hvactwin.controllers.operator.day_ahead.plan import new_search
 from hvactwin.controllers.operator.scenarios import Scenarios
 from hvactwin.controllers.operator.solver.matrix import Matrix
+from hvactwin.controllers.operator.solver.search import new_search
 from hvactwin.core import lp
 from hvactwin.runtime.workers import Workers
 

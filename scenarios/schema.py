@@ -30,13 +30,14 @@ FORMAT_2_DEFAULTS: dict[str, dict[str, object]] = {
         "initial_state": "settled",
         "recommit_minutes": 60,
     },
+    "grid": {"assets": "all"},
     "aggregation": {"baseline": "continuous"},
     "operating_reserve": {"from_errors": True},
     "prices": {"curtailment_usd_per_mwh": 0.0, "shedding_usd_per_mwh": 5000.0, "fleets_paid_for": "delivered"},
     "comparison": {"without_fleets": True},
 }
 # A user's own rule or series takes the place of the default sizing.
-_OWN_RESERVE = ("up_mw", "down_mw", "load_share", "wind_share", "file")
+OWN_RESERVE = ("up_mw", "down_mw", "load_share", "wind_share", "file")
 
 
 def _file_zone(name: str) -> str:
@@ -108,6 +109,7 @@ class WeatherKeys(SeriesKeys):
 class GridKeys(Keys):
     case: str
     commitment: Path | None = None
+    assets: Literal["thermal", "all"] = "thermal"
 
 
 class PowerKeys(SeriesKeys):
@@ -116,7 +118,7 @@ class PowerKeys(SeriesKeys):
     scale: float = Field(default=1.0, ge=0, le=1e9)
 
 
-class WindKeys(PowerKeys):
+class PlantKeys(PowerKeys):
     bus: int | None = None
     buses: dict[str, int] = {}
     capacity_mw: Megawatts | dict[str, Megawatts] | None = None
@@ -124,12 +126,13 @@ class WindKeys(PowerKeys):
     @model_validator(mode="after")
     def _placed_one_way(self) -> Self:
         if self.buses and (self.bus is not None or self.columns):
-            raise ValueError("buses names and places every farm. Remove bus and columns, or else buses.")
+            raise ValueError("buses names and places every plant. Remove bus and columns, or else buses.")
         return self
 
 
 class LoadKeys(PowerKeys):
     zones: dict[str, Annotated[tuple[int, ...], Field(min_length=1)]] = {}
+    includes_fleets: bool = False
 
     @model_validator(mode="after")
     def _chosen_one_way(self) -> Self:
@@ -147,6 +150,7 @@ class FleetKeys(Keys):
     seed: int | None = Field(default=None, ge=0)
     heterogeneity: float | None = Field(default=None, ge=0, le=2)
     equipment: Literal["modulating", "single-stage", "two-stage"] | None = None
+    weather: SeriesKeys | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -204,7 +208,7 @@ class OperatingReserveKeys(Keys):
 
     @property
     def is_given(self) -> bool:
-        return any(getattr(self, key) for key in _OWN_RESERVE)
+        return any(getattr(self, key) for key in OWN_RESERVE)
 
 
 class ComparisonKeys(Keys):
@@ -248,7 +252,7 @@ class OutageKeys(Keys):
 
 
 class TwinKeys(Keys):
-    """How the simulated buildings differ from the aggregator's model of them."""
+    """How the simulated world differs from what the controllers know of it."""
 
     parameter_error: float = Field(default=0.0, ge=0, le=0.5)
     sensor_noise_k: float = Field(default=0.0, ge=0, le=2)
@@ -263,6 +267,7 @@ class TwinKeys(Keys):
     fit_error: float = Field(default=1.0, ge=0, le=3)
     true_file: Path | None = None
     most_homes: int = Field(default=20_000, ge=1, le=limits.BUILDINGS)
+    exact_forecasts: bool = False
 
 
 class RecordKeys(Keys):
@@ -309,7 +314,10 @@ class Scenario(Keys):
     time: TimeKeys
     weather: WeatherKeys
     grid: GridKeys
-    wind: WindKeys | None = None
+    wind: PlantKeys | None = None
+    solar: PlantKeys | None = None
+    rooftop: PlantKeys | None = None
+    hydro: PlantKeys | None = None
     load: LoadKeys
     fleets: dict[Annotated[str, AfterValidator(_fleet_name)], FleetKeys] = Field({}, max_length=limits.FLEETS)
     aggregation: AggregationKeys = AggregationKeys()
@@ -333,7 +341,7 @@ class Scenario(Keys):
         filled = dict(given)
         for section, defaults in FORMAT_2_DEFAULTS.items():
             keys = given.get(section, {})
-            if isinstance(keys, dict) and not (section == "operating_reserve" and any(map(keys.get, _OWN_RESERVE))):
+            if isinstance(keys, dict) and not (section == "operating_reserve" and any(map(keys.get, OWN_RESERVE))):
                 filled[section] = defaults | keys
         return filled
 

@@ -1,4 +1,4 @@
-"""Actual wind and load, released one step at a time."""
+"""Actual wind, load, solar and hydro, released one step at a time."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,14 +23,19 @@ class WindAndLoad(Entity):
     wind_mw: Floats
     load_mw: Floats
     at_midnight: Reading | None = None
+    profile_mw: Floats | None = None
 
     attributes = ("extra_load_mw", "reading", "meters")
     phases = (MEASURE,)
 
+    def _reading(self, step: int) -> Reading:
+        profile_mw = None if self.profile_mw is None else self.profile_mw[step]
+        return Reading(self.wind_mw[step], self.load_mw[step], profile_mw=profile_mw)
+
     def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
-        coming = metered = Reading(self.wind_mw[step], self.load_mw[step])
+        coming = metered = self._reading(step)
         if self.at_midnight is not None:
-            metered = Reading(self.wind_mw[step - 1], self.load_mw[step - 1]) if step else self.at_midnight
+            metered = self._reading(step - 1) if step else self.at_midnight
         extra_mw = np.zeros(self.load_mw.shape[1])
         extra_mw[0] = sum(inputs.get("extra_load_mw", {}).values())
         return {

@@ -55,13 +55,14 @@ class Settlement(Entity):
         }
 
     def _closing(self) -> dict[str, list[Any]]:
-        """What the units carry over midnight."""
+        """What the units and the storage carry over midnight."""
         units = self._ledger.units
         carried = {
             "on": units.orders.on(self.day.steps),
             "online_share": units.online_share,
             "orders": units.orders.for_tomorrow(),
             "power_mw": units.output_mw.round(6),
+            "stored_mwh": self._ledger.stored_mwh,
         }
         return {name: values.tolist() for name, values in carried.items()}
 

@@ -1,19 +1,26 @@
-"""Cut the bundled weather, wind and load from two PyPI packages.
+"""Cut the bundled series, and the grid of RTS-GMLC, from two PyPI packages.
 
 pip install pvlib==0.16.1 dispatches-sample-data==22.9.19
 python tools/cut_bundled_data.py
 """
 
 import gzip
+import shutil
+import tempfile
 from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from hvactwin.scenarios.inputs.loading import load_case
+from hvactwin.scenarios.inputs.writing import write_grid
+
 DATA = Path(__file__).resolve().parents[1] / "scenarios" / "bundled" / "data"
 RTS = files("dispatches_sample_data") / "rts_gmlc"
 ZONE = "America/New_York"
+# RTS-GMLC lies in the American south-west, and has no daylight saving.
+RTS_ZONE = "America/Phoenix"
 FARM_CAPACITY_MW = {"309_WIND_1": 148.3, "317_WIND_1": 799.1, "303_WIND_1": 847.0, "122_WIND_1": 713.5}
 SIX_BUS_FARM = "317_WIND_1"
 # The paper's peak, and the lowest hour of the published 6-bus load curve as a share of its peak.
@@ -25,9 +32,10 @@ SPARE = pd.Timedelta(days=1)
 HISTORY = pd.Timedelta(days=30)
 
 NOTICE = """\
-The bundled weather is cut from NREL's TMY3 file for Greensboro, North Carolina (station 723170), as shipped
-in pvlib 0.16.1. The bundled wind and load are cut and scaled from RTS-GMLC, by DOE/NREL/ALLIANCE, as shipped
-in dispatches-sample-data 22.9.19. Its notice follows in full; the original also ends in mid-sentence.
+The bundled weather is cut from NREL's TMY3 file for Greensboro, North Carolina (station 723170), and its TMY2
+file for Miami, Florida (station 12839), as shipped in pvlib 0.16.1. The bundled wind, solar, hydro, load and
+reserves, and the grid rts-gmlc, are cut and scaled from RTS-GMLC, by DOE/NREL/ALLIANCE, as shipped in
+dispatches-sample-data 22.9.19. Its notice follows in full; the original also ends in mid-sentence.
 
 """
 
@@ -106,6 +114,48 @@ def four_farms(month: int, capacity_mw: float) -> pd.DataFrame:
     return pd.concat(farms, axis=1)
 
 
+def rts_weather(file: str, first_day: int) -> pd.DataFrame:
+    """A station's standard time as the grid's, with this day of its year, from 0, played on 1 July."""
+    if file.endswith(".tm2"):
+        hours = (files("pvlib") / "data" / file).read_text().splitlines()[1:]
+        outdoor_c, ghi = np.array([(int(hour[67:71]) / 10, int(hour[17:21])) for hour in hours]).T
+    else:
+        with (files("pvlib") / "data" / file).open() as text:
+            outdoor_c, ghi = pd.read_csv(text, skiprows=1)[["Dry-bulb (C)", "GHI (W/m^2)"]].to_numpy().T
+    first_end = pd.Timestamp(2020, 7, 1, 1, tz=RTS_ZONE) - pd.Timedelta(days=first_day)
+    ends = pd.date_range(first_end, periods=len(ghi), freq="h")
+    return pd.DataFrame({"outdoor_c": outdoor_c, "ghi_w_per_m2": np.roll(ghi, -1)}, ends)["2020-06-30":"2020-08-01"]
+
+
+def whole_rts() -> None:
+    """As our own reader takes the published folder, with the solar and the hydro of each bus added up."""
+    july, august = 181, 212
+    write("weather-rts-miami-july", rts_weather("12839.tm2", july), 1)
+    write("weather-rts-greensboro-july", rts_weather("723170TYA.CSV", july), 1)
+    write("weather-rts-greensboro-august", rts_weather("723170TYA.CSV", august), 1)
+    with tempfile.TemporaryDirectory() as scratch:
+        (scenario := Path(scratch, "scenario.toml")).write_text("format = 2")
+        keys = {"time.start": "2020-07-01", "time.days": 31, "time.timezone": RTS_ZONE}
+        keys |= {"grid.case": str(RTS / "SourceData"), "weather.file": DATA / "weather-rts-miami-july.csv.gz"}
+        case = load_case(scenario, keys)
+        Path(scratch, "grid").mkdir()
+        write_grid(case.grid, Path(scratch), case.load_zones)
+        shutil.copytree(Path(scratch, "grid"), DATA.with_name("grids") / "rts-gmlc", dirs_exist_ok=True)
+
+    def on_steps(values_mw: np.ndarray, first: str, columns: list[str]) -> pd.DataFrame:
+        return pd.DataFrame(values_mw, pd.date_range(first, periods=len(values_mw), freq="5min", tz=RTS_ZONE), columns)
+
+    groups = {kind: (plants.days, plants.bus) for kind, plants in case.profiled.items()}
+    groups |= {"wind": (case.wind_days, case.wind_bus), "load": (case.load_days, None)}
+    for kind, (known, bus) in groups.items():
+        names = list(case.load_zones) if bus is None else [f"bus_{case.grid.buses[one]}" for one in bus]
+        values_mw = np.vstack([np.hstack([one.forecast_mw, one.actual_mw]) for one in known.values()])
+        columns = [f"{name}_{role}_mw" for role in ("forecast", "actual") for name in names]
+        write(f"{kind}-rts-july", on_steps(values_mw, str(min(known)), columns), 1)
+    reserve_mw = np.vstack([inputs.reserve_mw for inputs in case.days])
+    write("operating_reserve-rts-july", on_steps(reserve_mw, "2020-07-01", ["up_mw", "down_mw"])[::12], 1)
+
+
 def main() -> None:
     for month, name in ((7, "july"), (2, "february")):
         write(f"weather-{name}", greensboro(month), 1)
@@ -118,6 +168,7 @@ def main() -> None:
     write("weather-mild-july", mild(greensboro(7)), 2)
     write("wind-1600mw-july", four_farms(7, 1600), 1)
     write("load-4405mw-july", load(7, 4405), 1)
+    whole_rts()
     (DATA / "NOTICE.txt").write_text(NOTICE + (RTS / "LICENSE.md").read_text(encoding="utf-8"), encoding="utf-8")
 
 

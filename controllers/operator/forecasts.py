@@ -11,6 +11,7 @@ from hvactwin.core.day import Day
 from hvactwin.core.market import Conditions, System
 from hvactwin.core.messages import Reading
 from hvactwin.core.offer import Offer
+from hvactwin.core.profiles import ProfileKind
 
 # Where it is not learnt, an error of the load is taken to fade with this time constant.
 _LOAD_ERROR_HOURS = 6.0
@@ -84,8 +85,36 @@ class Predictor:
         return came_mw - change_mw + causes @ self._weights[:, lead], came_mw
 
 
+class ProfileForecaster:
+    """Solar and hydro, each kind by a ``Predictor`` of its own."""
+
+    def __init__(self, system: System) -> None:
+        self._lag, self._curtailable = int(system.rules.meters_at_start), system.sites_of("solar")
+        self.predictors: dict[ProfileKind, Predictor] = {}
+        self._system = system
+        self._most_mw: Floats = np.zeros((1, 0))
+        if profiles := system.profiles:
+            forecast_mw = np.vstack([profiles.forecast_mw, profiles.tomorrow_mw, profiles.tomorrow_mw])
+            self._most_mw = profiles.most_mw
+            for kind in dict.fromkeys(profiles.kind):
+                known_mw = forecast_mw, profiles.earlier_forecast_mw, profiles.errors_mw
+                self.predictors[kind] = Predictor(system.basis.day, *(mw[..., profiles.of(kind)] for mw in known_mw))
+
+    def expected_mw(self, step: int, reading: Reading, count: int) -> Floats:
+        """By site, for ``count`` steps from this one."""
+        steps, read_mw = step + np.arange(count), reading.sites_mw
+        expected_mw = np.zeros((count, len(self._curtailable)))
+        for kind, predictor in self.predictors.items():
+            sites = self._system.sites_of(kind)
+            expected_mw[:, sites] = predictor.ahead_mw(step - self._lag, read_mw[sites], steps)
+        expected_mw = np.clip(expected_mw, 0, self._most_mw[steps % len(self._most_mw)])
+        # Curtailment is ordered as a cut from the reading. Without a lag, the reading is what comes.
+        expected_mw[0] = np.where(self._curtailable | (self._lag == 0), read_mw, expected_mw[0])
+        return expected_mw
+
+
 class Forecaster:
-    """Wind and load for an operator that looks past midnight."""
+    """Wind, load, solar and hydro for an operator that looks past midnight."""
 
     def __init__(self, system: System) -> None:
         known, day = system.background, system.basis.day
@@ -96,6 +125,8 @@ class Forecaster:
         load_mw = np.vstack([system.load_forecast_mw, known.load_tomorrow_mw, known.load_tomorrow_mw])
         self.wind = Predictor(day, wind_mw, known.earlier_wind_forecast_mw, system.wind_errors_mw)
         self.load = Predictor(day, load_mw, known.earlier_load_forecast_mw, known.load_errors_mw)
+        self.profiles = ProfileForecaster(system)
+        self._sunny = [one for kind, one in self.profiles.predictors.items() if kind != "hydro"]
 
     def expected_mw(self, step: int, reading: Reading, count: int) -> tuple[Floats, Floats]:
         """Wind by farm and load by zone, for ``count`` steps from this one."""
@@ -106,13 +137,19 @@ class Forecaster:
         most_mw = np.maximum(self._system.wind_capacity_mw, reading.wind_mw)
         return np.clip(wind_mw, 0, most_mw), self.load.ahead_mw(read_step, reading.load_mw, steps)
 
+    def renewables_hindcast_mw(self, lead: int) -> tuple[Floats, Floats]:
+        """``Predictor.hindcast_mw`` for wind and sun together, which seldom fail at once."""
+        predicted_mw, came_mw = np.sum([one.hindcast_mw(lead) for one in (self.wind, *self._sunny)], axis=0)
+        return predicted_mw, came_mw
+
     @cached_property
     def _bad_cases(self) -> Floats:
-        """By fitted lead: the share of the predicted wind that is left, and the share by which the load is higher."""
-        coverage, calm_mw = self._system.rules.coverage, _CALM_SHARE * self._system.wind_capacity_mw.sum()
-        cases = []
+        """By fitted lead: the share of the predicted wind and sun that is left, and by which the load is higher."""
+        system, coverage = self._system, self._system.rules.coverage
+        sun_mw = (system.profiles.most_mw @ system.sites_of("solar", "rooftop")).max() if system.profiles else 0.0
+        calm_mw, cases = _CALM_SHARE * (system.wind_capacity_mw.sum() + sun_mw), []
         for lead in self.wind.leads:
-            predicted_mw, came_mw = self.wind.hindcast_mw(lead)
+            predicted_mw, came_mw = self.renewables_hindcast_mw(lead)
             left = came_mw[predicted_mw > calm_mw] / predicted_mw[predicted_mw > calm_mw]
             predicted_mw, came_mw = self.load.hindcast_mw(lead)
             higher = np.quantile(came_mw - predicted_mw, coverage) / max(np.abs(came_mw).mean(), 1e-9)
@@ -126,7 +163,8 @@ class Forecaster:
             np.interp(steps_ahead + self._lag, leads, np.r_[now, later])[:, None]
             for now, later in zip((1, 0), self._bad_cases, strict=True)
         )
-        return Conditions(expected.wind_mw * left, expected.load_mw * (1 + higher), expected.hvac_mw)
+        profile_mw = expected.profile_mw * np.where(self._system.sites_of("hydro"), 1, left)
+        return Conditions(expected.wind_mw * left, expected.load_mw * (1 + higher), expected.hvac_mw, profile_mw)
 
 
 def baselines_mw(offers: Sequence[Offer], day: Day) -> Floats:

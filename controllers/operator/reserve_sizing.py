@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hvactwin.controllers.operator.forecasts import Forecaster
-from hvactwin.core.arrays import Floats
+from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.market import Conditions, System
 
 _WIND_LEVELS = 5
@@ -24,11 +24,11 @@ class _Surprises:
     """By how much the net load missed its prediction, one lead ahead, on earlier days.
 
     The misses are small in calm weather and large in between, so each is divided by the mean size of those at
-    its level of wind. A quantile of all these ratios is steadier than one for each level.
+    its level of wind. A quantile of all these ratios is steadier than one for each level. Solar counts as wind here.
     """
 
     def __init__(self, forecaster: Forecaster, lead: int, coverage: float) -> None:
-        wind_mw, came_wind_mw = forecaster.wind.hindcast_mw(lead)
+        wind_mw, came_wind_mw = forecaster.renewables_hindcast_mw(lead)
         load_mw, came_load_mw = forecaster.load.hindcast_mw(lead)
         missed_mw = (came_load_mw - load_mw) - (came_wind_mw - wind_mw)
         level = np.minimum(_WIND_LEVELS * np.sqrt(wind_mw.clip(0) / max(wind_mw.max(), 1e-9)), _WIND_LEVELS - 1).astype(
@@ -52,11 +52,25 @@ class _Surprises:
         return np.asarray(np.minimum(self._ratio * self._size_mw(wind_mw), wind_mw + self._load_up_mw))
 
 
+class NetLoadMisses:
+    """How far the load, less wind and sun, may pass its prediction. On a large grid the three seldom fail at once."""
+
+    def __init__(self, system: System, forecaster: Forecaster, steps_ahead: Ints) -> None:
+        leads, self._sunny = steps_ahead + system.rules.meters_at_start, system.sites_of("solar", "rooftop")
+        self._surprises = [_Surprises(forecaster, lead, system.rules.coverage) if lead else None for lead in leads]
+
+    def worst_mw(self, expected: Conditions) -> Floats:
+        """``expected`` has a row for each of ``steps_ahead``."""
+        levels_mw = expected.wind_mw.sum(axis=1) + expected.profile_mw @ self._sunny
+        return np.array([one.up_mw(mw) if one else 0.0 for one, mw in zip(self._surprises, levels_mw, strict=True)])
+
+
 class Requirement:
     def __init__(self, system: System) -> None:
         rule, coverage = system.rules.reserve, system.rules.coverage
         assert rule is not None
         self._rule, self._within_response, self._within_step = rule, None, None
+        self._sunny = system.sites_of("solar", "rooftop")
         if rule.from_errors:
             forecaster = Forecaster(system)
             self._within_response = _Surprises(forecaster, system.basis.day.steps_in(rule.response_h), coverage)
@@ -69,6 +83,7 @@ class Requirement:
         load_mw = conditions.load_mw.sum(axis=1) + conditions.hvac_mw.sum(axis=1)
         shares_mw = rule.load_share * np.maximum(load_mw, 0) + rule.wind_share * wind_mw
         up_mw, down_mw = shares_mw + given_mw(rule.up_mw), shares_mw + given_mw(rule.down_mw)
+        wind_mw = wind_mw + conditions.profile_mw @ self._sunny
         if errors := self._within_response:
             up_mw, down_mw = up_mw + errors.up_mw(wind_mw), down_mw + errors.down_mw
         return Needs(up_mw, down_mw, self._within_step.up_mw(wind_mw) if self._within_step else 0 * wind_mw)

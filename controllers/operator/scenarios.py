@@ -17,12 +17,13 @@ _TAIL_H = 3.0
 
 
 class Scenarios(NamedTuple):
-    """By scenario, step and asset. Without load and fleets, those are as forecast in every scenario."""
+    """By scenario, step and asset. What is left out is as forecast in every scenario."""
 
     wind_mw: Floats
     probability: Floats
     load_mw: Floats | None = None  # by zone
     hvac_mw: Floats | None = None
+    profile_mw: Floats | None = None
 
 
 def make_scenarios(system: System, offers: Sequence[Offer], count: int) -> Scenarios:
@@ -41,7 +42,7 @@ def make_scenarios(system: System, offers: Sequence[Offer], count: int) -> Scena
 
 
 def _joint_scenarios(system: System, offers: Sequence[Offer], count: int) -> Scenarios:
-    """An earlier day's wind and load errors stay together. Each starts from the error measured at midnight."""
+    """An earlier day's errors stay together. Those of wind and load start from the error measured at midnight."""
     known, day = system.background, system.basis.day
     assert known is not None
 
@@ -58,12 +59,16 @@ def _joint_scenarios(system: System, offers: Sequence[Offer], count: int) -> Sce
     for fleet, offer in enumerate(offers):
         mw_per_k = 0.0 if offer.baseline_mw_per_k is None else offer.baseline_mw_per_k
         hvac_mw[..., fleet] = np.maximum(offer.baseline_mw + mw_per_k * known.outdoor_errors_k, 0)
+    profile_mw = np.zeros((*wind_mw.shape[:2], 0))
+    if profiles := system.profiles:
+        profile_mw = np.clip(profiles.forecast_mw + profiles.errors_mw, 0, profiles.most_mw)
 
-    net_mw = load_mw.sum(axis=2) + hvac_mw.sum(axis=2) - wind_mw.sum(axis=2)
+    added_mw = hvac_mw * (not system.load_includes_fleets)
+    net_mw = load_mw.sum(axis=2) + added_mw.sum(axis=2) - wind_mw.sum(axis=2) - profile_mw.sum(axis=2)
     lasting_mw = uniform_filter1d(net_mw - net_mw.mean(axis=0), day.steps_in(_TAIL_H), axis=1)
     tails = int(lasting_mw.max(axis=1).argmax()), int(lasting_mw.min(axis=1).argmin())
-    kept, probability = _reduced(np.dstack([wind_mw, load_mw, hvac_mw]), count, tails)
-    return Scenarios(wind_mw[kept], probability, load_mw[kept], hvac_mw[kept])
+    kept, probability = _reduced(np.dstack([wind_mw, load_mw, added_mw, profile_mw]), count, tails)
+    return Scenarios(wind_mw[kept], probability, load_mw[kept], hvac_mw[kept], profile_mw[kept])
 
 
 def _reduced(days_mw: Floats, count: int, tails: Sequence[int] = ()) -> tuple[list[int], Floats]:

@@ -125,7 +125,7 @@ class DayRun:
             truth, estimate, on_h, units["power_mw"], units["online_share"], weather_error_k, units["orders"]
         )
         in_homes, in_aggregators = (tuple(carrying.part("carried", one) for one in side) for side in (closing, control))
-        midnight = replace(midnight, in_homes=in_homes, in_aggregators=in_aggregators)
+        midnight = replace(midnight, in_homes=in_homes, in_aggregators=in_aggregators, stored_mwh=units["stored_mwh"])
         if self.case.scenario.baselines_continue:
             midnight = replace(
                 midnight, true_baseline=states(closing, "baseline_"), estimated_baseline=states(control, "baseline_")

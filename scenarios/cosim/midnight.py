@@ -11,7 +11,7 @@ import numpy as np
 from hvactwin.core import carrying
 from hvactwin.core.arrays import Carried, Floats
 from hvactwin.core.fleet import Fleet
-from hvactwin.core.grid import Generators
+from hvactwin.core.grid import Grid
 from hvactwin.core.thermal import State, starting_from
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.sims.models.homes import with_fit_error, with_parameter_error
@@ -75,6 +75,7 @@ class Midnight:
     # Whatever else the simulated homes and the aggregators keep.
     in_homes: tuple[Carried, ...] = ()
     in_aggregators: tuple[Carried, ...] = ()
+    stored_mwh: Floats | None = None  # in the grid's storage
 
     @classmethod
     def first(cls, case: Case) -> Self:
@@ -89,8 +90,10 @@ class Midnight:
             return starting_from(fleet, self.estimated_baseline[index]), self.estimate[index]
         return starting_from(fleet, self.estimate[index]), None
 
-    def units(self, generators: Generators) -> Generators:
-        return replace(generators, initial_on_h=self.on_h, initial_p_mw=self.power_mw)
+    def grid(self, given: Grid) -> Grid:
+        units = replace(given.generators, initial_on_h=self.on_h, initial_p_mw=self.power_mw)
+        storage = given.storage if self.stored_mwh is None else replace(given.storage, initial_mwh=self.stored_mwh)
+        return replace(given, generators=units, storage=storage)
 
     def arrays(self) -> dict[str, Floats]:
         assert self.online_share is not None and self.orders is not None
@@ -101,6 +104,7 @@ class Midnight:
             for fleet, carried in enumerate(getattr(self, kind)):
                 states |= carrying.under(f"{kind}_{fleet}", carried)
         units = {"on_h": self.on_h, "power_mw": self.power_mw, "online_share": self.online_share, "orders": self.orders}
+        states |= {} if self.stored_mwh is None else {"stored_mwh": self.stored_mwh}
         return states | units | {"weather_error_k": np.array(self.weather_error_k)}
 
     @classmethod
@@ -119,4 +123,5 @@ class Midnight:
             estimated_baseline=estimated_baseline,
             in_homes=in_homes,
             in_aggregators=in_aggregators,
+            stored_mwh=arrays.get("stored_mwh"),
         )

@@ -12,7 +12,7 @@ from hvactwin.controllers.aggregator.offer import Aggregation, AggregationSettin
 from hvactwin.controllers.aggregator.real_time.controller import Aggregator, TrackingAggregator
 from hvactwin.controllers.aggregator.real_time.tracking import Policy
 from hvactwin.controllers.operator.day_ahead.plan import DayAheadSettings, plan_day
-from hvactwin.controllers.operator.real_time.initial_state import settled
+from hvactwin.controllers.operator.real_time.initial_state import settled, with_tomorrow
 from hvactwin.core import carrying, fallbacks
 from hvactwin.core.arrays import Bools, Carried
 from hvactwin.core.basis import Basis
@@ -27,9 +27,10 @@ from hvactwin.runtime.progress import SILENT, Progress
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim.midnight import Midnight, seed_for
 from hvactwin.scenarios.cosim.rules import passes_orders_on, recommit_rule, rules_for
-from hvactwin.scenarios.inputs.background import background_for
+from hvactwin.scenarios.inputs.background import background_for, error_days
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.plugins import load_plugin
+from hvactwin.scenarios.inputs.solar_and_hydro import profiles_for
 from hvactwin.scenarios.schema import AggregationKeys, DispatchKeys
 
 # Below this many rows, starting worker processes takes longer than the work.
@@ -47,8 +48,8 @@ class Planned:
     timings_s: dict[str, float]
 
 
-def outlook_for(case: Case, index: int) -> Outlook:
-    inputs, comfort, error = case.days[index], case.scenario.comfort, case.weather_error
+def outlook_for(case: Case, index: int, fleet: str | None = None) -> Outlook:
+    inputs, comfort, error = case.days[index].at_fleet(fleet), case.scenario.comfort, case.weather_error
     hourly = between_hours(inputs.day.instants_h)
     return Outlook(
         Basis(inputs.day, case.scenario.aggregation.basis),
@@ -78,13 +79,13 @@ def policy_for(case: Case, name: str, midnight: Midnight, outlook: Outlook, cont
 
 def system_for(case: Case, index: int, midnight: Midnight) -> System:
     inputs, scenario = case.days[index], case.scenario
-    background, wind_errors_mw = None, inputs.wind_errors_mw
+    background, wind_errors_mw, day = None, inputs.wind_errors_mw, inputs.day
+    random = np.random.default_rng(seed_for(case, "the operator's scenarios", day.date.toordinal()))
     if scenario.needs_background:
-        random = np.random.default_rng(seed_for(case, "the operator's scenarios", inputs.day.date.toordinal()))
         background, wind_errors_mw = background_for(case, index, random)
     return System(
         Basis(inputs.day, scenario.aggregation.basis),
-        replace(case.grid, generators=midnight.units(case.grid.generators)),
+        midnight.grid(case.grid),
         Tariff(**scenario.prices.model_dump(exclude={"fleets_paid_for"})),
         scenario.dispatch.fuel_segments,
         case.wind_bus,
@@ -98,6 +99,8 @@ def system_for(case: Case, index: int, midnight: Midnight) -> System:
         rules_for(scenario, inputs),
         background,
         midnight.orders,
+        profiles_for(case, day, error_days(case, day, len(wind_errors_mw)), random),
+        scenario.load.includes_fleets,
     )
 
 
@@ -137,10 +140,11 @@ def plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress:
 
 def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress: Progress) -> Planned:
     started_s, scenario = time.perf_counter(), case.scenario
-    outlook, system = outlook_for(case, index), system_for(case, index, midnight)
+    system = system_for(case, index, midnight)
     aggregations: dict[str, Aggregation] = {}
     aggregators: dict[str, Aggregator] = {}
     for number, name in enumerate(case.fleets):
+        outlook = outlook_for(case, index, name)
         if path := scenario.plugins.aggregator:
             fleet = midnight.controlled_from(number, case.homes[name].fleet)[0]
             aggregators[name] = _plugged_in(case, path, fleet, outlook, midnight.in_aggregators[number])
@@ -153,6 +157,8 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
 
     if scenario.dispatch.initial_state == "settled" and not system.continues:
         system = settled(system, offers, recommit_rule(scenario.dispatch))
+    if system.grid.has_many_units and system.rules.production_costs:
+        system = with_tomorrow(system, offers, recommit_rule(scenario.dispatch))
     refinable = {i: bidder for i, one in enumerate(aggregations.values()) if (bidder := bidder_for(one, workers))}
     with progress.stage(f"{system.basis.day.date} committing units"):
         found = plan_day(system, offers, day_ahead_settings(scenario.dispatch), refinable, progress.note)
@@ -169,7 +175,8 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
                 "day-ahead commitment all day. See docs/extending.md."
             )
     for name, one in aggregations.items():
-        aggregators[name] = TrackingAggregator(one, policy_for(case, name, midnight, outlook, one.controlled))
+        policy = policy_for(case, name, midnight, outlook_for(case, index, name), one.controlled)
+        aggregators[name] = TrackingAggregator(one, policy)
     offers = [one.offer for one in aggregations.values()] or offers
     return Planned(system, aggregators, aggregations, offers, found, warnings, timings_s)
 

@@ -1,6 +1,8 @@
 """Gives each simulator what it may know. Only the simulated world gets the outcomes."""
 
+from dataclasses import fields
 from datetime import UTC, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,13 +13,14 @@ from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.equipment import ThermostatSpec
 from hvactwin.core.thermal import starting_from
 from hvactwin.core.weather import between_hours
-from hvactwin.results.tables import Columns, rows
+from hvactwin.results.tables import OTHER_SUPPLY, Columns, rows
 from hvactwin.scenarios.cosim.midnight import Midnight, seed_for, true_fleet
 from hvactwin.scenarios.cosim.planning import Planned
-from hvactwin.scenarios.cosim.world import Setups, Stage
+from hvactwin.scenarios.cosim.world import Setups, Stage, own_weather
 from hvactwin.scenarios.inputs.background import midnight_reading
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.plugins import load_plugin
+from hvactwin.scenarios.inputs.solar_and_hydro import actual_sites_mw
 from hvactwin.scenarios.schema import Scenario
 from hvactwin.sims.models.disturbances import Disturbances, Outage
 from hvactwin.sims.models.homes import FleetSetup
@@ -32,12 +35,23 @@ def actual_outdoor_c(case: Case, index: int, midnight: Midnight) -> Floats:
     return inputs.outdoor_forecast_c + between_hours(inputs.day.instants_h) @ error_k
 
 
+def _weather_setups(case: Case, index: int, midnight: Midnight) -> dict[str, dict[str, Any]]:
+    """A fleet's own weather has the scenario's error, unless its file has outcomes."""
+    inputs, actual_c = case.days[index], actual_outdoor_c(case, index, midnight)
+    weathers = {"main": (inputs.outdoor_forecast_c, actual_c, inputs.ghi_w_per_m2)}
+    for name, (forecast_c, given_c, ghi_w_per_m2) in inputs.fleet_weather.items():
+        own_c = forecast_c + actual_c - inputs.outdoor_forecast_c if given_c is None else given_c
+        weathers[own_weather(name)] = forecast_c, own_c, ghi_w_per_m2
+    keys = "forecast_c", "actual_c", "ghi_w_per_m2"
+    return {name: {"day": inputs.day, **dict(zip(keys, series, strict=True))} for name, series in weathers.items()}
+
+
 def _disturbances(scenario: Scenario) -> Disturbances:
     outages = []
     for outage in scenario.twin.outages:
         start = outage.start.replace(tzinfo=outage.start.tzinfo or ZoneInfo(scenario.time.timezone)).astimezone(UTC)
         outages.append(Outage(start, start + timedelta(hours=outage.hours), outage.share))
-    keys = scenario.twin.model_dump(exclude={"parameter_error", "fit_error", "true_file", "most_homes", "outages"})
+    keys = scenario.twin.model_dump(include={one.name for one in fields(Disturbances)} - {"outages"})
     return Disturbances(**keys, outages=tuple(outages))
 
 
@@ -65,17 +79,17 @@ def recorded_rows(case: Case, name: str) -> Ints:
 def stage_for(case: Case, index: int, midnight: Midnight, planned: Planned) -> Stage:
     inputs, plugin = case.days[index], case.scenario.plugins.operator
     day, system, plan = inputs.day, planned.system, planned.plan
-    weather = {"forecast_c": inputs.outdoor_forecast_c, "actual_c": actual_outdoor_c(case, index, midnight)}
     operator = load_plugin("operator", plugin, case.folder) if plugin else LookAheadOperator
     at_midnight = midnight_reading(case, index) if system.rules.meters_at_start else None
     setups: Setups = {
-        "weather": {"main": {"day": day, "ghi_w_per_m2": inputs.ghi_w_per_m2} | weather},
+        "weather": _weather_setups(case, index, midnight),
         "power": {
             "main": {
                 "day": day,
                 "wind_mw": inputs.wind_actual_mw,
                 "load_mw": inputs.load_actual_mw,
                 "at_midnight": at_midnight,
+                "profile_mw": actual_sites_mw(case, day),
             }
         },
         "buildings": {
@@ -125,7 +139,7 @@ def _opening_records(planned: Planned) -> dict[str, Columns]:
         "lower_capacity_mw": plan.lower_capacity_mw.sum(axis=1),
         "wind_low_mw": scenarios_mw.min(axis=0),
         "wind_high_mw": scenarios_mw.max(axis=0),
-    }
+    } | {column: plan.total_mw(column) for column in OTHER_SUPPLY}
     offered = {column: values.T.ravel() for column, values in by_fleet.items()}
     offered_times = [time for time in times for _ in offers]
     return {

@@ -110,14 +110,23 @@ class Stage:
         return entities
 
 
+def own_weather(fleet: str) -> str:
+    """The name of the weather entity of a fleet that has its own. No fleet's name holds a colon."""
+    return f"at:{fleet}"
+
+
 def _wire(world: Any, entities: dict[str, dict[str, Any]]) -> None:
     for source, target, attribute, backwards in _WIRES:
-        paired = {source, target} == {"buildings", "aggregator"}
         options = {"time_shifted": True, "initial_data": {attribute: None}} if backwards else {}
-        for source_name, sender in entities.get(source, {}).items():
-            for target_name, receiver in entities.get(target, {}).items():
-                if source_name == target_name or not paired:
-                    world.connect(sender, receiver, attribute, **options)
+        senders = entities.get(source, {})
+        for name, receiver in entities.get(target, {}).items():
+            chosen = list(senders)
+            if {source, target} == {"buildings", "aggregator"}:
+                chosen = [name]
+            elif source == "weather":
+                chosen = [own_weather(name) if target == "buildings" and own_weather(name) in senders else "main"]
+            for sender in filter(senders.__contains__, chosen):
+                world.connect(senders[sender], receiver, attribute, **options)
 
 
 def _filled(values: dict[str, Any], day: Day, folder: Path) -> dict[str, Any]:
@@ -133,7 +142,8 @@ async def _add_others(world: Any, case: Case, day: Day, entities: dict[str, dict
         factory = await world.start(name, sim_id=name, **_filled(other.init, day, case.folder))
         entity = await getattr(factory, other.model)(**_filled(other.create, day, case.folder))
         for theirs, ours in other.outputs.items():
-            world.connect(entity, entities[EXTRAS[ours]]["main"], (theirs, ours))
+            for receiver in entities[EXTRAS[ours]].values():
+                world.connect(entity, receiver, (theirs, ours))
         for theirs, ours in other.inputs.items():
             options = {"time_shifted": True, "initial_data": {ours: 0.0}} if other.outputs else {}
             world.connect(entities["grid"]["main"], entity, (ours, theirs), **options)

@@ -5,24 +5,21 @@ from datetime import timedelta
 import numpy as np
 
 from hvactwin.core.arrays import Floats
+from hvactwin.core.day import Day
 from hvactwin.core.market import Background
 from hvactwin.core.messages import Reading
 from hvactwin.core.weather import ErrorModel, between_hours
 from hvactwin.scenarios.inputs.case import Case
+from hvactwin.scenarios.inputs.solar_and_hydro import at_midnight_mw
 from hvactwin.scenarios.inputs.wind_and_load import (
     FEWEST_HISTORY_DAYS,
-    HISTORY_DAYS,
     MODEL_CORRELATION_HOURS,
+    kept_days_of,
     resampled,
 )
-from hvactwin.scenarios.schema import Scenario
 
 # The stand-in for a history of load: an assumption, which a warning names.
 LOAD_SIGMA_SHARE = 0.02
-
-
-def kept_days_of(scenario: Scenario) -> int:
-    return max(HISTORY_DAYS, scenario.dispatch.scenarios)
 
 
 def background_for(case: Case, index: int, random: np.random.Generator) -> tuple[Background, Floats]:
@@ -69,6 +66,14 @@ def background_for(case: Case, index: int, random: np.random.Generator) -> tuple
     return background, wind_errors_mw
 
 
+def error_days(case: Case, day: Day, count: int) -> list[Day | None]:
+    """The day of each of ``count`` errors of the wind, or else of the load. None where they are drawn."""
+    earlier = [
+        one.day for date, one in (case.wind_days if len(case.wind_bus) else case.load_days).items() if date < day.date
+    ]
+    return [*earlier[-count:]] if len(earlier) >= max(count, FEWEST_HISTORY_DAYS) else [None] * count
+
+
 def midnight_reading(case: Case, index: int) -> Reading:
     """The last step of the day before. Where no file has it, the run starts from its own first step."""
     today = case.days[index]
@@ -77,4 +82,5 @@ def midnight_reading(case: Case, index: int) -> Reading:
     return Reading(
         (wind.actual_mw[-1] if wind else today.wind_actual_mw[0]).copy(),
         (load.actual_mw[-1] if load else today.load_actual_mw[0]).copy(),
+        profile_mw=at_midnight_mw(case, today.day),
     )

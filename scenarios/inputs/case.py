@@ -1,14 +1,16 @@
 """A scenario with all its files read, checked and put on the simulation's steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple, Self
 
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.day import Day
 from hvactwin.core.fleet import Fleet, Homes
 from hvactwin.core.grid import Grid
+from hvactwin.core.profiles import ProfileKind
 from hvactwin.core.weather import ErrorModel
 from hvactwin.scenarios.schema import Scenario
 
@@ -20,6 +22,21 @@ class PowerDay:
     day: Day
     forecast_mw: Floats
     actual_mw: Floats
+
+
+@dataclass(frozen=True)
+class ProfiledPlants:
+    """Solar or hydro of one kind, with a site for each bus."""
+
+    bus: Ints
+    capacity_mw: Floats
+    days: dict[date, PowerDay]
+
+
+class DayWeather(NamedTuple):
+    outdoor_forecast_c: Floats
+    outdoor_actual_c: Floats | None
+    ghi_w_per_m2: Floats
 
 
 @dataclass(frozen=True)
@@ -36,6 +53,11 @@ class DayInputs:
     load_forecast_mw: Floats  # steps by zones
     load_actual_mw: Floats
     reserve_mw: Floats  # the user's series: steps by (up, down)
+    fleet_weather: dict[str, DayWeather] = field(default_factory=dict)  # of the fleets that have their own
+
+    def at_fleet(self, name: str | None) -> Self:
+        """With that fleet's weather."""
+        return replace(self, **self.fleet_weather[name]._asdict()) if name in self.fleet_weather else self
 
 
 @dataclass(frozen=True)
@@ -58,6 +80,7 @@ class Case:
     wind_days: dict[date, PowerDay]
     load_days: dict[date, PowerDay]
     true_rows: dict[str, Fleet]  # empty, unless the simulated buildings come from a file of their own
+    profiled: dict[ProfileKind, ProfiledPlants]
 
     @cached_property
     def homes(self) -> dict[str, Homes]:

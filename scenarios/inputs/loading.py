@@ -13,20 +13,23 @@ from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
 from hvactwin.core.fleet import Fleet
+from hvactwin.core.profiles import PROFILE_KINDS, ProfileKind
 from hvactwin.core.weather import ErrorModel
 from hvactwin.readers.findings import Findings, suggestion
 from hvactwin.readers.grid.formats import read_grid
 from hvactwin.readers.grid.network import Network
 from hvactwin.readers.series.operating_reserve import read_operating_reserve
+from hvactwin.readers.series.power import Kind
 from hvactwin.readers.series.resampling import Series, Window
 from hvactwin.readers.tabular.files import read_bytes
 from hvactwin.readers.weather.forecast_errors import read_error_history, whole_days_k
 from hvactwin.readers.weather.formats import WeatherFile, read_weather
 from hvactwin.scenarios import schema
 from hvactwin.scenarios.inputs import wind_and_load
-from hvactwin.scenarios.inputs.background import LOAD_SIGMA_SHARE, kept_days_of
-from hvactwin.scenarios.inputs.case import Case, DayInputs, PowerDay
+from hvactwin.scenarios.inputs.background import LOAD_SIGMA_SHARE
+from hvactwin.scenarios.inputs.case import Case, DayInputs, DayWeather, PowerDay, ProfiledPlants
 from hvactwin.scenarios.inputs.fleets import check_homes, load_fleets, load_true_rows
+from hvactwin.scenarios.inputs.published import with_published_series
 from hvactwin.scenarios.inputs.settings import (
     BUNDLED,
     bundled_grids,
@@ -34,7 +37,8 @@ from hvactwin.scenarios.inputs.settings import (
     scenario_file,
     validate,
 )
-from hvactwin.scenarios.inputs.wind_and_load import Power, bus_position
+from hvactwin.scenarios.inputs.solar_and_hydro import load_plants
+from hvactwin.scenarios.inputs.wind_and_load import Power, bus_position, kept_days_of
 
 # Past this many times the grid's capacity, a series is in another unit or of another system.
 IMPLAUSIBLE_RATIO = 20
@@ -57,6 +61,13 @@ class _Wind:
     errors_mw: list[Floats]
 
 
+@dataclass(frozen=True)
+class _Weather:
+    path: Path
+    file: WeatherFile
+    days: list[DayWeather]
+
+
 def load_case(source: str | Path, overrides: Mapping[str, Any] | None = None) -> LoadedCase:
     """Read and check a bundled scenario, a TOML file, or a folder that holds ``scenario.toml``.
 
@@ -65,7 +76,7 @@ def load_case(source: str | Path, overrides: Mapping[str, Any] | None = None) ->
     """
     findings = Findings()
     path = scenario_file(source)
-    settings = read_settings(path, overrides or {}, findings)
+    settings = with_published_series(read_settings(path, overrides or {}, findings), findings)
     scenario = findings.attempt(validate, settings, path, overrides or {})
     if scenario is None:
         _check_files_of_sound_sections(settings, findings)
@@ -83,13 +94,13 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
     days = attempt(_days, scenario.time)
     if days is None:
         raise findings.error()
-    window = Window(days, scenario.weather.timezone, scenario.weather.start)
-    weather = attempt(read_weather, scenario.weather.file, window, findings)
+    weather = attempt(_load_weather, scenario.weather, days, findings)
+    own_sources = {name: fleet.weather for name, fleet in scenario.fleets.items() if fleet.weather}
+    own_weather = {
+        name: found for name, source in own_sources.items() if (found := attempt(_load_weather, source, days, findings))
+    }
     wind = attempt(_load_wind, scenario, days, findings)
-    load_history_days = kept_days_of(scenario) * scenario.needs_background
-    load = attempt(
-        wind_and_load.load_power, "load", scenario.load, days, load_history_days, findings, scenario.needs_background
-    )
+    load = attempt(_load_load, scenario, days, findings)
     reserve_mw = attempt(_load_reserve, scenario.operating_reserve, days, findings)
     if network is None:
         raise findings.error()
@@ -101,31 +112,37 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
     wind_bus: Ints = np.zeros(0, dtype=np.int64)
     if scenario.wind:
         names = wind.power.names if wind else list(scenario.wind.buses) or [""] * (scenario.wind.bus is not None)
-        wind_bus = wind_and_load.wind_buses(scenario.wind, names, grid, findings)
+        wind_bus = wind_and_load.plant_buses("wind", scenario.wind, names, grid, findings)
+    profiled = {
+        kind: plants
+        for kind in PROFILE_KINDS
+        if getattr(scenario, kind) and (plants := attempt(load_plants, kind, scenario, days, grid, findings))
+    }
     if load is None:
         raise findings.error()
     load, zones = wind_and_load.place_load(scenario.load, load, network, findings)
     load_shares = attempt(wind_and_load.zone_shares, zones, grid)
-    _check_sizes(scenario, network, load, wind, findings)
+    _check_sizes(scenario, network, load, wind, profiled, findings)
     if findings.problems:
         raise findings.error()
     assert weather and wind and error_model and fleets is not None and load_shares is not None and reserve_mw
     if scenario.needs_background:
         _warn_of_background(wind.power, load, findings)
-    _warn_of_fleets(scenario, list(fleets.values()), weather, network, findings)
+    _warn_of_fleets(fleets, {name: own_weather.get(name, weather) for name in fleets}, network, findings)
     inputs = (
         DayInputs(
             day,
-            *weather.on(day, window),
+            *weather.days[index],
             wind_day.forecast_mw,
             wind_day.actual_mw,
             errors_mw,
             load_day.forecast_mw,
             load_day.actual_mw,
-            day_reserve_mw,
+            reserve_mw[index],
+            {name: own.days[index] for name, own in own_weather.items()},
         )
-        for day, wind_day, errors_mw, load_day, day_reserve_mw in zip(
-            days, wind.power.days, wind.errors_mw, load.days, reserve_mw, strict=True
+        for index, (day, wind_day, errors_mw, load_day) in enumerate(
+            zip(days, wind.power.days, wind.errors_mw, load.days, strict=True)
         )
     )
     case = LoadedCase(
@@ -141,12 +158,13 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
         days=tuple(inputs),
         warnings=(),
         input_hashes={_short_name(name, folder): digest for name, digest in findings.hashes.items()},
-        weather_layout=weather.layout,
+        weather_layout=weather.file.layout,
         weather_history=error_model[1],
         wind_days=wind.power.by_date(),
         load_days=load.by_date(),
         load_zones=zones,
         true_rows=true_rows or {},
+        profiled=profiled,
     )
     check_homes(case, findings)
     if findings.problems:
@@ -168,17 +186,36 @@ def _days(time: schema.TimeKeys) -> list[Day]:
 
 
 def _load_grid(source: schema.GridKeys, findings: Findings) -> Network:
+    every_asset = source.assets == "all"
     if source.case in bundled_grids():
-        return read_grid(BUNDLED / "grids" / source.case, source.commitment, findings)
+        return read_grid(BUNDLED / "grids" / source.case, source.commitment, findings, every_asset)
     path = Path(source.case)
     try:
         if not path.suffix and not path.exists():
             raise InputError(
                 f"grid.case: no folder {path}, nor a bundled grid. {suggestion(path.name, bundled_grids())}"
             )
-        return read_grid(path, source.commitment, findings)
+        return read_grid(path, source.commitment, findings, every_asset)
     except OSError as error:
         raise InputError(f"grid.case: cannot be read ({error}). Check its name and permissions.") from None
+
+
+def _load_weather(source: schema.SeriesKeys, days: Sequence[Day], findings: Findings) -> _Weather:
+    window = Window(days, source.timezone, source.start)
+    file = read_weather(source.file, window, findings)
+    return _Weather(source.file, file, [DayWeather(*file.on(day, window)) for day in days])
+
+
+def _load_load(scenario: schema.Scenario, days: Sequence[Day], findings: Findings) -> Power:
+    if scenario.load.includes_fleets and scenario.fleets and len(days) > 1 and not scenario.baselines_continue:
+        findings.problems.append(
+            "load.includes_fleets: over several days the fleets' baseline must run on, or their rebound at midnight "
+            "would come off the load. Set aggregation.baseline=continuous, with feedback and our own aggregator."
+        )
+    learns, exact = scenario.needs_background, scenario.twin.exact_forecasts
+    return wind_and_load.load_power(
+        "load", scenario.load, days, kept_days_of(scenario) * learns, findings, learns, exact
+    )
 
 
 def _load_error_model(
@@ -220,8 +257,10 @@ def _load_wind(scenario: schema.Scenario, days: Sequence[Day], findings: Finding
         still = [PowerDay(day, np.zeros((day.steps, 0)), np.zeros((day.steps, 0))) for day in days]
         return _Wind(Power([], still, [], []), np.zeros(0), [np.zeros((1, day.steps, 0)) for day in days])
     wanted, kept_days = scenario.dispatch.scenarios, kept_days_of(scenario)
-    power = wind_and_load.load_power("wind", scenario.wind, days, kept_days, findings, scenario.needs_background)
-    capacity_mw = wind_and_load.wind_capacity_mw(scenario.wind, power, findings)
+    power = wind_and_load.load_power(
+        "wind", scenario.wind, days, kept_days, findings, scenario.needs_background, scenario.twin.exact_forecasts
+    )
+    capacity_mw = wind_and_load.capacity_mw("wind", scenario.wind, power, findings)
     errors_mw = wind_and_load.wind_errors_mw(power, capacity_mw, kept_days, scenario.seed, findings)
     if len(errors_mw[0]) < wanted:
         findings.warnings.append(
@@ -231,30 +270,39 @@ def _load_wind(scenario: schema.Scenario, days: Sequence[Day], findings: Finding
 
 
 def _check_sizes(
-    scenario: schema.Scenario, network: Network, load: Power, wind: _Wind | None, findings: Findings
+    scenario: schema.Scenario,
+    network: Network,
+    load: Power,
+    wind: _Wind | None,
+    profiled: Mapping[ProfileKind, ProfiledPlants],
+    findings: Findings,
 ) -> None:
     capacity_mw = network.grid.generators.p_max_mw.sum()
-    farms = wind.power if wind else None
-    for name, source, power in (("load", scenario.load, load), ("wind", scenario.wind, farms)):
-        if source is None or power is None:
-            continue
-        peak_mw = max(np.abs(day.forecast_mw.sum(axis=1)).max() for day in power.days)
+    hydro_mw = profiled["hydro"].capacity_mw.sum() if "hydro" in profiled else 0
+    series: dict[str, list[PowerDay]] = {"load": load.days} | (
+        {"wind": wind.power.days} if wind and scenario.wind else {}
+    )
+    for kind, plants in profiled.items():
+        series[kind] = [plants.days[one.day.date] for one in load.days]
+    for name, days in series.items():
+        source, peak_mw = getattr(scenario, name), max(np.abs(day.forecast_mw.sum(axis=1)).max() for day in days)
         mismatch = (
             f"{source.file}: the forecast peaks at {peak_mw:,.6g} MW, and the units can give "
             f"{capacity_mw:,.6g} MW. Give MW, or set {name}.scale."
         )
         if peak_mw > IMPLAUSIBLE_RATIO * capacity_mw:
             findings.problems.append(mismatch)
-        elif name == "load" and not capacity_mw / IMPLAUSIBLE_RATIO <= peak_mw <= capacity_mw:
+        elif name == "load" and not capacity_mw / IMPLAUSIBLE_RATIO <= peak_mw <= capacity_mw + hydro_mw:
             findings.warnings.append(mismatch)
 
 
 def _warn_of_fleets(
-    scenario: schema.Scenario, fleets: list[Fleet], weather: WeatherFile, network: Network, findings: Findings
+    fleets: Mapping[str, Fleet], weathers: Mapping[str, _Weather], network: Network, findings: Findings
 ) -> None:
-    if not weather.ghi_w_per_m2 and any(fleet.solar_aperture_m2.any() for fleet in fleets):
-        findings.warnings.append(f"{scenario.weather.file}: has no irradiance, so there is no solar gain.")
-    fleets_mw = sum(float(fleet.total_mw(fleet.p_max_kw)) for fleet in fleets)
+    for name, weather in weathers.items():
+        if not weather.file.ghi_w_per_m2 and fleets[name].solar_aperture_m2.any():
+            findings.warnings.append(f"{weather.path}: has no irradiance, so there is no solar gain.")
+    fleets_mw = sum(float(fleet.total_mw(fleet.p_max_kw)) for fleet in fleets.values())
     if fleets_mw > (capacity_mw := network.grid.generators.p_max_mw.sum()):
         findings.warnings.append(
             f"fleets: can draw {fleets_mw:,.0f} MW, and the units can give {capacity_mw:,.0f} MW. "
@@ -280,13 +328,15 @@ def _check_files_of_sound_sections(settings: dict[str, Any], findings: Findings)
         )
     time = section(schema.TimeKeys, settings.get("time"))
     if not time or not (days := findings.attempt(_days, time)):
-        for name in ("weather", "wind", "load"):
+        for name in ("weather", "wind", "load", *PROFILE_KINDS):
             if isinstance(values := settings.get(name), dict) and isinstance(values.get("file"), str):
                 findings.attempt(read_bytes, Path(values["file"]), findings)
         return
     if weather := section(schema.WeatherKeys, settings.get("weather")):
         findings.attempt(read_weather, weather.file, Window(days, weather.timezone, weather.start), findings)
-    if wind := section(schema.WindKeys, settings.get("wind")):
-        findings.attempt(wind_and_load.load_power, "wind", wind, days, 0, findings)
+    kinds: tuple[Kind, ...] = ("wind", *PROFILE_KINDS)
+    for kind in kinds:
+        if plants := section(schema.PlantKeys, settings.get(kind)):
+            findings.attempt(wind_and_load.load_power, kind, plants, days, 0, findings)
     if load := section(schema.LoadKeys, settings.get("load")):
         findings.attempt(wind_and_load.load_power, "load", load, days, 0, findings)

@@ -22,16 +22,16 @@ from hvactwin.scenarios.schema import Scenario
 
 BUNDLED = Path(__file__).parents[1] / "bundled"
 PATH_KEYS = re.compile(
-    r"weather\.(file|errors)|(wind|load)\.(file|actual_file)|grid\.(case|commitment)|fleets\.[^.]+\.file"
-    r"|operating_reserve\.file|twin\.true_file"
+    r"weather\.(file|errors)|(wind|solar|rooftop|hydro|load)\.(file|actual_file)|grid\.(case|commitment)"
+    r"|fleets\.[^.]+(\.weather)?\.file|operating_reserve\.file|twin\.true_file"
 )
 # Setting the first key drops the file's values for the others, which described what it replaces.
 DISPLACED = {
     r"fleets\.[^.]+\.file": ("preset", "buildings", "count", "seed", "heterogeneity"),
     r"fleets\.[^.]+\.preset": ("file", "count", "heterogeneity"),
-    r"wind\.bus": ("buses",),
-    r"wind\.buses": ("bus",),
-    r"wind\.(file|scale)": ("capacity_mw",),
+    r"(wind|solar|rooftop|hydro)\.bus": ("buses",),
+    r"(wind|solar|rooftop|hydro)\.buses": ("bus",),
+    r"(wind|solar|rooftop|hydro)\.(file|scale)": ("capacity_mw",),
 }
 
 
@@ -105,7 +105,7 @@ def _parse_toml(path: Path, findings: Findings) -> dict[str, Any]:
 
 def _anchored(value: Any, name: str, folder: Path) -> Any:
     """The value of the key ``name``, with the paths in it made absolute."""
-    if isinstance(value, Mapping) and name.count(".") < 2:
+    if isinstance(value, Mapping) and name.count(".") < 3:
         return {key: _anchored(item, f"{name}.{key}".lstrip("."), folder) for key, item in value.items()}
     if not PATH_KEYS.fullmatch(name) or not isinstance(value, str | Path):
         return value

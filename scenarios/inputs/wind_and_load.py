@@ -19,7 +19,7 @@ from hvactwin.readers.grid.network import Network, shares
 from hvactwin.readers.series.power import Kind, Site, read_power
 from hvactwin.readers.series.resampling import Window
 from hvactwin.scenarios.inputs.case import PowerDay
-from hvactwin.scenarios.schema import LoadKeys, PowerKeys, WindKeys
+from hvactwin.scenarios.schema import LoadKeys, PlantKeys, PowerKeys, Scenario
 
 HISTORY_DAYS = 30
 FEWEST_HISTORY_DAYS = 7
@@ -41,15 +41,27 @@ class Power:
         return {one.day.date: one for one in (*self.history, *self.days, *self.after)}
 
 
+def kept_days_of(scenario: Scenario) -> int:
+    return max(HISTORY_DAYS, scenario.dispatch.scenarios)
+
+
 def load_power(
-    kind: Kind, source: PowerKeys, days: Sequence[Day], history_days: int, findings: Findings, day_after: bool = False
+    kind: Kind,
+    source: PowerKeys,
+    days: Sequence[Day],
+    history_days: int,
+    findings: Findings,
+    day_after: bool = False,
+    exact_forecasts: bool = False,
 ) -> Power:
-    """Every curve stays apart here; ``wind_buses`` and ``place_load`` put them on the grid."""
+    """Every curve stays apart here; ``plant_buses`` and ``place_load`` put them on the grid."""
     placed = list(
-        source.buses if isinstance(source, WindKeys) else source.zones if isinstance(source, LoadKeys) else ()
+        source.buses if isinstance(source, PlantKeys) else source.zones if isinstance(source, LoadKeys) else ()
     )
     window = Window(days, source.timezone, source.start)
     sites = read_power(kind, source.file, source.actual_file, placed or source.columns, window, findings)
+    if exact_forecasts:
+        sites = {name: Site(site.forecast_mw, site.forecast_mw) for name, site in sites.items()}
     values = len(sites) * (len(days) + history_days) * days[0].steps
     if values > limits.SERIES_VALUES:
         raise InputError(
@@ -57,10 +69,10 @@ def load_power(
             f"{limits.SERIES_VALUES:,}. Lower time.days, raise time.step_minutes, or merge curves."
         )
     scale, names, curves = source.scale, list(sites), list(sites.values())
-    if kind == "wind" and names == [""] and placed:
+    if kind != "load" and names == [""] and placed:
         scale, names, curves = scale / len(placed), placed, curves * len(placed)
         if len(placed) > 1:
-            findings.warnings.append(f"{source.file}: its one curve was split evenly among wind.buses.")
+            findings.warnings.append(f"{source.file}: its one curve was split evenly among {kind}.buses.")
 
     def on_steps(day: Day) -> PowerDay:
         forecasts, actuals = zip(*(site.on(window.edges_s(day)) for site in curves), strict=True)
@@ -97,38 +109,37 @@ def _named_bus(name: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def wind_buses(source: WindKeys, names: list[str], grid: Grid, findings: Findings) -> Ints:
-    """``wind.buses`` places a farm, else a bus that the file names, else ``wind.bus``."""
+def plant_buses(kind: Kind, source: PlantKeys, names: list[str], grid: Grid, findings: Findings) -> Ints:
+    """The key ``buses`` places a plant, else a bus that the file names, else the key ``bus``."""
     positions = []
     for name in names:
         choices = (
-            (source.buses.get(name), f"wind.buses.{name}"),
+            (source.buses.get(name), f"{kind}.buses.{name}"),
             (_named_bus(name), str(source.file)),
-            (source.bus, "wind.bus"),
+            (source.bus, f"{kind}.bus"),
         )
         given = [(bus, place) for bus, place in choices if bus is not None]
         if not given:
-            findings.problems.append("wind.bus: missing. Give the farms' bus, or a bus for each in wind.buses.")
+            findings.problems.append(f"{kind}.bus: missing. Give the plants' bus, or a bus for each in {kind}.buses.")
             continue
         if source.bus not in (None, given[0][0]):
-            findings.warnings.append(f"{source.file}: names its own buses, so wind.bus is not used.")
+            findings.warnings.append(f"{source.file}: names its own buses, so {kind}.bus is not used.")
         positions.append(findings.attempt(bus_position, grid, *given[0]) or 0)
     return np.array(positions, dtype=np.int64)
 
 
-def wind_capacity_mw(source: WindKeys, wind: Power, findings: Findings) -> Floats:
+def capacity_mw(kind: Kind, source: PlantKeys, plants: Power, findings: Findings) -> Floats:
     """Unless stated: the most in any forecast, or in the actuals before the first day."""
-    forecast_mw = np.max([day.forecast_mw.max(axis=0) for day in (*wind.history, *wind.days)], axis=0)
+    forecast_mw = np.max([day.forecast_mw.max(axis=0) for day in (*plants.history, *plants.days)], axis=0)
     if source.capacity_mw is None:
-        capacity_mw: Floats = np.max([forecast_mw, *(day.actual_mw.max(axis=0) for day in wind.history)], axis=0)
-        return capacity_mw
+        return np.asarray(np.max([forecast_mw, *(day.actual_mw.max(axis=0) for day in plants.history)], axis=0))
     stated = source.capacity_mw
-    by_farm = stated if isinstance(stated, dict) else {wind.names[0]: stated}
-    if set(by_farm) != set(wind.names):
-        raise InputError(f"wind.capacity_mw: give a table with a value for each of {listing(wind.names)}.")
-    stated_mw = np.array([by_farm[name] for name in wind.names])
+    by_plant = stated if isinstance(stated, dict) else {plants.names[0]: stated}
+    if set(by_plant) != set(plants.names):
+        raise InputError(f"{kind}.capacity_mw: give a table with a value for each of {listing(plants.names)}.")
+    stated_mw = np.array([by_plant[name] for name in plants.names])
     if np.any(forecast_mw > stated_mw * 1.001):
-        findings.warnings.append("wind.capacity_mw: the forecast exceeds it, so it was raised to the forecast.")
+        findings.warnings.append(f"{kind}.capacity_mw: the forecast exceeds it, so it was raised to the forecast.")
     return np.asarray(np.maximum(stated_mw, forecast_mw))
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import tomli_w
 
 from hvactwin.core import defaults, files
-from hvactwin.core.arrays import Floats
+from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.errors import InputError
 from hvactwin.core.fleet import EQUIPMENT_DEFAULTS, ERROR_DEFAULTS, Fleet
 from hvactwin.core.grid import Grid
@@ -27,9 +27,17 @@ from hvactwin.scenarios.inputs.case import Case, DayInputs, PowerDay
 from hvactwin.scenarios.inputs.loading import LoadedCase, load_case
 from hvactwin.scenarios.inputs.settings import BUNDLED, scenario_file
 
-WRITTEN = tuple(
-    dict.fromkeys(name.partition("/")[0] for name in (*files.input_files(), files.TRUE_ROWS, files.DATA_NOTICE))
-)
+
+def _written(case: Case) -> list[str]:
+    """What ``write_case`` and ``init_scenario`` may put into a folder."""
+    names = [*files.INPUTS, files.WEATHER_ERRORS, files.OPERATING_RESERVE, files.TRUE_ROWS, files.DATA_NOTICE]
+    names += [files.PLANTS[kind] for kind in ("wind", *case.profiled)] + list(_own_weather_files(case).values())
+    return list(dict.fromkeys(name.partition("/")[0] for name in names))
+
+
+def _own_weather_files(case: Case) -> dict[str, str]:
+    fleets = enumerate(case.scenario.fleets.items())
+    return {name: files.fleet_weather(number) for number, (name, fleet) in fleets if fleet.weather}
 
 
 def write_case(case: Case, folder: str | Path) -> None:
@@ -37,19 +45,23 @@ def write_case(case: Case, folder: str | Path) -> None:
     if not isinstance(case, LoadedCase):
         raise TypeError("write_case needs a case that came from load_case.")
     folder = Path(folder)
-    if folder.resolve() == case.folder.resolve() and any((folder / name).exists() for name in WRITTEN):
+    if folder.resolve() == case.folder.resolve() and any((folder / name).exists() for name in _written(case)):
         raise InputError(f"{folder}: holds the scenario's own files. Choose another folder.")
     with _writing_to(folder):
-        _write_grid(case.grid, folder)
+        write_grid(case.grid, folder)
         write_fleets(case.fleets, folder / files.FLEET, name_fleets=True)
         if case.true_rows:
             write_fleets(case.true_rows, folder / files.TRUE_ROWS, name_fleets=True)
         _write_weather(case.days, folder / files.WEATHER)
+        for name, file in _own_weather_files(case).items():
+            _write_weather([inputs.at_fleet(name) for inputs in case.days], folder / file)
         if history := case.weather_history:
             stamps = (local_text(seconds, ZoneInfo("UTC"), "seconds") for seconds in history.seconds)
             _write_csv(folder / files.WEATHER_ERRORS, {"time": stamps, "error_k": history.values})
         if len(case.wind_bus):
-            _write_power(list(case.wind_days.values()), "farm", folder / files.WIND)
+            _write_power(list(case.wind_days.values()), "farm", folder / files.PLANTS["wind"])
+        for kind, plants in case.profiled.items():
+            _write_power(list(plants.days.values()), "site", folder / files.PLANTS[kind])
         _write_power(list(case.load_days.values()), "zone", folder / files.LOAD)
         if case.scenario.operating_reserve.file:
             stamps = (inputs.day.timestamp(step) for inputs in case.days for step in range(inputs.day.steps))
@@ -60,23 +72,24 @@ def write_case(case: Case, folder: str | Path) -> None:
 
 def init_scenario(folder: str | Path, source: str | Path = defaults.SCENARIO) -> Path:
     """Write an editable copy and return its ``scenario.toml``. A bundled scenario brings all its data."""
-    folder = Path(folder)
+    folder, case = Path(folder), load_case(source)
     with _writing_to(folder, create=False):
-        taken = [name for name in WRITTEN if (folder / name).exists() or (folder / name).is_symlink()]
+        taken = [name for name in _written(case) if (folder / name).exists() or (folder / name).is_symlink()]
     if taken:
         raise InputError(f"{folder}: already holds {listing(taken, 8)}. Choose another folder.")
-    case = load_case(source)
     if case.folder != BUNDLED:
         write_case(case, folder)
         return folder / files.SCENARIO
     text = scenario_file(source).read_text(encoding="utf-8")
     with _writing_to(folder):
-        _write_grid(case.grid, folder)
+        write_grid(case.grid, folder, case.load_zones)
         write_fleets(case.fleets, folder / files.FLEET, name_fleets=len(case.fleets) > 1)
-        for packed, kind in re.findall(r'"(data/(\w+)-.*?)"', text):
-            with gzip.open(BUNDLED / packed) as rows, (folder / f"{kind}.csv").open("wb") as copy:
+        own_weather = iter(_own_weather_files(case).values())
+        for key, packed, kind in re.findall(r'(?m)^(\S+) = "(data/(\w+)-.*?)"', text):
+            name = next(own_weather) if key == "weather.file" else f"{kind}.csv"
+            with gzip.open(BUNDLED / packed) as rows, (folder / name).open("wb") as copy:
                 shutil.copyfileobj(rows, copy)
-            text = text.replace(packed, f"{kind}.csv")
+            text = text.replace(packed, name, 1)
         shutil.copyfile(BUNDLED / "data" / "NOTICE.txt", folder / files.DATA_NOTICE)
         text = re.sub(r"(?m)^case = \S+", f'case = "{files.GRID}"', text)
         text = re.sub(r"(?m)^preset = .*", f'file = "{files.FLEET}"', text)
@@ -106,23 +119,27 @@ def _resolved_settings(case: LoadedCase) -> dict[str, Any]:
         settings["operating_reserve"]["file"] = files.OPERATING_RESERVE
     if case.true_rows:
         settings["twin"]["true_file"] = files.TRUE_ROWS
-    settings["grid"] = {"case": files.GRID}
-    buses, capacity_mw = [case.grid.buses[bus] for bus in case.wind_bus], case.wind_capacity_mw.tolist()
-    if len(buses) == 1:
-        settings["wind"] = {"file": files.WIND, "bus": buses[0], "capacity_mw": capacity_mw[0]}
-    elif buses:
-        settings["wind"] = {
-            "file": files.WIND,
-            "capacity_mw": _numbered("farm", capacity_mw),
-            "buses": _numbered("farm", buses),
-        }
-    settings["load"] = {"file": files.LOAD}
+    settings["grid"] = {"case": files.GRID, "assets": case.scenario.grid.assets}
+    if len(case.wind_bus):
+        settings["wind"] = _placed(case.grid, "wind", "farm", case.wind_bus, case.wind_capacity_mw)
+    for kind, plants in case.profiled.items():
+        settings[kind] = _placed(case.grid, kind, "site", plants.bus, plants.capacity_mw)
+    settings["load"] = {"file": files.LOAD, "includes_fleets": case.scenario.load.includes_fleets}
     if case.load_zones:
         settings["load"]["zones"] = _numbered("zone", case.load_zones.values())
     settings["fleets"] = {
         name: {"bus": case.grid.buses[case.fleet_bus[name]], "file": files.FLEET} for name in case.fleets
     }
+    for name, file in _own_weather_files(case).items():
+        settings["fleets"][name]["weather"] = {"file": file}
     return settings
+
+
+def _placed(grid: Grid, kind: str, prefix: str, bus: Ints, capacity_mw: Floats) -> dict[str, Any]:
+    buses, file = [grid.buses[position] for position in bus], files.PLANTS[kind]
+    if len(buses) == 1:
+        return {"file": file, "bus": buses[0], "capacity_mw": capacity_mw.item()}
+    return {"file": file, "capacity_mw": _numbered(prefix, capacity_mw.tolist()), "buses": _numbered(prefix, buses)}
 
 
 def _numbered(prefix: str, values: Iterable[Any]) -> dict[str, Any]:
@@ -142,14 +159,20 @@ def _blank_unless_finite(values: Floats) -> list[float | None]:
     return [value if math.isfinite(value) else None for value in values.tolist()]
 
 
-def _write_grid(grid: Grid, folder: Path) -> None:
+def write_grid(grid: Grid, folder: Path, areas: Mapping[str, list[int]] | None = None) -> None:
     buses, units, lines = np.array(grid.buses), grid.generators, grid.branches
     generators: dict[str, Iterable[Any]] = {"name": units.name, "bus": buses[units.bus]}
     for column in dict.fromkeys(("p_min_mw", "p_max_mw", *DEFAULTS, "initial_on_h")):
         generators[column] = _blank_unless_finite(getattr(units, column))
     if any(points is not None for points in units.cost_points):
         generators["cost_points"] = map(points_text, units.cost_points)
+    if any(units.fuel):
+        generators["fuel"] = units.fuel
     _write_csv(folder / files.GENERATORS, generators)
+    for file, things in ((files.STORAGE, grid.storage), (files.LINKS, grid.links)):
+        if len(things):
+            columns = {name: buses[values] if "bus" in name else values for name, values in vars(things).items()}
+            _write_csv(folder / file, columns)
     _write_csv(
         folder / files.BRANCHES,
         {
@@ -163,7 +186,11 @@ def _write_grid(grid: Grid, folder: Path) -> None:
         },
     )
     loaded = grid.load_share != 0
-    _write_csv(folder / files.LOAD_SHARES, {"bus": buses[loaded], "share": grid.load_share[loaded]})
+    loads: dict[str, Iterable[Any]] = {"bus": buses[loaded], "share": grid.load_share[loaded]}
+    if areas:
+        area_of = {bus: area for area, members in areas.items() for bus in members}
+        loads["area"] = map(area_of.get, buses[loaded].tolist())
+    _write_csv(folder / files.LOAD_SHARES, loads)
 
 
 def write_fleets(fleets: dict[str, Fleet], path: Path, name_fleets: bool = False) -> None:

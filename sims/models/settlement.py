@@ -9,12 +9,12 @@ import numpy as np
 
 from hvactwin.core.accounts import Outcome, Settled, delivered_mw, rebound_mw
 from hvactwin.core.arrays import Floats
-from hvactwin.core.market import PLANNED_COSTS, Conditions, Plan, System, Tariff
+from hvactwin.core.market import PLANNED_COSTS, Plan, System, Tariff
 from hvactwin.core.messages import Dispatch, Reading
-from hvactwin.results.tables import RESERVE_KINDS
+from hvactwin.results.tables import OTHER_SUPPLY, RESERVE_KINDS
 from hvactwin.sims.models.units import RunningUnits
 
-_BUS_COLUMNS = ("load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw")
+_BUS_COLUMNS = ("load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw", *OTHER_SUPPLY)
 # A call this small cannot be told from none.
 _METER_MW = 0.01
 
@@ -24,7 +24,10 @@ class Ledger:
 
     def __init__(self, system: System, plan: Plan, components: Sequence[Settled]) -> None:
         self._system, self._plan, self._components = system, plan, components
-        self.units = RunningUnits(system, plan)
+        self.units, self.stored_mwh = RunningUnits(system, plan), system.grid.storage.initial_mwh
+        self._fuels, self._fuel_of = np.unique(
+            [fuel or "thermal" for fuel in system.grid.generators.fuel], return_inverse=True
+        )
         self.totals = defaultdict(float, {f"cost_usd.{part}": 0.0 for part in PLANNED_COSTS})
         self.peaks = {"demand_mw": -np.inf, "loading_pct": 0.0, "rebound_mw": 0.0}
 
@@ -38,52 +41,75 @@ class Ledger:
         """
         system, plan, grid, units = self._system, self._plan, self._system.grid, self.units
         fleets = _with_reserve_columns(fleets, plan, step, dispatch)
-        conditions = Conditions(reading.wind_mw, system.bus_load_mw(reading.load_mw), fleets["power_mw"])
+        conditions = system.conditions(reading.wind_mw, reading.load_mw, fleets["baseline_mw"], reading.sites_mw)
+        conditions = conditions._replace(hvac_mw=fleets["power_mw"])
+        dispatch, storage = self._run_storage(dispatch)
         units.take_orders(step, dispatch)
         outcome = self._carried_out(
             Outcome(step, plan, conditions, dispatch, units.online_share, units.switched, fleets), meters
         )
-        buses, injection_mw = self._settle_components(outcome)
+        buses, injection_mw, link_flows_mw = self._settle_components(outcome)
         required_mw, short_mw = (
             dispatch.other_mw.get(f"reserve_{key}_mw", np.zeros(len(RESERVE_KINDS))) for key in ("required", "short")
         )
+        included_mw = fleets["baseline_mw"].sum() * system.load_includes_fleets
         whole = {column: float(values.sum()) for column, values in buses.items()} | {
             "thermal_mw": float(units.output_mw.sum()),
             "imbalance_mw": float(injection_mw.sum()),
-            "load_forecast_mw": float(system.load_forecast_mw[step].sum()),
+            "load_forecast_mw": float(system.load_forecast_mw[step].sum() - included_mw),
             "wind_forecast_mw": float(system.wind_forecast_mw[step].sum()),
+            "solar_forecast_mw": float(system.profile_forecast_mw[step] @ system.sites_of("solar", "rooftop")),
             "hvac_baseline_mw": float(fleets["baseline_mw"].sum()),
         }
         for i, kind in enumerate(RESERVE_KINDS):
             whole[f"reserve_{kind}_required_mw"] = float(required_mw[i])
             whole[f"reserve_{kind}_short_mw"] = float(short_mw[i])
-        flow_mw = grid.flows_mw(injection_mw)
-        loading_pct = 100 * np.abs(flow_mw) / grid.branches.limit_mw
+        flow_mw = np.r_[grid.flows_mw(injection_mw), link_flows_mw]
+        limit_mw = np.r_[grid.branches.limit_mw, np.maximum(grid.links.limit_mw, -grid.links.least_mw)]
+        loading_pct = 100 * np.abs(flow_mw) / limit_mw
         self._settle_system(dispatch, whole, fleets, float(loading_pct.max(initial=0)))
         prices = np.full(len(grid.buses), np.nan) if dispatch.price_usd_per_mwh is None else dispatch.price_usd_per_mwh
         return {
             "system": {column: [value] for column, value in whole.items()},
             "generators": self._unit_columns(step, dispatch),
             "buses": {"bus": grid.buses, "price_usd_per_mwh": prices} | buses,
-            "lines": {"line": grid.branches.name, "flow_mw": flow_mw, "loading_pct": loading_pct},
+            "lines": {"line": grid.branches.name + grid.links.name, "flow_mw": flow_mw, "loading_pct": loading_pct},
             "fleets": {"fleet": tuple(system.fleet_bus), **fleets},
+            "fuels": {"fuel": self._fuels.tolist(), "power_mw": np.bincount(self._fuel_of, units.output_mw)},
+            "storage": storage,
         }
+
+    def _run_storage(self, dispatch: Dispatch) -> tuple[Dispatch, dict[str, Any]]:
+        """The dispatch as the storage carries it out, and the columns of its table."""
+        units, before_mwh = self._system.grid.storage, self.stored_mwh
+        power_mw, self.stored_mwh = units.carry_out(before_mwh, dispatch.other_mw, self._system.basis.day.step_h)
+        done_mw = {"discharge_mw": np.maximum(power_mw, 0), "charge_mw": np.maximum(-power_mw, 0)}
+        columns = {"unit": units.name, "power_mw": power_mw, "stored_mwh": before_mwh}
+        return replace(dispatch, other_mw={**dispatch.other_mw, **done_mw}), columns
 
     def _carried_out(self, ordered: Outcome, meters: Reading) -> Outcome:
         """From the dispatch to what the units, the farms and the loads really did."""
-        dispatch, (wind_mw, load_mw, _) = ordered.dispatch, ordered.conditions
+        dispatch, (wind_mw, load_mw, _, profile_mw) = ordered.dispatch, ordered.conditions
         if not self._system.rules.meters_at_start:
             self.units.hold(dispatch)
             return ordered
-        # A curtailed farm is held at its metered wind less the cut, whatever blows.
-        cap_mw = np.where(dispatch.curtailed_mw > 1e-6, meters.wind_mw - dispatch.curtailed_mw, np.inf)
-        dispatch = replace(
-            dispatch,
-            curtailed_mw=np.maximum(wind_mw - np.maximum(cap_mw, 0), 0),
-            shed_mw=np.minimum(dispatch.shed_mw, np.maximum(load_mw, 0)),
-        )
-        surplus_mw = sum(one.settle(replace(ordered, dispatch=dispatch)).injection_mw.sum() for one in self._components)
-        return replace(ordered, dispatch=self.units.regulate(ordered.step, dispatch, wind_mw, surplus_mw))
+        solar, farms = self._system.sites_of("solar"), len(wind_mw)
+
+        def with_curtailment(dispatch: Dispatch, curtailed_mw: Floats) -> Dispatch:
+            other_mw = {**dispatch.other_mw, "solar_curtailed_mw": curtailed_mw[farms:]}
+            return replace(dispatch, curtailed_mw=curtailed_mw[:farms], other_mw=other_mw)
+
+        # A curtailed plant is held at its metered power less the cut, whatever the weather does.
+        cut_mw = np.r_[dispatch.curtailed_mw, dispatch.other_mw.get("solar_curtailed_mw", np.zeros(solar.sum()))]
+        cap_mw = np.where(cut_mw > 1e-6, np.r_[meters.wind_mw, meters.sites_mw[solar]] - cut_mw, np.inf)
+        available_mw = np.r_[wind_mw, profile_mw[solar]]
+        curtailed_mw = np.maximum(available_mw - np.maximum(cap_mw, 0), 0)
+        dispatch = replace(dispatch, shed_mw=np.minimum(dispatch.shed_mw, np.maximum(load_mw, 0)))
+        held = replace(ordered, dispatch=with_curtailment(dispatch, curtailed_mw))
+        surplus_mw = sum((one.settle(held).injection_mw * one.placement.sum(axis=0)).sum() for one in self._components)
+        curtailed_mw = self.units.regulate(ordered.step, dispatch.power_mw, available_mw, curtailed_mw, surplus_mw)
+        dispatch = replace(dispatch, power_mw=self.units.output_mw)
+        return replace(ordered, dispatch=with_curtailment(dispatch, curtailed_mw))
 
     def _unit_columns(self, step: int, dispatch: Dispatch) -> dict[str, Any]:
         units, none = self.units, np.zeros(len(self.units.on))
@@ -100,19 +126,21 @@ class Ledger:
             "next_start_h": units.orders.next_start_h(step),
         }
 
-    def _settle_components(self, outcome: Outcome) -> tuple[dict[str, Floats], Floats]:
-        """Book their costs. Returns, by bus, the table's columns and the injection."""
+    def _settle_components(self, outcome: Outcome) -> tuple[dict[str, Floats], Floats, Floats]:
+        """Book their costs. Returns the table's columns and the injection, by bus, and the flows on the DC links."""
         grid = self._system.grid
         buses: dict[str, Floats] = {column: np.zeros(len(grid.buses)) for column in _BUS_COLUMNS}
         injection_mw = np.zeros(len(grid.buses))
+        link_flows_mw: Floats = np.zeros(0)
         for component in self._components:
-            account, placement = component.settle(outcome), grid.placement(component.bus)
+            account, placement = component.settle(outcome), component.placement
             injection_mw += placement @ account.injection_mw
+            link_flows_mw = link_flows_mw if account.link_flows_mw is None else account.link_flows_mw
             for column, values_mw in account.bus_columns_mw.items():
                 buses[column] += placement @ values_mw
             for part, usd in account.usd.items():
                 self.totals[f"cost_usd.{part}"] += usd
-        return buses, injection_mw
+        return buses, injection_mw, link_flows_mw
 
     def _settle_system(
         self, dispatch: Dispatch, whole: Mapping[str, float], fleets: Mapping[str, Floats], loading_pct: float
@@ -120,10 +148,10 @@ class Ledger:
         """Book the imbalance, which is no one component's, and the indicators."""
         system, tariff, units = self._system, self._system.tariff, self.units
         deficit_mw, surplus_mw = max(-whole["imbalance_mw"], 0), max(whole["imbalance_mw"], 0)
-        wind_used_mw = whole["wind_mw"] - whole["curtailed_mw"]
+        curtailable_mw = whole["wind_mw"] - whole["curtailed_mw"] + whole["solar_mw"] - whole["rooftop_mw"]
         per_hour = {
             "cost_usd.shedding": tariff.shedding_usd_per_mwh * deficit_mw,
-            "cost_usd.imbalance": _imbalance_usd_per_h(tariff, deficit_mw, surplus_mw, wind_used_mw),
+            "cost_usd.imbalance": _imbalance_usd_per_h(tariff, deficit_mw, surplus_mw, curtailable_mw),
             "fuel_burnt_usd": system.fuel_usd_per_h(units.output_mw, units.online_share).sum(),
             "reserve.sold_mwh": (fleets["raise_capacity_mw"] + fleets["lower_capacity_mw"]).sum(),
             "reserve.available_mwh": (fleets["raise_available_mw"] + fleets["lower_available_mw"]).sum(),
@@ -137,11 +165,13 @@ class Ledger:
             "energy_mwh.shed": whole["shed_mw"] + deficit_mw,
             "energy_mwh.deficit": deficit_mw,
         }
-        per_hour |= {f"energy_mwh.{name}": whole[f"{name}_mw"] for name in ("load", "hvac", "wind", "curtailed")}
+        for column in ("load_mw", "hvac_mw", "wind_mw", "curtailed_mw", *OTHER_SUPPLY):
+            per_hour[f"energy_mwh.{column.removesuffix('_mw')}"] = whole[column]
         for name in (f"{kind}_{figure}" for kind in RESERVE_KINDS for figure in ("required", "short")):
             per_hour[f"operating_reserve_mwh.{name}"] = whole[f"reserve_{name}_mw"]
         if not np.isnan(rates := system.grid.generators.co2_t_per_mwh).all():
-            per_hour["co2_t"] = np.nansum(rates * units.output_mw)
+            fixed_t_per_h = system.grid.generators.co2_fixed_t_per_h * units.online_share
+            per_hour["co2_t"] = np.nansum(rates * units.output_mw + fixed_t_per_h)
         for key, value in per_hour.items():
             self.totals[key] += float(value) * system.basis.day.step_h
         for count in ("starts", "baseline_starts", "overrides"):
@@ -172,7 +202,7 @@ def _with_reserve_columns(fleets: Mapping[str, Floats], plan: Plan, step: int, d
     return columns
 
 
-def _imbalance_usd_per_h(tariff: Tariff, deficit_mw: float, surplus_mw: float, wind_used_mw: float) -> float:
+def _imbalance_usd_per_h(tariff: Tariff, deficit_mw: float, surplus_mw: float, curtailable_mw: float) -> float:
     """Leaving the grid out of balance is never cheaper than the shedding or curtailment that would balance it.
 
     A deficit has already been charged as shedding, so only a higher price for imbalance adds to that.
@@ -181,5 +211,5 @@ def _imbalance_usd_per_h(tariff: Tariff, deficit_mw: float, surplus_mw: float, w
     return (
         max(usd_per_mwh - tariff.shedding_usd_per_mwh, 0) * deficit_mw
         + usd_per_mwh * surplus_mw
-        + max(tariff.curtailment_usd_per_mwh - usd_per_mwh, 0) * min(surplus_mw, max(wind_used_mw, 0))
+        + max(tariff.curtailment_usd_per_mwh - usd_per_mwh, 0) * min(surplus_mw, max(curtailable_mw, 0))
     )

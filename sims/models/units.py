@@ -1,7 +1,5 @@
 """The thermal units as they really run: by their orders and set points, and by regulation."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hvactwin.core.arrays import Floats, Ints
@@ -34,25 +32,25 @@ class RunningUnits:
         """With no regulation, the units make what they are told."""
         self.output_mw = self.set_point_mw = dispatch.power_mw
 
-    def regulate(self, step: int, dispatch: Dispatch, wind_mw: Floats, surplus_mw: float) -> Dispatch:
-        """Close the balance as automatic generation control would, as far as the ramps allow.
+    def regulate(
+        self, step: int, set_point_mw: Floats, available_mw: Floats, curtailed_mw: Floats, surplus_mw: float
+    ) -> Floats:
+        """Close the balance as automatic generation control would, as far as the ramps allow. Returns the curtailment.
 
-        ``surplus_mw`` is what the dispatch leaves. A deficit first frees curtailed wind, then raises the units. A
-        surplus first lowers the units, then curtails. Each takes a share in proportion to its room. Lines are
-        not heeded: that is the next dispatch's task.
+        ``surplus_mw`` is what the dispatch leaves. A deficit first frees curtailed wind and sun, then raises the units.
+        A surplus first lowers the units, then curtails. Each takes a share in proportion to its room. Lines are not
+        heeded: that is the next dispatch's task.
         """
         lowest_mw, highest_mw = self._limits.reachable_mw(step, self.output_mw)
-        power_mw = self.set_point_mw = np.clip(dispatch.power_mw, lowest_mw, highest_mw)
-        surplus_mw += float((power_mw - dispatch.power_mw).sum())
+        power_mw = self.set_point_mw = np.clip(set_point_mw, lowest_mw, highest_mw)
+        surplus_mw += float((power_mw - set_point_mw).sum())
         if surplus_mw < 0:
-            freed_mw = _shared(-surplus_mw, dispatch.curtailed_mw)
-            raised_mw = _shared(-surplus_mw - freed_mw.sum(), highest_mw - power_mw)
-            self.output_mw, curtailed_mw = power_mw + raised_mw, dispatch.curtailed_mw - freed_mw
-        else:
-            lowered_mw = _shared(surplus_mw, power_mw - lowest_mw)
-            cut_mw = _shared(surplus_mw - lowered_mw.sum(), wind_mw - dispatch.curtailed_mw)
-            self.output_mw, curtailed_mw = power_mw - lowered_mw, dispatch.curtailed_mw + cut_mw
-        return replace(dispatch, power_mw=self.output_mw, curtailed_mw=curtailed_mw)
+            freed_mw = _shared(-surplus_mw, curtailed_mw)
+            self.output_mw = power_mw + _shared(-surplus_mw - freed_mw.sum(), highest_mw - power_mw)
+            return curtailed_mw - freed_mw
+        lowered_mw = _shared(surplus_mw, power_mw - lowest_mw)
+        self.output_mw = power_mw - lowered_mw
+        return curtailed_mw + _shared(surplus_mw - lowered_mw.sum(), available_mw - curtailed_mw)
 
 
 def _shared(wanted_mw: float, room_mw: Floats) -> Floats:

@@ -69,7 +69,7 @@ def test_refinement_that_runs_out_of_time_says_so_and_keeps_its_gains(tmp_path, 
 
 def test_refinement_follows_a_failed_dive(tmp_path, monkeypatch):
     asked = []
-    monkeypatch.setattr("hvactwin.controllers.operator.day_ahead.plan._has_few_units", lambda model: False)
+    monkeypatch.setattr("hvactwin.controllers.operator.solver.hull_cuts.MOST_UNITS", 0)
     monkeypatch.setattr(BranchAndCut, "dive", lambda search: None)
     after(monkeypatch, price_response.Bidder, "bid", lambda *_: asked.append(1))
     assert hvactwin.run("houses", tmp_path, REFINED | {"dispatch.gap": 0.02}).summary["dispatch"]["status"] == "optimal"
@@ -136,12 +136,13 @@ def no_licence(*_, **__):
     raise cp.SolverError("Solver 'GUROBI' failed. Try another solver, or solve with verbose=True for more information.")
 
 
-@pytest.mark.parametrize(
-    ("answer", "message"),
-    [(no_solution_yet, r"reached dispatch\.time_limit_s"), (no_licence, r"^(?!.*time_limit).*GUROBI .*licence")],
-)
-def test_gurobis_answers_through_cvxpy_are_told_apart(tmp_path, monkeypatch, answer, message):
+def test_gurobis_answers_through_cvxpy_are_told_apart(tmp_path, monkeypatch):
+    keys = TINY | {"dispatch.solver": "gurobi"}
     monkeypatch.setattr(whole_milp.cp.reductions.solvers.defines, "INSTALLED_MI_SOLVERS", [cp.GUROBI])
-    monkeypatch.setattr(cp.Problem, "solve", answer)
-    with pytest.raises(hvactwin.RunError, match=message):
-        hvactwin.run("houses", tmp_path, TINY | {"dispatch.solver": "gurobi"})
+    monkeypatch.setattr(cp.Problem, "solve", no_solution_yet)
+    assert "GUROBI found no plan within dispatch.time_limit_s" in warnings_of(
+        hvactwin.run("houses", tmp_path / "a", keys)
+    )
+    monkeypatch.setattr(cp.Problem, "solve", no_licence)
+    with pytest.raises(hvactwin.RunError, match=r"^(?!.*time_limit).*GUROBI .*licence"):
+        hvactwin.run("houses", tmp_path / "b", keys)

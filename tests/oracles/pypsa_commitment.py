@@ -35,6 +35,7 @@ def pypsa_objective_usd(system, reserve=None):
             up_time_before=int(units.initial_on_h[i]), ramp_limit_up=ramp, ramp_limit_down=ramp,
             ramp_limit_start_up=max(ramp, least), ramp_limit_shut_down=max(ramp, least),
         )  # fmt: skip
+    _add_other_assets(network, system)
     network.optimize.create_model()
     if reserve:
         _add_reserve(network, units, wind_mw, *reserve)
@@ -43,6 +44,26 @@ def pypsa_objective_usd(system, reserve=None):
     )
     assert network.generators_t.status.round().nunique().max() == 2
     return network.objective + waste_usd * wind_mw.sum()
+
+
+def _add_other_assets(network, system):
+    """PyPSA pays for a store's discharge alone, so charging is a link that earns the end value."""
+    links, storage = system.grid.links, system.grid.storage
+    for site, mw in enumerate(system.profile_forecast_mw.T):
+        most = mw.reshape(24, -1).mean(axis=1) / 1000
+        least, bus = most * (system.profiles.kind[site] != "solar"), str(system.profiles.bus[site])
+        network.add("Generator", f"site {site}", bus=bus, p_nom=1000, p_max_pu=most, p_min_pu=least)
+    for i, name in enumerate(links.name):
+        ends = {"bus0": str(links.from_bus[i]), "bus1": str(links.to_bus[i])}
+        network.add("Link", name, p_nom=links.limit_mw[i], p_min_pu=links.least_mw[i] / links.limit_mw[i], **ends)
+    for i, name in enumerate(storage.name):
+        bus, kept, usd = str(storage.bus[i]), storage.round_trip_efficiency[i], storage.end_value_usd_per_mwh[i]
+        network.add("Bus", name)
+        network.add("Store", name, bus=name, e_nom=storage.energy_mwh[i], e_initial=storage.initial_mwh[i])
+        network.add(
+            "Link", "in", bus0=bus, bus1=name, p_nom=storage.charge_mw[i], efficiency=kept, marginal_cost=-usd * kept
+        )
+        network.add("Link", "out", bus0=name, bus1=bus, p_nom=storage.discharge_mw[i], marginal_cost=usd)
 
 
 def _add_reserve(network, units, wind_mw, up_mw, down_mw, hours, short_usd):

@@ -133,7 +133,8 @@ def test_a_bundled_scenario_has_its_whole_month_and_survives_both_copies(tmp_pat
     first = pd.Timestamp(case.scenario.time.start).replace(day=1)
     month = {"time.start": first.date(), "time.days": first.days_in_month}
     whole = load_case(name, month)
-    assert not whole.warnings and {len(day.wind_errors_mw) for day in whole.days} == {30}
+    assert all("a sample of" in text for text in whole.warnings)
+    assert {len(day.wind_errors_mw) for day in whole.days} == {30}
     assert_same(whole, load_case(init_scenario(tmp_path / "copy", name), month))
     write_case(case, tmp_path / "run")
     assert_same(case, load_case(tmp_path / "run"))
@@ -248,6 +249,10 @@ def test_presets_follow_the_papers_ranges_and_the_seed():
 
 def test_every_key_is_documented():
     manual = (ROOT / "docs" / "scenario.md").read_text(encoding="utf-8")
+    plants = ("wind", "solar", "rooftop", "hydro")
+    sections = {"PLANTS": plants, "SERIES": (*plants, "load", "weather", "fleets.NAME.weather")}
+    for kind, key in re.findall(r"`(PLANTS|SERIES)\.(\w+)`", manual):
+        manual += "".join(f"`{section}.{key}`" for section in sections[kind])
     keys = set(keys_of(Scenario))
     leaves = keys - {key[:length] for key in keys for length in range(len(key))}
     assert [name for key in leaves if f"`{(name := '.'.join(key))}`" not in manual] == []

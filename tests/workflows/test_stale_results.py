@@ -35,7 +35,7 @@ def cut_short(folder, **changes):
     """Leave a finished run as a kill after its first day would have."""
     first, second = sorted(folder.glob("days/*"))
     shutil.rmtree(second)
-    for name in ("system", "generators", "buses", "lines", "fleets", "plan", "offers"):
+    for name in ("system", "generators", "buses", "lines", "fleets", "plan", "offers", "fuels", "storage"):
         header, *rows = (folder / f"{name}.csv").read_bytes().splitlines(keepends=True)
         (first / f"{name}.csv").write_bytes(b"".join([header, *rows[: len(rows) // 2]]))
     buildings = pd.read_parquet(folder / "buildings.parquet")

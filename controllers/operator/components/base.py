@@ -10,6 +10,7 @@ balance, the line limits and the solver's cuts then take it in.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -34,7 +35,7 @@ class Adjustment:
     sign: int  # 1 if it adds to the injection, -1 if it takes from it
     usd_per_mwh: float | Floats
     cost: str  # the part of the cost that it is booked under
-    in_schedule: bool = False  # the schedule may use it too, as slack; ``Plan`` then has a field of this name
+    in_schedule: bool = False  # the schedule may use it too, as slack, under this name in ``plan.csv``
     as_reserve: bool = False  # it can be taken back at once, so it adds to upward reserve and uses up downward
 
 
@@ -42,6 +43,7 @@ class Component:
     bus: Ints  # of each asset
     adjustments: tuple[Adjustment, ...]
     firm = True  # its adjustments can be counted on when the forecast fails
+    column: str | None = None  # of the tables, to which its whole injection adds
 
     def __init__(self, system: System) -> None:
         self.system = system
@@ -49,6 +51,11 @@ class Component:
     @classmethod
     def of(cls, system: System) -> list[Self]:
         return [cls(system)]
+
+    @cached_property
+    def placement(self) -> Floats:
+        """Buses by assets: where an asset's injection goes."""
+        return self.system.grid.placement(self.bus)
 
     def base_mw(self, conditions: Conditions) -> Floats:
         """Each asset's injection before any adjustment, with the leading axes of ``conditions``."""
@@ -68,20 +75,23 @@ class Component:
     def real_time(self, horizon: Horizon, model: lp.Builder) -> "RealTimeModel":
         return RealTimeModel(self, horizon, model, [0.0] * len(self.adjustments))
 
+    def moved_mw(self, outcome: Outcome) -> list[Floats]:
+        """By adjustment. One that the dispatch does not name is zero."""
+        return [outcome.dispatch.settings_mw.get(one.name, np.zeros(len(self.bus))) for one in self.adjustments]
+
     def settle(self, outcome: Outcome) -> Account:
-        """An adjustment that the dispatch does not name is zero."""
-        moved_mw = [outcome.dispatch.settings_mw.get(one.name, np.zeros(len(self.bus))) for one in self.adjustments]
-        injection_mw = self.base_mw(outcome.conditions)
+        moved_mw, injection_mw = self.moved_mw(outcome), self.base_mw(outcome.conditions)
         for adjustment, values_mw in zip(self.adjustments, moved_mw, strict=True):
             injection_mw = injection_mw + adjustment.sign * values_mw
-        return Account(injection_mw, self.adjustments_usd(outcome, moved_mw), self.bus_columns_mw(outcome))
+        columns_mw = self.bus_columns_mw(outcome) | ({self.column: injection_mw} if self.column else {})
+        return Account(injection_mw, self.adjustments_usd(outcome, moved_mw), columns_mw)
 
     def adjustments_usd(self, outcome: Outcome, moved_mw: Sequence[Floats]) -> dict[str, float]:
         usd, step_h = defaultdict[str, float](float), self.system.basis.day.step_h
         for adjustment, values_mw in zip(self.adjustments, moved_mw, strict=True):
             usd[adjustment.cost] += step_h * float(np.sum(adjustment.usd_per_mwh * values_mw))
             if adjustment.in_schedule and not self.system.rules.production_costs:
-                slack_mw = getattr(outcome.plan, adjustment.name)[outcome.step]
+                slack_mw = outcome.plan.total_mw(adjustment.name)[outcome.step]
                 usd["schedule_slack"] += step_h * self.system.dearest_usd_per_mwh * slack_mw
         return dict(usd)
 
@@ -96,7 +106,12 @@ class Injection(NamedTuple):
     to_cases: sparse.csr_array
     variable: Variable
     scale: Floats
-    bus: Ints
+    placement: Floats
+
+    @property
+    def net_scale(self) -> Floats:
+        """What a unit of each asset's variable adds to the balance."""
+        return np.asarray(self.scale * self.placement.sum(axis=0))
 
 
 Quantity = TypeVar("Quantity")
@@ -116,22 +131,26 @@ def up_to(most: Floats) -> Variable:
 
 
 class DayAheadModel:
-    """A component in the unit commitment: variables, named families of constraints, costs and injections."""
+    """A component in the unit commitment: variables, named families of constraints, costs and injections.
+
+    A model that gives no ``limits_mw`` states variables of its own in place of the adjustments.
+    """
 
     def __init__(self, component: Component, cases: Cases, limits_mw: Sequence[float | Floats]) -> None:
         self.component, self.cases = component, cases
+        self.adjustments = component.adjustments if len(limits_mw) else ()
         self.base_mw = component.base_mw(cases.conditions)
         self.families: dict[str, list[Constraint]] = {}
         self.costs_usd: list[tuple[str, Expression]] = []
         self.injections: list[Injection] = []
-        self.reserve: HeldReserve[Variable] | None = None  # its rows are the scenarios'
-        self.adjusted_mw = [self._add(*pair) for pair in zip(component.adjustments, limits_mw, strict=True)]
+        self.reserve: HeldReserve[Expression] | None = None  # its rows are the scenarios'
+        self.adjusted_mw = [self._add(*pair) for pair in zip(self.adjustments, limits_mw, strict=True)]
 
     def _add(self, adjustment: Adjustment, most_mw: float | Floats) -> Variable:
-        cases, bus, ones = self.cases, self.component.bus, np.ones(len(self.component.bus))
+        cases, placement, ones = self.cases, self.component.placement, np.ones(len(self.component.bus))
         first = 0 if adjustment.in_schedule else cases.schedule_rows
         moved_mw = up_to(np.broadcast_to(most_mw, self.base_mw.shape)[first:])
-        self.injections.append(Injection(cases.all_to_all[:, first:], moved_mw, adjustment.sign * ones, bus))
+        self.injections.append(Injection(cases.all_to_all[:, first:], moved_mw, adjustment.sign * ones, placement))
         expected_mwh = cases.expected_h @ moved_mw[cases.schedule_rows - first :]
         self.costs_usd.append((adjustment.cost, expected_mwh @ (adjustment.usd_per_mwh * ones)))
         if adjustment.in_schedule and cases.schedule_rows:
@@ -139,13 +158,17 @@ class DayAheadModel:
             self.costs_usd.append(("schedule_slack", cases.system.dearest_usd_per_mwh * slack_mwh))
         return moved_mw
 
-    def scheduled_slack_mw(self) -> dict[str, Floats]:
-        """After the solve: by adjustment, its total in each step of the schedule."""
-        return {
-            adjustment.name: self.cases.system.basis.step_means @ self.cases.planned(value_of(moved_mw)).sum(axis=1)
-            for adjustment, moved_mw in zip(self.component.adjustments, self.adjusted_mw, strict=True)
-            if adjustment.in_schedule
-        }
+    def planned_mw(self) -> dict[str, Floats]:
+        """After the solve: what it adds to the columns of ``plan.csv``, in each step."""
+        cases, component, found = self.cases, self.component, dict[str, Floats]()
+        injection_mw = cases.planned(self.base_mw).sum(axis=1)
+        for adjustment, moved_mw in zip(self.adjustments, self.adjusted_mw, strict=True):
+            if adjustment.in_schedule or (component.column and not cases.schedule_rows):
+                total_mw = cases.planned(value_of(moved_mw)).sum(axis=1)
+                injection_mw = injection_mw + adjustment.sign * total_mw
+                found |= {adjustment.name: total_mw} if adjustment.in_schedule else {}
+        found |= {component.column: injection_mw} if component.column else {}
+        return {column: cases.system.basis.step_means @ values_mw for column, values_mw in found.items()}
 
 
 def value_of(expression: Expression) -> Floats:
@@ -159,6 +182,7 @@ class News(NamedTuple):
     reports: Sequence[Report]
     output_mw: Floats  # of each unit, in the step before; NaN where any first output will do
     calls_mw: Floats  # steps by fleets: what the last dispatch meant to call
+    stored_mwh: Floats  # in each storage unit, now
 
 
 class RealTimeModel:

@@ -16,9 +16,9 @@ from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.grid import Grid
 
 
-def base_injections_mw(grid: Grid, models: Sequence[DayAheadModel]) -> Floats:
+def base_injections_mw(models: Sequence[DayAheadModel]) -> Floats:
     """Rows of all cases by buses."""
-    return np.asarray(sum(model.base_mw @ grid.placement(model.component.bus).T for model in models))
+    return np.asarray(sum(model.base_mw @ model.component.placement.T for model in models))
 
 
 def balance(cases: Cases, models: Sequence[DayAheadModel]) -> list[Constraint]:
@@ -28,7 +28,8 @@ def balance(cases: Cases, models: Sequence[DayAheadModel]) -> list[Constraint]:
     stated = (schedule, scenarios - cases.one_to_scenarios @ schedule) if cases.schedule_rows else (scenarios,)
     injections = [injection for model in models for injection in model.injections]
     return [
-        sum((chosen @ one.to_cases) @ (one.variable @ one.scale) for one in injections) == chosen @ net_load_mw(models)
+        sum((chosen @ one.to_cases) @ (one.variable @ one.net_scale) for one in injections)
+        == chosen @ net_load_mw(models)
         for chosen in stated
     ]
 
@@ -36,7 +37,9 @@ def balance(cases: Cases, models: Sequence[DayAheadModel]) -> list[Constraint]:
 def net_load_mw(models: Sequence[DayAheadModel]) -> Floats:
     """What the variables must supply in each row of all cases."""
     kinds = groupby(models, key=lambda model: type(model.component))
-    by_kind_mw = [sum(model.base_mw.sum(axis=1) for model in same) for _, same in kinds]
+    by_kind_mw = [
+        sum((model.base_mw * model.component.placement.sum(axis=0)).sum(axis=1) for model in same) for _, same in kinds
+    ]
     # Keep this order of addition: a change in the last bit can lead the search to another plan within the gap.
     return -np.asarray(sum(reversed(by_kind_mw)))
 
@@ -46,9 +49,9 @@ def line_limits(grid: Grid, models: Sequence[DayAheadModel]) -> list[Constraint]
     limited = np.isfinite(grid.branches.limit_mw)
     if not limited.any():
         return []
-    base_mw = base_injections_mw(grid, models)
+    base_mw = base_injections_mw(models)
     injection_mw = base_mw + sum(
-        one.to_cases @ one.variable @ at_buses(grid, one) for model in models for one in model.injections
+        one.to_cases @ one.variable @ at_buses(one) for model in models for one in model.injections
     )
     susceptance = grid.susceptance_mw_per_rad / np.median(np.abs(grid.susceptance_mw_per_rad))
     angle = Variable((len(base_mw), len(grid.buses) - 1))
@@ -60,9 +63,9 @@ def line_limits(grid: Grid, models: Sequence[DayAheadModel]) -> list[Constraint]
     ]
 
 
-def at_buses(grid: Grid, injection: Injection) -> sparse.csr_array:
+def at_buses(injection: Injection) -> sparse.csr_array:
     """Assets by buses: the MW that a unit of the variable injects."""
-    return sparse.csr_array(injection.scale[:, None] * grid.placement(injection.bus).T)
+    return sparse.csr_array(injection.scale[:, None] * injection.placement.T)
 
 
 class NetworkRealTime:
@@ -77,11 +80,7 @@ class NetworkRealTime:
         # Everything that moves an injection: its columns by point, and the MW that each injects at each bus.
         self._adjustments = np.hstack([columns for one in models for columns, _ in one.injections])
         at_buses = np.hstack(
-            [
-                mw_per_unit * self._grid.placement(one.component.bus)
-                for one in models
-                for _, mw_per_unit in one.injections
-            ]
+            [mw_per_unit * one.component.placement for one in models for _, mw_per_unit in one.injections]
         )
         self._flow_per_mw = self._grid.shift_factors @ at_buses
         self._balance = model.rows(np.zeros(len(horizon.steps)), 0)

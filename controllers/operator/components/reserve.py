@@ -42,7 +42,7 @@ def day_ahead_reserve(cases: Cases, models: Sequence[DayAheadModel]) -> tuple[li
     for model in models:
         if model.reserve:
             terms += _counted(model.reserve)
-        for adjustment, moved_mw in zip(model.component.adjustments, model.adjusted_mw, strict=True):
+        for adjustment, moved_mw in zip(model.adjustments, model.adjusted_mw, strict=True):
             if adjustment.as_reserve:
                 terms.append((moved_mw[first * adjustment.in_schedule :], _TAKEN_BACK))
     constraints, short_mwh = [], cp.Constant(0.0)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from hvactwin.controllers.operator.scenarios import Scenarios
 from hvactwin.core.arrays import Floats
-from hvactwin.core.market import Conditions, System
+from hvactwin.core.market import System
 from hvactwin.core.offer import Offer
 
 
@@ -39,10 +39,16 @@ class Cases:
         for fleet, offer in enumerate(offers):
             varied_mw = None if scenarios.hvac_mw is None else scenarios.hvac_mw[..., fleet]
             hvac_mw[:, fleet] = np.concatenate(fitted(offer.baseline_mw, varied_mw))
-        self.conditions = Conditions(
+        profile_mw = np.vstack(fitted(system.profile_forecast_mw, scenarios.profile_mw))
+        if system.profiles:
+            # The fit rings a little after dusk.
+            most_mw = ((basis.step_means.T > 0)[..., None] * system.profiles.most_mw).max(axis=1)
+            profile_mw = np.clip(profile_mw, 0, self.one_to_all @ most_mw)
+        self.conditions = system.conditions(
             np.clip(np.vstack(fitted(system.wind_forecast_mw, scenarios.wind_mw)), 0, system.wind_capacity_mw),
-            np.vstack([system.bus_load_mw(case) for case in fitted(system.load_forecast_mw, scenarios.load_mw)]),
+            np.vstack(fitted(system.load_forecast_mw, scenarios.load_mw)),
             hvac_mw,
+            profile_mw,
         )
 
     def expected(self, by_scenario: Floats) -> Floats:

@@ -60,10 +60,11 @@ class Commitment:
         raised_mw = np.maximum(by_fleet((fleet.raise_capacity_mw for fleet in self.fleets), cases.size), 0)
         lowered_mw = np.maximum(by_fleet((fleet.lower_capacity_mw for fleet in self.fleets), cases.size), 0)
         change_mw = by_fleet((fleet.call_mw for fleet in self.fleets), cases.scenario_count * cases.size)
-        slack_mw = defaultdict[str, Floats](lambda: np.zeros(len(means)))
+        columns_mw = defaultdict[str, Floats](lambda: np.zeros(len(means)))
         for model in self.models:
-            slack_mw |= model.scheduled_slack_mw()
-        wind_mw, load_mw, hvac_mw = (cases.planned(values_mw).sum(axis=1) for values_mw in cases.conditions)
+            for column, values_mw in model.planned_mw().items():
+                columns_mw[column] += values_mw
+        wind_mw, load_mw, hvac_mw, _ = (cases.planned(values_mw).sum(axis=1) for values_mw in cases.conditions)
         if not cases.schedule_rows:
             hvac_mw = hvac_mw + cases.expected(change_mw).sum(axis=1)
         online_share, scheduled_mw = self.units.schedule()
@@ -76,12 +77,13 @@ class Commitment:
             load_mw=means @ load_mw,
             wind_mw=means @ wind_mw,
             hvac_mw=means @ hvac_mw,
-            curtailed_mw=slack_mw["curtailed_mw"],
-            shed_mw=slack_mw["shed_mw"],
+            curtailed_mw=columns_mw["curtailed_mw"],
+            shed_mw=columns_mw["shed_mw"],
             wind_scenarios_mw=cases.scenarios.wind_mw,
             probability=cases.probability,
             change_mw=change_mw.reshape(cases.scenario_count, cases.size, len(self.fleets)),
             expected_cost_usd={part: float(value_of(cost)) for part, cost in self.costs_usd.items()},
             solve=solve,
             slot_on=np.round(value_of(self.units.on)),
+            other_mw=dict(columns_mw),
         )

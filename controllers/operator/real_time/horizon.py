@@ -18,8 +18,8 @@ _DISCOUNT_PER_H = 0.002
 class Horizon:
     """The *points* at which the problem is stated: steps counted from midnight, which may pass the next one.
 
-    Dispatch has a point for every step. Committing again has a few, from the present on, each of which stands for
-    the steps up to the next.
+    Dispatch has a point for every step of the day, unless it *rolls*. Then, and in committing again, there are a few
+    from the present on, each of which stands for the steps up to the next.
     """
 
     system: System
@@ -28,6 +28,7 @@ class Horizon:
     steps: Ints
     spans: Ints  # the number of steps that each point stands for
     commits: bool = False
+    rolls: bool = False
 
     @cached_property
     def weights_h(self) -> Floats:

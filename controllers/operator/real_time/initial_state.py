@@ -1,4 +1,4 @@
-"""A sensible state for a run to start from."""
+"""A sensible state for a run to start from, and for a day to end in."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,9 +9,13 @@ from hvactwin.controllers.operator.components.base import News
 from hvactwin.controllers.operator.forecasts import Forecaster, baselines_mw
 from hvactwin.controllers.operator.real_time.recommit import Recommitter
 from hvactwin.controllers.operator.reserve_sizing import Requirement
-from hvactwin.core.market import Conditions, System
+from hvactwin.core.arrays import Floats
+from hvactwin.core.market import System
 from hvactwin.core.offer import Offer
 from hvactwin.core.rules import RecommitRule
+
+# So far ahead, a large grid's units see whether staying on all night costs less than a start in the morning.
+_LONG_LOOK_AHEAD_H = 20.0
 
 
 def settled(system: System, offers: Sequence[Offer], rule: RecommitRule) -> System:
@@ -19,19 +23,33 @@ def settled(system: System, offers: Sequence[Offer], rule: RecommitRule) -> Syst
 
     The fleets only draw their baseline, so runs with and without their reserve start alike.
     """
-    day, units, known = system.basis.day, system.grid.generators, system.background
-    assert known is not None
-    off = np.zeros(len(units))
-    # Under the paper's costs there is no schedule yet to pay for leaving.
-    cold = replace(system, rules=replace(system.rules, production_costs=True), initial_online_share=off)
-    forecaster, idle_offers = Forecaster(cold), [Offer.box(system.basis, offer.baseline_mw) for offer in offers]
-    requirement = Requirement(cold) if system.rules.reserve else None
-    recommitter = Recommitter(cold, idle_offers, None, forecaster, requirement, rule)
-    wind_mw, zone_mw = forecaster.expected_mw(0, known.at_midnight, recommitter.count)
-    hvac_mw = baselines_mw(offers, day)[: recommitter.count]
-    news = News([], np.full(len(units), np.nan), np.zeros((day.steps, len(offers))))
-    on, power_mw = recommitter.settled_state(Conditions(wind_mw, system.bus_load_mw(zone_mw), hvac_mw), news)
-
+    day, units = system.basis.day, system.grid.generators
+    on, power_mw = _well_run(system, offers, rule, 0)
     on_h = np.where(on, np.maximum(units.min_up_h, day.period_h), -np.maximum(units.min_down_h, day.period_h))
     grid = replace(system.grid, generators=replace(units, initial_on_h=on_h, initial_p_mw=power_mw))
     return replace(system, grid=grid, initial_online_share=on)
+
+
+def with_tomorrow(system: System, offers: Sequence[Offer], rule: RecommitRule) -> System:
+    """With the units that tomorrow's forecast wants running at the next midnight, which the plan cannot see past."""
+    return replace(system, wanted_tomorrow=_well_run(system, offers, rule, system.basis.day.steps)[0])
+
+
+def _well_run(system: System, offers: Sequence[Offer], rule: RecommitRule, step: int) -> tuple[Floats, Floats]:
+    """Which units would run at the midnight of this step, and at what output, if getting there cost nothing."""
+    day, units, known = system.basis.day, system.grid.generators, system.background
+    assert known is not None
+    if system.grid.has_many_units:
+        rule = replace(rule, look_ahead_h=max(rule.look_ahead_h, _LONG_LOOK_AHEAD_H))
+    # Under the paper's costs there is no schedule yet to pay for leaving.
+    rules = replace(system.rules, production_costs=True)
+    cold = replace(system, rules=rules, initial_online_share=np.zeros(len(units)))
+    forecaster, idle_offers = Forecaster(cold), [Offer.box(system.basis, offer.baseline_mw) for offer in offers]
+    requirement = Requirement(cold) if system.rules.reserve else None
+    recommitter = Recommitter(cold, idle_offers, None, forecaster, requirement, rule)
+    count = step + recommitter.count
+    wind_mw, zone_mw = forecaster.expected_mw(0, known.at_midnight, count)
+    profile_mw = forecaster.profiles.expected_mw(0, known.at_midnight, count)
+    expected = system.conditions(*(mw[step:count] for mw in (wind_mw, zone_mw, baselines_mw(offers, day), profile_mw)))
+    news = News([], np.full(len(units), np.nan), np.zeros((day.steps, len(offers))), system.grid.storage.initial_mwh)
+    return recommitter.settled_state(expected, news)

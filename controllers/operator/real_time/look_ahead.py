@@ -35,10 +35,9 @@ class LookAhead:
 
     def begin_step(self, now: int, forecast: Conditions, news: News, watched: int) -> None:
         """``forecast`` is for the points from ``now`` on; any after its end keep their last one."""
-        points, grid = slice(now, now + len(forecast.load_mw)), self.horizon.system.grid
+        points = slice(now, now + len(forecast.load_mw))
         base_mw = sum(
-            one.begin_step(self.highs, points, forecast, news) @ grid.placement(one.component.bus).T
-            for one in self.models
+            one.begin_step(self.highs, points, forecast, news) @ one.component.placement.T for one in self.models
         )
         self.network.begin_step(self.highs, points, np.asarray(base_mw), watched)
         if self.reserve:

@@ -15,7 +15,7 @@ from hvactwin.controllers.operator.forecasts import Forecaster
 from hvactwin.controllers.operator.real_time.horizon import Horizon
 from hvactwin.controllers.operator.real_time.look_ahead import LookAhead
 from hvactwin.controllers.operator.real_time.switches import Switches, least_steps, notice_steps
-from hvactwin.controllers.operator.reserve_sizing import Requirement
+from hvactwin.controllers.operator.reserve_sizing import NetLoadMisses, Requirement
 from hvactwin.core import fallbacks, lp
 from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.errors import RunError
@@ -27,7 +27,6 @@ from hvactwin.core.unit_limits import UnitLimits
 
 # Minutes from now. After these, the problem has a point, and allows a switch, every hour.
 _FIRST_POINTS, _FIRST_BEGINS = (0, 15, 30, 45, 60, 90, 120), (0, 30, 60, 120)
-_FEW_UNITS = 10
 _NOTABLE_MW = 0.1
 # At this size HiGHS's heuristics, restarts and strong branching take longer than the search that they shorten.
 _SMALL_MILP = {
@@ -57,6 +56,7 @@ class Recommitter:
         # Each solve costs as much as the first, so a line that was once overloaded is limited from the start.
         self._busy_lines = np.zeros(len(system.grid.branches), dtype=bool)
         self._leads, self._begin_leads = (self._leads_from(minutes) for minutes in (_FIRST_POINTS, _FIRST_BEGINS))
+        self._misses = NetLoadMisses(system, forecaster, self._leads) if system.grid.has_many_units else None
 
     def _leads_from(self, first_minutes: Sequence[int]) -> Ints:
         minutes = np.r_[first_minutes, np.arange(first_minutes[-1], 60 * self._rule.look_ahead_h, 60)]
@@ -171,8 +171,9 @@ class Recommitter:
         problem.units.follow(highs, 0, limits)
         problem.begin_step(0, at_points, news, len(self._leads))
         problem.network.add_lines(highs, self._busy_lines)
-        if len(self._units) > _FEW_UNITS:
-            solution = self._round_the_relaxation(problem, switches.running)
+        if self._system.grid.has_many_units:
+            # Of a settled state only the first commitment is used.
+            solution = self._round_the_relaxation(problem, switches.running[: 1 if free_first else None])
         else:
             lp.set_whole(highs, switches.running)
             solution = self._solve_within_lines(problem)
@@ -207,9 +208,9 @@ class Recommitter:
     ) -> Ints:
         """Returns the columns of what is left uncovered, at the price of short reserve."""
         model, system, others = problem.model, self._system, [one for one in problem.models if one is not problem.units]
-        stressed = self._forecaster.stressed(expected, self._leads)
-        need_mw = -sum(one.component.base_mw(stressed).sum(axis=1) for one in others)
-        rows = model.rows(need_mw, np.inf)
+        stressed = expected if self._misses else self._forecaster.stressed(expected, self._leads)
+        need_mw = -sum(one.component.base_mw(stressed) @ one.component.placement.sum(axis=0) for one in others)
+        rows = model.rows(need_mw + (self._misses.worst_mw(expected) if self._misses else 0), np.inf)
         constant_mw = switches.put_available(rows, free_from)
         model.put(rows, model.columns(constant_mw, constant_mw), 1)
         for one in (one for one in others if one.component.firm):
@@ -226,5 +227,4 @@ def _best_in_time(highs: Highs) -> Floats | None:
     if highs.getModelStatus() != highspy.HighsModelStatus.kTimeLimit:
         return solution
     fallbacks.note("Committing again reached dispatch.recommit_time_limit_s. Raise it, or dispatch.gap.")
-    found = highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    return np.array(highs.getSolution().col_value) if found else None
+    return lp.incumbent(highs)

@@ -5,12 +5,15 @@ HiGHS's own search cannot add rows as it goes, and most of the speed comes from 
 
 import heapq
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from hvactwin.controllers.operator.solver.relaxation import Relaxation
 from hvactwin.controllers.operator.solver.watching import Watch, report_gap
+from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Bools, Floats
 
 _WHOLE = 1e-6
@@ -49,6 +52,12 @@ class BranchAndCut:
         self._seen = np.full((2, *relaxation.on.shape), 0.3)
         self._rise_usd = self._seen * prior_usd
 
+    @property
+    def commitment(self) -> Floats:
+        """That of the best plan."""
+        assert self.best is not None
+        return self.best[self.relaxation.on].round()
+
     def try_commitment(self, on: Floats) -> Floats | None:
         self.relaxation.commit(on, on)
         solution = self.relaxation.solve()
@@ -60,6 +69,29 @@ class BranchAndCut:
         """Turn a commitment that is in hand into a plan. That takes one LP, which may pass the deadline."""
         with self.relaxation.until(np.inf):
             self.try_commitment(on)
+
+    @contextmanager
+    def stoppable(self) -> Iterator[None]:
+        """If time runs out in this block, ``finish``."""
+        try:
+            yield
+        except TimeoutError:
+            self.timed_out = True
+            if self.best is None:
+                fallbacks.note("The day-ahead solve passed dispatch.time_limit_s to find a first plan. Raise it.")
+            self.finish()
+
+    def finish(self) -> None:
+        """Go on, whatever the time, until there is a plan and a true bound, or proof that there is no plan."""
+        relaxation = self.relaxation
+        with relaxation.until(np.inf):
+            if self.best is None:
+                self.dive()
+            if self.best is None:
+                self.close_gap(1.0)
+            if self.best is not None and self.bound_usd == -np.inf:
+                relaxation.commit(*relaxation.on_bounds)
+                self.bound_usd = -np.inf if relaxation.solve() is None else relaxation.objective_usd
 
     def _keep(self, solution: Floats) -> None:
         if self.relaxation.objective_usd < self.best_usd:
@@ -89,14 +121,19 @@ class BranchAndCut:
             relaxation.commit(lower, upper)
             solution = relaxation.solve()
 
-    def close_gap(self, gap: float) -> None:
-        """Best bound first, diving into the likelier child. With no plan at the end, there is none."""
+    def close_gap(self, gap: float, most_nodes: float = np.inf) -> None:
+        """Best bound first, diving into the likelier child. With no plan at the end, there is none.
+
+        It gives up once it has explored ``most_nodes`` with a plan in hand.
+        """
         waiting: list[_Node] = []
         node: _Node | None = _Node(self.bound_usd, *self.relaxation.on_bounds)
         known_usd, closed_usd = self.bound_usd, np.inf
         while node is not None:
             open_usd = min(one.bound_usd for one in (node, *waiting[:1]))
             self.bound_usd = max(known_usd, min(closed_usd, self.best_usd, open_usd))
+            if self.best is not None and (most_nodes := most_nodes - 1) < 0:
+                return
             if time.perf_counter() > self._reported_s + _REPORT_EVERY_S:
                 self.report()
             cutoff_usd = self.best_usd - gap * abs(self.best_usd) if self.best is not None else np.inf

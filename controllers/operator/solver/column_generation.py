@@ -22,8 +22,7 @@ _DUAL, _PRIMAL = 1, 4
 def refine_offers(search: BranchAndCut, fleets: Mapping[int, Refinable], gap: float) -> None:
     """Offers only grow, so the plan that the search already holds stays feasible."""
     relaxation, highs = search.relaxation, search.relaxation.highs
-    assert search.best is not None
-    on, columns = search.best[relaxation.on].round(), highs.getNumCol()
+    on, columns = search.commitment, highs.getNumCol()
     biddings = [Bidding(highs, fleet, *relaxation.fleet_place(index)) for index, fleet in fleets.items()]
     solution, now_s = None, time.monotonic()
     try:

@@ -26,7 +26,7 @@ _WORTH_CUTTING_MW = 0.2
 
 
 def _total(injection: Injection) -> sparse.csr_array:
-    return sparse.csr_array(injection.scale[:, None])
+    return sparse.csr_array(injection.net_scale[:, None])
 
 
 def _other_terms(matrix: Matrix) -> list[sparse.csr_array]:

@@ -3,40 +3,46 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 
 import highspy
 import numpy as np
 
-from hvactwin.controllers.operator.components.network import at_buses, base_injections_mw
+from hvactwin.controllers.operator.components.thermal.day_ahead import FuelBurntInPieces
+from hvactwin.controllers.operator.solver.line_limits import LineLimits
 from hvactwin.controllers.operator.solver.matrix import Matrix
 from hvactwin.core import lp
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.errors import RunError
 
-_LAZY = ("regulation", "ramps")
+_LAZY = ("regulation", "ramps", "online")
 _BROKEN_MW = 1e-6
 
 
 class Relaxation:
     def __init__(self, matrix: Matrix, deadline_s: float) -> None:
         self.matrix, self.deadline_s = matrix, deadline_s
-        self.on = matrix.columns(matrix.model.units.on)
-        self.on_bounds = matrix.bounds[0][self.on], matrix.bounds[1][self.on]
+        self._load()
+
+    def _load(self) -> None:
+        matrix = self.matrix
         lazy = matrix.family_rows(*_LAZY)
         self._lazy_rows, self._lazy_upper = matrix.rows[lazy], matrix.row_bounds[1][lazy]
-        self._eager = np.setdiff1d(np.arange(matrix.rows.shape[0]), lazy)
-        lower, upper = (bound[self._eager] for bound in matrix.row_bounds)
-        self.highs = lp.load(matrix.cost, matrix.bounds, matrix.rows[self._eager], (lower, upper))
+        self._keep(np.setdiff1d(np.arange(matrix.rows.shape[0]), lazy), np.arange(len(matrix.cost)))
+        self._lines = LineLimits(matrix)
+        self.separators: list[Callable[[Floats], int]] = [self._add_broken_rows, self._add_overloaded_lines]
+
+    def _keep(self, rows: Ints, columns: Ints) -> None:
+        """Give HiGHS this part of the matrix."""
+        matrix, self._rows, self._columns = self.matrix, rows, columns
+        lower, upper = (bound[columns] for bound in matrix.bounds)
+        self.on = np.searchsorted(columns, matrix.columns(matrix.model.units.on))
+        self.on_bounds = lower[self.on], upper[self.on]
+        row_bounds = matrix.row_bounds[0][rows], matrix.row_bounds[1][rows]
+        kept = matrix.rows[rows] if len(columns) == len(matrix.cost) else matrix.rows[rows][:, columns]
+        self.highs = lp.load(matrix.cost[columns], (lower, upper), kept, row_bounds)
         # Devex pricing: steepest edge would rebuild its weights each time that rows are added.
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self.highs.changeObjectiveOffset(matrix.offset)
-        grid, models = matrix.model.system.grid, matrix.model.models
-        self._constant_mw = base_injections_mw(grid, models)
-        self._injection = matrix.injected(
-            [one for model in models for one in model.injections], partial(at_buses, grid)
-        )
-        self.separators: list[Callable[[Floats], int]] = [self._add_broken_rows, self._add_overloaded_lines]
 
     @property
     def objective_usd(self) -> float:
@@ -53,6 +59,9 @@ class Relaxation:
 
     def commit(self, lower: Floats, upper: Floats) -> None:
         lp.set_bounds(self.highs, self.on, lower, upper)
+        if isinstance(units := self.matrix.model.units, FuelBurntInPieces):
+            most_mw = upper[units.slot_of_row][:, units.unit_of] * units.width_mw
+            lp.set_bounds(self.highs, self.matrix.columns(units.pieces_mw), 0, most_mw)
 
     def solve(self, cutoff_usd: float = np.inf) -> Floats | None:
         """The optimum under every row; None if none costs less than the cutoff. Raises ``TimeoutError``."""
@@ -84,31 +93,26 @@ class Relaxation:
         """Add rows that this solution breaks, and count them."""
         return sum(add(solution) for add in self.separators)
 
+    def add_lazy_rows(self) -> None:
+        """All but the line limits, for a search that cannot add rows as it goes."""
+        lp.add_rows(self.highs, self._lazy_rows, np.full(len(self._lazy_upper), -np.inf), self._lazy_upper)
+        self._lazy_rows, self._lazy_upper = self._lazy_rows[:0], self._lazy_upper[:0]
+
     def _add_broken_rows(self, solution: Floats) -> int:
         broken = np.flatnonzero(self._lazy_rows @ solution[: len(self.matrix.cost)] > self._lazy_upper + _BROKEN_MW)
         lp.add_rows(self.highs, self._lazy_rows[broken], np.full(len(broken), -np.inf), self._lazy_upper[broken])
         return len(broken)
 
     def _add_overloaded_lines(self, solution: Floats) -> int:
-        """(22.c) and (22.f): the few worst lines of each case, which usually relieve the rest."""
-        grid, constant_mw = self.matrix.model.system.grid, self._constant_mw
-        limit_mw = grid.branches.limit_mw
-        moved_mw = (self._injection @ solution[: len(self.matrix.cost)]).reshape(constant_mw.shape)
-        overload_mw = np.abs(grid.flows_mw(moved_mw + constant_mw)) - limit_mw
-        worst = np.argsort(-overload_mw, axis=1)[:, :3]
-        cases, rank = np.nonzero(np.take_along_axis(overload_mw, worst, axis=1) > 10 * _BROKEN_MW)
-        if not len(cases):
-            return 0
-        lines, buses = worst[cases, rank], len(grid.buses)
-        columns = cases[:, None] * buses + np.arange(buses)
-        rows = lp.summing(columns, grid.shift_factors[lines], constant_mw.size) @ self._injection
-        fixed_mw = grid.flows_mw(constant_mw)[cases, lines]
-        lp.add_rows(self.highs, rows, -limit_mw[lines] - fixed_mw, limit_mw[lines] - fixed_mw)
-        return len(cases)
+        rows, lower, upper, _ = self._lines.broken(solution)
+        if len(lower):
+            lp.add_rows(self.highs, rows, lower, upper)
+        return len(lower)
 
     def fleet_place(self, index: int) -> tuple[Ints, Ints]:
         """The rows that take a fleet's deliveries, scenario by entry; its offer's columns, variable by scenario."""
         fleet = self.matrix.model.fleets[index]
         delivery = fleet.families["delivery"]
-        change, stored = (np.searchsorted(self._eager, self.matrix.constraint_rows(rows)) for rows in delivery)
-        return np.c_[change.reshape(len(stored), -1), stored], self.matrix.columns(fleet.point)
+        change, stored = (np.searchsorted(self._rows, self.matrix.constraint_rows(rows)) for rows in delivery)
+        points = np.searchsorted(self._columns, self.matrix.columns(fleet.point))
+        return np.c_[change.reshape(len(stored), -1), stored], points

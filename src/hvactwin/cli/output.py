@@ -80,6 +80,12 @@ def _costs(summary: Summary) -> dict[str, str]:
     return {"Production": f"{cost['total']:,.0f} USD ({parts}); peak {summary['peak_mw']:,.1f} MW{co2}"} | rows
 
 
+def _solar(energy: Mapping[str, float]) -> dict[str, str]:
+    cut_mwh = energy.get("solar_curtailed", 0.0)
+    available_mwh = energy.get("solar", 0.0) + cut_mwh
+    return {"Solar": f"{cut_mwh:,.1f} of {available_mwh:,.1f} MWh curtailed"} if available_mwh else {}
+
+
 def of_run(summary: Summary, folder: Path) -> str:
     reserve, energy = summary["reserve"], summary["energy_mwh"]
     share = "" if reserve["delivered_share"] is None else f" ({reserve['delivered_share']:.1%})"
@@ -92,6 +98,7 @@ def of_run(summary: Summary, folder: Path) -> str:
         "Reserve": f"{reserve['sold_mwh']:,.1f} MWh sold{there}, {reserve['called_mwh']:,.1f} called, "
         f"{reserve['delivered_mwh']:,.1f} delivered{share}{tracking}",
         "Wind": f"{energy['curtailed']:,.1f} of {energy['wind']:,.1f} MWh curtailed",
+        **_solar(energy),
         "Load": f"{energy['shed']:,.1f} of {energy['load']:,.1f} MWh shed",
         "Comfort": _comfort(summary["comfort"]),
         **_homes(summary.get("homes", {}), _rebound(reserve)),

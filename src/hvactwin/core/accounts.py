@@ -31,10 +31,12 @@ class Account:
     injection_mw: Floats
     usd: dict[str, float]  # by part of the cost
     bus_columns_mw: dict[str, Floats] = field(default_factory=dict)  # what it adds to ``buses.csv``
+    link_flows_mw: Floats | None = None
 
 
 class Settled(Protocol):
-    bus: Ints
+    @property
+    def placement(self) -> Floats: ...
 
     def settle(self, outcome: Outcome) -> Account: ...
 

@@ -73,14 +73,19 @@ class Bidding:
         """Move the solution's mixtures into the offer, and that into the LP. The caller removes ``columns``."""
         if not self.columns:
             return
-        before = _deliveries(self.fleet.offer)
+        before = self.fleet.offer
         room = np.maximum(1 - solution[self.points[self.fleet.part_weights]].T, 1e-9)
         shares = np.maximum(solution[np.array(self.columns)], 0)
         self.fleet.accept(shares / np.maximum(room, shares.sum(axis=0)))
-        after = _deliveries(self.fleet.offer)
-        for entry, variable in zip(*np.nonzero(after != before), strict=True):
-            for row, column in zip(self.rows[:, entry], self.points[variable], strict=True):
-                self.highs.changeCoeff(int(row), int(column), -after[entry, variable])
+        replace_offer(self.highs, self.rows, self.points, before, self.fleet.offer)
+
+
+def replace_offer(highs: Highs, rows: Ints, points: Ints, earlier: Offer, refined: Offer) -> None:
+    """In an LP with the ``rows`` and ``points`` of ``Bidding``."""
+    before, after = _deliveries(earlier), _deliveries(refined)
+    for entry, variable in zip(*np.nonzero(after != before), strict=True):
+        for row, column in zip(rows[:, entry], points[variable], strict=True):
+            highs.changeCoeff(int(row), int(column), -after[entry, variable])
 
 
 def _deliveries(offer: Offer) -> Floats:

@@ -4,11 +4,15 @@
 FORMAT = 2
 
 SCENARIO = "scenario.toml"
-FLEET, WEATHER, WEATHER_ERRORS, WIND, LOAD = "fleet.csv", "weather.csv", "weather_errors.csv", "wind.csv", "load.csv"
+FLEET, WEATHER, WEATHER_ERRORS, LOAD = "fleet.csv", "weather.csv", "weather_errors.csv", "load.csv"
+PLANTS = {section: f"{section}.csv" for section in ("wind", "solar", "rooftop", "hydro")}
 GRID = "grid"
 GENERATORS, BRANCHES, LOAD_SHARES = (f"{GRID}/{table}.csv" for table in ("generators", "branches", "loads"))
+STORAGE, LINKS = f"{GRID}/storage.csv", f"{GRID}/links.csv"
 OPERATING_RESERVE = "operating_reserve.csv"
 DATA_NOTICE = "DATA_NOTICE.txt"
+# Those that every scenario has.
+INPUTS = (SCENARIO, FLEET, WEATHER, LOAD, GENERATORS, BRANCHES, LOAD_SHARES)
 
 SUMMARY, REPORT, VALIDATION, INFLUX_CLOCK = "summary.json", "report.html", "validation.json", "influx.json"
 BUILDINGS, TRUE_FLEET, SCHEDULE = "buildings.parquet", "true_fleet.csv", "schedule.csv"
@@ -19,6 +23,6 @@ DAYS, WITHOUT_FLEETS = "days", "without-fleets"
 DAY_RECORD, DAY_STATE = "day.json", "state.npz"
 
 
-def input_files(wind: bool = True, weather_errors: bool = True, operating_reserve: bool = True) -> list[str]:
-    optional = [WIND] * wind + [WEATHER_ERRORS] * weather_errors + [OPERATING_RESERVE] * operating_reserve
-    return [SCENARIO, FLEET, WEATHER, LOAD, GENERATORS, BRANCHES, LOAD_SHARES, *optional]
+def fleet_weather(number: int) -> str:
+    """By the fleet's place in the scenario, since two fleets' names may differ in case alone."""
+    return f"weather_{number + 1}.csv"

@@ -1,5 +1,6 @@
-"""The network, in the DC approximation, and its thermal units. Buses are positions in ``Grid.buses``."""
+"""The network, in the DC approximation, with its thermal units and storage. Buses are positions in ``Grid.buses``."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,6 +9,8 @@ import numpy as np
 from hvactwin.core.arrays import Floats, Ints
 
 BASE_MVA = 100.0
+# Beyond these the operator's problems are solved in other ways.
+_FEW_UNITS = 10
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,14 @@ class Generators:
     initial_p_mw: Floats
     startup_notice_h: Floats = field(default_factory=lambda: np.zeros(1))
     co2_t_per_mwh: Floats = field(default_factory=lambda: np.full(1, np.nan))  # NaN where it is not known
+    co2_fixed_t_per_h: Floats = field(default_factory=lambda: np.zeros(1))
+    fuel: tuple[str, ...] = ()  # empty where it is not known
 
     def __post_init__(self) -> None:
-        for name in ("startup_notice_h", "co2_t_per_mwh"):
+        for name in ("startup_notice_h", "co2_t_per_mwh", "co2_fixed_t_per_h"):
             if len(values := getattr(self, name)) == 1:
                 object.__setattr__(self, name, np.repeat(values, len(self)))
+        object.__setattr__(self, "fuel", self.fuel or ("",) * len(self))
 
     def __len__(self) -> int:
         return len(self.name)
@@ -86,6 +92,59 @@ class Branches:
         return len(self.name)
 
 
+def _no_buses() -> Ints:
+    return np.zeros(0, dtype=np.int64)
+
+
+def _no_values() -> Floats:
+    return np.zeros(0)
+
+
+@dataclass(frozen=True)
+class Links:
+    """DC links. The flow, from one bus to the other, lies between ``least_mw`` and ``limit_mw``."""
+
+    name: tuple[str, ...] = ()
+    from_bus: Ints = field(default_factory=_no_buses)
+    to_bus: Ints = field(default_factory=_no_buses)
+    least_mw: Floats = field(default_factory=_no_values)
+    limit_mw: Floats = field(default_factory=_no_values)
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+
+@dataclass(frozen=True)
+class StorageUnits:
+    """Energy is counted as what a unit can give back, so all its losses fall on charging."""
+
+    name: tuple[str, ...] = ()
+    bus: Ints = field(default_factory=_no_buses)
+    discharge_mw: Floats = field(default_factory=_no_values)
+    charge_mw: Floats = field(default_factory=_no_values)
+    energy_mwh: Floats = field(default_factory=_no_values)
+    round_trip_efficiency: Floats = field(default_factory=_no_values)
+    initial_mwh: Floats = field(default_factory=_no_values)
+    end_value_usd_per_mwh: Floats = field(default_factory=_no_values)
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+    def most_charge_mw(self, stored_mwh: Floats, step_h: float) -> Floats:
+        return np.minimum(self.charge_mw, (self.energy_mwh - stored_mwh) / self.round_trip_efficiency / step_h)
+
+    def carry_out(self, stored_mwh: Floats, settings_mw: Mapping[str, Floats], step_h: float) -> tuple[Floats, Floats]:
+        """The power that a dispatch gets, positive discharging, and what is then stored.
+
+        A unit does not charge and discharge at once, and stops when it is full or empty.
+        """
+        wanted_mw = settings_mw.get("discharge_mw", 0 * stored_mwh) - settings_mw.get("charge_mw", 0 * stored_mwh)
+        most_discharge_mw = np.minimum(self.discharge_mw, stored_mwh / step_h)
+        power_mw = np.clip(wanted_mw, -self.most_charge_mw(stored_mwh, step_h), most_discharge_mw)
+        gained_mwh = -step_h * power_mw * np.where(power_mw < 0, self.round_trip_efficiency, 1)
+        return power_mw, np.clip(stored_mwh + gained_mwh, 0, self.energy_mwh)
+
+
 @dataclass(frozen=True)
 class Grid:
     """One connected network. ``load_share`` spreads a system-wide load over the buses and sums to 1."""
@@ -94,6 +153,17 @@ class Grid:
     load_share: Floats
     branches: Branches
     generators: Generators
+    storage: StorageUnits = field(default_factory=StorageUnits)
+    links: Links = field(default_factory=Links)
+
+    def counts(self) -> dict[str, int]:
+        """Storage and links are left out where there are none."""
+        always = {name: len(getattr(self, name)) for name in ("buses", "branches", "generators")}
+        return always | {name: count for name in ("storage", "links") if (count := len(getattr(self, name)))}
+
+    @property
+    def has_many_units(self) -> bool:
+        return len(self.generators) > _FEW_UNITS
 
     @cached_property
     def incidence(self) -> Floats:

@@ -32,6 +32,13 @@ def load(
     return highs
 
 
+def copy_of(highs: Highs, **options: str | float) -> Highs:
+    """The same model in a solver of its own."""
+    copy = load(np.zeros(0), (np.zeros(0), np.zeros(0)), np.zeros((0, 0)), (np.zeros(0), np.zeros(0)), **options)
+    copy.passModel(highs.getLp())
+    return copy
+
+
 def add_rows(highs: Highs, matrix: sparse.csr_array | Floats, lower: Floats, upper: Floats) -> None:
     rows = sparse.csr_array(matrix)
     highs.addRows(
@@ -76,6 +83,12 @@ def solve(highs: Highs, searches: bool = False) -> Floats | None:
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     return np.array(highs.getSolution().col_value)
+
+
+def incumbent(highs: Highs) -> Floats | None:
+    """The best solution of a search that may have been stopped."""
+    found = highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    return np.array(highs.getSolution().col_value) if found else None
 
 
 def solve_patiently(highs: Highs) -> Floats | None:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.basis import Basis
 from hvactwin.core.grid import Grid
 from hvactwin.core.messages import Reading
 from hvactwin.core.orders import Orders
+from hvactwin.core.profiles import ProfileKind, Profiles
 from hvactwin.core.rules import Rules
 
 # The parts of the cost, in the order in which results give them. The plan expects no imbalance.
@@ -26,6 +27,7 @@ class Conditions(NamedTuple):
     wind_mw: Floats  # by farm, before curtailment
     load_mw: Floats  # by ``System.load_bus``, before shedding
     hvac_mw: Floats  # by fleet, before any call
+    profile_mw: Floats  # by site of ``System.profiles``, before curtailment
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,9 @@ class System:
     rules: Rules = field(default_factory=Rules)
     background: Background | None = None  # None under the paper's rules
     initial_orders: Floats | None = None  # ``Orders.run`` as the day before left it
+    profiles: Profiles | None = None  # solar and hydro
+    load_includes_fleets: bool = False  # the zones' load holds the fleets' baseline already
+    wanted_tomorrow: Floats | None = None  # by unit: 1 where ending the day off costs tomorrow a start
 
     @property
     def share_at_midnight(self) -> Floats:
@@ -117,7 +122,8 @@ class System:
 
     @cached_property
     def load_bus(self) -> Ints:
-        return np.flatnonzero(self.load_shares.any(axis=1))
+        loaded = np.flatnonzero(self.load_shares.any(axis=1))
+        return np.union1d(loaded, self.fleet_buses) if self.load_includes_fleets else loaded
 
     @cached_property
     def fleet_buses(self) -> Ints:
@@ -126,6 +132,20 @@ class System:
     def bus_load_mw(self, zone_mw: Floats) -> Floats:
         """From zones to the buses of ``load_bus``, along the last axis."""
         return zone_mw @ self.load_shares[self.load_bus].T
+
+    def conditions(self, wind_mw: Floats, zone_mw: Floats, baseline_mw: Floats, profile_mw: Floats) -> Conditions:
+        """A baseline that the load holds already comes off it at the fleet's own bus, so the flows stay as given."""
+        load_mw = self.bus_load_mw(zone_mw)
+        if self.load_includes_fleets:
+            load_mw = load_mw - baseline_mw @ self.grid.placement(self.fleet_buses)[self.load_bus].T
+        return Conditions(wind_mw, load_mw, baseline_mw, profile_mw)
+
+    def sites_of(self, *kinds: ProfileKind) -> Bools:
+        return self.profiles.of(*kinds) if self.profiles else np.zeros(0, dtype=bool)
+
+    @property
+    def profile_forecast_mw(self) -> Floats:
+        return self.profiles.forecast_mw if self.profiles else np.zeros((self.basis.day.steps, 0))
 
 
 def relative_gap(objective_usd: float, bound_usd: float) -> float:
@@ -176,6 +196,11 @@ class Plan:
     expected_cost_usd: dict[str, float]
     solve: Solve
     slot_on: Floats | None = None  # the commitment, by slot of the basis and unit
+    other_mw: dict[str, Floats] = field(default_factory=dict)  # further columns of ``plan.csv``, where not zero
+
+    def total_mw(self, column: str) -> Floats:
+        found = getattr(self, column) if hasattr(self, column) else self.other_mw.get(column, 0 * self.load_mw)
+        return np.asarray(found)
 
     def orders(self, system: System) -> Orders:
         """The plan's starts and stops, after what the units were told before midnight."""

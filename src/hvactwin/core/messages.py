@@ -123,12 +123,18 @@ class Report(Message):
 class Reading(Message):
     """From the grid's meters to the operator: wind by farm and load by zone, now.
 
-    Where regulation moves the units, ``power_mw`` is what each really made in the step before.
+    Where regulation moves the units, ``power_mw`` is what each really made in the step before. ``profile_mw`` is by
+    site of ``System.profiles``, if there are any.
     """
 
     wind_mw: Floats
     load_mw: Floats
     power_mw: Floats | None = None
+    profile_mw: Floats | None = None
+
+    @property
+    def sites_mw(self) -> Floats:
+        return np.zeros(0) if self.profile_mw is None else self.profile_mw
 
 
 @dataclass(frozen=True)

@@ -49,21 +49,25 @@ def own_files(folder: Path) -> list[Path]:
     summary, scenario = read_summary(folder), dict[str, Any]()
     with suppress(OSError, ValueError):
         scenario = tomllib.loads((folder / files.SCENARIO).read_text(encoding="utf-8"))
-    names: list[str | Path] = [
-        *files.input_files(
-            "wind" in scenario, "errors" in scenario.get("weather", {}), "file" in scenario.get("operating_reserve", {})
-        )
-    ]
+    written = {
+        files.WEATHER_ERRORS: "errors" in scenario.get("weather", {}),
+        files.OPERATING_RESERVE: "file" in scenario.get("operating_reserve", {}),
+        files.STORAGE: summary.get("grid", {}).get("storage"),
+        files.LINKS: summary.get("grid", {}).get("links"),
+    } | {file: section in scenario for section, file in files.PLANTS.items()}
+    names: list[str | Path] = [*files.INPUTS, *(name for name, is_written in written.items() if is_written)]
+    fleets = enumerate(scenario.get("fleets", {}).values())
+    names += [files.fleet_weather(number) for number, fleet in fleets if "weather" in fleet]
     aggregation, twin = summary.get("aggregation", {}), scenario.get("twin", {})
     names += [files.TRUE_ROWS] * ("true_file" in twin)
     names += [files.SIMULATED_HOMES] * (aggregation.get("simulated", 0) > aggregation.get("rows", 0))
     if summary.get("kind") == "schedule":
         names += [files.SCHEDULE, files.BUILDINGS]
     else:
-        names += [*table_files(Path()), files.REPORT, files.VALIDATION, files.INFLUX_CLOCK]
+        names += [*table_files(Path(), summary), files.REPORT, files.VALIDATION, files.INFLUX_CLOCK]
         names += [files.TRUE_FLEET] * bool(aggregation.get("parameters_drawn") or twin.get("parameter_error"))
         for day in (path.relative_to(folder) for path in folder.glob(f"{files.DAYS}/????-??-??/")):
-            names += [*table_files(day), day / files.DAY_STATE, day / files.DAY_RECORD]
+            names += [*table_files(day, summary), day / files.DAY_STATE, day / files.DAY_RECORD]
         if scenario.get("comparison", {}).get("without_fleets") and _holds_run(inner := folder / files.WITHOUT_FLEETS):
             names += [files.WITHOUT_FLEETS / name for name in own_files(inner)]
     return [*map(Path, names), Path(files.SUMMARY)]

@@ -91,12 +91,13 @@ class Run:
         """One table, with ``time`` in the scenario's zone. Each column's name ends in its unit.
 
         Args:
-            name: ``system``, ``generators``, ``buses``, ``lines``, ``fleets``, ``plan``, ``offers`` or ``buildings``.
+            name: ``system``, ``generators``, ``buses``, ``lines``, ``fleets``, ``plan``, ``offers``, ``fuels``,
+                ``storage`` or ``buildings``.
 
         Raises:
             InputError: The folder has no such table.
         """
-        known = [path.stem for path in table_files(self.folder) if path.exists()]
+        known = [path.stem for path in table_files(self.folder, self.summary) if path.exists()]
         if name not in known:
             raise InputError(f"{self.folder} has no table {name!r}. It has: {', '.join(known) or 'none'}.")
         return read_table(self.folder, name, self.summary["timezone"])

@@ -31,13 +31,18 @@ def saving(ours: Summary, our_days: Sequence[DayRecord], without: Summary, their
     pay_usd = np.array([_pay_usd(day["totals"]) for day in our_days])
     borrowed_usd = ours["cost_usd"]["borrowed_heat"] - without["cost_usd"]["borrowed_heat"]
     production_usd = their_usd - our_usd
-    net_usd = production_usd - pay_usd
+    our_stored_usd, their_stored_usd = (
+        np.array([day["totals"].get("cost_usd.stored_energy", 0.0) for day in days]) for days in (our_days, their_days)
+    )
+    net_usd = production_usd - pay_usd + their_stored_usd - our_stored_usd
     net_usd[-1] -= borrowed_usd
     parts_usd = {
         part: usd - ours["production_cost_usd"][part]
         for part, usd in without["production_cost_usd"].items()
         if part != "total"
     }
+    if "stored_energy" in ours["cost_usd"]:
+        parts_usd["stored_energy"] = float((their_stored_usd - our_stored_usd).sum())
     gaps_usd = [
         max(one["objective_usd"] - one["bound_usd"], 0)
         for one in (ours["dispatch"], without["dispatch"])

@@ -128,6 +128,7 @@ class Summary(Indicators):
     error: str | None
     timezone: str
     aggregation: AggregationSummary
+    grid: NotRequired[dict[str, int]]
     warnings: list[str]
     versions: dict[str, str]
     input_hashes: dict[str, str]

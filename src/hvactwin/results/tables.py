@@ -19,17 +19,22 @@ _CAPACITIES = ("raise_capacity_mw", "lower_capacity_mw")
 RESERVE_KINDS = ("up", "down", "regulation")
 _HELD = ("reserve_up_mw", "reserve_down_mw")
 _BALANCE = ("load_mw", "hvac_mw", "wind_mw", "curtailed_mw", "thermal_mw", "shed_mw")
+OTHER_SUPPLY = ("solar_mw", "hydro_mw", "storage_mw", "solar_curtailed_mw", "rooftop_mw")
 COLUMNS = {
     "system": (
         *("time", *_BALANCE, "imbalance_mw", "load_forecast_mw", "wind_forecast_mw", "hvac_baseline_mw"),
         *("outdoor_c", "outdoor_forecast_c"),
         *(f"reserve_{kind}_{figure}_mw" for kind in RESERVE_KINDS for figure in ("required", "short")),
+        *(*OTHER_SUPPLY, "solar_forecast_mw"),
     ),
     "generators": (
         *("time", "generator", "on", "online_share", "scheduled_mw", "power_mw"),
         *("planned_online_share", "set_point_mw", *_HELD, "next_start_h"),
     ),
-    "buses": ("time", "bus", "load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw", "price_usd_per_mwh"),
+    "buses": (
+        *("time", "bus", "load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw", "price_usd_per_mwh"),
+        *OTHER_SUPPLY,
+    ),
     "lines": ("time", "line", "flow_mw", "loading_pct"),
     "fleets": (
         *("time", "fleet", "power_mw", "baseline_mw", "called_mw", "delivered_mw", *_CAPACITIES),
@@ -40,10 +45,14 @@ COLUMNS = {
         *("rebound_mw", "starts", "baseline_starts", "backup_mw", "baseline_backup_mw"),
         *("overrides", "overridden_pct", "offline_pct", "reported_baseline_mw"),
     ),
-    "plan": ("time", *_BALANCE, *_CAPACITIES, "wind_low_mw", "wind_high_mw"),
+    "plan": ("time", *_BALANCE, *_CAPACITIES, "wind_low_mw", "wind_high_mw", *OTHER_SUPPLY[:-1]),
     "offers": ("time", "fleet", "baseline_mw", "least_mw", "most_mw"),
+    "fuels": ("time", "fuel", "power_mw"),
+    "storage": ("time", "unit", "power_mw", "stored_mwh"),
 }
-NAME_COLUMNS = ("generator", "line", "fleet")
+# Version 0.1.0 wrote neither, so a file of that name in its folder is the user's.
+LATER_TABLES = ("fuels", "storage")
+NAME_COLUMNS = ("generator", "line", "fleet", "fuel", "unit")
 _BUILDING_VALUES = (
     *("air_c", "mass_c", "outdoor_c", "power_kw", "air_gain_kw", "mass_gain_kw"),
     *("setpoint_c", "runtime_share", "backup_kw", "starts"),
@@ -100,8 +109,10 @@ class TableWriter(ExitStack):
             self._waiting.clear()
 
 
-def table_files(folder: Path) -> list[Path]:
-    return [*(folder / f"{table}.csv" for table in COLUMNS), folder / files.BUILDINGS]
+def table_files(folder: Path, summary: Mapping[str, object] | None = None) -> list[Path]:
+    """Those that the run with this summary writes; by default, all."""
+    tables = (table for table in COLUMNS if summary is None or "grid" in summary or table not in LATER_TABLES)
+    return [*(folder / f"{table}.csv" for table in tables), folder / files.BUILDINGS]
 
 
 def join_tables(parts: Sequence[Path], folder: Path) -> None:

@@ -1,6 +1,7 @@
 """What was understood of a scenario, for ``hvactwin check``."""
 
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from hvactwin.core.equipment import EQUIPMENT
 from hvactwin.core.fleet import Fleet, Homes
-from hvactwin.scenarios.inputs.case import Case
+from hvactwin.scenarios.inputs.case import Case, PowerDay
 from hvactwin.scenarios.inputs.loading import LoadedCase, load_case
 from hvactwin.scenarios.inputs.plugins import check_plugins, plugins_of
 
@@ -50,6 +51,7 @@ def describe(case: Case) -> dict[str, Any]:
     outdoor_c = np.concatenate([inputs.outdoor_forecast_c for inputs in case.days])
     fleets = {
         name: {"bus": grid.buses[case.fleet_bus[name]], **_fleet_totals([fleet]), **_equipment(fleet, case.homes[name])}
+        | _own_weather(case, name)
         for name, fleet in case.fleets.items()
     }
     return {
@@ -74,20 +76,20 @@ def describe(case: Case) -> dict[str, Any]:
         },
         "fleet": _fleet_totals(list(case.fleets.values())),
         "fleets": fleets,
-        "grid": {
-            "buses": len(grid.buses),
-            "branches": len(grid.branches),
-            "generators": len(grid.generators),
-            "capacity_mw": float(grid.generators.p_max_mw.sum()),
-        },
+        "grid": {**grid.counts(), "capacity_mw": float(grid.generators.p_max_mw.sum())},
         "wind": {
             "farms": len(case.wind_bus),
             "buses": [grid.buses[bus] for bus in case.wind_bus],
             "capacity_mw": float(case.wind_capacity_mw.sum()),
             "error_days": len(first.wind_errors_mw) if len(case.wind_bus) else 0,
-            **_energy(case, "wind"),
+            **_energy(case, case.wind_days),
         },
-        "load": {"zones": case.load_shares.shape[1], **_energy(case, "load")},
+        **{
+            kind: {"buses": [grid.buses[bus] for bus in plants.bus], "capacity_mw": float(plants.capacity_mw.sum())}
+            | _energy(case, plants.days)
+            for kind, plants in case.profiled.items()
+        },
+        "load": {"zones": case.load_shares.shape[1], **_energy(case, case.load_days)},
         "operator": _operator(case),
         "warnings": list(case.warnings),
     }
@@ -109,6 +111,13 @@ def _fleet_totals(fleets: list[Fleet]) -> dict[str, float]:
     }
 
 
+def _own_weather(case: Case, name: str) -> dict[str, float]:
+    outdoor_c = [inputs.fleet_weather[name].outdoor_forecast_c for inputs in case.days if name in inputs.fleet_weather]
+    return (
+        {"min_c": float(min(map(np.min, outdoor_c))), "max_c": float(max(map(np.max, outdoor_c)))} if outdoor_c else {}
+    )
+
+
 def _equipment(fleet: Fleet, homes: Homes) -> dict[str, float]:
     """Buildings of each kind."""
     if fleet.is_ideal:
@@ -119,11 +128,10 @@ def _equipment(fleet: Fleet, homes: Homes) -> dict[str, float]:
     return counts | {"simulated": len(homes.row)}
 
 
-def _energy(case: Case, kind: str) -> dict[str, float]:
-    forecast_mw, actual_mw = (
-        np.concatenate([getattr(inputs, f"{kind}_{role}_mw").sum(axis=1) for inputs in case.days])
-        for role in ("forecast", "actual")
-    )
+def _energy(case: Case, known: Mapping[date, PowerDay]) -> dict[str, float]:
+    days = [known[inputs.day.date] for inputs in case.days]
+    forecast_mw = np.concatenate([one.forecast_mw.sum(axis=1) for one in days])
+    actual_mw = np.concatenate([one.actual_mw.sum(axis=1) for one in days])
     step_h = case.days[0].day.step_h
     return {
         "forecast_peak_mw": float(forecast_mw.max()),

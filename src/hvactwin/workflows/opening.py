@@ -37,6 +37,7 @@ def opening_summary(case: LoadedCase) -> Summary:
             "simulated": sum(len(homes.row) for homes in case.homes.values()),
             "parameters_drawn": case.draws_parameters,
         },
+        "grid": case.grid.counts(),
         "warnings": list(case.warnings),
         "versions": versions(),
         "fingerprint": fingerprint(case),

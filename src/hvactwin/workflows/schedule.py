@@ -156,7 +156,7 @@ class _Days:
         return pd.DataFrame({"time": times, "price_usd_per_mwh": usd_per_mwh} | columns)
 
     def _fleet_mw(self, name: str, index: int, usd_per_mwh: Floats) -> Floats:
-        case, outlook, started_s = self._case, outlook_for(self._case, index), time.perf_counter()
+        case, outlook, started_s = self._case, outlook_for(self._case, index, name), time.perf_counter()
         basis, day, number = outlook.basis, outlook.basis.day, list(case.fleets).index(name)
         rows = rows_at(case, name, self._midnight)
         aggregation = aggregate_fleet(case, name, rows, outlook, 1, self._workers, self._progress)

@@ -12,8 +12,9 @@ from hvactwin.controllers.operator import components
 from hvactwin.controllers.operator.components.base import Adjustment, Component
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.day_ahead.commitment import Commitment
-from hvactwin.controllers.operator.day_ahead.plan import new_search, plan_day
+from hvactwin.controllers.operator.day_ahead.plan import plan_day
 from hvactwin.controllers.operator.scenarios import make_scenarios
+from hvactwin.controllers.operator.solver.search import new_search
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim import planning
 from hvactwin.scenarios.cosim.day import DayRun
@@ -83,7 +84,7 @@ def test_the_plan_balances_with_it_and_keeps_a_line_that_it_would_overload(add_k
         units, (_, wind, load, tie), size = model.units, model.models, system.basis.size
         scheduled_mw = np.tile(units.schedule()[1][::4], (3, 1))
         injection_mw = (scheduled_mw + units.up_mw.value - units.down_mw.value) @ grid.placement(grid.generators.bus).T
-        wind_mw, load_mw, _ = model.cases.conditions
+        wind_mw, load_mw, *_ = model.cases.conditions
         injection_mw[:, system.wind_bus] += (wind_mw - wind.adjusted_mw[0].value)[size:]
         injection_mw[:, system.load_bus] -= (load_mw - load.adjusted_mw[0].value)[size:]
         injection_mw[:, [BUS]] += BASE_MW + tie.adjusted_mw[0].value

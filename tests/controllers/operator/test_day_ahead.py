@@ -12,10 +12,11 @@ from pypsa_commitment import pypsa_objective_usd
 from hvactwin import RunError
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.day_ahead.commitment import Commitment
-from hvactwin.controllers.operator.day_ahead.plan import new_search, plan_day
+from hvactwin.controllers.operator.day_ahead.plan import plan_day
 from hvactwin.controllers.operator.scenarios import Scenarios, make_scenarios
 from hvactwin.controllers.operator.solver.branch_and_cut import BranchAndCut
 from hvactwin.controllers.operator.solver.matrix import Matrix
+from hvactwin.controllers.operator.solver.search import new_search
 from hvactwin.core import fallbacks, lp
 from hvactwin.core.offer import Offer
 from hvactwin.runtime.workers import Workers
@@ -131,14 +132,22 @@ def test_scenarios_keep_the_typical_days_with_their_weights():
 
 
 @pytest.mark.parametrize("strategy", ["auto", "plain"])
-def test_an_infeasible_day_and_a_time_limit_are_named(strategy):
+def test_an_infeasible_day_is_named(strategy):
     system, settings = bare_system(**COARSE), solve_settings(scenarios=2, strategy=strategy)
     with pytest.raises(RunError, match=r"No day-ahead plan.*held on by min_up_h"):
         plan_day(with_units(system, min_up_h=np.full(3, 20), p_min_mw=np.array([200, 10, 10.0])), [], settings)
     with pytest.raises(RunError, match="the fleets, which cannot be shed"):
         plan_day(replace(system, fleet_bus={"huge": 2}), [Offer.box(system.basis, np.full(48, 900.0))], settings)
-    with pytest.raises(RunError, match=r"dispatch\.time_limit_s.*no feasible plan"):
-        plan_day(bare_system(), [], replace(settings, scenarios=10, time_limit_s=1e-3))
+
+
+@pytest.mark.parametrize("strategy", ["auto", "plain"])
+def test_a_solve_with_no_time_at_all_leaves_a_plan_and_a_true_bound(strategy):
+    system, settings = bare_system(**COARSE), solve_settings(scenarios=3, gap=0, strategy=strategy)
+    best_usd = plan_day(system, [], settings).solve.objective_usd
+    with fallbacks.recording() as noted:
+        stopped = plan_day(system, [], replace(settings, time_limit_s=1e-9)).solve
+    assert stopped.timed_out and "passed dispatch.time_limit_s" in " ".join(noted)
+    assert 0.5 * best_usd < stopped.bound_usd <= best_usd + 1e-6 <= stopped.objective_usd + 2e-6
 
 
 @pytest.mark.parametrize("strategy", ["auto", "plain"])

@@ -42,7 +42,7 @@ def test_the_forecast_fades_as_the_errors_did_and_runs_past_midnight(system):
 
 
 def test_the_reserve_is_the_quantile_of_what_cannot_be_predicted(system):
-    conditions = Conditions(np.array([[55.0], [1.0]]), np.zeros((2, 1)), np.zeros((2, 0)))
+    conditions = Conditions(np.array([[55.0], [1.0]]), np.zeros((2, 1)), *np.zeros((2, 2, 0)))
     needs = Requirement(system).needs(conditions, lambda mw: mw[:2])
     steps = system.basis.day.steps_in(system.rules.reserve.response_h)
     within_response_mw = stats.norm.ppf(0.99) * SIGMA_MW * np.sqrt((MEMORY ** (2 * np.arange(steps))).sum())

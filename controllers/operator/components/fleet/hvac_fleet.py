@@ -36,7 +36,7 @@ class HvacFleet(Component):
         return FleetDayAhead(self, cases, self.index)
 
     def real_time(self, horizon: Horizon, model: lp.Builder) -> RealTimeModel:
-        return (FleetAsStore if horizon.commits else FleetCalls)(self, horizon, model, self.index)
+        return (FleetAsStore if horizon.commits or horizon.rolls else FleetCalls)(self, horizon, model, self.index)
 
     def settle(self, outcome: Outcome) -> Account:
         """It injects what it really drew."""

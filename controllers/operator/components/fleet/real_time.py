@@ -8,7 +8,7 @@ from hvactwin.controllers.operator.real_time.horizon import Horizon
 from hvactwin.core import lp
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.market import Conditions
-from hvactwin.core.messages import Report
+from hvactwin.core.messages import Call, Report
 from hvactwin.core.offer import Storage
 from hvactwin.core.rules import ReserveRule
 
@@ -16,7 +16,7 @@ from hvactwin.core.rules import ReserveRule
 _REMAINDER_USD_PER_MWH = 0.01
 
 
-class _FleetModel(RealTimeModel):
+class FleetRealTime(RealTimeModel):
     """call = raise - lower, within the capacity bought. Nothing is bought yet for after midnight."""
 
     def __init__(self, component: Component, horizon: Horizon, model: lp.Builder, index: int) -> None:
@@ -92,6 +92,18 @@ class _FleetModel(RealTimeModel):
             drawn_mw[0] += self._take_report(highs, points.start, news.reports[self._index])
         return -np.maximum(drawn_mw, 0)
 
+    def end_step(self, highs: Highs, step: int, solution: Floats) -> dict[str, Floats]:
+        """The grid gets no setting: see ``call``."""
+        for rows in self._rows_by_point:
+            lp.set_row_bounds(highs, rows[step], -np.inf, np.inf)
+        return {}
+
+    def calls_mw(self, solution: Floats) -> Floats:
+        return solution[self.raised] - solution[self.lowered]
+
+    def call(self, point: int, solution: Floats) -> Call:
+        return Call(self.calls_mw(solution)[point], np.zeros(self._offer.size))
+
     def _take_report(self, highs: Highs, now: int, report: Report) -> float:
         """Bound this step's call by what the fleet can take. Returns the change that it will make uncalled."""
         stored_mwh = np.array([report.stored_air_mwh, report.stored_mass_mwh])
@@ -108,8 +120,8 @@ class _FleetModel(RealTimeModel):
         return float(forced_up_mw - forced_down_mw)
 
 
-class FleetAsStore(_FleetModel):
-    """For committing again: only the store. A fleet without one keeps the calls of the last dispatch."""
+class FleetAsStore(FleetRealTime):
+    """For a horizon of few points: only the store. A fleet without one keeps the calls of the last dispatch."""
 
     def __init__(self, component: Component, horizon: Horizon, model: lp.Builder, index: int) -> None:
         super().__init__(component, horizon, model, index)
@@ -124,7 +136,7 @@ class FleetAsStore(_FleetModel):
         return super().begin_step(highs, points, forecast, news)
 
 
-class FleetCalls(_FleetModel):
+class FleetCalls(FleetRealTime):
     """For dispatch: call = spline + remainder.
 
     The spline is a point of the offer. Only an offer with ``storage`` has a remainder, for what the spline cannot
@@ -163,17 +175,15 @@ class FleetCalls(_FleetModel):
             self._add_store(model, offer.storage, repaid)
 
     def end_step(self, highs: Highs, step: int, solution: Floats) -> dict[str, Floats]:
-        """The coefficients that have begun to act are fixed. The grid gets no setting: see ``calls_mw``."""
-        for rows in self._rows_by_point:
-            lp.set_row_bounds(highs, rows[step], -np.inf, np.inf)
+        """The coefficients that have begun to act are fixed."""
         period, within = divmod(step, self._basis.day.steps_per_period)
         if within == 0:
             begun = self.point[self._offer.first_period == period]
             lp.set_bounds(highs, begun, solution[begun], solution[begun])
-        return {}
+        return super().end_step(highs, step, solution)
 
-    def calls_mw(self, solution: Floats) -> Floats:
-        return solution[self.raised] - solution[self.lowered]
+    def call(self, point: int, solution: Floats) -> Call:
+        return Call(self.calls_mw(solution)[point], solution[self.point])
 
     def freeze(self, highs: Highs, solution: Floats) -> None:
         """Keep the last point of the offer for the rest of the day."""

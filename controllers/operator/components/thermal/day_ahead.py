@@ -18,6 +18,8 @@ from hvactwin.controllers.operator.components.base import (
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.core.arrays import Floats
 
+_NARROWEST_PIECE_MW = 1e-7
+
 
 def _by_unit(values: Floats) -> sparse.csr_array:
     """Multiplying by this on the right scales each column."""
@@ -41,7 +43,10 @@ class ThermalDayAhead(DayAheadModel):
         self.families["commitment"] = self.commitment_logic() + self.minimum_times()
         switching_usd = cp.sum(self.start @ units.startup_cost_usd + self.stop @ units.shutdown_cost_usd)
         self.costs_usd.append(("start_stop", switching_usd))
-        self.injections.append(Injection(cases.one_to_all @ cases.slots_to_one, self.on, units.p_min_mw, units.bus))
+        if (wanted := self.system.wanted_tomorrow) is not None:
+            self.costs_usd.append(("starts_tomorrow", (1 - self.on[-1]) @ (wanted * units.startup_cost_usd)))
+        to_cases = cases.one_to_all @ cases.slots_to_one
+        self.injections.append(Injection(to_cases, self.on, units.p_min_mw, component.placement))
 
     def _limit_scenarios(self, excess_mw: Expression) -> None:
         """Ramps, and the operating reserve that a unit's range and its ramp leave room for."""
@@ -151,6 +156,48 @@ class FuelBurnt(ThermalDayAhead):
         return self.cases.expected(value_of(self._excess_mw))
 
 
+class FuelBurntInPieces(ThermalDayAhead):
+    """The same costs for many units, in a form that leaves no constraint on a unit's output once it is committed.
+
+    The range is cut into *pieces* at the fuel curve's corners, and at the reach of reserve from either end. Filling the
+    lowest pieces gives downward reserve, and filling the highest uses up upward reserve. Both favour the curve's own
+    order, so the pieces need no other limit than their width times ``on``.
+    """
+
+    def __init__(self, component: Component, cases: Cases) -> None:
+        super().__init__(component, cases, [])
+        system, rule, units = cases.system, cases.system.rules.reserve, self.units
+        reach_mw = np.minimum(units.ramp_mw_per_h * rule.response_h, self.range_mw) if rule else 0 * self.range_mw
+        corners_mw = system.fuel_segments_mw.cumsum(axis=1)
+        ends_mw = np.sort(np.c_[0 * reach_mw, corners_mw, reach_mw, self.range_mw - reach_mw])
+        self.unit_of, place = np.nonzero(np.diff(ends_mw) > _NARROWEST_PIECE_MW)
+        self.width_mw = np.diff(ends_mw)[self.unit_of, place]
+        middle_mw = ends_mw[self.unit_of, place] + self.width_mw / 2
+        segment = (middle_mw[:, None] > corners_mw[self.unit_of]).sum(axis=1)
+
+        on, self.slot_of_row = cases.one_to_scenarios @ self._on, np.tile(self.basis.slot, cases.scenario_count)
+        self.pieces_mw = up_to(np.tile(self.width_mw, (on.shape[0], 1)))
+        to_units = sparse.eye_array(len(units), format="csr")[self.unit_of]
+        self._excess_mw = self.pieces_mw @ to_units
+        self.families["online"] = [self.pieces_mw <= on @ (to_units.T @ _by_unit(self.width_mw))]
+        self.families["ramps"] = self.ramps(self._excess_mw, cases.scenario_count)
+        placement = component.placement[:, self.unit_of]
+        self.injections.append(Injection(cases.all_to_all, self.pieces_mw, np.ones(len(self.unit_of)), placement))
+        at_least_usd_per_h = system.fuel_usd_per_h(units.p_min_mw, np.ones(len(units)))
+        self.costs_usd += [
+            ("fuel", self.basis.weights_h @ self._on @ at_least_usd_per_h),
+            ("fuel", cases.expected_h @ self.pieces_mw @ system.fuel_lines[1][self.unit_of, segment]),
+        ]
+        if rule:
+            highest, lowest = middle_mw > (self.range_mw - reach_mw)[self.unit_of], middle_mw < reach_mw[self.unit_of]
+            up_mw = on @ reach_mw[:, None] - self.pieces_mw @ (highest * 1.0)[:, None]
+            within_a_step = min(self.basis.day.step_h / rule.response_h, 1)
+            self.reserve = HeldReserve("units", up_mw, self.pieces_mw @ (lowest * 1.0)[:, None], within_a_step)
+
+    def planned_excess_mw(self) -> Floats:
+        return self.cases.expected(value_of(self._excess_mw))
+
+
 class FuelScheduled(ThermalDayAhead):
     """The paper's costs: the schedule's fuel is paid, and each scenario pays for leaving the schedule either way."""
 
@@ -164,7 +211,7 @@ class FuelScheduled(ThermalDayAhead):
         self.families["regulation"] = self.regulation_range()
         self._limit_scenarios(cases.one_to_scenarios @ self.excess_mw + self.up_mw - self.down_mw)
         self.costs_usd.append(("fuel", cp.sum(self.basis.weights_h @ self.fuel_usd_per_h)))
-        self.injections.append(Injection(cases.one_to_all, self.excess_mw, np.ones(len(units)), units.bus))
+        self.injections.append(Injection(cases.one_to_all, self.excess_mw, np.ones(len(units)), component.placement))
 
     def fuel_curve(self) -> list[Constraint]:
         """fuel >= intercept * on + slope * output, for each segment."""

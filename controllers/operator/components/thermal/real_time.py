@@ -56,11 +56,11 @@ class OrderedUnits(RealTimeModel):
         self._shape, ones = (len(horizon.steps), len(units)), np.ones(len(units))
         if system.rules.production_costs:
             super().__init__(component, horizon, model, list(system.fuel_segments_mw.T))
-            self._excess = self.columns
+            self._excess, self._widths_mw = self.columns, list(system.fuel_segments_mw.T)
             online_usd_per_h = system.fuel_usd_per_h(units.p_min_mw, ones)
         else:
             super().__init__(component, horizon, model, [np.inf, np.inf])
-            self._excess = [model.columns(np.zeros(self._shape), self._range_mw)]
+            self._excess, self._widths_mw = [model.columns(np.zeros(self._shape), self._range_mw)], [self._range_mw]
             online_usd_per_h = np.zeros(len(units))
         self.share = model.columns(0, 1, np.outer(horizon.weights_h, online_usd_per_h))
         self.injections = [(self.share, units.p_min_mw), *((columns, ones) for columns in self._excess)]
@@ -71,6 +71,12 @@ class OrderedUnits(RealTimeModel):
         self._headroom, self._footroom, self.rise, self.fall = self._rows
         model.put(self._headroom, self.share, -self._range_mw)
         model.put(self._headroom, np.array(self._excess), 1)
+        if horizon.commits and system.grid.has_many_units:
+            # Or a unit that is partly on would make all its output on its cheapest segment, and the LP round badly.
+            for columns, width_mw in zip(self._excess[:-1], self._widths_mw, strict=False):
+                rows = model.rows(-np.inf, np.zeros(self._shape))
+                model.put(rows, columns, 1)
+                model.put(rows, self.share, -width_mw)
         for rows, sign in ((self.rise, 1), (self.fall, -1)):
             self._put_output(model, rows, slice(None), sign)
             self._put_output(model, rows[1:], slice(-1), -sign)
@@ -110,6 +116,12 @@ class OrderedUnits(RealTimeModel):
         steps = self._horizon.steps
         if not self._horizon.commits:
             lp.set_bounds(highs, self.share[point:], *[limits.online_share[steps[point:]]] * 2)
+        if self._horizon.rolls:
+            # A stop may lie between two points, or beyond the last.
+            room_mw = (limits.ceiling_mw - limits.least_mw)[steps[point:]]
+            for columns, width_mw in zip(self._excess, self._widths_mw, strict=True):
+                lp.set_bounds(highs, columns[point:], 0, np.clip(room_mw, 0, width_mw))
+                room_mw = room_mw - width_mw
         # What a unit may move from each point to the next is the sum over the steps between them.
         self._rise_mw, self._fall_mw = (
             np.add.reduceat(by_step[: steps[-1] + 1], np.r_[steps[0], steps[:-1] + 1])

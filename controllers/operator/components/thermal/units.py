@@ -7,7 +7,12 @@ paper's costs it is its day-ahead schedule, regulated up or down at a price.
 import numpy as np
 
 from hvactwin.controllers.operator.components.base import Adjustment, Component, RealTimeModel
-from hvactwin.controllers.operator.components.thermal.day_ahead import FuelBurnt, FuelScheduled, ThermalDayAhead
+from hvactwin.controllers.operator.components.thermal.day_ahead import (
+    FuelBurnt,
+    FuelBurntInPieces,
+    FuelScheduled,
+    ThermalDayAhead,
+)
 from hvactwin.controllers.operator.components.thermal.real_time import OrderedUnits, ScheduledUnits
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.real_time.horizon import Horizon
@@ -32,7 +37,9 @@ class ThermalUnits(Component):
             )
 
     def day_ahead(self, cases: Cases) -> ThermalDayAhead:
-        return (FuelBurnt if self.system.rules.production_costs else FuelScheduled)(self, cases)
+        if not self.system.rules.production_costs:
+            return FuelScheduled(self, cases)
+        return (FuelBurntInPieces if self.system.grid.has_many_units else FuelBurnt)(self, cases)
 
     def real_time(self, horizon: Horizon, model: lp.Builder) -> RealTimeModel:
         scheduled = self.system.rules.follows_schedule and not horizon.commits

@@ -23,8 +23,9 @@ DEFAULTS = {
     "initial_p_mw": np.nan,
     "startup_notice_h": 0.0,
     "co2_t_per_mwh": np.nan,
+    "co2_fixed_t_per_h": 0.0,
 }
-GENERATOR_COLUMNS = ("name", "bus", "p_max_mw", *DEFAULTS, "initial_on_h", "cost_points", "status")
+GENERATOR_COLUMNS = ("name", "bus", "p_max_mw", *DEFAULTS, "initial_on_h", "cost_points", "fuel", "status")
 NOT_NEGATIVE = (
     "startup_cost_usd",
     "shutdown_cost_usd",
@@ -63,6 +64,7 @@ def read_generators(table: Table) -> Generators:
         p_max_mw=p_max_mw,
         cost_points=_cost_points(table),
         initial_on_h=table.numbers("initial_on_h", np.maximum(values["min_up_h"], 1)),
+        fuel=tuple(table.labels("fuel")),
         **values,
     )
     _check(table, units)

@@ -15,6 +15,7 @@ from hvactwin.readers.findings import Findings, listing
 from hvactwin.readers.grid.generators import DEFAULTS, GENERATOR_COLUMNS, NOT_CONVEX, is_curve, points_text, sags
 from hvactwin.readers.grid.matpower_syntax import read_matrices
 from hvactwin.readers.grid.network import Network, build_network, check_count
+from hvactwin.readers.grid.storage_and_links import with_storage_and_links
 from hvactwin.readers.tabular.cells import Row, Sheet
 from hvactwin.readers.tabular.files import decode, read_bytes
 from hvactwin.readers.tabular.table import Table, read_table
@@ -26,25 +27,31 @@ COLUMNS = {
     "gen": ["bus", "", "", "", "", "", "", "status", "p_max_mw", "p_min_mw"],
     "branch": ["from_bus", "to_bus", "", "x_pu", "", "limit_mw", "", "", "tap_ratio", "shift_deg", "status"],
     "gencost": ["model", "startup_cost_usd", "shutdown_cost_usd", "terms"],
+    "dcline": ["from_bus", "to_bus", "status", *[""] * 6, "least_mw", "limit_mw", *[""] * 4, "loss_mw", "loss_share"],
 }
+REQUIRED = ("baseMVA", "bus", "gen", "branch", "gencost")
+FUELS = {"ng": "gas", "lng": "gas", "dfo": "oil", "rfo": "oil", "unknown": ""}
+# A case gives these neither a series nor an energy, so they cannot run. By ``genfuel``, where to give them instead.
+NOT_FIRM = {"wind": "under [wind]", "solar": "under [solar]"} | dict.fromkeys(("ess", "hydrops"), "in a storage table")
 ISOLATED = 4
 PIECEWISE, POLYNOMIAL = 1, 2
 POLYNOMIAL_COLUMNS = ("cost_fixed_usd_per_h", "cost_linear_usd_per_mwh", "cost_quadratic_usd_per_mw2h")
-COMMITMENT_COLUMNS = (*DEFAULTS, "p_max_mw", "initial_on_h", "cost_points")
+COMMITMENT_COLUMNS = (*DEFAULTS, "p_max_mw", "initial_on_h", "cost_points", "fuel")
 # An unbounded unit gets this many times the case's load.
 UNBOUNDED_LOADS = 10
 
 
-def read_matpower(path: Path, commitment: Path | None, findings: Findings) -> Network:
+def read_matpower(path: Path, commitment: Path | None, findings: Findings, every_asset: bool) -> Network:
     content = read_bytes(path, findings, limits.CASE_BYTES)
     if content.startswith(b"MATLAB"):
         raise InputError(f"{path}: a binary .mat file. Write it as text in MATPOWER: savecase('case.m', mpc).")
     matrices = read_matrices(path, decode(path, content)[0])
     check_count(str(path), len(matrices.get("bus", [])), limits.BUSES, "buses")
-    if any(cells[2:3] != ["0"] for _, cells in matrices.get("dcline", [])):
-        findings.warnings.append(f"{path}: DC lines are not modelled, and were left out.")
+    has_links = any(cells[2:3] != ["0"] for _, cells in matrices.get("dcline", []))
+    if has_links and not every_asset:
+        findings.warnings.append(f"{path}: DC lines were left out. Set grid.assets=all to use them.")
     problems: list[str] = []
-    base, buses, gen, branches, gencost = (_table(path, name, matrices, problems, findings) for name in COLUMNS)
+    base, buses, gen, branches, gencost = (_table(path, name, matrices, problems, findings) for name in REQUIRED)
     base.check()
     base_mva = base.numbers("baseMVA")
     base.refuse(base_mva < 1e-6, "baseMVA", "must be above 0")
@@ -52,6 +59,7 @@ def read_matpower(path: Path, commitment: Path | None, findings: Findings) -> Ne
     buses.names("bus")
     live = numbers[buses.numbers("type") != ISOLATED]
     units = _units(gen, gencost, np.nansum(np.abs(buses.numbers("p_mw"))))
+    units = _with_fuels(units, matrices.get("genfuel", []))
     if commitment:
         units = _with_commitment(units, read_table(commitment, GENERATOR_COLUMNS, findings))
     else:
@@ -60,7 +68,39 @@ def read_matpower(path: Path, commitment: Path | None, findings: Findings) -> Ne
     branches = _at_live_buses(_named(branches, "L"), ["from_bus", "to_bus"], numbers, live)
     loads = buses.take(np.flatnonzero(np.isin(numbers, live)))
     base.check()
-    return build_network(units, branches, loads, x_scale=BASE_MVA / base_mva[0])
+    network = build_network(units, branches, loads, x_scale=BASE_MVA / base_mva[0])
+    if not (has_links and every_asset):
+        return network
+    links = _named(_table(path, "dcline", matrices, problems, findings), "DC")
+    links.check()
+    if links.numbers("loss_mw").any() or links.numbers("loss_share").any():
+        links.warn("the losses of DC lines are not modelled")
+    return with_storage_and_links(network, None, links)
+
+
+def _with_fuels(units: Table, genfuel: list[Row]) -> Table:
+    fuels = [cell.strip("'_").casefold() for _, cells in genfuel for cell in cells]
+    if not fuels:
+        return units
+    if len(fuels) != len(units):
+        raise InputError(
+            f"{units.path}, line {genfuel[0][0]}: mpc.genfuel has {len(fuels)} entries for {len(units)} units. "
+            "Give each unit one."
+        )
+    running: dict[str, list[str]] = {}
+    for fuel, (_, cells) in zip(fuels, units.rows, strict=True):
+        unit = dict(zip(GENERATOR_COLUMNS, cells, strict=True))
+        if unit["status"] == "1":
+            running.setdefault(fuel, []).append(f"{unit['name']} ({float(unit['p_max_mw']):g} MW at bus {unit['bus']})")
+        unit |= {"fuel": FUELS.get(fuel, fuel)} | ({"status": "0"} if fuel in NOT_FIRM else {})
+        cells[:] = unit.values()
+    for fuel in filter(running.__contains__, NOT_FIRM):
+        units.warn(
+            f"left out {listing(running[fuel], 12)}: genfuel says {fuel}, which is not firm. Give it {NOT_FIRM[fuel]}"
+        )
+    if "hydro" in running:
+        units.warn(f"{listing(running['hydro'])}: genfuel says hydro, and they run with no limit on their water")
+    return units
 
 
 def _table(path: Path, name: str, matrices: dict[str, list[Row]], problems: list[str], findings: Findings) -> Table:
@@ -161,10 +201,10 @@ def _with_commitment(units: Table, commitment: Table) -> Table:
     commitment.refuse(commitment.numbers("bus", case_bus) != case_bus, "bus", "is not that unit's bus in the case")
     for column in filter(commitment.__contains__, COMMITMENT_COLUMNS):
         cells = commitment.cells(column)
-        if column != "cost_points":
+        if column not in ("cost_points", "fuel"):
             values = commitment.numbers(column, np.nan, infinite=column == "ramp_mw_per_h")
             commitment.refuse(
-                (values < 0) & (column not in ("initial_on_h", *POLYNOMIAL_COLUMNS)),
+                (values < 0) & (column not in ("initial_on_h", "co2_fixed_t_per_h", *POLYNOMIAL_COLUMNS)),
                 column,
                 "must be at least 0",
             )

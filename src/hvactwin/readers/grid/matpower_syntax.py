@@ -8,12 +8,12 @@ from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import quoted
 from hvactwin.readers.tabular.cells import Row
 
-READ_FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
+READ_FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", "genfuel")
 # A quote straight after a value is a transpose, not a string.
 STRING_OR_COMMENT = re.compile(r"""(?<![\w\])}.])'[^']*'|"[^"]*"|[%#].*|\.\.\..*""")
 ASSIGNMENT = re.compile(r"((?P<struct>\w+)\.)?(?P<field>\w+)(?P<part>[.({][^=]*)?\s*=(?!=)\s*(?P<value>.*)", re.DOTALL)
 HARMLESS = re.compile(r"function\b.*|end(function)?|return|define_constants|\[.*\]\s*=\s*idx_\w+", re.DOTALL)
-LITERAL = re.compile(r"\[[^\[\]]*\]|[-+]?[\d.]+([eE][-+]?\d+)?")
+LITERAL = re.compile(r"\[[^\[\]]*\]|\{[\w\s',;]*\}|[-+]?[\d.]+([eE][-+]?\d+)?")
 
 
 def read_matrices(path: Path, text: str) -> dict[str, list[Row]]:
@@ -44,8 +44,13 @@ def read_matrices(path: Path, text: str) -> dict[str, list[Row]]:
     return matrices
 
 
+def _defused(match: re.Match[str]) -> str:
+    """The underscore keeps a string from reading as a word of code."""
+    return f"'_{re.sub(r'[^A-Za-z0-9]', '', match[0])}'" if match[0][0] in "'\"" else " "
+
+
 def _code_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Lines without comments, with strings emptied and continued lines joined."""
+    """Lines without comments, with strings cut to their letters and continued lines joined."""
     comment_depth = 0
     continued: list[str] = []
     for number, line in enumerate(text.split("\n"), 1):
@@ -53,7 +58,7 @@ def _code_lines(text: str) -> Iterator[tuple[int, str]]:
         if comment_depth:
             comment_depth -= line.strip() == "%}"
             continue
-        continued.append(STRING_OR_COMMENT.sub(lambda match: "''" if match[0][0] in "'\"" else " ", line))
+        continued.append(STRING_OR_COMMENT.sub(_defused, line))
         if not any(found.startswith("...") for found in STRING_OR_COMMENT.findall(line)):
             yield number - len(continued) + 1, " ".join(continued)
             continued = []
@@ -80,6 +85,6 @@ def _statements(path: Path, text: str) -> Iterator[list[tuple[int, str]]]:
 
 def _rows(pieces: list[tuple[int, str]]) -> Iterator[Row]:
     for number, piece in pieces:
-        for row in re.sub(r"[\[\],]", " ", piece.rpartition("=")[2]).split(";"):
+        for row in re.sub(r"[\[\]{},]", " ", piece.rpartition("=")[2]).split(";"):
             if cells := row.split():
                 yield number, cells

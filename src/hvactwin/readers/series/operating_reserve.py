@@ -6,31 +6,55 @@ import numpy as np
 
 from hvactwin.core.arrays import Floats
 from hvactwin.readers.findings import Findings
-from hvactwin.readers.series.resampling import Window, check_covers, make_series, measurements
-from hvactwin.readers.tabular.table import read_table
-from hvactwin.readers.tabular.times import TIME_COLUMNS, read_times
+from hvactwin.readers.grid.rts_pointers import POINTERS, reserve_files
+from hvactwin.readers.series.resampling import Series, Window, check_covers, make_series, measurements
+from hvactwin.readers.tabular.table import Table, read_table, words
+from hvactwin.readers.tabular.times import DAY_S, TIME_COLUMNS, calendar_days, localised, read_times
 
 DIRECTIONS = ("up_mw", "down_mw")
 
 
 def read_operating_reserve(path: Path, window: Window, findings: Findings) -> list[Floats]:
     """For each day, steps by (up, down). A direction that the file leaves out is zero."""
+    found = (_published if path.name == POINTERS else _plain)(path, window, findings)
+    check_covers((series for _, series in found), window, findings)
+    totals_mw: list[Floats] = [np.zeros((day.steps, 2)) for day in window.days]
+    for total_mw, day in zip(totals_mw, window.days, strict=True):
+        for direction, series in found:
+            total_mw[:, direction] += series.means(window.edges_s(day))
+    return totals_mw
+
+
+def _plain(path: Path, window: Window, findings: Findings) -> list[tuple[int, Series]]:
     table = read_table(path, ("time", *DIRECTIONS, *TIME_COLUMNS), findings)
     if not table.first_of(DIRECTIONS):
         table.require(DIRECTIONS[0])
-    seconds, found = read_times(table, window.zone), {}
-    for column in (column for column in DIRECTIONS if column in table):
-        values_mw = measurements(table, column)
-        table.refuse(values_mw < 0, column, "is negative. Give both directions as sizes, at least 0")
-        found[column] = make_series(table, column, seconds, values_mw)
+    seconds = read_times(table, window.zone)
+    found = [(index, _sizes(table, column, seconds)) for index, column in enumerate(DIRECTIONS) if column in table]
     table.check()
-    check_covers(found.values(), window, findings)
-    return [
-        np.column_stack(
-            [
-                found[column].means(window.edges_s(day)) if column in found else np.zeros(day.steps)
-                for column in DIRECTIONS
-            ]
-        )
-        for day in window.days
-    ]
+    return found
+
+
+def _sizes(table: Table, column: str, seconds: Floats) -> Series:
+    values_mw = measurements(table, column)
+    table.refuse(values_mw < 0, column, "is negative. Give both directions as sizes, at least 0")
+    return make_series(table, column, seconds, values_mw)
+
+
+def _published(pointers: Path, window: Window, findings: Findings) -> list[tuple[int, Series]]:
+    """Every day-ahead product of RTS-GMLC. Its file has a row for each period, or a row for each day."""
+    found = []
+    for product, path in reserve_files(pointers, findings).items():
+        table = read_table(path, TIME_COLUMNS, findings)
+        if "period" in table:
+            series = _sizes(table, product, read_times(table, window.standard_zone))
+        else:
+            periods = [heading for heading in table.headings if heading.isdigit()] or ["1"]
+            starts_s = localised(calendar_days(table) * DAY_S, window.standard_zone)
+            seconds = starts_s[:, None] + np.arange(len(periods)) * DAY_S / len(periods)
+            values_mw = np.column_stack([table.numbers(period) for period in periods])
+            by_period = table.take(np.arange(len(table)).repeat(len(periods)))
+            series = make_series(by_period, periods[0], seconds.ravel(), values_mw.ravel())
+        table.check()
+        found.append((int("down" in words(product)), series))
+    return found

@@ -1,4 +1,4 @@
-"""Wind and load: forecasts and actuals of one or more farms or zones, in one file or two."""
+"""Wind, solar, hydro and load: forecasts and actuals of one or more plants or zones, in one file or two."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,17 +18,16 @@ from hvactwin.readers.tabular.times import (
     TIME_COLUMNS,
     period_starts_s,
     read_times,
-    standard_time,
 )
 
-Kind: TypeAlias = Literal["wind", "load"]
+Kind: TypeAlias = Literal["wind", "load", "solar", "rooftop", "hydro"]
 Roles: TypeAlias = dict[str, Series]  # by "forecast" and "actual"
 
 ROLES = ("forecast", "actual")
 MW_PER_UNIT = {"mw": 1.0, "kw": 1e-3, "gw": 1e3, "w": 1e-6}
 OTHER_UNITS = {"mwh", "kwh", "gwh", "pu", "pct", "percent", "mvar"}
 GENERIC_NAMES = {"", "wind", "load", "power", "demand", "value", "windpower"}
-GROUP_COLUMNS = ("farm", "zone", "bus")
+GROUP_COLUMNS = ("farm", "plant", "zone", "bus")
 # A slip of unit is a factor of a thousand; no forecast is off by this much.
 WORST_FORECAST_RATIO = 300
 
@@ -183,9 +182,7 @@ def _timed(table: Table, window: Window) -> tuple[Table, Floats, Sequence[int]]:
         hours_s = period_starts_s(table, "hour")
         table.check()
         return _every_day(table, hours_s, window)
-    zone = window.file_zone
-    if "period" in table and "year" in table and not window.file_timezone:  # RTS-GMLC has no daylight saving
-        zone = standard_time(zone, window.days[0].date.year)
+    zone = window.standard_zone if "period" in table and "year" in table else window.file_zone
     return table, read_times(table, zone), range(len(table))
 
 

@@ -13,7 +13,7 @@ from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings, listing
 from hvactwin.readers.tabular.table import Table
-from hvactwin.readers.tabular.times import DAY_S, HOUR_S, local_text, parse_zone
+from hvactwin.readers.tabular.times import DAY_S, HOUR_S, local_text, parse_zone, standard_time
 
 LONGEST_FILLED_GAP_S = 3 * HOUR_S
 MISSING_CODES = (-999, -999.9, -9999, -9999.9, -99999)
@@ -34,6 +34,11 @@ class Window:
     @property
     def file_zone(self) -> tzinfo:
         return parse_zone(self.file_timezone) if self.file_timezone else self.zone
+
+    @property
+    def standard_zone(self) -> tzinfo:
+        """For files that have no daylight saving, as RTS-GMLC's."""
+        return self.file_zone if self.file_timezone else standard_time(self.zone, self.days[0].date.year)
 
     @property
     def shift_s(self) -> float:

@@ -98,11 +98,15 @@ class Table:
             return names
         first_index = {name: index for index, name in reversed(list(enumerate(names)))}
         self.refuse([not name for name in names], column, "is empty. Give the row a name")
-        # Names are written to CSV files, which people open in spreadsheets.
-        formulas = [name.startswith(("=", "+", "-", "@")) and not name[1:].isdigit() for name in names]
-        self.refuse(formulas, column, "would be run as a formula by a spreadsheet. Start it with a letter or digit")
         repeated = [bool(name) and first_index[name] != index for index, name in enumerate(names)]
         self.refuse(repeated, column, "names an earlier row too. Give each row its own name")
+        return self.labels(column)
+
+    def labels(self, column: str) -> list[str]:
+        """Text that is written to CSV files, which people open in spreadsheets."""
+        names = self.cells(column)
+        formulas = [name.startswith(("=", "+", "-", "@")) and not name[1:].isdigit() for name in names]
+        self.refuse(formulas, column, "would be run as a formula by a spreadsheet. Start it with a letter or digit")
         if self.sheet.code_page_assumed and not "".join(names).isascii():
             self.warn(f"not UTF-8, so column {column} was read as Windows-1252. If it is garbled, save as UTF-8")
         return names
@@ -206,8 +210,10 @@ class Table:
             raise InputError(*dict.fromkeys(self.problems))
 
 
-def read_table(path: Path, columns: Collection[str], findings: Findings, most_rows: int = limits.TABLE_ROWS) -> Table:
-    return find_table(read_sheet(path, header_score(columns), findings, most_rows), columns, findings)
+def read_table(
+    path: Path, columns: Collection[str], findings: Findings, most_rows: int = limits.TABLE_ROWS, numeric: bool = True
+) -> Table:
+    return find_table(read_sheet(path, header_score(columns), findings, most_rows), columns, findings, numeric=numeric)
 
 
 def find_table(

@@ -11,12 +11,14 @@ import pandas as pd
 from hvactwin.results.audit.breaches import Array, Breaches
 from hvactwin.results.audit.files import RunFiles, StepBlock, StepTable, reading
 from hvactwin.results.audit.rules import planned_share
+from hvactwin.results.audit.supply import gained_mw, utility_solar_mw
 
 # What six decimals can move one table cell by, with a margin.
 ROUNDING = 2e-6
 PRODUCTION = {"fuel": "fuel_burnt_usd", "start_stop": "cost_usd.start_stop", "unserved": "cost_usd.shedding"}
 PAY = ("cost_usd.reserve_capacity", "cost_usd.reserve_deployment")
-DAILY = dict.fromkeys(PRODUCTION.values(), 0) | dict.fromkeys(PAY, 1)
+STORED = "cost_usd.stored_energy"
+DAILY = dict.fromkeys(PRODUCTION.values(), 0) | dict.fromkeys(PAY, 1) | {STORED: 2}
 
 
 class CostCurve:
@@ -58,8 +60,8 @@ class Recount:
         self.pays_for_delivery = run.setting("prices", "fleets_paid_for", "sold") == "delivered"
         self.missed_mwh = 0.0
         self.peaks = {"peak_mw": -np.inf, "peak_loading_pct": 0.0}
-        # By date: the production cost, and the fleets' pay.
-        self.daily_usd: defaultdict[str, Array] = defaultdict(lambda: np.zeros(2))
+        # By date: the production cost, the fleets' pay, and the worth of what left the storage.
+        self.daily_usd: defaultdict[str, Array] = defaultdict(lambda: np.zeros(3))
         self.on = (run.unit("initial_on_h") > 0).astype(float)
         self.sums: defaultdict[str, float] = defaultdict(float)
         self.slack: defaultdict[str, float] = defaultdict(float)
@@ -75,10 +77,20 @@ class Recount:
         for part, column in (("curtailment", "curtailed_mw"), ("shedding", "shed_mw")):
             self._add(f"cost_usd.{part}", np.abs(system[column]), self.prices[f"{part}_usd_per_mwh"])
         self._enter_imbalance(system)
-        slack_mw = block.plan["curtailed_mw"] + block.plan["shed_mw"]
+        if "solar_mw" in system.columns:
+            self._enter_other_supply(block)
+        slack_mw = block.plan["curtailed_mw"] + block.plan["shed_mw"] + block.plan.optional("solar_curtailed_mw")
         self._add("cost_usd.schedule_slack", slack_mw, self.regulation_usd_per_mwh.max() * (not self.pays_burnt_fuel))
         if self.run.has_production_costs:
             self._enter_indicators(block)
+
+    def _enter_other_supply(self, block: StepBlock) -> None:
+        system, units, power_mw = block.system, self.run.storage, block.storage["power_mw"]
+        for name in ("solar", "hydro", "storage", "solar_curtailed", "rooftop"):
+            self._add(f"energy_mwh.{name}", system[f"{name}_mw"])
+        self._add("cost_usd.curtailment", system["solar_curtailed_mw"], self.prices["curtailment_usd_per_mwh"])
+        if len(units):
+            self._add(STORED, -gained_mw(units, power_mw), units["end_value_usd_per_mwh"].to_numpy(float))
 
     def _enter_indicators(self, block: StepBlock) -> None:
         system, rates = block.system, self.run.unit("co2_t_per_mwh")
@@ -86,6 +98,9 @@ class Recount:
             self._add(f"operating_reserve_mwh.{name}", system[f"reserve_{name}_mw"])
         if not np.isnan(rates).all():
             self._add("co2_t", block.generators["power_mw"], np.nan_to_num(rates))
+            if "co2_fixed_t_per_h" in self.run.units:
+                fixed_t_per_h = np.where(np.isnan(rates), 0, self.run.unit("co2_fixed_t_per_h"))
+                self._add("co2_t", block.generators["online_share"] * fixed_t_per_h)
         self.peaks["peak_mw"] = max(self.peaks["peak_mw"], (system["load_mw"] + system["hvac_mw"]).max())
         self.peaks["peak_loading_pct"] = block.lines["loading_pct"].max(initial=self.peaks["peak_loading_pct"])
 
@@ -107,7 +122,13 @@ class Recount:
                 self._add("cost_usd.imbalance", np.abs(system["imbalance_mw"]), imbalance)
                 return
         deficit_mw, surplus_mw = (-system["imbalance_mw"]).clip(0), system["imbalance_mw"].clip(0)
-        curtailable_mw = surplus_mw.clip(max=(system["wind_mw"] - system["curtailed_mw"]).clip(0))
+        uncut_mw = (
+            system["wind_mw"]
+            - system["curtailed_mw"]
+            + utility_solar_mw(system)
+            - system.optional("solar_curtailed_mw")
+        )
+        curtailable_mw = surplus_mw.clip(max=uncut_mw.clip(0))
         self._add("energy_mwh.deficit", deficit_mw)
         self._add("energy_mwh.shed", deficit_mw)
         self._add("cost_usd.shedding", deficit_mw, shedding)

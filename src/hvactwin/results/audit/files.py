@@ -15,8 +15,22 @@ import pandas as pd
 from hvactwin.results.audit.breaches import Array, Axes
 
 BLOCK_STEPS = 1000
-NAME_COLUMNS = {"generators": "generator", "buses": "bus", "lines": "line", "fleets": "fleet"}
+NAME_COLUMNS = {
+    "generators": "generator",
+    "buses": "bus",
+    "lines": "line",
+    "fleets": "fleet",
+    "fuels": "fuel",
+    "storage": "unit",
+}
 TEXT_COLUMNS = dict.fromkeys(("time", "name", "id", "row", "cost_points", *NAME_COLUMNS.values()), "str")
+ASSETS = {
+    "storage": (
+        *("bus", "discharge_mw", "charge_mw", "energy_mwh"),
+        *("round_trip_efficiency", "initial_mwh", "end_value_usd_per_mwh"),
+    ),
+    "links": ("from_bus", "to_bus", "least_mw", "limit_mw"),
+}
 
 
 class Unreadable(Exception):
@@ -42,6 +56,8 @@ class RunFiles:
     scenario: dict[str, Any]
     units: pd.DataFrame
     branches: pd.DataFrame
+    storage: pd.DataFrame
+    links: pd.DataFrame
 
     @property
     def step_h(self) -> float:
@@ -59,6 +75,12 @@ class RunFiles:
     def has_production_costs(self) -> bool:
         """Version 0.1.0 wrote neither these nor the columns that came with them."""
         return "production_cost_usd" in self.summary
+
+    @property
+    def fuels(self) -> list[str]:
+        """Of each unit. Empty for a run that has no table of them."""
+        given = self.units["fuel"].fillna("thermal") if "fuel" in self.units else ["thermal"] * len(self.units)
+        return list(given) if "grid" in self.summary else []
 
     def unit(self, column: str) -> Array:
         with reading("grid/generators.csv"):
@@ -80,6 +102,10 @@ class StepTable:
         with reading(self.file):
             return self.columns[column]
 
+    def optional(self, column: str) -> Array:
+        """Zero in a run whose version did not write it."""
+        return self.columns.get(column, np.zeros((len(self.axes.times), len(self.names))))
+
     def total(self, column: str) -> Array:
         return np.asarray(self[column].sum(axis=1, keepdims=True))
 
@@ -92,6 +118,8 @@ class StepBlock:
     buses: StepTable
     lines: StepTable
     fleets: StepTable
+    fuels: StepTable
+    storage: StepTable
 
 
 def read_csv(path: Path, **options: Any) -> Any:
@@ -117,7 +145,16 @@ def read_run(folder: Path) -> RunFiles | None:
         with reading("summary.json"):
             state = summary["initial_state"]
             units = units.assign(initial_on_h=state["on_h"], initial_p_mw=np.array(state["power_mw"], float))
-    return RunFiles(folder, summary, scenario, units, branches)
+    return RunFiles(
+        folder, summary, scenario, units, branches, *(read_assets(folder, summary, name) for name in ASSETS)
+    )
+
+
+def read_assets(folder: Path, summary: dict[str, Any], name: str) -> pd.DataFrame:
+    with reading(f"grid/{name}.csv"):
+        if not summary.get("grid", {}).get(name):
+            return pd.DataFrame(columns=["name", *ASSETS[name]])
+        return pd.DataFrame(read_csv(folder / f"grid/{name}.csv")[["name", *ASSETS[name]]])
 
 
 def read_blocks(run: RunFiles) -> Iterator[StepBlock]:
@@ -125,7 +162,7 @@ def read_blocks(run: RunFiles) -> Iterator[StepBlock]:
         most_buses = 2 * len(run.branches) + 1
         buses = list(read_csv(run.folder / "buses.csv", nrows=most_buses)["bus"].unique())
     with reading("grid/"):
-        generators, lines = list(run.units["name"]), list(run.branches["name"])
+        generators, lines = list(run.units["name"]), [*run.branches["name"], *run.links["name"]]
     for tables in zip(
         read_table(run, "system", ["the system"]),
         read_table(run, "plan", ["the plan"]),
@@ -133,6 +170,8 @@ def read_blocks(run: RunFiles) -> Iterator[StepBlock]:
         read_table(run, "buses", buses),
         read_table(run, "lines", lines),
         read_table(run, "fleets", list(run.scenario.get("fleets", {}))),
+        read_table(run, "fuels", sorted(set(run.fuels))),
+        read_table(run, "storage", list(run.storage["name"])),
         strict=True,
     ):
         yield StepBlock(*tables)

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from hvactwin.results.audit.breaches import TOLERANCE_MW, Array, Breaches
+from hvactwin.results.audit.breaches import TOLERANCE_MW, Array, Axes, Breaches
 from hvactwin.results.audit.files import RunFiles, StepBlock, reading
+from hvactwin.results.audit.rules import other_supply_mw
 
 BASE_MVA = 100.0
 
@@ -50,13 +51,23 @@ class PowerFlow:
         fleet_places = self.at_buses(self.run.scenario["fleets"][name]["bus"] for name in block.fleets.names)
         hvac_mw = block.fleets["power_mw"] @ fleet_places @ listed.T
         breaches.equal("totals", buses.axes, "hvac_mw", buses["hvac_mw"], "fleets.csv", hvac_mw)
+        stored_mw = block.storage["power_mw"] @ self.at_buses(self.run.storage["bus"]) @ listed.T
+        breaches.equal("totals", buses.axes, "storage_mw", buses.optional("storage_mw"), "storage.csv", stored_mw)
         if not lines.names:
             return
+        links, link_mw = self.run.links, lines["flow_mw"][:, len(self.limit_mw) :]
+        least_mw, most_mw = (links[column].to_numpy(float) for column in ("least_mw", "limit_mw"))
+        link_axes = Axes(lines.axes.times, lines.axes.things[len(self.limit_mw) :])
+        breaches.between("line limit", link_axes, "flow_mw", link_mw, least_mw, most_mw)
         net_mw = buses["wind_mw"] - buses["curtailed_mw"] + buses["shed_mw"] - buses["load_mw"] - buses["hvac_mw"]
-        injection_mw = net_mw @ listed + block.generators["power_mw"] @ self.at_buses(self.run.units["bus"])
+        injection_mw = (net_mw + other_supply_mw(buses)) @ listed
+        injection_mw += block.generators["power_mw"] @ self.at_buses(self.run.units["bus"])
+        injection_mw += link_mw @ (self.at_buses(links["to_bus"]) - self.at_buses(links["from_bus"]))
         flow_mw = self.flows_mw(injection_mw, self.shift_rad)
-        breaches.equal("line flow", lines.axes, "flow_mw", lines["flow_mw"], "the DC power flow", flow_mw)
-        loading_pct = 100 * np.abs(lines["flow_mw"]) / self.limit_mw
+        breaches.equal(
+            "line flow", lines.axes, "flow_mw", lines["flow_mw"], "the DC power flow", np.c_[flow_mw, link_mw]
+        )
+        loading_pct = 100 * np.abs(lines["flow_mw"]) / np.r_[self.limit_mw, np.maximum(most_mw, -least_mw)]
         breaches.equal("line flow", lines.axes, "loading_pct", lines["loading_pct"], "flow and limit", loading_pct)
         self._check_limits(block, flow_mw, fleet_places.toarray(), breaches)
 
@@ -88,6 +99,7 @@ class PowerFlow:
         """
         buses, units = block.buses, block.generators
         now_mw = np.hstack([buses[column] for column in ("wind_mw", "curtailed_mw", "load_mw", "hvac_mw")])
+        now_mw = np.hstack([now_mw, *map(buses.optional, ("solar_mw", "solar_curtailed_mw", "hydro_mw"))])
         first = self.last_mw is None
         changed_mw = np.abs(np.diff(now_mw, axis=0, prepend=now_mw[:1] if self.last_mw is None else self.last_mw))
         self.last_mw = now_mw[-1:]

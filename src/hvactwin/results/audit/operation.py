@@ -4,6 +4,7 @@ import numpy as np
 
 from hvactwin.results.audit.breaches import Array, Breaches
 from hvactwin.results.audit.files import RunFiles, StepBlock, StepTable, read_csv, reading
+from hvactwin.results.audit.supply import utility_solar_mw
 
 # A call this small cannot be told from none.
 METER_MW = 0.01
@@ -91,9 +92,10 @@ class Operation:
         response_h = run.setting("operating_reserve", "response_minutes", 0) / 60
         reach_mw = np.nan_to_num(run.unit("ramp_mw_per_h"), nan=1e12) * response_h
         share, set_mw = units["online_share"], units["set_point_mw"]
-        # The operator counts on the wind that it has metered, which under regulation is the step before's.
-        wind_mw = np.vstack([self.wind_mw, system["wind_mw"][:-1]]) if run.regulated else system["wind_mw"]
-        self.wind_mw, from_wind_mw = system["wind_mw"][-1:], np.zeros(wind_mw.shape)
+        # The operator counts on the wind and sun that it has metered, which under regulation is the step before's.
+        now_mw = system["wind_mw"] + utility_solar_mw(system)
+        wind_mw = np.vstack([self.wind_mw, now_mw[:-1]]) if run.regulated else now_mw
+        self.wind_mw, from_wind_mw = now_mw[-1:], np.zeros(wind_mw.shape)
         for side, room_mw, capacity_mw in (
             (
                 "up",

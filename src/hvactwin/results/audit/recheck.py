@@ -14,13 +14,12 @@ from hvactwin.results.audit.operation import Operation
 from hvactwin.results.audit.rules import (
     UnitHistory,
     check_balance,
-    check_inputs,
     check_reserve,
     check_slack,
     check_totals,
-    read_actuals_mw,
 )
 from hvactwin.results.audit.saving import check_saving
+from hvactwin.results.audit.supply import Supply
 
 
 def audit_run(folder: Path) -> list[str]:
@@ -59,9 +58,9 @@ def _without_fleets(run: RunFiles, breaches: Breaches) -> Recount | None:
 def check_run(run: RunFiles, breaches: Breaches) -> Recount:
     operation = Operation(run) if run.has_production_costs else None
     units, network, recount = UnitHistory(run), PowerFlow(run), Recount(run)
-    actuals_mw = read_actuals_mw(run)
+    supply = Supply(run)
     for block in read_blocks(run):
-        check_inputs(block, actuals_mw, breaches)
+        supply.check(block, breaches)
         check_totals(block, breaches)
         check_balance(block, breaches)
         check_slack(block, breaches)

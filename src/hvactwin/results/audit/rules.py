@@ -1,10 +1,9 @@
 """The audit's rules for balance, reserve and thermal units."""
 
 import numpy as np
-import pandas as pd
 
 from hvactwin.results.audit.breaches import Array, Breaches
-from hvactwin.results.audit.files import RunFiles, StepBlock, StepTable, read_csv, reading
+from hvactwin.results.audit.files import RunFiles, StepBlock, StepTable
 
 SHARE_ROUNDING = 1e-6
 
@@ -21,32 +20,19 @@ def check_totals(block: StepBlock, breaches: Breaches) -> None:
     ]
     for column in ("load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw"):
         sums.append((block.system, column, block.buses, column))
+    if "solar_mw" in block.system.columns:
+        for column in ("solar_mw", "hydro_mw", "storage_mw", "solar_curtailed_mw", "rooftop_mw"):
+            sums.append((block.system, column, block.buses, column))
     for whole, column, parts, part in sums:
         breaches.equal("totals", whole.axes, column, whole[column], parts.file, parts.total(part))
 
 
-def read_actuals_mw(run: RunFiles) -> dict[str, "pd.Series[float]"]:
-    """The input files' total load and wind by time; none where another simulator may replace them."""
-    actuals_mw: dict[str, pd.Series[float]] = {}
-    for name in ("load", "wind"):
-        if name in run.scenario and not run.scenario.get("simulators"):
-            with reading(f"{name}.csv"):
-                rows = read_csv(run.folder / f"{name}.csv").set_index("time")
-                actuals_mw[name] = rows.filter(like="actual_mw").astype(float).sum(axis=1)
-    return actuals_mw
-
-
-def check_inputs(block: StepBlock, actuals_mw: dict[str, "pd.Series[float]"], breaches: Breaches) -> None:
-    """The system met the load and the wind that it was given."""
-    system = block.system
-    for name, actual_mw in actuals_mw.items():
-        with reading(f"{name}.csv"):
-            given_mw = actual_mw.reindex(system.axes.times).to_numpy()[:, None]
-        breaches.equal("inputs", system.axes, f"{name}_mw", system[f"{name}_mw"], f"{name}.csv", given_mw)
+def other_supply_mw(table: StepTable) -> Array:
+    return np.asarray(sum(table.optional(column) for column in ("solar_mw", "hydro_mw", "storage_mw")))
 
 
 def surplus_mw(table: StepTable) -> Array:
-    supply_mw = table["thermal_mw"] + table["wind_mw"] - table["curtailed_mw"]
+    supply_mw = table["thermal_mw"] + table["wind_mw"] - table["curtailed_mw"] + other_supply_mw(table)
     return np.asarray(supply_mw - (table["load_mw"] - table["shed_mw"] + table["hvac_mw"]))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from hvactwin.results.audit.breaches import Breaches
-from hvactwin.results.audit.costs import PAY, PRODUCTION, Recount
+from hvactwin.results.audit.costs import PAY, PRODUCTION, STORED, Recount
 from hvactwin.results.audit.files import Unreadable, reading
 
 
@@ -32,13 +32,13 @@ def check_saving(ours: Recount, without: Recount | None, breaches: Breaches) -> 
 def _against(ours: Recount, without: Recount, breaches: Breaches) -> dict[str, Any]:
     if ours.daily_usd.keys() != without.daily_usd.keys():
         raise Unreadable("without-fleets/ holds other days than the run")
-    for key in ("energy_mwh.load", "energy_mwh.wind"):
-        if abs(ours.sums[key] - without.sums[key]) > 0.01 and not ours.run.scenario.get("simulators"):
+    for key in ("energy_mwh.load", "energy_mwh.wind", "energy_mwh.hydro", "energy_mwh.rooftop"):
+        if abs(ours.sums.get(key, 0) - without.sums.get(key, 0)) > 0.01 and not ours.run.scenario.get("simulators"):
             breaches.add("saving", f"the run without fleets met another {key}")
     if without.sums["reserve.sold_mwh"] > 0.01:
         breaches.add("saving", "the run without fleets bought reserve from them")
     production_usd = np.array([without.daily_usd[date][0] - usd[0] for date, usd in ours.daily_usd.items()])
-    net_usd = production_usd - [usd[1] for usd in ours.daily_usd.values()]
+    net_usd = production_usd - [usd[1] + usd[2] - without.daily_usd[date][2] for date, usd in ours.daily_usd.items()]
     net_usd[-1] -= ours.sums["cost_usd.borrowed_heat"] - without.sums["cost_usd.borrowed_heat"]
     expected: dict[str, Any] = {"saving.peak_mw": without.peaks["peak_mw"] - ours.peaks["peak_mw"]}
     for name, daily_usd in (("production", production_usd), ("net", net_usd)):
@@ -48,6 +48,8 @@ def _against(ours: Recount, without: Recount, breaches: Breaches) -> dict[str, A
             expected[f"saving.{name}_interval_usd"] = daily_usd.sum() + np.array([-half_usd, half_usd])
     for part, key in PRODUCTION.items():
         expected[f"saving.parts_usd.{part}"] = without.sums[key] - ours.sums[key]
+    if STORED in ours.sums:
+        expected["saving.parts_usd.stored_energy"] = without.sums[STORED] - ours.sums[STORED]
     if "co2_t" in ours.sums:
         expected["saving.co2_t"] = without.sums["co2_t"] - ours.sums["co2_t"]
     return expected

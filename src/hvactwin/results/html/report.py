@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from hvactwin.core import files
@@ -12,13 +11,13 @@ from hvactwin.results.folder import read_json, read_summary
 from hvactwin.results.html import report_figures as figures
 from hvactwin.results.html import report_summary as summaries
 from hvactwin.results.html.charts import Section, number, write_page
+from hvactwin.results.html.report_grid import dispatch_section, lines_section, price_sections
 from hvactwin.results.html.report_homes import homes_sections
 from hvactwin.results.html.report_tables import Timeline, read_thinned
 from hvactwin.results.html.report_validation import validation_section
 from hvactwin.results.summary_types import ComfortSummary, Summary
 
 PLOTTED_FLEETS = 3
-LISTED_LINES = 8
 
 
 def write_report(folder: Path) -> Path:
@@ -47,8 +46,9 @@ def describe_run(folder: Path, summary: Summary) -> tuple[str, list[Section]]:
         text = "The run's tables are not in its folder. If it was killed, hvactwin run --resume finishes it."
         sections.append(Section("No figures", text))
     else:
-        sections += [dispatch_section(timeline, system, generators), forecast_section(timeline, system, plan)]
-        sections += operation_sections(timeline, system, read_thinned(folder, "buses", timeline))
+        fuels = read_thinned(folder, "fuels", timeline) if "grid" in summary else pd.DataFrame()
+        sections += [dispatch_section(timeline, system, generators, fuels), forecast_section(timeline, system, plan)]
+        sections += price_sections(timeline, system, read_thinned(folder, "buses", timeline))
     if not fleets.empty:
         sections += [reserve_section(timeline, fleets), comfort_section(timeline, fleets, summary["comfort"])]
         sections += homes_sections(timeline, summary, fleets)
@@ -61,11 +61,6 @@ def describe_run(folder: Path, summary: Summary) -> tuple[str, list[Section]]:
     return summaries.introduction(summary, timeline), [*sections, summaries.provenance_section(summary)]
 
 
-def dispatch_section(timeline: Timeline, system: pd.DataFrame, generators: pd.DataFrame) -> Section:
-    text = "Supply, stacked, against demand. Curtailed wind, if any, lies above the demand line."
-    return Section("Dispatch", text, [figures.dispatch_figure(timeline, system, generators)])
-
-
 def forecast_section(timeline: Timeline, system: pd.DataFrame, plan: pd.DataFrame) -> Section:
     wind, load, outdoor = (
         number(system[error].mean(), 1) for error in ("wind_error_mw", "load_error_mw", "outdoor_error_k")
@@ -75,24 +70,6 @@ def forecast_section(timeline: Timeline, system: pd.DataFrame, plan: pd.DataFram
         foreseen = system["wind_mw"].between(plan["wind_low_mw"] - 1e-3, plan["wind_high_mw"] + 1e-3)
         text += f" The wind lay outside the plan's scenarios for {number(system['hours'][~foreseen].sum(), 1)} h."
     return Section("Forecast against actual", text, [figures.forecast_figure(timeline, system, plan)])
-
-
-def operation_sections(timeline: Timeline, system: pd.DataFrame, buses: pd.DataFrame) -> list[Section]:
-    """Version 0.1.0 gave no prices, and a plug-in operator need not."""
-    if "price_usd_per_mwh" not in buses or buses["price_usd_per_mwh"].isna().all():
-        return []
-    mean = buses.groupby("bus")["price_usd_per_mwh"].mean()
-    text = (
-        "A price is what one more MWh at a bus would have cost the dispatch, with its effect on operating reserve. "
-        f"The mean is {number(mean.min(), 2)} USD/MWh at "
-    )
-    text += (
-        f"bus {mean.idxmin()}, and {number(mean.max(), 2)} at bus {mean.idxmax()}."
-        if np.ptp(mean) > 0.005
-        else "every bus."
-    )
-    title = "Prices and operating reserve" if system["reserve_up_required_mw"].any() else "Prices"
-    return [Section(title, text, [figures.operation_figure(timeline, system, buses)])]
 
 
 def reserve_section(timeline: Timeline, fleets: pd.DataFrame) -> Section:
@@ -133,24 +110,3 @@ def comfort_section(timeline: Timeline, fleets: pd.DataFrame, comfort: ComfortSu
         )
     ]
     return Section("Comfort", text, [*items, pd.DataFrame(rows, columns=["", "This run", "Thermostats alone"])])
-
-
-def lines_section(timeline: Timeline, lines: pd.DataFrame) -> Section:
-    loading = lines.assign(near_limit_h=lines["hours"] * lines["near_limit_share"]).reset_index()
-    by_line = loading.groupby("line", sort=False)
-    peaks = loading.loc[by_line["loading_pct"].idxmax()].set_index("line")
-    peaks = peaks.assign(near_limit_h=by_line["near_limit_h"].sum(), rank=peaks["loading_pct"].round(1))
-    busiest = peaks[peaks["loading_pct"] > 0].nlargest(LISTED_LINES, ["rank", "near_limit_h"])
-    if busiest.empty:
-        return Section("Line loading", "No line with a limit carried power.")
-    table = pd.DataFrame(
-        {
-            "Line": busiest.index,
-            "Peak (% of limit)": [number(value, 1) for value in busiest["loading_pct"]],
-            "First reached": busiest["time"].dt.strftime("%d %b %H:%M").to_numpy(),
-            "Time at 99% or more (h)": [number(value, 1) for value in busiest["near_limit_h"]],
-        }
-    )
-    overloaded = int((peaks["loading_pct"] > 100.05).sum())
-    text = f"DC flows on the busiest of {len(peaks)} lines. Lines overloaded: {overloaded or 'none'}."
-    return Section("Line loading", text, [figures.loading_figure(timeline, lines, list(busiest.index)), table])

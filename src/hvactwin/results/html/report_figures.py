@@ -10,24 +10,16 @@ import plotly.graph_objects as go
 
 from hvactwin.results.html.charts import (
     BLUE,
-    COLOURS,
-    DASHES,
     GREEN,
-    GREY,
     INK,
     ORANGE,
-    PATTERNS,
     VERMILION,
-    plain,
 )
 from hvactwin.results.html.report_tables import Timeline
 
 Trace: TypeAlias = dict[str, Any]
 
 LIGHT_FILL, DARK_FILL, GREY_FILL = "rgba(0,114,178,0.14)", "rgba(0,114,178,0.32)", "rgba(102,112,125,0.2)"
-UNIT_FILLS = ("#c5ccd6", "#f0c36d", "#9fcdea", "#e3b5cf", "#eba87a", "#e4e0a0")
-NAMED_UNITS = 5
-PLOTTED_LINES = 4
 PANEL_GAP_PX = 62
 
 
@@ -56,14 +48,18 @@ def band(name: str, low: Any, high: Any, fill: str) -> list[Trace]:
     ]
 
 
-def levels(name: str, index: Any, *heights: float) -> list[Trace]:
-    """Horizontal limits under one legend entry."""
-    ends = index[[0, -1]]
-    shared = {"legendgroup": name, "hoverinfo": "skip"}
+def grouped(name: str, curves: pd.DataFrame, colour: str, dash: str, width: float) -> list[Trace]:
+    """Each column, under one legend entry."""
     return [
-        {**curve(name, pd.Series(height, ends), INK, "longdash", 1.2), **shared, "showlegend": rank == 0}
-        for rank, height in enumerate(heights)
+        curve(name, curves[column], colour, dash, width) | {"legendgroup": name, "showlegend": rank == 0}
+        for rank, column in enumerate(curves)
     ]
+
+
+def levels(name: str, index: Any, *heights: float) -> list[Trace]:
+    """Horizontal limits."""
+    lines = grouped(name, pd.DataFrame([heights] * 2, index[[0, -1]]), INK, "longdash", 1.2)
+    return [trace | {"hoverinfo": "skip"} for trace in lines]
 
 
 def stacked_panels(timeline: Timeline, *panels: Panel) -> go.Figure:
@@ -92,38 +88,6 @@ def stacked_panels(timeline: Timeline, *panels: Panel) -> go.Figure:
     return go.Figure(traces, {**layout, "showlegend": True})
 
 
-def layer(name: str, values: Any, fill: str, pattern: str) -> Trace:
-    hatching = {"shape": pattern, "bgcolor": fill, "fgcolor": GREY, "size": 7, "solidity": 0.12}
-    return {
-        **curve(name, values, GREY, width=0.5),
-        "stackgroup": "supply",
-        "fillcolor": fill,
-        "fillpattern": hatching,
-    }
-
-
-def dispatch_figure(timeline: Timeline, system: pd.DataFrame, generators: pd.DataFrame) -> go.Figure:
-    power_mw = generators.pivot(columns="generator", values="power_mw")
-    energy = power_mw.sum().sort_values(ascending=False)
-    running = list(energy.index[energy > 0])
-    named = running if len(running) <= NAMED_UNITS + 1 else running[:NAMED_UNITS]
-    layers = [(plain(name), power_mw[name]) for name in named]
-    if others := running[len(named) :]:
-        layers.append((f"{len(others)} other units", power_mw[others].sum(axis=1)))
-    traces = [layer(*entry, fill, pattern) for entry, fill, pattern in zip(layers, UNIT_FILLS, PATTERNS, strict=False)]
-    for name, values, fill, pattern in (
-        ("Wind used", system["wind_mw"] - system["curtailed_mw"], "#8fd3bd", "|"),
-        ("Load shed", system["shed_mw"] + system["deficit_mw"], VERMILION, "x"),
-        ("Wind curtailed", system["curtailed_mw"], "#00674b", "+"),
-    ):
-        if values.max() > 1e-3:
-            traces.append(layer(name, values, fill, pattern))
-    traces.append(curve("Demand", system["load_mw"] + system["hvac_mw"], INK, width=2.2))
-    if system["hvac_mw"].any():
-        traces.append(curve("Demand without HVAC", system["load_mw"], INK, "dash", 1.4))
-    return stacked_panels(timeline, Panel("Power (MW)", traces, 320))
-
-
 def forecast_figure(timeline: Timeline, system: pd.DataFrame, plan: pd.DataFrame) -> go.Figure:
     def compared(name: str, unit: str, colour: str) -> list[Trace]:
         return [
@@ -135,25 +99,12 @@ def forecast_figure(timeline: Timeline, system: pd.DataFrame, plan: pd.DataFrame
         Panel("Load without HVAC (MW)", compared("load", "mw", BLUE), 170),
         Panel("Outdoor air (°C)", compared("outdoor", "c", VERMILION), 150),
     ]
+    if "solar_mw" in system and system["solar_forecast_mw"].any():
+        system = system.assign(solar_mw=system["solar_mw"] + system["solar_curtailed_mw"])
+        panels.insert(0, Panel("Available sun (MW)", compared("solar", "mw", ORANGE), 150))
     if system["wind_mw"].any() or system["wind_forecast_mw"].any():
         scenarios = band("Range of the plan's scenarios", plan["wind_low_mw"], plan["wind_high_mw"], GREY_FILL)
         panels.insert(0, Panel("Available wind (MW)", scenarios + compared("wind", "mw", GREEN), 190))
-    return stacked_panels(timeline, *panels)
-
-
-def operation_figure(timeline: Timeline, system: pd.DataFrame, buses: pd.DataFrame) -> go.Figure:
-    prices = buses.groupby(level="time")["price_usd_per_mwh"]
-    traces = [
-        *band("Range over the buses", prices.min(), prices.max(), DARK_FILL),
-        curve("Median", prices.median(), BLUE),
-    ]
-    panels = [Panel("Price (USD/MWh)", traces, 190)]
-    if system["reserve_up_required_mw"].any():
-        reserve = [
-            curve("Required", system["reserve_up_required_mw"], INK, "dash", 1.4),
-            curve("Short", system["reserve_up_short_mw"], VERMILION),
-        ]
-        panels.append(Panel("Reserve up (MW)", reserve, 150))
     return stacked_panels(timeline, *panels)
 
 
@@ -194,37 +145,14 @@ def comfort_figure(timeline: Timeline, fleet: pd.DataFrame) -> go.Figure:
     )
 
 
-def loading_figure(timeline: Timeline, lines: pd.DataFrame, busiest: list[str]) -> go.Figure:
-    traces = [
-        curve(plain(name), lines.loc[lines["line"] == name, "loading_pct"], colour, dash)
-        for name, colour, dash in zip(busiest[:PLOTTED_LINES], COLOURS, DASHES, strict=False)
-    ]
-    figure = stacked_panels(timeline, Panel("Loading (% of limit)", traces + levels("Limit", lines.index, 100), 240))
-    return figure.update_yaxes(rangemode="tozero")
-
-
 def validation_figure(timeline: Timeline, worst: dict[str, Any]) -> go.Figure:
     """One building's temperature over the sampled weather, as in Figs. 13 and 14 of the paper."""
     series = {name: values for name, values in worst.items() if isinstance(values, list) and name != "time"}
     rows = pd.DataFrame(series, timeline.local(worst["time"]))
-    name = "Thermostat alone, 5th and 95th"
-    thermostat = [
-        {
-            **curve(name, rows[f"thermostat_{edge}_c"], VERMILION, "dot", 1.6),
-            "legendgroup": name,
-            "showlegend": shown,
-        }
-        for edge, shown in (("p05", True), ("p95", False))
-    ]
-    # A schedule makes the limits lists.
-    limits = [
-        {
-            **curve("Comfort limits", pd.Series(worst[edge], rows.index), INK, "longdash", 1.2),
-            "legendgroup": "limits",
-            "showlegend": edge == "lower_c",
-        }
-        for edge in ("lower_c", "upper_c")
-    ]
-    return stacked_panels(
-        timeline, Panel("Indoor air (°C)", fan(rows, "{}_c", "All samples") + thermostat + limits, 280)
+    thermostat = grouped(
+        "Thermostat alone, 5th and 95th", rows[["thermostat_p05_c", "thermostat_p95_c"]], VERMILION, "dot", 1.6
     )
+    # A schedule makes the limits lists.
+    limits = pd.DataFrame({edge: worst[edge] for edge in ("lower_c", "upper_c")}, rows.index)
+    traces = fan(rows, "{}_c", "All samples") + thermostat + grouped("Comfort limits", limits, INK, "longdash", 1.2)
+    return stacked_panels(timeline, Panel("Indoor air (°C)", traces, 280))

@@ -14,10 +14,12 @@ COST_PARTS = {
     "reserve_capacity": "HVAC reserve: capacity",
     "reserve_deployment": "HVAC reserve: calls",
     "regulation": "Units moved off their schedule",
-    "curtailment": "Wind curtailed",
+    "curtailment": "Curtailment",
     "shedding": "Load shed",
     "imbalance": "Imbalance",
     "borrowed_heat": "Energy owed to the buildings at the end",
+    "stored_energy": "Energy taken from storage, less that put in",
+    "starts_tomorrow": "Starts left to the next day (not settled)",
     "reserve_shortfall": "Penalty for short operating reserve (not settled)",
     "total": "Total",
 }
@@ -25,6 +27,7 @@ SAVING_PARTS = {
     "fuel": "Fuel (USD)",
     "start_stop": "Starts and stops",
     "unserved": "Unserved load",
+    "stored_energy": "Energy left in storage",
     "payments": "Payments to the fleets",
     "borrowed_heat": "Heat owed at the end",
 }
@@ -123,6 +126,8 @@ def answer_section(summary: Summary) -> Section:
 def grid_cards(summary: Summary) -> list[Card]:
     energy, dispatch = summary["energy_mwh"], summary["dispatch"]
     curtailed = f"{percent(energy['curtailed'] / energy['wind'])} of the wind" if energy["wind"] else "No wind"
+    if energy.get("solar"):
+        curtailed += f"; {number(energy['solar_curtailed'], 1)} MWh of sun"
     shed = f"Costing ${number(summary['cost_usd']['shedding'], 0)}" if energy["shed"] > 1e-3 else "All was served"
     solved = "Day-ahead commitment" if dispatch["status"] == "optimal" else "Stopped at the time limit"
     audited = "Not run"

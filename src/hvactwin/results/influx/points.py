@@ -20,6 +20,8 @@ TAGS = {
     "fleets": ("fleet",),
     "plan": (),
     "offers": ("fleet",),
+    "fuels": ("fuel",),
+    "storage": ("unit",),
     "buildings": ("fleet", "id"),
 }
 SAMPLED_BUILDINGS_PER_FLEET = 12

@@ -58,7 +58,7 @@ def push_run(folder: Path, target: InfluxTarget) -> int:
     with Connection(target) as connection:
         connection.check()
         parts = table_folders(folder, summary)
-        for table, columns in chain.from_iterable(read_tables(part, writer) for part in parts):
+        for table, columns in chain.from_iterable(read_tables(part, summary, writer) for part in parts):
             if not (lines := writer.lines(table, columns)):
                 continue
             try:
@@ -96,9 +96,9 @@ def table_folders(folder: Path, summary: Summary) -> list[Path]:
     return [mark.parent for mark in sorted(folder.glob("days/*/day.json"))]
 
 
-def read_tables(folder: Path, writer: PointWriter) -> Iterator[tuple[str, Columns]]:
+def read_tables(folder: Path, summary: Summary, writer: PointWriter) -> Iterator[tuple[str, Columns]]:
     """Each table in pieces that fit a request."""
-    for path in table_files(folder):
+    for path in table_files(folder, summary):
         pieces = read_sampled_buildings(path, writer) if path.stem == "buildings" else read_csv_pieces(path)
         try:
             yield from ((path.stem, columns) for columns in pieces)

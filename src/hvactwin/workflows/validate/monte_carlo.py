@@ -152,7 +152,7 @@ def _check(run: Run, case: Case, samples: int | None, overrides: Mapping[str, An
     if samples is not None and not 1 <= samples <= _MOST_SAMPLES:
         problems.append(f"--samples: must be from 1 to {_MOST_SAMPLES:,}, not {samples:,}.")
     for key in overrides:
-        if not key.startswith(_FREE_KEYS) or key in ("twin.most_homes", "twin.true_file"):
+        if not key.startswith(_FREE_KEYS) or key in ("twin.most_homes", "twin.true_file", "twin.exact_forecasts"):
             problems.append(f"--set {key}: would change the plan. Run again, or set one of {', '.join(_FREE_KEYS)}.")
         elif key.startswith("weather.") and scenario.weather.errors:
             problems.append(f"--set {key}: the run's error model comes from weather.errors. Use --errors FILE.")
@@ -172,16 +172,18 @@ def replays_of(folder: Path, planned: Case, tested: Case, index: int) -> list[Re
     if index:
         midnight = Midnight.from_arrays(read_day_arrays(folder, planned.days[index - 1].day.date), len(planned.fleets))
     arrays = read_day_arrays(folder, inputs.day.date)
-    outlook = replace(outlook_for(planned, index), feedback=tested.scenario.comfort.feedback)
-    return [
-        Replay(
-            policy_for(planned, name, midnight, outlook, arrays[f"controlled_{i}"].astype(bool)),
+    replays = []
+    for number, name in enumerate(planned.fleets):
+        offered = outlook_for(planned, index, name)
+        outlook = replace(offered, feedback=tested.scenario.comfort.feedback)
+        replay = Replay(
+            policy_for(planned, name, midnight, outlook, arrays[f"controlled_{number}"].astype(bool)),
             fleet_setup_for(tested, index, midnight, name),
-            inputs.outdoor_forecast_c,
-            arrays[f"planned_kw_{i}"],
-            arrays[f"calls_mw_{i}"],
-            outlook_for(planned, index),
+            inputs.at_fleet(name).outdoor_forecast_c,
+            arrays[f"planned_kw_{number}"],
+            arrays[f"calls_mw_{number}"],
+            offered,
             redraws(tested, name),
         )
-        for i, name in enumerate(planned.fleets)
-    ]
+        replays.append(replay)
+    return replays

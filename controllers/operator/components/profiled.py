@@ -1,0 +1,59 @@
+"""Utility solar, rooftop solar and hydro: they inject their profile.
+
+Only utility solar can be curtailed, and that counts as reserve, as for wind.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hvactwin.controllers.operator.components.base import Adjustment, Component
+from hvactwin.core.accounts import Outcome
+from hvactwin.core.arrays import Floats
+from hvactwin.core.market import Conditions, System
+from hvactwin.core.profiles import ProfileKind
+
+
+class _Profiled(Component):
+    kind: ProfileKind
+    firm = False
+    adjustments: tuple[Adjustment, ...] = ()
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self._sites = system.sites_of(self.kind)
+        self.bus = system.profiles.bus[self._sites] if system.profiles else np.zeros(0, dtype=int)
+
+    def base_mw(self, conditions: Conditions) -> Floats:
+        return conditions.profile_mw[..., self._sites]
+
+    def limits_mw(self, conditions: Conditions) -> Sequence[Floats]:
+        return [self.base_mw(conditions)] * len(self.adjustments)
+
+
+class UtilitySolar(_Profiled):
+    kind, column = "solar", "solar_mw"
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        usd_per_mwh = system.tariff.curtailment_usd_per_mwh
+        self.adjustments = (
+            Adjustment("solar_curtailed_mw", -1, usd_per_mwh, "curtailment", in_schedule=True, as_reserve=True),
+        )
+
+    def idle_reserve_mw(self, conditions: Conditions) -> Floats:
+        return np.asarray(self.base_mw(conditions).sum(axis=1))
+
+    def bus_columns_mw(self, outcome: Outcome) -> dict[str, Floats]:
+        return {"solar_curtailed_mw": self.moved_mw(outcome)[0]}
+
+
+class RooftopSolar(_Profiled):
+    kind, column = "rooftop", "solar_mw"
+
+    def bus_columns_mw(self, outcome: Outcome) -> dict[str, Floats]:
+        return {"rooftop_mw": self.base_mw(outcome.conditions)}
+
+
+class Hydro(_Profiled):
+    kind, column = "hydro", "hydro_mw"

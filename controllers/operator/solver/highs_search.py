@@ -1,0 +1,39 @@
+"""HiGHS's own MILP search, on a relaxation of ours. It starts slowly, but its cuts close gaps that branching cannot."""
+
+import time
+
+import highspy
+import numpy as np
+
+from hvactwin.controllers.operator.solver.branch_and_cut import BranchAndCut
+from hvactwin.core import lp
+from hvactwin.core.market import relative_gap
+
+# The rest is for what the rows that the relaxation lacks may add.
+_SHARE_OF_GAP = 0.9
+
+
+def close_gap_by_highs(search: BranchAndCut, gap: float) -> None:
+    """Its bound holds whatever rows are lacking. Its plan is tried under all, which adds the broken ones."""
+    relaxation = search.relaxation
+    while search.best is None or relative_gap(search.best_usd, search.bound_usd) > gap:
+        if (left_s := relaxation.deadline_s - time.monotonic()) <= 0:
+            raise TimeoutError
+        relaxation.add_lazy_rows()
+        relaxation.commit(*relaxation.on_bounds)
+        milp = lp.copy_of(relaxation.highs, mip_rel_gap=_SHARE_OF_GAP * gap, time_limit=left_s)
+        lp.set_whole(milp, relaxation.on)
+        if search.best is not None:
+            milp.setSolution(relaxation.on.size, relaxation.on.ravel().astype(np.int32), search.commitment.ravel())
+        lp.solve(milp, searches=True)
+        status, rows = milp.getModelStatus(), relaxation.highs.getNumRow()
+        if status in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit):
+            search.bound_usd = max(search.bound_usd, milp.getInfo().mip_dual_bound)
+        if (found := lp.incumbent(milp)) is not None:
+            search.complete(found[relaxation.on].round())
+        search.bound_usd = min(search.bound_usd, search.best_usd)
+        search.report()
+        if status == highspy.HighsModelStatus.kTimeLimit:
+            raise TimeoutError
+        if relaxation.highs.getNumRow() == rows:
+            return
