@@ -17,7 +17,10 @@ def with_published_series(settings: dict[str, Any], findings: Findings) -> dict[
     if grid.get("assets", "all" if settings.get("format") == 2 else "thermal") != "all":
         return settings
     filled, folder = dict(settings), Path(case)
-    published = published_series(folder, findings) if folder.is_dir() else {}
+    try:
+        published = published_series(folder, findings) if folder.is_dir() else {}
+    except OSError:  # reading the grid says why
+        return settings
     for section, series in published.items():
         if isinstance(keys := settings.get(section, {}), dict) and "file" not in keys:
             placed = {"buses": series.buses} if series.buses else {}

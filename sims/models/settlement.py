@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from hvactwin.core.accounts import Outcome, Settled, delivered_mw, rebound_mw
-from hvactwin.core.arrays import Floats
+from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.market import PLANNED_COSTS, Plan, System, Tariff
 from hvactwin.core.messages import Dispatch, Reading
 from hvactwin.results.tables import OTHER_SUPPLY, RESERVE_KINDS
-from hvactwin.sims.models.units import RunningUnits
+from hvactwin.sims.models.units import Curtailable, RunningUnits
 
 _BUS_COLUMNS = ("load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw", *OTHER_SUPPLY)
 # A call this small cannot be told from none.
@@ -107,9 +107,18 @@ class Ledger:
         dispatch = replace(dispatch, shed_mw=np.minimum(dispatch.shed_mw, np.maximum(load_mw, 0)))
         held = replace(ordered, dispatch=with_curtailment(dispatch, curtailed_mw))
         surplus_mw = sum((one.settle(held).injection_mw * one.placement.sum(axis=0)).sum() for one in self._components)
-        curtailed_mw = self.units.regulate(ordered.step, dispatch.power_mw, available_mw, curtailed_mw, surplus_mw)
+        plants = Curtailable(available_mw, curtailed_mw, self._behind_full_line(dispatch))
+        curtailed_mw = self.units.regulate(ordered.step, dispatch.power_mw, plants, surplus_mw)
         dispatch = replace(dispatch, power_mw=self.units.output_mw)
         return replace(ordered, dispatch=with_curtailment(dispatch, curtailed_mw))
+
+    def _behind_full_line(self, dispatch: Dispatch) -> Bools:
+        """By ``Curtailable`` plant: power is worth less at its bus than at most."""
+        system, prices = self._system, dispatch.price_usd_per_mwh
+        bus = np.r_[system.wind_bus, system.profiles.bus[system.sites_of("solar")] if system.profiles else []].astype(
+            int
+        )
+        return np.zeros(len(bus), dtype=bool) if prices is None else np.asarray(prices[bus] < np.median(prices) - 0.01)
 
     def _unit_columns(self, step: int, dispatch: Dispatch) -> dict[str, Any]:
         units, none = self.units, np.zeros(len(self.units.on))

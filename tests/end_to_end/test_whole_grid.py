@@ -34,7 +34,7 @@ def test_every_asset_takes_part_and_the_balance_closes(run):
     assert run.summary["energy_mwh"]["shed"] < 0.01 * run.summary["energy_mwh"]["load"]
     assert set(run.table("fuels").fuel) == {"coal", "gas", "oil"} and run.summary["co2_t"] > 0
     page = (run.folder / "report.html").read_text(encoding="utf-8")
-    assert all(word in page for word in ("Solar used", "From storage", "coal", "Available sun"))
+    assert all(word in page for word in ("Solar used", "From storage", "Coal", "Available sun"))
 
 
 def test_storage_carries_its_energy_over_midnight_and_is_worth_its_end_value(run):

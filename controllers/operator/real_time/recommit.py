@@ -216,6 +216,9 @@ class Recommitter:
         for one in (one for one in others if one.component.firm):
             for columns, mw_per_unit in one.injections:
                 model.put(rows[:, None], columns, mw_per_unit)
+            if one.reserve and self._misses:
+                # A fleet's reserve bridges the time that a quick unit takes to start.
+                model.put(rows[:, None], one.reserve.up_mw, 1)
         usd_per_mw = system.tariff.reserve_shortfall_usd_per_mwh * problem.horizon.weights_h
         uncovered = model.columns(0, np.inf, usd_per_mw)
         model.put(rows, uncovered, 1)

@@ -24,7 +24,8 @@ def close_gap_by_highs(search: BranchAndCut, gap: float) -> None:
         milp = lp.copy_of(relaxation.highs, mip_rel_gap=_SHARE_OF_GAP * gap, time_limit=left_s)
         lp.set_whole(milp, relaxation.on)
         if search.best is not None:
-            milp.setSolution(relaxation.on.size, relaxation.on.ravel().astype(np.int32), search.commitment.ravel())
+            on = search.commitment.ravel().tolist()
+            milp.setSolution(len(on), relaxation.on.ravel().astype(np.int32), on)
         lp.solve(milp, searches=True)
         status, rows = milp.getModelStatus(), relaxation.highs.getNumRow()
         if status in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit):

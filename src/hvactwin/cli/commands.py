@@ -24,7 +24,7 @@ app = typer.Typer(
 )
 
 Scenario = Annotated[
-    str, typer.Argument(help="A TOML file, or smart-thermostats, houses, heat-pumps, six-bus or ieee118.")
+    str, typer.Argument(help="A TOML file, or smart-thermostats, houses, heat-pumps, rts-gmlc, six-bus or ieee118.")
 ]
 RunFolder = Annotated[Path, typer.Argument(help="A folder that `run` wrote.")]
 Settings = Annotated[

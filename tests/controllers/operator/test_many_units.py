@@ -22,6 +22,7 @@ from hvactwin.core.messages import Reading
 from hvactwin.scenarios.cosim.midnight import Midnight
 from hvactwin.scenarios.cosim.planning import system_for
 from hvactwin.scenarios.inputs.loading import load_case
+from hvactwin.sims.models.units import Curtailable, RunningUnits
 
 COARSE = {"time.period_minutes": 240, "time.step_minutes": 60}
 
@@ -96,3 +97,16 @@ def test_a_unit_that_tomorrow_wants_is_kept_on(tmp_path):
     dearest = np.eye(12)[-1]
     assert not plan_day(system, [], settings).slot_on[-1] @ dearest
     assert plan_day(replace(system, wanted_tomorrow=dearest), [], settings).slot_on[-1] @ dearest
+
+
+def test_regulation_frees_wind_behind_a_full_line_only_when_the_units_have_no_more(tmp_path):
+    system = whole_system(tmp_path, **COARSE)
+    plan = plan_day(system, [], solve_settings(scenarios=1, gap=0.1))
+    plants = Curtailable(np.full(2, 50.0), np.array([4.0, 40.0]), np.array([False, True]))
+
+    def curtailed_mw(deficit_mw):
+        return RunningUnits(system, plan).regulate(0, plan.scheduled_mw[0], plants, -deficit_mw).tolist()
+
+    room_mw = plan.online_share[0] @ system.grid.generators.p_max_mw - plan.scheduled_mw[0].sum()
+    assert room_mw > 5 and curtailed_mw(3) == pytest.approx([1, 40]) and curtailed_mw(8) == pytest.approx([0, 40])
+    assert curtailed_mw(4 + room_mw + 10) == pytest.approx([0, 30])

@@ -52,6 +52,7 @@ def _read_named(folder: Path, name: str, findings: Findings) -> Table:
     path = present[0] if present else folder / (name + SUFFIXES[0])
     sheet = read_sheet(path, header_score(TABLES[name]), findings, MOST_ROWS.get(name, limits.GENERATORS))
     table = find_table(sheet, TABLES[name], findings, may_be_empty=name not in ("generators", "loads"))
-    table.note_unused(TABLES[name], harmless=("r_pu", "b_pu", "q_mvar"))
+    # A fuel is only a label, so a near miss of it is no reason to refuse.
+    table.note_unused(set(TABLES[name]) - {"fuel"}, harmless=("r_pu", "b_pu", "q_mvar", "fuel"))
     table.note_blanks(("p_min_mw", "cost_linear_usd_per_mwh", "startup_cost_usd"))
     return table

@@ -187,7 +187,7 @@ def _costs(row: Table) -> dict[str, str]:
 
 def _with_commitment(units: Table, commitment: Table) -> Table:
     """Each filled cell of the commitment table takes the place of the case's value or the default."""
-    commitment.note_unused((*COMMITMENT_COLUMNS, "name", "bus"))
+    commitment.note_unused({*COMMITMENT_COLUMNS, "name", "bus"} - {"fuel"}, harmless=["fuel"])
     places = {name: index for index, name in enumerate(units.cells("name"))}
     names = [f"G{name}" if name.isdigit() else name.upper() for name in commitment.names("name")]
     commitment.refuse(

@@ -27,7 +27,7 @@ ROLES = ("forecast", "actual")
 MW_PER_UNIT = {"mw": 1.0, "kw": 1e-3, "gw": 1e3, "w": 1e-6}
 OTHER_UNITS = {"mwh", "kwh", "gwh", "pu", "pct", "percent", "mvar"}
 GENERIC_NAMES = {"", "wind", "load", "power", "demand", "value", "windpower"}
-GROUP_COLUMNS = ("farm", "plant", "zone", "bus")
+GROUP_COLUMNS = ("farm", "zone", "bus")
 # A slip of unit is a factor of a thousand; no forecast is off by this much.
 WORST_FORECAST_RATIO = 300
 

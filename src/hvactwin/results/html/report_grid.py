@@ -27,6 +27,7 @@ def dispatch_section(
     by_fuel = not fuels.empty and (fuels["fuel"] != "thermal").any()
     rows, kind = (fuels, "fuel") if by_fuel else (generators, "generator")
     thermal = _largest(rows.pivot(columns=kind, values="power_mw"), "fuels" if by_fuel else "units")
+    thermal = thermal.rename(columns=lambda name: name[:1].upper() + name[1:]) if by_fuel else thermal
     other = system.reindex(columns=["hydro_mw", "solar_mw", "storage_mw", "solar_curtailed_mw"], fill_value=0.0)
     looks = zip(thermal.columns, THERMAL_FILLS, PATTERNS, strict=False)
     supply: list[Layer] = [
