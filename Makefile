@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt --editable
 
+# With a worker on every core, the threads of linear algebra only get in each other's way.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
 SHELL := bash
 .SHELLFLAGS := -o pipefail -c
 
@@ -11,10 +14,10 @@ run: .venv/.product
 	$(BIN)/hvactwin run smart-thermostats
 
 test: .venv/.dev
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "not slow"
+	$(PYTEST) -m "not slow"
 
 test-slow: .venv/.dev
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m slow
+	$(PYTEST) -m slow
 
 # mypy and import-linter cannot follow setuptools' package-dir, and a strict editable install would make them name
 # links under build/. So they read a copy laid out as it is installed, and sed gives the real files' names.

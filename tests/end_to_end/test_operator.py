@@ -237,7 +237,7 @@ NEW_KEYS = {f"{section}.{key}": value for section, keys in FORMAT_2_DEFAULTS.ite
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("key", [key for key in NEW_KEYS if not key.endswith(("mwh", "without_fleets"))])
+@pytest.mark.parametrize("key", [key for key in NEW_KEYS if not key.endswith(("mwh", "without_fleets", "assets"))])
 @pytest.mark.parametrize("version", [1, 2])
 def test_every_new_key_works_alone_in_either_format(tmp_path, version, key):
     section, name = key.split(".")

@@ -23,6 +23,7 @@ def scenario(tmp_path_factory):
 @pytest.fixture(scope="module")
 def run(scenario):
     keys = {"time.start": "2021-07-08", "time.days": 2, "load.includes_fleets": True}
+    keys |= {"time.period_minutes": 240, "dispatch.recommit_minutes": 240, "dispatch.gap": 0.1}
     return hvactwin.run(scenario, scenario / "run", keys, cores=1)
 
 

@@ -26,6 +26,7 @@ NAMES = {
     "lines": ["line"],
     "fleets": ["fleet"],
     "offers": ["fleet"],
+    "fuels": ["fuel"],
     "buildings": ["fleet", "id"],
 }
 

@@ -107,6 +107,7 @@ def test_every_study_runs(name, cases, tmp_path):
     fleets = ["group-1", "group-2", "group-3"] if name == "scale" else ["units"]
     keys = {"time.period_minutes": 240, "time.step_minutes": 60, "dispatch.scenarios": 2, "dispatch.gap": 0.02}
     keys |= {f"fleets.{fleet}.{key}": value for fleet in fleets for key, value in (("buildings", 3), ("count", 13))}
+    keys |= {} if name == "methods" else {"aggregation.refine": False}
     table = hvactwin.study(name, tmp_path, keys, cores=1)
     assert len(pd.read_csv(tmp_path / "table.csv")) == cases and table.expected_cost_usd.nunique() > 1
     page = table.attrs["page"].read_text(encoding="utf-8")

@@ -13,6 +13,7 @@ from scipy import stats
 from worst_cases import split_matrix, worst_cases
 
 import hvactwin
+from hvactwin.results.tables import table_files
 from hvactwin.controllers.aggregator.methods import cache
 from hvactwin.controllers.aggregator.methods.affine_fit import Fitter
 from hvactwin.controllers.aggregator.offer import aggregate
@@ -35,9 +36,9 @@ def cut_short(folder, **changes):
     """Leave a finished run as a kill after its first day would have."""
     first, second = sorted(folder.glob("days/*"))
     shutil.rmtree(second)
-    for name in ("system", "generators", "buses", "lines", "fleets", "plan", "offers", "fuels", "storage"):
-        header, *rows = (folder / f"{name}.csv").read_bytes().splitlines(keepends=True)
-        (first / f"{name}.csv").write_bytes(b"".join([header, *rows[: len(rows) // 2]]))
+    for table in table_files(folder, hvactwin.open_run(folder).summary)[:-1]:
+        header, *rows = table.read_bytes().splitlines(keepends=True)
+        (first / table.name).write_bytes(b"".join([header, *rows[: len(rows) // 2]]))
     buildings = pd.read_parquet(folder / "buildings.parquet")
     buildings[: len(buildings) // 2].to_parquet(first / "buildings.parquet")
     summary = json.loads((folder / "summary.json").read_text())
