@@ -163,6 +163,9 @@ def assert_holds_run(influxd, database, folder, stored_ns=lambda simulated_ns: s
     summary = json.loads((folder / "summary.json").read_text())
     for table, names in NAMES.items():
         stored = influxd.table(database, table)
+        if table == "fuels" and "grid" not in summary:
+            assert stored.empty
+            continue
         assert set(stored.pop("run").map(unquote)) == {summary["run_id"]}
         assert set(stored.pop("scenario").map(unquote)) == {summary["name"]}
         stored[names] = stored[names].map(unquote)
