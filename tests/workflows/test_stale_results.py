@@ -13,10 +13,10 @@ from scipy import stats
 from worst_cases import split_matrix, worst_cases
 
 import hvactwin
-from hvactwin.results.tables import table_files
 from hvactwin.controllers.aggregator.methods import cache
 from hvactwin.controllers.aggregator.methods.affine_fit import Fitter
 from hvactwin.controllers.aggregator.offer import aggregate
+from hvactwin.results.tables import table_files
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.presets import preset_fleet
 
