@@ -22,7 +22,7 @@ class LookAhead:
         self.horizon, self.model = horizon, lp.Builder()
         self.models = [component.real_time(horizon, self.model) for component in components_of(horizon.system)]
         self.network = NetworkRealTime(horizon, self.model, self.models)
-        self.reserve = requirement and ReserveRealTime(horizon, self.model, self.models, requirement)
+        self.reserve = ReserveRealTime(horizon, self.model, self.models, requirement) if requirement else None
 
     @property
     def units(self) -> OrderedUnits:
