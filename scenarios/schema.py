@@ -1,25 +1,22 @@
 """The keys of ``scenario.toml``."""
 
 import re
-from datetime import date, datetime
-from difflib import get_close_matches
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
-    ConfigDict,
     Field,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
 
+from hvactwin.core.defaults import MOST_OFFERED_ROWS
 from hvactwin.readers import limits
-from hvactwin.readers.findings import quoted
 from hvactwin.readers.tabular.times import parse_zone
+from hvactwin.scenarios.file_keys import Date, EnergyPriceKeys, Keys, PowerKeys, WeatherFileKeys, file_zone
 
 # The classes below have the defaults of format 1. A format is nothing but a set of defaults.
 FORMAT_2_DEFAULTS: dict[str, dict[str, object]] = {
@@ -40,19 +37,8 @@ FORMAT_2_DEFAULTS: dict[str, dict[str, object]] = {
 OWN_RESERVE = ("up_mw", "down_mw", "load_share", "wind_share", "file")
 
 
-def _file_zone(name: str) -> str:
-    try:
-        parse_zone(name)
-    except ValueError:
-        zones = {zone.rpartition("/")[2].casefold(): zone for zone in sorted(available_timezones())}
-        city = name.rpartition("/")[2].replace(" ", "_").casefold()
-        example = zones[next(iter(get_close_matches(city[:50], zones, n=1)), "berlin")]
-        raise ValueError(f"{quoted(name)} is no time zone. Give an IANA name, such as {example}.") from None
-    return name
-
-
 def _iana_zone(name: str) -> str:
-    if not isinstance(parse_zone(_file_zone(name)), ZoneInfo):
+    if not isinstance(parse_zone(file_zone(name)), ZoneInfo):
         raise ValueError("takes an IANA name, such as America/New_York, or Etc/GMT+5 for UTC-05:00.")
     return name
 
@@ -63,19 +49,7 @@ def _fleet_name(name: str) -> str:
     return name
 
 
-Date = Annotated[date, Field(ge=date(1902, 1, 1), le=date(2197, 12, 31))]
 Megawatts = Annotated[float, Field(ge=0, le=1e9)]
-
-
-class Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _true_is_not_one(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
-            raise ValueError("is not a switch. Give a value other than true or false.")
-        return value
 
 
 class TimeKeys(Keys):
@@ -92,15 +66,7 @@ class TimeKeys(Keys):
         return self
 
 
-class SeriesKeys(Keys):
-    """``timezone`` is for stamps with no offset; ``start`` is the file's date played on the first day."""
-
-    file: Path
-    timezone: Annotated[str, AfterValidator(_file_zone)] | None = None
-    start: Date | None = None
-
-
-class WeatherKeys(SeriesKeys):
+class WeatherKeys(WeatherFileKeys):
     sigma_k: float = Field(default=1.75, ge=0, le=10)
     correlation_hours: float = Field(default=6.0, ge=0)
     errors: Path | None = None
@@ -110,12 +76,6 @@ class GridKeys(Keys):
     case: str
     commitment: Path | None = None
     assets: Literal["thermal", "all"] = "thermal"
-
-
-class PowerKeys(SeriesKeys):
-    actual_file: Path | None = None
-    columns: tuple[str, ...] = ()
-    scale: float = Field(default=1.0, ge=0, le=1e9)
 
 
 class PlantKeys(PowerKeys):
@@ -150,7 +110,7 @@ class FleetKeys(Keys):
     seed: int | None = Field(default=None, ge=0)
     heterogeneity: float | None = Field(default=None, ge=0, le=2)
     equipment: Literal["modulating", "single-stage", "two-stage"] | None = None
-    weather: SeriesKeys | None = None
+    weather: WeatherFileKeys | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -170,6 +130,7 @@ class AggregationKeys(Keys):
     cache: bool = True
     baseline: Literal["daily", "continuous"] = "daily"
     extra_starts: float = Field(default=0.3, ge=0, le=10)
+    most_rows: int = Field(default=MOST_OFFERED_ROWS, ge=10)
 
 
 class ComfortKeys(Keys):
@@ -197,6 +158,7 @@ class DispatchKeys(Keys):
 
 class OperatingReserveKeys(Keys):
     from_errors: bool = False
+    regulation_from_errors: bool = False
     coverage: float = Field(default=0.999, ge=0.5, le=1)
     up_mw: Megawatts = 0.0
     down_mw: Megawatts = 0.0
@@ -209,6 +171,10 @@ class OperatingReserveKeys(Keys):
     @property
     def is_given(self) -> bool:
         return any(getattr(self, key) for key in OWN_RESERVE)
+
+    @property
+    def is_held(self) -> bool:
+        return self.from_errors or self.regulation_from_errors or self.is_given
 
 
 class ComparisonKeys(Keys):
@@ -293,6 +259,7 @@ class PluginKeys(Keys):
     aggregator: str | None = None
     operator: str | None = None
     buildings: str | None = None
+    commitment: str | None = None
     separate_processes: tuple[Literal["weather", "power", "buildings", "aggregator", "operator", "grid"], ...] = ()
 
 
@@ -305,6 +272,7 @@ class SimulatorKeys(Keys):
     create: dict[str, Any] = {}
     inputs: dict[str, str] = {}
     outputs: dict[str, str] = {}
+    continues: bool | None = None  # over midnight; by default, in format 2
 
 
 class Scenario(Keys):
@@ -326,6 +294,7 @@ class Scenario(Keys):
     operating_reserve: OperatingReserveKeys = OperatingReserveKeys()
     comparison: ComparisonKeys = ComparisonKeys()
     prices: PriceKeys = PriceKeys()
+    energy_prices: EnergyPriceKeys | None = None
     thermostats: ThermostatKeys = ThermostatKeys()
     twin: TwinKeys = TwinKeys()
     record: RecordKeys = RecordKeys()
@@ -346,6 +315,11 @@ class Scenario(Keys):
         return filled
 
     @property
+    def asks(self) -> bool:
+        """Whether a file in doubt is refused. Format 1 keeps the reading that it has always had, and warns."""
+        return self.format > 1
+
+    @property
     def baselines_continue(self) -> bool:
         """Only our own aggregator, with feedback, can start a day away from its baseline."""
         return self.aggregation.baseline == "continuous" and self.comfort.feedback and not self.plugins.aggregator
@@ -355,4 +329,4 @@ class Scenario(Keys):
         """Whether the operator uses the load's earlier days and tomorrow's forecasts. The paper's does not."""
         dispatch, reserve = self.dispatch, self.operating_reserve
         choices = dispatch.costs, dispatch.errors, dispatch.metering, dispatch.initial_state, dispatch.recommit_minutes
-        return choices != ("paper", "wind", "mean", "given", 0) or reserve.from_errors or reserve.is_given
+        return choices != ("paper", "wind", "mean", "given", 0) or reserve.is_held

@@ -19,12 +19,13 @@ from hvactwin.readers.findings import Findings, suggestion
 from hvactwin.readers.grid.formats import read_grid
 from hvactwin.readers.grid.network import Network
 from hvactwin.readers.series.operating_reserve import read_operating_reserve
-from hvactwin.readers.series.power import Kind
+from hvactwin.readers.series.power_columns import Kind
 from hvactwin.readers.series.resampling import Series, Window
 from hvactwin.readers.tabular.files import read_bytes
 from hvactwin.readers.weather.forecast_errors import read_error_history, whole_days_k
 from hvactwin.readers.weather.formats import WeatherFile, read_weather
 from hvactwin.scenarios import schema
+from hvactwin.scenarios.file_keys import Keys, WeatherFileKeys
 from hvactwin.scenarios.inputs import wind_and_load
 from hvactwin.scenarios.inputs.background import LOAD_SIGMA_SHARE
 from hvactwin.scenarios.inputs.case import Case, DayInputs, DayWeather, PowerDay, ProfiledPlants
@@ -52,6 +53,7 @@ class LoadedCase(Case):
     weather_layout: str
     weather_history: Series | None
     load_zones: dict[str, list[int]]
+    series: dict[str, dict[str, Any]]  # how each section's file was read
 
 
 @dataclass(frozen=True)
@@ -94,10 +96,12 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
     days = attempt(_days, scenario.time)
     if days is None:
         raise findings.error()
-    weather = attempt(_load_weather, scenario.weather, days, findings)
+    weather = attempt(_load_weather, scenario, "weather", scenario.weather, days, findings)
     own_sources = {name: fleet.weather for name, fleet in scenario.fleets.items() if fleet.weather}
     own_weather = {
-        name: found for name, source in own_sources.items() if (found := attempt(_load_weather, source, days, findings))
+        name: found
+        for name, source in own_sources.items()
+        if (found := attempt(_load_weather, scenario, f"fleets.{name}.weather", source, days, findings))
     }
     wind = attempt(_load_wind, scenario, days, findings)
     load = attempt(_load_load, scenario, days, findings)
@@ -163,6 +167,7 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
         wind_days=wind.power.by_date(),
         load_days=load.by_date(),
         load_zones=zones,
+        series=findings.series,
         true_rows=true_rows or {},
         profiled=profiled,
     )
@@ -200,8 +205,10 @@ def _load_grid(source: schema.GridKeys, findings: Findings) -> Network:
         raise InputError(f"grid.case: cannot be read ({error}). Check its name and permissions.") from None
 
 
-def _load_weather(source: schema.SeriesKeys, days: Sequence[Day], findings: Findings) -> _Weather:
-    window = Window(days, source.timezone, source.start)
+def _load_weather(
+    scenario: schema.Scenario, section: str, source: WeatherFileKeys, days: Sequence[Day], findings: Findings
+) -> _Weather:
+    window = source.window(days, section, scenario.asks)
     file = read_weather(source.file, window, findings)
     return _Weather(source.file, file, [DayWeather(*file.on(day, window)) for day in days])
 
@@ -214,7 +221,7 @@ def _load_load(scenario: schema.Scenario, days: Sequence[Day], findings: Finding
         )
     learns, exact = scenario.needs_background, scenario.twin.exact_forecasts
     return wind_and_load.load_power(
-        "load", scenario.load, days, kept_days_of(scenario) * learns, findings, learns, exact
+        "load", scenario.load, days, kept_days_of(scenario) * learns, findings, learns, exact, scenario.asks
     )
 
 
@@ -258,7 +265,14 @@ def _load_wind(scenario: schema.Scenario, days: Sequence[Day], findings: Finding
         return _Wind(Power([], still, [], []), np.zeros(0), [np.zeros((1, day.steps, 0)) for day in days])
     wanted, kept_days = scenario.dispatch.scenarios, kept_days_of(scenario)
     power = wind_and_load.load_power(
-        "wind", scenario.wind, days, kept_days, findings, scenario.needs_background, scenario.twin.exact_forecasts
+        "wind",
+        scenario.wind,
+        days,
+        kept_days,
+        findings,
+        scenario.needs_background,
+        scenario.twin.exact_forecasts,
+        scenario.asks,
     )
     capacity_mw = wind_and_load.capacity_mw("wind", scenario.wind, power, findings)
     errors_mw = wind_and_load.wind_errors_mw(power, capacity_mw, kept_days, scenario.seed, findings)
@@ -313,7 +327,7 @@ def _warn_of_fleets(
 def _check_files_of_sound_sections(settings: dict[str, Any], findings: Findings) -> None:
     """A faulty key need not hide the faults in files that other sections name."""
 
-    def section(model: type[schema.Keys], values: Any) -> Any:
+    def section(model: type[Keys], values: Any) -> Any:
         try:
             return model.model_validate(values)
         except ValidationError:
@@ -332,11 +346,12 @@ def _check_files_of_sound_sections(settings: dict[str, Any], findings: Findings)
             if isinstance(values := settings.get(name), dict) and isinstance(values.get("file"), str):
                 findings.attempt(read_bytes, Path(values["file"]), findings)
         return
+    asks = settings.get("format") == 2
     if weather := section(schema.WeatherKeys, settings.get("weather")):
-        findings.attempt(read_weather, weather.file, Window(days, weather.timezone, weather.start), findings)
+        findings.attempt(read_weather, weather.file, weather.window(days, "weather", asks), findings)
     kinds: tuple[Kind, ...] = ("wind", *PROFILE_KINDS)
     for kind in kinds:
         if plants := section(schema.PlantKeys, settings.get(kind)):
-            findings.attempt(wind_and_load.load_power, kind, plants, days, 0, findings)
+            findings.attempt(wind_and_load.load_power, kind, plants, days, 0, findings, asks=asks)
     if load := section(schema.LoadKeys, settings.get("load")):
-        findings.attempt(wind_and_load.load_power, "load", load, days, 0, findings)
+        findings.attempt(wind_and_load.load_power, "load", load, days, 0, findings, asks=asks)

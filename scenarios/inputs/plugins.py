@@ -13,11 +13,13 @@ from hvactwin.scenarios.schema import Scenario, SimulatorKeys
 # What another simulator may add to, and which of ours takes it.
 EXTRAS = {"extra_load_mw": "power", "extra_outdoor_k": "weather"}
 _TAKEN = ("weather", "power", "buildings", "aggregator", "operator", "grid", "recorder", "influx")
+_TAKEN_HALVES = ("aggregator:split", "buildings:apply")
 # A building model that has this method needs no other.
 _BY_MINUTE = "run_minute"
 _METHODS = {
     "aggregator": ("report", "command"),
     "operator": ("dispatch",),
+    "commitment": ("commit",),
     "buildings": ("begin_step", "end_step", _BY_MINUTE),
 }
 _IMPORT_CURE = "Install its package, or put its file beside the scenario or in the working directory."
@@ -118,7 +120,7 @@ def _check_wiring(name: str, other: SimulatorKeys) -> None:
     # pandas is slow to import, and `check` is otherwise without it.
     from hvactwin.results.tables import COLUMNS
 
-    if name in _TAKEN or "." in name:
+    if name in (*_TAKEN, *_TAKEN_HALVES) or "." in name:
         raise InputError(f"simulators.{name}: this name is taken, or holds a dot. Choose another.")
     for side, known in (("inputs", COLUMNS["system"][1:]), ("outputs", tuple(EXTRAS))):
         for theirs, ours in getattr(other, side).items():

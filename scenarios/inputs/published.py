@@ -28,5 +28,5 @@ def with_published_series(settings: dict[str, Any], findings: Findings) -> dict[
     reserve = settings.get("operating_reserve", {})
     is_open = published and isinstance(reserve, dict) and reserve.keys().isdisjoint({*OWN_RESERVE, "from_errors"})
     if is_open and reserve_files(folder / POINTERS, findings):
-        filled["operating_reserve"] = reserve | {"file": str(folder / POINTERS)}
+        filled["operating_reserve"] = {"regulation_from_errors": True} | reserve | {"file": str(folder / POINTERS)}
     return filled

@@ -5,8 +5,9 @@ import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
+from dataclasses import fields
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -17,14 +18,18 @@ from hvactwin.core.errors import InputError
 from hvactwin.core.files import FORMAT
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, quoted, suggestion
+from hvactwin.readers.series.description import Description
 from hvactwin.readers.tabular.files import decode, read_bytes
 from hvactwin.scenarios.schema import Scenario
+
+Model = TypeVar("Model", bound=BaseModel)
 
 BUNDLED = Path(__file__).parents[1] / "bundled"
 PATH_KEYS = re.compile(
     r"weather\.(file|errors)|(wind|solar|rooftop|hydro|load)\.(file|actual_file)|grid\.(case|commitment)"
     r"|fleets\.[^.]+(\.weather)?\.file|operating_reserve\.file|twin\.true_file"
 )
+_OF_ONE_FILE = tuple(one.name for one in fields(Description)[2:] if one.name != "timezone")
 # Setting the first key drops the file's values for the others, which described what it replaces.
 DISPLACED = {
     r"fleets\.[^.]+\.file": ("preset", "buildings", "count", "seed", "heterogeneity"),
@@ -32,6 +37,8 @@ DISPLACED = {
     r"(wind|solar|rooftop|hydro)\.bus": ("buses",),
     r"(wind|solar|rooftop|hydro)\.buses": ("bus",),
     r"(wind|solar|rooftop|hydro)\.(file|scale)": ("capacity_mw",),
+    r"(weather|wind|solar|rooftop|hydro|load|fleets\.[^.]+\.weather)\.file": _OF_ONE_FILE,
+    r"(wind|solar|rooftop|hydro|load)\.actual_file": ("actuals",),
 }
 
 
@@ -131,8 +138,20 @@ def _assign(settings: dict[str, Any], name: str, value: Any) -> None:
 
 
 def validate(settings: dict[str, Any], path: Path, overridden: Collection[str]) -> Scenario:
+    return _validated(Scenario, settings, path, overridden)
+
+
+def keys_from(model: type[Model], overrides: Mapping[str, Any]) -> Model:
+    """For a command that takes dotted keys and no scenario."""
+    settings: dict[str, Any] = {}
+    for name, value in overrides.items():
+        _assign(settings, name, deepcopy(value))
+    return _validated(model, settings, None, overrides)
+
+
+def _validated(model: type[Model], settings: dict[str, Any], path: Path | None, overridden: Collection[str]) -> Model:
     try:
-        return Scenario.model_validate(settings)
+        return model.model_validate(settings)
     except ValidationError as error:
         # Pydantic's own text would repeat every value, and one may be a secret.
         details = error.errors()
@@ -141,18 +160,18 @@ def validate(settings: dict[str, Any], path: Path, overridden: Collection[str]) 
         # Where a key takes a number or a table, pydantic reports on both and names them in the place.
         if str(detail["loc"][-1]).startswith("dict["):
             continue
-        place = [str(part) for part in detail["loc"] if not re.search(r"\[|^constrained-", str(part))]
-        from_override = any(f"{name}.".startswith(".".join(place) + ".") for name in overridden)
-        problems.append(f"{'override' if from_override else f'{path}, key'} {_explain(detail, place)}")
+        place = [str(part) for part in detail["loc"] if not re.search(r"\[|^constrained-|^str$", str(part))]
+        from_override = not path or any(f"{name}.".startswith(".".join(place) + ".") for name in overridden)
+        problems.append(f"{'override' if from_override else f'{path}, key'} {_explain(model, detail, place)}")
     raise InputError(*problems)
 
 
-def _explain(detail: ErrorDetails, place: list[str]) -> str:
+def _explain(model: type[BaseModel], detail: ErrorDetails, place: list[str]) -> str:
     name = ".".join(place)
     if detail["type"] == "extra_forbidden":
         if place[0] == "influx" and place[-1] in ("token", "password", "user", "username"):
             return f"{name}: credentials are read from INFLUX_TOKEN only. Remove the key."
-        return f"{name}: unknown. {_nearest_key(place)}"
+        return f"{name}: unknown. {_nearest_key(model, place)}"
     if detail["type"] == "missing":
         return f"{name}: missing. Add it."
     if detail["type"] == "value_error":
@@ -168,9 +187,9 @@ def _explain(detail: ErrorDetails, place: list[str]) -> str:
     return f"{name}: {detail['msg'].replace('Input should', 'should')}, not {found}."
 
 
-def _nearest_key(place: list[str]) -> str:
-    keys = list(keys_of(Scenario))
-    section = [*place[:1], "NAME", *place[2:-1]] if len(place) > 2 else place[:-1]
+def _nearest_key(model: type[BaseModel], place: list[str]) -> str:
+    keys = list(keys_of(model))
+    section = [*place[:1], "NAME", *place[2:-1]] if len(place) > 2 and place[1] != "actuals" else place[:-1]
     if place[:2] == ["twin", "outages"]:
         section = place[:2]
     siblings = [key[-1] for key in keys if list(key[:-1]) == section]

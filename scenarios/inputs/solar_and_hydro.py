@@ -28,7 +28,14 @@ def load_plants(
 ) -> ProfiledPlants:
     source, local = getattr(scenario, kind), Findings(warnings=findings.warnings)
     power = wind_and_load.load_power(
-        kind, source, days, wind_and_load.kept_days_of(scenario), findings, True, scenario.twin.exact_forecasts
+        kind,
+        source,
+        days,
+        wind_and_load.kept_days_of(scenario),
+        findings,
+        True,
+        scenario.twin.exact_forecasts,
+        scenario.asks,
     )
     bus, site = np.unique(wind_and_load.plant_buses(kind, source, power.names, grid, local), return_inverse=True)
     if local.problems:

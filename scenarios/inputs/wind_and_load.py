@@ -16,10 +16,13 @@ from hvactwin.core.weather import HOURS, ErrorModel, between_hours
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, listing
 from hvactwin.readers.grid.network import Network, shares
-from hvactwin.readers.series.power import Kind, Site, read_power
+from hvactwin.readers.series.power import Site, read_power
+from hvactwin.readers.series.power_columns import Kind
 from hvactwin.readers.series.resampling import Window
+from hvactwin.readers.tabular.times import DAY_S
+from hvactwin.scenarios.file_keys import PowerKeys
 from hvactwin.scenarios.inputs.case import PowerDay
-from hvactwin.scenarios.schema import LoadKeys, PlantKeys, PowerKeys, Scenario
+from hvactwin.scenarios.schema import LoadKeys, PlantKeys, Scenario
 
 HISTORY_DAYS = 30
 FEWEST_HISTORY_DAYS = 7
@@ -53,13 +56,16 @@ def load_power(
     findings: Findings,
     day_after: bool = False,
     exact_forecasts: bool = False,
+    asks: bool = False,
 ) -> Power:
     """Every curve stays apart here; ``plant_buses`` and ``place_load`` put them on the grid."""
     placed = list(
         source.buses if isinstance(source, PlantKeys) else source.zones if isinstance(source, LoadKeys) else ()
     )
-    window = Window(days, source.timezone, source.start)
-    sites = read_power(kind, source.file, source.actual_file, placed or source.columns, window, findings)
+    window = source.window(days, kind, asks)
+    sites = read_power(
+        kind, source.file, source.actuals_apart(window.described), placed or source.columns, window, findings
+    )
     if exact_forecasts:
         sites = {name: Site(site.forecast_mw, site.forecast_mw) for name, site in sites.items()}
     values = len(sites) * (len(days) + history_days) * days[0].steps
@@ -78,7 +84,10 @@ def load_power(
         forecasts, actuals = zip(*(site.on(window.edges_s(day)) for site in curves), strict=True)
         return PowerDay(day, scale * np.column_stack(forecasts), scale * np.column_stack(actuals))
 
-    earlier = _whole_days(curves, window, range(-1, -LOOK_BACK_DAYS, -1), history_days)[::-1]
+    # The files may begin a little after a midnight, and still cover that day.
+    reach_days = (window.span_s[0] - max(site.begins_s for site in curves)) / DAY_S + 2
+    back = range(-1, -int(np.clip(reach_days, 0, LOOK_BACK_DAYS)), -1)
+    earlier = _whole_days(curves, window, back, history_days)[::-1]
     after = _whole_days(curves, window, [len(days)] * day_after, 1)
     return Power(names, *([on_steps(day) for day in chosen] for chosen in (days, earlier, after)))
 

@@ -167,7 +167,7 @@ def test_no_serial_number_or_room_reaches_an_output(simulated, tmp_path):
     (logs := tmp_path / f"zip-90210/{SERIAL}").mkdir(parents=True)
     text = as_ecobee(one_home(simulated), SERIAL, "Nursery")
     (logs / f"report-{SERIAL}-2020-07.csv").write_text(text)
-    (logs / "report-411022334455-2020-07.csv").write_text(text.replace("Date,", "Tag,").replace("Time,", "Zeit,"))
+    (logs / "report-411022334455-2020-07.csv").write_text(text.replace("\n2020-", "\nday "))
     (logs / "report-511022334455-2020-07.csv").write_text(text.replace(",cool,7", ",cool,x7"))
     pd.DataFrame({"id": [f"report-{SERIAL}-2020-07"], "p_max_kw": 2.2}).to_csv(tmp_path / "homes.csv", index=False)
     found = hvactwin.calibrate(tmp_path / "zip-90210", tmp_path / "out", tmp_path / "homes.csv")

@@ -115,7 +115,7 @@ def test_check_runs_no_code_unless_asked(tmp_path):
     done = cli("check", "houses", *options, cwd=tmp_path)
     assert done.returncode == 0 and not (tmp_path / "ran").exists()
     assert "a run executes the code of theirs.control:Operator" in done.stdout
-    assert cli("check", "houses", "--import-plugins", *options, cwd=tmp_path).returncode == 0
+    assert "simulators.a.init: " in cli("check", "houses", "--import-plugins", *options, cwd=tmp_path).stderr
     assert (tmp_path / "ran").exists()
 
 

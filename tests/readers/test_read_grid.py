@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.grid.formats import read_grid
-from hvactwin.readers.grid.matpower_syntax import read_matrices
+from hvactwin.readers.grid.matpower_syntax import read_case_file
 from hvactwin.scenarios.inputs.loading import load_case
 
 
@@ -154,7 +154,7 @@ def test_pglib_dispatch_matches_the_baseline_under_its_line_model(name, load_mw)
     path = shared_data(f"pglib_opf/pglib_opf_case{name}.m")
     baseline = pd.read_csv(path.parent / "baseline.csv", index_col="case").loc[path.stem, "dc_opf_usd_per_h"]
     grid = read_grid(path, None, Findings()).grid
-    r_pu = np.array([float(cells[2]) for _, cells in read_matrices(path, path.read_text())["branch"]])
+    r_pu = np.array([float(cells[2]) for _, cells in read_case_file(path, path.read_text()).matrices["branch"]])
     theirs = 100 * grid.branches.x_pu / (r_pu**2 + grid.branches.x_pu**2)
     assert dispatch_usd_per_h(grid, load_mw, theirs) == pytest.approx(baseline, rel=1e-4)
     assert dispatch_usd_per_h(grid, load_mw) == pytest.approx(baseline, rel=0.005 if name == "30_ieee" else 0.001)
@@ -175,3 +175,42 @@ def test_pglib_30_bus_dispatch_matches_pandapower():
     assert dispatch_usd_per_h(read_grid(path, None, Findings()).grid, 283.4) == pytest.approx(
         network.res_cost, rel=1e-5
     )
+
+
+IN_OHMS_AND_KW = """
+[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, ...
+    VA, BASE_KV] = idx_bus;
+Vbase = mpc.bus(1, BASE_KV) * 1e3;
+Sbase = mpc.baseMVA * 1e6;
+mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / (Vbase^2 / Sbase);
+mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;
+pf = 0.8;
+mpc.bus(:, QD) = mpc.bus(:, PD) * sin(acos(pf));
+mpc.bus(:, PD) = mpc.bus(:, PD) * pf;
+"""
+
+
+def test_a_distribution_case_converts_its_ohms_and_kilowatts(tmp_path):
+    def read(text):
+        (tmp_path / "case.m").write_text(text)
+        return read_grid(tmp_path / "case.m", None, Findings()).grid
+
+    grid = read(CASE.replace("= 50;", "= 50/3;") + IN_OHMS_AND_KW)
+    # 100 MVA at 230 kV is 529 ohms. The shunt of 5 MW is not converted.
+    assert grid.branches.x_pu[0] == pytest.approx(0.1 / 529)
+    assert grid.load_share == pytest.approx(np.array([0.048, -0.008, 5.036]) / 5.076)
+    for old, new in (("1e6", "1e3"), ("/ 1e3", "/ 2"), ("pf = 0.8", "pf = rand"), ("pf = 0.8", "pf = 0.8; PD = 5")):
+        with pytest.raises(InputError, match="computes or changes data"):
+            read(CASE + IN_OHMS_AND_KW.replace(old, new))
+
+
+def test_a_case_without_costs_takes_them_from_the_commitment_table(tmp_path):
+    (tmp_path / "case.m").write_text(CASE.replace("mpc.gencost", "unused"))
+    with pytest.raises(InputError, match=r"Give the costs in grid\.commitment"):
+        read_grid(tmp_path / "case.m", None, Findings())
+    (tmp_path / "costs.csv").write_text("name,cost_linear_usd_per_mwh\nG1,20\nG4,30\n")
+    units = read_grid(tmp_path / "case.m", tmp_path / "costs.csv", Findings()).grid.generators
+    assert units.cost_linear_usd_per_mwh.tolist() == [20, 30]
+    (tmp_path / "costs.csv").write_text("name,cost_linear_usd_per_mwh\nG1,20\n")
+    with pytest.raises(InputError, match="cost_linear_usd_per_mwh"):
+        read_grid(tmp_path / "case.m", tmp_path / "costs.csv", Findings())

@@ -11,16 +11,18 @@ from hvactwin import InputError
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.logs import folder
 from hvactwin.readers.logs.known import with_weather
+from hvactwin.readers.logs.layouts import UNDESCRIBED, described_logs
+from hvactwin.readers.series.description import Description
 
 NEW_YORK = ZoneInfo("America/New_York")
 
 
-def read(*sources, zone=None):
+def read(*sources, zone=None, logs=UNDESCRIBED):
     found = (
         one
         for path in folder.log_files(sources, [])
         for piece in folder.pieces_of(path)
-        for one in folder.read_piece(piece)
+        for one in folder.read_piece(piece, logs)
     )
     return {log.id: log for _, log in folder.logs_of(found, zone)}
 
@@ -143,8 +145,9 @@ def test_real_downloads_hold_what_their_plain_copies_do():
         (lambda table: table.assign(cool_runtime_s=3600), "exceed its step of 300 s"),
         (lambda table: table[::288], "24 hours apart"),
         (lambda table: table[:1], "fewer than two rows"),
+        (lambda table: table.assign(power_kw=1e30), "is out of range"),
         (lambda table: table.drop(columns="cool_runtime_s"), "no log that we know"),
-        (lambda table: table.rename(columns={"time": "Bedroom"}), "no log that we know"),
+        (lambda table: table.assign(time="on").rename(columns={"time": "Bedroom"}), "no column of times that we know"),
     ],
 )
 def test_a_bad_log_is_told_why(tmp_path, change, reason):
@@ -156,7 +159,28 @@ def test_weather_fills_in_on_the_right_clock_or_asks_for_it(tmp_path):
     on_the_wall(plain(), "%Y-%m-%d %H:%M").drop(columns="outdoor_c").to_csv(tmp_path / "home.csv", index=False)
     hours = pd.date_range("2020-07-11", periods=48, freq="h", tz="UTC")
     pd.DataFrame({"time": hours, "outdoor_c": np.arange(48.0)}).to_csv(weather := tmp_path / "utc.dat", index=False)
-    (log,) = with_weather([read(tmp_path, zone=NEW_YORK)["home"]], weather, "America/New_York", Findings())
+    (log,) = with_weather(
+        [read(tmp_path, zone=NEW_YORK)["home"]], weather, Description(), "America/New_York", Findings()
+    )
     assert log["outdoor_c"][0] == pytest.approx(4 + 1 / 24) and np.isnan(log["outdoor_c"][540:]).all()
     with pytest.raises(InputError, match="--timezone"):
-        with_weather([read(tmp_path)["home"]], weather, None, Findings())
+        with_weather([read(tmp_path)["home"]], weather, Description(), None, Findings())
+
+
+def test_keys_describe_a_log_of_another_layout(tmp_path):
+    table = plain()
+    ends = pd.to_datetime(table["time"], utc=True) + pd.Timedelta(minutes=5)
+    theirs = table.assign(time=ends.dt.strftime("%d/%m/%Y %H:%M"), spare="#DIV/0!")
+    theirs.rename(columns={"time": "Logged", "indoor_c": "Hall"}).to_csv(tmp_path / "home.csv", index=False)
+    assert "Hall" not in read(tmp_path)["home"].reason
+    described = Description("logs", timezone="UTC", stamps="end", day_first=True)
+    assert_holds(read(tmp_path, logs=described_logs(described, {"indoor_c": "Hall"}))["home"], table)
+    with pytest.raises(InputError, match="Did you mean indoor_c"):
+        described_logs(described, {"indor_c": "Hall"})
+
+
+def test_a_spreadsheets_error_is_a_gap(tmp_path):
+    table = plain().astype({"indoor_c": object})
+    table.loc[5, "indoor_c"] = "#DIV/0!"
+    table.to_csv(tmp_path / "home.csv", index=False)
+    assert np.flatnonzero(np.isnan(read(tmp_path)["home"]["indoor_c"])).tolist() == [5]

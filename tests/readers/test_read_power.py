@@ -67,6 +67,12 @@ def test_errors_are_the_latest_whole_days_before_each_day(tmp_path):
     assert second.wind_errors_mw[:, 100, 0].tolist() == [day for day in range(10, 41) if day != 35]
 
 
+@pytest.mark.parametrize(("first_hour", "days"), [(0, 10), (3, 10), (4, 9), (23, 9)])
+def test_the_day_that_a_file_begins_on_is_history_if_its_gap_can_be_filled(tmp_path, first_hour, days):
+    wind = rows(HEADER, lambda row: "5,6", f"2021-07-05T{first_hour:02}:00", 24 * 11 - first_hour)
+    assert len(load(tmp_path, wind=wind).days[0].wind_errors_mw) == days
+
+
 def test_without_history_a_seeded_model_stands_in_and_says_so(tmp_path):
     steady = rows(HEADER, lambda hour: "50,50")
     settings = {"wind.capacity_mw": 100, "dispatch.scenarios": 100}
@@ -131,8 +137,8 @@ def test_load_zones_keep_the_grids_shares_within_them(tmp_path):
         (rows(HEADER, lambda hour: "50000,60000"), "Give MW, or set wind.scale"),
         (rows(HEADER, lambda hour: "50,60000"), "differ in size"),
         (WIND.replace(",12,", ",-12,"), "row 4, column forecast_mw: '-12' is negative"),
-        (WIND.replace("actual_mw", "actuals_mw"), "Did you mean actual_mw?"),
-        (WIND.replace("_mw", "_mwh"), "no unit of power"),
+        (WIND.replace("actual_mw", "actul_mw"), "Did you mean actual_mw?"),
+        (WIND.replace("_mw", "_pu"), "no unit of power"),
         (rows("time,speed,direction", lambda hour: "5,270"), "which of speed, direction"),
     ],
 )

@@ -78,7 +78,7 @@ def test_saved_forms_read_alike(tmp_path, form):
         (WEATHER + "2021-07-15T02:00,30\n", "row 26, column outdoor_c: '30' conflicts"),
         (rows("time,outdoor_c", lambda hour: 70 + hour), "in _f Fahrenheit"),
         (rows("time,outdoor_c,outdoor_c", lambda hour: "20,21"), "heads two columns"),
-        (WEATHER.replace("outdoor_c\n", "outdoor_c\n,°F\n"), "no column outdoor_c"),
+        (WEATHER.replace("outdoor_c\n", "outdoor_c\n,°F\n"), "its unit is stated twice"),
         (b"\xd0\xcf\x11\xe0rest", "old or password-protected Excel"),
         (b"PK\x03\x04rest", "not a readable xlsx"),
         (gzip.compress(WEATHER.encode())[:-9], "damaged gzip"),

@@ -78,8 +78,15 @@ def test_matpowers_fuels_and_dc_lines(tmp_path):
     grid, warnings = read("mpc.genfuel = {\n'ng';\n'solar'; 'coal';\n'wind';\n};\n")
     assert (grid.generators.name, grid.generators.fuel) == (("G1",), ("gas",))
     assert "left out G4 (90 MW at bus 70): genfuel says wind" in warnings and "solar" not in warnings
-    with pytest.raises(InputError, match="genfuel has 1 entries for 4 units"):
-        read("mpc.genfuel = {'ng'};")
+    assert read("mpc.genfuel = {'ng', 'ng', 'ng', 'wind'}';")[0].generators.name == ("G1",)
+    # The release passed over these, so they must still be read.
+    for statement, fault in (
+        ("mpc.genfuel = {'ng'};", "has 1 entries for 4 units"),
+        ("mpc.genfuel = repmat({'ng'}, 4, 1);", "is computed"),
+        ("mpc.genfuel = {'ng'; 'ng'; 'ng'; 'wind'};\nmpc.genfuel{4} = 'coal';", "is computed"),
+    ):
+        grid, warnings = read(statement)
+        assert grid.generators.name == ("G1", "G4") and f"mpc.genfuel {fault}, so it is not used" in warnings
     grid, warnings = read("mpc.dcline = [3 70 1 0 0 0 0 1 1 2 10 0 0 0 0 1 0.01; 3 5 0 0 0 0 0 1 1 0 9 0 0 0 0 0 0];")
     assert (grid.links.name, *grid.links.least_mw, *grid.links.limit_mw) == (("DC1",), 2, 10) and "losses" in warnings
 
@@ -119,7 +126,7 @@ def test_rts_gmlc_is_read_with_its_pointers(published):
         0,
     )
     assert today.load_actual_mw[0].tolist() == [1000, 1100, 1200] and today.reserve_mw[5].tolist() == [45, 5]
-    assert not case.scenario.operating_reserve.from_errors
+    assert not case.scenario.operating_reserve.from_errors and case.scenario.operating_reserve.regulation_from_errors
     assert grid.counts() == {"buses": 73, "branches": 120, "generators": 73, "storage": 1, "links": 1}
     storage = grid.storage
     assert (*storage.energy_mwh, *storage.initial_mwh, *storage.round_trip_efficiency) == (150, 30, 0.85)

@@ -253,6 +253,10 @@ def test_every_key_is_documented():
     sections = {"PLANTS": plants, "SERIES": (*plants, "load", "weather", "fleets.NAME.weather")}
     for kind, key in re.findall(r"`(PLANTS|SERIES)\.(\w+)`", manual):
         manual += "".join(f"`{section}.{key}`" for section in sections[kind])
+    described = (*sections["SERIES"], "energy_prices", *(f"{name}.actuals" for name in (*plants, "load")))
+    of_files = (ROOT / "docs" / "series-files.md").read_text(encoding="utf-8").partition("## Keys")[2]
+    for key in re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\|.*?\|", of_files))):
+        manual += "".join(f"`{section}.{key}`" for section in described)
     keys = set(keys_of(Scenario))
     leaves = keys - {key[:length] for key in keys for length in range(len(key))}
     assert [name for key in leaves if f"`{(name := '.'.join(key))}`" not in manual] == []

@@ -101,7 +101,7 @@ def assert_same(first, second):
     if is_dataclass(first):
         about_the_source = ("scenario", "folder", "warnings", "input_hashes", "weather_layout", "load_zones")
         for field in fields(first):
-            if field.name not in (*about_the_source, "weather_history"):
+            if field.name not in (*about_the_source, "weather_history", "series"):
                 assert_same(getattr(first, field.name), getattr(second, field.name))
     elif isinstance(first, dict):
         assert list(first) == list(second)

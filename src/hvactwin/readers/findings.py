@@ -1,10 +1,10 @@
 """What reading turns up besides the data, gathered so that the user sees it all at once."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import islice
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from hvactwin.core.errors import InputError
 
@@ -12,11 +12,23 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
+class OpenQuestion(InputError):
+    """A file can be read in several ways. Each of the ``readings`` holds the keys that choose one.
+
+    The ``cure`` is for a file that takes no keys.
+    """
+
+    def __init__(self, question: str, readings: Sequence[Mapping[str, Any]], cure: str = "") -> None:
+        super().__init__(f"{question} {cure}".strip())
+        self.question, self.readings = question, readings
+
+
 @dataclass
 class Findings:
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     hashes: dict[str, str] = field(default_factory=dict)
+    series: dict[str, dict[str, Any]] = field(default_factory=dict)  # how each section's file was read
 
     def attempt(
         self, read: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs

@@ -4,9 +4,10 @@ FILE_BYTES = 256 * 2**20
 SCENARIO_BYTES = 2**20
 CASE_BYTES = 16 * 2**20
 TABLE_ROWS = 2_000_000
-TABLE_CELLS = 20_000_000
+# Enough for the fleet.csv of a run with the most buildings.
+TABLE_CELLS = 32_000_000
 TABLE_COLUMNS = 12_000
-BUILDINGS = 500_000
+BUILDINGS = 1_000_000
 FLEETS = 100
 # The shift factors are a dense matrix of branches by buses.
 BUSES = 5_000

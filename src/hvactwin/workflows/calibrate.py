@@ -1,9 +1,9 @@
 """``calibrate``: from thermostat and meter logs to a fleet that runs."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -16,12 +16,14 @@ from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings, listing
 from hvactwin.readers.logs.folder import Unread, log_files, logs_of, pieces_of, read_piece
 from hvactwin.readers.logs.known import Known, read_known, with_weather
+from hvactwin.readers.logs.layouts import described_logs
 from hvactwin.readers.logs.log import Log
 from hvactwin.results.destination import writing_to
 from hvactwin.results.html.calibration import HeldOut, write_calibration_report
 from hvactwin.runtime.progress import SILENT, Bars
 from hvactwin.runtime.workers import Workers
-from hvactwin.scenarios.inputs.settings import BUNDLED
+from hvactwin.scenarios.file_keys import CalibrationKeys
+from hvactwin.scenarios.inputs.settings import BUNDLED, keys_from
 
 Done = TypeVar("Done")
 
@@ -49,6 +51,7 @@ def calibrate(
     timezone: str | None = None,
     *,
     season: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     cores: int | None = None,
     scheduler: str | None = None,
@@ -63,6 +66,7 @@ def calibrate(
         weather: A weather file, for logs without outdoor temperature or sun.
         timezone: The IANA zone of the homes, which is also that of stamps without an offset.
         season: Fit only ``cool`` or ``heat``. By default the fleet takes the season that most homes have.
+        overrides: Keys that describe the files, like ``{"logs.day_first": True}``; see docs/series-files.md.
         overwrite: Replace an earlier calibration in ``out``.
         cores: How many local cores to use. By default, all.
         scheduler: The address of a Dask scheduler, which then does the fits.
@@ -76,14 +80,18 @@ def calibrate(
     """
     folder, findings, bars = Path(out), Findings(), Bars() if progress else SILENT
     _check_arguments(folder, overwrite, timezone, season)
+    if not weather and any(name.startswith("weather") for name in overrides or ()):
+        raise InputError("--set weather.*: describes the file of --weather. Give that too.")
+    keys = keys_from(CalibrationKeys, {**(overrides or {}), **({"weather.file": weather} if weather else {})})
+    described = described_logs(keys.logs.description("logs"), keys.logs.columns)
     known = read_known(Path(homes), findings) if homes else {}
     given = [logs] if isinstance(logs, str | Path) else logs
     sources = [BUNDLED / EXAMPLE if source == EXAMPLE else Path(source) for source in given]
     not_logs = [Path(path) for path in (homes, weather) if path] + [folder / name for name in files.CALIBRATION]
-    pieces = [(piece,) for path in log_files(sources, not_logs) for piece in pieces_of(path)]
+    pieces = [(piece, described) for path in log_files(sources, not_logs) for piece in pieces_of(path)]
 
     with bars.stage("reading the logs", len(pieces)) as advance:
-        few = len(pieces) < _PARALLEL_HOMES and all(piece.end is None for (piece,) in pieces)
+        few = len(pieces) < _PARALLEL_HOMES and all(piece.end is None for piece, _ in pieces)
         found = _counted(Workers(1 if few else cores).map(read_piece, pieces), advance)
         named = list(logs_of((one for some in found for one in some), ZoneInfo(timezone) if timezone else None))
     # A home may be listed by its id, or by the name that was too private to be one.
@@ -93,8 +101,8 @@ def calibrate(
             f"--homes: {unmatched:,} of its {len(known):,} ids belong to no log, and were not used."
         )
     readable = [log for _, log in named if isinstance(log, Log)]
-    if weather and readable:
-        readable = with_weather(readable, Path(weather), timezone, findings)
+    if keys.weather and readable:
+        readable = with_weather(readable, keys.weather.file, keys.weather.description("weather"), timezone, findings)
     if in_utc := sum(log.clock_is_known and not timezone and not log.offset_s.any() for log in readable):
         findings.warnings.append(
             f"{in_utc:,} logs are in UTC, and so are their schedules. If the homes are not, give --timezone."

@@ -7,22 +7,33 @@ from typing import Any
 
 import numpy as np
 
+from hvactwin.core.arrays import Floats
 from hvactwin.core.equipment import EQUIPMENT
 from hvactwin.core.fleet import Fleet, Homes
-from hvactwin.scenarios.inputs.case import Case, PowerDay
+from hvactwin.readers.findings import Findings
+from hvactwin.scenarios.inputs.case import Case, DayWeather, PowerDay
 from hvactwin.scenarios.inputs.loading import LoadedCase, load_case
 from hvactwin.scenarios.inputs.plugins import check_plugins, plugins_of
+from hvactwin.scenarios.inputs.prices import load_prices
+
+FIRST_HOURS = 4
 
 
 def check(
-    scenario: str | Path, overrides: Mapping[str, Any] | None = None, *, import_plugins: bool = False
+    scenario: str | Path,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    import_plugins: bool = False,
+    prices: str | Path | None = None,
 ) -> dict[str, Any]:
     """Read and validate a scenario, without solving it.
 
     Args:
         scenario: A bundled scenario's name, a TOML file, or a folder that holds ``scenario.toml``.
         overrides: Scenario keys to change, dotted, like ``{"time.days": 2}``. docs/scenario.md gives their units.
-        import_plugins: Import the scenario's plug-ins, which runs their code. Otherwise they are only read.
+        import_plugins: Import the scenario's plug-ins and start its simulators, which runs their code. Otherwise they
+            are only read.
+        prices: A file of energy prices to read too, as ``schedule`` would.
 
     Returns:
         What was understood, as plain values whose keys end in their units, and ``warnings``.
@@ -32,7 +43,16 @@ def check(
     """
     case = load_case(scenario, overrides)
     check_plugins(case, run_their_code=import_plugins)
+    if import_plugins and case.scenario.simulators:
+        from hvactwin.scenarios.cosim.guests import guests_of  # mosaik is slow to import
+
+        with guests_of(case):
+            pass
     understood = describe(case)
+    findings = Findings(series=dict(case.series))
+    usd_per_mwh = load_prices(case, Path(prices), findings)[0] if prices else None
+    understood["series"] = _series_read(case, findings.series, usd_per_mwh)
+    understood["warnings"] += dict.fromkeys(findings.warnings)
     if not import_plugins:
         understood["warnings"] += [
             f"{plugin.key}: a run executes the code of {plugin.module}:{plugin.name}. It was only read here; if you "
@@ -95,9 +115,40 @@ def describe(case: Case) -> dict[str, Any]:
     }
 
 
+def _series_read(case: Case, read: dict[str, dict[str, Any]], usd_per_mwh: Floats | None) -> dict[str, Any]:
+    """How each section's file was read, with its first hours as the simulation has them."""
+    first = case.days[0]
+    day, hours = first.day, np.arange(FIRST_HOURS)
+
+    def hourly(values: Floats) -> Floats:
+        return np.asarray(np.repeat(values, day.step_minutes)[: 60 * FIRST_HOURS].reshape(-1, 60).mean(axis=1))
+
+    shown = {} if usd_per_mwh is None else {"energy_prices": {"price_usd_per_mwh": hourly(usd_per_mwh)}}
+    weathers = {"weather": DayWeather(first.outdoor_forecast_c, first.outdoor_actual_c, first.ghi_w_per_m2)}
+    weathers |= {f"fleets.{name}.weather": own for name, own in first.fleet_weather.items()}
+    for section, weather in weathers.items():
+        temperatures = {"forecast_c": weather.outdoor_forecast_c, "actual_c": weather.outdoor_actual_c}
+        shown[section] = {
+            name: np.interp(hours, day.instants_h, values)
+            for name, values in temperatures.items()
+            if values is not None
+        } | {"ghi_w_per_m2": hourly(weather.ghi_w_per_m2)}
+    powers = {"wind": case.wind_days, "load": case.load_days} | {kind: one.days for kind, one in case.profiled.items()}
+    for section, days in powers.items():
+        forecast_mw, actual_mw = (
+            hourly(mw.sum(axis=1)) for mw in (days[day.date].forecast_mw, days[day.date].actual_mw)
+        )
+        shown[section] = {"forecast_mw": forecast_mw, "actual_mw": actual_mw}
+    return {
+        section: how | {"first_hours": {name: values.tolist() for name, values in shown.get(section, {}).items()}}
+        for section, how in read.items()
+    }
+
+
 def _operator(case: Case) -> dict[str, Any]:
     scenario, reserve = case.scenario, case.scenario.operating_reserve
     sources = ["earlier errors"] * reserve.from_errors + ["as given"] * reserve.is_given
+    sources += ["regulation from earlier errors"] * (reserve.regulation_from_errors and not reserve.from_errors)
     keys = scenario.dispatch.model_dump(include={"costs", "errors", "metering", "initial_state", "recommit_minutes"})
     return keys | {"operating_reserve": " plus ".join(sources) or "none", **scenario.comparison.model_dump()}
 

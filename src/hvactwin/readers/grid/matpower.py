@@ -13,7 +13,7 @@ from hvactwin.core.grid import BASE_MVA
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, listing
 from hvactwin.readers.grid.generators import DEFAULTS, GENERATOR_COLUMNS, NOT_CONVEX, is_curve, points_text, sags
-from hvactwin.readers.grid.matpower_syntax import read_matrices
+from hvactwin.readers.grid.matpower_syntax import CaseFile, read_case_file
 from hvactwin.readers.grid.network import Network, build_network, check_count
 from hvactwin.readers.grid.storage_and_links import with_storage_and_links
 from hvactwin.readers.tabular.cells import Row, Sheet
@@ -32,7 +32,9 @@ COLUMNS = {
 REQUIRED = ("baseMVA", "bus", "gen", "branch", "gencost")
 FUELS = {"ng": "gas", "lng": "gas", "dfo": "oil", "rfo": "oil", "unknown": ""}
 # A case gives these neither a series nor an energy, so they cannot run. By ``genfuel``, where to give them instead.
-NOT_FIRM = {"wind": "under [wind]", "solar": "under [solar]"} | dict.fromkeys(("ess", "hydrops"), "in a storage table")
+NOT_FIRM = {"wind": "under [wind]", "solar": "under [solar]"}
+NOT_FIRM |= dict.fromkeys(("ess", "hydrops"), "in grid/storage.csv of the copy that hvactwin init --from writes")
+BASE_KV_POSITION = 9
 ISOLATED = 4
 PIECEWISE, POLYNOMIAL = 1, 2
 POLYNOMIAL_COLUMNS = ("cost_fixed_usd_per_h", "cost_linear_usd_per_mwh", "cost_quadratic_usd_per_mw2h")
@@ -45,7 +47,10 @@ def read_matpower(path: Path, commitment: Path | None, findings: Findings, every
     content = read_bytes(path, findings, limits.CASE_BYTES)
     if content.startswith(b"MATLAB"):
         raise InputError(f"{path}: a binary .mat file. Write it as text in MATPOWER: savecase('case.m', mpc).")
-    matrices = read_matrices(path, decode(path, content)[0])
+    case = read_case_file(path, decode(path, content)[0])
+    matrices = case.matrices
+    if commitment and "gencost" not in matrices:
+        matrices["gencost"] = []
     check_count(str(path), len(matrices.get("bus", [])), limits.BUSES, "buses")
     has_links = any(cells[2:3] != ["0"] for _, cells in matrices.get("dcline", []))
     if has_links and not every_asset:
@@ -55,20 +60,24 @@ def read_matpower(path: Path, commitment: Path | None, findings: Findings, every
     base.check()
     base_mva = base.numbers("baseMVA")
     base.refuse(base_mva < 1e-6, "baseMVA", "must be above 0")
+    x_scale = BASE_MVA / (_base_kv(buses) ** 2 if case.in_ohms else base_mva[0])
+    buses = _with_loads_in_mw(buses, case.load_factor)
     numbers = buses.whole_numbers("bus")
     buses.names("bus")
     live = numbers[buses.numbers("type") != ISOLATED]
     units = _units(gen, gencost, np.nansum(np.abs(buses.numbers("p_mw"))))
-    units = _with_fuels(units, matrices.get("genfuel", []))
+    units = _with_fuels(units, case)
     if commitment:
         units = _with_commitment(units, read_table(commitment, GENERATOR_COLUMNS, findings))
+        if not len(gencost):
+            _require_costs(units)
     else:
         units.warn("no grid.commitment, so units start on, ramp freely and have minimum times of 1 hour")
     units = _at_live_buses(units, ["bus"], numbers, live)
     branches = _at_live_buses(_named(branches, "L"), ["from_bus", "to_bus"], numbers, live)
     loads = buses.take(np.flatnonzero(np.isin(numbers, live)))
     base.check()
-    network = build_network(units, branches, loads, x_scale=BASE_MVA / base_mva[0])
+    network = build_network(units, branches, loads, x_scale=x_scale)
     if not (has_links and every_asset):
         return network
     links = _named(_table(path, "dcline", matrices, problems, findings), "DC")
@@ -78,15 +87,33 @@ def read_matpower(path: Path, commitment: Path | None, findings: Findings, every
     return with_storage_and_links(network, None, links)
 
 
-def _with_fuels(units: Table, genfuel: list[Row]) -> Table:
-    fuels = [cell.strip("'_").casefold() for _, cells in genfuel for cell in cells]
-    if not fuels:
-        return units
-    if len(fuels) != len(units):
-        raise InputError(
-            f"{units.path}, line {genfuel[0][0]}: mpc.genfuel has {len(fuels)} entries for {len(units)} units. "
-            "Give each unit one."
+def _base_kv(buses: Table) -> float:
+    """The first bus's, on which a case in ohms is converted."""
+    first = replace(buses, headings=[*[""] * BASE_KV_POSITION, "baseKV"], rows=buses.rows[:1])
+    base_kv = first.numbers("baseKV")
+    first.refuse(base_kv < 1e-6, "baseKV", "must be above 0, to convert the ohms")
+    first.check()
+    return float(base_kv[0])
+
+
+def _with_loads_in_mw(buses: Table, factor: float) -> Table:
+    if factor == 1:
+        return buses
+    loads_mw, place = buses.numbers("p_mw") * factor, buses.headings.index("p_mw")
+    buses.check()
+    scaled = zip(buses.rows, loads_mw, strict=True)
+    return replace(buses, rows=[(row, [*cells[:place], str(mw), *cells[place + 1 :]]) for (row, cells), mw in scaled])
+
+
+def _with_fuels(units: Table, case: CaseFile) -> Table:
+    fuels = [cell.strip("'_").casefold() for _, cells in case.matrices.get("genfuel", []) for cell in cells]
+    if case.computed_fuels_line or len(fuels) not in (0, len(units)):
+        fault = f"has {len(fuels)} entries for {len(units)} units" if fuels else "is computed"
+        units.warn(
+            f"mpc.genfuel {fault}, so it is not used, and any wind or solar runs as firm plant. List each unit's fuel"
         )
+    if len(fuels) != len(units):
+        return units
     running: dict[str, list[str]] = {}
     for fuel, (_, cells) in zip(fuels, units.rows, strict=True):
         unit = dict(zip(GENERATOR_COLUMNS, cells, strict=True))
@@ -105,8 +132,9 @@ def _with_fuels(units: Table, genfuel: list[Row]) -> Table:
 
 def _table(path: Path, name: str, matrices: dict[str, list[Row]], problems: list[str], findings: Findings) -> Table:
     rows, headings = matrices.get(name, []), COLUMNS[name]
-    if not rows and not (name == "branch" and name in matrices):
-        problems.append(f"{path}: has no mpc.{name}. A case for optimal power flow has one.")
+    if not rows and not (name in ("branch", "gencost") and name in matrices):
+        cure = "Give the costs in grid.commitment" if name == "gencost" else "A case for optimal power flow has one"
+        problems.append(f"{path}: has no mpc.{name}. {cure}.")
     usual = Counter(len(cells) for _, cells in rows).most_common(1)
     problems.extend(
         f"{path}, line {number}: {len(cells)} values in a row of mpc.{name}, "
@@ -135,7 +163,7 @@ def _at_live_buses(table: Table, columns: list[str], buses: Ints, live: Ints) ->
 
 def _units(gen: Table, gencost: Table, load_mw: float) -> Table:
     """``mpc.gen`` and ``mpc.gencost`` as one table in our own columns."""
-    if len(gencost) < len(gen):
+    if 0 < len(gencost) < len(gen):
         raise InputError(f"{gen.path}: mpc.gencost has {len(gencost)} rows for {len(gen)} units. Add the rest.")
     check_count(str(gen.path), len(gen), limits.GENERATORS, "units")
     names = [f"G{place}" for place in range(1, len(gen) + 1)]
@@ -150,7 +178,7 @@ def _units(gen: Table, gencost: Table, load_mw: float) -> Table:
     for index, (number, cells) in enumerate(gen.rows):
         unit = {"name": names[index], "bus": cells[0], "status": str(int(in_service[index]))}
         unit |= {"p_max_mw": str(p_max_mw[index]), "p_min_mw": str(max(p_min_mw[index], 0))}
-        if in_service[index] and p_max_mw[index] > 0:
+        if in_service[index] and p_max_mw[index] > 0 and len(gencost):
             unit |= _costs(gencost.take([index]))
         rows.append((number, [unit.get(column, "") for column in GENERATOR_COLUMNS]))
     return replace(gen, headings=list(GENERATOR_COLUMNS), rows=rows)
@@ -183,6 +211,12 @@ def _costs(row: Table) -> dict[str, str]:
     elif len(values) >= 3 and values[-3] < 0:
         row.problems.append(f"{place}: the quadratic term is negative: {NOT_CONVEX}.")
     return costs | dict(zip(POLYNOMIAL_COLUMNS, map(str, values[::-1]), strict=False))
+
+
+def _require_costs(units: Table) -> None:
+    runs = (units.numbers("status") > 0) & (units.numbers("p_max_mw") > 0)
+    priced = np.char.add(units.cells("cost_linear_usd_per_mwh"), units.cells("cost_points")) != ""
+    units.refuse(runs & ~priced, "name", "has no cost. Give cost_linear_usd_per_mwh in grid.commitment")
 
 
 def _with_commitment(units: Table, commitment: Table) -> Table:

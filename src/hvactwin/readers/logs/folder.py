@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from itertools import count
 from pathlib import Path
@@ -13,8 +13,17 @@ import numpy as np
 
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings
-from hvactwin.readers.logs.layouts import HEADINGS, is_nest, nest_rows, read_entries, serial_in
+from hvactwin.readers.logs.layouts import (
+    HEADINGS,
+    UNDESCRIBED,
+    DescribedLogs,
+    is_nest,
+    nest_rows,
+    read_entries,
+    serial_in,
+)
 from hvactwin.readers.logs.log import Entries, Log, on_even_steps
+from hvactwin.readers.series.description import Description
 from hvactwin.readers.tabular.cells import Sheet, sheet_of
 from hvactwin.readers.tabular.files import decode, read_bytes
 from hvactwin.readers.tabular.table import header_score
@@ -93,7 +102,7 @@ def pieces_of(path: Path) -> Iterator[Piece]:
     yield Piece(path)
 
 
-def _sheet(piece: Piece) -> Sheet:
+def _sheet(piece: Piece, described: Description) -> Sheet:
     path = piece.path
     if piece.end is None:
         content = read_bytes(path, Findings())
@@ -104,20 +113,22 @@ def _sheet(piece: Piece) -> Sheet:
             content = header + file.read(piece.end - piece.start)
     if not content.startswith((b"PK", b"\xd0\xcf")) and is_nest(decode(path, content[:4000])[0]):
         return Sheet(path, nest_rows(decode(path, content)[0]), ",")
-    sheet = sheet_of(path, content, header_score(HEADINGS), Findings())
+    sheet = sheet_of(
+        path, content, header_score(HEADINGS), Findings(), encoding=described.encoding, worksheet=described.sheet
+    )
     if piece.rows_before:
         sheet.rows[1:] = [(number + piece.rows_before, cells) for number, cells in sheet.rows[1:]]
-    return sheet
+    return replace(sheet, decimal_mark=described.decimal_mark)
 
 
-def read_piece(piece: Piece) -> list[Found]:
+def read_piece(piece: Piece, logs: DescribedLogs = UNDESCRIBED) -> list[Found]:
     stem, whole_file = _stem(piece.path), (str(piece.path),)
     in_name = match[0] if (match := _SERIAL.search(stem)) else ""
     try:
-        sheet = _sheet(piece)
+        sheet = _sheet(piece, logs.described)
         if len(serial := serial_in(sheet)) > 5 and serial in stem:
             in_name = serial
-        entries, homes, are_serials = read_entries(sheet)
+        entries, homes, are_serials = read_entries(sheet, logs)
     except InputError as error:
         # The path may hold a serial number too.
         problem = error.problems[0].replace(str(piece.path), "").lstrip(",: ")

@@ -15,6 +15,7 @@ from hvactwin.core.errors import InputError
 from hvactwin.readers.equipment import one_of
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.logs.log import Log
+from hvactwin.readers.series.description import Description
 from hvactwin.readers.series.resampling import LONGEST_FILLED_GAP_S, Series, Window
 from hvactwin.readers.tabular.cells import read_sheet
 from hvactwin.readers.tabular.table import find_table, header_score
@@ -51,18 +52,22 @@ def read_known(path: Path, findings: Findings) -> dict[str, Known]:
     }
 
 
-def with_weather(logs: Sequence[Log], path: Path, timezone: str | None, findings: Findings) -> list[Log]:
+def with_weather(
+    logs: Sequence[Log], path: Path, described: Description, timezone: str | None, findings: Findings
+) -> list[Log]:
     """The file fills in wherever a log has no outdoor temperature or no sun of its own."""
     first, last = (pick(log.seconds[end] for log in logs) for pick, end in ((min, 0), (max, -1)))
     start = datetime.fromtimestamp(first, UTC).date()
     days = [Day(start + timedelta(days=later), "UTC", 1, 1) for later in range(int((last - first) // DAY_S) + 2)]
     weather, problems = read_all_weather(
-        path, Window([replace(day, timezone=timezone or "UTC") for day in days]), Findings()
+        path, Window([replace(day, timezone=timezone or "UTC") for day in days], described), Findings()
     )
     if problems:
         raise InputError(*problems)
     # A file that states its clock reads the same in any zone.
-    elsewhere = read_all_weather(path, Window([replace(day, timezone="Etc/GMT-1") for day in days]), Findings())[0]
+    elsewhere = read_all_weather(
+        path, Window([replace(day, timezone="Etc/GMT-1") for day in days], replace(described, asks=False)), Findings()
+    )[0]
     has_clock = weather.forecast_c.seconds[0] == elsewhere.forecast_c.seconds[0]
     if not timezone and any(log.clock_is_known != has_clock for log in logs):
         raise InputError(

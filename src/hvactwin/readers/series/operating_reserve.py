@@ -7,9 +7,11 @@ import numpy as np
 from hvactwin.core.arrays import Floats
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.grid.rts_pointers import POINTERS, reserve_files
-from hvactwin.readers.series.resampling import Series, Window, check_covers, make_series, measurements
-from hvactwin.readers.tabular.table import Table, read_table, words
-from hvactwin.readers.tabular.times import DAY_S, TIME_COLUMNS, calendar_days, localised, read_times
+from hvactwin.readers.series.resampling import Series, Window, check_covers, make_series
+from hvactwin.readers.series.source import Source, open_source, source_of
+from hvactwin.readers.tabular.stamps import calendar_days
+from hvactwin.readers.tabular.table import read_table, words
+from hvactwin.readers.tabular.times import DAY_S, localised
 
 DIRECTIONS = ("up_mw", "down_mw")
 
@@ -26,28 +28,29 @@ def read_operating_reserve(path: Path, window: Window, findings: Findings) -> li
 
 
 def _plain(path: Path, window: Window, findings: Findings) -> list[tuple[int, Series]]:
-    table = read_table(path, ("time", *DIRECTIONS, *TIME_COLUMNS), findings)
+    source = open_source(path, DIRECTIONS, window, findings)
+    table = source.table
     if not table.first_of(DIRECTIONS):
         table.require(DIRECTIONS[0])
-    seconds = read_times(table, window.zone)
-    found = [(index, _sizes(table, column, seconds)) for index, column in enumerate(DIRECTIONS) if column in table]
+    found = [(index, _sizes(source, column)) for index, column in enumerate(DIRECTIONS) if column in table]
     table.check()
     return found
 
 
-def _sizes(table: Table, column: str, seconds: Floats) -> Series:
-    values_mw = measurements(table, column)
-    table.refuse(values_mw < 0, column, "is negative. Give both directions as sizes, at least 0")
-    return make_series(table, column, seconds, values_mw)
+def _sizes(source: Source, column: str) -> Series:
+    values_mw = source.numbers(column)
+    source.table.refuse(values_mw < 0, column, "is negative. Give both directions as sizes, at least 0")
+    return source.series(column, values_mw)
 
 
 def _published(pointers: Path, window: Window, findings: Findings) -> list[tuple[int, Series]]:
     """Every day-ahead product of RTS-GMLC. Its file has a row for each period, or a row for each day."""
     found = []
     for product, path in reserve_files(pointers, findings).items():
-        table = read_table(path, TIME_COLUMNS, findings)
+        table = read_table(path, ("year", "month", "day", "period"), findings)
         if "period" in table:
-            series = _sizes(table, product, read_times(table, window.standard_zone))
+            source = source_of(table.sheet, (), window, findings)
+            table, series = source.table, _sizes(source, product)
         else:
             periods = [heading for heading in table.headings if heading.isdigit()] or ["1"]
             starts_s = localised(calendar_days(table) * DAY_S, window.standard_zone)

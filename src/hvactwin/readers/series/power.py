@@ -1,35 +1,46 @@
 """Wind, solar, hydro and load: forecasts and actuals of one or more plants or zones, in one file or two."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
-from hvactwin.readers.findings import Findings, listing, suggestion
-from hvactwin.readers.series.resampling import Series, Window, check_covers, make_series, measurements
-from hvactwin.readers.tabular.table import NUMBER_START, Table, key, read_table, words
-from hvactwin.readers.tabular.times import (
-    DAY_S,
-    STAMP_COLUMNS,
-    TIME_COLUMNS,
-    period_starts_s,
-    read_times,
+from hvactwin.readers.findings import Findings, OpenQuestion, listing
+from hvactwin.readers.series.description import Description
+from hvactwin.readers.series.download import column_named
+from hvactwin.readers.series.headings import (
+    MW_PER_UNIT,
+    OTHER_UNITS,
+    POWER_UNITS,
+    ROLES,
+    parse_heading,
+    parse_headings,
+    terms,
 )
+from hvactwin.readers.series.power_columns import (
+    Kind,
+    PowerColumns,
+    as_keys,
+    chosen_names,
+    is_of,
+    matching,
+    names_a_total,
+)
+from hvactwin.readers.series.resampling import Series, Window, check_covers
+from hvactwin.readers.series.source import Source, open_source
+from hvactwin.readers.tabular.table import key
+from hvactwin.readers.tabular.times import HOUR_S
 
-Kind: TypeAlias = Literal["wind", "load", "solar", "rooftop", "hydro"]
 Roles: TypeAlias = dict[str, Series]  # by "forecast" and "actual"
 
-ROLES = ("forecast", "actual")
-MW_PER_UNIT = {"mw": 1.0, "kw": 1e-3, "gw": 1e3, "w": 1e-6}
-OTHER_UNITS = {"mwh", "kwh", "gwh", "pu", "pct", "percent", "mvar"}
-GENERIC_NAMES = {"", "wind", "load", "power", "demand", "value", "windpower"}
-GROUP_COLUMNS = ("farm", "zone", "bus")
+OWN_NAME_COLUMNS = ("farm", "zone", "bus")
 # A slip of unit is a factor of a thousand; no forecast is off by this much.
 WORST_FORECAST_RATIO = 300
+_UNIT = r"[kmg]?wh?|(?:kilo|mega|giga)watt ?(?:hour)?s?"
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,11 @@ class Site:
 
     forecast_mw: Series
     actual_mw: Series
+
+    @property
+    def begins_s(self) -> float:
+        """Before this, the forecast or the actuals have no row."""
+        return float(max(series.seconds.min(initial=np.inf) for series in (self.forecast_mw, self.actual_mw)))
 
     def covers(self, edges_s: Floats) -> bool:
         return all(series.covers(edges_s[0], edges_s[-1]) for series in (self.forecast_mw, self.actual_mw))
@@ -50,28 +66,28 @@ class Site:
 def read_power(
     kind: Kind,
     path: Path,
-    actual_path: Path | None,
+    actuals: tuple[Path, Description] | None,
     wanted: Sequence[str],
     window: Window,
     findings: Findings,
 ) -> dict[str, Site]:
     """Sites by name: those ``wanted``, or else all. A file's only curve is returned whatever is wanted."""
     local = Findings()
-    files = [(path, "forecast"), (actual_path, "actual")] if actual_path else [(path, None)]
+    files: list[tuple[Path, str | None, Window]] = [(path, None, window)]
+    if actuals:
+        files = [(path, "forecast", window), (actuals[0], "actual", replace(window, described=actuals[1]))]
     curves: dict[str, Roles] = {}
-    for file, role in files:
-        found = local.attempt(_read_curves, kind, file, role, wanted, window, findings) or {}
+    for file, role, own_window in files:
+        found = local.attempt(_read_file, kind, file, role, wanted, own_window, findings) or {}
+        if len(found) == len(curves) == 1 and "" in {*found, *curves}:
+            found = dict(zip(curves, found.values(), strict=True))
         for name, roles in found.items():
-            curves.setdefault(_matching(name, curves) or name, {}).update(roles)
+            curves.setdefault(matching(name, curves) or name, {}).update(roles)
     columns = (series for roles in curves.values() for series in roles.values())
     local.attempt(check_covers, columns, window, findings)
     if local.problems:
         raise local.error()
-    return {name: _site(roles, bool(actual_path), findings) for name, roles in curves.items()}
-
-
-def _matching(name: str, names: Sequence[str] | dict[str, Roles]) -> str | None:
-    return name if name in names else next((other for other in names if key(other) == key(name)), None)
+    return {name: _site(roles, bool(actuals), findings) for name, roles in curves.items()}
 
 
 def _site(roles: Roles, two_files: bool, findings: Findings) -> Site:
@@ -79,7 +95,7 @@ def _site(roles: Roles, two_files: bool, findings: Findings) -> Site:
         (only,) = roles.values()
         place = f"{only.path}, column {only.column}"
         if two_files:
-            raise InputError(f"{place}: the other file has no such column. Head both files alike.")
+            raise InputError(f"{place}: the other file has no such column. Name it in actual_column.")
         findings.warnings.append(f"{place}: has no counterpart, so it serves as both forecast and actual.")
         return Site(only, only)
     low_mw, high_mw = sorted(np.abs(series.values).max() for series in roles.values())
@@ -87,124 +103,151 @@ def _site(roles: Roles, two_files: bool, findings: Findings) -> Site:
         actual = roles["actual"]
         raise InputError(
             f"{actual.path}, column {actual.column}: forecast and actual differ in size, with peaks of "
-            f"{low_mw:g} and {high_mw:g} MW. Give both in MW, or end a heading in _kw."
+            f"{low_mw:g} and {high_mw:g} MW. Give both in MW, or the unit in the key unit or actuals.unit."
         )
     return Site(roles["forecast"], roles["actual"])
 
 
-def _read_curves(
-    kind: Kind, path: Path, file_role: str | None, wanted: Sequence[str], window: Window, findings: Findings
+def _read_file(
+    kind: Kind, path: Path, role: str | None, wanted: Sequence[str], window: Window, findings: Findings
 ) -> dict[str, Roles]:
-    table = read_table(path, ("time", "forecast_mw", "actual_mw", *TIME_COLUMNS), findings)
-    columns = _power_columns(table, file_role, wanted)
-    group = table.first_of(GROUP_COLUMNS)
-    parts: dict[str, tuple[Table, dict[str, str]]] = {}
-    if group and len(columns) == 1:
-        members: dict[str, list[int]] = {}
-        for index, name in enumerate(table.cells(group)):
-            members.setdefault(f"bus {name}" if group == "bus" else name, []).append(index)
-        parts = {name: (table.take(rows), columns[""]) for name, rows in members.items()}
+    with window.described.asking():
+        source = open_source(path, ("forecast_mw", "actual_mw"), window, findings)
+        curves = _curves(kind, source, role, wanted)
+        source.table.check()
+        return curves
+
+
+def _curves(kind: Kind, source: Source, role: str | None, wanted: Sequence[str]) -> dict[str, Roles]:
+    """A column of labels may tell kinds of power apart, forecasts from actuals, or plants and zones."""
+    table, described = source.table, source.described
+    name_column = table.first_of(one for one in OWN_NAME_COLUMNS if table.heading(one) not in source.times.flags)
+    if described.name_column:
+        name_column = column_named(table, described.name_column, "name_column")
+    labels = [label for label in source.labels() if key(label) != key(name_column or "")]
+    for label in labels:
+        said = {cell: parse_heading(cell) for cell in dict.fromkeys(table.cells(label))}
+        own = [cell for cell, heading in said.items() if is_of(kind, heading)]
+        if own and any(heading.quantities for cell, heading in said.items() if cell not in own):
+            return _curves(kind, source.only(label, own), role, wanted)
+        by_role = {heading.role or "actual": cell for cell, heading in said.items()}
+        if len(said) == 2 and len(by_role) == 2 and len({one.rest for one in said.values() if not one.horizon}) < 2:
+            curves: dict[str, Roles] = {}
+            for one in [role] if role else ROLES:
+                part = source.only(label, [by_role[one]], of_actuals=one == "actual" and not role)
+                for name, roles in _curves(kind, part, one, wanted).items():
+                    curves.setdefault(name, {}).update(roles)
+            return curves
+    if labels and not name_column:
+        name_column = next((one for one in labels if all(matching(name, table.cells(one)) for name in wanted)), None)
+        if not wanted or not name_column:
+            question = source.which_rows(labels[0])
+            raise OpenQuestion(question.question, [{"name_column": labels[0]}, *question.readings])
+    if name_column and (others := [label for label in labels if label != name_column]):
+        parts = source.by(name_column).values()
+        if any(part.labels() for part in parts):
+            raise source.which_rows(others[0])
+    return _of_names(kind, source, table.heading(name_column) if name_column else None, role, wanted)
+
+
+def _of_names(
+    kind: Kind, source: Source, name_column: str | None, role: str | None, wanted: Sequence[str]
+) -> dict[str, Roles]:
+    table, described = source.table, source.described
+    headings = parse_headings([column for column in source.number_columns if column != name_column])
+    chooser = PowerColumns(kind, table, described, role, headings)
+    parts = source.by(name_column) if name_column else {}
+    if key(name_column or "") == "bus":
+        parts = {f"bus {name}": part for name, part in parts.items()}
+    wants_rows = any(matching(name, parts) for name in wanted)
+    columns = chooser.choose(() if wants_rows else wanted)
+    if parts and len(columns) == 1:
+        by_heading = any(matching(name, table.headings) for name in wanted) and not wants_rows
+        (roles,) = columns.values()
+        names = chosen_names(table, list(parts), () if by_heading else wanted)
+        chosen = {name: (parts[found], roles) for name, found in names.items()}
     else:
-        parts = {name: (table, headings) for name, headings in columns.items()}
-    curves: dict[str, Roles] = {}
-    timed: tuple[Table, Table, Floats, Sequence[int]] | None = None
-    for name, found in _chosen(table, list(parts), wanted).items():
-        part, headings = parts[found]
-        if timed is None or timed[0] is not part:
-            timed = (part, *_timed(part, window))
-        _, repeated, seconds, indices = timed
-        curves[name] = {
-            role: make_series(repeated, heading, seconds, _power_mw(kind, part, heading)[list(indices)])
-            for role, heading in headings.items()
-        }
-    table.check()
+        source.check_one_curve()
+        chosen, name_column = {name: (source, columns[name]) for name in (columns if wanted else sorted(columns))}, None
+    table.note_code_page(chosen, "the name of a curve", "give the key encoding, such as cp1250")
+    used = [heading for roles in columns.values() for heading in roles.values()]
+    if not (role or wanted or described.forecast_column or described.actual_column):
+        unused = replace(table, headings=[one for one in source.other_columns if one != name_column])
+        unused.note_unused([*used, *(["forecast_mw", "actual_mw"] if len(used) == 1 else [])])
+    units = {heading: _unit(source, heading) for heading in used}
+    curves = {
+        name: {one: _series(kind, part, heading, units[heading], one, name) for one, heading in roles.items()}
+        for name, (part, roles) in chosen.items()
+    }
+    if not wanted:
+        _check_no_total(kind, source, curves, name_column)
+    unit = {_spelt(unit) for unit in units.values()}
+    source.record(used, name_column=name_column, unit=unit.pop() if len(unit) == 1 else None, **as_keys(columns))
     return curves
 
 
-def _chosen(table: Table, names: list[str], wanted: Sequence[str]) -> dict[str, str]:
-    """The file's name for each name to return."""
-    if not wanted or names == [""]:
-        return {name: name for name in sorted(names)}
-    chosen = {name: _matching(name, names) for name in wanted}
-    if absent := [name for name, found in chosen.items() if found is None]:
-        raise InputError(*(f"{table.path}: has no curve {name!r}. {suggestion(name, names)}" for name in absent))
-    return {name: found for name, found in chosen.items() if found is not None}
+def _check_no_total(kind: Kind, source: Source, curves: dict[str, Roles], name_column: str | None) -> None:
+    """Curves are added up, which would count a total twice. Those that the keys give are doubted only by their sum."""
+    if len(curves) < 2:
+        return
+    instants_s = np.linspace(*source.window.span_s, 24, endpoint=False)
+    firsts = {name: next(iter(roles.values())) for name, roles in curves.items()}
+    power_mw = {name: np.interp(instants_s, one.seconds, one.values) for name, one in firsts.items()}
+    all_mw = np.sum(list(power_mw.values()), axis=0)
+    words = {name: {*terms(name)} for name in curves}
+    are_given = isinstance(source.described.forecast_column or source.described.actual_column, dict)
+
+    def keys(names: Iterable[str]) -> dict[str, Any]:
+        if name_column:
+            return {"columns": list(names)}
+        return as_keys({name: {role: series.column for role, series in curves[name].items()} for name in names})
+
+    for name, own_mw in power_mw.items():
+        others = [other for other in curves if other != name]
+        is_sum = len(curves) > 2 and np.ptp(own_mw) > 0 and np.allclose(2 * own_mw, all_mw, rtol=0.002)
+        doubt = f"{source.table.path}: {name or 'a curve without a name'} may be the total of {listing(others)}."
+        if are_given:
+            if is_sum:
+                raise OpenQuestion(doubt, [keys([name]), keys(others), {"columns": list(curves)}])
+        elif is_sum or names_a_total(name) or key(name) in ("", kind):
+            raise OpenQuestion(doubt, [keys([name]), keys(others), keys(curves)])
+        # DE beside DE_north.
+        elif all(words[name] < words[other] for other in others):
+            question = OpenQuestion(doubt, [keys(curves), keys([name]), keys(others)])
+            source.described.doubt(question, source.table.findings)
 
 
-def _parse_heading(heading: str) -> tuple[str, str | None, str]:
-    """The site's name, the role and the unit in a heading such as ``north_forecast_mw``."""
-    parts = words(heading)
-    for role in ROLES:  # ForecastMW is one word
-        if parts and parts[-1].startswith(role) and parts[-1][len(role) :] in MW_PER_UNIT:
-            parts[-1:] = [role, parts[-1][len(role) :]]
-    unit = parts.pop() if parts and parts[-1] in {*MW_PER_UNIT, *OTHER_UNITS} else ""
-    found = next((part for part in reversed(parts) if part in ROLES), None)
-    if found:
-        del parts[len(parts) - 1 - parts[::-1].index(found)]
-    name = "_".join(parts) if found or unit else heading
-    return "" if key(name) in GENERIC_NAMES else name, found, unit or "mw"
+def _spelt(unit: str) -> str:
+    return unit.upper().replace("K", "k").replace("H", "h")
 
 
-def _power_columns(table: Table, file_role: str | None, wanted: Sequence[str]) -> dict[str, dict[str, str]]:
-    """Headings by site and role."""
-    others = {key(column) for column in (*TIME_COLUMNS, *GROUP_COLUMNS, "", "unnamed: 0", "index")}
-    parsed = {heading: _parse_heading(heading) for heading in table.headings if key(heading) not in others}
-    with_role = [heading for heading, (_, role, _) in parsed.items() if role and file_role in (None, role)]
-    without = [heading for heading, (_, role, _) in parsed.items() if role is None and _has_numbers(table, heading)]
-    generic = [heading for heading in without if not parsed[heading][0]]
-    used = with_role or (without if wanted else generic or without)
-    if not used:
-        table.require(f"{file_role or 'forecast'}_mw")
-        raise InputError(*table.problems)
-    if not with_role and len(used) > 1 and not (wanted or file_role or "period" in table):
-        raise InputError(
-            f"{table.path}, row {table.header_row}: which of {listing(used)} to read is unclear. "
-            "Head them forecast_mw and actual_mw, or list them in the columns key beside the file key."
+def _unit(source: Source, column: str) -> str:
+    """The key's, the heading's, the notes', or else MW."""
+    if stated := source.described.unit or parse_heading(column).unit:
+        units = {stated.casefold()}
+    else:
+        units = {parse_heading(unit).unit or "" for unit in source.noted_units(column, _UNIT)} or {"mw"}
+    if len(units) > 1 or units & OTHER_UNITS:
+        fault = f"its notes name {listing(map(_spelt, sorted(units)))}" if len(units) > 1 else ""
+        raise OpenQuestion(
+            f"{source.table.path}, column {column}: {fault or f'{min(units)} is no unit of power'}.",
+            [{"unit": _spelt(unit)} for unit in sorted(units & POWER_UNITS)],
+            "Give mean MW; or unit = MW, and the MW that 1 stands for in the key scale.",
         )
-    if file_role is None and not wanted:
-        table.note_unused([*used, *(["forecast_mw", "actual_mw"] if len(used) == 1 else [])], others)
-    columns: dict[str, dict[str, str]] = {}
-    for heading in used:
-        name, role, _ = parsed[heading]
-        first = columns.setdefault(name, {}).setdefault(role or file_role or "forecast", heading)
-        if first != heading:
-            table.problems.append(f"{table.path}: {first} and {heading} give the same curve. Keep one.")
-    return {"": columns.popitem()[1]} if len(columns) == 1 else columns
+    return units.pop()
 
 
-def _has_numbers(table: Table, heading: str) -> bool:
-    return any(NUMBER_START.match(cell) for cell in table.cells(heading))
-
-
-def _timed(table: Table, window: Window) -> tuple[Table, Floats, Sequence[int]]:
-    """The rows with their times. Hours without a date make a profile that is repeated every day."""
-    if "hour" in table and not table.first_of((*STAMP_COLUMNS, "day")):
-        hours_s = period_starts_s(table, "hour")
-        table.check()
-        return _every_day(table, hours_s, window)
-    zone = window.standard_zone if "period" in table and "year" in table else window.file_zone
-    return table, read_times(table, zone), range(len(table))
-
-
-def _every_day(table: Table, hours_s: Floats, window: Window) -> tuple[Table, Floats, Sequence[int]]:
-    indices, seconds = [], []
-    for day in window.days:
-        edges_s = window.edges_s(day)
-        # On a 25-hour day the last row holds for an hour more; a 23-hour day loses it.
-        inside = np.flatnonzero(hours_s < min(edges_s[-1] - edges_s[0], DAY_S))
-        indices.extend(inside.tolist())
-        seconds.extend(edges_s[0] + hours_s[inside])
-    return table.take(indices), np.array(seconds), indices
-
-
-def _power_mw(kind: Kind, table: Table, heading: str) -> Floats:
-    unit = _parse_heading(heading)[2]
-    if unit in OTHER_UNITS:
-        raise InputError(f"{table.path}, column {heading}: {unit} is no unit of power. Give mean MW.")
-    power_mw: Floats = measurements(table, heading) * MW_PER_UNIT[unit]
-    if kind == "load" or not np.any(power_mw < 0):
-        return power_mw
-    # An idle farm draws a little for itself.
-    table.refuse(power_mw < -max(0.05 * float(np.nanmax(power_mw)), 1), heading, "is negative. Give available power")
-    table.warn(f"column {heading}: {np.sum(power_mw < 0)} slightly negative value(s) were read as 0")
-    return np.maximum(power_mw, 0)
+def _series(kind: Kind, source: Source, column: str, unit: str, role: str, name: str) -> Series:
+    power_mw: Floats = source.numbers(column) * MW_PER_UNIT[unit.removesuffix("h")]
+    if unit.endswith("h"):
+        power_mw /= source.intervals_s() / HOUR_S
+    if kind != "load" and np.any(power_mw < 0):
+        # An idle farm draws a little for itself.
+        faulty = power_mw < -max(0.05 * float(np.nanmax(power_mw)), 1)
+        power_mw = source.plausible(power_mw, faulty, column, "is negative. Give available power")
+        if slight := np.sum(power_mw < 0):
+            source.table.warn(f"column {column}: {slight} slightly negative value(s) were read as 0")
+        power_mw = np.maximum(power_mw, 0)
+    series = source.series(column, power_mw, is_outcome=role == "actual")
+    is_labelled = name and key(name) not in key(column)
+    return replace(series, column=f"{column} of {name}") if is_labelled else series

@@ -1,6 +1,8 @@
 """Energy prices."""
 
+import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,37 +11,115 @@ import numpy as np
 from hvactwin.core.arrays import Floats
 from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
-from hvactwin.readers.findings import Findings
-from hvactwin.readers.series.resampling import Series, Window, make_series, measurements
-from hvactwin.readers.tabular.table import read_table
-from hvactwin.readers.tabular.times import DAY_S, HOUR_S, TIME_COLUMNS, local_text, read_times
+from hvactwin.readers.findings import Findings, OpenQuestion, listing
+from hvactwin.readers.series.description import Description
+from hvactwin.readers.series.download import column_named
+from hvactwin.readers.series.resampling import Series, Window
+from hvactwin.readers.series.source import Source, open_source
+from hvactwin.readers.tabular.table import key
+from hvactwin.readers.tabular.times import DAY_S, HOUR_S, local_text
 
-USD_PER_MWH = {"price_usd_per_mwh": 1, "price_usd_per_kwh": 1000, "lmp_usd_per_mwh": 1, "lmp": 1}
+OWN_COLUMNS = ("price_usd_per_mwh", "price_usd_per_kwh", "lmp_usd_per_mwh", "lmp")
 DEAREST_USD_PER_MWH = 100_000
+_SIGNS = {"A$": "AUD", "C$": "CAD", "R$": "BRL", "NZ$": "NZD", "$": "USD", "€": "EUR", "£": "GBP", "円": "JPY"}
+_CODES = "USD EUR GBP AUD CAD NZD CHF DKK NOK SEK PLN CZK HUF RON BGN JPY KRW CNY INR BRL MXN ZAR SGD"
+_CURRENCY = "|".join([*map(re.escape, _SIGNS), *_CODES.split(), "euro"])
+_UNIT = rf"(?:(?:{_CURRENCY}) ?)?(?:(?:cents?|ct|c|p) ?)?(?:/|per) ?[mk]whr?|{_CURRENCY}"
+_PRICE = re.compile(r"price|lb?mp|rrp|^spp|hoep|preis|prix|precio|prijs|tarif|per[mk]wh")
+_PART_OF_A_PRICE = re.compile(r"congestion|loss|component|predispatch")
+# Terms of the US markets, which quote nothing else.
+_IN_USD_PER_MWH = re.compile(r"lb?mp|settlementpointprice|^spp$")
 
 
 def read_prices(path: str | Path, day: Day, findings: Findings | None = None) -> Floats:
     """USD/MWh on the day's steps. Warnings go to ``findings``, or else to Python's ``warnings``."""
     noted = findings or Findings()
-    window = Window([day])
-    table = read_table(Path(path), ("time", *USD_PER_MWH, *TIME_COLUMNS), noted)
-    column = table.first_of(USD_PER_MWH) or "price_usd_per_mwh"
-    if column not in table:
-        table.require(column)
-    prices = measurements(table, column, missing_codes=()) * USD_PER_MWH[column]
-    table.refuse(np.abs(prices) > DEAREST_USD_PER_MWH, column, "is no energy price. Check the unit")
-    seconds = read_times(table, window.zone)
-    series = make_series(table, column, seconds, prices)
-    if _is_tariff(series):
-        table.refuse(np.isnan(prices), column, "holds no price. Give one, or remove the row")
-        table.check()
-        series = _held_for_a_day(series, window)
-    table.check()
-    series.check_cover(window, noted)
+    (prices,) = read_daily_prices(Path(path), [day], Description(), noted)
     if findings is None:
         for warning in noted.warnings:
             warnings.warn(warning, stacklevel=2)
-    return series.means(window.edges_s(day))
+    return prices
+
+
+def read_daily_prices(path: Path, days: Sequence[Day], described: Description, findings: Findings) -> list[Floats]:
+    with described.asking():
+        source = open_source(path, OWN_COLUMNS, Window(days, described), findings)
+        source.check_one_curve()
+        column = _price_column(source)
+        unit, usd_per_mwh = _unit(source, column)
+        prices = source.numbers(column, missing_codes=()) * usd_per_mwh
+        prices = source.plausible(
+            prices, np.abs(prices) > DEAREST_USD_PER_MWH, column, "is no energy price. Check the unit"
+        )
+        series = source.series(column, prices)
+    if is_tariff := _is_tariff(series):
+        source.table.refuse(np.isnan(prices), column, "holds no price. Give one, or remove the row")
+    source.table.check()
+    source.record([column], price_column=column, unit=unit)
+    by_day = []
+    for window in (Window([day]) for day in days):
+        held = _held_for_a_day(series, window) if is_tariff else series
+        held.check_cover(window, findings)
+        by_day.append(held.means(window.edges_s(window.days[0])))
+    return by_day
+
+
+def _price_column(source: Source) -> str:
+    table, columns = source.table, source.number_columns
+    if given := source.described.price_column:
+        return column_named(table, given, "price_column", columns)
+    if own := table.first_of(OWN_COLUMNS):
+        return table.heading(own)
+    priced = [one for one in columns if _PRICE.search(key(one)) and not _PART_OF_A_PRICE.search(key(one))]
+    if len(priced or columns) == 1 and (priced or source.noted_units(columns[0], _UNIT) or source.described.unit):
+        return (priced or columns)[0]
+    doubt = f"which of {listing(priced or columns or table.headings)} is the price is unclear"
+    if len(columns) == 1:
+        doubt = "nothing says that its numbers are prices"
+    raise OpenQuestion(
+        f"{table.path}, row {table.header_row}: no column {OWN_COLUMNS[0]}, and {doubt}.",
+        [{"price_column": one} for one in priced or columns],
+        f"Head it {OWN_COLUMNS[0]}.",
+    )
+
+
+def parse_price_unit(text: str) -> tuple[str | None, str | None, bool]:
+    """The currency, the unit of energy, and whether it is in hundredths."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z]{3})|_", " ", text)
+    found = re.findall(rf"(?i)(?<![a-z])(?:{_CURRENCY})(?![a-z])|[$€£]", spaced)
+    names = [_SIGNS.get(one.upper(), one.upper()[:3]) for one in found]
+    energy = re.search(r"(?i)([mk])wh", text)
+    hundredths = re.search(r"(?i)(?<![a-z])(cents?|ct|c|¢|p|pence|[oö]re) ?(/|per)", spaced)
+    # A dollar sign beside CAD is no US dollar.
+    currency = min(names, key=lambda name: name == "USD", default=None)
+    return currency, energy and {"m": "MWh", "k": "kWh"}[energy[1].casefold()], bool(hundredths)
+
+
+def _unit(source: Source, column: str) -> tuple[str, float]:
+    """As the key ``unit`` spells it, and its worth in USD/MWh."""
+    described, place = source.described, f"{source.table.path}, column {column}"
+    cells = source.table.sample(source.table.headings.index(column))
+    texts = [described.unit or "", source.provider.units.get(key(column), ""), column, *cells[:1]]
+    noted = source.noted_units(column, _UNIT)
+    texts += noted * (len(noted) == 1) + ["USD/MWh"] * bool(_IN_USD_PER_MWH.search(key(column)))
+    currencies, energies, hundredths = zip(*map(parse_price_unit, texts), strict=True)
+    currency, energy = (next(filter(None, found), None) for found in (currencies, energies))
+    cents = " cents" * bool(energy and hundredths[energies.index(energy)])
+    if not currency or not energy:
+        raise OpenQuestion(
+            f"{place}: its unit is not stated in full. Another currency's code may stand for USD.",
+            [{"unit": f"{currency or 'USD'}{cents}/{one}"} for one in ([energy] if energy else ["MWh", "kWh"])],
+            f"Head it {OWN_COLUMNS[0]} or {OWN_COLUMNS[1]}.",
+        )
+    if currency != "USD" and described.usd_per_currency is None:
+        raise OpenQuestion(
+            f"{place}: is in {currency}, and costs are in USD. Give the USD that one {currency} is worth; "
+            f"with 1, every result labelled USD is in {currency}.",
+            [{"usd_per_currency": 1}],
+            "The scenario key is energy_prices.usd_per_currency.",
+        )
+    worth = (described.usd_per_currency or 1) * (1000 if energy == "kWh" else 1) / (100 if cents else 1)
+    return f"{currency}{cents}/{energy}", worth
 
 
 def _is_tariff(series: Series) -> bool:

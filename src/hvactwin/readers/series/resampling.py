@@ -1,7 +1,8 @@
 """One quantity over time: its gaps, and its values on the simulation's steps."""
 
+import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, tzinfo
 from typing import Self
 from zoneinfo import ZoneInfo
@@ -12,19 +13,24 @@ from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings, listing
+from hvactwin.readers.series.description import Description
 from hvactwin.readers.tabular.table import Table
 from hvactwin.readers.tabular.times import DAY_S, HOUR_S, local_text, parse_zone, standard_time
 
 LONGEST_FILLED_GAP_S = 3 * HOUR_S
 MISSING_CODES = (-999, -999.9, -9999, -9999.9, -99999)
+GAP_WORDS = re.compile(
+    r"(?i)#[a-z/0]+[!?]?|missing|n/?[ae]|n\.[ae]\.|nd|nan|null|none|no data|"
+    r"empty|suspect|bad|invalid|error|m|[-*?\u2013]+"
+)
 
 
 @dataclass(frozen=True)
 class Window:
-    """The days asked of a file, and how its clock relates to theirs."""
+    """The days asked of a file, and what the user says of it."""
 
     days: Sequence[Day]
-    file_timezone: str | None = None
+    described: Description = field(default_factory=Description)
     file_start: date | None = None  # the file's date that is played on the first day
 
     @property
@@ -32,13 +38,10 @@ class Window:
         return ZoneInfo(self.days[0].timezone)
 
     @property
-    def file_zone(self) -> tzinfo:
-        return parse_zone(self.file_timezone) if self.file_timezone else self.zone
-
-    @property
     def standard_zone(self) -> tzinfo:
-        """For files that have no daylight saving, as RTS-GMLC's."""
-        return self.file_zone if self.file_timezone else standard_time(self.zone, self.days[0].date.year)
+        """For files that have no daylight saving, unless the user names their clock."""
+        given = self.described.timezone
+        return parse_zone(given) if given else standard_time(self.zone, self.days[0].date.year)
 
     @property
     def shift_s(self) -> float:
@@ -144,12 +147,6 @@ def check_covers(columns: Iterable[Series], window: Window, findings: Findings) 
         local.attempt(series.check_cover, window, findings)
     if local.problems:
         raise local.error()
-
-
-def measurements(table: Table, column: str, missing_codes: Sequence[float] = MISSING_CODES) -> Floats:
-    """A column's numbers, with NaN for blanks and for the codes that stand for them."""
-    values = table.numbers(column, default=np.nan)
-    return np.where(np.isin(values, missing_codes), np.nan, values)
 
 
 def make_series(table: Table, column: str, seconds: Floats, values: Floats) -> Series:

@@ -13,13 +13,14 @@ from typing import Any, TypeAlias
 
 from hvactwin.core.errors import InputError
 from hvactwin.readers import limits
-from hvactwin.readers.findings import Findings
-from hvactwin.readers.tabular.files import decode, read_bytes, too_large
+from hvactwin.readers.findings import Findings, suggestion
+from hvactwin.readers.tabular.files import decode, read_bytes, too_large, unzipped
 
 Row: TypeAlias = tuple[int, list[str]]
 HeaderScore: TypeAlias = Callable[[list[str]], int]
 
 HEAD_ROWS = 100
+ZIP = b"PK\x03\x04"
 DELIMITERS = ",;\t|"
 
 
@@ -29,6 +30,7 @@ class Sheet:
     rows: list[Row]  # none is empty
     delimiter: str  # empty for a workbook
     code_page_assumed: bool = False
+    decimal_mark: str | None = None  # if the user gave it
 
 
 def read_sheet(path: Path, score: HeaderScore, findings: Findings, most_rows: int = limits.TABLE_ROWS) -> Sheet:
@@ -36,16 +38,22 @@ def read_sheet(path: Path, score: HeaderScore, findings: Findings, most_rows: in
 
 
 def sheet_of(
-    path: Path, content: bytes, score: HeaderScore, findings: Findings, most_rows: int = limits.TABLE_ROWS
+    path: Path,
+    content: bytes,
+    score: HeaderScore,
+    findings: Findings,
+    most_rows: int = limits.TABLE_ROWS,
+    encoding: str | None = None,
+    worksheet: str | None = None,
 ) -> Sheet:
     """Read with the delimiter, or from the worksheet, whose best row scores highest as a header."""
-    if content.startswith(b"PK\x03\x04"):
-        return Sheet(path, _workbook_rows(path, content, score, findings), "")
+    if content.startswith(ZIP) and (content := unzipped(path, content)).startswith(ZIP):
+        return Sheet(path, _workbook_rows(path, content, score, worksheet, findings), "")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or password-protected Excel file. Save it as xlsx or CSV.")
     lines = max(content.count(b"\n"), content.count(b"\r"))
     _check_size(path, lines, max(map(content.count, DELIMITERS.encode())), most_rows)
-    text, assumed = decode(path, content)
+    text, assumed = decode(path, content, encoding)
     head = text[: 2**18].split("\n")[:HEAD_ROWS]
     delimiter = max(DELIMITERS, key=lambda mark: _best(score, [_split(line, mark) for line in head]))
     return Sheet(path, list(_text_rows(path, text, delimiter)), delimiter, assumed)
@@ -86,7 +94,7 @@ def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
         raise InputError(f'{path}, row {number}: a cell runs on. Close or remove its quote mark (").') from None
 
 
-def _workbook_rows(path: Path, content: bytes, score: HeaderScore, findings: Findings) -> list[Row]:
+def _workbook_rows(path: Path, content: bytes, score: HeaderScore, title: str | None, findings: Findings) -> list[Row]:
     import openpyxl
 
     try:
@@ -96,6 +104,9 @@ def _workbook_rows(path: Path, content: bytes, score: HeaderScore, findings: Fin
         with warnings.catch_warnings(action="ignore"):
             sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
             sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+            if title and title not in (titles := [sheet.title for sheet in sheets]):
+                raise InputError(f"{path}: has no sheet {title!r}. {suggestion(title, titles)}")
+            sheets = [sheet for sheet in sheets if title in (None, sheet.title)]
             scores = [
                 _best(score, [cells for _, cells in islice(_worksheet_rows(path, sheet), HEAD_ROWS)])[0]
                 for sheet in sheets

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import hashlib
 import io
+import zipfile
 import zlib
 from pathlib import Path
 
@@ -55,11 +56,30 @@ def _unpacked(path: Path, content: bytes, most_bytes: int) -> bytes:
         raise InputError(f"{path}: a damaged gzip file ({error}). Fetch or pack it again.") from None
 
 
-def decode(path: Path, content: bytes) -> tuple[str, bool]:
+def unzipped(path: Path, content: bytes) -> bytes:
+    """The text files in a zip archive, one after the other. A workbook, or anything else, comes back as it is."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            entries = [one for one in archive.infolist() if not one.is_dir() and "__MACOSX" not in one.filename]
+            if not entries or not all(one.filename.casefold().endswith((".csv", ".txt", ".tsv")) for one in entries):
+                return content
+            if sum(entry.file_size for entry in entries) > limits.FILE_BYTES:
+                raise too_large(path, limits.FILE_BYTES)
+            parts = [archive.read(entry) for entry in sorted(entries, key=lambda entry: entry.filename)]
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, ValueError):
+        return content
+    if len({part.partition(b"\n")[0] for part in parts}) > 1:
+        raise InputError(f"{path}: holds {len(parts)} files that begin differently. Unzip it, and name one.")
+    return b"\n".join(parts)
+
+
+def decode(path: Path, content: bytes, encoding: str | None = None) -> tuple[str, bool]:
     """The text with plain line ends, and whether its code page had to be assumed."""
     try:
-        text, assumed = content.decode(_unicode_encoding(content)), False
-    except UnicodeDecodeError:
+        text, assumed = content.decode(encoding or _unicode_encoding(content)), False
+    except (UnicodeError, LookupError):
+        if encoding:
+            raise InputError(f"{path}: is not text in the encoding {encoding!r}. Give one like cp1250.") from None
         text, assumed = content.decode("cp1252", errors="replace"), True
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:

@@ -2,12 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from functools import cached_property
-from itertools import zip_longest
+from functools import cached_property, lru_cache
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Self
 
@@ -21,6 +21,7 @@ from hvactwin.readers.tabular.cells import HEAD_ROWS, HeaderScore, Row, Sheet, r
 from hvactwin.readers.tabular.numbers import AmbiguousNumberError, decimal_marks, parse_number
 
 ROWS_SHOWN = 5
+SAMPLED_ROWS = 60
 NUMBER_START = re.compile(r"\W*\d")
 LARGEST_NUMBER = 1e15
 TOTAL = re.compile(r"((grand )?totals?|sum|average):?", re.IGNORECASE)
@@ -32,6 +33,7 @@ def words(heading: str) -> list[str]:
     return re.findall(r"[^\W_]+", text.replace("/", " per ").replace("$", " usd "))
 
 
+@lru_cache(maxsize=2**12)
 def key(heading: str) -> str:
     """What two spellings of one heading have in common."""
     return "".join(words(heading))
@@ -79,6 +81,20 @@ class Table:
     def heading(self, column: str) -> str:
         return self.headings[self._positions[key(column)][0]] if column in self else column
 
+    @cached_property
+    def _sampled_rows(self) -> list[list[str]]:
+        # Steps of the golden ratio fall in with no cycle of hours or of zones.
+        spread = (np.arange(SAMPLED_ROWS) * 0.6180339887 % 1 * len(self)).astype(int)
+        return [self.rows[index][1] for index in np.union1d(np.arange(min(len(self), 24)), spread)]
+
+    def sample(self, position: int) -> list[str]:
+        """Some of a column's filled cells, from all over the table, to tell what it holds."""
+
+        def filled(rows: Iterable[list[str]]) -> Iterator[str]:
+            return (cells[position] for cells in rows if position < len(cells) and cells[position])
+
+        return list(filled(self._sampled_rows)) or list(islice(filled(row for _, row in self.rows), SAMPLED_ROWS))
+
     def cells(self, column: str) -> list[str]:
         if column not in self:
             return [""] * len(self)
@@ -107,9 +123,12 @@ class Table:
         names = self.cells(column)
         formulas = [name.startswith(("=", "+", "-", "@")) and not name[1:].isdigit() for name in names]
         self.refuse(formulas, column, "would be run as a formula by a spreadsheet. Start it with a letter or digit")
-        if self.sheet.code_page_assumed and not "".join(names).isascii():
-            self.warn(f"not UTF-8, so column {column} was read as Windows-1252. If it is garbled, save as UTF-8")
+        self.note_code_page(names, f"column {column}", "save as UTF-8")
         return names
+
+    def note_code_page(self, names: Iterable[str], place: str, cure: str) -> None:
+        if self.sheet.code_page_assumed and not "".join(names).isascii():
+            self.warn(f"not UTF-8, so {place} was read as Windows-1252. If it is garbled, {cure}")
 
     def numbers(self, column: str, default: float | Floats | None = None, infinite: bool = False) -> Floats:
         """Without a ``default``, the column and each of its cells are required. Bad cells give NaN."""
@@ -117,10 +136,12 @@ class Table:
             if default is None:
                 self.require(column)
             return np.full(len(self), np.nan if default is None else default, dtype=float)
-        values, unreadable = self._parsed(column)
+        values, unreadable, ambiguous = self.parsed(column)
+        self.refuse(ambiguous, column, "may hold decimals or thousands. Save without thousands separators")
+        self.refuse(unreadable, column, "is not a number. Write the number alone")
         huge = (np.abs(values) > LARGEST_NUMBER) & ~(infinite & np.isposinf(values))
         self.refuse(huge, column, "is out of range. Give a finite number")
-        blank = np.isnan(values) & ~unreadable
+        blank = np.isnan(values) & ~unreadable & ~ambiguous
         values[huge] = np.nan
         if default is None:
             self.refuse(blank, column, "holds no value. Give a number")
@@ -132,13 +153,14 @@ class Table:
         self.refuse(values % 1 != 0, column, "is not a whole number. Correct it")
         return values.astype(np.int64)
 
-    def _parsed(self, column: str) -> tuple[Floats, Bools]:
+    def parsed(self, column: str) -> tuple[Floats, Bools, Bools]:
+        """The values; which cells are no number; and which would be one if the decimal mark were known."""
         cells = self.cells(column)
         unreadable, ambiguous = np.zeros((2, len(cells)), dtype=bool)
-        if self.sheet.delimiter in ("", ","):
+        if self.sheet.delimiter in ("", ",") and self.sheet.decimal_mark != ",":
             with suppress(ValueError):
-                return np.array([float(cell or "nan") for cell in cells]), unreadable
-        mark = self._decimal_mark(cells)
+                return np.array([float(cell or "nan") for cell in cells]), unreadable, ambiguous
+        mark = self.sheet.decimal_mark or self._decimal_mark(cells)
         is_share = key(column).endswith(("share", "fraction"))
         values = np.full(len(cells), np.nan)
         for index, cell in enumerate(cells):
@@ -149,9 +171,7 @@ class Table:
                 ambiguous[index] = True
             except ValueError:
                 unreadable[index] = True
-        self.refuse(ambiguous, column, "may hold decimals or thousands. Save without thousands separators")
-        self.refuse(unreadable, column, "is not a number. Write the number alone")
-        return values, unreadable | ambiguous
+        return values, unreadable, ambiguous
 
     def _decimal_mark(self, cells: list[str]) -> str | None:
         """The column's own evidence, else the table's, else the delimiter's custom."""
@@ -205,6 +225,17 @@ class Table:
                 rows = listing(self.rows[index][0] for index in blank)
                 self.warn(f"column {column} has no value in row {rows}, so its default is used")
 
+    def check_shape(self) -> None:
+        if not self.rows:
+            raise InputError(f"{self.path}: no rows under the header in row {self.header_row}. Add the data.")
+        width = max((position for position, heading in enumerate(self.headings, 1) if heading), default=0)
+        overlong = [number for number, cells in self.rows if len(cells) > width and any(cells[width:])]
+        if overlong:
+            raise InputError(
+                f"{self.path}, row {listing(overlong)}: more cells than the header's {width}. "
+                "Head every column, and use decimal points or quote the cells that hold a delimiter."
+            )
+
     def check(self) -> None:
         if self.problems:
             raise InputError(*dict.fromkeys(self.problems))
@@ -224,38 +255,33 @@ def find_table(
     scores = [score(cells) for _, cells in sheet.rows[:HEAD_ROWS]]
     if not any(scores):
         found = f"Its first row is {quoted(','.join(sheet.rows[0][1]))}" if sheet.rows else "It is empty"
-        raise InputError(f"{sheet.path}: no header row. {found}. Name the columns: {listing(columns, 11)}.")
+        raise InputError(
+            f"{sheet.path}: no row has a heading that we know. {found}. Name the columns: {listing(columns, 11)}."
+        )
     header_index = scores.index(max(scores))
     header_row, headings = sheet.rows[header_index]
-    rows = [row for row in sheet.rows[header_index + 1 :] if row[1] != headings and not _is_comment(row[1])]
+    rows = [row for row in sheet.rows[header_index + 1 :] if row[1] != headings and not is_comment(row[1])]
     if numeric and len(rows) > 1 and not any(NUMBER_START.match(cell) for cell in rows[0][1]):
-        headings = _with_units(headings, rows.pop(0)[1])
+        headings = with_units(headings, rows.pop(0)[1])
     table = Table(sheet, header_row, headings, rows, [], findings)
     while rows and _is_footer(rows[-1][1], headings):
         table.warn(f"row {rows.pop()[0]} was taken for a footer and skipped")
-    if not rows and not may_be_empty:
-        raise InputError(f"{sheet.path}: no rows under the header in row {header_row}. Add the data.")
-    width = max(position for position, heading in enumerate(headings, 1) if heading)
-    overlong = [number for number, cells in rows if len(cells) > width and any(cells[width:])]
-    if overlong:
-        raise InputError(
-            f"{sheet.path}, row {listing(overlong)}: more cells than the header's {width}. "
-            "Head every column, and use decimal points or quote the cells that hold a delimiter."
-        )
+    if rows or not may_be_empty:
+        table.check_shape()
     return table
 
 
-def _with_units(headings: list[str], units: list[str]) -> list[str]:
+def with_units(headings: list[str], units: list[str]) -> list[str]:
     """A row of units joins the headings, so one that contradicts its heading is not passed over."""
 
     def joined(heading: str, unit: str) -> str:
-        is_date_pattern = key(heading) in ("time", "date") and key(unit) != "utc"
+        is_date_pattern = key(heading) in ("time", "date") and not re.search("(?i)utc|gmt|[ecmp][sdpe]s?t\\b", unit)
         return heading if is_date_pattern or set(words(unit)) <= set(words(heading)) else f"{heading} {unit}"
 
     return [joined(heading, unit) for heading, unit in zip_longest(headings, units, fillvalue="")]
 
 
-def _is_comment(cells: list[str]) -> bool:
+def is_comment(cells: list[str]) -> bool:
     return cells[0].startswith(("#", "```")) and not any(NUMBER_START.match(cell) for cell in cells[1:])
 
 

@@ -7,13 +7,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from hvactwin.core.arrays import Floats
+from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
 from hvactwin.core.weather import HOURS
 from hvactwin.readers.findings import Findings
-from hvactwin.readers.series.resampling import Series, make_series, measurements
-from hvactwin.readers.tabular.table import read_table
-from hvactwin.readers.tabular.times import HOUR_S, TIME_COLUMNS, local_text, read_times
-from hvactwin.readers.weather.formats import celsius
+from hvactwin.readers.series.resampling import Series, Window
+from hvactwin.readers.series.source import open_source
+from hvactwin.readers.tabular.times import HOUR_S, local_text
+from hvactwin.readers.weather.columns import celsius
 
 FORECAST_COLUMNS = ("forecast_c", "forecast_f", "outdoor_c")
 OUTCOME_COLUMNS = (
@@ -34,20 +35,21 @@ def read_forecast_errors(path: str | Path, timezone: str) -> Floats:
 
 
 def read_error_history(path: Path, timezone: str, findings: Findings) -> Series:
-    columns = ("time", *FORECAST_COLUMNS, *OUTCOME_COLUMNS, "error_k", *TIME_COLUMNS)
-    table = read_table(path, columns, findings)
-    seconds = read_times(table, ZoneInfo(timezone))
+    # No day of a history is simulated.
+    window = Window([Day(date(1970, 1, 1), timezone)])
+    source = open_source(path, (*FORECAST_COLUMNS, *OUTCOME_COLUMNS, "error_k"), window, findings, of_means=False)
+    table = source.table
     if "error_k" in table:
-        outcome, errors_k = "error_k", measurements(table, "error_k")
+        outcome, errors_k = "error_k", source.numbers("error_k")
     else:
         forecast = table.first_of(FORECAST_COLUMNS) or "forecast_c"
         outcome = table.first_of(OUTCOME_COLUMNS) or "actual_c"
         for column in (forecast, outcome):
             if column not in table:
                 table.require(column)
-        errors_k = celsius(table, outcome, outcome[-1] == "f") - celsius(table, forecast, forecast[-1] == "f")
+        errors_k = celsius(source, outcome, outcome[-1].upper()) - celsius(source, forecast, forecast[-1].upper())
     table.refuse(np.abs(errors_k) > LARGEST_ERROR_K, outcome, "is too far from the forecast. Check both units")
-    series = make_series(table, outcome, seconds, errors_k)
+    series = source.series(outcome, errors_k, at_stamps=True)
     table.check()
     return series
 

@@ -1,8 +1,8 @@
-"""Weather files: EPW, TMY3, NOAA LCD, Open-Meteo and plain tables."""
+"""Weather files: EPW, TMY3, NOAA LCD, and tables of any layout."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta, timezone
 from itertools import pairwise
 from pathlib import Path
 
@@ -12,36 +12,27 @@ from hvactwin.core.arrays import Floats
 from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings
-from hvactwin.readers.series.resampling import MISSING_CODES, Series, Window, check_covers, make_series, measurements
-from hvactwin.readers.tabular.cells import HEAD_ROWS, Sheet, read_sheet
+from hvactwin.readers.series.download import series_sheet
+from hvactwin.readers.series.resampling import Series, Window, check_covers, make_series
+from hvactwin.readers.series.source import Source, chosen_rows, source_of
+from hvactwin.readers.tabular.cells import HEAD_ROWS, Sheet
+from hvactwin.readers.tabular.stamps import parse_stamps
 from hvactwin.readers.tabular.table import Table, find_table, header_score, key
-from hvactwin.readers.tabular.times import (
-    DAY_S,
-    HOUR_S,
-    STAMP_COLUMNS,
-    TIME_COLUMNS,
-    counts_hour_ends,
-    read_times,
-    standard_time,
-)
+from hvactwin.readers.tabular.times import HOUR_S, localised
+from hvactwin.readers.weather import columns
 from hvactwin.readers.weather.typical_year import (
     EPW_COLUMNS,
     TMY3_COLUMNS,
     epw_hours,
     is_epw,
+    on_simulated_years,
     repeat_years,
     tmy3_hours,
+    warn_of_another_zone,
 )
 
-OUTDOOR_NAMES = ("outdoor", "temperature_2m", "temperature", "temp", "dry_bulb", "forecast")
-OUTDOOR_COLUMNS = (*(f"{name}_{unit}" for name in OUTDOOR_NAMES for unit in "cf"), "temp_air")
-ACTUAL_COLUMNS = ("actual_c", "actual_f")
-GHI_COLUMNS = ("ghi_w_per_m2", "ghi")
-OPEN_METEO_GHI = "shortwave_radiation_w_per_m2"
 LCD_TEMPERATURE = "HourlyDryBulbTemperature"
-PLAIN_COLUMNS = ("time", *OUTDOOR_COLUMNS, *GHI_COLUMNS, *ACTUAL_COLUMNS, *TIME_COLUMNS)
-COLDEST_C, HOTTEST_C = -80, 58
-BRIGHTEST_W_PER_M2 = 1600
+OWN_COLUMNS = (*columns.OUTDOOR_COLUMNS, *columns.GHI_COLUMNS, *columns.ACTUAL_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -63,25 +54,36 @@ class WeatherFile:
 
 def read_all_weather(path: Path, window: Window, findings: Findings) -> tuple[WeatherFile, list[str]]:
     """What the file holds, with any gaps, and the faults in its rows. The layout is told from the content."""
-    known = (*PLAIN_COLUMNS, *TMY3_COLUMNS, LCD_TEMPERATURE, "location")
-    sheet = _main_block(read_sheet(path, header_score(known), findings))
-    if is_epw(sheet):
-        table, calendar = epw_hours(sheet, findings)
-        weather = _typical("EPW", table, calendar, EPW_COLUMNS[6], EPW_COLUMNS[13], window)
-    elif (table := find_table(sheet, known[:-1], findings)).first_of(TMY3_COLUMNS[2:3]):
-        weather = _typical("TMY3", table, tmy3_hours(table), *TMY3_COLUMNS[2:], window)
-    elif LCD_TEMPERATURE in table:
-        weather = _lcd(table, window)
-    else:
-        weather = _plain(table, window)
+    with window.described.asking():
+        known = (*OWN_COLUMNS, *TMY3_COLUMNS, LCD_TEMPERATURE, "location")
+        sheet = _main_block(series_sheet(path, known, window.described, findings))
+        head = {key(cell) for _, cells in sheet.rows[:HEAD_ROWS] for cell in cells[:200]}
+        if is_epw(sheet):
+            table, calendar = epw_hours(sheet, findings)
+            weather = _typical("EPW", table, calendar, EPW_COLUMNS[6], EPW_COLUMNS[13], window)
+        elif {key(TMY3_COLUMNS[0]), key(TMY3_COLUMNS[2])} <= head:
+            table = find_table(sheet, TMY3_COLUMNS, findings)
+            weather = _typical("TMY3", table, tmy3_hours(table), *TMY3_COLUMNS[2:], window)
+        elif key(LCD_TEMPERATURE) in head:
+            table, _ = chosen_rows(find_table(sheet, (LCD_TEMPERATURE, "date"), findings), window.described)
+            weather = _lcd(table, window)
+        else:
+            source = source_of(sheet, OWN_COLUMNS, window, findings, of_means=False)
+            return _table(source), source.table.problems
+    findings.series[window.described.section] = {
+        "file": str(path),
+        "provider": weather.layout,
+        "keys": {},
+        "left_out": [],
+    }
     return weather, table.problems
 
 
 def read_weather(path: Path, window: Window, findings: Findings) -> WeatherFile:
     """It must cover the window."""
     weather, problems = read_all_weather(path, window, findings)
-    columns = filter(None, (weather.forecast_c, weather.ghi_w_per_m2, weather.actual_c))
-    Findings(problems).attempt(check_covers, columns, window, findings)
+    present = filter(None, (weather.forecast_c, weather.ghi_w_per_m2, weather.actual_c))
+    Findings(problems).attempt(check_covers, present, window, findings)
     if problems:
         raise Findings(problems).error()
     if weather.actual_c:
@@ -89,31 +91,24 @@ def read_weather(path: Path, window: Window, findings: Findings) -> WeatherFile:
     return weather
 
 
-def celsius(table: Table, column: str, fahrenheit: bool = False) -> Floats:
-    codes = (*MISSING_CODES, -99.9, -99, -9900, 999, 999.9, 9999, *([] if fahrenheit else [99.9]))
-    values = measurements(table, column, codes)
-    if fahrenheit:
-        values = (values - 32) / 1.8
-    table.refuse(
-        (values < COLDEST_C) | (values > HOTTEST_C),
-        column,
-        f"is no outdoor temperature in °{'F' if fahrenheit else 'C'}. "
-        "Check the unit: a heading that ends in _c is Celsius, in _f Fahrenheit",
-    )
-    return values
+def _readings(table: Table, column: str, missing_codes: Sequence[float]) -> Floats:
+    values = table.numbers(column, default=np.nan)
+    return np.where(np.isin(values, missing_codes), np.nan, values)
 
 
-def _irradiance(table: Table, column: str) -> Floats:
-    values = measurements(table, column, (*MISSING_CODES, -9900, 9999))
-    table.refuse((values < -50) | (values > BRIGHTEST_W_PER_M2), column, "is no sunshine in W/m². Check the unit")
-    # Sensors read a little below zero at night.
-    return np.maximum(values, 0)
+def _celsius(table: Table, column: str, unit: str = "C") -> Floats:
+    values_c, faulty, reason = columns.to_celsius(_readings(table, column, columns.temperature_codes(unit)), unit)
+    table.refuse(faulty, column, reason)
+    return values_c
 
 
 def _typical(layout: str, table: Table, calendar: Floats, dry_bulb: str, ghi: str, window: Window) -> WeatherFile:
     """Rows are stamped at their end: the temperature is that instant's, the irradiance the interval's."""
-    outdoor_c, ghi_w_per_m2 = celsius(table, dry_bulb), _irradiance(table, ghi)
+    outdoor_c, ghi_w_per_m2 = _celsius(table, dry_bulb), _readings(table, ghi, columns.SUNSHINE_CODES)
+    table.refuse(columns.is_no_sunshine(ghi_w_per_m2), ghi, columns.NO_SUNSHINE)
     table.check()
+    ghi_w_per_m2 = np.maximum(ghi_w_per_m2, 0)
+    warn_of_another_zone(table, calendar[:, 3], window)
     indices, seconds = repeat_years(table, calendar, window)
     table = table.take(indices)
     forecast = make_series(table, dry_bulb, seconds, outdoor_c[indices])
@@ -125,7 +120,7 @@ def _typical(layout: str, table: Table, calendar: Floats, dry_bulb: str, ghi: st
 def _lcd(table: Table, window: Window) -> WeatherFile:
     """Irregular reports in local standard time."""
     if len(stations := set(table.cells("station"))) > 1:
-        raise InputError(f"{table.path}, column STATION: holds {len(stations)} stations. Keep one.")
+        raise InputError(f"{table.path}, column STATION: holds {len(stations)} stations. Choose one with the key rows.")
     fahrenheit = _lcd_is_fahrenheit(table)
     # Summary rows have no reading; a trailing s marks a suspect one.
     readings = [
@@ -138,8 +133,11 @@ def _lcd(table: Table, window: Window) -> WeatherFile:
     if not readings:
         raise InputError(f"{table.path}, column {LCD_TEMPERATURE}: holds no values. Order hourly data.")
     table = replace(table, headings=["DATE", LCD_TEMPERATURE], rows=readings)
-    zone = window.file_zone if window.file_timezone else standard_time(window.zone, window.days[0].date.year)
-    seconds, outdoor_c = read_times(table, zone), celsius(table, LCD_TEMPERATURE, fahrenheit)
+    zone, stamps = window.standard_zone, parse_stamps(table, "DATE", table.cells("DATE"), window.described.day_first)
+    table.check()
+    seconds = np.where(np.isnan(stamps.offset_s), localised(stamps.clock_s, zone), stamps.clock_s - stamps.offset_s)
+    table.refuse(np.isnan(seconds), "DATE", f"is skipped by daylight saving in {zone}. Remove the timezone key")
+    outdoor_c = _celsius(table, LCD_TEMPERATURE, "F" if fahrenheit else "C")
     # Reports of different kinds may share a minute and differ by rounding.
     first = np.zeros(len(table), dtype=bool)
     first[np.unique(np.where(np.isnan(outdoor_c), np.nan, seconds), return_index=True)[1]] = True
@@ -160,41 +158,28 @@ def _lcd_is_fahrenheit(table: Table) -> bool:
     raise InputError(f"{table.path}: no STATION, which tells °F from °C in NOAA's files. Keep that column.")
 
 
-def _plain(table: Table, window: Window) -> WeatherFile:
-    offset = _open_meteo_offset(table)
-    outdoor = table.first_of(OUTDOOR_COLUMNS)
-    seconds = read_times(table, window.file_zone if offset is None or window.file_timezone else offset)
-    if outdoor is None:
-        table.require("outdoor_c (or outdoor_f)")
-        raise InputError(*table.problems)
-    actual, ghi = table.first_of(ACTUAL_COLUMNS), table.first_of((*GHI_COLUMNS, OPEN_METEO_GHI))
-    if offset is None:
-        table.note_unused((outdoor, actual or "actual_c", ghi or "ghi_w_per_m2"), TIME_COLUMNS)
-    # A temperature in hour 1 of 24 was read at 01:00, as in EPW.
-    numbered = table.first_of(STAMP_COLUMNS) in (None, "date") and counts_hour_ends(table)
-    instants_s = seconds + HOUR_S * numbered
-    forecast_c, actual_c = (
-        make_series(table, column, instants_s, celsius(table, column, column.endswith("f"))) if column else None
-        for column in (outdoor, actual)
+def _table(source: Source) -> WeatherFile:
+    source.check_one_curve()
+    (forecast, actual), ghi = columns.temperature_columns(source), columns.sunshine_column(source)
+    if not (source.provider.name or source.described.forecast_column):
+        unused = replace(source.table, headings=list(source.other_columns))
+        unused.note_unused((forecast, actual or "actual_c", ghi or "ghi_w_per_m2"))
+    units = {column: columns.temperature_unit(source, column) for column in (forecast, actual) if column}
+    temperatures = {
+        column: source.series(
+            column, columns.celsius(source, column, unit), at_stamps=True, is_outcome=column == actual
+        )
+        for column, unit in units.items()
+    }
+    sunshine = source.series(ghi, columns.sunshine_w_per_m2(source, ghi)) if ghi else None
+    unit = units[forecast] if len(set(units.values())) == 1 else None
+    source.record([forecast, actual, ghi], forecast_column=forecast, actual_column=actual, ghi_column=ghi, unit=unit)
+    return WeatherFile(
+        source.provider.name or "table",
+        on_simulated_years(temperatures[forecast], source.table, source.window),
+        sunshine and on_simulated_years(sunshine, source.table, source.window),
+        temperatures.get(actual or ""),
     )
-    assert forecast_c
-    sunshine = make_series(table, ghi, seconds, _irradiance(table, ghi)) if ghi else None
-    if sunshine and ghi == OPEN_METEO_GHI:  # the mean of the interval before the stamp
-        sunshine = sunshine.shifted(-sunshine.step_s)
-    return WeatherFile("table" if offset is None else "Open-Meteo", forecast_c, sunshine, actual_c)
-
-
-def _open_meteo_offset(table: Table) -> timezone | None:
-    """The offset that the preamble states for every row, if there is such a preamble."""
-    sheet = table.sheet
-    for index, (number, cells) in enumerate(sheet.rows[:HEAD_ROWS]):
-        if number < table.header_row and key("utc_offset_seconds") in map(key, cells):
-            preamble = replace(table, header_row=number, headings=cells, rows=[sheet.rows[index + 1]])
-            offset_s = preamble.numbers("utc_offset_seconds")
-            preamble.refuse(np.abs(offset_s) >= DAY_S, "utc_offset_seconds", "is a day or more. Correct it")
-            preamble.check()
-            return timezone(timedelta(seconds=round(offset_s[0])))
-    return None
 
 
 def _main_block(sheet: Sheet) -> Sheet:
@@ -203,7 +188,7 @@ def _main_block(sheet: Sheet) -> Sheet:
         return sheet
     starts = [index for index, (_, cells) in enumerate(sheet.rows) if key(cells[0]) == "time"]
     blocks = [sheet.rows[start:end] for start, end in pairwise([*starts, len(sheet.rows)])]
-    score = header_score(OUTDOOR_COLUMNS)
+    score = header_score(columns.OUTDOOR_COLUMNS)
     best = max(blocks, key=lambda rows: (score(rows[0][1]), len(rows)), default=None)
     return replace(sheet, rows=sheet.rows[: starts[0]] + best) if best else sheet
 

@@ -12,14 +12,17 @@ import numpy as np
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings
-from hvactwin.readers.series.resampling import Window
+from hvactwin.readers.series.resampling import Series, Window
 from hvactwin.readers.tabular.cells import HEAD_ROWS, Sheet
+from hvactwin.readers.tabular.stamps import parse_stamps
 from hvactwin.readers.tabular.table import Table, key
-from hvactwin.readers.tabular.times import DAY_S, HOUR_S, parse_stamps, standard_time
+from hvactwin.readers.tabular.times import DAY_S, HOUR_S, standard_time
 
 EPW_COLUMNS = ("year", "month", "day", "hour", "minute", "", "dry bulb", *[""] * 6, "global horizontal")
 TMY3_COLUMNS = ("Date (MM/DD/YYYY)", "Time (HH:MM)", "Dry-bulb (C)", "GHI (W/m^2)")
 LEAP_YEAR = 2000
+# Of the four numbers that place a station: latitude, longitude, zone and elevation in EPW; the zone first in TMY3.
+EPW_ZONE_FIELD, TMY3_ZONE_FIELD = 2, 0
 
 
 def is_epw(sheet: Sheet) -> bool:
@@ -38,20 +41,21 @@ def epw_hours(sheet: Sheet, findings: Findings) -> tuple[Table, Floats]:
     if len(np.unique(minute % 60)) == 1:
         minute = np.zeros_like(minute)
     end_s = (hour - 1) * HOUR_S + np.where(minute % 60, minute % 60, 60) * 60
-    offset_s = _stated_offset_s(table, keywords.index("location"), -2)
+    offset_s = _stated_offset_s(table, keywords.index("location"), EPW_ZONE_FIELD)
     return table, np.column_stack([year, month, day, end_s - offset_s])
 
 
 def tmy3_hours(table: Table) -> Floats:
     date_column, time_column = TMY3_COLUMNS[:2]
-    days_s, _ = parse_stamps(table, date_column, [_month_first(cell) for cell in table.cells(date_column)])
+    days_s, *_ = parse_stamps(table, date_column, [_month_first(cell) for cell in table.cells(date_column)])
     # A spreadsheet turns 24:00 into 00:00, or 24:00:00, and leaves the date.
-    end_s, _ = parse_stamps(table, time_column, [f"1970-01-01 {cell}" for cell in table.cells(time_column)])
+    end_s, *_ = parse_stamps(table, time_column, [f"1970-01-01 {cell}" for cell in table.cells(time_column)])
     head = enumerate(table.sheet.rows[:HEAD_ROWS])
     above = [index for index, (row, cells) in head if row < table.header_row and cells[0].isdigit()]
     if not above:
         raise InputError(f"{table.path}: the station line, which gives the time zone, is missing. Restore it.")
-    offset_s = _stated_offset_s(table, above[-1], -4)
+    table.check()
+    offset_s = _stated_offset_s(table, above[-1], TMY3_ZONE_FIELD)
     dates = days_s.astype(np.int64).astype("datetime64[s]").astype("datetime64[D]").tolist()
     parts = np.array([(day.year, day.month, day.day) for day in dates])
     return np.column_stack([parts, np.where(end_s == 0, DAY_S, end_s) - offset_s])
@@ -62,15 +66,22 @@ def _month_first(cell: str) -> str:
     return f"{parts[2]}/{parts[0]}/{parts[1]}" if len(parts) == 3 and len(parts[2]) == 4 else cell
 
 
-def _stated_offset_s(table: Table, sheet_index: int, position: int) -> float:
-    """Counted from the line's end, since a place name may hold a comma."""
+def _stated_offset_s(table: Table, sheet_index: int, field: int) -> float:
+    """A place name may hold commas, and more fields may follow, so the zone is the one that suits its longitude."""
     number, cells = table.sheet.rows[sheet_index]
-    last = max(index for index, cell in enumerate(cells, 1) if cell)
-    line = replace(table, headings=["time zone"], rows=[(number, cells[:last][position:][:1])])
-    hours = line.numbers("time zone")
-    line.refuse(np.abs(hours) > 14, "time zone", "is no offset from UTC in hours. Correct it")
-    table.check()
-    return round(float(hours[0]) * HOUR_S)
+    values = replace(table, headings=["field"], rows=[(number, [cell]) for cell in cells]).parsed("field")[0]
+    found: list[tuple[bool, int, float]] = []
+    for first in range(1 if field == TMY3_ZONE_FIELD else 5, len(values) - 2):
+        three = values[first : first + 3].tolist()
+        hours, (latitude, longitude) = three.pop(field), three
+        if abs(hours) <= 14 and hours * 4 % 1 == 0 and abs(latitude) <= 90 and abs(longitude) <= 180:
+            found.append((abs((hours - longitude / 15 + 12) % 24 - 12) > 3.5, first, hours))
+    if not found:
+        raise InputError(
+            f"{table.path}, row {number}: holds no latitude, longitude and time zone, which is an offset from UTC "
+            "in hours. Correct it."
+        )
+    return round(min(found)[2] * HOUR_S)
 
 
 def _midnights_s(year: Ints | int, month: Ints, day: Ints) -> Floats:
@@ -88,7 +99,6 @@ def repeat_years(table: Table, calendar: Floats, window: Window) -> tuple[Ints, 
     within_year_s = _midnights_s(LEAP_YEAR, month, day)
     table.refuse(np.isnan(within_year_s), "day", "makes no date with the row's month. Correct it")
     table.check()
-    _warn_of_another_zone(table, end_s, window)
     if len(np.unique(within_year_s)) < len(np.unique(within_year_s + 1e9 * year)) - 30:
         return np.arange(len(table)), _midnights_s(np.clip(year, 1900, 2200), month, day) + end_s
     first = window.file_start or window.days[0].date
@@ -104,7 +114,26 @@ def repeat_years(table: Table, calendar: Floats, window: Window) -> tuple[Ints, 
     return np.tile(indices, len(years)), seconds
 
 
-def _warn_of_another_zone(table: Table, end_s: Floats, window: Window) -> None:
+def on_simulated_years(series: Series, table: Table, window: Window) -> Series:
+    """A table of twelve months from different years is a typical year. Any other is returned as it is."""
+    instants = series.seconds.astype(np.int64).astype("datetime64[s]")
+    months, days = instants.astype("datetime64[M]"), instants.astype("datetime64[D]")
+    present, counts = np.unique(months.astype(np.int64), return_counts=True)
+    whole = present[counts > counts.max() / 2]
+    if sorted(whole % 12) != list(range(12)) or np.ptp(whole) == 11 or series.covers(*window.span_s):
+        return series
+    count = months.astype(np.int64)
+    calendar = np.column_stack(
+        [1970 + 0 * count, count % 12 + 1, (days - months).astype(np.int64) + 1, series.seconds % DAY_S]
+    )
+    indices, seconds = repeat_years(replace(table, rows=table.rows[:1] * len(count)), calendar, window)
+    known = np.flatnonzero(~np.isnan(seconds))
+    seconds, first = np.unique(seconds[known], return_index=True)
+    rows = indices[known[first]]
+    return replace(series, seconds=seconds, values=series.values[rows], rows=series.rows[rows])
+
+
+def warn_of_another_zone(table: Table, end_s: Floats, window: Window) -> None:
     offset_h = (DAY_S - end_s.max()) / HOUR_S
     standard = standard_time(window.zone, window.days[0].date.year).utcoffset(None)
     if standard != timedelta(hours=offset_h):

@@ -1,0 +1,192 @@
+"""Dates and times of day in their usual spellings."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+from functools import lru_cache
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from hvactwin.core.arrays import Bools, Floats
+from hvactwin.readers.findings import OpenQuestion, quoted
+from hvactwin.readers.tabular.table import Table
+from hvactwin.readers.tabular.times import DAY_S, EPOCH, HOUR_S, OFFSET, matched_offset_s
+
+Content: TypeAlias = Literal["stamp", "date", "clock"]
+
+FIRST_YEAR, LAST_YEAR = 1900, 2200
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+ZONE_HOURS: dict[str, float] = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2}
+ZONE_HOURS |= {"eest": 3, "mez": 1, "mesz": 2, "bst": 1, "jst": 9, "kst": 9, "aest": 10, "aedt": 11}
+ZONE_HOURS |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+CLOCK = re.compile(
+    r"(?<![\d:])(?P<hour>\d\d?)(:(?P<minute>[0-5]\d)(:(?P<second>[0-5]\d([.,]\d+)?))?|(?=\s*[ap]\.?m))"
+    rf"\s*((?P<half>[ap])\.?m\.?)?\s*\(?(?P<zone>{'|'.join(ZONE_HOURS)})?\)?\s*({OFFSET})?( utc)?$"
+)
+# How operators mark the second pass of the hour that autumn repeats.
+SECOND_PASS = re.compile(r"(?<=\d)\s*(dst|\*|x|b)$")
+_RANGE = re.compile(r"\s+(?:[-\u2013]|to)\s+|(?<=\d)[-\u2013](?=\d\d?:\d\d$)(?<=^\d\d:\d\d.)|/(?=\d{4}-\d\d-\d\dt)")
+_HOUR_RANGE = re.compile(r"(\d\d?)\s*[-\u2013]\s*\d\d?")
+_COMPACT = re.compile(r"((?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d)[: _]?([0-2]\d)([0-5]\d)?(?:00)?")
+_BARE_HOUR = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{2,4})\s+(\d\d?)")
+# Spreadsheets count days from 30 December 1899.
+SPREADSHEET_EPOCH_DAYS = 25569
+_NO_DATE = "1970-01-01"
+
+
+class Parsed(NamedTuple):
+    clock_s: Floats  # since 1970 on the stamp's own clock; NaN if at fault
+    offset_s: Floats  # from UTC, or NaN
+    second_pass: Bools
+    day_first: bool | None  # None where no date depends on it
+
+
+def range_start(cell: str) -> str | None:
+    """Of ``13:00 - 14:00``, ``13-14`` or two stamps."""
+    if hours := _HOUR_RANGE.fullmatch(cell):
+        return f"{hours[1]}:00"
+    first, *rest = _RANGE.split(cell[:120].casefold(), maxsplit=1)
+    return first if rest and ":" in first and re.search(r"^[^;|\t]*:[^;|\t]*$", rest[0]) else None
+
+
+@lru_cache(maxsize=2**12)
+def content_of(cell: str) -> Content | None:
+    """A stamp at midnight counts as a date. A plain number may pass for a spreadsheet's or a Unix time."""
+    if not 3 < len(cell) < 120:
+        return None
+    text, seconds, _ = _split_stamp(SECOND_PASS.sub("", range_start(cell) or cell.casefold()), ZONE_HOURS)
+    with suppress(ValueError):
+        if cell[4:5] == "-" or cell[8:9] == "T":
+            stamp = datetime.fromisoformat(cell)
+            return "stamp" if stamp.hour or stamp.minute else "date"
+    if not text:
+        return "clock" if ":" in cell or seconds or range_start(cell) else None
+    if np.isnan(_parse_date(text, True)) and np.isnan(_parse_date(text, False)):
+        return None
+    return "stamp" if seconds % DAY_S else "date"
+
+
+def date_alone(cell: str) -> str:
+    """A spreadsheet may save a date with its midnight, or as its number."""
+    if re.fullmatch(r"\d{5}", cell):
+        return (EPOCH + timedelta(days=int(cell) - SPREADSHEET_EPOCH_DAYS)).date().isoformat()
+    return re.sub(r"[T ](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$", "", cell)
+
+
+def parse_stamps(
+    table: Table,
+    column: str,
+    cells: list[str],
+    day_first: bool | None = None,
+    zone_hours: Mapping[str, float] = ZONE_HOURS,
+) -> Parsed:
+    """A range counts as its start. Faults are noted in ``table``."""
+    clock_s, offset_s = np.full((2, len(cells)), np.nan)
+    second_pass = np.zeros(len(cells), dtype=bool)
+    dates: dict[int, str] = {}
+    split: dict[str, tuple[str, float, float, bool]] = {}
+    for index, cell in enumerate(cells):
+        try:
+            stamp = datetime.fromisoformat(cell if cell[4:5] == "-" or cell[8:9] == "T" else "")
+        except ValueError:
+            if cell not in split:
+                text, marks = SECOND_PASS.subn("", range_start(cell) or cell[:80].casefold())
+                split[cell] = *_split_stamp(text, zone_hours), bool(marks)
+            dates[index], clock_s[index], offset_s[index], second_pass[index] = split[cell]
+            continue
+        clock_s[index] = (stamp.replace(tzinfo=None) - EPOCH).total_seconds()
+        if (offset := stamp.utcoffset()) is not None:
+            offset_s[index] = offset.total_seconds()
+    if dates:
+        days, day_first = _read_dates(table, column, dates, day_first)
+        clock_s[list(dates)] += np.array([days[text] for text in dates.values()]) * DAY_S
+    earliest_s, latest_s = (_day_number(year, 1, 1) * DAY_S for year in (FIRST_YEAR, LAST_YEAR))
+    faulty = ~((clock_s >= earliest_s) & (clock_s < latest_s))
+    table.refuse(faulty, column, "is not a date and time. Write it like 2020-07-15T13:00-04:00")
+    return Parsed(np.where(faulty, np.nan, np.round(clock_s)), offset_s, second_pass, day_first)
+
+
+def _split_stamp(cell: str, zone_hours: Mapping[str, float]) -> tuple[str, float, float]:
+    """The date's text, seconds since its midnight, and the offset."""
+    if re.fullmatch(r"\d{5}([.,]\d+)?", cell):
+        days = float(cell.replace(",", ".")) - SPREADSHEET_EPOCH_DAYS
+        return _NO_DATE, round(days * 1440) * 60, np.nan
+    if compact := _COMPACT.fullmatch(cell):
+        cell = f"{compact[1]} {compact[2]}:{compact[3] or '00'}"
+    elif re.fullmatch(r"1\d{9}(000|\.0+)?", cell):
+        return _NO_DATE, int(cell[:10]), 0
+    elif bare := _BARE_HOUR.fullmatch(cell):
+        cell = f"{bare[1]} {bare[2]}:00"
+    match = CLOCK.search(cell)
+    if not match:
+        return cell, 0, np.nan
+    hour = int(match["hour"])
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"] == "p") if hour <= 12 else 99
+    seconds = hour * HOUR_S + int(match["minute"] or 0) * 60 + float((match["second"] or "0").replace(",", "."))
+    offset_s = matched_offset_s(match) if match["sign"] else zone_hours.get(match["zone"], np.nan) * HOUR_S
+    return (
+        re.sub(r"(?<=\d)t$|\bat$", "", cell[: match.start()].strip()),
+        seconds if seconds <= DAY_S else np.nan,
+        offset_s,
+    )
+
+
+def _read_dates(
+    table: Table, column: str, dates: dict[int, str], day_first: bool | None
+) -> tuple[dict[str, float], bool | None]:
+    """Unless the order is given: whichever reads more dates, or else alone makes them consecutive."""
+    texts = list(dict.fromkeys(dates.values()))
+    readings = {first: np.array([_parse_date(text, first) for text in texts]) for first in (True, False)}
+    differing = np.flatnonzero(np.nan_to_num(readings[True]) != np.nan_to_num(readings[False]))
+    if day_first is None and len(differing):
+        ranks = {
+            first: (-np.isnan(days).sum(), np.all(np.diff(np.unique(days[days == days])) == 1))
+            for first, days in readings.items()
+        }
+        if ranks[True] == ranks[False]:
+            row = next(table.rows[index][0] for index, written in dates.items() if written == texts[differing[0]])
+            raise OpenQuestion(
+                f"{table.path}, row {row}, column {table.heading(column)}: {quoted(texts[differing[0]])} may have "
+                "the day or the month first.",
+                [{"day_first": True}, {"day_first": False}],
+                "Write dates like 2020-07-15.",
+            )
+        day_first = bool(ranks[True] > ranks[False])
+    return dict(zip(texts, readings[bool(day_first)].tolist(), strict=True)), day_first
+
+
+def _parse_date(text: str, day_first: bool) -> float:
+    if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
+        return _day_number(*map(int, compact.groups()))
+    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b", "", text)
+    numbers, names = re.findall(r"\d+", text), re.findall(r"[a-z]+", text)
+    if len(numbers) == 2 and len(names) == 1 and names[0][:3] in MONTHS:
+        numbers.insert(1, str(MONTHS.index(names[0][:3]) + 1))
+        day_first = True
+    elif len(numbers) != 3 or names:
+        return np.nan
+    first, second, last = map(int, numbers)
+    if len(numbers[0]) == 4:
+        return _day_number(first, second, last)
+    year = last if len(numbers[2]) > 2 else last + (2000 if last < 70 else 1900)
+    return _day_number(year, second, first) if day_first or "." in text else _day_number(year, first, second)
+
+
+def calendar_days(table: Table, columns: tuple[str, ...] = ("year", "month", "day")) -> Floats:
+    """Days since 1970."""
+    parts = list(zip(*(table.whole_numbers(name).tolist() for name in columns), strict=True))
+    table.check()
+    known = {part: _day_number(*part) for part in set(parts)}
+    days = np.array([known[part] for part in parts])
+    table.refuse(np.isnan(days), columns[2], "makes no date with the row's year and month. Correct it")
+    return days
+
+
+def _day_number(year: int, month: int, day: int) -> float:
+    with suppress(ValueError, OverflowError):
+        if FIRST_YEAR <= year <= LAST_YEAR:
+            return (date(year, month, day) - EPOCH.date()).days
+    return np.nan
