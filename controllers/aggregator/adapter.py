@@ -6,6 +6,7 @@ import numpy as np
 
 from hvactwin.controllers.aggregator.real_time.controller import Aggregator, TrackingAggregator
 from hvactwin.core import carrying
+from hvactwin.core.arrays import Floats
 from hvactwin.core.day import Day
 from hvactwin.core.messages import Call, Commands, Measurement, Report, checked
 from hvactwin.runtime.stepping import MEASURE, SPLIT, Entity, Inputs, Simulator, only
@@ -33,14 +34,14 @@ class FleetAggregator(Entity):
         else:
             control = carrying.under("carried", carrying.state_at_midnight(aggregator))
             control |= {"air_c": measured.air_c, "mass_c": measured.air_c}
-        return {"control": {key: values.tolist() for key, values in control.items()}}
+        return {"control": control}
 
-    def _encoded(self, commands: object, source: str) -> list[float] | dict[str, Any]:
-        """Powers alone travel as a plain list."""
+    def _encoded(self, commands: object, source: str) -> Floats | dict[str, Any]:
+        """Powers alone travel as a plain array."""
         if isinstance(commands, Commands) and commands.setpoint_c is None:
             commands = np.full(self._rows, np.nan) if commands.power_kw is None else commands.power_kw
         if not isinstance(commands, Commands):
-            return list(checked(commands, (self._rows,), source, allow_nan=True).tolist())
+            return checked(commands, (self._rows,), source, allow_nan=True).copy()
         for name, values in vars(commands).items():
             if values is not None:
                 checked(values, (self._rows,), f"{source}, as {name},", allow_nan=True)

@@ -6,11 +6,10 @@ from functools import partial
 from typing import Literal, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hvactwin.controllers.aggregator.flexibility.feasible_set import FeasibleSets, Limits, feasible_sets
-from hvactwin.controllers.aggregator.flexibility.mean_cycle import waits_for_backup
-from hvactwin.controllers.aggregator.flexibility.population import Population
+from hvactwin.controllers.aggregator.flexibility.feasible_set import FeasibleSets, feasible_sets
+from hvactwin.controllers.aggregator.flexibility.participation import Screening, named, screen, who_takes_part
+from hvactwin.controllers.aggregator.flexibility.population import Population, sample_of
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, thermostat_kw
 from hvactwin.controllers.aggregator.methods.affine import fit_maps
 from hvactwin.controllers.aggregator.methods.affine_maps import AffineMaps
@@ -20,16 +19,17 @@ from hvactwin.controllers.aggregator.methods.in_parallel import chunks
 from hvactwin.controllers.aggregator.methods.minkowski_sum import Block, assemble
 from hvactwin.controllers.aggregator.methods.outer import Outer, sketch
 from hvactwin.core.arrays import Bools, Floats, Ints
+from hvactwin.core.defaults import MOST_OFFERED_ROWS
 from hvactwin.core.errors import InputError
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.offer import Offer
 from hvactwin.runtime.workers import Workers
 
-_ROWS_A_JOB = 500
+_ROWS_A_JOB, _SCREENED_ROWS_A_JOB = 500, 2500
 # These methods put every building into one LP.
 _UNAGGREGATED_ROWS = 500
-# The share of its modelled capacity that a heat pump is counted on for, before anything is learnt of it.
-_WEAKEST_HEAT_PUMP = 0.75
+# A fleet of too many homes in the field is offered from so many of its rows.
+_SAMPLED_ROWS = 2000
 
 
 class Method(Protocol):
@@ -50,6 +50,7 @@ class AggregationSettings:
     clusters: int
     cache: bool
     responses: int  # room in the offer for refinement: one for each scenario
+    most_rows: int = MOST_OFFERED_ROWS
 
 
 @dataclass
@@ -84,7 +85,10 @@ class Aggregation:
         self.offer = replace(self.offer, baseline_mw_per_k=self.baseline_mw_per_k)
 
     def split(self, point: Floats, period: int = 0) -> Floats:
-        """Each building's change from its thermostat's power, in kW: buildings by coefficients."""
+        """Each building's change from its thermostat's power, in kW: buildings by coefficients.
+
+        An offer that was made from a sample cannot be split.
+        """
         change_kw = np.zeros((len(self.fleet), self.outlook.basis.size))
         if self.method is not None:
             change_kw[self.controlled] = self.method.split([point[where] for where in self.points], period)
@@ -94,9 +98,10 @@ class Aggregation:
         """What is left of a planned change after the split (24). The other methods leave nothing by construction."""
         if not isinstance(self.method, Box | Outer):
             return 0.0
+        assert self.population is not None
         scale_mw = np.diag(self.method.blocks[0].change_mw)
         point = np.divide(change_mw, scale_mw, out=np.zeros_like(scale_mw), where=scale_mw > 0)
-        missed_mw = self.fleet.total_mw(self.split(np.r_[point, np.zeros(self.offer.size - len(point))]).T) - change_mw
+        missed_mw = self.population.fleet.total_mw(self.method.split([point], 0).T) - change_mw
         missed_mwh = float(self.outlook.basis.weights_h @ np.abs(missed_mw))
         return missed_mwh if missed_mwh > 1e-5 * scale_mw.sum() else 0.0
 
@@ -108,17 +113,28 @@ def aggregate(
     workers: Workers,
     advance: Callable[[int], None] = lambda rows: None,
 ) -> Aggregation:
-    parts = [(fleet.take(part), outlook) for part in chunks(len(fleet), _ROWS_A_JOB)]
-    found = _joined(list(workers.map(feasible_sets, parts)))
-    controlled, warnings = _who_takes_part(fleet, outlook, found)
+    is_sampled = not fleet.is_ideal and len(fleet) > settings.most_rows
+    found = None if is_sampled or settings.method == "none" else _feasible_sets(fleet, outlook, workers)
+    screening = found.screening if found else screened(fleet, outlook, workers)
+    controlled, warnings = who_takes_part(fleet, outlook, screening)
     if settings.method == "none":
         controlled, warnings = np.zeros(len(fleet), dtype=bool), ()
     # Open loop, a controlled building draws what was planned, whatever the weather.
-    mw_per_k = _baseline_mw_per_k(fleet.take(~controlled | outlook.feedback), outlook)
-    aggregation = partial(Aggregation, fleet, outlook, found.baseline_mw, controlled, baseline_mw_per_k=mw_per_k)
+    on_feedback, sample_rows = fleet.take(~controlled | outlook.feedback), min(_SAMPLED_ROWS, settings.most_rows)
+    mw_per_k = _baseline_mw_per_k(sample_of(on_feedback, sample_rows) if is_sampled else on_feedback, outlook)
+    aggregation = partial(Aggregation, fleet, outlook, screening.baseline_mw, controlled, baseline_mw_per_k=mw_per_k)
     if not controlled.any():
         return aggregation(warnings)
-    population = Population(replace(fleet, cop=found.cop), found.limits, outlook.basis).take(np.flatnonzero(controlled))
+    offered, rows = fleet, np.flatnonzero(controlled)
+    if found is None:
+        offered = sample_of(fleet.take(controlled), sample_rows)
+        found, rows = _feasible_sets(offered, outlook, workers), np.arange(len(offered))
+        advance(len(fleet) - len(offered))
+        warnings += (
+            f"The offer is made from a sample of {len(offered):,} of its {len(fleet):,} rows, and is certified for "
+            "those alone. Every home is still kept within its own limits. Raise aggregation.most_rows to certify all.",
+        )
+    population = Population(replace(offered, cop=found.cop), found.limits, outlook.basis).take(rows)
     method = _method(population, settings, workers, advance)
     if isinstance(method, AffineMaps):
         size = outlook.basis.size
@@ -127,8 +143,20 @@ def aggregate(
         )
         if len(unfitted):
             reason = "hold no image of the base set, so they follow no re-planning. Raise aggregation.clusters."
-            warnings += (f"{_named(unfitted, len(fleet))} {reason}",)
+            warnings += (f"{named(unfitted, len(offered))} {reason}",)
     return aggregation(warnings, population, method)
+
+
+def _feasible_sets(fleet: Fleet, outlook: Outlook, workers: Workers) -> FeasibleSets:
+    return FeasibleSets.join(list(workers.map(feasible_sets, _jobs(fleet, outlook, _ROWS_A_JOB))))
+
+
+def screened(fleet: Fleet, outlook: Outlook, workers: Workers) -> Screening:
+    return Screening.join(list(workers.map(screen, _jobs(fleet, outlook, _SCREENED_ROWS_A_JOB))))
+
+
+def _jobs(fleet: Fleet, outlook: Outlook, rows: int) -> list[tuple[Fleet, Outlook]]:
+    return [(fleet.take(part), outlook) for part in chunks(len(fleet), rows)]
 
 
 def _baseline_mw_per_k(fleet: Fleet, outlook: Outlook) -> Floats:
@@ -160,64 +188,3 @@ def _method(
     return fit_maps(
         population, name, objective, settings.clusters, settings.responses, settings.cache, workers, advance
     )
-
-
-def _joined(parts: list[FeasibleSets]) -> FeasibleSets:
-    return FeasibleSets(
-        Limits.join([part.limits for part in parts]),
-        np.concatenate([part.cop for part in parts]),
-        np.sum([part.baseline_mw for part in parts], axis=0),
-        np.concatenate([part.widened_k for part in parts]),
-        np.concatenate([part.band_shortfall_k for part in parts]),
-        np.concatenate([part.power_shortfall_kw for part in parts]),
-    )
-
-
-def _who_takes_part(fleet: Fleet, outlook: Outlook, found: FeasibleSets) -> tuple[Bools, tuple[str, ...]]:
-    """Buildings whose set is empty stay on their thermostats. The warnings say which, why and what to change."""
-    rigid = (fleet.band_k == 0) | (fleet.p_max_kw == fleet.p_min_kw)
-    no_band = ~rigid & (found.band_shortfall_k >= 0)
-    no_power = ~rigid & ~no_band & (found.power_shortfall_kw >= 0)
-    at_risk = ~(rigid | no_band | no_power) & waits_for_backup(fleet, outlook.coldest_c, _WEAKEST_HEAT_PUMP)
-    controlled = ~(rigid | no_band | no_power | at_risk)
-    looser = "raise comfort.risk, or choose a narrower comfort.ambiguity"
-    band_cure = (
-        "Lower comfort.guard_k, or widen band_k" if outlook.feedback else f"Set comfort.feedback = true, {looser}"
-    )
-    taken_by = "the weather margin exceeds" if fleet.is_ideal else "the guard and the swing of a cycle exceed"
-    alone = "stay on their thermostats, because"
-    reasons = [
-        (rigid, f"{alone} band_k is 0 or p_min_kw equals p_max_kw.", fleet.band_k),
-        (
-            no_band,
-            f"{alone} {taken_by} their band, by up to {{:.2f}} K. {band_cure}.",
-            found.band_shortfall_k,
-        ),
-        (
-            no_power,
-            f"{alone} the headroom for weather errors exceeds their power range, by up to {{:.2f}} kW. "
-            f"Lower weather.sigma_k, {looser}.",
-            found.power_shortfall_kw,
-        ),
-        (
-            at_risk,
-            f"{alone} they may need their strip heat, which starts only outside their band. Widen band_k to 1.7 K.",
-            fleet.band_k,
-        ),
-        (
-            controlled & (found.widened_k > 1e-6),
-            "cannot hold their band even on their thermostats. It is widened, in those hours, to what the "
-            "thermostat reaches: by up to {:.2f} K.",
-            found.widened_k,
-        ),
-    ]
-    return controlled, tuple(
-        f"{_named(fleet.id[chosen], len(fleet))} {reason.format(amounts[chosen].max())}"
-        for chosen, reason, amounts in reasons
-        if chosen.any()
-    )
-
-
-def _named(ids: NDArray[np.object_], rows: int) -> str:
-    more = f" and {len(ids) - 5:,} more" if len(ids) > 5 else ""
-    return f"{len(ids):,} of {rows:,} buildings ({', '.join(ids[:5])}{more})"

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from hvactwin.controllers.operator.real_time.dispatch import Operator
-from hvactwin.core import fallbacks
+from hvactwin.core import carrying, fallbacks
+from hvactwin.core.arrays import Carried
 from hvactwin.core.errors import RunError
 from hvactwin.core.market import Plan, System
 from hvactwin.core.messages import Call, Dispatch, Reading, Report, checked
@@ -17,8 +18,9 @@ from hvactwin.runtime.stepping import MEASURE, Entity, Inputs, Simulator, by_sen
 
 
 class SystemOperator(Entity):
-    attributes = ("reading", "meters", "output", "report", "dispatch", "fallbacks")
+    attributes = ("reading", "meters", "output", "report", "dispatch", "fallbacks", "carried")
     phases = (MEASURE,)
+    closes_day = True
 
     def __init__(
         self,
@@ -26,12 +28,16 @@ class SystemOperator(Entity):
         offers: Sequence[Offer],
         plan: Plan,
         operator: Callable[[System, Sequence[Offer], Plan], Operator],
+        carried: Carried | None = None,
     ) -> None:
         self.day, self._system, self._offers = system.basis.day, system, offers
         # The grid settles by the same system and plan, and ``wind_errors_mw`` is a view of later days' too.
         self._operator = operator(*deepcopy((system, offers, plan)))
+        carrying.resume(self._operator, carried or {})
 
     def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
+        if step == self.day.steps:
+            return {"carried": {name: one.tolist() for name, one in carrying.state_at_midnight(self._operator).items()}}
         system, reports = self._system, by_sender(inputs, "report")
         answer = self._operator.dispatch(
             step, self._reading(inputs), [Report.decode(reports[name]) for name in system.fleet_bus]
@@ -61,7 +67,7 @@ class SystemOperator(Entity):
             )
         reading = Reading.decode(only(inputs, "meters" if "meters" in inputs else "reading"))
         output_mw = only(inputs, "output") if "output" in inputs else None
-        if self._system.rules.meters_at_start and output_mw is not None:
+        if self._system.rules.meters_at_start and output_mw:
             return replace(reading, power_mw=np.array(output_mw))
         return reading
 

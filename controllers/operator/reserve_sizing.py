@@ -71,9 +71,10 @@ class Requirement:
         assert rule is not None
         self._rule, self._within_response, self._within_step = rule, None, None
         self._sunny = system.sites_of("solar", "rooftop")
-        if rule.from_errors:
+        if rule.from_errors or rule.regulation_from_errors:
             forecaster = Forecaster(system)
-            self._within_response = _Surprises(forecaster, system.basis.day.steps_in(rule.response_h), coverage)
+            if rule.from_errors:
+                self._within_response = _Surprises(forecaster, system.basis.day.steps_in(rule.response_h), coverage)
             if system.rules.meters_at_start:
                 self._within_step = _Surprises(forecaster, 1, coverage)
 

@@ -9,20 +9,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hvactwin.controllers.aggregator.flexibility import thermal_response
-from hvactwin.controllers.aggregator.flexibility.mean_cycle import (
-    Swing,
-    at_full_capacity,
-    backup_gap_k,
-    mean_day,
-    need_sign,
-    responsive_share,
-)
+from hvactwin.controllers.aggregator.flexibility.participation import Screening
+from hvactwin.controllers.aggregator.flexibility.room import room_of
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, margins
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.basis import Basis
-from hvactwin.core.equipment import LOW_STAGE_SHARE
 from hvactwin.core.fleet import Fleet
-from hvactwin.core.thermal import ThermalModel, Trajectory, hvac_heat, modes, node_gain_kw, simulate
+from hvactwin.core.thermal import ThermalModel
 
 
 @dataclass(frozen=True)
@@ -57,35 +50,21 @@ class Limits:
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
 
-@dataclass(frozen=True)
-class FeasibleSets:
+class FeasibleSets(NamedTuple):
     """A fleet's limits, and what had to give way to get them."""
 
     limits: Limits
     cop: Floats  # the day's
-    baseline_mw: Floats  # the thermostats' total, by step
-    widened_k: Floats  # how far beyond its band each building's set reaches
-    band_shortfall_k: Floats  # margin less band: the set is empty unless this is negative
-    power_shortfall_kw: Floats  # margin less the unit's range, likewise
+    screening: Screening
 
-
-class _Room(NamedTuple):
-    """How far each building may go from what its thermostat does. Above is the way of more power."""
-
-    cop: Floats
-    cop_share: Floats  # building, period
-    baseline_kw: Floats  # step, building
-    below_kw: Floats
-    ceiling_kw: Floats  # less ``running_kw`` is the room above
-    running_kw: Floats
-    responsive: Floats  # the share of the room in power that is offered
-    below_k: Floats  # building, period, check point
-    above_k: Floats
-    swing_k: Floats  # the part of each band that cycling takes up whatever the load
+    @classmethod
+    def join(cls, parts: list["FeasibleSets"]) -> "FeasibleSets":
+        limits, cop, screenings = map(list, zip(*parts, strict=True))
+        return cls(Limits.join(limits), np.concatenate(cop), Screening.join(screenings))
 
 
 def feasible_sets(fleet: Fleet, outlook: Outlook) -> FeasibleSets:
-    basis, room = outlook.basis, (_ideal_room if fleet.is_ideal else _mean_cycle_room)(fleet, outlook)
+    basis, room = outlook.basis, room_of(fleet, outlook)
     fleet = replace(fleet, cop=room.cop)
     margin_k, margin_kw = margins(ThermalModel(fleet, basis.day.step_h), outlook)
 
@@ -94,68 +73,13 @@ def feasible_sets(fleet: Fleet, outlook: Outlook) -> FeasibleSets:
     least_kw = -_fit_under((room.responsive * room.below_kw).T, basis.step_means)
 
     missed_below_k, missed_above_k = _missed_k(fleet, basis, least_kw, most_kw, room.cop_share)
-    below_k, above_k = room.below_k - missed_below_k, room.above_k - missed_above_k
+    ripple_k = room.ripple_k.T.reshape(len(fleet), basis.day.periods, -1).max(axis=2, keepdims=True)
+    below_k = _at_points(room.below_k, basis) - ripple_k - missed_below_k
+    above_k = _at_points(room.above_k, basis) - ripple_k - missed_above_k
     weather_k = _at_points(margin_k, basis)
     least_k, most_k = -_row_bounds(below_k - weather_k, basis), _row_bounds(above_k - weather_k, basis)
-    return FeasibleSets(
-        Limits(least_kw, most_kw, least_k, most_k, room.cop_share),
-        room.cop,
-        baseline_mw=fleet.total_mw(room.baseline_kw),
-        widened_k=np.maximum(-np.minimum(below_k, above_k).min(axis=(1, 2)) - room.swing_k, 0),
-        band_shortfall_k=margin_k.max(axis=0) + room.swing_k - fleet.band_k,
-        power_shortfall_kw=margin_kw.max(axis=0) - (fleet.p_max_kw - fleet.p_min_kw),
-    )
-
-
-def _ideal_room(fleet: Fleet, outlook: Outlook) -> _Room:
-    day = outlook.basis.day
-    thermostat = simulate(ThermalModel(fleet, day.step_h), outlook.outdoor_c, outlook.ghi_w_per_m2)
-    offset_k = _at_points((thermostat.air_c - fleet.setpoint_c) * np.sign(fleet.heat_per_kw), outlook.basis)
-    band_k, power_kw = fleet.band_k[:, None, None] - _ripple_k(fleet, outlook, thermostat), thermostat.power_kw
-    return _Room(
-        fleet.cop,
-        np.ones((len(fleet), day.periods)),
-        power_kw,
-        power_kw - fleet.p_min_kw,
-        fleet.p_max_kw,
-        power_kw,
-        np.ones(len(fleet)),
-        band_k + offset_k,
-        band_k - offset_k,
-        np.zeros(len(fleet)),
-    )
-
-
-def _mean_cycle_room(fleet: Fleet, outlook: Outlook) -> _Room:
-    """The band is narrowed by the swing of a cycle, by the rounding of set points, and to keep strip heat off."""
-    basis, day, swing = outlook.basis, outlook.basis.day, Swing(fleet)
-    alone = mean_day(fleet, day, outlook.outdoor_c, outlook.ghi_w_per_m2)
-    full_kw, capacity_kw = at_full_capacity(fleet, (outlook.outdoor_c[:-1] + outlook.outdoor_c[1:]) / 2)
-    cop = (capacity_kw / np.maximum(full_kw, 1e-9)).reshape(day.periods, -1, len(fleet)).mean(axis=1)
-    load_kw, running_kw = alone.runtime_share * capacity_kw, alone.runtime_share * full_kw
-    rounding_k = outlook.thermostats.setpoint_step_k / 2
-    needy_k, sated_k = (
-        swing.needy_k(load_kw, capacity_kw) + rounding_k,
-        swing.sated_k(capacity_kw) + rounding_k,
-    )
-
-    def room_k(side: Floats, band_k: Floats) -> Floats:
-        """An instant lies between two steps, and must keep the band of both."""
-        starts_k, ends_k = (band_k - side * (air_c - alone.setpoint_c) for air_c in (alone.air_c[:-1], alone.air_c[1:]))
-        return _at_points(np.minimum(np.vstack([starts_k, ends_k[-1]]), np.vstack([starts_k[0], ends_k])), basis)
-
-    return _Room(
-        cop.mean(axis=0),
-        (cop / cop.mean(axis=0)).T,
-        alone.power_kw,
-        running_kw - fleet.p_min_kw / np.maximum(fleet.p_max_kw, 1e-12) * full_kw,
-        full_kw * np.where(fleet.stages == 2, LOW_STAGE_SHARE, 1),
-        running_kw,
-        responsive_share(fleet, day, outlook.thermostats),
-        room_k(need_sign(fleet), np.minimum(alone.band_k, backup_gap_k(fleet)) - needy_k),
-        room_k(-need_sign(fleet), alone.band_k - sated_k),
-        np.maximum(needy_k.min(axis=0), sated_k.max(axis=0)),
-    )
+    screening = Screening.of(fleet, room, margin_k, margin_kw, np.minimum(below_k, above_k).min(axis=(1, 2)))
+    return FeasibleSets(Limits(least_kw, most_kw, least_k, most_k, room.cop_share), room.cop, screening)
 
 
 def _fit_under(room: Floats, weights: Floats) -> Floats:
@@ -205,21 +129,3 @@ def _missed_k(
         below_k.append(radius_k - centre_k + stray_k)
         above_k.append(radius_k + centre_k + stray_k)
     return np.stack(below_k, axis=1), np.stack(above_k, axis=1)
-
-
-def _ripple_k(fleet: Fleet, outlook: Outlook, thermostat: Trajectory) -> Floats:
-    """How far the thermostat's own air temperature strays from its chords: building, period, 1."""
-    day = outlook.basis.day
-    rate, shape = modes(fleet)
-    gain_kw = node_gain_kw(fleet, outlook.ghi_w_per_m2[:, None])
-    heat_kw = hvac_heat(fleet)[:, None] * thermostat.power_kw + gain_kw
-    heat_kw[0] += fleet.ua_kw_per_k * outlook.outdoor_c[:-1, None]
-    held_kwh = np.array([fleet.ca_kwh_per_k * thermostat.air_c[:-1], fleet.cm_kwh_per_k * thermostat.mass_c[:-1]])
-    rise_kw_per_h = fleet.ua_kw_per_k * np.diff(outlook.outdoor_c)[:, None] / day.step_h
-    ripple_k = np.zeros_like(gain_kw)
-    for mode in (0, 1):
-        nodes = shape[:, mode, None]
-        curvature = (nodes * (rate[mode] ** 2 * held_kwh - rate[mode] * heat_kw)).sum(axis=0)
-        curvature += nodes[0] * rise_kw_per_h
-        ripple_k += np.abs(nodes[0] * curvature) * thermal_response.chord_error_h2(rate[mode], day.step_h)
-    return np.asarray(ripple_k.T.reshape(len(fleet), day.periods, -1).max(axis=2, keepdims=True))

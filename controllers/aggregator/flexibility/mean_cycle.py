@@ -52,6 +52,8 @@ def waits_for_backup(fleet: Fleet, coldest_c: float, strength: float | Floats) -
 
     ``strength`` is the least that the heat pump may prove to be, against its model and its load.
     """
+    if not fleet.backup_heat_kw.any():
+        return np.full(len(fleet), False)
     load_kw = fleet.ua_kw_per_k * (fleet.setpoint_c - coldest_c) - fleet.internal_gain_kw
     narrow = (fleet.backup_heat_kw > 0) & (fleet.band_k < backup_gap_k(fleet) + _BACKUP_MARGIN_K)
     return np.asarray(narrow & (strength * at_full_capacity(fleet, coldest_c)[1] < load_kw))

@@ -17,6 +17,22 @@ from hvactwin.core.offer import Storage
 from hvactwin.core.thermal import ThermalModel
 
 
+def sample_of(fleet: Fleet, size: int) -> Fleet:
+    """At most so many rows that stand for all, drawn at even steps through the homes sorted by kind and size.
+
+    Their counts are set so that the rated power is the fleet's.
+    """
+    if len(fleet) <= size:
+        return fleet
+    order = np.lexsort((fleet.p_max_kw, fleet.band_k.round(1), fleet.schedule != "", fleet.stages, fleet.heating))
+    homes = np.cumsum(fleet.count[order])
+    rows, times = np.unique(
+        order[np.searchsorted(homes, (np.arange(size) + 0.5) * homes[-1] / size)], return_counts=True
+    )
+    sample = fleet.take(rows)
+    return replace(sample, count=times * (fleet.count @ fleet.p_max_kw) / (times @ sample.p_max_kw))
+
+
 @dataclass(frozen=True)
 class Population:
     fleet: Fleet

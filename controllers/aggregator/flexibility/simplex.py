@@ -8,21 +8,37 @@ import numba
 import numpy as np
 
 from hvactwin.core import fallbacks, lp
-from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.arrays import Bools, Floats, Ints
 
 _FEASIBLE = 1e-9
 _SMALLEST_PIVOT = 1e-9
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract"})  # type: ignore[untyped-decorator]
 def _dual_simplex(cost: Floats, rows: Floats, lower: Floats, upper: Floats) -> Floats:
     """Bounds cover the variables, then the rows. With every variable boxed, the cheapest corner is dual feasible."""
-    count, size = rows.shape
-    tableau, reduced = rows.copy(), cost.copy()
-    fixed, basic = np.arange(size), size + np.arange(count)
-    at_upper = reduced < 0
-    corner = np.where(at_upper, upper[:size], lower[:size])
-    values = np.zeros(count)
+    # Arrays are made here, because numba takes seconds to compile the making of them.
+    size, order, at_upper = len(cost), np.arange(len(lower)), cost < 0
+    point = np.empty(len(lower))
+    point[:size] = np.where(at_upper, upper[:size], lower[:size])
+    _pivot(rows.copy(), cost.copy(), lower, upper, order[:size], order[size:], at_upper, point[:size], point[size:])
+    point[order] = point.copy()
+    return point[:size]
+
+
+@numba.njit(cache=True, fastmath={"reassoc", "contract"}, nogil=True, error_model="numpy")  # type: ignore[untyped-decorator]
+def _pivot(
+    tableau: Floats,
+    reduced: Floats,
+    lower: Floats,
+    upper: Floats,
+    fixed: Ints,
+    basic: Ints,
+    at_upper: Bools,
+    corner: Floats,
+    values: Floats,
+) -> None:
+    """Until the ``values`` of the basic variables are within their bounds, with the fixed ones at their ``corner``."""
+    count, size = tableau.shape
     for _ in range(20 * (size + count)):
         leaving, worst = -1, 0.0
         for i in range(count):
@@ -45,23 +61,19 @@ def _dual_simplex(cost: Floats, rows: Floats, lower: Floats, upper: Floats) -> F
                 entering, least = j, (abs(reduced[j]) + 1e-11) / helps
         if entering < 0:
             break
-        pivot_row = -tableau[leaving] / tableau[leaving, entering]
-        pivot_row[entering] = 1 / tableau[leaving, entering]
-        for i in range(count):
-            factor, tableau[i, entering] = tableau[i, entering], 0.0
-            if factor != 0:
+        pivot_row, pivot = tableau[leaving], tableau[leaving, entering]
+        for j in range(size):
+            pivot_row[j] = -pivot_row[j] / pivot
+        pivot_row[entering] = 1 / pivot
+        for i in range(count + 1):
+            row = tableau[i] if i < count else reduced
+            if i != leaving and row[entering] != 0:
+                factor, row[entering] = row[entering], 0.0
                 for j in range(size):
-                    tableau[i, j] += factor * pivot_row[j]
-        tableau[leaving] = pivot_row
-        factor, reduced[entering] = reduced[entering], 0.0
-        reduced += factor * pivot_row
+                    row[j] += factor * pivot_row[j]
         fixed[entering], basic[leaving] = basic[leaving], fixed[entering]
         at_upper[entering] = too_high
         corner[entering] = upper[fixed[entering]] if too_high else lower[fixed[entering]]
-    solution = np.empty(size + count)
-    solution[fixed] = corner
-    solution[basic] = values
-    return solution[:size]
 
 
 def minimise(

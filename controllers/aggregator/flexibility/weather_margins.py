@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Literal
 
+import numba
 import numpy as np
 
 from hvactwin.controllers.aggregator.flexibility.mean_cycle import mean_day
@@ -11,7 +12,7 @@ from hvactwin.core.arrays import Floats
 from hvactwin.core.basis import Basis
 from hvactwin.core.equipment import ThermostatSpec
 from hvactwin.core.fleet import Fleet
-from hvactwin.core.thermal import State, ThermalModel, simulate
+from hvactwin.core.thermal import ThermalModel, simulate
 
 Ambiguity = Literal["moment", "unimodal", "gaussian"]
 
@@ -69,15 +70,35 @@ def margins(model: ThermalModel, outlook: Outlook) -> tuple[Floats, Floats]:
     Each independent error is sent through the buildings. Open loop it ends up in the air temperature.
     With feedback the unit cancels it, so it ends up in the power, and the band keeps only the guard.
     """
-    factor = outlook.error_factor_k[:, outlook.error_factor_k.any(axis=0), None]
-    steps, buildings = len(factor) - 1, len(model.fleet)
-    air_k, power_kw = np.zeros((steps + 1, buildings)), np.zeros((steps, buildings))
-    nothing = np.zeros((factor.shape[1], buildings))
-    state = State(nothing, nothing)
-    for step in range(steps):
-        drift = model.drift(state, State(*(model.per_outdoor[:, None] * factor[step])))
-        correction_kw = model.power_to_reach_kw(drift, 0.0) if outlook.feedback else nothing
-        state = model.finish(drift, correction_kw, factor[step + 1] - factor[step])
-        air_k[step + 1] = np.einsum("eb,eb->b", state.air_c, state.air_c)
-        power_kw[step] = np.einsum("eb,eb->b", correction_kw, correction_kw)
-    return outlook.sigmas * np.sqrt(air_k) + outlook.guard_k, outlook.sigmas * np.sqrt(power_kw)
+    factor = np.ascontiguousarray(outlook.error_factor_k[:, outlook.error_factor_k.any(axis=0)], dtype=float)
+    maps = np.concatenate([*model.transition, model.per_outdoor, model.k_per_kw, model.per_outdoor_rise]).T.copy()
+    air_k2, power_kw2 = np.zeros((len(maps), len(factor))), np.zeros((len(maps), len(factor) - 1))
+    _variances(maps, factor, bool(outlook.feedback), np.empty((2, factor.shape[1])), air_k2, power_kw2)
+    return outlook.sigmas * np.sqrt(air_k2.T) + outlook.guard_k, outlook.sigmas * np.sqrt(power_kw2.T)
+
+
+@numba.njit(cache=True, fastmath={"reassoc", "contract"})  # type: ignore[untyped-decorator]
+def _variances(
+    maps: Floats, factor: Floats, feedback: bool, scratch: Floats, air_k2: Floats, power_kw2: Floats
+) -> None:
+    """Fills the last two, buildings by time. ``maps`` holds each building's ``ThermalModel`` as a row."""
+    steps, errors = len(factor) - 1, factor.shape[1]
+    air, mass = scratch[0], scratch[1]
+    for building in range(len(maps)):
+        air_keeps, air_from_mass, mass_from_air, mass_keeps = maps[building, :4]
+        air_per_k, mass_per_k, air_per_kw, mass_per_kw, air_per_rise, mass_per_rise = maps[building, 4:]
+        kw_per_k = -1 / air_per_kw if feedback else 0.0
+        for error in range(errors):
+            air[error] = mass[error] = 0
+        for step in range(steps):
+            air_sum, power_sum = 0.0, 0.0
+            for error in range(errors):
+                outdoor_k, rise_k = factor[step, error], factor[step + 1, error] - factor[step, error]
+                air_k = air_keeps * air[error] + air_from_mass * mass[error] + air_per_k * outdoor_k
+                mass_k = mass_from_air * air[error] + mass_keeps * mass[error] + mass_per_k * outdoor_k
+                correction_kw = kw_per_k * air_k
+                air_k += air_per_kw * correction_kw + air_per_rise * rise_k
+                air[error], mass[error] = air_k, mass_k + mass_per_kw * correction_kw + mass_per_rise * rise_k
+                air_sum += air_k**2
+                power_sum += correction_kw**2
+            air_k2[building, step + 1], power_kw2[building, step] = air_sum, power_sum

@@ -20,9 +20,13 @@ from hvactwin.core.arrays import Floats, Ints
 from hvactwin.runtime.workers import Workers
 
 ITERATIONS = 300
-# Beyond this many rows each warm-started building gets fewer iterations, down to the least.
-FULL_EFFORT_ROWS = 2000
+# In a fleet of over a chunk of rows, a building starts from a similar one's answer, and half as many do nearly as well.
+_WARM_ITERATIONS = 150
+# Beyond this many rows each gets fewer still, down to the least.
+FULL_EFFORT_ROWS = 4000
 _LEAST_ITERATIONS = 40
+# Buildings that start cold need no neighbours, so a small fleet can be shared out too.
+_COLD_CHUNK = 10
 
 
 def fit_chunk(
@@ -76,11 +80,13 @@ def fit_maps(
     workers: Workers,
     advance: Callable[[int], None],
 ) -> AffineMaps:
-    iterations = int(np.clip(ITERATIONS * FULL_EFFORT_ROWS / len(population), _LEAST_ITERATIONS, ITERATIONS))
-    if method == "affine" and iterations < ITERATIONS:
+    warm = int(np.clip(_WARM_ITERATIONS * FULL_EFFORT_ROWS / len(population), _LEAST_ITERATIONS, _WARM_ITERATIONS))
+    iterations = ITERATIONS if len(population) <= CHUNK else warm
+    if method == "affine" and iterations < _WARM_ITERATIONS:
         fallbacks.note(
-            f"Of a fleet's {len(population):,} rows, most got {iterations} iterations of the fit, not {ITERATIONS}. "
-            f"The offer is certified all the same, but smaller. Up to {FULL_EFFORT_ROWS:,} rows get the full effort."
+            f"Of a fleet's {len(population):,} rows, most got {iterations} iterations of the fit, not "
+            f"{_WARM_ITERATIONS}. The offer is certified all the same, but smaller. Up to {FULL_EFFORT_ROWS:,} rows "
+            "get the full effort."
         )
     cache_folder = cache.folder() if use_cache else None
 
@@ -89,7 +95,7 @@ def fit_maps(
         group = population.take(rows)
         (base,) = group.mean().polytopes()
         weights = price_weights(base, population.basis) if objective == "prices" else trace_weights(base)
-        chunk = 1 if method == "affine-lp" else CHUNK
+        chunk = 1 if method == "affine-lp" else _COLD_CHUNK if iterations == ITERATIONS else CHUNK
         maps = by_chunk(fit_chunk, group, (base, weights, method, iterations, cache_folder), workers, chunk, advance)
         return Group(rows, group, maps, np.zeros((len(rows), population.basis.size, responses), np.float32))
 

@@ -31,7 +31,6 @@ def _project_rows(source: Floats, widths: Ints, thresholds: Floats, target: Floa
             out[j] = row[j] - min(max(row[j], -threshold), threshold)
 
 
-@numba.njit(cache=True, fastmath=True)  # type: ignore[untyped-decorator]
 def iterate(
     state: Floats, widths: Ints, iterations: int, shift: Floats, base_span: Floats, unit_span: Floats, offset: Floats
 ) -> Floats:
@@ -39,21 +38,46 @@ def iterate(
 
     The other set is ``(I - U U')(M Q + offset) = 0``, with U ``unit_span`` and Q ``base_span``.
     """
+    # Arrays are made here, because numba takes seconds to compile the making of them.
+    inside, thresholds = np.zeros_like(state), np.zeros(len(state), np.float32)
+    spans = base_span, base_span.T.copy(), unit_span, unit_span.T.copy()
+    shapes = state.shape, state.shape, offset.shape, offset.shape, (unit_span.shape[1], offset.shape[1])
+    scratch = tuple(np.empty(shape, np.float32) for shape in shapes)
+    _iterate(state, widths, iterations, shift, offset, spans, scratch, thresholds, inside)
+    return inside
+
+
+@numba.njit(cache=True, fastmath=True, nogil=True)  # type: ignore[untyped-decorator]
+def _iterate(
+    state: Floats,
+    widths: Ints,
+    iterations: int,
+    shift: Floats,
+    offset: Floats,
+    spans: tuple[Floats, ...],
+    scratch: tuple[Floats, ...],
+    thresholds: Floats,
+    inside: Floats,
+) -> None:
     rows, columns = state.shape
-    inside, reflected, correction = np.zeros_like(state), np.empty_like(state), np.empty_like(state)
-    thresholds = np.zeros(rows, np.float32)
-    base_span_t, unit_span_t = base_span.T.copy(), unit_span.T.copy()
+    base_span, base_span_t, unit_span, unit_span_t = spans
+    reflected, correction, image, spanned, coordinates = scratch
     for _ in range(iterations):
         _project_rows(state, widths, thresholds, inside)
         for i in range(rows):
             for j in range(columns):
                 reflected[i, j] = inside[i, j] + inside[i, j] - state[i, j] + shift[i, j]
-        image = reflected @ base_span
-        image += offset
-        image -= unit_span @ (unit_span_t @ image)
+        np.dot(reflected, base_span, image)
+        for i in range(rows):
+            for j in range(image.shape[1]):
+                image[i, j] += offset[i, j]
+        np.dot(unit_span_t, image, coordinates)
+        np.dot(unit_span, coordinates, spanned)
+        for i in range(rows):
+            for j in range(image.shape[1]):
+                image[i, j] -= spanned[i, j]
         np.dot(image, base_span_t, correction)
         for i in range(rows):
             for j in range(columns):
                 state[i, j] += _RELAXATION * (reflected[i, j] - correction[i, j] - inside[i, j])
     _project_rows(state, widths, thresholds, inside)
-    return inside

@@ -34,7 +34,7 @@ class Bidder:
 
     def __init__(self, aggregation: Aggregation, method: AffineMaps, workers: Workers) -> None:
         self._aggregation, self._groups, self._workers = aggregation, method.groups, workers
-        self._rows = int(aggregation.controlled.sum())
+        self._rows = sum(len(group.rows) for group in self._groups)
         size = -(-self._rows // _PARTS)
         self._parts = [(i, part) for i, group in enumerate(self._groups) for part in chunks(len(group.rows), size)]
         self._rounds: list[list[Floats]] = []

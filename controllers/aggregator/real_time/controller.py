@@ -36,7 +36,8 @@ class TrackingAggregator:
 
     def __init__(self, aggregation: Aggregation, policy: Policy) -> None:
         self._aggregation, self._basis, self._tracker = aggregation, aggregation.outlook.basis, tracker_for(policy)
-        self._planned_kw = np.zeros((len(aggregation.fleet), self._basis.size))
+        # Homes that take set points follow the call alone, and have no part in the plan.
+        self._planned_kw = np.zeros((len(aggregation.fleet) * policy.fleet.is_ideal, self._basis.size))
         self._calls_mw: list[float] = []
 
     @property
@@ -52,7 +53,7 @@ class TrackingAggregator:
 
     def command(self, step: int, call: Call) -> Commands:
         period, within = divmod(step, self._basis.day.steps_per_period)
-        if within == 0:
+        if within == 0 and len(self._planned_kw):
             beginning = self._basis.first_period == period
             self._planned_kw[:, beginning] = self._aggregation.split(call.point, period)[:, beginning]
         self._calls_mw.append(call.change_mw)

@@ -10,11 +10,11 @@ to be no worse off than on its thermostat, in any phase of the cycle.
 
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from hvactwin.controllers.aggregator.flexibility.mean_cycle import (
     Swing,
-    at_full_capacity,
     backup_gap_k,
     need_sign,
     waits_for_backup,
@@ -23,6 +23,7 @@ from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook
 from hvactwin.controllers.aggregator.real_time.comfort_limits import error_ahead
 from hvactwin.controllers.aggregator.real_time.thermostat_estimator import ThermostatEstimator
 from hvactwin.core.arrays import Bools, Floats
+from hvactwin.core.equipment import capacity_and_cop
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.thermal import held_response_h, hvac_heat, modes
 from hvactwin.core.timetable import Timetable
@@ -44,7 +45,7 @@ class SetpointLimits:
     def __init__(self, fleet: Fleet, outlook: Outlook, timetable: Timetable) -> None:
         self._fleet, self._outlook, self._timetable, day = fleet, outlook, timetable, outlook.basis.day
         self._sign, self._backup_gap_k, self.swing = need_sign(fleet), backup_gap_k(fleet), Swing(fleet)
-        self._coldest_c = outlook.coldest_c
+        self._coldest_c, self._rated_kw = outlook.coldest_c, fleet.cop * fleet.p_max_kw
         self._lags = sorted({day.steps_in(hours) for hours in HORIZONS_H})
         self._errors = [error_ahead(outlook.error_factor_k, lag) for lag in self._lags]
         rate, shape = modes(fleet)
@@ -71,35 +72,60 @@ class SetpointLimits:
         load_kw = np.maximum(estimator.load_kw, estimator.steady_load_kw)
         needy_k = self.swing.needy_k(load_kw, estimator.capacity_kw * estimator.strength) + guard_k
         sated_k = self.swing.sated_k(strongest_kw) + guard_k
-        own, low, high = self._band(step)
-        bands = [self._band(step + lag)[1:] for lag in self._lags]
-        lowest = held_low = np.maximum(low, bands[0][0]) + sated_k
-        highest = held_high = np.minimum(high, bands[0][1]) - needy_k
+        steps = [step + lag for lag in (0, *self._lags)]
+        by_spell = {spell: self._band(one) for spell, one in {self._timetable.spell(one): one for one in steps}.items()}
+        (own, low, high), *bands = (by_spell[self._timetable.spell(one)] for one in steps)
+        held_low, held_high = np.maximum(low, bands[0][1]) + sated_k, np.minimum(high, bands[0][2]) - needy_k
+        lowest, highest = held_low.copy(), held_high.copy()
 
+        model = sign, fleet.ua_kw_per_k, fleet.internal_gain_kw, fleet.solar_aperture_m2, self._rated_kw, fleet.fan_kw
+        learnt = estimator.bias_kw, estimator.strength, estimator.exposure, strength_doubt, exposure_doubt
         for index, lag in enumerate(self._lags):
             persistence, spread_k = (part[step, 0] for part in self._errors[index])
             outdoor_c, ghi_w_per_m2 = (self._sums[:, step + lag] - self._sums[:, step]) / lag
             outdoor_c += persistence * error_k
-            gain_kw = fleet.internal_gain_kw + fleet.solar_aperture_m2 * ghi_w_per_m2 / 1000
-            exposed_kw = sign * (fleet.ua_kw_per_k * (outdoor_c - sign * own) + gain_kw)
-            load_kw = estimator.exposure * exposed_kw + persistence * sign * estimator.bias_kw
-            unsure_kw2 = (fleet.ua_kw_per_k * spread_k) ** 2 + (_GAIN_SPREAD * gain_kw) ** 2
-            unsure_kw2 = estimator.exposure**2 * unsure_kw2 + (exposure_doubt * exposed_kw) ** 2
-            rated_kw = at_full_capacity(fleet, outdoor_c)[1]
-            spare_kw = estimator.strength * rated_kw - load_kw
-            spare_kw -= sigmas * np.sqrt(unsure_kw2 + (strength_doubt * rated_kw) ** 2)
-            # The band may step at any time until the next horizon.
-            (low, high), (next_low, next_high) = bands[index], bands[min(index + 1, len(bands) - 1)]
-            low, high = np.maximum(low, next_low) + sated_k, np.minimum(high, next_high) - needy_k
+            weather = outdoor_c, ghi_w_per_m2, persistence, spread_k, float(sigmas)
             ahead_k = _AHEAD_OF_THERMOSTAT_K * (lag * self._outlook.basis.day.step_h <= _AHEAD_FOR_H)
-            enough = np.minimum(own, high) - ahead_k
-            highest = np.minimum(highest, np.maximum(high + spare_kw * self._k_per_kw[index], enough))
-            drift_k = (load_kw - sigmas * np.sqrt(unsure_kw2)) * self._k_per_kw[index]
-            lowest = np.maximum(lowest, np.minimum(low - drift_k, np.maximum(own, low) + ahead_k))
+            # The band may step at any time until the next horizon.
+            band = own, *bands[index][1:], *bands[min(index + 1, len(bands) - 1)][1:], sated_k, needy_k
+            capacity_share = capacity_and_cop(outdoor_c)[0].take(fleet.curve)
+            _narrow(lowest, highest, (*model, capacity_share, self._k_per_kw[index]), learnt, band, weather, ahead_k)
 
         # The band that holds now comes before later ones. Limits that cross meet nearest to the home's own set point.
         crossed = lowest > highest
-        meeting = np.clip(np.clip(own, highest, lowest), *np.sort([held_low, held_high], axis=0))
+        meeting = np.clip(
+            np.clip(own, highest, lowest), np.minimum(held_low, held_high), np.maximum(held_low, held_high)
+        )
         weakest = (estimator.strength - np.hypot(strength_doubt, exposure_doubt)) / estimator.exposure
         risky = (sated_k > fleet.band_k) | waits_for_backup(fleet, self._coldest_c + min(error_k, 0), weakest)
         return SetpointRange(np.where(crossed, meeting, lowest), np.where(crossed, meeting, highest), risky)
+
+
+@numba.njit(cache=True, error_model="numpy")  # type: ignore[untyped-decorator]
+def _narrow(
+    lowest: Floats,
+    highest: Floats,
+    model: tuple[Floats, ...],
+    learnt: tuple[Floats, ...],
+    band: tuple[Floats, ...],
+    weather: tuple[float, ...],
+    ahead_k: float,
+) -> None:
+    """Narrow the limits in place, for one horizon and the mean weather until then."""
+    sign, ua_kw_per_k, internal_kw, aperture_m2, rated_kw, fan_kw, capacity_share, k_per_kw = model
+    bias_kw, strength, exposure, strength_doubt, exposure_doubt = learnt
+    own, first_low, first_high, next_low, next_high, sated_k, needy_k = band
+    outdoor_c, ghi_w_per_m2, persistence, spread_k, sigmas = weather
+    for i in range(len(own)):
+        gain_kw = internal_kw[i] + aperture_m2[i] * (ghi_w_per_m2 / 1000)
+        exposed_kw = sign[i] * (ua_kw_per_k[i] * (outdoor_c - sign[i] * own[i]) + gain_kw)
+        load_kw = exposure[i] * exposed_kw + persistence * sign[i] * bias_kw[i]
+        unsure_kw2 = (ua_kw_per_k[i] * spread_k) ** 2 + (_GAIN_SPREAD * gain_kw) ** 2
+        unsure_kw2 = exposure[i] ** 2 * unsure_kw2 + (exposure_doubt[i] * exposed_kw) ** 2
+        capacity_kw = max(rated_kw[i] * capacity_share[i] - sign[i] * fan_kw[i], 1e-9)
+        spare_kw = strength[i] * capacity_kw - load_kw
+        spare_kw -= sigmas * np.sqrt(unsure_kw2 + (strength_doubt[i] * capacity_kw) ** 2)
+        low, high = max(first_low[i], next_low[i]) + sated_k[i], min(first_high[i], next_high[i]) - needy_k[i]
+        highest[i] = min(highest[i], max(high + spare_kw * k_per_kw[i], min(own[i], high) - ahead_k))
+        drift_k = (load_kw - sigmas * np.sqrt(unsure_kw2)) * k_per_kw[i]
+        lowest[i] = max(lowest[i], min(low - drift_k, max(own[i], low) + ahead_k))

@@ -10,6 +10,7 @@ A home gets no command until the calls need it.
 
 from typing import NamedTuple
 
+import numba
 import numpy as np
 from scipy.optimize import brentq
 
@@ -50,6 +51,23 @@ class Choice(NamedTuple):
 
     def running(self, shift: float) -> Floats:
         return np.minimum(np.maximum((self.rest_from - shift) / (self.rest_from - self.run_from), 0), 1)
+
+
+@numba.njit(cache=True, error_model="numpy", fastmath=True)  # type: ignore[untyped-decorator]
+def _bisect(run_from: Floats, rest_from: Floats, each_mw: Floats, wanted_mw: float) -> float:
+    """The shift at which ``Choice.running`` times ``each_mw`` adds up most nearly to ``wanted_mw``."""
+
+    def surplus_mw(shift: float) -> float:
+        total_mw = 0.0
+        for i in range(len(each_mw)):
+            total_mw += each_mw[i] * min(max((rest_from[i] - shift) / (rest_from[i] - run_from[i]), 0.0), 1.0)
+        return total_mw - wanted_mw
+
+    low, high = -_FURTHEST_SHIFT - 0.01, _FURTHEST_SHIFT + 0.01
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if surplus_mw(middle) > 0 else (low, middle)
+    return low if abs(surplus_mw(low)) <= abs(surplus_mw(high)) else high
 
 
 class SetpointTracker:
@@ -151,7 +169,7 @@ class SetpointTracker:
         run_from, rest_from = np.where(switched, switch, shift_at(run)), np.where(switched, switch, shift_at(rest))
         run_from = np.clip(run_from, -_FURTHEST_SHIFT, _FURTHEST_SHIFT)
         rest_from = np.clip(rest_from, run_from, _FURTHEST_SHIFT) + 1e-9
-        run_kw, rest_kw = (estimator.trial(self._as_arriving(sign * one))[0].power_kw for one in (run, rest))
+        run_kw, rest_kw = (estimator.trial_kw(self._as_arriving(sign * one)) for one in (run, rest))
         return Choice(run_from, rest_from, run, rest, np.maximum(run_kw, rest_kw), rest_kw)
 
     def _sendable(self, setpoint: Floats, need: Floats, outwards: np.ufunc) -> Floats:
@@ -224,11 +242,7 @@ class SetpointTracker:
         each_mw = (choice.run_kw - choice.rest_kw) * mw_per_kw
         if not each_mw.any():
             return 0.0
-        low, high = -_FURTHEST_SHIFT - 0.01, _FURTHEST_SHIFT + 0.01
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            low, high = (middle, high) if choice.running(middle) @ each_mw > extra_mw else (low, middle)
-        return min(low, high, key=lambda shift: abs(choice.running(shift) @ each_mw - extra_mw))
+        return float(_bisect(choice.run_from, choice.rest_from, each_mw, extra_mw))
 
     def close(self, measured: Measurement) -> tuple[State, State]:
         """The estimates of the homes and of their shadow at midnight."""

@@ -14,22 +14,20 @@ and follows the model. The spreads below are our choices, not fits.
 import numpy as np
 
 from hvactwin.controllers.aggregator.flexibility.mean_cycle import at_full_capacity, need_sign
+from hvactwin.controllers.aggregator.real_time import home_filter
+from hvactwin.controllers.aggregator.real_time.home_filter import AIR, BIAS, EXPOSURE, FACTOR_SPREAD, STRENGTH
 from hvactwin.core import carrying
 from hvactwin.core.arrays import Bools, Carried, Floats, Ints
-from hvactwin.core.cycling import UNIT, MinuteModel, Records, Running, StepCommands, at_rest, state_of
+from hvactwin.core.cycling import UNIT, Drive, MinuteModel, Records, Running, StepCommands, at_rest
 from hvactwin.core.day import Day
-from hvactwin.core.equipment import OFF, ThermostatSpec
+from hvactwin.core.equipment import ThermostatSpec
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.messages import Measurement
 from hvactwin.core.thermal import State, ThermalModel, node_gain_kw, stored_kwh
 
-_AIR, _BIAS, _STRENGTH, _EXPOSURE = range(4)
 _SENSOR_K = 0.05
 # The bias's standard deviation as a share of the capacity, and how long it lasts.
 _BIAS_SHARE, _BIAS_MEMORY_H = 0.025, 2.0
-# How far the two factors may be from 1 at first, and how far they wander in a day.
-_FACTOR_SPREAD, _FACTOR_DRIFT = 0.3, 0.03
-_FACTOR_RANGE = 0.25, 4.0
 # Several shadows of a home average out the noise of its cycles, until there are this many in all. Their set points
 # are staggered over a share of the dead band, which keeps them out of step.
 _MOST_SHADOWS, _ENOUGH_SHADOWS, _STAGGER = 4, 40_000, 0.5
@@ -49,7 +47,11 @@ class ThermostatEstimator:
 
     def __init__(self, fleet: Fleet, day: Day, spec: ThermostatSpec, initial: State | None) -> None:
         self.fleet, self._day, self._sign = fleet, day, need_sign(fleet)
-        self._model = ThermalModel(fleet, day.step_h)
+        model, bias_kw2 = ThermalModel(fleet, day.step_h), (_BIAS_SHARE * fleet.cop * fleet.p_max_kw) ** 2
+        constants = model.transition[0, 0], *(model.k_per_kw / fleet.cop), *model.k_per_heat_kw[:, 0]
+        constants += fleet.backup_heat_kw, fleet.stages > 0, bias_kw2
+        self._constants = tuple(np.array(one, dtype=float) for one in constants)
+        self._air_k_per_gain_kw = model.k_per_heat_kw[0].sum(axis=0)
         self._cycling, self._baseline_continues = MinuteModel(fleet, day.step_minutes), initial is not None
         self.units = at_rest(initial or State(fleet.initial_air_c, fleet.initial_mass_c))
         copies = int(np.clip(_ENOUGH_SHADOWS // len(fleet), 1, _MOST_SHADOWS))
@@ -58,13 +60,12 @@ class ThermostatEstimator:
         self._stagger_k = np.outer(stagger, fleet.deadband_k * (fleet.stages > 0))
         self._common = 0.0
         self._reading_k2 = _SENSOR_K**2 + spec.reading_step_k**2 / 12
-        self._bias_kw2 = (_BIAS_SHARE * fleet.cop * fleet.p_max_kw) ** 2
         self._learnt: Floats = np.repeat([[0.0], [1.0], [1.0]], len(fleet), axis=1)
-        self._covariance: Floats = np.zeros((4, 4, len(fleet)))
-        self._covariance[_AIR, _AIR], self._covariance[_BIAS, _BIAS] = 1.0, self._bias_kw2
-        self._covariance[_STRENGTH, _STRENGTH] = self._covariance[_EXPOSURE, _EXPOSURE] = _FACTOR_SPREAD**2
+        self._covariance: Floats = np.zeros((len(fleet), 4, 4))
+        self._covariance[:, AIR, AIR], self._covariance[:, BIAS, BIAS] = 1.0, bias_kw2
+        self._covariance[:, STRENGTH, STRENGTH] = self._covariance[:, EXPOSURE, EXPOSURE] = FACTOR_SPREAD**2
         self._expected: tuple[Running, Records] | None = None
-        self._resumed = False
+        self._tried, self._resumed = Running.zeros(len(fleet)), False
         self.starts: Floats = np.zeros(len(fleet))  # in the last step
         self.surprise_kw: Floats = np.zeros(len(fleet))  # its power, less what was expected
 
@@ -82,7 +83,7 @@ class ThermostatEstimator:
 
     def doubt(self) -> tuple[Floats, Floats]:
         """The standard deviations of the strength and of the exposure."""
-        return np.sqrt(self._covariance[_STRENGTH, _STRENGTH]), np.sqrt(self._covariance[_EXPOSURE, _EXPOSURE])
+        return np.sqrt(self._covariance[:, STRENGTH, STRENGTH]), np.sqrt(self._covariance[:, EXPOSURE, EXPOSURE])
 
     def correct(self, measured: Measurement) -> None:
         """Bring the estimates up to this reading. An offline home is taken to have done what was expected."""
@@ -102,60 +103,26 @@ class ThermostatEstimator:
 
     def engage(self, homes: Ints, setpoint_c: Floats) -> None:
         """After ``step_shadows``, so theirs start from where their own set points would have led."""
-        self._shadows[:, homes] = self.trial(StepCommands.held(setpoint_c))[1][homes]
+        for shadows in self._shadows:
+            self._run(homes, self.units, StepCommands.held(setpoint_c), shadows)
         self.engaged[homes] = True
 
     def _follow(self, measured: Measurement, online: Bools, expected: Running, expected_units: Records) -> None:
-        """From the step that was expected to the one that the reported runtime implies."""
-        assert measured.runtime_s is not None and measured.backup_runtime_s is not None and measured.mode is not None
-        fleet, model, units, minutes = self.fleet, self._model, self.units, self._day.step_minutes
-        share = np.where(online, measured.runtime_s / self._day.step_s, expected.runtime_share)
-        backup_kw = measured.backup_runtime_s / self._day.step_s * fleet.backup_heat_kw
-        backup_kw = np.where(online, backup_kw, expected.backup_kw)
-        self.surprise_kw = (share - expected.runtime_share) * self.full_kw + backup_kw - expected.backup_kw
-
-        per_share_k = model.k_per_kw * (self.capacity_kw / fleet.cop)
-        per_kw_k = model.k_per_heat_kw[:, 0]
-        missed_k = (share - expected.runtime_share) * self.strength * per_share_k
-        missed_k += (backup_kw - expected.backup_kw) * per_kw_k
-        air_c, mass_c = state_of(expected_units) + missed_k
-        was_on, on = units["mode"] != OFF, np.where(online, measured.mode, expected.mode) != OFF
-        # A runtime says how much, but not when within the step, and air that is quick forgets the early minutes.
-        unsure = np.abs(share - expected.runtime_share) + share * (1 - share) + (on != (expected.mode != OFF)) / 2
-        timing_k = unsure / 4 * (1 - model.transition[0, 0]) * self.strength * per_share_k[0]
-        self._spread(
-            [model.transition[0, 0], per_kw_k[0], share * per_share_k[0], per_kw_k[0] * self._exposed_kw], timing_k
+        bias_kept = float(np.exp(-self._day.step_h / _BIAS_MEMORY_H))
+        conditions = self.full_kw, self.capacity_kw, self.strength, self._exposed_kw
+        reported = tuple(
+            np.asarray(one, float) for one in (measured.runtime_s, measured.backup_runtime_s, measured.mode)
         )
-
-        seen_starts = np.where(was_on, on & (share < 0.6), share > 0) * (fleet.stages > 0)
-        self.starts = np.maximum(seen_starts, expected.starts * (share > 0))
-        since_minutes = np.where(on, share, 1 - share) * minutes
-        lasted = np.where(was_on == on, units["minutes_in_mode"] + minutes, since_minutes)
-        # Where the step went as expected, the copy knows better when the last switch was.
-        as_expected = (on == (expected.mode != OFF)) & (np.abs(share - expected.runtime_share) < 0.1)
-        units["minutes_in_mode"] = np.where(as_expected, expected_units["minutes_in_mode"], lasted)
-        units["air_c"], units["mass_c"], units["mode"] = air_c, mass_c, expected.mode
-
-    def _spread(self, sensitivity: list[Floats], timing_k: Floats) -> None:
-        """The covariance a step later. Only the air depends on the others, by ``sensitivity``."""
-        covariance, step_h = self._covariance, self._day.step_h
-        with_air = np.einsum("ib,ijb->jb", sensitivity, covariance)
-        air_k2 = np.einsum("jb,jb->b", with_air, sensitivity)
-        covariance[_AIR], covariance[:, _AIR] = with_air, with_air
-        covariance[_AIR, _AIR] = air_k2 + timing_k**2
-        kept = np.exp(-step_h / _BIAS_MEMORY_H)
-        self._learnt[0] *= kept
-        covariance[_BIAS] *= kept
-        covariance[:, _BIAS] *= kept
-        covariance[_BIAS, _BIAS] += (1 - kept**2) * self._bias_kw2
-        for factor in (_STRENGTH, _EXPOSURE):
-            grown = covariance[factor, factor] + _FACTOR_DRIFT**2 * step_h / 24
-            covariance[factor, factor] = np.minimum(grown, _FACTOR_SPREAD**2)
+        self.surprise_kw, self.starts = home_filter.follow(
+            *(self.units, self._covariance, self._constants, conditions, reported, tuple(expected), expected_units),
+            *(online, float(self._day.step_minutes), bias_kept),
+        )
+        self._learnt[0] *= bias_kept
 
     def _read_common(self, air_c: Floats, online: Bools) -> Floats:
         """Thousands of readings tell at once what one home's filter would take an hour to believe."""
-        step_h, per_share_k = self._day.step_h, self._model.k_per_heat_kw[0].sum(axis=0) * self._forecast_gain_kw
-        weighted = online * per_share_k / (self._covariance[_AIR, _AIR] + self._reading_k2)
+        step_h, per_share_k = self._day.step_h, self._air_k_per_gain_kw * self._forecast_gain_kw
+        weighted = online * per_share_k / (self._covariance[:, AIR, AIR] + self._reading_k2)
         share = weighted @ (air_c - self.units["air_c"]) / (weighted @ per_share_k + 1 / (_COMMON_SPREAD**2 * step_h))
         self._common = float(np.exp(-step_h / _BIAS_MEMORY_H) * (self._common + _COMMON_GAIN * share))
         self.units["air_c"] += share * per_share_k
@@ -163,23 +130,18 @@ class ThermostatEstimator:
 
     def _read(self, air_c: Floats, online: Bools) -> Floats:
         """Returns the correction of the air temperature."""
-        with_air = self._covariance[_AIR].copy()
-        gain = online * with_air / (with_air[_AIR] + self._reading_k2)
-        change = gain * (air_c - self.units["air_c"])
-        self._covariance -= gain[:, None] * with_air
-        self.units["air_c"] += change[_AIR]
-        self._learnt += change[_BIAS:]
-        np.clip(self._learnt[1:], *_FACTOR_RANGE, out=self._learnt[1:])
-        return np.asarray(change[_AIR])
+        return np.asarray(home_filter.read(self.units, self._learnt, self._covariance, air_c, online, self._reading_k2))
 
     def begin_step(self, outdoor_c: float, ghi_w_per_m2: float) -> None:
         """Take the mean weather that is expected over the step."""
         fleet = self.fleet
-        self._outdoor_c, self._forecast_gain_kw = outdoor_c, node_gain_kw(fleet, ghi_w_per_m2)
+        self._forecast_gain_kw = node_gain_kw(fleet, ghi_w_per_m2)
         self._gain_kw = (1 + self._common) * self._forecast_gain_kw
         self.full_kw, self.capacity_kw = at_full_capacity(fleet, outdoor_c)
         self._exposed_kw = fleet.ua_kw_per_k * (outdoor_c - self.units["air_c"]) + 2 * self._gain_kw
         self._extra_kw = self.bias_kw + (self.exposure - 1) * self._exposed_kw
+        self._drive = Drive.of(outdoor_c, (self._gain_kw + self._extra_kw, self._gain_kw), self.strength)
+        self._commanded: StepCommands | None = None
 
     @property
     def steady_load_kw(self) -> Floats:
@@ -192,49 +154,63 @@ class ThermostatEstimator:
         from_mass_kw = self.fleet.hm_kw_per_k * (self.units["mass_c"] - self.units["air_c"])
         return np.asarray(self.steady_load_kw + self._sign * (from_mass_kw - self._gain_kw))
 
-    def _run(self, units: Records, commands: StepCommands) -> Running:
-        gain_kw = self._gain_kw + self._extra_kw, self._gain_kw
-        return self._cycling.run(units, commands, self._outdoor_c, gain_kw, self.strength)[0]
+    def _run(self, homes: Ints, units: Records, commands: StepCommands, ends: Records | None = None) -> Floats:
+        """The kW of these homes, in their entries of an array that the next call uses again."""
+        self._cycling.run_some(homes, units, commands, self._drive, self._tried, ends)
+        return self._tried.power_kw
 
     def step_shadows(self, setpoint_c: Floats) -> Floats:
         """Move them to the step's end, and return each home's kW on its own schedule."""
-        alone_kw: Floats = np.zeros(len(setpoint_c))
-        shadow_kw = alone_kw
-        if not self.engaged.all():
-            alone_kw = self.trial(StepCommands.held(setpoint_c))[0].power_kw
-        if self.engaged.any():
-            commands = map(StepCommands.held, setpoint_c + self._stagger_k)
-            shadow_kw = np.mean([self._run(*one).power_kw for one in zip(self._shadows, commands, strict=True)], axis=0)
-        return np.where(self.engaged, shadow_kw, alone_kw)
+        engaged, alone = np.flatnonzero(self.engaged), StepCommands.held(setpoint_c)
+        shadows_kw: Floats = np.zeros(len(setpoint_c))
+        for shadows, stagger_k in zip(self._shadows, self._stagger_k, strict=True) if len(engaged) else ():
+            staggered_c = setpoint_c + stagger_k
+            shadows_kw += self._run(
+                engaged, shadows, alone._replace(earlier_c=staggered_c, later_c=staggered_c), shadows
+            )
+        alone_kw = self._run(np.flatnonzero(~self.engaged), self.units, alone)
+        return np.where(self.engaged, shadows_kw / len(self._shadows), alone_kw)
 
-    def trial(self, commands: StepCommands) -> tuple[Running, Records]:
-        """What the homes would do in this step."""
-        # numpy copies records field by field, which takes as long as running them.
-        units = self.units.view(float).copy().view(UNIT)
-        return self._run(units, commands), units
+    def trial_kw(self, commands: StepCommands) -> Floats:
+        """What the homes would draw in this step."""
+        return self._run(self._cycling.everyone, self.units, commands).copy()
 
     def expect(self, commands: StepCommands) -> Floats:
-        """Take note of what is commanded, and return the kW that should follow."""
-        self._expected = self.trial(commands)
+        """Take note of what is commanded, and return the kW that should follow.
+
+        Within a step only ``later_c`` may change from call to call, and only the homes for which it does run again.
+        """
+        if self._expected is None:
+            self._expected = Running.zeros(len(self.fleet)), np.empty_like(self.units)
+        changed = self._cycling.everyone
+        if self._commanded is not None:
+            changed = np.flatnonzero(commands.later_c != self._commanded.later_c)
+        self._cycling.run_some(changed, self.units, commands, self._drive, *self._expected)
+        self._commanded = commands
         return self._expected[0].power_kw
 
     def stored_mwh(self) -> tuple[float, float]:
         """The electricity that the fleet is thought to hold in its air and in its mass."""
         fleet = self.fleet
+        if not self.engaged.any():
+            return 0.0, 0.0
         at_this_cop = fleet.cop * self.full_kw / (self.capacity_kw * self.strength)
-        stored = stored_kwh(fleet, state_of(self.units), self.shadow)
+        stored = stored_kwh(fleet, State(self.units["air_c"], self.units["mass_c"]), self.shadow)
         air_mwh, mass_mwh = (float(fleet.total_mw(kwh * at_this_cop)) for kwh in stored)
         return air_mwh, mass_mwh
 
     def state_at_midnight(self) -> Carried:
         modes = {name: self.units[name] for name in UNIT.names or () if "mode" in name}
-        state = {"learnt": self._learnt, "covariance": self._covariance} | carrying.under("units", modes)
+        state = {"learnt": self._learnt, "covariance": np.moveaxis(self._covariance, 0, -1)} | carrying.under(
+            "units", modes
+        )
         if self.engaged.any():
             state |= {"shadows": self._shadows.view(float), "engaged": self.engaged * 1.0}
         return state | {"common": np.array(self._common)}
 
     def resume(self, state: Carried) -> None:
-        self._learnt, self._covariance, self._resumed = state["learnt"], state["covariance"], True
+        self._learnt, self._resumed = state["learnt"], True
+        self._covariance = np.moveaxis(state["covariance"], -1, 0).copy()
         self._common = float(state["common"])
         for name, values in carrying.part("units", state).items():
             self.units[name] = values

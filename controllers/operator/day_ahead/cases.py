@@ -19,7 +19,10 @@ class Cases:
     take it from one of these to another.
     """
 
-    def __init__(self, system: System, offers: Sequence[Offer], scenarios: Scenarios) -> None:
+    def __init__(
+        self, system: System, offers: Sequence[Offer], scenarios: Scenarios, given_on: Floats | None = None
+    ) -> None:
+        self.given_on = given_on  # the commitment by slot and unit, if it is not to be chosen
         self.system, self.offers, self.scenarios, self.probability = system, offers, scenarios, scenarios.probability
         basis, scheduled = system.basis, not system.rules.production_costs
         self.size, self.scenario_count = basis.size, len(self.probability)

@@ -39,7 +39,7 @@ class Commitment:
             )
 
     def with_offers(self, offers: Sequence[Offer]) -> "Commitment":
-        return Commitment(Cases(self.system, offers, self.cases.scenarios))
+        return Commitment(Cases(self.system, offers, self.cases.scenarios, self.cases.given_on))
 
     def constraints(self) -> list[Constraint]:
         return [constraint for family in self.families.values() for constraint in family]

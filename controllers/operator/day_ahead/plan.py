@@ -15,6 +15,7 @@ from hvactwin.controllers.operator.solver.search import searched
 from hvactwin.controllers.operator.solver.watching import Watch, report_gap
 from hvactwin.controllers.operator.solver.whole_milp import solve_whole
 from hvactwin.core import fallbacks
+from hvactwin.core.arrays import Floats
 from hvactwin.core.bidding import Refinable
 from hvactwin.core.errors import RunError
 from hvactwin.core.market import Plan, Solve, System
@@ -38,13 +39,14 @@ def plan_day(
     settings: DayAheadSettings,
     refinable: Mapping[int, Refinable] | None = None,
     watch: Watch = lambda text: None,
+    given_on: Floats | None = None,
 ) -> Plan:
     """The offers that are ``refinable``, by position, grow on the way. The plan and its bound are for the last.
 
-    ``watch`` is told the gap as the search goes.
+    ``watch`` is told the gap as the search goes. With ``given_on``, by slot and unit, only the rest is planned.
     """
     deadline_s = time.monotonic() + settings.time_limit_s
-    model = Commitment(Cases(system, offers, make_scenarios(system, offers, settings.scenarios)))
+    model = Commitment(Cases(system, offers, make_scenarios(system, offers, settings.scenarios), given_on))
     solve = _solve_by_search if settings.strategy == "auto" and settings.solver.upper() == "HIGHS" else _solve_plainly
     solved = solve(model, refinable or {}, settings, deadline_s, watch)
     units = system.grid.generators
@@ -54,7 +56,11 @@ def plan_day(
             "from any output. Real time keeps the ramps."
         )
         free = replace(system.grid, generators=replace(units, initial_p_mw=np.full(len(units), np.nan)))
-        return plan_day(replace(system, grid=free), offers, settings, refinable, watch)
+        return plan_day(replace(system, grid=free), offers, settings, refinable, watch, given_on)
+    if solved is None and given_on is not None:
+        raise RunError(
+            f"No plan is feasible with the plug-in's commitment on {system.basis.day.date}: {_why_infeasible(model)}"
+        )
     if solved is None:
         raise RunError(f"No day-ahead plan is feasible on {system.basis.day.date}: {_why_infeasible(model)}")
     variables = sum(variable.size for variable in model.variables())

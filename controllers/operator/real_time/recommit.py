@@ -4,7 +4,7 @@ It is deterministic, and two rules keep it from gambling. It holds operating res
 units that run, or could still be started, must cover the load even if the wind fails as badly as it has before.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import highspy
 import numpy as np
@@ -16,6 +16,7 @@ from hvactwin.controllers.operator.real_time.horizon import Horizon
 from hvactwin.controllers.operator.real_time.look_ahead import LookAhead
 from hvactwin.controllers.operator.real_time.switches import Switches, least_steps, notice_steps
 from hvactwin.controllers.operator.reserve_sizing import NetLoadMisses, Requirement
+from hvactwin.controllers.operator.solver import small_search
 from hvactwin.core import fallbacks, lp
 from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.errors import RunError
@@ -175,15 +176,22 @@ class Recommitter:
             # Of a settled state only the first commitment is used.
             solution = self._round_the_relaxation(problem, switches.running[: 1 if free_first else None])
         else:
-            lp.set_whole(highs, switches.running)
-            solution = self._solve_within_lines(problem)
+            solution = self._solve_within_lines(problem, lambda highs: self._search(highs, switches.running))
         if solution is not None and solution[uncovered].max() > _NOTABLE_MW:
             fallbacks.note("A commitment during the day left load uncovered in case the forecast fails badly.")
         return solution
 
-    def _solve_within_lines(self, problem: LookAhead) -> Floats | None:
+    def _search(self, highs: Highs, running: Ints) -> Floats | None:
+        if (solution := small_search.search(highs, running, self._units.p_max_mw, self._rule.gap)) is not None:
+            return solution
+        # A copy, so that the next line limits still meet an LP.
+        milp = lp.copy_of(highs, mip_rel_gap=self._rule.gap, time_limit=self._rule.time_limit_s, **_SMALL_MILP)
+        lp.set_whole(milp, running)
+        return _best_in_time(milp)
+
+    def _solve_within_lines(self, problem: LookAhead, solve: Callable[[Highs], Floats | None]) -> Floats | None:
         highs = problem.highs
-        while (solution := _best_in_time(highs)) is not None:
+        while (solution := solve(highs)) is not None:
             self._busy_lines |= problem.network.overloaded(solution).any(axis=0)
             if not problem.network.add_lines(highs, self._busy_lines):
                 break
@@ -191,14 +199,14 @@ class Recommitter:
 
     def _round_the_relaxation(self, problem: LookAhead, running: Ints) -> Floats | None:
         """With many units the LP leaves only a few partly on. Only those few are searched."""
-        highs, relaxed = problem.highs, self._solve_within_lines(problem)
+        highs, relaxed = problem.highs, self._solve_within_lines(problem, _best_in_time)
         if relaxed is None:
             return None
         bound_usd, on = highs.getObjectiveValue(), relaxed[running]
         whole = (np.abs(on - on.round()) < 1e-6).all(axis=0)
         lp.set_bounds(highs, running[:, whole], *[on[:, whole].round()] * 2)
         lp.set_whole(highs, running)
-        solution = self._solve_within_lines(problem)
+        solution = self._solve_within_lines(problem, _best_in_time)
         if solution is not None and relative_gap(highs.getObjectiveValue(), bound_usd) > self._rule.gap:
             fallbacks.note("A commitment during the day was not proved to be within dispatch.gap of the best.")
         return solution

@@ -11,11 +11,23 @@ from hvactwin.controllers.operator.components.thermal.day_ahead import FuelBurnt
 from hvactwin.controllers.operator.solver.line_limits import LineLimits
 from hvactwin.controllers.operator.solver.matrix import Matrix
 from hvactwin.core import lp
-from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.errors import RunError
 
 _LAZY = ("regulation", "ramps", "online")
 _BROKEN_MW = 1e-6
+
+
+def _groups(matrix: Matrix) -> Ints:
+    """Of each row, the first of those that are added with it.
+
+    A unit's regulation limits go together: held at one time or in one scenario, they are broken next in another.
+    """
+    first = np.arange(matrix.rows.shape[0])
+    for constraint in matrix.model.families.get("regulation", []):
+        by_unit = matrix.constraint_rows(constraint).reshape(constraint.shape[1], -1)
+        first[by_unit] = by_unit[:, :1]
+    return first
 
 
 class Relaxation:
@@ -27,6 +39,7 @@ class Relaxation:
         matrix = self.matrix
         lazy = matrix.family_rows(*_LAZY)
         self._lazy_rows, self._lazy_upper = matrix.rows[lazy], matrix.row_bounds[1][lazy]
+        self._lazy_groups, self._left_out = _groups(matrix)[lazy], np.ones(len(lazy), dtype=bool)
         self._keep(np.setdiff1d(np.arange(matrix.rows.shape[0]), lazy), np.arange(len(matrix.cost)))
         self._lines = LineLimits(matrix)
         self.separators: list[Callable[[Floats], int]] = [self._add_broken_rows, self._add_overloaded_lines]
@@ -95,13 +108,17 @@ class Relaxation:
 
     def add_lazy_rows(self) -> None:
         """All but the line limits, for a search that cannot add rows as it goes."""
-        lp.add_rows(self.highs, self._lazy_rows, np.full(len(self._lazy_upper), -np.inf), self._lazy_upper)
-        self._lazy_rows, self._lazy_upper = self._lazy_rows[:0], self._lazy_upper[:0]
+        self._add_left_out(self._left_out)
 
     def _add_broken_rows(self, solution: Floats) -> int:
-        broken = np.flatnonzero(self._lazy_rows @ solution[: len(self.matrix.cost)] > self._lazy_upper + _BROKEN_MW)
-        lp.add_rows(self.highs, self._lazy_rows[broken], np.full(len(broken), -np.inf), self._lazy_upper[broken])
-        return len(broken)
+        broken = self._lazy_rows @ solution[: len(self.matrix.cost)] > self._lazy_upper + _BROKEN_MW
+        return self._add_left_out(np.isin(self._lazy_groups, self._lazy_groups[broken]))
+
+    def _add_left_out(self, wanted: Bools) -> int:
+        new = np.flatnonzero(wanted & self._left_out)
+        self._left_out[new] = False
+        lp.add_rows(self.highs, self._lazy_rows[new], np.full(len(new), -np.inf), self._lazy_upper[new])
+        return len(new)
 
     def _add_overloaded_lines(self, solution: Floats) -> int:
         rows, lower, upper, _ = self._lines.broken(solution)

@@ -37,7 +37,10 @@ class ComfortMeter:
 
     def read_minutes(self, air_c: Floats, setpoint_c: Floats, band_k: Floats) -> Floats:
         """At the end of each minute of a step, because a cycle peaks between steps. Returns their excursions."""
-        excursions_k: Floats = np.maximum(np.abs(air_c - setpoint_c) - band_k, 0)
+        excursions_k: Floats = air_c - setpoint_c
+        np.abs(excursions_k, out=excursions_k)
+        excursions_k -= band_k
+        np.maximum(excursions_k, 0, out=excursions_k)
         self.discomfort_kh += excursions_k.sum(axis=0) / 60
         self.excursion_k = excursions_k[-1]
         np.maximum(self.worst_k, excursions_k.max(axis=0), out=self.worst_k)

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from hvactwin.core.arrays import Floats
+from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.equipment import BACKUP, CURVES, FULL, LOW, LOW_STAGE_SHARE, OFF, UPSTAGE_K, capacity_and_cop
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.thermal import State, ThermalModel
@@ -23,7 +23,7 @@ UNIT = np.dtype(
 _JUDGED_AHEAD_MINUTES = 0.5 / 60
 _LONG_AGO_MINUTES = 1440.0
 # A cycling unit that is told a power makes up for at most so many minutes of it.
-MOST_OWED_MINUTES = 10.0
+_MOST_OWED_MINUTES = 10.0
 
 
 class Running(NamedTuple):
@@ -34,6 +34,26 @@ class Running(NamedTuple):
     runtime_share: Floats  # of the compressor, at full capacity
     starts: Floats
     mode: Floats  # at the step's end
+
+    @classmethod
+    def zeros(cls, *shape: int) -> "Running":
+        return cls(*np.zeros((len(cls._fields), *shape)))
+
+
+class Drive(NamedTuple):
+    """What acts on the homes over a step. The shares are by curve. ``strength`` scales the compressors' heat."""
+
+    outdoor_c: float
+    capacity_share: Floats
+    cop_share: Floats
+    air_gain_kw: Floats
+    mass_gain_kw: Floats
+    strength: Floats
+
+    @classmethod
+    def of(cls, outdoor_c: float, gain_kw: tuple[Floats, Floats], strength: Floats) -> "Drive":
+        capacity_share, cop_share = capacity_and_cop(outdoor_c)
+        return cls(float(outdoor_c), capacity_share, cop_share, *gain_kw, strength)
 
 
 class StepCommands(NamedTuple):
@@ -94,25 +114,27 @@ class MinuteModel:
         self._homes = np.empty(len(fleet), [(name, float) for name in columns])
         for name, values in columns.items():
             self._homes[name] = values
+        self.everyone: Ints = np.arange(len(fleet))
+        self._unchanged_strength = np.ones(len(fleet))
 
     def run(
-        self,
-        units: Records,
-        commands: StepCommands,
-        outdoor_c: float,
-        gain_kw: tuple[Floats, Floats],
-        strength: Floats | None = None,
+        self, units: Records, commands: StepCommands, outdoor_c: float, gain_kw: tuple[Floats, Floats]
     ) -> tuple[Running, Floats]:
         """Move ``units`` on by a step. Also returns the air at the end of each minute.
 
-        ``gain_kw`` goes into the air and into the mass. ``strength`` scales the compressors' heat.
+        ``gain_kw`` goes into the air and into the mass.
         """
-        homes = len(units)
-        done, air_c = np.zeros((len(Running._fields), homes)), np.empty((self._minutes, homes))
-        strength = np.ones(homes) if strength is None else strength
-        curves = capacity_and_cop(outdoor_c)
-        _run(self._homes, units, *commands, float(outdoor_c), *curves, *gain_kw, strength, done, air_c)
-        return Running(*done), air_c
+        done, air_c = Running.zeros(len(units)), np.empty((self._minutes, len(units)))
+        drive = Drive.of(outdoor_c, gain_kw, self._unchanged_strength)
+        _run(self._homes, units, *commands, *drive, self.everyone, self._minutes, *done, units, air_c)
+        return done, air_c
+
+    def run_some(
+        self, chosen: Ints, units: Records, commands: StepCommands, drive: Drive, done: Running, ends: Records | None
+    ) -> None:
+        """Write what the chosen homes do into their entries of ``done``, and where they get to into ``ends``."""
+        ends = units[:0] if ends is None else ends
+        _run(self._homes, units, *commands, *drive, chosen, self._minutes, *done, ends, np.empty((0, 0)))
 
 
 @numba.njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
@@ -144,13 +166,22 @@ def _run(
     air_gain_kw: Floats,
     mass_gain_kw: Floats,
     strength: Floats,
-    done: Floats,
+    chosen: Ints,
+    minutes: int,
+    power_kw: Floats,
+    backup_kw: Floats,
+    runtime_share: Floats,
+    start_count: Floats,
+    last_mode: Floats,
+    ends: Records,
     path_c: Floats,
 ) -> None:
-    minutes = len(path_c)
-    for i in range(len(homes)):
+    """``ends`` and ``path_c`` may be empty."""
+    for number in chosen:
+        # An index without a sign needs no check for counting from the end.
+        i = np.uintp(number)
         home, unit = homes[i], units[i]
-        curve = int(home.curve)
+        curve = np.uintp(home.curve)
         compressor_kw = home.p_max_kw * capacity_share[curve] / cop_share[curve]
         full_kw = compressor_kw + home.fan_kw
         heat_kw = home.capacity_kw * capacity_share[curve] * strength[i]
@@ -163,14 +194,15 @@ def _run(
         backup_allowed = home.backup_heat_kw > 0 and outdoor_c <= home.backup_lockout_c
 
         air_c, mass_c, mode, lasted = unit.air_c, unit.mass_c, unit.mode, unit.minutes_in_mode
+        rise_k, owed = unit.rise_k_per_minute, unit.owed_kw_minutes
         runtime, backup_minutes, starts = 0.0, 0.0, 0.0
+        earlier, later, delay = (earlier_kw[i], earlier_c[i]), (later_kw[i], later_c[i]), delay_minutes[i]
         for minute in range(minutes):
-            late = minute < delay_minutes[i]
-            command_kw, setpoint_c = (earlier_kw[i], earlier_c[i]) if late else (later_kw[i], later_c[i])
+            command_kw, setpoint_c = earlier if minute < delay else later
             told_kw = not np.isnan(command_kw)
             drift_c = home.air_keeps * air_c + home.air_from_mass * mass_c + free_air_k
 
-            need_k = home.sign * (air_c + _JUDGED_AHEAD_MINUTES * unit.rise_k_per_minute - setpoint_c)
+            need_k = home.sign * (air_c + _JUDGED_AHEAD_MINUTES * rise_k - setpoint_c)
             wanted = _wanted_mode(home, mode, need_k, backup_allowed)
             share = 1.0
             if home.stages == 0 and (told_kw or wanted != BACKUP):
@@ -179,7 +211,7 @@ def _run(
                 wanted = FULL if share > 0 else OFF
             elif told_kw:
                 # It runs whenever that brings its energy nearer to what it was told.
-                wanted = FULL if unit.owed_kw_minutes + min(command_kw, full_kw) > full_kw / 2 else OFF
+                wanted = FULL if owed + min(command_kw, full_kw) > full_kw / 2 else OFF
             if wanted != mode and lasted >= (home.min_off_minutes if mode == OFF else home.min_on_minutes):
                 starts += mode == OFF and home.stages > 0 and not (wanted == BACKUP and home.backup_stops_compressor)
                 mode, lasted = wanted, 0.0
@@ -193,16 +225,21 @@ def _run(
             elif mode != FULL:
                 share = LOW_STAGE_SHARE if mode == LOW else 0.0
             if told_kw and home.stages > 0:
-                owed = unit.owed_kw_minutes + min(max(command_kw, 0.0), full_kw) - share * full_kw
-                unit.owed_kw_minutes = min(max(owed, -MOST_OWED_MINUTES * full_kw), MOST_OWED_MINUTES * full_kw)
+                owed = owed + min(max(command_kw, 0.0), full_kw) - share * full_kw
+                owed = min(max(owed, -_MOST_OWED_MINUTES * full_kw), _MOST_OWED_MINUTES * full_kw)
             runtime += share
             mass_c = home.mass_from_air * air_c + home.mass_keeps * mass_c + free_mass_k
             mass_c += share * full_mass_k + direct_kw * home.cross_k_per_kw
-            path_c[minute, i] = drift_c + share * full_air_k + direct_kw * home.air_k_per_kw
-            air_c, unit.rise_k_per_minute = path_c[minute, i], path_c[minute, i] - air_c
+            later_air_c = drift_c + share * full_air_k + direct_kw * home.air_k_per_kw
+            air_c, rise_k = later_air_c, later_air_c - air_c
+            if len(path_c):
+                path_c[minute, i] = air_c
 
-        unit.air_c, unit.mass_c, unit.mode, unit.minutes_in_mode = air_c, mass_c, mode, lasted
-        backup_kw = home.backup_heat_kw * backup_minutes / minutes
+        if len(ends):
+            end = ends[i]
+            end.air_c, end.mass_c, end.mode, end.minutes_in_mode = air_c, mass_c, mode, lasted
+            end.rise_k_per_minute, end.owed_kw_minutes = rise_k, owed
+        backup_kw[i] = home.backup_heat_kw * backup_minutes / minutes
         fan_alone_kw = home.fan_kw * home.backup_stops_compressor * backup_minutes / minutes
-        done[0, i] = full_kw * runtime / minutes + backup_kw + fan_alone_kw
-        done[1, i], done[2, i], done[3, i], done[4, i] = backup_kw, runtime / minutes, starts, mode
+        power_kw[i] = full_kw * runtime / minutes + backup_kw[i] + fan_alone_kw
+        runtime_share[i], start_count[i], last_mode[i] = runtime / minutes, starts, mode

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -66,7 +67,18 @@ CURVES = {
 
 def capacity_and_cop(outdoor_c: float | Floats) -> Floats:
     """(Capacity, COP) against their ratings, by ``Fleet.curve`` and then by the axes of ``outdoor_c``."""
-    at_c = np.asarray(outdoor_c, dtype=float)
+    if np.ndim(outdoor_c):
+        return _on_all_curves(np.asarray(outdoor_c, dtype=float))
+    return _at_one_temperature(float(outdoor_c)).copy()
+
+
+@lru_cache(maxsize=2048)
+def _at_one_temperature(outdoor_c: float) -> Floats:
+    """Each step's is asked for many times in a day."""
+    return _on_all_curves(np.array(outdoor_c))
+
+
+def _on_all_curves(at_c: Floats) -> Floats:
     return np.array([curve(at_c) for one in CURVES.values() for curve in (one.cooling, one.heating)]).swapaxes(0, 1)
 
 

@@ -30,10 +30,10 @@ def checked(values: object, shape: tuple[int, ...], source: str, allow_nan: bool
 
 @dataclass(frozen=True)
 class Message:
-    """Travels as plain numbers and lists, because mosaik speaks JSON between processes."""
+    """Travels as a dict of numbers and copied arrays, which may become lists on the way."""
 
     def encode(self) -> dict[str, Any]:
-        return {one.name: _plain(getattr(self, one.name)) for one in fields(self)}
+        return {one.name: _copied(getattr(self, one.name)) for one in fields(self)}
 
     @classmethod
     def checked(cls, message: object, source: str, *sizes: int | None) -> Self:
@@ -57,18 +57,19 @@ class Message:
         return cls(**{name: _with_arrays(value) for name, value in encoded.items()})
 
 
-def _plain(value: object) -> object:
+def _copied(value: object) -> object:
     if value is None:
         return None
     if isinstance(value, Mapping):
-        return {name: _plain(inner) for name, inner in value.items()}
-    return np.asarray(value, dtype=float).tolist()
+        return {name: _copied(inner) for name, inner in value.items()}
+    numbers = np.array(value, dtype=float)
+    return numbers if numbers.ndim else float(numbers)
 
 
 def _with_arrays(value: object) -> object:
     if isinstance(value, dict):
         return {name: _with_arrays(inner) for name, inner in value.items()}
-    return np.array(value) if isinstance(value, list) else value
+    return np.array(value) if isinstance(value, list | np.ndarray) else value
 
 
 @dataclass(frozen=True)

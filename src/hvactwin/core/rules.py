@@ -16,6 +16,7 @@ class ReserveRule:
     wind_share: float
     response_h: float
     sustain_h: float
+    regulation_from_errors: bool = False  # also without ``from_errors``
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Rules:
     reserve: ReserveRule | None = None
     recommit: RecommitRule | None = None
     coverage: float = 1.0  # the share of earlier errors that the operator guards against
+    fleets_take_setpoints: bool = False  # all do, so none follows a spline, even in the run without their reserve
 
     @property
     def follows_schedule(self) -> bool:

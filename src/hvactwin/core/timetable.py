@@ -98,11 +98,21 @@ class Timetable:
                 days_ago, since_minutes = np.divmod(minute - window.start_minute, _DAY_MINUTES)
                 inside = np.isin((weekday + days_ago) % 7, list(window.weekdays)) & (since_minutes < window.minutes)
                 self._table[inside, :, column] = window.kept, window.added_k, window.band_k
+        rows = np.nan_to_num(self._table, nan=-1)
+        self._spells = np.cumsum(np.r_[False, (rows[1:] != rows[:-1]).any(axis=(1, 2))])
+        self._last = -1, (fleet.setpoint_c, fleet.band_k)
+
+    def spell(self, step: int) -> int:
+        """Steps with the same number have the same set points and bands."""
+        return 0 if self._steady else int(self._spells[min(step, len(self._spells) - 1)])
 
     def at(self, step: int) -> tuple[Floats, Floats]:
         """Each building's set point in °C, and the half-width of its band in K."""
         fleet = self._fleet
         if self._steady:
             return fleet.setpoint_c, fleet.band_k
-        kept, added_k, band_k = self._table[min(step, len(self._table) - 1)].take(self._schedule, axis=1)
-        return kept * fleet.setpoint_c + added_k, np.where(np.isnan(band_k), fleet.band_k, band_k)
+        if self._last[0] != self.spell(step):
+            kept, added_k, band_k = self._table[min(step, len(self._table) - 1)].take(self._schedule, axis=1)
+            found = kept * fleet.setpoint_c + added_k, np.where(np.isnan(band_k), fleet.band_k, band_k)
+            self._last = self.spell(step), found
+        return self._last[1]

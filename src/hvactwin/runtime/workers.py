@@ -3,7 +3,9 @@
 import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -18,16 +20,25 @@ _CONNECT_S = 10
 
 def _do_job(function: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[Result, Counter[str]]:
     # BLAS threads would fight the other workers for cores, and would change the rounding.
-    with threadpool_limits(1), fallbacks.recording() as noted:
+    with threadpool_limits(1):
+        return _noting(function, arguments)
+
+
+def _noting(function: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[Result, Counter[str]]:
+    with fallbacks.recording() as noted:
         return function(*arguments), noted
 
 
 @dataclass(frozen=True)
 class Workers:
-    """``cores=None`` uses them all. ``scheduler`` is the address of a Dask scheduler, which then does the work."""
+    """``cores=None`` uses them all. ``scheduler`` is the address of a Dask scheduler, which then does the work.
+
+    Local ``threads`` start at once, where processes take seconds, but only compiled code runs on them side by side.
+    """
 
     cores: int | None = None
     scheduler: str | None = None
+    threads: bool = False
 
     def map(self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
         """``function(*job)`` for each job, in order. The fallbacks that a job notes are noted here."""
@@ -44,6 +55,9 @@ class Workers:
         cores = min(self.cores or joblib.cpu_count(), len(jobs))
         if cores <= 1:
             yield from (_do_job(function, job) for job in jobs)
+        elif self.threads:
+            with threadpool_limits(1), ThreadPoolExecutor(cores) as threads:
+                yield from threads.map(partial(_noting, function), jobs)
         else:
             # Unlike multiprocessing, loky spawns without re-running the user's script.
             pool = joblib.Parallel(cores, backend="loky", return_as="generator", batch_size=1, max_nbytes=None)

@@ -5,16 +5,17 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hvactwin.controllers.aggregator.flexibility.weather_margins import thermostat_kw
+from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, thermostat_kw
 from hvactwin.controllers.aggregator.methods.price_response import bidder_for
-from hvactwin.controllers.aggregator.offer import Aggregation
 from hvactwin.controllers.aggregator.price_schedule import cheapest_point
 from hvactwin.controllers.aggregator.real_time.setpoint_tracking import SetpointTracker
+from hvactwin.controllers.aggregator.real_time.tracking import Policy
+from hvactwin.controllers.aggregator.step_schedule import cheapest_steps
 from hvactwin.core import fallbacks, files
 from hvactwin.core.accounts import rebound_mw
 from hvactwin.core.arrays import Floats
@@ -22,7 +23,6 @@ from hvactwin.core.errors import InputError
 from hvactwin.core.messages import Commands, Measurement
 from hvactwin.core.thermal import starting_from
 from hvactwin.readers.findings import Findings
-from hvactwin.readers.series.prices import read_prices
 from hvactwin.results.destination import Destination
 from hvactwin.results.folder import write_json
 from hvactwin.results.summary import comfort_of, comfort_warnings, homes_of
@@ -30,10 +30,11 @@ from hvactwin.results.tables import TableWriter
 from hvactwin.runtime.progress import SILENT, Bars, Progress
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim.midnight import Midnight
-from hvactwin.scenarios.cosim.planning import aggregate_fleet, outlook_for, policy_for, rows_at
+from hvactwin.scenarios.cosim.planning import aggregate_fleet, outlook_for, policy_for, rows_at, workers_for
 from hvactwin.scenarios.cosim.setups import recorded_rows
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.loading import load_case
+from hvactwin.scenarios.inputs.prices import load_prices
 from hvactwin.scenarios.inputs.writing import write_case
 from hvactwin.sims.models.home_records import building_rows, day_totals, equipment_columns
 from hvactwin.sims.models.homes import FleetSetup, SimulatedFleet, known_weather
@@ -67,7 +68,7 @@ def schedule(
 
     Args:
         scenario: A bundled scenario's name, a TOML file, or a folder that holds ``scenario.toml``.
-        prices: A table of ``time`` and ``price_usd_per_mwh``.
+        prices: A table of ``time`` and ``price_usd_per_mwh``, or a market's download that ``energy_prices`` describes.
         out: The folder to write. By default, a new one under ``schedules/``.
         overrides: Scenario keys to change, dotted, like ``{"time.days": 2}``. docs/scenario.md gives their units.
         overwrite: Replace the results in ``out``, once the new ones are complete.
@@ -87,7 +88,7 @@ def schedule(
         raise InputError(f"{scenario}: has no fleet to schedule. Add a [fleets.NAME] section.")
     if case.scenario.plugins.aggregator or case.scenario.plugins.buildings:
         raise InputError("plugins: schedule uses our own aggregator and buildings. Remove the plug-in, or use run.")
-    usd_per_mwh = [read_prices(prices, inputs.day, findings) for inputs in case.days]
+    usd_per_mwh = load_prices(case, Path(prices), findings)
     destination = Destination.claim(None if out is None else Path(out), default_folder("schedules", case), overwrite)
     folder = destination.work
     summary: dict[str, Any] = {**opening_summary(case), "kind": "schedule"}
@@ -137,6 +138,13 @@ def schedule(
     return Schedule(destination.home, summary, profile.assign(time=times).reset_index(drop=True))
 
 
+class _Planned(NamedTuple):
+    baseline_mw: Floats
+    change_mw: Floats
+    commands: Callable[[int, Measurement], Commands]
+    warnings: tuple[str, ...]
+
+
 class _Days:
     """Schedules one day after another, each from the temperatures that the last one reached."""
 
@@ -157,20 +165,15 @@ class _Days:
 
     def _fleet_mw(self, name: str, index: int, usd_per_mwh: Floats) -> Floats:
         case, outlook, started_s = self._case, outlook_for(self._case, index, name), time.perf_counter()
-        basis, day, number = outlook.basis, outlook.basis.day, list(case.fleets).index(name)
-        rows = rows_at(case, name, self._midnight)
-        aggregation = aggregate_fleet(case, name, rows, outlook, 1, self._workers, self._progress)
+        day, number = outlook.basis.day, list(case.fleets).index(name)
+        planned = self._plan(name, outlook, usd_per_mwh)
         self.aggregation_s += time.perf_counter() - started_s
-        self.warnings += [f"Fleet {name}: {text}" for text in aggregation.warnings]
-        usd_per_mw = day.step_h * usd_per_mwh @ basis.step_means
-        point = cheapest_point(aggregation.offer, usd_per_mw, bidder_for(aggregation, self._workers))
-        change_mw = basis.step_means @ (aggregation.offer.change_mw @ point)
+        self.warnings += [f"Fleet {name}: {text}" for text in planned.warnings]
 
         fleet = starting_from(case.homes[name].fleet, self._midnight.truth[number])
         setup = FleetSetup(fleet, (0,), thermostats=outlook.thermostats, carried=self._midnight.in_homes[number])
         homes, recorded, drawn_mw = SimulatedFleet(setup, day), recorded_rows(case, name), []
-        commands = self._commands(name, aggregation, aggregation.split(point), change_mw)
-        for moment in homes.steps(known_weather(outlook.outdoor_c, outlook.ghi_w_per_m2), commands):
+        for moment in homes.steps(known_weather(outlook.outdoor_c, outlook.ghi_w_per_m2), planned.commands):
             if moment.units_set:
                 self._tables.write({"buildings": building_rows(homes, recorded, name, day, moment)})
                 drawn_mw.append([fleet.total_mw(one.done.power_kw) for one in (homes.controlled, homes.alone)])
@@ -180,27 +183,45 @@ class _Days:
         self.fleet_totals.append(day_totals(homes))
         self._keep(number, homes)
         power_mw, alone_mw = np.transpose(drawn_mw)
-        baseline_mw = aggregation.baseline_mw if fleet.is_ideal else alone_mw
-        return np.array([baseline_mw, baseline_mw + change_mw, power_mw])
+        baseline_mw = planned.baseline_mw if fleet.is_ideal else alone_mw
+        return np.array([baseline_mw, baseline_mw + planned.change_mw, power_mw])
 
-    def _commands(
-        self, name: str, aggregation: Aggregation, change_kw: Floats, change_mw: Floats
-    ) -> Callable[[int, Measurement], Commands]:
+    def _plan(self, name: str, outlook: Outlook, usd_per_mwh: Floats) -> _Planned:
         """Ideal units are told their planned power. Homes that take set points are steered to the fleet's."""
-        outlook = aggregation.outlook
-        if aggregation.fleet.is_ideal:
-            baseline_kw = thermostat_kw(aggregation.fleet, outlook)
-            return lambda step, measured: Commands(baseline_kw[step] + change_kw @ outlook.basis.step_means[step])
-        tracker = SetpointTracker(policy_for(self._case, name, self._midnight, outlook, aggregation.controlled))
+        case, basis, rows = self._case, outlook.basis, rows_at(self._case, name, self._midnight)
+        keys = case.scenario.aggregation
 
-        def commands(step: int, measured: Measurement) -> Commands:
-            tracker.observe(step, measured)
-            return tracker.command(step, change_kw, change_mw[step])
+        def told(change_kw: Floats) -> Callable[[int, Measurement], Commands]:
+            power_kw = thermostat_kw(rows, outlook) + change_kw
+            return lambda step, measured: Commands(power_kw[step])
 
-        return commands
+        if rows.is_ideal and keys.method == "affine" and keys.refine:
+            with self._progress.stage(f"{basis.day.date} scheduling {name}", len(rows)) as advance:
+                found = cheapest_steps(rows, outlook, usd_per_mwh, workers_for(case, rows, self._workers), advance)
+            return _Planned(found.baseline_mw, rows.total_mw(found.change_kw), told(found.change_kw), found.warnings)
+
+        aggregation = aggregate_fleet(case, name, rows, outlook, 1, self._workers, self._progress)
+        usd_per_mw = basis.day.step_h * usd_per_mwh @ basis.step_means
+        point = cheapest_point(aggregation.offer, usd_per_mw, bidder_for(aggregation, self._workers))
+        change_mw = basis.step_means @ (aggregation.offer.change_mw @ point)
+        if rows.is_ideal:
+            commands = told(basis.step_means @ aggregation.split(point).T)
+        else:
+            commands = _steered(policy_for(case, name, self._midnight, outlook, aggregation.controlled), change_mw)
+        return _Planned(aggregation.baseline_mw, change_mw, commands, aggregation.warnings)
 
     def _keep(self, number: int, homes: SimulatedFleet) -> None:
         before = self._midnight
         states = *before.truth[:number], homes.controlled.plant.state, *before.truth[number + 1 :]
         carried = *before.in_homes[:number], homes.state_at_midnight(), *before.in_homes[number + 1 :]
         self._midnight = replace(before, truth=states, estimate=states, in_homes=carried)
+
+
+def _steered(policy: Policy, change_mw: Floats) -> Callable[[int, Measurement], Commands]:
+    tracker = SetpointTracker(policy)
+
+    def commands(step: int, measured: Measurement) -> Commands:
+        tracker.observe(step, measured)
+        return tracker.command(step, np.zeros(0), change_mw[step])
+
+    return commands

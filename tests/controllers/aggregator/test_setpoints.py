@@ -111,3 +111,27 @@ def test_homes_that_no_call_could_spare_stay_on_their_thermostats():
     assert aggregation.controlled.tolist() == [False, False, True]
     assert "swing of a cycle" in aggregation.warnings[0] and "strip heat" in aggregation.warnings[1]
     assert offered(changed(fleet, backup_heat_kw=0), winter).controlled.tolist() == [False, True, True]
+
+
+def test_an_offer_from_a_sample_is_named_and_is_near_that_of_all_rows():
+    homes, outlook = some_homes(1500), certain_outlook(mean_c=30, step_minutes=15, period_minutes=240)
+    homes = replace(homes, band_k=np.where(np.arange(1500) % 5, homes.band_k, 0), count=np.arange(1500) % 3 + 1.0)
+    outlook = replace(outlook, feedback=True)
+    whole, sampled = (
+        aggregate(homes, outlook, offer_settings("homothet", most_rows=rows), Workers(1)) for rows in (1500, 200)
+    )
+    assert "a sample of 200 of its 1,500 rows" in sampled.warnings[-1] and "sample" not in str(whole.warnings)
+    np.testing.assert_array_equal(sampled.controlled, whole.controlled)
+    np.testing.assert_allclose(sampled.offer.baseline_mw, whole.offer.baseline_mw)
+    for limit in (
+        lambda offer: offer.least_mw,
+        lambda offer: offer.most_mw,
+        lambda offer: offer.baseline_mw_per_k,
+        lambda offer: offer.storage.most_air_mwh,
+    ):
+        assert limit(sampled.offer).sum() == pytest.approx(limit(whole.offer).sum(), rel=0.04)
+
+
+def test_ideal_buildings_are_never_sampled():
+    fleet, outlook = some_homes(30, "houses"), certain_outlook(mean_c=30, step_minutes=60, period_minutes=240)
+    assert len(aggregate(fleet, outlook, offer_settings("box", most_rows=10), Workers(1)).population) == 30

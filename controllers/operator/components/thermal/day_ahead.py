@@ -61,6 +61,8 @@ class ThermalDayAhead(DayAheadModel):
 
     def initial_commitment(self) -> tuple[Floats, Floats]:
         """Bounds on ``on``. Units keep their initial state until its minimum time is up."""
+        if self.cases.given_on is not None:
+            return self.cases.given_on, self.cases.given_on
         basis, units = self.basis, self.units
         running = units.initial_on_h > 0
         left_h = np.where(running, units.min_up_h, units.min_down_h) - np.abs(units.initial_on_h)
