@@ -30,7 +30,7 @@ class Buildings(Entity):
         return StepWeather(weather["outdoor_c"], weather["ghi_w_per_m2"], weather.get("outdoor_rise_k", 0.0))
 
     def _commands(self, step: int, measured: Measurement) -> Commands:
-        """A plain list is of powers."""
+        """A plain list or array is of powers."""
         given = only(self._inputs, "commands")
         return Commands.decode(given) if isinstance(given, dict) else Commands(np.array(given, dtype=float))
 
@@ -47,7 +47,7 @@ class Buildings(Entity):
                 for prefix, one in (("", homes.controlled), ("baseline_", homes.alone))
                 for node, values in one.plant.state._asdict().items()
             }
-            outputs["closing"] = {name: values.tolist() for name, values in closing.items()}
+            outputs["closing"] = closing
         return outputs
 
 

@@ -15,7 +15,7 @@ class Recorder(Entity):
     day: Day
     receive: Callable[[int, Inputs], None]
 
-    attributes = ("records", "totals", "peaks", "standing", "closing", "control", "fallbacks")
+    attributes = ("records", "totals", "peaks", "standing", "closing", "control", "fallbacks", "carried")
     phases = (APPLY,)
     closes_day = True
 

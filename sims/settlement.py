@@ -22,10 +22,11 @@ _OUR_COMPONENTS = "hvactwin.controllers.operator.components:components_of"
 class Settlement(Entity):
     """Each column of the system table is also an attribute, for other simulators to read."""
 
+    numbers = COLUMNS["system"][1:]
     attributes = (
         *("weather", "reading", "dispatch", "report", "draw", "records", "totals"),
         *("meters", "output", "peaks", "closing"),
-        *COLUMNS["system"][1:],
+        *numbers,
     )
     phases = (APPLY,)
 

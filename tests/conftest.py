@@ -1,9 +1,16 @@
+import gc
 import os
 
 import pytest
 from builders import SMALL, TINY
+from influx_server import Influxd
 
 import hvactwin
+
+
+def pytest_collection_finish():
+    # Every simulated day ends in a full collection, which need not walk all that the tests import.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -22,3 +29,9 @@ def small_run(tmp_path_factory):
 @pytest.fixture(scope="session")
 def tiny_run(tmp_path_factory):
     return hvactwin.run("houses", tmp_path_factory.mktemp("tiny") / "run", TINY).folder
+
+
+@pytest.fixture(scope="module")
+def influxd(tmp_path_factory):
+    with Influxd(tmp_path_factory.mktemp("influxd")) as server:
+        yield server

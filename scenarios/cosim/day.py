@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,9 @@ from hvactwin.core.thermal import State
 from hvactwin.results.folder import write_json
 from hvactwin.results.summary_types import DayRecord, DaySolve
 from hvactwin.results.tables import TableWriter
+from hvactwin.runtime.pace import Pace
 from hvactwin.runtime.stepping import Inputs, by_sender, only
+from hvactwin.scenarios.cosim.guests import Guest
 from hvactwin.scenarios.cosim.midnight import Midnight, on_h_after
 from hvactwin.scenarios.cosim.planning import Planned
 from hvactwin.scenarios.cosim.setups import stage_for
@@ -80,11 +82,13 @@ class DayRun:
     def run(
         self,
         stream: InfluxStream | None = None,
-        speed: float | None = None,
+        pace: Pace | None = None,
         advance: Callable[[int], None] = lambda steps: None,
+        guests: Sequence[Guest] = (),
     ) -> Midnight:
         case, day, record = self.case, self.case.days[self.index].day, self.record
         stage = stage_for(case, self.index, self.midnight, self.planned)
+        record["warnings"] += [warning for guest in guests for warning in guest.begin_day(self.index)]
         self.folder.mkdir(parents=True, exist_ok=True)
         started_s, last, planning_warnings = time.perf_counter(), dict[str, Any](), record["warnings"]
 
@@ -103,7 +107,10 @@ class DayRun:
             advance(1)
 
         with TableWriter(self.folder, day.timezone) as tables:
-            simulate(case, stage, receive, stream, speed)
+            simulate(case, stage, receive, stream, pace, guests)
+        for guest in guests:
+            if guest.continues:
+                guest.heard = {column: value for column, (value,) in last["records"]["grid.main"]["system"].items()}
         weather = stage.setups["weather"]["main"]
         return self._close(last, float(weather["actual_c"][-1] - weather["forecast_c"][-1]))
 
@@ -126,6 +133,8 @@ class DayRun:
         )
         in_homes, in_aggregators = (tuple(carrying.part("carried", one) for one in side) for side in (closing, control))
         midnight = replace(midnight, in_homes=in_homes, in_aggregators=in_aggregators, stored_mwh=units["stored_mwh"])
+        in_operator = {name: np.array(values) for name, values in only(last, "carried").items()}
+        midnight = replace(midnight, in_operator=in_operator, in_commitment=self.planned.in_commitment)
         if self.case.scenario.baselines_continue:
             midnight = replace(
                 midnight, true_baseline=states(closing, "baseline_"), estimated_baseline=states(control, "baseline_")

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from hvactwin.core import carrying
 from hvactwin.core.arrays import Carried, Floats
-from hvactwin.core.fleet import Fleet
+from hvactwin.core.fleet import Fleet, Homes
 from hvactwin.core.grid import Grid
 from hvactwin.core.thermal import State, starting_from
 from hvactwin.scenarios.inputs.case import Case
@@ -43,11 +43,11 @@ def redraws(case: Case, name: str) -> Callable[[int], Fleet] | None:
     return partial(with_fit_error, _mistaken_fleet(case, name), case.scenario.twin.fit_error, seed)
 
 
-def _within_cycles(case: Case, name: str) -> State:
+def within_cycles(homes: Homes, random: np.random.Generator) -> State:
     """A cycling home starts anywhere in its dead band, unless its own row gives it a temperature of its own."""
-    fleet, row = case.true_homes[name]
+    fleet, row = homes
     spread = (fleet.stages > 0) & ((fleet.initial_air_c == fleet.setpoint_c) | (np.bincount(row)[row] > 1))
-    phase = np.random.default_rng(seed_for(case, f"phases of {name}")).uniform(-0.5, 0.5, len(fleet))
+    phase = random.uniform(-0.5, 0.5, len(fleet))
     return State(fleet.initial_air_c + spread * phase * fleet.deadband_k, fleet.initial_mass_c)
 
 
@@ -76,11 +76,17 @@ class Midnight:
     in_homes: tuple[Carried, ...] = ()
     in_aggregators: tuple[Carried, ...] = ()
     stored_mwh: Floats | None = None  # in the grid's storage
+    # What plug-ins keep.
+    in_operator: Carried = field(default_factory=dict)
+    in_commitment: Carried = field(default_factory=dict)
 
     @classmethod
     def first(cls, case: Case) -> Self:
         given = tuple(State(one.fleet.initial_air_c, one.fleet.initial_mass_c) for one in case.homes.values())
-        truth = tuple(_within_cycles(case, name) for name in case.fleets)
+        truth = tuple(
+            within_cycles(case.true_homes[name], np.random.default_rng(seed_for(case, f"phases of {name}")))
+            for name in case.fleets
+        )
         units, nothing = case.grid.generators, tuple(Carried() for _ in given)
         return cls(truth, given, units.initial_on_h, units.initial_p_mw, in_homes=nothing, in_aggregators=nothing)
 
@@ -103,6 +109,7 @@ class Midnight:
         for kind in _CARRIED:
             for fleet, carried in enumerate(getattr(self, kind)):
                 states |= carrying.under(f"{kind}_{fleet}", carried)
+        states |= carrying.under("in_operator", self.in_operator) | carrying.under("in_commitment", self.in_commitment)
         units = {"on_h": self.on_h, "power_mw": self.power_mw, "online_share": self.online_share, "orders": self.orders}
         states |= {} if self.stored_mwh is None else {"stored_mwh": self.stored_mwh}
         return states | units | {"weather_error_k": np.array(self.weather_error_k)}
@@ -124,4 +131,6 @@ class Midnight:
             in_homes=in_homes,
             in_aggregators=in_aggregators,
             stored_mwh=arrays.get("stored_mwh"),
+            in_operator=carrying.part("in_operator", arrays),
+            in_commitment=carrying.part("in_commitment", arrays),
         )

@@ -1,15 +1,47 @@
 """Switches streaming to InfluxDB on for the length of a run."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 
 from hvactwin.results.destination import Destination
 from hvactwin.results.influx.clock import Clock
 from hvactwin.results.influx.connection import InfluxTarget
-from hvactwin.results.influx.push import dashboard_link
+from hvactwin.results.influx.push import SHIFT_CURE, check_connection, dashboard_link
+from hvactwin.runtime.pace import Pace
+from hvactwin.runtime.progress import Progress
+from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.schema import InfluxKeys
 from hvactwin.sims.influx import InfluxStream
+
+
+def check_server(case: Case, speed: float | None, shift_to_now: bool, resumes: bool) -> None:
+    """Before anything is solved or written. A resumed run has its own clock, which its first marker tries."""
+    if not (influx := case.scenario.influx).url:
+        return
+    clock = Clock.shifted_to_now(case.days[-1].day.end, speed) if shift_to_now else Clock()
+    oldest_ns = None if resumes or clock.live else clock.stamp_ns(case.days[0].day.start)
+    cure = "Add --speed, so that it starts now" if shift_to_now else SHIFT_CURE
+    check_connection(InfluxTarget(influx.url, influx.bucket, influx.org), oldest_ns, cure)
+
+
+class StreamedProgress(Progress):
+    """Tells the dashboard each stage too."""
+
+    def __init__(self, shown: Progress, stream: InfluxStream, span: Sequence[datetime]) -> None:
+        self._shown, self._stream, self._span = shown, stream, span
+
+    @contextmanager
+    def stage(self, title: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+        self._stream.send_stage(title, self._span)
+        with self._shown.stage(title, total) as advance:
+            yield advance
+
+    def note(self, text: str) -> None:
+        self._shown.note(text)
+
+    def say(self, text: str) -> None:
+        self._shown.say(text)
 
 
 @contextmanager
@@ -24,6 +56,7 @@ def monitoring(
     shift_to_now: bool,
     say: Callable[[str], None],
     warnings: list[str],
+    pace: Pace | None = None,
 ) -> Iterator[InfluxStream | None]:
     """The run's stream, or None without a url. What was not delivered is added to ``warnings`` on exit."""
     if not influx_section.url:
@@ -35,14 +68,22 @@ def monitoring(
     if clock is None:
         clock = Clock.shifted_to_now(end, speed) if shift_to_now else Clock()
         clock.save(folder, run_id)
+    stream, results_in = InfluxStream(target, folder, run_id, name, clock, pace=pace), folder
+    began = datetime.now(UTC)
+    stream.mark("starting", (start, end))
     if clock.live:
-        say(f"Live dashboard: {dashboard_link(run_id, datetime.now(UTC), None)}")
+        say(f"Live dashboard: {dashboard_link(run_id, began, None)}")
     else:
         say(f"Dashboard: {dashboard_link(run_id, clock.stamp(start), clock.stamp(end))}")
-    stream, results_in = InfluxStream(target, folder, run_id, name, clock), folder
     try:
         with stream:
-            yield stream
+            outcome = "stopped"
+            try:
+                yield stream
+                outcome = "simulated"
+            finally:
+                stream.send_saving()
+                stream.send_stage(outcome, (start, end))
         results_in = destination.home
     finally:
         warnings.extend(stream.warnings(results_in))

@@ -2,7 +2,7 @@
 
 import time
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from hvactwin.controllers.aggregator.methods.price_response import bidder_for
 from hvactwin.controllers.aggregator.offer import Aggregation, AggregationSettings, aggregate
 from hvactwin.controllers.aggregator.real_time.controller import Aggregator, TrackingAggregator
 from hvactwin.controllers.aggregator.real_time.tracking import Policy
+from hvactwin.controllers.operator.day_ahead.given import Committer, checked_schedule
 from hvactwin.controllers.operator.day_ahead.plan import DayAheadSettings, plan_day
 from hvactwin.controllers.operator.real_time.initial_state import settled, with_tomorrow
 from hvactwin.core import carrying, fallbacks
-from hvactwin.core.arrays import Bools, Carried
+from hvactwin.core.arrays import Bools, Carried, Floats
 from hvactwin.core.basis import Basis
 from hvactwin.core.equipment import ThermostatSpec
 from hvactwin.core.errors import RunError
@@ -33,8 +34,8 @@ from hvactwin.scenarios.inputs.plugins import load_plugin
 from hvactwin.scenarios.inputs.solar_and_hydro import profiles_for
 from hvactwin.scenarios.schema import AggregationKeys, DispatchKeys
 
-# Below this many rows, starting worker processes takes longer than the work.
-_PARALLEL_ROWS = 150
+# Below this many rows, starting worker processes takes longer than they gain over threads.
+_ROWS_FOR_PROCESSES = 1000
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Planned:
     plan: Plan
     warnings: list[str]
     timings_s: dict[str, float]
+    in_commitment: Carried = field(default_factory=dict)  # what that plug-in keeps for tomorrow
 
 
 def outlook_for(case: Case, index: int, fleet: str | None = None) -> Outlook:
@@ -96,7 +98,7 @@ def system_for(case: Case, index: int, midnight: Midnight) -> System:
         inputs.load_forecast_mw,
         {name: case.fleet_bus[name] for name in case.fleets},
         midnight.online_share,
-        rules_for(scenario, inputs),
+        rules_for(case, inputs),
         background,
         midnight.orders,
         profiles_for(case, day, error_days(case, day, len(wind_errors_mw)), random),
@@ -105,13 +107,13 @@ def system_for(case: Case, index: int, midnight: Midnight) -> System:
 
 
 def workers_for(case: Case, fleet: Fleet, workers: Workers) -> Workers:
-    quick = len(fleet) < _PARALLEL_ROWS and case.scenario.aggregation.method != "affine-lp"
-    return replace(workers, cores=1) if quick else workers
+    quick = len(fleet) < _ROWS_FOR_PROCESSES and case.scenario.aggregation.method != "affine-lp"
+    return replace(workers, threads=quick)
 
 
 def aggregation_settings(keys: AggregationKeys, scenarios: int) -> AggregationSettings:
     responses = scenarios if keys.refine and keys.method == "affine" else 0
-    return AggregationSettings(keys.method, keys.objective, keys.clusters, keys.cache, responses)
+    return AggregationSettings(keys.method, keys.objective, keys.clusters, keys.cache, responses, keys.most_rows)
 
 
 def day_ahead_settings(keys: DispatchKeys) -> DayAheadSettings:
@@ -161,7 +163,8 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
         system = with_tomorrow(system, offers, recommit_rule(scenario.dispatch))
     refinable = {i: bidder for i, one in enumerate(aggregations.values()) if (bidder := bidder_for(one, workers))}
     with progress.stage(f"{system.basis.day.date} committing units"):
-        found = plan_day(system, offers, day_ahead_settings(scenario.dispatch), refinable, progress.note)
+        given_on, in_commitment = _committed_by_plugin(case, system, offers, midnight)
+        found = plan_day(system, offers, day_ahead_settings(scenario.dispatch), refinable, progress.note, given_on)
     timings_s = {"aggregation": aggregated_s - started_s, "day_ahead": time.perf_counter() - aggregated_s}
 
     warnings = [f"Fleet {name}: {text}" for name, one in aggregations.items() for text in one.warnings]
@@ -178,7 +181,7 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
         policy = policy_for(case, name, midnight, outlook_for(case, index, name), one.controlled)
         aggregators[name] = TrackingAggregator(one, policy)
     offers = [one.offer for one in aggregations.values()] or offers
-    return Planned(system, aggregators, aggregations, offers, found, warnings, timings_s)
+    return Planned(system, aggregators, aggregations, offers, found, warnings, timings_s, in_commitment)
 
 
 def _plan_warnings(found: Plan, offers: list[Offer]) -> list[str]:
@@ -199,6 +202,21 @@ def _plan_warnings(found: Plan, offers: list[Offer]) -> list[str]:
             "their costs with prices.reserve_capacity_usd_per_mwh and prices.reserve_deployment_usd_per_mwh."
         )
     return warnings
+
+
+def _committed_by_plugin(
+    case: Case, system: System, offers: list[Offer], midnight: Midnight
+) -> tuple[Floats | None, Carried]:
+    if not (path := case.scenario.plugins.commitment):
+        return None, {}
+    make, source = load_plugin("commitment", path, case.folder), f"The commitment {path}, on {system.basis.day.date},"
+    try:
+        committer: Committer = make(*deepcopy((system, offers)))
+        carrying.resume(committer, midnight.in_commitment)
+        schedule = committer.commit()
+    except Exception as error:
+        raise RunError(f"{source} failed: {type(error).__name__}: {error}") from error
+    return checked_schedule(schedule, system, source), carrying.state_at_midnight(committer)
 
 
 def _plugged_in(case: Case, path: str, fleet: Fleet, outlook: Outlook, carried: Carried) -> Aggregator:

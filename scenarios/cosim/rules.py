@@ -2,15 +2,16 @@
 
 from hvactwin.controllers.operator.real_time.dispatch import LookAheadOperator
 from hvactwin.core.rules import RecommitRule, ReserveRule, Rules
-from hvactwin.scenarios.inputs.case import DayInputs
-from hvactwin.scenarios.schema import DispatchKeys, Scenario
+from hvactwin.scenarios.inputs.case import Case, DayInputs
+from hvactwin.scenarios.schema import DispatchKeys
 
 
 def recommit_rule(keys: DispatchKeys) -> RecommitRule:
     return RecommitRule(keys.recommit_minutes, keys.look_ahead_hours, keys.gap, keys.recommit_time_limit_s)
 
 
-def rules_for(scenario: Scenario, inputs: DayInputs) -> Rules:
+def rules_for(case: Case, inputs: DayInputs) -> Rules:
+    scenario = case.scenario
     dispatch, keys = scenario.dispatch, scenario.operating_reserve
     reserve = ReserveRule(
         keys.from_errors,
@@ -20,6 +21,7 @@ def rules_for(scenario: Scenario, inputs: DayInputs) -> Rules:
         keys.wind_share,
         keys.response_minutes / 60,
         keys.sustain_minutes / 60,
+        keys.regulation_from_errors,
     )
     return Rules(
         production_costs=dispatch.costs == "production",
@@ -27,9 +29,10 @@ def rules_for(scenario: Scenario, inputs: DayInputs) -> Rules:
         meters_at_start=dispatch.metering == "start",
         pays_for_delivery=scenario.prices.fleets_paid_for == "delivered",
         baselines_continue=scenario.baselines_continue,
-        reserve=reserve if keys.from_errors or keys.is_given else None,
+        reserve=reserve if keys.is_held else None,
         recommit=recommit_rule(dispatch) if dispatch.recommit_minutes else None,
         coverage=keys.coverage,
+        fleets_take_setpoints=bool(case.fleets) and not any(fleet.is_ideal for fleet in case.fleets.values()),
     )
 
 

@@ -21,7 +21,7 @@ from hvactwin.scenarios.inputs.background import midnight_reading
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.plugins import load_plugin
 from hvactwin.scenarios.inputs.solar_and_hydro import actual_sites_mw
-from hvactwin.scenarios.schema import Scenario
+from hvactwin.scenarios.schema import TwinKeys
 from hvactwin.sims.models.disturbances import Disturbances, Outage
 from hvactwin.sims.models.homes import FleetSetup
 
@@ -35,7 +35,7 @@ def actual_outdoor_c(case: Case, index: int, midnight: Midnight) -> Floats:
     return inputs.outdoor_forecast_c + between_hours(inputs.day.instants_h) @ error_k
 
 
-def _weather_setups(case: Case, index: int, midnight: Midnight) -> dict[str, dict[str, Any]]:
+def weather_setups(case: Case, index: int, midnight: Midnight) -> dict[str, dict[str, Any]]:
     """A fleet's own weather has the scenario's error, unless its file has outcomes."""
     inputs, actual_c = case.days[index], actual_outdoor_c(case, index, midnight)
     weathers = {"main": (inputs.outdoor_forecast_c, actual_c, inputs.ghi_w_per_m2)}
@@ -46,12 +46,12 @@ def _weather_setups(case: Case, index: int, midnight: Midnight) -> dict[str, dic
     return {name: {"day": inputs.day, **dict(zip(keys, series, strict=True))} for name, series in weathers.items()}
 
 
-def _disturbances(scenario: Scenario) -> Disturbances:
+def disturbances_of(twin: TwinKeys, timezone: str) -> Disturbances:
     outages = []
-    for outage in scenario.twin.outages:
-        start = outage.start.replace(tzinfo=outage.start.tzinfo or ZoneInfo(scenario.time.timezone)).astimezone(UTC)
+    for outage in twin.outages:
+        start = outage.start.replace(tzinfo=outage.start.tzinfo or ZoneInfo(timezone)).astimezone(UTC)
         outages.append(Outage(start, start + timedelta(hours=outage.hours), outage.share))
-    keys = scenario.twin.model_dump(include={one.name for one in fields(Disturbances)} - {"outages"})
+    keys = twin.model_dump(include={one.name for one in fields(Disturbances)} - {"outages"})
     return Disturbances(**keys, outages=tuple(outages))
 
 
@@ -60,7 +60,7 @@ def fleet_setup_for(case: Case, index: int, midnight: Midnight, name: str) -> Fl
     return FleetSetup(
         starting_from(true_fleet(case, name), midnight.truth[number]),
         seed_for(case, f"sensors of {name}", day.date.toordinal()),
-        _disturbances(case.scenario),
+        disturbances_of(case.scenario.twin, case.scenario.time.timezone),
         load_plugin("buildings", plugin, case.folder) if plugin else None,
         midnight.true_baseline[number] if midnight.true_baseline else None,
         ThermostatSpec(**case.scenario.thermostats.model_dump()),
@@ -82,7 +82,7 @@ def stage_for(case: Case, index: int, midnight: Midnight, planned: Planned) -> S
     operator = load_plugin("operator", plugin, case.folder) if plugin else LookAheadOperator
     at_midnight = midnight_reading(case, index) if system.rules.meters_at_start else None
     setups: Setups = {
-        "weather": _weather_setups(case, index, midnight),
+        "weather": weather_setups(case, index, midnight),
         "power": {
             "main": {
                 "day": day,
@@ -105,7 +105,15 @@ def stage_for(case: Case, index: int, midnight: Midnight, planned: Planned) -> S
             name: {"day": day, "name": name, "rows": len(case.homes[name].row), "aggregator": aggregator}
             for name, aggregator in planned.aggregators.items()
         },
-        "operator": {"main": {"system": system, "offers": planned.offers, "plan": plan, "operator": operator}},
+        "operator": {
+            "main": {
+                "system": system,
+                "offers": planned.offers,
+                "plan": plan,
+                "operator": operator,
+                "carried": midnight.in_operator,
+            }
+        },
         "grid": {
             "main": {
                 "system": system,

@@ -6,18 +6,19 @@ import pickle
 import sys
 import tempfile
 import threading
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mosaik
 
 from hvactwin.core.day import Day
 from hvactwin.core.errors import RunError
-from hvactwin.runtime.stepping import Inputs
+from hvactwin.runtime.pace import Pace
+from hvactwin.runtime.stepping import FIRST_HALVES, Inputs, Shared
+from hvactwin.scenarios.cosim.guests import Guest
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.plugins import EXTRAS
 from hvactwin.sims.influx import InfluxStream
@@ -57,13 +58,33 @@ _WIRES = (
     ("aggregator", "recorder", "control", False),
     ("aggregator", "recorder", "fallbacks", False),
     ("operator", "recorder", "fallbacks", False),
+    ("operator", "recorder", "carried", False),
     ("grid", "influx", "records", False),
     ("buildings", "influx", "records", False),
 )
+# Where a step is done at once, the second halves take these wires' ends. Each first half waits for its second.
+_LATER = {
+    ("aggregator", "dispatch"),
+    ("aggregator", "commands"),
+    ("buildings", "commands"),
+    ("buildings", "draw"),
+    ("buildings", "records"),
+}
+# What a delayed wire carries at first. mosaik takes None for no initial data at all, and warns.
+NOTHING_YET: list[float] = []
+_SECOND_HALVES = {first: second for second, first in FIRST_HALVES.items()}
 _SERVE = "import mosaik_api_v3, {0}; mosaik_api_v3.start_simulation({0}.{1}(), configure_logging=False)"
 
 # Simulator, entity name, argument.
 Setups = dict[str, dict[str, dict[str, Any]]]
+
+
+class _Start(NamedTuple):
+    simulator: str
+    sim_id: str
+    init: dict[str, Any]
+    model: str
+    entities: dict[str, dict[str, Any]]  # the parameters of each
 
 
 @dataclass(frozen=True)
@@ -103,11 +124,27 @@ class Stage:
         """Start and wire our simulators in a ``mosaik.World``. Returns its entities, by simulator and name."""
         entities = {}
         with tempfile.TemporaryDirectory() as folder:
-            for simulator, model, parameters in self.creations(dict.fromkeys(separate, Path(folder))):
-                factory = getattr(world.start(simulator, sim_id=simulator), model)
-                entities[simulator] = {name: factory(**values) for name, values in parameters.items()}
+            for one in _starts(self, dict.fromkeys(separate, Path(folder))):
+                factory = getattr(world.start(one.simulator, sim_id=one.sim_id, **one.init), one.model)
+                entities[one.sim_id] = {name: factory(**values) for name, values in one.entities.items()}
         _wire(world, entities)
-        return entities
+        return {simulator: made for simulator, made in entities.items() if simulator not in FIRST_HALVES}
+
+
+def _starts(stage: Stage, files: dict[str, Path]) -> Iterator[_Start]:
+    """The stage's creations, with the second halves."""
+    at_once = is_at_once(files)
+    for simulator, model, entities in stage.creations(files):
+        if is_shared := at_once and simulator in _SECOND_HALVES:
+            entities = {name: values | {"setup": Shared(values["setup"])} for name, values in entities.items()}
+        yield _Start(simulator, simulator, {"at_once": at_once and simulator == "grid"}, model, entities)
+        if is_shared:
+            yield _Start(simulator, _SECOND_HALVES[simulator], {"at_once": True}, model, entities)
+
+
+def is_at_once(separate: Collection[str]) -> bool:
+    """Two simulators cannot share an entity across processes."""
+    return _SECOND_HALVES.keys().isdisjoint(separate)
 
 
 def own_weather(fleet: str) -> str:
@@ -116,10 +153,15 @@ def own_weather(fleet: str) -> str:
 
 
 def _wire(world: Any, entities: dict[str, dict[str, Any]]) -> None:
+    def end(simulator: str, attribute: str) -> str:
+        is_later = (simulator, attribute) in _LATER and _SECOND_HALVES[simulator] in entities
+        return _SECOND_HALVES[simulator] if is_later else simulator
+
     for source, target, attribute, backwards in _WIRES:
-        options = {"time_shifted": True, "initial_data": {attribute: None}} if backwards else {}
-        senders = entities.get(source, {})
-        for name, receiver in entities.get(target, {}).items():
+        is_shifted = backwards and end(target, attribute) == target
+        options = {"time_shifted": True, "initial_data": {attribute: NOTHING_YET}} if is_shifted else {}
+        senders = entities.get(end(source, attribute), {})
+        for name, receiver in entities.get(end(target, attribute), {}).items():
             chosen = list(senders)
             if {source, target} == {"buildings", "aggregator"}:
                 chosen = [name]
@@ -127,55 +169,65 @@ def _wire(world: Any, entities: dict[str, dict[str, Any]]) -> None:
                 chosen = [own_weather(name) if target == "buildings" and own_weather(name) in senders else "main"]
             for sender in filter(senders.__contains__, chosen):
                 world.connect(senders[sender], receiver, attribute, **options)
+    for second, first in FIRST_HALVES.items():
+        for name, half in entities.get(second, {}).items():
+            world.connect(
+                half, entities[first][name], "commands", time_shifted=True, initial_data={"commands": NOTHING_YET}
+            )
 
 
-def _filled(values: dict[str, Any], day: Day, folder: Path) -> dict[str, Any]:
-    start = day.timestamp(0)[:19].replace("T", " ")
-    return {
-        key: value.replace("{start}", start).replace("{folder}", str(folder)) if isinstance(value, str) else value
-        for key, value in values.items()
-    }
-
-
-async def _add_others(world: Any, case: Case, day: Day, entities: dict[str, dict[str, Any]]) -> None:
-    for name, other in case.scenario.simulators.items():
-        factory = await world.start(name, sim_id=name, **_filled(other.init, day, case.folder))
-        entity = await getattr(factory, other.model)(**_filled(other.create, day, case.folder))
-        for theirs, ours in other.outputs.items():
+async def _add_guests(world: Any, guests: Sequence[Guest], entities: dict[str, dict[str, Any]]) -> None:
+    for guest in guests:
+        factory = await world.start("guest", sim_id=guest.name, guest=lambda guest=guest: guest)
+        waiting, by_id = [await getattr(factory, guest.keys.model)()], {}
+        while waiting:
+            by_id[waiting[-1].eid] = waiting[-1]
+            waiting += waiting.pop().children
+        for key, ours in guest.keys.outputs.items():
+            eid, theirs = guest.ports[key]
             for receiver in entities[EXTRAS[ours]].values():
-                world.connect(entity, receiver, (theirs, ours))
-        for theirs, ours in other.inputs.items():
-            options = {"time_shifted": True, "initial_data": {ours: 0.0}} if other.outputs else {}
-            world.connect(entities["grid"]["main"], entity, (ours, theirs), **options)
+                world.connect(by_id[eid], receiver, (theirs, ours))
+        for key, ours in guest.keys.inputs.items():
+            eid, theirs = guest.ports[key]
+            options = (
+                {"time_shifted": 1, "initial_data": {ours: guest.heard.get(ours, 0.0)}} if guest.keys.outputs else {}
+            )
+            world.connect(entities["grid"]["main"], by_id[eid], (ours, theirs), **options)
+        if guest.meta.get("type") == "event-based" and guest.is_set_up and guest.due_s is not None:
+            world.set_initial_event(guest.name, max(guest.due_s - guest.offset_s, 0))
 
 
-async def _run(case: Case, stage: Stage, stream: InfluxStream | None, folder: Path) -> None:
+async def _run(case: Case, stage: Stage, stream: InfluxStream | None, guests: Sequence[Guest], folder: Path) -> None:
     separate = case.scenario.plugins.separate_processes
     config = stage.sim_config(separate) | {"influx": {"python": "hvactwin.sims.influx:InfluxSink"}}
-    config |= {name: {"python": other.python} for name, other in case.scenario.simulators.items()}
+    config |= {"guest": {"python": "hvactwin.scenarios.cosim.guests:GuestSimulator"}}
     network = {"addr": ("127.0.0.1", 0), "start_timeout": 60}
     # Without the cache, memory stays flat even if another simulator never steps.
     async with mosaik.AsyncWorld(config, network, cache=False, skip_greetings=True, configure_logging=False) as world:
         entities = {}
-        for simulator, model, parameters in stage.creations(dict.fromkeys(separate, folder)):
-            factory = getattr(await world.start(simulator, sim_id=simulator), model)
-            entities[simulator] = {name: await factory(**values) for name, values in parameters.items()}
+        for one in _starts(stage, dict.fromkeys(separate, folder)):
+            factory = getattr(
+                await world.start(one.simulator, sim_id=one.sim_id, arrays=not separate, **one.init), one.model
+            )
+            entities[one.sim_id] = {name: await factory(**values) for name, values in one.entities.items()}
         if stream:
             sink = await world.start("influx", sim_id="influx", step_s=60 * stage.day.step_minutes)
             entities["influx"] = {"main": await sink.Sink(stream=stream)}
         _wire(world, entities)
-        await _add_others(world, case, stage.day, entities)
+        await _add_guests(world, guests, entities)
         await world.run(stage.until, print_progress=False)
 
 
 def simulate(
-    case: Case, stage: Stage, receive: Callable[[int, Inputs], None], stream: InfluxStream | None, speed: float | None
+    case: Case,
+    stage: Stage,
+    receive: Callable[[int, Inputs], None],
+    stream: InfluxStream | None,
+    pace: Pace | None,
+    guests: Sequence[Guest] = (),
 ) -> None:
-    """Run the day, passing each step's outputs to ``receive``. Ctrl-C stops it between two steps.
-
-    ``speed`` paces it at that many times the wall clock.
-    """
-    stop, received, started_s = threading.Event(), -1, time.perf_counter()
+    """Run the day, passing each step's outputs to ``receive``. Ctrl-C stops it between two steps."""
+    stop, received = threading.Event(), -1
 
     def record(step: int, inputs: Inputs) -> None:
         nonlocal received
@@ -183,14 +235,13 @@ def simulate(
             raise RunError("interrupted")
         receive(step, inputs)
         received = step
-        if speed and step < stage.day.steps:
-            due_s = started_s + (step + 1) * 60 * stage.day.step_minutes / speed
-            stop.wait(min(due_s - time.perf_counter(), threading.TIMEOUT_MAX))
+        if pace and step < stage.day.steps:
+            stop.wait(min(pace.wait_s(stage.day, step), threading.TIMEOUT_MAX))
 
     stage = Stage(stage.day, stage.setups | {"recorder": {"main": {"day": stage.day, "receive": record}}})
     # A thread of its own lets the world run where an event loop already does, as in a notebook.
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as thread:
-        future = thread.submit(asyncio.run, _run(case, stage, stream, Path(folder)))
+        future = thread.submit(asyncio.run, _run(case, stage, stream, guests, Path(folder)))
         try:
             error = future.exception()
         except BaseException:

@@ -1,18 +1,19 @@
 """What is recorded of a simulated fleet: single buildings, the fleet at each step, and the day so far."""
 
+from typing import Any
+
 import numpy as np
 
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.comfort import EXCESS_K, TOLERANCE_K
 from hvactwin.core.day import Day
 from hvactwin.core.thermal import stored_kwh
-from hvactwin.results.tables import Columns
 from hvactwin.sims.models.homes import Moment, SimulatedFleet
 
 _QUANTILES = {"min": 0, "p05": 0.05, "p50": 0.5, "p95": 0.95, "max": 1}
 
 
-def building_rows(homes: SimulatedFleet, chosen: Ints, name: str, day: Day, moment: Moment) -> Columns:
+def building_rows(homes: SimulatedFleet, chosen: Ints, name: str, day: Day, moment: Moment) -> dict[str, Any]:
     """The rows of ``buildings.parquet`` for a step whose units have been set."""
     state, done = homes.controlled.plant.state, homes.controlled.done
     values = {
@@ -32,7 +33,7 @@ def building_rows(homes: SimulatedFleet, chosen: Ints, name: str, day: Day, mome
         "id": homes.setup.fleet.id[chosen].tolist(),
         "fleet": [name] * len(chosen),
     }
-    return names | {column: array[chosen].tolist() for column, array in values.items()}
+    return names | {column: array[chosen] for column, array in values.items()}
 
 
 def equipment_columns(homes: SimulatedFleet) -> dict[str, Floats]:
@@ -59,9 +60,18 @@ def fleet_columns(homes: SimulatedFleet) -> dict[str, float]:
         columns[column] = 100 * float(np.average(chosen, weights=fleet.count))
     position = (air_c - homes.setpoint_c) / np.maximum(homes.band_k, EXCESS_K)
     for column, values in (("air_{}_c", air_c), ("band_position_{}", position)):
-        levels = np.quantile(values, list(_QUANTILES.values()), weights=fleet.count, method="inverted_cdf")
+        levels = _quantiles(values, fleet.count)
         columns |= {column.format(label): level for label, level in zip(_QUANTILES, levels.tolist(), strict=True)}
     return columns
+
+
+def _quantiles(values: Floats, count: Floats) -> Floats:
+    shares = np.array(list(_QUANTILES.values()))
+    if (count == count[0]).all():
+        # A plain sort is several times faster than one that carries weights along.
+        places = np.ceil(shares * len(values) - 1e-9).astype(int) - 1
+        return np.asarray(np.sort(values)[places.clip(0)])
+    return np.asarray(np.quantile(values, shares, weights=count, method="inverted_cdf"))
 
 
 def day_totals(homes: SimulatedFleet) -> dict[str, float]:

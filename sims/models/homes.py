@@ -78,7 +78,7 @@ class Copy:
     def __init__(self, plant: Plant, fleet: Fleet, step_h: float, shape: tuple[int, ...]) -> None:
         self.plant = plant
         self.comfort = ComfortMeter(fleet, step_h, np.broadcast_to(fleet.initial_air_c, shape))
-        self.done = Running(*np.zeros((len(Running._fields), *shape)))
+        self.done = Running.zeros(*shape)
 
     def end_step(self, outdoor_c: float | Floats, setpoint_c: Floats, band_k: Floats) -> Floats:
         """Returns how far outside the band they were at each reading."""

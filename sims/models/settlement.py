@@ -48,6 +48,7 @@ class Ledger:
         outcome = self._carried_out(
             Outcome(step, plan, conditions, dispatch, units.online_share, units.switched, fleets), meters
         )
+        before_usd = self._so_far_usd()
         buses, injection_mw, link_flows_mw = self._settle_components(outcome)
         required_mw, short_mw = (
             dispatch.other_mw.get(f"reserve_{key}_mw", np.zeros(len(RESERVE_KINDS))) for key in ("required", "short")
@@ -68,6 +69,7 @@ class Ledger:
         limit_mw = np.r_[grid.branches.limit_mw, np.maximum(grid.links.limit_mw, -grid.links.least_mw)]
         loading_pct = 100 * np.abs(flow_mw) / limit_mw
         self._settle_system(dispatch, whole, fleets, float(loading_pct.max(initial=0)))
+        whole |= {column: usd - before_usd[column] for column, usd in self._so_far_usd().items()}
         prices = np.full(len(grid.buses), np.nan) if dispatch.price_usd_per_mwh is None else dispatch.price_usd_per_mwh
         return {
             "system": {column: [value] for column, value in whole.items()},
@@ -78,6 +80,13 @@ class Ledger:
             "fuels": {"fuel": self._fuels.tolist(), "power_mw": np.bincount(self._fuel_of, units.output_mw)},
             "storage": storage,
         }
+
+    def _so_far_usd(self) -> dict[str, float]:
+        parts = {
+            "production_usd": ("fuel_burnt_usd", "cost_usd.start_stop", "cost_usd.shedding"),
+            "payments_usd": ("cost_usd.reserve_capacity", "cost_usd.reserve_deployment"),
+        }
+        return {column: sum(self.totals.get(key, 0.0) for key in keys) for column, keys in parts.items()}
 
     def _run_storage(self, dispatch: Dispatch) -> tuple[Dispatch, dict[str, Any]]:
         """The dispatch as the storage carries it out, and the columns of its table."""

@@ -2,6 +2,7 @@
 
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, thermostat_kw
 from hvactwin.controllers.aggregator.real_time.controller import Aggregator
+from hvactwin.controllers.operator.day_ahead.given import Committer
 from hvactwin.controllers.operator.real_time.dispatch import LookAheadOperator, Operator
 from hvactwin.core.carrying import Continuing
 from hvactwin.core.fleet import Fleet
@@ -12,7 +13,7 @@ from hvactwin.core.thermal import State
 from hvactwin.sims.models.physics import BuildingModel, Draw, EtpBuildings, HomeModel
 
 __all__ = [
-    "Aggregator", "BuildingModel", "Call", "Commands", "Continuing", "Dispatch", "Draw", "EtpBuildings", "Fleet",
-    "HomeModel", "LookAheadOperator", "Measurement", "Offer", "Operator", "Outlook", "Plan", "Reading", "Report",
-    "State", "System", "thermostat_kw",
+    "Aggregator", "BuildingModel", "Call", "Commands", "Committer", "Continuing", "Dispatch", "Draw", "EtpBuildings",
+    "Fleet", "HomeModel", "LookAheadOperator", "Measurement", "Offer", "Operator", "Outlook", "Plan", "Reading",
+    "Report", "State", "System", "thermostat_kw",
 ]  # fmt: skip

@@ -55,7 +55,7 @@ def test_changing_the_afternoon_leaves_the_morning_alone(small_run, tmp_path, fe
     assert runs[0].summary["reserve"]["called_mwh"] > 1
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("scenario", ["houses", "heat-pumps"])
 def test_under_the_papers_rules_reserve_saves_money_and_holds_comfort(scenario, tmp_path):
     fleet = {f"fleets.{scenario}.buildings": 10, f"fleets.{scenario}.count": 1000, "dispatch.gap": 0.005, "format": 1}
@@ -122,7 +122,7 @@ def test_ctrl_c_keeps_what_was_simulated(tmp_path):
     assert 0 < len(run.system) == run.summary["steps"] == run.buildings.time.nunique() < 288
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_week_killed_and_resumed_equals_the_unbroken_one(tmp_path):
     keys = QUICK | {"time.start": "2020-07-12", "time.days": 7, "twin.sensor_noise_k": 0.05}
     with started(tmp_path / "broken", keys) as process:
@@ -166,7 +166,7 @@ def test_reserve_too_dear_to_buy_is_explained(tmp_path):
     assert summary["reserve"]["called_mwh"] == 0 and "bought no reserve" in summary["warnings"][0]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_open_loop_at_118_buses_with_hours_of_no_capacity(tmp_path):
     fleets = {f"fleets.group-{n}.{key}": value for n in (1, 2, 3) for key, value in (("buildings", 8), ("count", 50))}
     run = hvactwin.run("ieee118", tmp_path, fleets | {"aggregation.method": "box", "dispatch.scenarios": 4})

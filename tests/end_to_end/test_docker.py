@@ -7,10 +7,14 @@ import subprocess
 import sys
 
 import pytest
+from builders import TINY
+from grafana_schema import dashboard_faults
 from influx_server import TOKEN, Influxd, target_at
 from needs import ROOT, program
 from ruamel.yaml import YAML
 
+import hvactwin
+from hvactwin.results.influx.clock import Clock
 from hvactwin.results.influx.push import push_run, run_link
 
 DOCKER = ROOT / "docker"
@@ -65,13 +69,17 @@ def test_the_demo_sends_its_token_to_its_own_server_alone():
 
 
 @pytest.fixture(scope="module")
-def ask(small_run, tmp_path_factory):
+def ask(tmp_path_factory):
     """Runs a query against a pushed run, filling in Grafana's variables as the run's link sets them."""
-    link = dict(re.findall(r"[?&](from|to)=(\d+)", run_link(small_run)))
+    run = hvactwin.run(
+        "houses", tmp_path_factory.mktemp("run"), TINY | {"comparison.without_fleets": True}, cores=1
+    ).folder
+    link = dict(re.findall(r"[?&](from|to)=(\d+)", run_link(run)))
     with Influxd(tmp_path_factory.mktemp("influxd")) as influxd, pytest.MonkeyPatch.context() as patch:
         patch.setenv("INFLUX_TOKEN", TOKEN)
         database = influxd.new_database()
-        push_run(small_run, target_at(influxd.url, database))
+        Clock().save(run, hvactwin.open_run(run).summary["run_id"])  # as if it had been streamed
+        push_run(run, target_at(influxd.url, database))
 
         def ask(query, variables):
             query = query.replace("$timeFilter", f"time >= {link['from']}ms and time <= {link['to']}ms")
@@ -105,8 +113,15 @@ def test_every_dashboard_query_returns_data(dashboard, ask, source_uid):
             assert set(re.findall(r"\$tag_(\w+)", target["alias"])) == set(series[0].get("tags", {}))
 
 
-def test_the_link_opens_a_dashboard_that_exists(small_run):
-    uid, variable = re.search(r"/d/([\w-]+)\?var-(\w+)=", run_link(small_run)).groups()
+@pytest.mark.parametrize("dashboard", DASHBOARDS, ids=lambda dashboard: dashboard["uid"])
+def test_dashboards_follow_grafanas_schema(dashboard):
+    assert dashboard_faults(dashboard) == []
+    for right, wrong in (('"gridPos"', '"gridpos"'), ('"never"', '"rarely"'), ('"lineWidth": 2', '"lineWidth": "2"')):
+        assert dashboard_faults(json.loads(json.dumps(dashboard).replace(right, wrong)))
+
+
+def test_the_link_opens_a_dashboard_that_exists(tiny_run):
+    uid, variable = re.search(r"/d/([\w-]+)\?var-(\w+)=", run_link(tiny_run)).groups()
     (dashboard,) = (dashboard for dashboard in DASHBOARDS if dashboard["uid"] == uid)
     assert dashboard["templating"]["list"][0]["name"] == variable
 

@@ -138,13 +138,13 @@ def example(name, folder):
     return done.stdout
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_controller_example(tmp_path):
     rows = {row.split()[0]: row.split()[1:] for row in example("own_controller.py", tmp_path).splitlines()}
     _, theirs_kh, ours_kh = map(float, rows["comfort.discomfort_kh"])
     assert theirs_kh > ours_kh
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_mosaik_csv_example(tmp_path):
     assert "adds 32.0 MWh" in example("other_simulator.py", tmp_path)

@@ -83,12 +83,18 @@ def test_refinement_follows_a_failed_dive(tmp_path, monkeypatch):
         (price_response, "MOST_ANSWERS", 8, "Refinement was skipped: 3 rows times 3 scenarios"),
         (price_response, "MOST_ANSWERS", 9, "Refinement stopped after round 1"),
         (price_response, "_MOST_ROUNDS", 2, "at its limit of 2 rounds"),
-        (affine, "FULL_EFFORT_ROWS", 1, "most got 100 iterations"),
     ],
 )
 def test_a_limit_on_effort_is_named(tmp_path, monkeypatch, module, limit, value, warning):
     monkeypatch.setattr(module, limit, value)
     assert warning in warnings_of(hvactwin.run("houses", tmp_path, REFINED | {"dispatch.gap": 0.02}))
+
+
+def test_a_lean_fit_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(affine, "FULL_EFFORT_ROWS", 100)
+    assert "most got 100 iterations" in warnings_of(
+        hvactwin.run("houses", tmp_path, TINY | {"fleets.houses.buildings": 150, "fleets.houses.count": 30})
+    )
 
 
 def fail_lps(monkeypatch, when):
@@ -108,6 +114,7 @@ def test_a_failed_lp_of_a_building_is_named(tmp_path, monkeypatch, method, warni
     keys = TINY | {"aggregation.method": method, "aggregation.cache": False}
     assert warning in warnings_of(hvactwin.run("houses", tmp_path / "run", keys))
     (tmp_path / "prices.csv").write_text("time,price_usd_per_mwh\n2020-07-21T00:00,30\n2020-07-21T16:00,180\n")
+    keys |= {"aggregation.refine": False}
     assert warning in warnings_of(hvactwin.schedule("houses", tmp_path / "prices.csv", tmp_path / "schedule", keys))
 
 

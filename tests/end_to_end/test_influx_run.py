@@ -8,16 +8,10 @@ import sys
 
 import pytest
 from builders import OPERATED, SMALL
-from influx_server import TOKEN, Influxd, assert_holds_run, wait_until
+from influx_server import TOKEN, assert_holds_run, wait_until
 
 import hvactwin
 from hvactwin.core.errors import InputError
-
-
-@pytest.fixture(scope="module")
-def influxd(tmp_path_factory):
-    with Influxd(tmp_path_factory.mktemp("influxd")) as server:
-        yield server
 
 
 @pytest.mark.slow

@@ -10,16 +10,19 @@ import pytest
 from needs import ROOT
 
 # Monitoring needs a server, and has tests of its own.
-PAGES = [
-    "README.md",
-    *(f"docs/{name}.md" for name in ("first-study", "calibration", "python", "validation", "many-runs", "extending")),
-]
+STUDY = [f"docs/{name}.md" for name in ("first-study", "calibration", "python", "validation", "many-runs")]
 
 
-@pytest.mark.slow
-def test_the_manual_runs(tmp_path):
+@pytest.mark.parametrize(
+    "pages",
+    [
+        pytest.param(["README.md", "docs/mosaik.md", "docs/gymnasium.md"], marks=pytest.mark.slow, id="first steps"),
+        pytest.param(STUDY, marks=pytest.mark.long, id="a study"),
+    ],
+)
+def test_the_manual_runs(tmp_path, pages):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for page in PAGES:
+    for page in pages:
         ran = 0
         for language, block in re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
             # Setting up is what brought us here.

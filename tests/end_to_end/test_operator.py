@@ -178,7 +178,8 @@ def test_a_full_line_parts_the_prices_by_its_shift_factors(mine):
 def test_a_users_rule_and_series_replace_the_default_sizing(mine):
     (mine / "reserve.csv").write_text("time,up_mw\n" + "".join(f"2020-07-21T{h:02}:00,{h}\n" for h in range(24)))
     keys = {"operating_reserve.file": mine / "reserve.csv", "operating_reserve.down_mw": 3}
-    run = run_mine(mine, "run", NO_FLEET | keys)
+    run = run_mine(mine, "run", NO_FLEET | keys | {"operating_reserve.regulation_from_errors": True})
+    assert run.system.reserve_regulation_required_mw.min() > 0
     assert run.system.reserve_up_required_mw.tolist() == run.system.time.dt.hour.tolist()
     assert (run.system.reserve_down_required_mw == 3).all()
     assert_same_tables(run, hvactwin.run(run.folder, mine.parent / "again"))
@@ -296,7 +297,7 @@ def test_files_of_one_day_run_on_stand_ins_that_are_named(tmp_path):
     assert_same_tables(run, hvactwin.run(run.folder, tmp_path / "again"))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("baseline", ["continuous", "daily"])
 def test_homes_do_not_rebound_unforeseen_at_midnight(tmp_path, baseline):
     fleet = {"fleets.heat-pumps.buildings": 5, "fleets.heat-pumps.count": 2000, "aggregation.baseline": baseline}

@@ -47,7 +47,7 @@ def wait_until(condition, seconds=60):
 class Influxd:
     """Asks for the user and password in ``TOKEN``. It keeps its data and its port when killed and started."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, http_setting=""):
         self.folder, port = folder, free_port()
         self.url = f"http://127.0.0.1:{port}"
         self.databases = 0
@@ -56,7 +56,7 @@ class Influxd:
             f"bind-address = '127.0.0.1:{free_port()}'\n"
             f"[meta]\ndir = '{folder}/meta'\n[data]\ndir = '{folder}/data'\nwal-dir = '{folder}/wal'\n"
             "[monitor]\nstore-enabled = false\n"
-            f"[http]\nbind-address = '127.0.0.1:{port}'\nauth-enabled = true\n"
+            f"[http]\nbind-address = '127.0.0.1:{port}'\nauth-enabled = true\n{http_setting}\n"
         )
 
     def __enter__(self):
@@ -116,14 +116,16 @@ class Influxd:
 
 @contextmanager
 def serving(answer):
-    """An HTTP server whose status and text for each POST come from ``answer(path, query, headers, body)``."""
+    """An HTTP server whose status, text and any headers come from ``answer(path, query, headers, body)``."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             address = urlsplit(self.path)
             body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-            status, text = answer(address.path, dict(parse_qsl(address.query)), self.headers, body)
+            status, text, *headers = answer(address.path, dict(parse_qsl(address.query)), self.headers, body)
             self.send_response(status)
+            for header in headers[0].items() if headers else ():
+                self.send_header(*header)
             self.end_headers()
             self.wfile.write(text.encode())
 

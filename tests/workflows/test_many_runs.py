@@ -81,7 +81,7 @@ def test_dask_gives_the_local_offer_even_if_a_worker_is_killed(cluster, monkeypa
             victim.kill()
 
     here = aggregate(*arguments, Workers(1)).offer.change_mw.toarray()
-    for workers in (Workers(2), Workers(scheduler=cluster.scheduler_address)):
+    for workers in (Workers(2), Workers(2, threads=True), Workers(scheduler=cluster.scheduler_address)):
         np.testing.assert_array_equal(aggregate(*arguments, workers).offer.change_mw.toarray(), here)
     there = aggregate(*arguments, Workers(scheduler=cluster.scheduler_address), kill_midway).offer
     np.testing.assert_array_equal(there.change_mw.toarray(), here)
@@ -100,6 +100,7 @@ def test_axes_from_the_command_line():
         parse_axes([], None, "5..1")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "cases"), [("methods", 7), ("heterogeneity", 24), ("continuous-time", 4), ("uncertainty", 5), ("scale", 5)]
 )

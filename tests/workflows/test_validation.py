@@ -34,6 +34,7 @@ def test_every_law_has_the_models_moments(law, open_loop):
     assert (np.abs(stats.kurtosis(errors_k)).max() > 1) == (law != "gaussian")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("law", LAWS)
 def test_open_loop_stays_within_the_risk_and_the_two_point_law_nears_it(law, open_loop):
     worst = hvactwin.validate(open_loop, 8000, law, cores=1).summary["controlled"]["violation_probability"]
@@ -81,6 +82,7 @@ def test_one_sample_matches_the_mosaik_run_in_the_same_weather(small_run, tmp_pa
     )
 
 
+@pytest.mark.long
 def test_feedback_holds_comfort_on_real_days_where_open_loop_does_not(tmp_path):
     header, *rows = shared_data("temperature_forecast/nyc_day_ahead.csv").read_text().splitlines()
     for name, years in (("fit", ["2024"]), ("test", ["2025", "2026"])):

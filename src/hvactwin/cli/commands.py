@@ -1,5 +1,6 @@
 """The command line. Each command calls the function of the same name in ``hvactwin``."""
 
+import gc
 import io
 import json
 import os
@@ -120,10 +121,11 @@ def check(
     import_plugins: Annotated[
         bool, typer.Option("--import-plugins", help="Import the scenario's plug-ins too, which runs their code.")
     ] = False,
+    prices: Annotated[Path | None, typer.Option(help="A file of energy prices to read too.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Read and validate a scenario, and print what was understood."""
-    understood = hvactwin.check(scenario, _overrides(settings), import_plugins=import_plugins)
+    understood = hvactwin.check(scenario, _overrides(settings), import_plugins=import_plugins, prices=prices)
     _print_json(understood) if as_json else typer.echo(output.of_check(understood))
 
 
@@ -135,6 +137,9 @@ def calibrate(
     weather: Annotated[Path | None, typer.Option(help="For logs without outdoor temperature or sun.")] = None,
     timezone: Annotated[str | None, typer.Option(help="The homes' zone, like America/Chicago.")] = None,
     season: Annotated[str | None, typer.Option(help="cool or heat. By default, the one most homes have.")] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Describe the files: logs.* or weather.*.")
+    ] = None,
     overwrite: Overwrite = False,
     cores: Cores = None,
     scheduler: Scheduler = None,
@@ -143,7 +148,7 @@ def calibrate(
     """Fit each home's model to its log, and write a fleet that runs."""
     found = hvactwin.calibrate(
         logs, out, homes, weather, timezone, season=season, overwrite=overwrite, cores=cores, scheduler=scheduler,
-        progress=True,
+        overrides=_overrides(settings), progress=True,
     )  # fmt: skip
     typer.echo(output.of_calibration(found.fits.to_dict("records"), found.warnings, found.folder))
 
@@ -257,11 +262,13 @@ def push(
     influx_url: InfluxUrl = None,
     bucket: Annotated[str | None, typer.Option(help="By default the run's influx.bucket.")] = None,
     org: Annotated[str | None, typer.Option(help="By default the run's influx.org.")] = None,
+    shift_to_now: Annotated[bool, typer.Option("--shift-to-now", help="Move its points so that it ends now.")] = False,
 ) -> None:
     """Send a run to InfluxDB, or complete its series there."""
     from hvactwin.results.influx.push import run_link
 
-    typer.echo(f"Sent {hvactwin.push(run, influx_url, bucket, org):,} points. Dashboard: {run_link(run)}")
+    points = hvactwin.push(run, influx_url, bucket, org, shift_to_now=shift_to_now)
+    typer.echo(f"Sent {points:,} points. Dashboard: {run_link(run)}")
 
 
 def main() -> None:
@@ -280,3 +287,5 @@ def main() -> None:
             sys.stdout.flush()
             sys.stderr.flush()
             os._exit(130)
+        # The last collection would spend half a second on the libraries' objects.
+        gc.freeze()

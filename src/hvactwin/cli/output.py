@@ -8,6 +8,8 @@ from statistics import median
 from typing import Any
 
 from hvactwin.core import files
+from hvactwin.readers.findings import listing
+from hvactwin.readers.series.description import toml
 from hvactwin.results.saving import in_words
 from hvactwin.results.summary import in_the_field
 from hvactwin.results.summary_types import ComfortSummary, Summary
@@ -193,5 +195,21 @@ def of_check(understood: dict[str, Any]) -> str:
             return "; ".join(map(text, value))
         return f"{value:,.6g}" if isinstance(value, float) else str(value)
 
-    rows = {key: text(value) for key, value in understood.items() if key not in ("warnings", "input_hashes")}
-    return _block(rows, understood["warnings"]) + "\nThe scenario is ready to run."
+    rows = {key: text(value) for key, value in understood.items() if key not in ("warnings", "input_hashes", "series")}
+    files = [_how_read(section, how) for section, how in understood["series"].items()]
+    warnings = [f"Warning: {warning}" for warning in understood["warnings"]]
+    return "\n".join([_block(rows, []), "", *files, *warnings, "The scenario is ready to run."])
+
+
+def _how_read(section: str, how: Mapping[str, Any]) -> str:
+    """The keys are as they would stand in the scenario file."""
+    lines = [f"[{section}] {Path(how['file']).name}" + f", recognised as {how['provider']}" * bool(how["provider"])]
+    for name, value in how["keys"].items():
+        many = isinstance(value, dict) and len(value) > _MOST_LISTED
+        lines.append(f"{name}: {len(value)} of them, which --json lists" if many else f"{name} = {toml(value)}")
+    lines += [f"left out: {listing(how['left_out'], 12)}"] * bool(how["left_out"])
+    lines += [
+        f"first hours of {name}: {', '.join(f'{value:.6g}' for value in values)}"
+        for name, values in how["first_hours"].items()
+    ]
+    return "\n  ".join(lines) + "\n"

@@ -25,7 +25,7 @@ COLUMNS = {
         *("time", *_BALANCE, "imbalance_mw", "load_forecast_mw", "wind_forecast_mw", "hvac_baseline_mw"),
         *("outdoor_c", "outdoor_forecast_c"),
         *(f"reserve_{kind}_{figure}_mw" for kind in RESERVE_KINDS for figure in ("required", "short")),
-        *(*OTHER_SUPPLY, "solar_forecast_mw"),
+        *(*OTHER_SUPPLY, "solar_forecast_mw", "production_usd", "payments_usd"),
     ),
     "generators": (
         *("time", "generator", "on", "online_share", "scheduled_mw", "power_mw"),
@@ -78,6 +78,12 @@ def building_schema(timezone: str) -> Any:
     return pa.schema(names + [(name, pa.float64()) for name in _BUILDING_VALUES])
 
 
+def _buildings_writer(path: Path, schema: Any) -> Any:
+    """Looking for repeats among temperatures and gains would take most of the time, and find none."""
+    repeating = ["time", "id", "fleet", "outdoor_c", "setpoint_c", "runtime_share", "backup_kw", "starts"]
+    return pq.ParquetWriter(path, schema, use_dictionary=repeating, write_statistics=["time"])
+
+
 class TableWriter(ExitStack):
     """Streams records into a folder's CSV files and ``buildings.parquet``."""
 
@@ -85,21 +91,26 @@ class TableWriter(ExitStack):
         super().__init__()
         self._csv = {}
         for table in tables:
-            file = self.enter_context((folder / f"{table}.csv").open("w", encoding="utf-8", newline=""))
+            # The system table is read while it grows, for the saving so far.
+            file = self.enter_context(
+                (folder / f"{table}.csv").open(
+                    "w", encoding="utf-8", newline="", buffering=1 if table == "system" else -1
+                )
+            )
             self._csv[table] = csv.writer(file)
             self._csv[table].writerow(COLUMNS[table])
         self._schema = building_schema(timezone)
-        self._parquet = self.enter_context(pq.ParquetWriter(folder / files.BUILDINGS, self._schema))
+        self._parquet = self.enter_context(_buildings_writer(folder / files.BUILDINGS, self._schema))
         self._waiting: list[Any] = []
         self.callback(self._flush)
 
-    def write(self, records: Mapping[str, Columns]) -> None:
+    def write(self, records: Mapping[str, Mapping[str, Any]]) -> None:
         for table, columns in records.items():
             if table != "buildings":
                 self._csv[table].writerows(zip(*columns.values(), strict=True))
                 continue
             times = pa.array(columns["time"], pa.string()).cast(self._schema.field("time").type)
-            self._waiting.append(pa.table(columns | {"time": times}, self._schema))
+            self._waiting.append(pa.table({**columns, "time": times}, self._schema))
             if sum(map(len, self._waiting)) > _ROW_GROUP:
                 self._flush()
 
@@ -125,7 +136,7 @@ def join_tables(parts: Sequence[Path], folder: Path) -> None:
                     if joined.tell():
                         file.readline()
                     shutil.copyfileobj(file, joined)
-    with pq.ParquetWriter(parquet, pq.read_schema(parts[0] / parquet.name)) as writer:
+    with _buildings_writer(parquet, pq.read_schema(parts[0] / parquet.name)) as writer:
         for part in parts:
             with pq.ParquetFile(part / parquet.name) as source:
                 for group in range(source.num_row_groups):

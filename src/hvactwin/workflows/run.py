@@ -9,10 +9,9 @@ from hvactwin.controllers.operator.solver.whole_milp import check_solver
 from hvactwin.core import defaults
 from hvactwin.core.errors import InputError
 from hvactwin.results.folder import Run
-from hvactwin.results.influx.connection import InfluxTarget
-from hvactwin.results.influx.push import check_connection
 from hvactwin.runtime.progress import SILENT, Bars
 from hvactwin.runtime.workers import Workers
+from hvactwin.scenarios.cosim.monitoring import check_server
 from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.scenarios.inputs.plugins import check_plugins
 from hvactwin.workflows.runner import RunOptions, run_case
@@ -60,9 +59,7 @@ def run(
     case = load_case(scenario, overrides)
     check_solver(case.scenario.dispatch.solver)
     check_plugins(case)
-    influx = case.scenario.influx
-    if influx.url:
-        check_connection(InfluxTarget(influx.url, influx.bucket, influx.org))
+    check_server(case, speed, shift_to_now, resume)
     if resume and (out is None or overwrite):
         raise InputError("--resume: needs the run's folder in --out, and cannot go with --overwrite.")
     options = RunOptions(Workers(cores, scheduler), speed, shift_to_now, Bars() if progress else SILENT)

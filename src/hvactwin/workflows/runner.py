@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from hvactwin.core import files
 from hvactwin.core.errors import HvactwinError, InputError, RunError
@@ -18,15 +19,19 @@ from hvactwin.results.influx.clock import Clock
 from hvactwin.results.saving import per_home, saving
 from hvactwin.results.summary_types import DayRecord, Indicators, Status, Summary
 from hvactwin.results.tables import join_tables, table_files
+from hvactwin.runtime.pace import Pace
 from hvactwin.runtime.progress import SILENT, Progress
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim import planning
 from hvactwin.scenarios.cosim.day import DayRun
+from hvactwin.scenarios.cosim.guests import Guest, guests_of
 from hvactwin.scenarios.cosim.midnight import Midnight, true_fleet
-from hvactwin.scenarios.cosim.monitoring import monitoring
+from hvactwin.scenarios.cosim.monitoring import StreamedProgress, monitoring
+from hvactwin.scenarios.cosim.world import is_at_once
 from hvactwin.scenarios.inputs.fingerprint import changed_inputs, changed_software
 from hvactwin.scenarios.inputs.loading import LoadedCase
 from hvactwin.scenarios.inputs.writing import write_case
+from hvactwin.sims.influx import InfluxStream
 from hvactwin.sims.models.homes import UNCERTAIN
 from hvactwin.workflows.opening import default_folder, opening_summary, write_simulated_homes
 from hvactwin.workflows.without_fleets import compares, without_fleets
@@ -43,6 +48,19 @@ class RunOptions:
 def run_case(
     case: LoadedCase, out: Path | None, overwrite: bool, resume: bool, options: RunOptions, started_s: float
 ) -> Run:
+    with guests_of(case) as guests:
+        return _run_case(case, out, overwrite, resume, options, started_s, guests)
+
+
+def _run_case(
+    case: LoadedCase,
+    out: Path | None,
+    overwrite: bool,
+    resume: bool,
+    options: RunOptions,
+    started_s: float,
+    guests: list[Guest],
+) -> Run:
     head = opening_summary(case)
     destination = Destination.to_resume(out) if resume and out else None
     if destination is None:
@@ -54,7 +72,9 @@ def run_case(
     else:
         destination = _resumed(case, destination, head)
     try:
-        _Runner(case, destination, head, started_s, options).run()
+        # On arrays of this size BLAS threads mostly spin, on the core that the comparison needs.
+        with threadpool_limits(1):
+            _Runner(case, destination, head, started_s, options, guests).run()
     except RunError as error:
         if destination.replaces:
             kept = f"The earlier results in {destination.home} are untouched; this attempt is in {destination.work}."
@@ -115,6 +135,7 @@ class _Runner:
     head: Summary
     started_s: float
     options: RunOptions
+    guests: list[Guest]
 
     def __post_init__(self) -> None:
         self.folder = self.destination.work
@@ -122,10 +143,9 @@ class _Runner:
         self._parts = [day_folder(self.folder, inputs.day.date) for inputs in self.case.days]
 
     def run(self) -> None:
-        case, options = self.case, self.options
+        options = self.options
         try:
-            with without_fleets(case, self.folder, run_alone, options.workers.cores, options.progress):
-                self._days()
+            self._simulate()
         except KeyboardInterrupt:
             self._finish("incomplete", "Interrupted. Continue with --resume.")
             options.progress.say(f"Kept what was simulated in {self.folder}")
@@ -138,29 +158,49 @@ class _Runner:
             raise
         self._finish("complete", None)
 
-    def _days(self) -> None:
-        case, head, options = self.case, self.head, self.options
-        workers, speed, progress = options.workers, options.speed, options.progress
-        midnight = Midnight.first(case)
-        span = case.days[0].day.start, case.days[-1].day.end
-        names = self.destination, head["run_id"], head["name"]
+    def _simulate(self) -> None:
+        case, head, options, say = self.case, self.head, self.options, self.options.progress.say
+        span, names = (case.days[0].day.start, case.days[-1].day.end), (head["run_id"], head["name"])
+        if any(one.keys.inputs for one in self.guests) and not is_at_once(case.scenario.plugins.separate_processes):
+            head["warnings"].append(
+                "With buildings or aggregator in a separate process, other simulators hear each step a step late."
+            )
+        pace = Pace(options.speed, say, may_lead=not self.guests) if options.speed else None
         with monitoring(
-            case.scenario.influx, *names, *span, speed, options.shift_to_now, progress.say, head["warnings"]
+            case.scenario.influx,
+            self.destination,
+            *names,
+            *span,
+            options.speed,
+            options.shift_to_now,
+            say,
+            head["warnings"],
+            pace,
         ) as stream:
-            for index, part in enumerate(self._parts):
-                day = case.days[index].day
-                if (part / files.DAY_RECORD).exists():
-                    self._records.append(read_day_record(self.folder, day.date))
-                    midnight = Midnight.from_arrays(read_day_arrays(self.folder, day.date), len(case.fleets))
-                    continue
-                today = DayRun(case, index, midnight, planning.plan(case, index, midnight, workers, progress), part)
-                self._records.append(today.record)
-                with progress.stage(f"{day.date} closed loop", day.steps) as advance:
-                    midnight = today.run(stream, speed, advance)
-                # The world's cycles hold solver memory, which the collector does not see and would leave for days.
-                del today
-                gc.collect()
-                write_json(self.folder / files.SUMMARY, self._summary())
+            progress = StreamedProgress(options.progress, stream, span) if stream else options.progress
+            with without_fleets(case, self.folder, run_alone, options.workers.cores, progress):
+                self._days(stream, pace, progress)
+        head["warnings"] += pace.warnings() if pace else []
+
+    def _days(self, stream: InfluxStream | None, pace: Pace | None, progress: Progress) -> None:
+        case, midnight = self.case, Midnight.first(self.case)
+        for index, part in enumerate(self._parts):
+            day, started_s = case.days[index].day, time.perf_counter()
+            if (part / files.DAY_RECORD).exists():
+                self._records.append(read_day_record(self.folder, day.date))
+                midnight = Midnight.from_arrays(read_day_arrays(self.folder, day.date), len(case.fleets))
+                continue
+            planned = planning.plan(case, index, midnight, self.options.workers, progress)
+            today = DayRun(case, index, midnight, planned, part)
+            self._records.append(today.record)
+            if pace:
+                pace.begin_day(day, time.perf_counter() - started_s, is_last=part == self._parts[-1])
+            with progress.stage(f"{day.date} closed loop", day.steps) as advance:
+                midnight = today.run(stream, pace, advance, self.guests)
+            # The world's cycles hold solver memory, which the collector does not see and would leave for days.
+            del today, planned
+            gc.collect()
+            write_json(self.folder / files.SUMMARY, self._summary())
 
     def _summary(self) -> Summary:
         simulated = [record for record in self._records if "totals" in record]

@@ -12,7 +12,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import joblib
-from threadpoolctl import threadpool_limits
 
 from hvactwin.core import files
 from hvactwin.core.errors import HvactwinError, RunError
@@ -105,8 +104,7 @@ def serve() -> None:
     job = Path(sys.argv[1])
     run, case, folder = pickle.loads(job.read_bytes())
     try:
-        with threadpool_limits(1):
-            run(case, folder)
+        run(case, folder)
     except Exception as error:
         cause = str(error) if isinstance(error, HvactwinError) else f"{type(error).__name__}: {error}"
         job.with_suffix(".failure").write_text(cause, encoding="utf-8")

@@ -53,13 +53,13 @@ class Clock:
     def save(self, folder: Path, run_id: str) -> None:
         write_json(folder / files.INFLUX_CLOCK, {"run_id": run_id, **asdict(self)})
 
-    def begin_day(self, first_step: datetime) -> None:
+    def begin_day(self, first_step: datetime, due_in_s: float = 0.0) -> None:
         """Tie a day to the wall clock. A day that is simulated again keeps its timestamps."""
-        simulated_ns = nanoseconds(first_step)
+        simulated_ns, due_ns = nanoseconds(first_step), time.time_ns() + round(due_in_s * 1e9)
         if not self.anchors:
-            self.anchors.append((simulated_ns, time.time_ns()))
+            self.anchors.append((simulated_ns, due_ns))
         elif simulated_ns > self.anchors[-1][0]:
-            self.anchors.append((simulated_ns, max(time.time_ns(), self.stamp_ns(first_step))))
+            self.anchors.append((simulated_ns, max(due_ns, self.stamp_ns(first_step))))
 
     def stamp_ns(self, instant: datetime) -> int:
         simulated_ns = nanoseconds(instant)

@@ -3,8 +3,11 @@
 import base64
 import logging
 import os
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from types import TracebackType
 from typing import Self
@@ -16,6 +19,8 @@ _log = logging.getLogger(__name__)
 
 TIMEOUT_S = 10
 POINTS_PER_REQUEST = 5000
+LONGEST_RETRY_AFTER_S = 300
+PAUSES_S = (0.5, 1, 2, 4)
 # InfluxDB 3 and early 2.x refuse an empty write, but only after they have accepted the token and the bucket.
 EMPTY_WRITE_REPLIES = ("incoming write was empty", "writing requires points")
 
@@ -51,14 +56,27 @@ class InfluxTarget:
 class WriteError(HvactwinError):
     """A write that failed. ``status`` is the HTTP status, or None if no answer came."""
 
-    def __init__(self, status: int | None, reason: str) -> None:
+    def __init__(self, status: int | None, reason: str, retry_after_s: float = 0.0) -> None:
         super().__init__(reason if status is None else f"HTTP {status}: {reason}")
-        self.status = status
+        self.status, self.retry_after_s = status, retry_after_s
+
+    @property
+    def is_beyond_retention(self) -> bool:
+        return self.status in (400, 422) and "retention" in str(self).casefold()
 
     @property
     def may_pass(self) -> bool:
         """Whether the same request could succeed later."""
         return self.status is None or self.status >= 500 or self.status in (408, 429)
+
+
+def _retry_after_s(header: str | None) -> float:
+    """It gives seconds, or a date."""
+    with suppress(ValueError, TypeError, OverflowError):
+        text = str(header).strip()
+        wait_s = int(text) if text.isdigit() else parsedate_to_datetime(text).timestamp() - time.time()
+        return min(max(wait_s, 0), LONGEST_RETRY_AFTER_S)
+    return 0.0
 
 
 def read_token() -> str:
@@ -101,6 +119,7 @@ class Connection:
         self._token = "" if self._withheld else token
         self._client = InfluxDBClient(target.url, token=self._token, org=target.org, timeout=TIMEOUT_S * 1000)
         self._v1 = False
+        self._most_lines = POINTS_PER_REQUEST
 
     def __enter__(self) -> Self:
         return self
@@ -114,10 +133,27 @@ class Connection:
         """Name the address, then try it, the token and the bucket with a write of no points."""
         _log.warning("%s", self._announcement())
         try:
-            self.write([])
+            self.write_patiently([], only_if_asked=True)
         except WriteError as error:
             if not any(reply in str(error) for reply in EMPTY_WRITE_REPLIES):
                 raise InputError(self._advice(error)) from None
+
+    def write_oldest(self, line: str, cure: str, only_if_asked: bool = False) -> None:
+        """Only a point shows whether a bucket keeps points as old as it is."""
+        try:
+            self.write_patiently([line], only_if_asked)
+        except WriteError as error:
+            if not error.is_beyond_retention:
+                raise
+            raise InputError(
+                f"influx.bucket: {self.target.bucket!r} drops points as old as this run's ({error}). "
+                f"{cure}, or lengthen the bucket's retention period."
+            ) from None
+
+    def check_retention(self, line: str, cure: str) -> None:
+        """Other faults do not hold up a run, and show in its warnings."""
+        with suppress(WriteError):
+            self.write_oldest(line, cure, only_if_asked=True)
 
     def _announcement(self) -> str:
         text = f"Sending to InfluxDB at {self.target.url}"
@@ -128,7 +164,33 @@ class Connection:
         return f"{text}."
 
     def write(self, lines: Sequence[str]) -> None:
-        body = "\n".join(lines).encode()
+        """A request that is too large is halved, and so are those after it."""
+        done = 0
+        while True:
+            part = lines[done : done + self._most_lines]
+            try:
+                self._write("\n".join(part).encode())
+            except WriteError as error:
+                if error.status != HTTPStatus.REQUEST_ENTITY_TOO_LARGE or len(part) < 2:
+                    raise
+                self._most_lines = len(part) // 2
+                continue
+            if (done := done + len(part)) >= len(lines):
+                return
+
+    def write_patiently(self, lines: Sequence[str], only_if_asked: bool = False) -> None:
+        """Tries again a few times, and never sooner than the server asks."""
+        for pause_s in PAUSES_S:
+            try:
+                self.write(lines)
+                return
+            except WriteError as error:
+                if not error.may_pass or (only_if_asked and not error.retry_after_s):
+                    raise
+                time.sleep(max(pause_s, error.retry_after_s))
+        self.write(lines)
+
+    def _write(self, body: bytes) -> None:
         if not self._v1:
             try:
                 self._post("/api/v2/write", {"org": self.target.org, "bucket": self.target.bucket}, body)
@@ -161,7 +223,8 @@ class Connection:
             reason = str(error.body or error.reason)
             for secret in (self._token, basic) if self._token else ():
                 reason = reason.replace(secret, "***")
-            raise WriteError(error.status or None, " ".join(reason.split())[:200]) from None
+            retry_after_s = _retry_after_s((error.headers or {}).get("Retry-After"))
+            raise WriteError(error.status or None, " ".join(reason.split())[:200], retry_after_s) from None
         except (HTTPError, OSError, UnicodeDecodeError) as error:
             raise WriteError(None, getattr(error.__cause__, "strerror", None) or str(error)) from None
         if status != HTTPStatus.NO_CONTENT:

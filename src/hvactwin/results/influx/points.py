@@ -23,6 +23,7 @@ TAGS = {
     "fuels": ("fuel",),
     "storage": ("unit",),
     "buildings": ("fleet", "id"),
+    "saving": (),
 }
 SAMPLED_BUILDINGS_PER_FLEET = 12
 
@@ -73,6 +74,11 @@ class PointWriter:
             if values:
                 lines.append(f"{table}{self.run_tags}{tags} {values} {stamps[time]}")
         return lines
+
+    def stage_line(self, stage: str, stored_ns: int) -> str:
+        """The marker by which a dashboard finds a run before its first step."""
+        text = re.sub(r'[\\"]', r"\\\g<0>", " ".join(stage.split()))
+        return f'runs{self.run_tags} stage="{text}" {stored_ns}'
 
     def _sampled(self, columns: Columns) -> Columns:
         self.choose_sample(columns["fleet"], columns["id"])

@@ -2,7 +2,6 @@
 
 import math
 import os
-import time
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import chain
@@ -16,18 +15,21 @@ import pyarrow.parquet as pq
 from hvactwin.core.errors import InputError, RunError
 from hvactwin.results.folder import read_summary
 from hvactwin.results.influx.clock import Clock
+from hvactwin.results.influx.comparison import SavingSoFar
 from hvactwin.results.influx.connection import POINTS_PER_REQUEST, Connection, InfluxTarget, WriteError
 from hvactwin.results.influx.points import TAGS, Columns, PointWriter, tag_value
 from hvactwin.results.summary_types import Summary
 from hvactwin.results.tables import table_files
 
-PUSH_PAUSES_S = (0.5, 1, 2, 4)
+SHIFT_CURE = "Add --shift-to-now"
 
 
-def check_connection(target: InfluxTarget) -> None:
-    """Raise ``InputError`` for a wrong address, token or bucket. Writes no point."""
+def check_connection(target: InfluxTarget, oldest_ns: int | None = None, cure: str = SHIFT_CURE) -> None:
+    """Raise ``InputError`` for a wrong address, token or bucket, or a bucket that drops points from ``oldest_ns``."""
     with Connection(target) as connection:
         connection.check()
+        if oldest_ns is not None:
+            connection.check_retention(f"runs probe=1 {oldest_ns}", cure)
 
 
 def dashboard_link(run_id: str, start: datetime, end: datetime | None) -> str:
@@ -50,36 +52,35 @@ def run_link(folder: Path) -> str:
     return dashboard_link(summary["run_id"], start, end)
 
 
-def push_run(folder: Path, target: InfluxTarget) -> int:
-    """Send every point of a run and return their number. Those already there are overwritten."""
+def push_run(folder: Path, target: InfluxTarget, shift_to_now: bool = False) -> int:
+    """Send every point of a run's tables and return their number. Those already there are overwritten."""
     summary = read_simulated_summary(folder)
-    writer = PointWriter(summary["run_id"], summary["name"], Clock.stored(folder, summary["run_id"]) or Clock())
-    sent = 0
+    span = [datetime.fromisoformat(summary[key]) for key in ("start", "end")]
+    streamed_with = Clock.stored(folder, summary["run_id"])
+    clock = Clock.shifted_to_now(span[1], None) if shift_to_now else streamed_with or Clock()
+    writer, sent = PointWriter(summary["run_id"], summary["name"], clock), 0
     with Connection(target) as connection:
         connection.check()
-        parts = table_folders(folder, summary)
-        for table, columns in chain.from_iterable(read_tables(part, summary, writer) for part in parts):
-            if not (lines := writer.lines(table, columns)):
-                continue
-            try:
-                write_patiently(connection, lines)
-            except WriteError as error:
-                cure = "Push again once it is back." if error.may_pass else "Check the bucket's retention period."
-                raise RunError(f"{target.url} took {sent:,} points, then failed ({error}). {cure}") from None
-            sent += len(lines)
-    return sent
-
-
-def write_patiently(connection: Connection, lines: list[str]) -> None:
-    for pause_s in PUSH_PAUSES_S:
+        tables = chain.from_iterable(read_tables(part, summary, writer) for part in table_folders(folder, summary))
         try:
-            connection.write(lines)
-            return
+            for lines in filter(None, (writer.lines(table, columns) for table, columns in tables)):
+                if not sent:  # the first point is the oldest
+                    connection.write_oldest(lines.pop(0), "Push a shorter run" if shift_to_now else SHIFT_CURE)
+                    sent = 1
+                    if shift_to_now:
+                        clock.save(folder, summary["run_id"])
+                if lines:
+                    connection.write_patiently(lines)
+                sent += len(lines)
+            lines = writer.lines("saving", SavingSoFar(folder).new_rows())
+            if streamed_with:  # whose last stage may never have arrived
+                lines += [writer.stage_line(summary["status"], clock.stamp_ns(instant)) for instant in span]
+            for first in range(0, len(lines), POINTS_PER_REQUEST):
+                connection.write_patiently(lines[first : first + POINTS_PER_REQUEST])
         except WriteError as error:
-            if not error.may_pass:
-                raise
-            time.sleep(pause_s)
-    connection.write(lines)
+            cure = "Push again once it is back." if error.may_pass else "See the server's log."
+            raise RunError(f"{target.url} took {sent:,} points, then failed ({error}). {cure}") from None
+    return sent
 
 
 def read_simulated_summary(folder: Path) -> Summary:

@@ -1,0 +1,1 @@
+"""Simulators that start from JSON parameters and files, and exchange single numbers."""
