@@ -8,16 +8,19 @@ PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-re
 SHELL := bash
 .SHELLFLAGS := -o pipefail -c
 
-.PHONY: run test test-slow lint benchmarks
+.PHONY: run test test-slow test-long lint benchmarks
 
 run: .venv/.product
 	$(BIN)/hvactwin run smart-thermostats
 
 test: .venv/.dev
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not long"
 
 test-slow: .venv/.dev
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow and not long"
+
+test-long: .venv/.dev
+	$(PYTEST) -m long
 
 # mypy and import-linter cannot follow setuptools' package-dir, and a strict editable install would make them name
 # links under build/. So they read a copy laid out as it is installed, and sed gives the real files' names.
@@ -30,7 +33,7 @@ lint: .venv/.dev
 	sed -E 's#^hvactwin/(sims|controllers|scenarios)/#\1/#; s#^hvactwin/#src/hvactwin/#' && \
 	"$(CURDIR)/$(BIN)/lint-imports" --no-cache
 
-benchmarks: .venv/.dev
+benchmarks: test-long
 	$(BIN)/python benchmarks/run.py
 
 .venv/.product: pyproject.toml constraints.txt | $(BIN)/uv

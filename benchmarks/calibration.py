@@ -1,12 +1,11 @@
 """How well and how fast homes are calibrated: python benchmarks/calibration.py [real] [simulated] [control] [speed]."""
 
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import command, july
+from common import command, july, run_parts
 from homes import month, show
 from scipy.stats import binomtest, bootstrap
 
@@ -101,7 +100,4 @@ def speed(scratch):
 
 
 if __name__ == "__main__":
-    for part in (real, simulated, control, speed):
-        if part.__name__ in (sys.argv[1:] or [part.__name__]):
-            with tempfile.TemporaryDirectory() as folder:
-                part(Path(folder))
+    run_parts(real, simulated, control, speed)

@@ -43,10 +43,20 @@ def planned(scenario, overrides, cores=1):
     return case, plan(case, 0, Midnight.first(case), Workers(cores))
 
 
-def aggregated(scenario, overrides, responses=0, cores=1):
+def aggregated(scenario, overrides, cores=1):
     case = load_case(scenario, PAPER | overrides)
     ((name, fleet),) = case.fleets.items()
-    return aggregate_fleet(case, name, fleet, outlook_for(case, 0), responses, Workers(cores))
+    return aggregate_fleet(case, name, fleet, outlook_for(case, 0), 0, Workers(cores))
+
+
+def run_parts(*parts):
+    """Those that the command line names, or all, each in a scratch folder."""
+    by_name = {part.__name__: part for part in parts}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(by_name)}.")
+    for name in sys.argv[1:] or by_name:
+        with tempfile.TemporaryDirectory() as scratch:
+            by_name[name](Path(scratch))
 
 
 def command(*words, overrides=None):

@@ -35,9 +35,21 @@ def main():
 
     size, costs = base.size, np.random.default_rng(0).standard_normal((200, base.size))
     limits = (-np.ones(size), np.ones(size)), base.rows[size:], (base.centre[size:] - 1, base.centre[size:] + 1)
-    _, ours_s = timed(lambda cost: base.lowest(cost[None]), costs)
-    _, highs_s = timed(lambda cost: lp.solve(lp.load(cost, *limits)), costs)
-    print(f"one building's LP: {ours_s * 1e3:.2f} ms by the dense simplex, {highs_s * 1e3:.1f} ms by HiGHS")
+    kept = lp.load(costs[0], *limits)
+
+    def by_kept_model(cost):
+        kept.changeColsCost(size, np.arange(size), cost)
+        return lp.solve(kept)
+
+    base.lowest(costs[:1])
+    # A kept model starts from its last basis, which helps most when the prices change little.
+    for label, some in (("unrelated", costs), ("slowly changing", costs[0] + 0.1 * costs.cumsum(axis=0))):
+        ours, ours_s = timed(lambda cost: base.lowest(cost[None])[0], some)
+        theirs, highs_s = timed(by_kept_model, some)
+        np.testing.assert_allclose((some * ours).sum(axis=1), (some * theirs).sum(axis=1), rtol=1e-5)
+        print(
+            f"one building's LP, {label} prices: {ours_s * 1e3:.2f} ms, and {highs_s * 1e3:.2f} by a kept HiGHS model"
+        )
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 python -m venv prescient-env
 prescient-env/bin/pip install gridx-prescient==2.2.3 "pandas<3" highspy dispatches-sample-data==22.9.19
-prescient-env/bin/python benchmarks/prescient_days.py FOLDER
+prescient-env/bin/python benchmarks/prescient_days.py FOLDER [DAYS]
 """
 
 import shutil
@@ -30,7 +30,7 @@ if __name__ == "__main__":
             data_path=str(source),
             output_directory=sys.argv[1],
             start_date="07-15-2020",
-            num_days=3,
+            num_days=int(sys.argv[2]) if len(sys.argv) > 2 else 3,
             simulate_out_of_sample=True,
             ruc_horizon=36,
             deterministic_ruc_solver="appsi_highs",

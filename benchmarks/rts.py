@@ -59,14 +59,16 @@ def prescient(folder, theirs):
         print("Prescient's side is skipped: run prescient_days.py, and give its folder with --prescient.")
     else:
         daily = pd.read_csv(theirs / "daily_summary.csv")
-        print(daily[["Date", "Generation costs", "Load shedding", "Renewables curtailment"]].round(1).to_string())
+        # Its generation costs leave out starts, and the fuel at each unit's least output.
+        daily["usd"] = daily["Fixed costs"] + daily["Generation costs"]
+        print(daily[["Date", "usd", "Load shedding", "Renewables curtailment"]].round(1).to_string())
     for metering in ("start", "mean"):
         keys = july(15) | {"time.days": 3, "fleets": None, "dispatch.metering": metering}
         run = hvactwin.run("rts-gmlc", folder / f"prescient-{metering}", keys, resume=True, cores=1)
         ours = days_of(run)[1][["usd", "energy_mwh.shed", "energy_mwh.curtailed", "energy_mwh.solar_curtailed"]]
         print(f"\nmetering {metering}, in {run.summary['timings_s']['total']:.0f} s\n{ours.round(1)}")
         if theirs is not None:
-            print(f"against Prescient: {ratio(ours.usd, daily['Generation costs'])}")
+            print(f"against Prescient: {ratio(ours.usd, daily.usd)}")
 
 
 def whole_july(folder, _):

@@ -4,8 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ("fit", "tightness", "scale", "day_ahead", "saving", "homes", "calibration", "rts")
-NAMES += ("comfort", "seasons", "streaming")
+NAMES = ("speed", "peers", "fit", "tightness", "scale", "day_ahead", "saving", "homes", "calibration", "rts")
+NAMES += ("comfort", "seasons", "streaming", "environment")
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or NAMES

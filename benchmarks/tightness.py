@@ -1,20 +1,25 @@
-"""Each method's share of direct control's saving, on fleets (seed 7) and days that the fit was not tuned on."""
+"""Each method's share of the most that can be saved, on fleets (seed 7) and days that the fit was not tuned on."""
 
 import time
+from collections import Counter
 
 import numpy as np
 import pandas as pd
-from common import aggregated, houses, july, planned
+from common import PAPER, aggregated, houses, july, planned
+from scipy import sparse
 
-from hvactwin.controllers.aggregator.methods.price_response import bidder_for
 from hvactwin.controllers.aggregator.price_schedule import cheapest_point
+from hvactwin.controllers.aggregator.step_schedule import cheapest_steps
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.day_ahead.commitment import Commitment
 from hvactwin.controllers.operator.scenarios import Scenarios
 from hvactwin.controllers.operator.solver.matrix import Matrix
 from hvactwin.controllers.operator.solver.search import new_search
 from hvactwin.core import lp
+from hvactwin.core.thermal import ThermalModel, simulate
 from hvactwin.runtime.workers import Workers
+from hvactwin.scenarios.cosim.planning import outlook_for
+from hvactwin.scenarios.inputs.loading import load_case
 
 # Every third day, because direct control takes minutes for each.
 DAYS = range(3, 31, 3)
@@ -73,27 +78,62 @@ def price_days(hours):
         yield np.select([(hours >= peak_h) & (hours < peak_h + 4), hours < 7], [random.uniform(120, 250), 30], 65)
 
 
+def most_saving_usd(fleet, outlook, usd_per_mwh):
+    """One LP over each building's power, air and mass at every step, with no margin, and no heat owed at midnight."""
+    day, size = outlook.basis.day, outlook.basis.day.steps * len(fleet)
+    model = ThermalModel(fleet, day.step_h)
+    alone = simulate(model, outlook.outdoor_c, outlook.ghi_w_per_m2)
+    now, before = sparse.eye(day.steps), sparse.eye(day.steps, k=-1)
+    physics = [
+        [sparse.kron(now, sparse.diags(model.k_per_kw[node]))]
+        + [sparse.kron(before, sparse.diags(model.transition[node][other])) for other in (0, 1)]
+        for node in (0, 1)
+    ]
+    for node in (0, 1):
+        physics[node][1 + node] -= sparse.eye(size)
+    stored = np.zeros((3, day.steps, len(fleet)))
+    stored[1:, -1] = np.array([fleet.ca_kwh_per_k, fleet.cm_kwh_per_k]) * fleet.count / fleet.heat_per_kw
+    offset_k, free = alone.air_c[1:] - fleet.setpoint_c, np.full((day.steps, len(fleet)), np.inf)
+    least = fleet.p_min_kw - alone.power_kw, np.minimum(-fleet.band_k - offset_k, 0), -free
+    most = fleet.p_max_kw - alone.power_kw, np.maximum(fleet.band_k - offset_k, 0), free
+    highs = lp.load(
+        np.r_[np.outer(day.step_h * usd_per_mwh, fleet.count / 1000).ravel(), np.zeros(2 * size)],
+        (np.ravel(least), np.ravel(most)),
+        sparse.vstack([sparse.bmat(physics), stored.reshape(1, -1) / 1000]),
+        (np.zeros(2 * size + 1), np.r_[np.zeros(2 * size), np.inf]),
+        solver="ipm",
+        run_crossover="off",
+        presolve="off",
+    )
+    assert lp.solve(highs) is not None
+    return -highs.getObjectiveValue()
+
+
 def schedule_savings_usd(scenario, overrides):
-    savings_usd = {}
-    for name, keys in ({"default": {}} | UNREFINED | {"direct": DIRECT}).items():
-        aggregation = aggregated(scenario, overrides | keys, responses=int(name == "default"))
-        basis, method, savings_usd[name] = aggregation.outlook.basis, aggregation.method, 0
-        for prices in price_days(basis.day.instants_h[:-1]):
-            aggregation.adopt(method)
+    case = load_case(scenario, PAPER | overrides)
+    (fleet,), outlook = case.fleets.values(), outlook_for(case, 0)
+    basis, savings_usd = outlook.basis, Counter()
+    days = list(price_days(basis.day.instants_h[:-1]))
+    for prices in days:
+        savings_usd["limit"] += most_saving_usd(fleet, outlook, prices)
+        change_kw = cheapest_steps(fleet, outlook, prices, Workers(1)).change_kw
+        savings_usd["default"] -= basis.day.step_h * prices @ fleet.total_mw(change_kw)
+    for name, keys in (UNREFINED | {"direct": DIRECT}).items():
+        offer = aggregated(scenario, overrides | keys).offer
+        for prices in days:
             usd_per_mw = basis.day.step_h * prices @ basis.step_means
-            point = cheapest_point(aggregation.offer, usd_per_mw, bidder_for(aggregation, Workers(1)))
-            savings_usd[name] -= usd_per_mw @ (aggregation.offer.change_mw @ point)
+            savings_usd[name] -= usd_per_mw @ (offer.change_mw @ cheapest_point(offer, usd_per_mw))
     return pd.Series(savings_usd)
 
 
-def show(title, savings_usd):
-    shares = ", ".join(f"{name} {usd / savings_usd['direct']:.1%}" for name, usd in savings_usd.drop("direct").items())
-    print(f"{title}: {shares} of direct control's {savings_usd['direct']:,.0f} USD", flush=True)
+def show(title, savings_usd, whole):
+    shares = ", ".join(f"{name} {usd / savings_usd[whole]:.1%}" for name, usd in savings_usd.drop(whole).items())
+    print(f"{title}: {shares} of the {savings_usd[whole]:,.0f} USD of {whole}", flush=True)
 
 
 if __name__ == "__main__":
     for label, savings_usd in zip(FLEETS, Workers().map(schedule_savings_usd, list(FLEETS.values())), strict=True):
-        show(f"{label}, schedule", savings_usd)
+        show(f"{label}, schedule", savings_usd, "limit")
     for label, (scenario, overrides) in FLEETS.items():
         jobs = [(scenario, overrides | july(day)) for day in DAYS]
-        show(f"{label}, dispatch", sum(Workers().map(dispatch_savings_usd, jobs)))
+        show(f"{label}, dispatch", sum(Workers().map(dispatch_savings_usd, jobs)), "direct")
