@@ -39,3 +39,17 @@ def test_exports_are_in_the_reference_and_document_their_parameters():
             if inspect.isfunction(thing):
                 for heading in (*inspect.signature(thing).parameters, "Returns", *["Raises"] * (module is hvactwin)):
                     assert f" {heading}:" in thing.__doc__, (name, heading)
+
+
+def test_compiled_functions_call_only_inlined_ones():
+    """Numba optimises any other callee once more for its cache, so a first run would round unlike the later ones."""
+    inlined = {}
+    for path in SOURCES.values():
+        functions = (
+            one for one in ast.parse(path.read_text(encoding="utf-8")).body if isinstance(one, ast.FunctionDef)
+        )
+        compiled = {one.name: one for one in functions if "njit" in "".join(map(ast.unparse, one.decorator_list))}
+        used = {node.id for one in compiled.values() for node in ast.walk(one) if isinstance(node, ast.Name)}
+        for name in used & compiled.keys():
+            inlined[path.name, name] = "inline='always'" in ast.unparse(compiled[name].decorator_list[0])
+    assert inlined and [callee for callee, is_inlined in inlined.items() if not is_inlined] == []

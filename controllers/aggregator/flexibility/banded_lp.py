@@ -14,7 +14,7 @@ _STEP_SHARE = 0.995
 _FEASIBLE, _GAP = 1e-8, 1e-6
 
 
-@numba.njit(cache=True, fastmath=True)  # type: ignore[untyped-decorator]
+@numba.njit(inline="always")  # type: ignore[untyped-decorator]
 def _apply(taps: Floats, point: Floats, values: Floats) -> None:
     """``point`` has two zeros before the first step."""
     for kind in range(len(taps)):
@@ -24,7 +24,7 @@ def _apply(taps: Floats, point: Floats, values: Floats) -> None:
             )
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")  # type: ignore[untyped-decorator]
+@numba.njit(inline="always")  # type: ignore[untyped-decorator]
 def _factor(taps: Floats, weights: Floats, bands: Floats) -> None:
     """L D L' of the rows' weighted normal matrix. ``bands`` gets 1 / D, and L's two diagonals by column."""
     steps = weights.shape[1]
@@ -50,7 +50,7 @@ def _factor(taps: Floats, weights: Floats, bands: Floats) -> None:
         bands[2, column] *= inverse
 
 
-@numba.njit(cache=True, fastmath=True)  # type: ignore[untyped-decorator]
+@numba.njit(inline="always")  # type: ignore[untyped-decorator]
 def _solve(taps: Floats, bands: Floats, pull: Floats, cost: Floats, move: Floats) -> None:
     """The normal equations, with the rows' transpose times ``pull``, less ``cost``, on the right."""
     steps = len(cost)

@@ -8,7 +8,7 @@ from hvactwin.core.arrays import Floats, Ints
 _RELAXATION = np.float32(1.7)
 
 
-@numba.njit(cache=True, fastmath=True)  # type: ignore[untyped-decorator]
+@numba.njit(inline="always")  # type: ignore[untyped-decorator]
 def _project_rows(source: Floats, widths: Ints, thresholds: Floats, target: Floats) -> None:
     """Project the first ``widths[i]`` entries of each row onto the unit 1-norm ball.
 
