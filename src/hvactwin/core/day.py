@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -39,7 +40,7 @@ class Day:
     def end(self) -> datetime:
         return self._midnight(1)
 
-    @property
+    @cached_property
     def minutes(self) -> int:
         return (self.end - self.start) // timedelta(minutes=1)
 
