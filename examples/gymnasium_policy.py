@@ -1,4 +1,4 @@
-"""Score a simple policy beside ours and beside doing nothing. Needs: pip install 'hvactwin[gym]'"""
+"""Score a simple policy beside ours and beside doing nothing. Needs: pip install '.[gym]'"""
 
 import gymnasium
 import numpy as np

@@ -3,7 +3,7 @@
 try:
     import gymnasium
 except ImportError as error:
-    raise ImportError("hvactwin.envs needs Gymnasium. Install it with: pip install 'hvactwin[gym]'") from error
+    raise ImportError("hvactwin.envs needs Gymnasium. Install it with: pip install gymnasium") from error
 
 from hvactwin.envs.fleet import WIDEST_SHIFT_K, FleetEnv
 
