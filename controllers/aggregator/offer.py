@@ -29,6 +29,7 @@ _ROWS_A_JOB, _SCREENED_ROWS_A_JOB = 500, 2500
 # These methods put every building into one LP.
 _UNAGGREGATED_ROWS = 500
 # A fleet of too many homes in the field is offered from so many of its rows.
+_NO_GAIN = 1e-9  # an LP's zero is not always exact
 _SAMPLED_ROWS = 2000
 
 
@@ -137,10 +138,8 @@ def aggregate(
     population = Population(replace(offered, cop=found.cop), found.limits, outlook.basis).take(rows)
     method = _method(population, settings, workers, advance)
     if isinstance(method, AffineMaps):
-        size = outlook.basis.size
-        unfitted = np.concatenate(
-            [one.population.fleet.id[~one.maps[..., :size].any(axis=(1, 2))] for one in method.groups]
-        )
+        gains = [np.abs(one.maps[..., : outlook.basis.size]).max(axis=(1, 2)) for one in method.groups]
+        unfitted = np.concatenate([one.population.fleet.id for one in method.groups])[np.concatenate(gains) < _NO_GAIN]
         if len(unfitted):
             reason = "hold no image of the base set, so they follow no re-planning. Raise aggregation.clusters."
             warnings += (f"{named(unfitted, len(offered))} {reason}",)

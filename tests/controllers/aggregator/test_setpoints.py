@@ -120,7 +120,9 @@ def test_an_offer_from_a_sample_is_named_and_is_near_that_of_all_rows():
     whole, sampled = (
         aggregate(homes, outlook, offer_settings("homothet", most_rows=rows), Workers(1)) for rows in (1500, 200)
     )
-    assert "a sample of 200 of its 1,500 rows" in sampled.warnings[-1] and "sample" not in str(whole.warnings)
+    assert "a sample of 200 of its 1,500 rows" in sampled.warnings[-2] and "sample" not in str(whole.warnings)
+    # Some of the five have a scale of exactly 0, and others of 1e-17.
+    assert sampled.warnings[-1].startswith("5 of 200 buildings") and "hold no image" in sampled.warnings[-1]
     np.testing.assert_array_equal(sampled.controlled, whole.controlled)
     np.testing.assert_allclose(sampled.offer.baseline_mw, whole.offer.baseline_mw)
     for limit in (
