@@ -134,9 +134,16 @@ def test_a_released_scenario_and_run_folder_run_again_to_the_same_results(old_ru
     for again in (new_run, hvactwin.run(old_run.folder, tmp_path / "again")):
         # Refinement takes another path in another HiGHS: 1.13 ends 4 USD lower.
         assert again.indicators["dispatch.objective_usd"] == pytest.approx(132_132.84, rel=1e-4)
-        # Plans of equal expected cost may settle a little apart.
-        assert again.indicators["cost_usd.total"] == pytest.approx(141_334.08, rel=1e-3)
+        # Plans of equal expected cost curtail differently: the release's own code does on another processor.
+        rest_usd = again.indicators["cost_usd.total"] - again.indicators["cost_usd.curtailment"]
+        assert rest_usd == pytest.approx(141_334.08 - 9_751.54, rel=1e-3)
         pd.testing.assert_series_equal(again.system.outdoor_c, old_run.system.outdoor_c)
+
+
+def test_without_refinement_a_released_scenario_settles_as_it_did(tmp_path):
+    again = hvactwin.run(RELEASE / "scenario", tmp_path / "again", {"aggregation.refine": False})
+    assert again.indicators["dispatch.objective_usd"] == pytest.approx(132_853.31, rel=1e-4)
+    assert again.indicators["cost_usd.total"] == pytest.approx(141_319.49, rel=1e-3)
 
 
 def test_columns_and_summary_keys(old_run, new_run):
