@@ -29,8 +29,8 @@ _ROWS_A_JOB, _SCREENED_ROWS_A_JOB = 500, 2500
 # These methods put every building into one LP.
 _UNAGGREGATED_ROWS = 500
 # A fleet of too many homes in the field is offered from so many of its rows.
-_NO_GAIN = 1e-9  # an LP's zero is not always exact
 _SAMPLED_ROWS = 2000
+_NO_GAIN = 1e-9  # an LP's zero is not always exact
 
 
 class Method(Protocol):
