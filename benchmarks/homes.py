@@ -58,14 +58,25 @@ def show(days):
     print(f"  building-days worse than on a thermostat {ratio(days.excess, days.building_days, '.3%')}", flush=True)
 
 
-def month(keys, folder):
-    """The run, and its days."""
-    run = hvactwin.run("smart-thermostats", folder, keys, resume=True, cores=1)
+def in_calls(fleets):
+    """Each day's sums over the steps that have a call."""
+    calls_mw, missed_mw = fleets["called_mw"].abs(), (fleets["delivered_mw"] - fleets["called_mw"]).abs()
+    steps = pd.DataFrame({"called_steps": 1, "calls_mw": calls_mw, "missed_in_calls_mw": missed_mw})
+    return steps.where(calls_mw > 1e-3, 0).groupby(fleets["time"].dt.date).sum().reset_index(drop=True)
+
+
+def days_of(folder):
     records = [read_day_record(folder, inputs.day.date) for inputs in load_case(folder).days]
     rows = [
         {key.rpartition(".")[2]: value for key, value in one["totals"].items()} | one["fleets"][0] for one in records
     ]
-    return run, pd.DataFrame(rows).rename(columns={"excess_days": "excess"})
+    return pd.DataFrame(rows).rename(columns={"excess_days": "excess"})
+
+
+def month(keys, folder):
+    """The run, and its days."""
+    run = hvactwin.run("smart-thermostats", folder, keys, resume=True, cores=1)
+    return run, days_of(folder).join(in_calls(run.table("fleets")))
 
 
 def noise_mwh(replay):
@@ -98,14 +109,12 @@ def main(folder):
     workers, folders = Workers(), [folder / str(number) for number in range(len(CASES))]
     jobs = [(keys, out) for (keys, _), out in zip(CASES.values(), folders, strict=True)]
     for title, (run, days) in zip(CASES, list(workers.map(month, jobs)), strict=True):
-        summary, fleets = run.summary, run.table("fleets")
+        summary = run.summary
         print(f"\n{title}, in {summary['timings_s']['total']:.0f} s")
         print(f"  sold {days.sold_mwh.sum():,.0f} MWh, available {ratio(days.available_mwh, days.sold_mwh)}")
         show(days)
-        called = fleets[fleets["called_mw"].abs() > 1e-3]
-        sizes_mw = (called["delivered_mw"] - called["called_mw"]).abs(), called["called_mw"].abs()
-        missed = ratio(*(mw.groupby(called["time"].dt.date).sum() for mw in sizes_mw))
-        print(f"  tracking error in the {len(called) / len(fleets):.0%} of steps with a call {missed}")
+        share, missed = days.called_steps.sum() / days.steps.sum(), ratio(days.missed_in_calls_mw, days.calls_mw)
+        print(f"  tracking error in the {share:.0%} of steps with a call {missed}")
         print(f"  highest rebound {summary['reserve']['rebound_peak_mw']:.2f} MW;", summary["comfort"])
         print(f"  unserved {summary['energy_mwh']['shed'] / summary['energy_mwh']['load']:.4%};", summary.get("saving"))
     if not HISTORY.exists():
