@@ -29,6 +29,31 @@ def run(highs):
 highspy.Highs.run = run
 main()
 """
+# Ctrl-C comes while Python is in code that drops it. The command then waits for an hour.
+DROPS_CTRL_C = """
+import ctypes, signal, threading, weakref, hvactwin
+from hvactwin.cli import main
+def press(*_):
+    signal.raise_signal(signal.SIGINT)
+def in_a_finaliser():
+    weakref.finalize(threading.Event(), press)
+def in_a_callback_from_c():
+    ctypes.CFUNCTYPE(None)(press)()
+def under_a_bare_except():
+    try:
+        press()
+    except:
+        pass
+def run(*_, **__):
+    try:
+        {place}()
+        threading.Event().wait(3600)
+    finally:
+        threading.Event().wait(0.5)
+        print("cleaned up")
+hvactwin.run = run
+main()
+"""
 
 
 @pytest.mark.slow
@@ -76,6 +101,18 @@ def test_ctrl_c_ends_a_solve(tmp_path, version, strategy):
         wait_for(tmp_path / "solving", process)
         interrupt(process)
     assert "Interrupted" in hvactwin.open_run(tmp_path / "run").summary["error"]
+
+
+@pytest.mark.parametrize("place", ["in_a_finaliser", "in_a_callback_from_c", "under_a_bare_except", "press"])
+def test_one_ctrl_c_is_enough_wherever_it_lands_and_spares_the_clean_up(place):
+    done = subprocess.run(
+        [sys.executable, "-c", DROPS_CTRL_C.format(place=place), "run"],
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE_S,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert (done.returncode, done.stdout, done.stderr.strip()) == (130, "cleaned up\n", "")
 
 
 def test_highs_itself_stops_at_ctrl_c():

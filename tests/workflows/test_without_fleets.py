@@ -3,6 +3,8 @@
 import json
 import shutil
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,7 @@ from hvactwin.cli.output import of_run
 from hvactwin.results.audit.recheck import audit_run
 from hvactwin.results.saving import _is_clear
 from hvactwin.results.summary_types import Saving
+from hvactwin.workflows import without_fleets
 
 pytestmark = pytest.mark.slow
 
@@ -133,12 +136,19 @@ def test_a_failure_of_the_second_run_is_named_and_can_be_resumed(tmp_path, monke
     assert "saving" in hvactwin.run("houses", "run", keys, resume=True, cores=cores).summary
 
 
+def test_a_second_run_that_starts_after_the_first_has_stopped_ends_in_silence(tmp_path):
+    words = [sys.executable, "-c", without_fleets._SERVE, tmp_path / "gone/job.pickle"]
+    with subprocess.Popen(words, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stderr.read() == b"" and process.wait() == 1
+
+
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
 def test_the_second_run_ends_with_the_first(tmp_path, sent):
     with started(tmp_path / "run", COMPARED | {"time.days": 15}, "--cores", "2") as process:
         wait_for(tmp_path / "run/without-fleets/scenario.toml", process)
         (child,) = (one for one in psutil.Process(process.pid).children() if "serve()" in one.cmdline()[-2])
         process.send_signal(sent)
-        process.stderr.read()
+        said = process.stderr.read()
+    assert process.returncode == (130 if sent == signal.SIGINT else -sent) and "Traceback" not in said, said
     assert not child.is_running() or child.status() == psutil.STATUS_ZOMBIE
     assert hvactwin.open_run(tmp_path / "run/without-fleets").summary["status"] == "incomplete"

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 import hvactwin
-from hvactwin.cli import output
+from hvactwin.cli import ctrl_c, output
 from hvactwin.core import defaults
 from hvactwin.core.interrupts import solver_left_running
 from hvactwin.runtime.log import show_log
@@ -277,7 +277,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="hvactwin")
+        with ctrl_c.repeated_if_dropped():
+            app(prog_name="hvactwin")
     except hvactwin.HvactwinError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2 if isinstance(error, hvactwin.InputError) else 1)

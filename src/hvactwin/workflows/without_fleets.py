@@ -7,7 +7,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -102,10 +102,12 @@ def serve() -> None:
 
     threading.Thread(target=end_with_the_parent, daemon=True).start()
     job = Path(sys.argv[1])
-    run, case, folder = pickle.loads(job.read_bytes())
     try:
+        run, case, folder = pickle.loads(job.read_bytes())
         run(case, folder)
     except Exception as error:
         cause = str(error) if isinstance(error, HvactwinError) else f"{type(error).__name__}: {error}"
-        job.with_suffix(".failure").write_text(cause, encoding="utf-8")
+        # A parent that stopped while this process was starting has taken the job's folder with it.
+        with suppress(FileNotFoundError):
+            job.with_suffix(".failure").write_text(cause, encoding="utf-8")
         sys.exit(1)
