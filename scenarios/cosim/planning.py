@@ -161,7 +161,8 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
         system = settled(system, offers, recommit_rule(scenario.dispatch))
     if system.grid.has_many_units and system.rules.production_costs:
         system = with_tomorrow(system, offers, recommit_rule(scenario.dispatch))
-    refinable = {i: bidder for i, one in enumerate(aggregations.values()) if (bidder := bidder_for(one, workers))}
+    bidders = (bidder_for(one, workers_for(case, one.fleet, workers)) for one in aggregations.values())
+    refinable = {number: bidder for number, bidder in enumerate(bidders) if bidder}
     with progress.stage(f"{system.basis.day.date} committing units"):
         given_on, in_commitment = _committed_by_plugin(case, system, offers, midnight)
         found = plan_day(system, offers, day_ahead_settings(scenario.dispatch), refinable, progress.note, given_on)

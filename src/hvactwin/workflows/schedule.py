@@ -189,7 +189,7 @@ class _Days:
     def _plan(self, name: str, outlook: Outlook, usd_per_mwh: Floats) -> _Planned:
         """Ideal units are told their planned power. Homes that take set points are steered to the fleet's."""
         case, basis, rows = self._case, outlook.basis, rows_at(self._case, name, self._midnight)
-        keys = case.scenario.aggregation
+        keys, workers = case.scenario.aggregation, workers_for(case, rows, self._workers)
 
         def told(change_kw: Floats) -> Callable[[int, Measurement], Commands]:
             power_kw = thermostat_kw(rows, outlook) + change_kw
@@ -197,12 +197,12 @@ class _Days:
 
         if rows.is_ideal and keys.method == "affine" and keys.refine:
             with self._progress.stage(f"{basis.day.date} scheduling {name}", len(rows)) as advance:
-                found = cheapest_steps(rows, outlook, usd_per_mwh, workers_for(case, rows, self._workers), advance)
+                found = cheapest_steps(rows, outlook, usd_per_mwh, workers, advance)
             return _Planned(found.baseline_mw, rows.total_mw(found.change_kw), told(found.change_kw), found.warnings)
 
         aggregation = aggregate_fleet(case, name, rows, outlook, 1, self._workers, self._progress)
         usd_per_mw = basis.day.step_h * usd_per_mwh @ basis.step_means
-        point = cheapest_point(aggregation.offer, usd_per_mw, bidder_for(aggregation, self._workers))
+        point = cheapest_point(aggregation.offer, usd_per_mw, bidder_for(aggregation, workers))
         change_mw = basis.step_means @ (aggregation.offer.change_mw @ point)
         if rows.is_ideal:
             commands = told(basis.step_means @ aggregation.split(point).T)
