@@ -48,7 +48,8 @@ def check_buildings(run: RunFiles, breaches: Breaches) -> None:
     summed = SUMS if detailed else {"power_mw": SUMS["power_mw"]}
     columns = ["time", "fleet", "id", *(column for column, _ in summed.values()), *["runtime_share"] * detailed]
     sums, recorded = [], np.zeros(len(homes), bool)
-    with reading("buildings.parquet"), pq.ParquetFile(path) as file:
+    # As categories, the names are looked up once a batch and not once a row.
+    with reading("buildings.parquet"), pq.ParquetFile(path, read_dictionary=["id", "fleet"]) as file:
         for batch in file.iter_batches(BATCH_ROWS, columns=columns):
             rows = batch.to_pandas()
             position = homes.index.get_indexer(rows["id"])
@@ -61,11 +62,12 @@ def check_buildings(run: RunFiles, breaches: Breaches) -> None:
             else:
                 check_between(rows, "power_kw", rows["p_min_kw"], rows["p_max_kw"], breaches)
             totals = pd.DataFrame({name: rows[column] * rows["count"] / by for name, (column, by) in summed.items()})
-            sums.append(totals.groupby([pd.to_datetime(rows["time"], utc=True), rows["fleet"].astype(str)]).sum())
+            times = pd.to_datetime(rows["time"], utc=True, cache=False)
+            sums.append(totals.groupby([times, rows["fleet"]], observed=True).sum())
     if not sums:
         raise Unreadable("buildings.parquet is empty")
     if recorded.all():
-        check_sums(run, pd.concat(sums).groupby(level=[0, 1]).sum(), breaches)
+        check_sums(run, pd.concat(sums).groupby(level=[0, 1], observed=True).sum(), breaches)
 
 
 def check_equipment(run: RunFiles, rows: pd.DataFrame, breaches: Breaches) -> None:
