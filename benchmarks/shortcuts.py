@@ -5,15 +5,11 @@ python benchmarks/shortcuts.py [FOLDER] keeps the runs in FOLDER, and continues 
 
 import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
-from unittest import mock
 
 import pandas as pd
 from homes import JULY, days_of, month, ratio
 
-from hvactwin.controllers.operator.solver import small_search
-from hvactwin.extend import LookAheadOperator
 from hvactwin.results.intervals import half_width
 from hvactwin.runtime.workers import Workers
 
@@ -25,20 +21,12 @@ SHARES = {
 }
 
 
-class PastMidnight(LookAheadOperator):
-    def __init__(self, system, offers, plan):
-        super().__init__(replace(system, rules=replace(system.rules, fleets_take_setpoints=False)), offers, plan)
-
-
 def production_usd(days):
     return days.fuel_burnt_usd + days.start_stop + days.shedding
 
 
 def july_with(shortcuts, seed, folder):
-    keys = JULY | {"seed": seed} | ({} if shortcuts else {"plugins.operator": "shortcuts:PastMidnight"})
-    # HiGHS takes over wherever our search gives up.
-    with mock.patch.object(small_search, "search", small_search.search if shortcuts else lambda *_: None):
-        run, days = month(keys, folder)
+    run, days = month(JULY | {"seed": seed, "dispatch.shortcuts": shortcuts}, folder)
     days["production_usd"] = production_usd(days)
     days["saving_usd"] = production_usd(days_of(folder / "without-fleets")) - days.production_usd
     return days.assign(loop_s=run.summary["timings_s"]["closed_loop"] / len(days))

@@ -154,6 +154,7 @@ class DispatchKeys(Keys):
     recommit_minutes: int = Field(default=0, ge=0, le=1440)
     look_ahead_hours: float = Field(default=8.0, ge=2, le=24)
     recommit_time_limit_s: float = Field(default=10.0, gt=0)
+    shortcuts: bool = True
 
 
 class OperatingReserveKeys(Keys):

@@ -33,7 +33,14 @@ def rules_for(case: Case, inputs: DayInputs) -> Rules:
         recommit=recommit_rule(dispatch) if dispatch.recommit_minutes else None,
         coverage=keys.coverage,
         fleets_take_setpoints=bool(case.fleets) and not any(fleet.is_ideal for fleet in case.fleets.values()),
+        shortcuts=dispatch.shortcuts,
     )
+
+
+def takes_shortcuts(case: Case) -> bool:
+    """Whether ``dispatch.shortcuts`` is on, and the operator has a use for it."""
+    rules = rules_for(case, case.days[0])
+    return rules.may_roll(case.grid.has_many_units) or (rules.shortcuts and rules.recommit is not None)
 
 
 def passes_orders_on(operator: object) -> bool:

@@ -21,8 +21,6 @@ PATIENCE_S = 30
 ENDLESS_SOLVE = """
 import hashlib, pathlib, sys, highspy
 from hvactwin.cli import main
-from hvactwin.controllers.operator.solver import small_search
-small_search._MOST_NODES = 0
 def run(highs):
     pathlib.Path("solving").write_text("now")
     hashlib.pbkdf2_hmac("sha256", b"", b"", 2**31 - 1, 4096)
@@ -90,7 +88,7 @@ def test_ctrl_c_ends_a_paced_steps_sleep(tmp_path):
 @pytest.mark.parametrize(("version", "strategy"), [(1, "auto"), (1, "plain"), (2, "auto")])
 def test_ctrl_c_ends_a_solve(tmp_path, version, strategy):
     """Under format 2 the first solve is the small one for the initial state, here left to HiGHS's search."""
-    keys = {"format": version, "aggregation.method": "none", "dispatch.strategy": strategy}
+    keys = {"format": version, "aggregation.method": "none", "dispatch.strategy": strategy, "dispatch.shortcuts": False}
     with subprocess.Popen(
         [sys.executable, "-c", ENDLESS_SOLVE, "run", "houses", "--out", "run", *as_options(keys)],
         cwd=tmp_path,

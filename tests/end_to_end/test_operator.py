@@ -10,8 +10,13 @@ from influx_server import serving
 from scenario_files import write_scenario
 
 import hvactwin
+from hvactwin.cli.output import of_run
+from hvactwin.controllers.operator.real_time import dispatch
+from hvactwin.controllers.operator.real_time.look_ahead import LookAhead
+from hvactwin.controllers.operator.solver import small_search
 from hvactwin.results.audit.recheck import audit_run
 from hvactwin.results.tables import COLUMNS
+from hvactwin.scenarios.cosim.rules import takes_shortcuts
 from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.scenarios.schema import FORMAT_2_DEFAULTS
 
@@ -265,10 +270,38 @@ def test_it_runs_in_other_settings(tmp_path, keys):
 
 
 @pytest.mark.slow
-def test_many_units_are_committed_again_too(tmp_path):
+@pytest.mark.parametrize("shortcuts", [True, False])
+def test_the_shortcuts_can_be_turned_off_and_the_saving_says_which(tmp_path, monkeypatch, shortcuts):
+    rolled, searched, search = set(), [], small_search.search
+    monkeypatch.setattr(small_search, "search", lambda *given: searched.append(1) or search(*given))
+    monkeypatch.setattr(
+        dispatch, "LookAhead", lambda horizon, *rest: rolled.add(horizon.rolls) or LookAhead(horizon, *rest)
+    )
+    keys = {"fleets.homes.buildings": 3, "time.step_minutes": 30, "dispatch.scenarios": 2, "dispatch.gap": 0.02}
+    run = hvactwin.run("smart-thermostats", tmp_path, keys | {"dispatch.shortcuts": shortcuts}, cores=1)
+    assert rolled == {shortcuts} and bool(searched) == shortcuts
+    assert run.summary["saving"]["shortcuts"] == shortcuts == ("dispatch.shortcuts" in of_run(run.summary, tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("scenario", "keys", "taken"),
+    [
+        ("houses", {}, True),
+        ("houses", {"dispatch.recommit_minutes": 0}, False),
+        ("smart-thermostats", {"dispatch.recommit_minutes": 0}, True),
+        ("smart-thermostats", {"format": 1}, False),
+    ],
+)
+def test_shortcuts_count_as_taken_only_where_they_apply(scenario, keys, taken):
+    assert takes_shortcuts(load_case(scenario, keys)) == taken
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shortcuts", [True, pytest.param(False, marks=pytest.mark.long)])
+def test_many_units_are_committed_again_too(tmp_path, shortcuts):
     keys = {"format": 2, "fleets": None, "time.step_minutes": 60, "time.period_minutes": 240, "dispatch.scenarios": 1}
     keys |= {"dispatch.gap": 0.01, "dispatch.recommit_minutes": 480, "aggregation.basis": "step"}
-    run = hvactwin.run("ieee118", tmp_path, keys)
+    run = hvactwin.run("ieee118", tmp_path, keys | {"dispatch.shortcuts": shortcuts})
     assert (
         run.summary["dispatch"]["recommitments"] >= 3
         and run.summary["energy_mwh"]["shed"] < 0.01 * run.summary["energy_mwh"]["load"]

@@ -37,7 +37,7 @@ def test_the_saving_is_the_difference_of_two_whole_runs_from_one_state(compared,
     alone = hvactwin.run("houses", tmp_path, keys)
     assert_same_tables(without, alone)
     assert "saving" not in alone.summary and ours["initial_state"] == alone.summary["initial_state"]
-    assert ours["saving"].keys() == Saving.__required_keys__
+    assert ours["saving"].keys() == Saving.__annotations__.keys()
     saving, cost = ours["saving"], ours["cost_usd"]
     production_usd = alone.summary["production_cost_usd"]["total"] - ours["production_cost_usd"]["total"]
     paid_usd = cost["reserve_capacity"] + cost["reserve_deployment"]
@@ -53,7 +53,7 @@ def test_the_saving_is_the_difference_of_two_whole_runs_from_one_state(compared,
     interval = stats.ttest_rel(daily_usd(without.folder), daily_usd(compared.folder)).confidence_interval()
     assert saving["production_interval_usd"] == pytest.approx(3 * np.array(interval))
     for text in (of_run(ours, compared.folder), (compared.folder / "report.html").read_text(encoding="utf-8")):
-        assert "95% interval" in text and "s gap is" in text
+        assert "95% interval" in text and "s gap is" in text and "dispatch.shortcuts=false" in text
         assert ("cannot be told from zero" in text) != (saving["production_is_clear"] and saving["net_is_clear"])
 
 

@@ -3,8 +3,8 @@
 The fleets' capacity is the plan's. Looking to midnight lets the model see every start and stop, the rebound after a
 call, and the heat borrowed from tomorrow. Steps that have passed are fixed.
 
-With many units that LP is too slow, and homes that take set points have no use for its splines. The dispatch then
-*rolls*: each period gets a small LP of its own.
+With many units that LP is slow, and homes that take set points have no use for its splines. As a shortcut, the
+dispatch then *rolls*: each period gets a small LP of its own.
 """
 
 from collections.abc import Sequence
@@ -70,8 +70,7 @@ class LookAheadOperator:
         # A fleet without a store follows its spline, which only the whole day's LP holds.
         sold = np.abs(plan.call_limits_mw).sum(axis=(0, 1)) > 0
         needs_spline = any(offer.storage is None and has_sold for offer, has_sold in zip(offers, sold, strict=True))
-        may_roll = system.grid.has_many_units or rules.fleets_take_setpoints
-        self._rolls = may_roll and not rules.follows_schedule and not needs_spline
+        self._rolls = rules.may_roll(system.grid.has_many_units) and not needs_spline
         self._solution: Floats | None = None
         self._output_mw, self._stored_mwh = system.output_at_midnight_mw, system.grid.storage.initial_mwh
         self._calls_mw: Floats = np.zeros((day.steps, len(offers)))

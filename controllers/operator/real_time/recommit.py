@@ -172,7 +172,7 @@ class Recommitter:
         problem.units.follow(highs, 0, limits)
         problem.begin_step(0, at_points, news, len(self._leads))
         problem.network.add_lines(highs, self._busy_lines)
-        if self._system.grid.has_many_units:
+        if self._system.rules.shortcuts and self._system.grid.has_many_units:
             # Of a settled state only the first commitment is used.
             solution = self._round_the_relaxation(problem, switches.running[: 1 if free_first else None])
         else:
@@ -182,8 +182,10 @@ class Recommitter:
         return solution
 
     def _search(self, highs: Highs, running: Ints) -> Floats | None:
-        if (solution := small_search.search(highs, running, self._units.p_max_mw, self._rule.gap)) is not None:
-            return solution
+        if self._system.rules.shortcuts:
+            solution = small_search.search(highs, running, self._units.p_max_mw, self._rule.gap)
+            if solution is not None:
+                return solution
         # A copy, so that the next line limits still meet an LP.
         milp = lp.copy_of(highs, mip_rel_gap=self._rule.gap, time_limit=self._rule.time_limit_s, **_SMALL_MILP)
         lp.set_whole(milp, running)

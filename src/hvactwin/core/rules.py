@@ -40,8 +40,13 @@ class Rules:
     recommit: RecommitRule | None = None
     coverage: float = 1.0  # the share of earlier errors that the operator guards against
     fleets_take_setpoints: bool = False  # all do, so none follows a spline, even in the run without their reserve
+    shortcuts: bool = True  # the dispatch may roll, and committing again may use a quick search
 
     @property
     def follows_schedule(self) -> bool:
         """Real time only moves the units about the day-ahead schedule, and looks no further than midnight."""
         return not (self.production_costs or self.meters_at_start or self.reserve or self.recommit)
+
+    def may_roll(self, has_many_units: bool) -> bool:
+        """Whether the dispatch may look a few hours ahead, in place of past midnight."""
+        return self.shortcuts and not self.follows_schedule and (has_many_units or self.fleets_take_setpoints)

@@ -62,6 +62,7 @@ class Saving(TypedDict):
     days: int
     co2_t: float | None
     peak_mw: float
+    shortcuts: NotRequired[bool]
 
 
 class ComfortSummary(TypedDict):

@@ -27,6 +27,7 @@ from hvactwin.scenarios.cosim.day import DayRun
 from hvactwin.scenarios.cosim.guests import Guest, guests_of
 from hvactwin.scenarios.cosim.midnight import Midnight, true_fleet
 from hvactwin.scenarios.cosim.monitoring import StreamedProgress, monitoring
+from hvactwin.scenarios.cosim.rules import takes_shortcuts
 from hvactwin.scenarios.cosim.world import is_at_once
 from hvactwin.scenarios.inputs.fingerprint import changed_inputs, changed_software
 from hvactwin.scenarios.inputs.loading import LoadedCase
@@ -221,6 +222,7 @@ class _Runner:
             without = read_summary(folder)
             days = [read_day_record(folder, inputs.day.date) for inputs in self.case.days]
             summary["saving"] = saving(summary, self._records, without, days)
+            summary["saving"]["shortcuts"] = takes_shortcuts(self.case)
             known = set(summary["warnings"])
             summary["warnings"] += [f"Without fleets: {text}" for text in without["warnings"] if text not in known]
         summary["per_home"] = per_home(summary, without)
