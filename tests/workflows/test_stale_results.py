@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from builders import TINY, assert_same_tables, certain_outlook, files_in, offer_settings, warnings_of
 from needs import RELEASE
@@ -39,8 +40,8 @@ def cut_short(folder, **changes):
     for table in table_files(folder, hvactwin.open_run(folder).summary)[:-1]:
         header, *rows = table.read_bytes().splitlines(keepends=True)
         (first / table.name).write_bytes(b"".join([header, *rows[: len(rows) // 2]]))
-    buildings = pd.read_parquet(folder / "buildings.parquet")
-    buildings[: len(buildings) // 2].to_parquet(first / "buildings.parquet")
+    buildings = pq.read_table(folder / "buildings.parquet")
+    pq.write_table(buildings[: len(buildings) // 2], first / "buildings.parquet")
     summary = json.loads((folder / "summary.json").read_text())
     (folder / "summary.json").write_text(json.dumps(summary | {"status": "incomplete"} | changes))
 
