@@ -33,7 +33,7 @@ _JOB_VALUES = 100_000
 _STEP_COSTS_HOMES = 10_000
 _FREE_KEYS = ("seed", "twin.", "weather.sigma_k", "weather.correlation_hours", "comfort.feedback")
 _HELD_FIXED = (
-    "The operator's calls, each building's planned part of them, the forecast of sun and internal gains, the "
+    "The operator's calls, each ideal building's planned part of them, the forecast of sun and internal gains, the "
     "buildings' true parameters but for their fits' errors, and each day's starting temperatures. The operator does "
     "not dispatch again."
 )
