@@ -11,6 +11,7 @@ import pandas as pd
 import psutil
 import pytest
 from builders import OPERATED, assert_same_tables, files_in, started, wait_for
+from influx_server import wait_until
 from scipy import stats
 
 import hvactwin
@@ -142,6 +143,13 @@ def test_a_second_run_that_starts_after_the_first_has_stopped_ends_in_silence(tm
         assert process.stderr.read() == b"" and process.wait() == 1
 
 
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
 def test_the_second_run_ends_with_the_first(tmp_path, sent):
     with started(tmp_path / "run", COMPARED | {"time.days": 15}, "--cores", "2") as process:
@@ -150,5 +158,6 @@ def test_the_second_run_ends_with_the_first(tmp_path, sent):
         process.send_signal(sent)
         said = process.stderr.read()
     assert process.returncode == (130 if sent == signal.SIGINT else -sent) and "Traceback" not in said, said
-    assert not child.is_running() or child.status() == psutil.STATUS_ZOMBIE
+    # A process closes its standard error a moment before it counts as ended.
+    wait_until(lambda: has_ended(child))
     assert hvactwin.open_run(tmp_path / "run/without-fleets").summary["status"] == "incomplete"
