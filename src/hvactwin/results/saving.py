@@ -81,10 +81,13 @@ def _is_clear(daily_usd: Floats, gap_usd: float | None) -> bool:
 
 
 def in_words(found: Saving) -> str:
-    """Whether the saving can be told from zero."""
+    """Whether the saving can be told from zero, and what the solver's gap leaves out."""
+    caveat = " It leaves out what the operator's shortcuts cost; dispatch.shortcuts=false turns them off."
+    return _against_zero(found) + (caveat if found.get("shortcuts") else "")
+
+
+def _against_zero(found: Saving) -> str:
     gap = "unknown" if found["solver_gap_usd"] is None else f"{found['solver_gap_usd']:,.0f} USD"
-    if found.get("shortcuts"):
-        gap += ". It leaves out what the operator's shortcuts cost; dispatch.shortcuts=false turns them off"
     if found["days"] == 1:
         return f"One day cannot tell a saving from zero: run more with time.days. The solver's gap alone is {gap}."
 
