@@ -9,7 +9,7 @@ import threading
 import highspy
 import numpy as np
 import pytest
-from builders import TINY, as_options, started, wait_for
+from builders import TINY, as_options, heed_ctrl_c, started, wait_for
 from influx_server import wait_until
 from scipy import sparse
 
@@ -94,7 +94,7 @@ def test_ctrl_c_ends_a_solve(tmp_path, version, strategy):
         cwd=tmp_path,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=heed_ctrl_c,
     ) as process:
         wait_for(tmp_path / "solving", process)
         interrupt(process)
@@ -108,7 +108,7 @@ def test_one_ctrl_c_is_enough_wherever_it_lands_and_spares_the_clean_up(place):
         capture_output=True,
         text=True,
         timeout=PATIENCE_S,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=heed_ctrl_c,
     )
     assert (done.returncode, done.stdout, done.stderr.strip()) == (130, "cleaned up\n", "")
 

@@ -86,12 +86,14 @@ def cli(*words, cwd=None, **environment):
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=os.environ | environment)
 
 
+def heed_ctrl_c():
+    """A test runner may have been started with Ctrl-C ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def started(folder, keys, *options, scenario="houses"):
     words = [sys.executable, "-m", "hvactwin", "run", scenario, "--out", folder, *as_options(keys), *options]
-    # A test runner may have been started with Ctrl-C ignored.
-    return subprocess.Popen(
-        words, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)
-    )
+    return subprocess.Popen(words, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c)
 
 
 def wait_for(path, process):
