@@ -79,7 +79,12 @@ def control(scratch):
     """In other weather than that of the logs, and under the paper's rules, which call on a fleet often."""
     truth, found = fitted(scratch)
     write_fleets({"homes": truth.take(np.isin(truth.id, found.fleet["id"]))}, scratch / "truth.csv")
-    keys = july(1) | {"time.days": 31, "format": 1, "aggregation.baseline": "continuous", "aggregation.refine": False}
+    keys = july(1) | {
+        "time.days": 31,
+        "rules": "paper",
+        "aggregation.baseline": "continuous",
+        "aggregation.refine": False,
+    }
     keys |= {"dispatch.scenarios": 3, "dispatch.gap": 0.02, "record.buildings": 50, "fleets.homes.count": 50}
     keys |= {"twin.true_file": scratch / "truth.csv", "twin.parameter_error": 0, "twin.most_homes": 2000}
     models = {"exact models": scratch / "truth.csv", "fitted models": found.folder / "fleet.csv"}

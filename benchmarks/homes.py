@@ -34,7 +34,10 @@ FEBRUARY = {"time.start": "2020-02-01", "time.days": 29, "fleets.homes.preset": 
 # Each case's keys, and the months of real errors that it is replayed in.
 CASES = {
     "July": (JULY, SUMMER),
-    "July, the paper's rules": (JULY | {"format": 1, "aggregation.baseline": "continuous", "dispatch.gap": 0.01}, None),
+    "July, the paper's rules": (
+        JULY | {"rules": "paper", "aggregation.baseline": "continuous", "dispatch.gap": 0.01},
+        None,
+    ),
     "February, strip heat": (JULY | ALONE | FEBRUARY, WINTER),
     "July, modulating": (JULY | ALONE | {"fleets.homes.equipment": "modulating"}, None),
 }

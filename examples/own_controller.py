@@ -27,7 +27,7 @@ class FlatShare:
 
 if __name__ == "__main__":
     quick = {"fleets.houses.buildings": 20, "fleets.houses.count": 500, "dispatch.scenarios": 3}
-    quick["format"] = 1  # the paper's rules penalise curtailment, so raising load is worth something
+    quick["rules"] = "paper"  # the paper's rules penalise curtailment, so raising load is worth something
     controllers = {
         "thermostats": {"aggregation.method": "none"},
         "FlatShare": {"plugins.aggregator": "own_controller:FlatShare"},

@@ -6,10 +6,19 @@ from dataclasses import fields, replace
 from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from hvactwin.core.day import Day
 from hvactwin.readers.findings import quoted
@@ -104,6 +113,21 @@ class WeatherFileKeys(SeriesKeys):
     unit: Literal["C", "F", "K", "0.1 C"] | None = None
 
 
+class SiteWeatherKeys(WeatherFileKeys):
+    """Of weather in which homes are simulated."""
+
+    keep_outliers: bool = False
+    estimate_sun: bool = True
+    latitude_deg: float | None = Field(default=None, ge=-90, le=90)
+    longitude_deg: float | None = Field(default=None, ge=-180, le=180)
+
+    @model_validator(mode="after")
+    def _placed_both_ways(self) -> Self:
+        if (self.latitude_deg is None) != (self.longitude_deg is None):
+            raise ValueError("give both latitude_deg and longitude_deg. South and west are negative.")
+        return self
+
+
 class ActualsKeys(DownloadKeys):
     name_column: str | None = None
     actual_column: str | dict[str, str] | None = None
@@ -116,6 +140,7 @@ class PowerKeys(SeriesKeys, ActualsKeys):
     actuals: ActualsKeys | None = None
     columns: tuple[str, ...] = ()
     scale: float = Field(default=1.0, ge=0, le=1e9)
+    keep_outliers: bool = False
 
     def actuals_apart(self, described: Description) -> tuple[Path, Description] | None:
         """In other rows of the same file they share its keys. Another file shares only the clock."""

@@ -16,22 +16,22 @@ from pydantic import (
 from hvactwin.core.defaults import MOST_OFFERED_ROWS
 from hvactwin.readers import limits
 from hvactwin.readers.tabular.times import parse_zone
-from hvactwin.scenarios.file_keys import Date, EnergyPriceKeys, Keys, PowerKeys, WeatherFileKeys, file_zone
+from hvactwin.scenarios.file_keys import Date, EnergyPriceKeys, Keys, PowerKeys, SiteWeatherKeys, file_zone
 
-# The classes below have the defaults of format 1. A format is nothing but a set of defaults.
-FORMAT_2_DEFAULTS: dict[str, dict[str, object]] = {
+# The classes below have the defaults of the rules "operated". These take their place under the rules "paper".
+PAPER_RULES: dict[str, dict[str, object]] = {
     "dispatch": {
-        "costs": "production",
-        "errors": "joint",
-        "metering": "start",
-        "initial_state": "settled",
-        "recommit_minutes": 60,
+        "costs": "paper",
+        "errors": "wind",
+        "metering": "mean",
+        "initial_state": "given",
+        "recommit_minutes": 0,
     },
-    "grid": {"assets": "all"},
-    "aggregation": {"baseline": "continuous"},
-    "operating_reserve": {"from_errors": True},
-    "prices": {"curtailment_usd_per_mwh": 0.0, "shedding_usd_per_mwh": 5000.0, "fleets_paid_for": "delivered"},
-    "comparison": {"without_fleets": True},
+    "grid": {"assets": "thermal"},
+    "aggregation": {"baseline": "daily"},
+    "operating_reserve": {"from_errors": False},
+    "prices": {"curtailment_usd_per_mwh": 200.0, "shedding_usd_per_mwh": 1000.0, "fleets_paid_for": "sold"},
+    "comparison": {"without_fleets": False},
 }
 # A user's own rule or series takes the place of the default sizing.
 OWN_RESERVE = ("up_mw", "down_mw", "load_share", "wind_share", "file")
@@ -54,7 +54,7 @@ Megawatts = Annotated[float, Field(ge=0, le=1e9)]
 
 class TimeKeys(Keys):
     start: Date
-    timezone: Annotated[str, AfterValidator(_iana_zone)] = "UTC"
+    timezone: Annotated[str, AfterValidator(_iana_zone)]
     days: int = Field(default=1, ge=1, le=366)
     step_minutes: int = Field(default=5, ge=1, le=60)
     period_minutes: int = Field(default=60, ge=15, le=240)
@@ -66,7 +66,7 @@ class TimeKeys(Keys):
         return self
 
 
-class WeatherKeys(WeatherFileKeys):
+class WeatherKeys(SiteWeatherKeys):
     sigma_k: float = Field(default=1.75, ge=0, le=10)
     correlation_hours: float = Field(default=6.0, ge=0)
     errors: Path | None = None
@@ -75,7 +75,7 @@ class WeatherKeys(WeatherFileKeys):
 class GridKeys(Keys):
     case: str
     commitment: Path | None = None
-    assets: Literal["thermal", "all"] = "thermal"
+    assets: Literal["thermal", "all"] = "all"
 
 
 class PlantKeys(PowerKeys):
@@ -92,7 +92,7 @@ class PlantKeys(PowerKeys):
 
 class LoadKeys(PowerKeys):
     zones: dict[str, Annotated[tuple[int, ...], Field(min_length=1)]] = {}
-    includes_fleets: bool = False
+    includes_fleets: bool = True
 
     @model_validator(mode="after")
     def _chosen_one_way(self) -> Self:
@@ -110,7 +110,8 @@ class FleetKeys(Keys):
     seed: int | None = Field(default=None, ge=0)
     heterogeneity: float | None = Field(default=None, ge=0, le=2)
     equipment: Literal["modulating", "single-stage", "two-stage"] | None = None
-    weather: WeatherFileKeys | None = None
+    control: Literal["power", "setpoint"] | None = None
+    weather: SiteWeatherKeys | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -128,7 +129,7 @@ class AggregationKeys(Keys):
     clusters: int = Field(default=1, ge=1, le=16)
     refine: bool = True
     cache: bool = True
-    baseline: Literal["daily", "continuous"] = "daily"
+    baseline: Literal["daily", "continuous"] = "continuous"
     extra_starts: float = Field(default=0.3, ge=0, le=10)
     most_rows: int = Field(default=MOST_OFFERED_ROWS, ge=10)
 
@@ -147,18 +148,18 @@ class DispatchKeys(Keys):
     solver: str = "HIGHS"
     strategy: Literal["auto", "plain"] = "auto"
     fuel_segments: int = Field(default=4, ge=1, le=50)
-    costs: Literal["paper", "production"] = "paper"
-    errors: Literal["wind", "joint"] = "wind"
-    metering: Literal["mean", "start"] = "mean"
-    initial_state: Literal["given", "settled"] = "given"
-    recommit_minutes: int = Field(default=0, ge=0, le=1440)
+    costs: Literal["paper", "production"] = "production"
+    errors: Literal["wind", "joint"] = "joint"
+    metering: Literal["mean", "start"] = "start"
+    initial_state: Literal["given", "settled"] = "settled"
+    recommit_minutes: int = Field(default=60, ge=0, le=1440)
     look_ahead_hours: float = Field(default=8.0, ge=2, le=24)
     recommit_time_limit_s: float = Field(default=10.0, gt=0)
     shortcuts: bool = True
 
 
 class OperatingReserveKeys(Keys):
-    from_errors: bool = False
+    from_errors: bool = True
     regulation_from_errors: bool = False
     coverage: float = Field(default=0.999, ge=0.5, le=1)
     up_mw: Megawatts = 0.0
@@ -168,6 +169,11 @@ class OperatingReserveKeys(Keys):
     file: Path | None = None
     response_minutes: float = Field(default=15.0, ge=1, le=120)
     sustain_minutes: float = Field(default=30.0, ge=1, le=480)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _own_rule_replaces_the_default(cls, given: Any) -> Any:
+        return {"from_errors": False} | given if isinstance(given, dict) and any(map(given.get, OWN_RESERVE)) else given
 
     @property
     def is_given(self) -> bool:
@@ -179,20 +185,20 @@ class OperatingReserveKeys(Keys):
 
 
 class ComparisonKeys(Keys):
-    without_fleets: bool = False
+    without_fleets: bool = True
 
 
 class PriceKeys(Keys):
-    """Defaults are the paper's, but for imbalance and for a shortfall of operating reserve, which it lacks."""
+    """The prices of the fleets' reserve and of regulation are the paper's."""
 
     reserve_capacity_usd_per_mwh: float = Field(default=4.0, ge=0)
     reserve_deployment_usd_per_mwh: float = Field(default=13.0, ge=0)
-    curtailment_usd_per_mwh: float = Field(default=200.0, ge=0)
-    shedding_usd_per_mwh: float = Field(default=1000.0, ge=0)
+    curtailment_usd_per_mwh: float = Field(default=0.0, ge=0)
+    shedding_usd_per_mwh: float = Field(default=5000.0, ge=0)
     imbalance_usd_per_mwh: float = Field(default=200.0, ge=0)
     regulation_factor: float = Field(default=1.3, ge=1)
     reserve_shortfall_usd_per_mwh: float = Field(default=250.0, ge=0)
-    fleets_paid_for: Literal["sold", "delivered"] = "sold"
+    fleets_paid_for: Literal["sold", "delivered"] = "delivered"
 
 
 class ThermostatKeys(Keys):
@@ -273,11 +279,13 @@ class SimulatorKeys(Keys):
     create: dict[str, Any] = {}
     inputs: dict[str, str] = {}
     outputs: dict[str, str] = {}
-    continues: bool | None = None  # over midnight; by default, in format 2
+    continues: bool | None = None  # over midnight; by default, unless the rules are the paper's
 
 
 class Scenario(Keys):
-    format: Literal[1, 2] = 1
+    format: Literal[3] = 3
+    rules: Literal["operated", "paper"] = "operated"
+    ask_in_doubt: bool = True
     name: str = ""
     seed: int = Field(default=0, ge=0)
     time: TimeKeys
@@ -305,20 +313,11 @@ class Scenario(Keys):
 
     @model_validator(mode="before")
     @classmethod
-    def _with_the_formats_defaults(cls, given: Any) -> Any:
-        if not isinstance(given, dict) or given.get("format") != 2:
+    def _with_the_rules_defaults(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("rules") != "paper":
             return given
-        filled = dict(given)
-        for section, defaults in FORMAT_2_DEFAULTS.items():
-            keys = given.get(section, {})
-            if isinstance(keys, dict) and not (section == "operating_reserve" and any(map(keys.get, OWN_RESERVE))):
-                filled[section] = defaults | keys
-        return filled
-
-    @property
-    def asks(self) -> bool:
-        """Whether a file in doubt is refused. Format 1 keeps the reading that it has always had, and warns."""
-        return self.format > 1
+        sections = {name: given.get(name, {}) for name in PAPER_RULES}
+        return given | {name: PAPER_RULES[name] | keys for name, keys in sections.items() if isinstance(keys, dict)}
 
     @property
     def baselines_continue(self) -> bool:

@@ -20,17 +20,16 @@ from hvactwin.controllers.aggregator.methods.minkowski_sum import Block, assembl
 from hvactwin.controllers.aggregator.methods.outer import Outer, sketch
 from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.defaults import MOST_OFFERED_ROWS
-from hvactwin.core.errors import InputError
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.offer import Offer
 from hvactwin.runtime.workers import Workers
 
 _ROWS_A_JOB, _SCREENED_ROWS_A_JOB = 500, 2500
-# These methods put every building into one LP.
-_UNAGGREGATED_ROWS = 500
 # A fleet of too many homes in the field is offered from so many of its rows.
 _SAMPLED_ROWS = 2000
 _NO_GAIN = 1e-9  # an LP's zero is not always exact
+# A unit that rests for more of the day than this has mild weather, which no choice of method cures.
+_IDLE_SHARE = 0.5
 
 
 class Method(Protocol):
@@ -138,12 +137,28 @@ def aggregate(
     population = Population(replace(offered, cop=found.cop), found.limits, outlook.basis).take(rows)
     method = _method(population, settings, workers, advance)
     if isinstance(method, AffineMaps):
-        gains = [np.abs(one.maps[..., : outlook.basis.size]).max(axis=(1, 2)) for one in method.groups]
-        unfitted = np.concatenate([one.population.fleet.id for one in method.groups])[np.concatenate(gains) < _NO_GAIN]
-        if len(unfitted):
-            reason = "hold no image of the base set, so they follow no re-planning. Raise aggregation.clusters."
-            warnings += (f"{named(unfitted, len(offered))} {reason}",)
+        warnings += _why_some_cannot_follow(method, outlook, len(offered))
     return aggregation(warnings, population, method)
+
+
+def _why_some_cannot_follow(method: AffineMaps, outlook: Outlook, rows: int) -> tuple[str, ...]:
+    """Of the buildings that get no share of a change of plan."""
+    idle, unlike = [], []
+    for group in method.groups:
+        gain = np.abs(group.maps[..., : outlook.basis.size]).max(axis=(1, 2))
+        if len(left_out := group.population.fleet.take(gain < _NO_GAIN)):
+            resting = thermostat_kw(left_out, outlook) <= left_out.p_min_kw + _NO_GAIN
+            is_idle = resting.mean(axis=0) > _IDLE_SHARE
+            idle += left_out.id[is_idle].tolist()
+            unlike += left_out.id[~is_idle].tolist()
+    reasons = (
+        (idle, "draw nothing for most of this day, or only their least power, so they have little load to shift."),
+        (
+            unlike,
+            "are too unlike the rest to take a share when the operator changes its plan. Raise aggregation.clusters.",
+        ),
+    )
+    return tuple(f"{named(ids, rows)} {reason}" for ids, reason in reasons if ids)
 
 
 def _feasible_sets(fleet: Fleet, outlook: Outlook, workers: Workers) -> FeasibleSets:
@@ -172,11 +187,6 @@ def _method(
     population: Population, settings: AggregationSettings, workers: Workers, advance: Callable[[int], None]
 ) -> Method:
     name = settings.method
-    if name in ("direct", "outer") and len(population) > _UNAGGREGATED_ROWS:
-        raise InputError(
-            f"aggregation.method: {name} puts every building into one LP and takes at most {_UNAGGREGATED_ROWS} "
-            f"rows a fleet, not {len(population):,}. Use affine."
-        )
     if name == "direct":
         return direct(population)
     if name == "outer":

@@ -149,7 +149,7 @@ def closed_loop(fleet, out, days):
     with tempfile.TemporaryDirectory() as scratch:
         fleet.assign(initial_air_c=street.last["air_c"]).to_csv(Path(scratch, "fleet.csv"), index=False)
         overrides = {
-            "format": 1,
+            "rules": "paper",
             "aggregation.baseline": "continuous",
             "time.start": FIRST_DAY.date(),
             "time.days": days,

@@ -35,7 +35,8 @@ class CalendarSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         self.sid = sid
         if isinstance(start := given.get("start"), str):
             given["start"] = start.removesuffix("00:00:00").rstrip(" T")  # as mosaik-csv writes it
-        self.time = self.keys(TimeKeys, given)
+        # A simulator that reads no file needs no zone: its midnight is the world's.
+        self.time, self.has_zone = self.keys(TimeKeys, {"timezone": "UTC"} | given), "timezone" in given
         self._ticks = round(ticks := 60 * self.time.step_minutes / time_resolution)
         if not self._ticks or abs(ticks - self._ticks) > 1e-9:
             raise InputError(f"{sid}: step_minutes must be a whole number of the world's time_resolution.")

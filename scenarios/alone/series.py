@@ -1,6 +1,5 @@
 """Weather, and wind and load, played from their files."""
 
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -8,14 +7,14 @@ import numpy as np
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError, RunError
 from hvactwin.readers.findings import Findings
-from hvactwin.readers.series.description import Description
 from hvactwin.readers.series.power_columns import Kind
-from hvactwin.readers.weather.formats import read_weather
 from hvactwin.runtime.stepping import Inputs
 from hvactwin.scenarios.alone.base import CalendarSimulator, Model, pass_on
-from hvactwin.scenarios.file_keys import PowerKeys, WeatherFileKeys
-from hvactwin.scenarios.inputs.settings import read_settings, scenario_file
+from hvactwin.scenarios.file_keys import PowerKeys, SiteWeatherKeys
+from hvactwin.scenarios.inputs.settings import OF_ONE_FILE, read_settings, scenario_file
+from hvactwin.scenarios.inputs.weather import load_weather, with_sun, zone_of_weather
 from hvactwin.scenarios.inputs.wind_and_load import load_power
+from hvactwin.scenarios.schema import TimeKeys
 
 WEATHER_OUTPUTS = ("outdoor_c", "outdoor_forecast_c", "outdoor_rise_k", "ghi_w_per_m2")
 POWER_OUTPUTS = ("power_mw", "forecast_mw")
@@ -33,10 +32,18 @@ class _Player(CalendarSimulator):
     def _section(self, model: type[Model], section: str, given: dict[str, Any]) -> Model:
         """``scenario`` lends the keys of its section."""
         if (scenario := given.pop("scenario", None)) is not None:
-            lent = read_settings(scenario_file(scenario), {}, Findings()).get(section, {})
-            stale = {one.name for one in fields(Description)} if "file" in given else set()
+            settings = read_settings(scenario_file(scenario), {}, Findings())
+            self._take_zone(settings.get("time", {}).get("timezone"))
+            lent = settings.get(section, {})
+            stale = {*OF_ONE_FILE, "timezone"} if "file" in given else set()
             given = {name: value for name, value in lent.items() if name in model.model_fields.keys() - stale} | given
         return self.keys(model, given)
+
+    def _take_zone(self, timezone: str | None) -> None:
+        """The first that a scenario or a weather file states, if the player was started without one."""
+        if timezone and not self.has_zone:
+            self.time, self.has_zone = self.keys(TimeKeys, self.time.model_dump() | {"timezone": timezone}), True
+            self.today = self.day(0)
 
     def _add(self, model: str, series: dict[str, Floats], name: str = "") -> dict[str, Any]:
         eid = f"{model}-{len(self._series)}"
@@ -54,20 +61,29 @@ class _Player(CalendarSimulator):
 
 class WeatherPlayer(_Player):
     def __init__(self) -> None:
-        params = ["scenario", *WeatherFileKeys.model_fields]
+        params = ["scenario", *SiteWeatherKeys.model_fields]
         super().__init__({"Weather": {"public": True, "params": params, "attrs": list(WEATHER_OUTPUTS)}})
+        self._sunless: dict[str, InputError] = {}  # a fault only in a world that asks for the sun
 
     def create(self, num: int, model: str, **given: Any) -> list[dict[str, Any]]:
-        keys, findings = self._section(WeatherFileKeys, "weather", given), Findings()
-        window = keys.window([self.day(index) for index in range(self.time.days)], "weather")
-        file = read_weather(keys.file, window, findings)
+        keys, findings = self._section(SiteWeatherKeys, "weather", given), Findings()
+        self._take_zone(None if self.has_zone else zone_of_weather(keys, self.time.start))
+        weather = load_weather("weather", keys, [self.day(index) for index in range(self.time.days)], findings)
+        days = list((findings.attempt(with_sun, weather, findings) or weather).days.values())
         pass_on(findings)
-        days = [file.on(day, window) for day in window.days]
         forecast_c = np.concatenate([*(one[:-1] for one, _, _ in days), days[-1][0][-1:]])
         felt = [forecast if actual is None else actual for forecast, actual, _ in days]
         outdoor_c = np.concatenate([*(one[:-1] for one in felt), felt[-1][-1:]])
         values = outdoor_c, forecast_c, np.diff(outdoor_c), np.concatenate([ghi for _, _, ghi in days])
-        return [self._add(model, dict(zip(WEATHER_OUTPUTS, values, strict=True))) for _ in range(num)]
+        entities = [self._add(model, dict(zip(WEATHER_OUTPUTS, values, strict=True))) for _ in range(num)]
+        self._sunless |= {entity["eid"]: findings.error() for entity in entities if findings.problems}
+        return entities
+
+    def get_data(self, outputs: dict[str, list[str]]) -> dict[str, dict[str, float]]:
+        for eid, why in self._sunless.items():
+            if "ghi_w_per_m2" in outputs.get(eid, ()):
+                raise why
+        return super().get_data(outputs)
 
 
 class PowerPlayer(_Player):

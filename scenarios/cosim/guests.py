@@ -29,7 +29,8 @@ class Guest:
 
     def __post_init__(self) -> None:
         self.keys = self.case.scenario.simulators[self.name]
-        self.continues = self.case.scenario.format > 1 if self.keys.continues is None else self.keys.continues
+        by_default = self.case.scenario.rules == "operated"
+        self.continues = by_default if self.keys.continues is None else self.keys.continues
 
     def start(self, index: int) -> None:
         self.finalize()

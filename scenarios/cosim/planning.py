@@ -18,7 +18,7 @@ from hvactwin.core import carrying, fallbacks
 from hvactwin.core.arrays import Bools, Carried, Floats
 from hvactwin.core.basis import Basis
 from hvactwin.core.equipment import ThermostatSpec
-from hvactwin.core.errors import RunError
+from hvactwin.core.errors import InfeasibleDay, RunError
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.market import Plan, System, Tariff
 from hvactwin.core.offer import Offer
@@ -157,15 +157,16 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
     offers = [deepcopy(one.offer) for one in aggregators.values()] + [one.offer for one in aggregations.values()]
     aggregated_s = time.perf_counter()
 
-    if scenario.dispatch.initial_state == "settled" and not system.continues:
-        system = settled(system, offers, recommit_rule(scenario.dispatch))
-    if system.grid.has_many_units and system.rules.production_costs:
-        system = with_tomorrow(system, offers, recommit_rule(scenario.dispatch))
+    given_system, system = system, _from_a_fitting_state(system, offers, scenario.dispatch)
     bidders = (bidder_for(one, workers_for(case, one.fleet, workers)) for one in aggregations.values())
     refinable = {number: bidder for number, bidder in enumerate(bidders) if bidder}
     with progress.stage(f"{system.basis.day.date} committing units"):
         given_on, in_commitment = _committed_by_plugin(case, system, offers, midnight)
-        found = plan_day(system, offers, day_ahead_settings(scenario.dispatch), refinable, progress.note, given_on)
+        try:
+            found = plan_day(system, offers, day_ahead_settings(scenario.dispatch), refinable, progress.note, given_on)
+        except InfeasibleDay:
+            _blame_fleets_if_too_large(case, given_system, offers)
+            raise
     timings_s = {"aggregation": aggregated_s - started_s, "day_ahead": time.perf_counter() - aggregated_s}
 
     warnings = [f"Fleet {name}: {text}" for name, one in aggregations.items() for text in one.warnings]
@@ -185,6 +186,33 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
     return Planned(system, aggregators, aggregations, offers, found, warnings, timings_s, in_commitment)
 
 
+def _from_a_fitting_state(system: System, offers: list[Offer], keys: DispatchKeys) -> System:
+    if keys.initial_state == "settled" and not system.continues:
+        system = settled(system, offers, recommit_rule(keys))
+    if system.grid.has_many_units and system.rules.production_costs:
+        system = with_tomorrow(system, offers, recommit_rule(keys))
+    return system
+
+
+def _blame_fleets_if_too_large(case: Case, system: System, offers: list[Offer]) -> None:
+    """For a day that has no feasible plan. They are to blame if it has one when they draw nothing."""
+    absent, keys = [Offer.box(system.basis, 0 * offer.baseline_mw) for offer in offers], case.scenario.dispatch
+    try:
+        plan_day(_from_a_fitting_state(system, absent, keys), absent, replace(day_ahead_settings(keys), gap=1.0))
+    except InfeasibleDay:
+        return
+    sizes = (
+        f"fleets.{name} has {fleet.count.sum():,.0f} buildings, which draw up to {offer.baseline_mw.max():,.0f} MW at "
+        f"bus {case.grid.buses[case.fleet_bus[name]]}"
+        for (name, fleet), offer in zip(case.fleets.items(), offers, strict=True)
+    )
+    raise RunError(
+        f"No day-ahead plan is feasible on {system.basis.day.date}, because the fleets are too large for this grid: "
+        f"{'; '.join(sizes)}. They cannot be shed, and the units, their ramps or the lines cannot carry that. Lower "
+        "their count, spread them over more buses, or choose a larger grid.case."
+    ) from None
+
+
 def _plan_warnings(found: Plan, offers: list[Offer]) -> list[str]:
     warnings = []
     if found.solve.gap is None:
@@ -197,7 +225,7 @@ def _plan_warnings(found: Plan, offers: list[Offer]) -> list[str]:
             f"The day-ahead solve ran out of time at a gap of {found.solve.gap:.2%}. Raise dispatch.time_limit_s."
         )
     bought_mw = (found.raise_capacity_mw + found.lower_capacity_mw).max(initial=0)
-    if bought_mw < 1e-6 and any((offer.most_mw - offer.least_mw).any() for offer in offers):
+    if bought_mw < 1e-6 and any(one.baseline_mw.any() and (one.most_mw - one.least_mw).any() for one in offers):
         warnings.append(
             "The operator bought no reserve: the units follow the wind for less than the fleets ask. Compare "
             "their costs with prices.reserve_capacity_usd_per_mwh and prices.reserve_deployment_usd_per_mwh."

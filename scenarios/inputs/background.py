@@ -14,6 +14,7 @@ from hvactwin.scenarios.inputs.solar_and_hydro import at_midnight_mw
 from hvactwin.scenarios.inputs.wind_and_load import (
     FEWEST_HISTORY_DAYS,
     MODEL_CORRELATION_HOURS,
+    has_errors,
     kept_days_of,
     resampled,
 )
@@ -48,7 +49,8 @@ def background_for(case: Case, index: int, random: np.random.Generator) -> tuple
     else:
         model = ErrorModel.correlated(LOAD_SIGMA_SHARE, MODEL_CORRELATION_HOURS)
         load_forecasts_mw = np.array([today.load_forecast_mw] * count)
-        load_errors_mw = np.array([middles @ model.draw_k(random) for _ in range(count)])[..., None] * load_forecasts_mw
+        shares = np.array([middles @ model.draw_k(random) for _ in range(count)])
+        load_errors_mw = shares[..., None] * load_forecasts_mw * has_errors(case.load_days.values())
     # The baseline already allows for the forecast's known bias.
     outdoor_errors_k = [middles @ (case.weather_error.draw_k(random) - case.weather_error.mean_k) for _ in range(count)]
 

@@ -12,8 +12,12 @@ from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, listing
 from hvactwin.readers.fleet import read_fleet
 from hvactwin.scenarios.inputs.case import Case
+from hvactwin.scenarios.inputs.control import control_by_equipment, under_control
 from hvactwin.scenarios.presets import preset_fleet
 from hvactwin.scenarios.schema import FleetKeys
+
+# The methods that put every building into one LP take no more.
+_UNAGGREGATED_ROWS = 500
 
 
 def load_fleets(sources: dict[str, FleetKeys], seed: int, findings: Findings) -> dict[str, Fleet]:
@@ -38,12 +42,16 @@ def load_fleets(sources: dict[str, FleetKeys], seed: int, findings: Findings) ->
         if source.count and name in fleets:
             fleets[name] = replace(fleets[name], count=np.full(len(fleets[name]), source.count))
         if source.equipment and name in fleets:
-            fleets[name] = replace(fleets[name], equipment=np.full(len(fleets[name]), source.equipment, dtype=object))
+            fleets[name] = fleets[name].with_equipment(source.equipment)
             if (fleets[name].p_min_kw * fleets[name].stages).any():
                 findings.problems.append(
                     f"fleets.{name}.equipment: a unit that cycles has no least power, and some have a p_min_kw. "
                     "Set that to 0, or remove this key."
                 )
+        if name in fleets:
+            fleets[name] = (
+                findings.attempt(under_control, fleets[name], source.control, f"fleets.{name}") or fleets[name]
+            )
     _check_total(sum(map(len, fleets.values())))
     return _with_unique_ids({name: fleets[name] for name in sources if name in fleets}, findings)
 
@@ -55,18 +63,26 @@ def load_true_rows(path: Path, fleets: dict[str, Fleet], findings: Findings) -> 
     for name, fleet in fleets.items():
         if missing := [one for one in fleet.id if one not in place]:
             raise InputError(f"{path}: has no row for {listing(missing)} of fleets.{name}. Give each id its true row.")
-        found[name] = replace(truth.take(np.array([place[one] for one in fleet.id])), count=fleet.count)
-        if found[name].is_ideal != fleet.is_ideal or (found[name].heating != fleet.heating).any():
+        rows = replace(truth.take(np.array([place[one] for one in fleet.id])), count=fleet.count)
+        if (fleet.is_ideal and control_by_equipment(rows) != "power") or (rows.heating != fleet.heating).any():
             raise InputError(
                 f"{path}: its buildings and those of fleets.{name} differ in mode, or only one kind takes set points. "
                 "Give both the same mode, and their equipment."
             )
+        found[name] = under_control(rows, "power" if fleet.is_ideal else "setpoint", f"fleets.{name}")
     return found
 
 
 def check_homes(case: Case, findings: Findings) -> None:
     """What can be told only once the rows have become homes."""
+    method = case.scenario.aggregation.method
     for name, (homes, _) in case.homes.items():
+        rows = len(case.fleets[name])
+        if method in ("direct", "outer") and rows > _UNAGGREGATED_ROWS and not case.scenario.plugins.aggregator:
+            findings.problems.append(
+                f"aggregation.method: {method} puts every building into one LP and takes at most "
+                f"{_UNAGGREGATED_ROWS} rows a fleet. fleets.{name} has {rows:,}. Use affine."
+            )
         if not homes.is_ideal and not case.scenario.comfort.feedback:
             findings.problems.append(
                 f"comfort.feedback: false tells each unit a power, and the homes of fleets.{name} take only set "

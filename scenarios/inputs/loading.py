@@ -12,7 +12,6 @@ from pydantic import ValidationError
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
-from hvactwin.core.fleet import Fleet
 from hvactwin.core.profiles import PROFILE_KINDS, ProfileKind
 from hvactwin.core.weather import ErrorModel
 from hvactwin.readers.findings import Findings, suggestion
@@ -23,22 +22,23 @@ from hvactwin.readers.series.power_columns import Kind
 from hvactwin.readers.series.resampling import Series, Window
 from hvactwin.readers.tabular.files import read_bytes
 from hvactwin.readers.weather.forecast_errors import read_error_history, whole_days_k
-from hvactwin.readers.weather.formats import WeatherFile, read_weather
 from hvactwin.scenarios import schema
-from hvactwin.scenarios.file_keys import Keys, WeatherFileKeys
+from hvactwin.scenarios.file_keys import SiteWeatherKeys
 from hvactwin.scenarios.inputs import wind_and_load
 from hvactwin.scenarios.inputs.background import LOAD_SIGMA_SHARE
-from hvactwin.scenarios.inputs.case import Case, DayInputs, DayWeather, PowerDay, ProfiledPlants
+from hvactwin.scenarios.inputs.case import Case, DayInputs, PowerDay, ProfiledPlants
 from hvactwin.scenarios.inputs.fleets import check_homes, load_fleets, load_true_rows
 from hvactwin.scenarios.inputs.published import with_published_series
 from hvactwin.scenarios.inputs.settings import (
     BUNDLED,
+    Model,
     bundled_grids,
     read_settings,
     scenario_file,
     validate,
 )
 from hvactwin.scenarios.inputs.solar_and_hydro import load_plants
+from hvactwin.scenarios.inputs.weather import LoadedWeather, load_weather, with_sun, zone_of_weather
 from hvactwin.scenarios.inputs.wind_and_load import Power, bus_position, kept_days_of
 
 # Past this many times the grid's capacity, a series is in another unit or of another system.
@@ -63,13 +63,6 @@ class _Wind:
     errors_mw: list[Floats]
 
 
-@dataclass(frozen=True)
-class _Weather:
-    path: Path
-    file: WeatherFile
-    days: list[DayWeather]
-
-
 def load_case(source: str | Path, overrides: Mapping[str, Any] | None = None) -> LoadedCase:
     """Read and check a bundled scenario, a TOML file, or a folder that holds ``scenario.toml``.
 
@@ -79,11 +72,33 @@ def load_case(source: str | Path, overrides: Mapping[str, Any] | None = None) ->
     findings = Findings()
     path = scenario_file(source)
     settings = with_published_series(read_settings(path, overrides or {}, findings), findings)
+    _take_zone_from_weather(settings, findings)
     scenario = findings.attempt(validate, settings, path, overrides or {})
     if scenario is None:
         _check_files_of_sound_sections(settings, findings)
         raise findings.error()
     return _load(scenario, path.parent, findings)
+
+
+def _sound(model: type[Model], values: Any) -> Model | None:
+    """A section of settings that are not yet validated, unless it has a fault."""
+    try:
+        return model.model_validate(values)
+    except ValidationError:
+        return None
+
+
+def _take_zone_from_weather(settings: dict[str, Any], findings: Findings) -> None:
+    given, weather = settings.get("time"), _sound(schema.WeatherKeys, settings.get("weather"))
+    if not weather or not isinstance(given, dict) or "timezone" in given:
+        return
+    time = _sound(schema.TimeKeys, given | {"timezone": "UTC"})
+    if time and (zone := findings.attempt(zone_of_weather, weather, time.start)):
+        given["timezone"] = zone
+        fixed = " That clock has no daylight saving. If the homes' has, give a zone like America/New_York."
+        findings.warnings.append(
+            f"time.timezone: not given, so it is {zone}, as {weather.file} states.{fixed * zone.startswith('Etc/')}"
+        )
 
 
 def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> LoadedCase:
@@ -96,12 +111,24 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
     days = attempt(_days, scenario.time)
     if days is None:
         raise findings.error()
-    weather = attempt(_load_weather, scenario, "weather", scenario.weather, days, findings)
+    # A user's building model may have windows, whatever the fleet's file says.
+    sunlit = {
+        name
+        for rows in (fleets or {}, true_rows or {})
+        for name, fleet in rows.items()
+        if fleet.solar_aperture_m2.any() or scenario.plugins.buildings
+    }
+
+    def weather_of(section: str, keys: SiteWeatherKeys, needs_sun: bool) -> LoadedWeather:
+        found = load_weather(section, keys, days, findings, scenario.ask_in_doubt)
+        return with_sun(found, findings) if needs_sun else found
+
     own_sources = {name: fleet.weather for name, fleet in scenario.fleets.items() if fleet.weather}
+    weather = attempt(weather_of, "weather", scenario.weather, bool(sunlit - own_sources.keys()))
     own_weather = {
         name: found
         for name, source in own_sources.items()
-        if (found := attempt(_load_weather, scenario, f"fleets.{name}.weather", source, days, findings))
+        if (found := attempt(weather_of, f"fleets.{name}.weather", source, name in sunlit))
     }
     wind = attempt(_load_wind, scenario, days, findings)
     load = attempt(_load_load, scenario, days, findings)
@@ -132,18 +159,17 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
     assert weather and wind and error_model and fleets is not None and load_shares is not None and reserve_mw
     if scenario.needs_background:
         _warn_of_background(wind.power, load, findings)
-    _warn_of_fleets(fleets, {name: own_weather.get(name, weather) for name in fleets}, network, findings)
     inputs = (
         DayInputs(
             day,
-            *weather.days[index],
+            *weather.days[day],
             wind_day.forecast_mw,
             wind_day.actual_mw,
             errors_mw,
             load_day.forecast_mw,
             load_day.actual_mw,
             reserve_mw[index],
-            {name: own.days[index] for name, own in own_weather.items()},
+            {name: own.days[day] for name, own in own_weather.items()},
         )
         for index, (day, wind_day, errors_mw, load_day) in enumerate(
             zip(days, wind.power.days, wind.errors_mw, load.days, strict=True)
@@ -205,23 +231,10 @@ def _load_grid(source: schema.GridKeys, findings: Findings) -> Network:
         raise InputError(f"grid.case: cannot be read ({error}). Check its name and permissions.") from None
 
 
-def _load_weather(
-    scenario: schema.Scenario, section: str, source: WeatherFileKeys, days: Sequence[Day], findings: Findings
-) -> _Weather:
-    window = source.window(days, section, scenario.asks)
-    file = read_weather(source.file, window, findings)
-    return _Weather(source.file, file, [DayWeather(*file.on(day, window)) for day in days])
-
-
 def _load_load(scenario: schema.Scenario, days: Sequence[Day], findings: Findings) -> Power:
-    if scenario.load.includes_fleets and scenario.fleets and len(days) > 1 and not scenario.baselines_continue:
-        findings.problems.append(
-            "load.includes_fleets: over several days the fleets' baseline must run on, or their rebound at midnight "
-            "would come off the load. Set aggregation.baseline=continuous, with feedback and our own aggregator."
-        )
     learns, exact = scenario.needs_background, scenario.twin.exact_forecasts
     return wind_and_load.load_power(
-        "load", scenario.load, days, kept_days_of(scenario) * learns, findings, learns, exact, scenario.asks
+        "load", scenario.load, days, kept_days_of(scenario) * learns, findings, learns, exact, scenario.ask_in_doubt
     )
 
 
@@ -244,7 +257,8 @@ def _load_reserve(keys: schema.OperatingReserveKeys, days: Sequence[Day], findin
 
 
 def _warn_of_background(wind: Power, load: Power, findings: Findings) -> None:
-    if len(load.history) < wind_and_load.FEWEST_HISTORY_DAYS:
+    has_errors = wind_and_load.has_errors(load.by_date().values()).any()
+    if has_errors and len(load.history) < wind_and_load.FEWEST_HISTORY_DAYS:
         findings.warnings.append(
             f"load.file: holds {len(load.history)} whole earlier day(s). Until its history has "
             f"{wind_and_load.FEWEST_HISTORY_DAYS}, the operator takes its errors to be Gaussian, "
@@ -272,7 +286,7 @@ def _load_wind(scenario: schema.Scenario, days: Sequence[Day], findings: Finding
         findings,
         scenario.needs_background,
         scenario.twin.exact_forecasts,
-        scenario.asks,
+        scenario.ask_in_doubt,
     )
     capacity_mw = wind_and_load.capacity_mw("wind", scenario.wind, power, findings)
     errors_mw = wind_and_load.wind_errors_mw(power, capacity_mw, kept_days, scenario.seed, findings)
@@ -310,48 +324,27 @@ def _check_sizes(
             findings.warnings.append(mismatch)
 
 
-def _warn_of_fleets(
-    fleets: Mapping[str, Fleet], weathers: Mapping[str, _Weather], network: Network, findings: Findings
-) -> None:
-    for name, weather in weathers.items():
-        if not weather.file.ghi_w_per_m2 and fleets[name].solar_aperture_m2.any():
-            findings.warnings.append(f"{weather.path}: has no irradiance, so there is no solar gain.")
-    fleets_mw = sum(float(fleet.total_mw(fleet.p_max_kw)) for fleet in fleets.values())
-    if fleets_mw > (capacity_mw := network.grid.generators.p_max_mw.sum()):
-        findings.warnings.append(
-            f"fleets: can draw {fleets_mw:,.0f} MW, and the units can give {capacity_mw:,.0f} MW. "
-            "Lower count if that is not meant."
-        )
-
-
 def _check_files_of_sound_sections(settings: dict[str, Any], findings: Findings) -> None:
     """A faulty key need not hide the faults in files that other sections name."""
-
-    def section(model: type[Keys], values: Any) -> Any:
-        try:
-            return model.model_validate(values)
-        except ValidationError:
-            return None
-
-    if grid := section(schema.GridKeys, settings.get("grid")):
+    if grid := _sound(schema.GridKeys, settings.get("grid")):
         findings.attempt(_load_grid, grid, findings)
     if isinstance(fleets := settings.get("fleets"), dict):
-        sources = {name: section(schema.FleetKeys, values) for name, values in fleets.items()}
+        sources = {name: _sound(schema.FleetKeys, values) for name, values in fleets.items()}
         findings.attempt(
             load_fleets, {name: fleet for name, fleet in sources.items() if fleet and fleet.file}, 0, findings
         )
-    time = section(schema.TimeKeys, settings.get("time"))
+    time = _sound(schema.TimeKeys, settings.get("time"))
     if not time or not (days := findings.attempt(_days, time)):
         for name in ("weather", "wind", "load", *PROFILE_KINDS):
             if isinstance(values := settings.get(name), dict) and isinstance(values.get("file"), str):
                 findings.attempt(read_bytes, Path(values["file"]), findings)
         return
-    asks = settings.get("format") == 2
-    if weather := section(schema.WeatherKeys, settings.get("weather")):
-        findings.attempt(read_weather, weather.file, weather.window(days, "weather", asks), findings)
+    asks = settings.get("ask_in_doubt") is not False
+    if weather := _sound(schema.WeatherKeys, settings.get("weather")):
+        findings.attempt(load_weather, "weather", weather, days, findings, asks)
     kinds: tuple[Kind, ...] = ("wind", *PROFILE_KINDS)
     for kind in kinds:
-        if plants := section(schema.PlantKeys, settings.get(kind)):
+        if plants := _sound(schema.PlantKeys, settings.get(kind)):
             findings.attempt(wind_and_load.load_power, kind, plants, days, 0, findings, asks=asks)
-    if load := section(schema.LoadKeys, settings.get("load")):
+    if load := _sound(schema.LoadKeys, settings.get("load")):
         findings.attempt(wind_and_load.load_power, "load", load, days, 0, findings, asks=asks)

@@ -11,5 +11,7 @@ from hvactwin.scenarios.inputs.case import Case
 
 def load_prices(case: Case, path: Path, findings: Findings) -> list[Floats]:
     """USD/MWh, for each day."""
-    described = (case.scenario.energy_prices or EnergyPriceKeys()).description("energy_prices", case.scenario.asks)
+    described = (case.scenario.energy_prices or EnergyPriceKeys()).description(
+        "energy_prices", case.scenario.ask_in_doubt
+    )
     return read_daily_prices(path, [inputs.day for inputs in case.days], described, findings)

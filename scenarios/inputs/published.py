@@ -14,7 +14,7 @@ def with_published_series(settings: dict[str, Any], findings: Findings) -> dict[
     grid = settings.get("grid")
     if not isinstance(grid, dict) or not isinstance(case := grid.get("case"), str) or case in bundled_grids():
         return settings
-    if grid.get("assets", "all" if settings.get("format") == 2 else "thermal") != "all":
+    if grid.get("assets", "thermal" if settings.get("rules") == "paper" else "all") != "all":
         return settings
     filled, folder = dict(settings), Path(case)
     try:

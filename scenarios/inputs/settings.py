@@ -20,7 +20,8 @@ from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, quoted, suggestion
 from hvactwin.readers.series.description import Description
 from hvactwin.readers.tabular.files import decode, read_bytes
-from hvactwin.scenarios.schema import Scenario
+from hvactwin.scenarios.migration import migrated, rules_of
+from hvactwin.scenarios.schema import OWN_RESERVE, PAPER_RULES, Scenario
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -29,15 +30,19 @@ PATH_KEYS = re.compile(
     r"weather\.(file|errors)|(wind|solar|rooftop|hydro|load)\.(file|actual_file)|grid\.(case|commitment)"
     r"|fleets\.[^.]+(\.weather)?\.file|operating_reserve\.file|twin\.true_file"
 )
-_OF_ONE_FILE = tuple(one.name for one in fields(Description)[2:] if one.name != "timezone")
+OF_ONE_FILE = (
+    *(one.name for one in fields(Description)[2:] if one.name != "timezone"),
+    *("keep_outliers", "latitude_deg", "longitude_deg", "includes_fleets"),
+)
 # Setting the first key drops the file's values for the others, which described what it replaces.
 DISPLACED = {
+    "format": ("rules",),
     r"fleets\.[^.]+\.file": ("preset", "buildings", "count", "seed", "heterogeneity"),
     r"fleets\.[^.]+\.preset": ("file", "count", "heterogeneity"),
     r"(wind|solar|rooftop|hydro)\.bus": ("buses",),
     r"(wind|solar|rooftop|hydro)\.buses": ("bus",),
     r"(wind|solar|rooftop|hydro)\.(file|scale)": ("capacity_mw",),
-    r"(weather|wind|solar|rooftop|hydro|load|fleets\.[^.]+\.weather)\.file": _OF_ONE_FILE,
+    r"(weather|wind|solar|rooftop|hydro|load|fleets\.[^.]+\.weather)\.file": OF_ONE_FILE,
     r"(wind|solar|rooftop|hydro|load)\.actual_file": ("actuals",),
 }
 
@@ -79,7 +84,7 @@ def parse_overrides(assignments: list[str]) -> dict[str, Any]:
 
 
 def read_settings(path: Path, overrides: Mapping[str, Any], findings: Findings) -> dict[str, Any]:
-    """The file's keys with the overrides laid over them. An override of None removes its key."""
+    """The file's keys with the overrides laid over them, in today's format. An override of None removes its key."""
     written = _parse_toml(path, findings)
     version = written.get("format")
     if isinstance(version, int) and version > FORMAT:
@@ -90,13 +95,28 @@ def read_settings(path: Path, overrides: Mapping[str, Any], findings: Findings) 
         for pattern, others in DISPLACED.items():
             if re.fullmatch(pattern, name) and overrides[name] is not None:
                 for other in others:
-                    _assign(settings, f"{section}.{other}", None)
+                    _assign(settings, f"{section}.{other}".lstrip("."), None)
+    if "rules" in overrides:
+        drop_what_the_rules_say(settings, rules_of(written))
     for name, value in overrides.items():
         plain = value.tolist() if isinstance(value, np.generic | np.ndarray) else deepcopy(value)
         _assign(settings, name, _anchored(plain, name, Path.cwd()))
     if not settings.get("name"):
         settings["name"] = path.resolve().parent.name if path.stem == "scenario" else path.stem
-    return settings
+    return migrated(settings, path.parent, overrides)
+
+
+def drop_what_the_rules_say(settings: dict[str, Any], rules: object) -> None:
+    """A run folder spells out every default. Those of its ``rules`` would outlast a change of the rules."""
+    for section, papers in PAPER_RULES.items():
+        model, keys = Scenario.model_fields[section].annotation, settings.get(section)
+        assert model and issubclass(model, BaseModel)
+        for name in papers.keys() & keys.keys() if isinstance(keys, dict) else ():
+            # Beside a rule of the user's own, sizing the reserve from errors is a choice.
+            is_choice = name == "from_errors" and any(map(settings[section].get, OWN_RESERVE))
+            default = papers[name] if rules == "paper" else model.model_fields[name].default
+            if settings[section][name] == default and not is_choice:
+                del settings[section][name]
 
 
 def _parse_toml(path: Path, findings: Findings) -> dict[str, Any]:
@@ -172,6 +192,11 @@ def _explain(model: type[BaseModel], detail: ErrorDetails, place: list[str]) -> 
         if place[0] == "influx" and place[-1] in ("token", "password", "user", "username"):
             return f"{name}: credentials are read from INFLUX_TOKEN only. Remove the key."
         return f"{name}: unknown. {_nearest_key(model, place)}"
+    if detail["type"] == "missing" and place[-1] == "timezone":
+        return (
+            f"{name}: missing. It sets when a day begins, the homes' schedules, and the clock of files that state "
+            "none. Give the homes' zone, like America/New_York."
+        )
     if detail["type"] == "missing":
         return f"{name}: missing. Add it."
     if detail["type"] == "value_error":

@@ -13,7 +13,7 @@ from hvactwin.core.weather import ErrorModel, between_hours
 from hvactwin.readers.findings import Findings
 from hvactwin.scenarios.inputs import wind_and_load
 from hvactwin.scenarios.inputs.case import Case, PowerDay, ProfiledPlants
-from hvactwin.scenarios.inputs.wind_and_load import FEWEST_HISTORY_DAYS, MODEL_CORRELATION_HOURS, resampled
+from hvactwin.scenarios.inputs.wind_and_load import FEWEST_HISTORY_DAYS, MODEL_CORRELATION_HOURS, has_errors, resampled
 from hvactwin.scenarios.schema import Scenario
 
 # The stand-in for a history, as a share of the forecast: an assumption, which a warning names.
@@ -35,7 +35,7 @@ def load_plants(
         findings,
         True,
         scenario.twin.exact_forecasts,
-        scenario.asks,
+        scenario.ask_in_doubt,
     )
     bus, site = np.unique(wind_and_load.plant_buses(kind, source, power.names, grid, local), return_inverse=True)
     if local.problems:
@@ -44,7 +44,11 @@ def load_plants(
     def at_buses(by_plant: Floats) -> Floats:
         return np.stack([by_plant[..., site == one].sum(axis=-1) for one in range(len(bus))], axis=-1)
 
-    if len(power.history) < FEWEST_HISTORY_DAYS and scenario.needs_background:
+    if (
+        len(power.history) < FEWEST_HISTORY_DAYS
+        and scenario.needs_background
+        and has_errors(power.by_date().values()).any()
+    ):
         findings.warnings.append(
             f"{kind}.file: holds {len(power.history)} whole earlier day(s). Until its history has "
             f"{FEWEST_HISTORY_DAYS}, the operator takes its errors to be Gaussian, {SIGMA_SHARE[kind]:.0%} of the "
@@ -102,7 +106,8 @@ def _known(
         model = ErrorModel.correlated(SIGMA_SHARE[kind], MODEL_CORRELATION_HOURS)
         middles = between_hours(day.instants_h[:-1] + day.step_h / 2)
         forecasts_mw = np.array([forecast_mw] * len(paired))
-        errors_mw = np.array([middles @ model.draw_k(random) for _ in paired])[..., None] * forecasts_mw
+        shares = np.array([middles @ model.draw_k(random) for _ in paired])
+        errors_mw = shares[..., None] * forecasts_mw * has_errors(plants.days.values())
     shone_mw = sum(resampled(one.actual_mw, day.steps) for one in earlier[-_DAYLIGHT_DAYS:])
     possible = (forecast_mw + shone_mw > 0) | (kind == "hydro")
     tomorrow = plants.days.get(day.date + timedelta(days=1), plants.days[day.date])

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
 from hvactwin.core.grid import Grid
@@ -44,6 +44,11 @@ class Power:
         return {one.day.date: one for one in (*self.history, *self.days, *self.after)}
 
 
+def has_errors(days: Iterable[PowerDay]) -> Bools:
+    """By curve. A lone curve, or one whose forecasts are made exact, has none for the operator to guard against."""
+    return np.asarray(np.any([(one.actual_mw != one.forecast_mw).any(axis=0) for one in days], axis=0))
+
+
 def kept_days_of(scenario: Scenario) -> int:
     return max(HISTORY_DAYS, scenario.dispatch.scenarios)
 
@@ -63,9 +68,8 @@ def load_power(
         source.buses if isinstance(source, PlantKeys) else source.zones if isinstance(source, LoadKeys) else ()
     )
     window = source.window(days, kind, asks)
-    sites = read_power(
-        kind, source.file, source.actuals_apart(window.described), placed or source.columns, window, findings
-    )
+    actuals = source.actuals_apart(window.described)
+    sites = read_power(kind, source.file, actuals, placed or source.columns, window, findings, source.keep_outliers)
     if exact_forecasts:
         sites = {name: Site(site.forecast_mw, site.forecast_mw) for name, site in sites.items()}
     values = len(sites) * (len(days) + history_days) * days[0].steps
@@ -160,7 +164,8 @@ def wind_errors_mw(wind: Power, capacity_mw: Floats, kept_days: int, seed: int, 
         steps: np.array([resampled(past.actual_mw - past.forecast_mw, steps) for past in known])
         for steps in {today.day.steps for today in wind.days}
     }
-    if len(wind.history) < FEWEST_HISTORY_DAYS:
+    uncertain = has_errors(wind.by_date().values())
+    if len(wind.history) < FEWEST_HISTORY_DAYS and uncertain.any():
         findings.warnings.append(
             f"wind.file: holds {len(wind.history)} whole earlier day(s). Until its history has "
             f"{FEWEST_HISTORY_DAYS}, scenarios come from an error model: Gaussian, {MODEL_SIGMA_SHARE:.0%} "
@@ -170,7 +175,7 @@ def wind_errors_mw(wind: Power, capacity_mw: Floats, kept_days: int, seed: int, 
     return [
         stacks[today.day.steps][max(earlier - kept_days, 0) : earlier]
         if earlier >= FEWEST_HISTORY_DAYS
-        else _modelled_errors_mw(today, capacity_mw, kept_days, seed)
+        else _modelled_errors_mw(today, capacity_mw, kept_days, seed) * uncertain
         for earlier, today in enumerate(wind.days, len(wind.history))
     ]
 

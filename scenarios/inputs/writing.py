@@ -24,8 +24,9 @@ from hvactwin.readers.findings import listing
 from hvactwin.readers.grid.generators import DEFAULTS, points_text
 from hvactwin.readers.tabular.times import local_text
 from hvactwin.scenarios.inputs.case import Case, DayInputs, PowerDay
+from hvactwin.scenarios.inputs.control import control_by_equipment
 from hvactwin.scenarios.inputs.loading import LoadedCase, load_case
-from hvactwin.scenarios.inputs.settings import BUNDLED, scenario_file
+from hvactwin.scenarios.inputs.settings import BUNDLED, drop_what_the_rules_say, scenario_file
 
 
 def _written(case: Case) -> list[str]:
@@ -40,8 +41,11 @@ def _own_weather_files(case: Case) -> dict[str, str]:
     return {name: files.fleet_weather(number) for number, (name, fleet) in fleets if fleet.weather}
 
 
-def write_case(case: Case, folder: str | Path) -> None:
-    """Write a folder that ``load_case`` reads to the same arrays, to the bit, wherever it is moved."""
+def write_case(case: Case, folder: str | Path, to_edit: bool = False) -> None:
+    """Write a folder that ``load_case`` reads to the same arrays, to the bit, wherever it is moved.
+
+    A copy ``to_edit`` leaves to the rules what they say, and has the files that are put in its series' place screened.
+    """
     if not isinstance(case, LoadedCase):
         raise TypeError("write_case needs a case that came from load_case.")
     folder = Path(folder)
@@ -67,7 +71,7 @@ def write_case(case: Case, folder: str | Path) -> None:
             stamps = (inputs.day.timestamp(step) for inputs in case.days for step in range(inputs.day.steps))
             up_mw, down_mw = np.vstack([inputs.reserve_mw for inputs in case.days]).T
             _write_csv(folder / files.OPERATING_RESERVE, {"time": stamps, "up_mw": up_mw, "down_mw": down_mw})
-        (folder / files.SCENARIO).write_text(tomli_w.dumps(_resolved_settings(case)), encoding="utf-8")
+        (folder / files.SCENARIO).write_text(tomli_w.dumps(_resolved_settings(case, to_edit)), encoding="utf-8")
 
 
 def init_scenario(folder: str | Path, source: str | Path = defaults.SCENARIO) -> Path:
@@ -78,7 +82,7 @@ def init_scenario(folder: str | Path, source: str | Path = defaults.SCENARIO) ->
     if taken:
         raise InputError(f"{folder}: already holds {listing(taken, 8)}. Choose another folder.")
     if case.folder != BUNDLED:
-        write_case(case, folder)
+        write_case(case, folder, to_edit=True)
         return folder / files.SCENARIO
     text = scenario_file(source).read_text(encoding="utf-8")
     with _writing_to(folder):
@@ -108,7 +112,7 @@ def _writing_to(folder: Path, create: bool = True) -> Iterator[None]:
         raise InputError(f"{folder}: cannot be written ({error.strerror}). Choose another folder.") from None
 
 
-def _resolved_settings(case: LoadedCase) -> dict[str, Any]:
+def _resolved_settings(case: LoadedCase, to_edit: bool) -> dict[str, Any]:
     settings = case.scenario.model_dump(mode="json", exclude_none=True)
     settings["time"]["start"] = case.scenario.time.start
     weather = {name: settings["weather"][name] for name in ("sigma_k", "correlation_hours")}
@@ -132,6 +136,18 @@ def _resolved_settings(case: LoadedCase) -> dict[str, Any]:
     }
     for name, file in _own_weather_files(case).items():
         settings["fleets"][name]["weather"] = {"file": file}
+    for name, fleet in case.fleets.items():
+        if not fleet.is_ideal and control_by_equipment(fleet) != "setpoint":
+            settings["fleets"][name]["control"] = "setpoint"
+    # The series have been screened once, and on the steps a second look might find more.
+    scenario = case.scenario
+    series = [(settings.get(name), getattr(scenario, name)) for name in ("weather", "load", *files.PLANTS)]
+    series += [(settings["fleets"][name].get("weather"), keys.weather) for name, keys in scenario.fleets.items()]
+    for written, given in series:
+        if given and (given.keep_outliers or not to_edit):
+            written["keep_outliers"] = True
+    if to_edit:
+        drop_what_the_rules_say(settings, scenario.rules)
     return settings
 
 

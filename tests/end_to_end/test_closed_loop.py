@@ -58,7 +58,12 @@ def test_changing_the_afternoon_leaves_the_morning_alone(small_run, tmp_path, fe
 @pytest.mark.long
 @pytest.mark.parametrize("scenario", ["houses", "heat-pumps"])
 def test_under_the_papers_rules_reserve_saves_money_and_holds_comfort(scenario, tmp_path):
-    fleet = {f"fleets.{scenario}.buildings": 10, f"fleets.{scenario}.count": 1000, "dispatch.gap": 0.005, "format": 1}
+    fleet = {
+        f"fleets.{scenario}.buildings": 10,
+        f"fleets.{scenario}.count": 1000,
+        "dispatch.gap": 0.005,
+        "rules": "paper",
+    }
     ours = hvactwin.run(scenario, tmp_path / "ours", fleet).summary
     none = hvactwin.run(scenario, tmp_path / "none", fleet | {"aggregation.method": "none"}).summary
     assert ours["cost_usd"]["total"] < none["cost_usd"]["total"]

@@ -1,4 +1,4 @@
-"""The operator of format 2, in closed loop. Every run here has also passed the audit."""
+"""The default operator, in closed loop. Every run here has also passed the audit."""
 
 import shutil
 
@@ -18,7 +18,7 @@ from hvactwin.results.audit.recheck import audit_run
 from hvactwin.results.tables import COLUMNS
 from hvactwin.scenarios.cosim.rules import takes_shortcuts
 from hvactwin.scenarios.inputs.loading import load_case
-from hvactwin.scenarios.schema import FORMAT_2_DEFAULTS
+from hvactwin.scenarios.schema import PAPER_RULES
 
 NO_FLEET = OPERATED | {"aggregation.method": "none"}
 NOON = pd.Timestamp("2020-07-21T12:00-04:00")
@@ -239,16 +239,16 @@ def test_a_released_operator_plug_in_keeps_working(tmp_path, name, recommits):
     assert (b"price_usd_per_mwh" in b"".join(sent)) == recommits and b"=nan" not in b"".join(sent)
 
 
-NEW_KEYS = {f"{section}.{key}": value for section, keys in FORMAT_2_DEFAULTS.items() for key, value in keys.items()}
+RULED_KEYS = [f"{section}.{key}" for section, keys in PAPER_RULES.items() for key in keys]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("key", [key for key in NEW_KEYS if not key.endswith(("mwh", "without_fleets", "assets"))])
-@pytest.mark.parametrize("version", [1, 2])
-def test_every_new_key_works_alone_in_either_format(tmp_path, version, key):
+@pytest.mark.parametrize("key", [key for key in RULED_KEYS if not key.endswith(("mwh", "without_fleets", "assets"))])
+@pytest.mark.parametrize("rules", ["paper", "operated"])
+def test_every_key_of_the_rules_works_alone_under_the_others(tmp_path, rules, key):
     section, name = key.split(".")
-    value = NEW_KEYS[key] if version == 1 else getattr(getattr(load_case("six-bus").scenario, section), name)
-    keys = TINY | {"format": version, "comparison.without_fleets": False, "time.start": "2020-07-14", "time.days": 2}
+    value = getattr(getattr(load_case("houses" if rules == "paper" else "six-bus").scenario, section), name)
+    keys = TINY | {"rules": rules, "comparison.without_fleets": False, "time.start": "2020-07-14", "time.days": 2}
     assert hvactwin.run("houses", tmp_path, keys | {key: value}).summary["audit"]["passed"]
 
 
@@ -289,7 +289,7 @@ def test_the_shortcuts_can_be_turned_off_and_the_saving_says_which(tmp_path, mon
         ("houses", {}, True),
         ("houses", {"dispatch.recommit_minutes": 0}, False),
         ("smart-thermostats", {"dispatch.recommit_minutes": 0}, True),
-        ("smart-thermostats", {"format": 1}, False),
+        ("smart-thermostats", {"rules": "paper"}, False),
     ],
 )
 def test_shortcuts_count_as_taken_only_where_they_apply(scenario, keys, taken):
@@ -299,7 +299,13 @@ def test_shortcuts_count_as_taken_only_where_they_apply(scenario, keys, taken):
 @pytest.mark.slow
 @pytest.mark.parametrize("shortcuts", [True, pytest.param(False, marks=pytest.mark.long)])
 def test_many_units_are_committed_again_too(tmp_path, shortcuts):
-    keys = {"format": 2, "fleets": None, "time.step_minutes": 60, "time.period_minutes": 240, "dispatch.scenarios": 1}
+    keys = {
+        "rules": "operated",
+        "fleets": None,
+        "time.step_minutes": 60,
+        "time.period_minutes": 240,
+        "dispatch.scenarios": 1,
+    }
     keys |= {"dispatch.gap": 0.01, "dispatch.recommit_minutes": 480, "aggregation.basis": "step"}
     run = hvactwin.run("ieee118", tmp_path, keys | {"dispatch.shortcuts": shortcuts})
     assert (
@@ -318,7 +324,7 @@ def test_a_commitment_that_runs_out_of_time_leaves_the_orders_and_says_so(tmp_pa
 
 @pytest.mark.slow
 def test_files_of_one_day_run_on_stand_ins_that_are_named(tmp_path):
-    keys = {"format": 2, "time.step_minutes": 30, "dispatch.scenarios": 3, "comparison.without_fleets": False}
+    keys = {"rules": "operated", "time.step_minutes": 30, "dispatch.scenarios": 3, "comparison.without_fleets": False}
     run = hvactwin.run(write_scenario(tmp_path / "mine"), tmp_path / "run", keys)
     for text in (
         "wind.file: holds 0",

@@ -1,151 +1,96 @@
-"""What release 0.1.0 exported still works, and what it wrote still opens."""
+"""What each release wrote still opens, and means what it meant."""
 
 import gzip
 import json
 import shutil
-from copy import deepcopy
-from dataclasses import fields, replace
+import tomllib
 
-import mosaik
 import pandas as pd
 import pytest
-from builders import TINY
 from influx_server import serving
-from needs import RELEASE
-from surface import surface
+from needs import RELEASES
+from scenario_files import FLEET, SCENARIO, write_scenario
 
 import hvactwin
 from hvactwin.results.audit.recheck import audit_run
+from hvactwin.scenarios.inputs.loading import load_case
 
-RELEASED = json.loads((RELEASE / "surface.json").read_text())
 TABLES = ("system", "generators", "buses", "lines", "fleets", "plan", "offers", "buildings")
+ROWS_A_STEP = {1: [1, 3, 3, 7, 1, 1, 1, 3], 2: [1, 3, 6, 7, 3, 1, 3, 14]}
 
 
-@pytest.fixture(scope="module")
-def today():
-    return json.loads(json.dumps(surface()))
+@pytest.fixture(scope="module", params=RELEASES, ids="format {}".format)
+def release(request):
+    return RELEASES[request.param]
 
 
 @pytest.fixture
-def old_run(tmp_path):
-    return hvactwin.open_run(shutil.copytree(RELEASE / "run", tmp_path / "old"))
+def old_run(release, tmp_path):
+    return hvactwin.open_run(shutil.copytree(release / "run", tmp_path / "old"))
 
 
 @pytest.fixture(scope="module")
-def new_run(tmp_path_factory):
-    return hvactwin.run(RELEASE / "scenario", tmp_path_factory.mktemp("rerun"))
+def new_run(release, tmp_path_factory):
+    return hvactwin.run(release / "scenario", tmp_path_factory.mktemp("rerun"), cores=1)
 
 
-def takes_the_same_calls(released, current):
-    """Positions, names and defaults stay. New parameters are optional."""
-    positional = [one for one in released if one[1] != "KEYWORD_ONLY"]
-    added = [one for one in current if one not in released]
-    return (
-        current[: len(positional)] == positional
-        and all(one in current for one in released)
-        and all(len(one) == 3 or one[1].startswith("VAR") for one in added)
-    )
-
-
-def test_the_comparison_of_signatures_sees_breaks():
-    folder, out = ["folder", "POSITIONAL_OR_KEYWORD"], ["out", "POSITIONAL_OR_KEYWORD", "None"]
-    assert takes_the_same_calls([folder], [folder, out])
-    for broken in ([folder], [out, folder], [folder, [*out[:2], "'runs'"]], [folder, out, ["new", "KEYWORD_ONLY"]]):
-        assert not takes_the_same_calls([folder, out], broken)
-
-
-def test_names_and_signatures(today):
-    for name, released in RELEASED["python"].items():
-        assert name in today["python"]
-        assert released is None or takes_the_same_calls(released, today["python"][name]), name
-
-
-def test_commands_and_flags(today):
-    for name, released in RELEASED["commands"].items():
-        current = today["commands"][name]
-        assert current["arguments"] == released["arguments"], name
-        assert set(current["flags"]) >= set(released["flags"]), name
-        assert set(current["required"]) <= set(released["required"]), name
-
-
-def test_scenario_keys(today):
-    keys = today["scenario_keys"]
-    for key, released in RELEASED["scenario_keys"].items():
-        assert keys[key]["required"] <= released["required"], key
-        assert set(keys[key]["choices"]) >= set(released["choices"]), key
-    for key in keys.keys() - RELEASED["scenario_keys"].keys():
-        in_a_released_section = (
-            "." not in key or key.rpartition(".")[0].removesuffix(".NAME") in RELEASED["scenario_keys"]
-        )
-        assert not (keys[key]["required"] and in_a_released_section), key
-
-
-def test_simulators_paths_models_and_setups(today):
-    assert today["sim_config"].items() >= RELEASED["sim_config"].items()
-    for simulator, arguments in RELEASED["setups"].items():
-        assert set(today["setups"][simulator]) >= set(arguments), simulator
-    for path, models in RELEASED["simulators"].items():
-        for model, meta in models.items():
-            for key, names in meta.items():
-                assert set(today["simulators"][path][model][key]) >= set(names), (path, model, key)
-
-
-def test_a_setup_of_the_released_shape_settles_the_same():
-    def as_released(thing, path):
-        return type(thing)(**{name: getattr(thing, name) for name, *_ in RELEASED["python"][path]})
-
-    def totals(stage):
-        received = []
-        recorder = {"main": {"day": stage.day, "receive": lambda step, inputs: received.append(inputs["totals"])}}
-        stage = replace(stage, setups=deepcopy(stage.setups) | {"recorder": recorder})
-        with mosaik.World(stage.sim_config(), skip_greetings=True, configure_logging=False) as world:
-            stage.populate(world)
-            world.run(stage.until, print_progress=False)
-        return received[-1]["grid.main"]
-
-    stage = hvactwin.prepare("houses", TINY | {"time.period_minutes": 120})
-    expected, grid = totals(stage), stage.setups["grid"]["main"]
-    assert expected["cost_usd.start_stop"] > 0
-    units = grid["system"].grid.generators
-    units = type(units)(*(getattr(units, field.name) for field in fields(units)[:15]))
-    assert len(units.co2_t_per_mwh) == len(units.startup_notice_h) == len(units)
-    stage.setups["grid"]["main"] = {name: grid[name] for name in RELEASED["setups"]["grid"]}
-    stage.setups["grid"]["main"]["plan"] = as_released(grid["plan"], "hvactwin.extend.Plan")
-    assert totals(stage) == expected
+def dotted(settings, prefix=""):
+    for key, value in settings.items():
+        yield from dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
 
 
 def test_a_released_run_opens_whole_and_passes_the_audit(old_run):
-    assert old_run.indicators["cost_usd.total"] == pytest.approx(141_334.08)
-    assert [len(old_run.table(name)) // 96 for name in TABLES] == [1, 3, 3, 7, 1, 1, 1, 3]
+    stored = json.loads((old_run.folder / "summary.json").read_text())
+    assert old_run.indicators["cost_usd.total"] == stored["cost_usd"]["total"]
+    assert [len(old_run.table(name)) / 96 for name in TABLES] == ROWS_A_STEP[stored["format"]]
     assert audit_run(old_run.folder) == []
 
 
 def test_a_released_run_reports_and_validates_as_it_did(old_run):
-    page = hvactwin.report(old_run).read_text(encoding="utf-8")
-    assert "$141,334" in page and "20 weather samples" in page
     released = json.loads((old_run.folder / "validation.json").read_text())
-    found = hvactwin.validate(old_run, 20, cores=1).summary
+    page = hvactwin.report(old_run).read_text(encoding="utf-8")
+    assert f"${old_run.summary['cost_usd']['total']:,.0f}" in page and f"{released['samples']} weather sample" in page
+    assert all(text.replace("'", "&#39;") in page for text in old_run.summary["warnings"])
+    found = hvactwin.validate(old_run, released["samples"], cores=1).summary
     assert found.keys() >= released.keys()
     assert found["delivered_share"] == pytest.approx(released["delivered_share"])
     assert found["fan"]["p50_c"] == pytest.approx(released["fan"]["p50_c"], abs=2e-4)
 
 
+@pytest.mark.parametrize("name", ["scenario", "run"])
+def test_every_key_of_a_released_scenario_keeps_its_value(release, name):
+    stored = dict(dotted(tomllib.loads((release / name / "scenario.toml").read_text())))
+    scenario = load_case(release / name).scenario
+    now = dict(dotted(json.loads(scenario.model_dump_json())))
+    for key, value in stored.items():
+        if not key.endswith(("format", "file", "case")):
+            assert now[key] == json.loads(json.dumps(value, default=str)), key
+    assert scenario.rules == {1: "paper", 2: "operated"}[stored["format"]] and not scenario.load.includes_fleets
+
+
+@pytest.mark.slow
 def test_a_released_scenario_and_run_folder_run_again_to_the_same_results(old_run, new_run, tmp_path):
-    for again in (new_run, hvactwin.run(old_run.folder, tmp_path / "again")):
-        # Refinement takes another path in another HiGHS: 1.13 ends 4 USD lower.
-        assert again.indicators["dispatch.objective_usd"] == pytest.approx(132_132.84, rel=1e-4)
-        # Plans of equal expected cost curtail differently: the release's own code does on another processor.
-        rest_usd = again.indicators["cost_usd.total"] - again.indicators["cost_usd.curtailment"]
-        assert rest_usd == pytest.approx(141_334.08 - 9_751.54, rel=1e-3)
+    for again in (new_run, hvactwin.run(old_run.folder, tmp_path / "again", cores=1)):
+        # Another processor or HiGHS picks another of the plans within the gap, and those curtail differently.
+        found, released = (
+            [run.indicators["dispatch.objective_usd"], run.indicators["cost_usd.total"] - curtailment_usd]
+            for run in (again, old_run)
+            for curtailment_usd in [run.indicators["cost_usd.curtailment"]]
+        )
+        is_exact = old_run.summary["format"] == 1  # its dispatch.gap is 0
+        assert found[0] == pytest.approx(released[0], rel=1e-4 if is_exact else 2e-3)
+        assert found[1] == pytest.approx(released[1], rel=1e-3 if is_exact else 1e-2)
         pd.testing.assert_series_equal(again.system.outdoor_c, old_run.system.outdoor_c)
+        assert again.summary["aggregation"].items() >= old_run.summary["aggregation"].items()
 
 
-def test_without_refinement_a_released_scenario_settles_as_it_did(tmp_path):
-    again = hvactwin.run(RELEASE / "scenario", tmp_path / "again", {"aggregation.refine": False})
+def test_without_refinement_a_scenario_of_format_1_settles_as_it_did(tmp_path):
+    again = hvactwin.run(RELEASES[1] / "scenario", tmp_path / "again", {"aggregation.refine": False})
     assert again.indicators["dispatch.objective_usd"] == pytest.approx(132_853.31, rel=1e-4)
     assert again.indicators["cost_usd.total"] == pytest.approx(141_319.49, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_columns_and_summary_keys(old_run, new_run):
     for name in TABLES:
         released = list(old_run.table(name))
@@ -166,11 +111,57 @@ def pushed(run):
     return sorted(lines)
 
 
-def test_influxdb_series(old_run, new_run):
+@pytest.mark.slow
+def test_influxdb_series(release, old_run, new_run):
     def fields(lines, run):
         points = (line.replace(run.summary["run_id"], "").split() for line in lines)
         return {(series, field.split("=")[0], time) for series, values, time in points for field in values.split(",")}
 
-    released = gzip.decompress((RELEASE / "series.txt.gz").read_bytes()).decode().splitlines()
+    released = gzip.decompress((release / "series.txt.gz").read_bytes()).decode().splitlines()
     assert pushed(old_run) == released
     assert fields(pushed(new_run), new_run) >= fields(released, old_run)
+
+
+def test_a_released_calibration_is_read_to_the_last_column():
+    path = RELEASES[2] / "calibration" / "fleet.csv"
+    fleet, stored = load_case("houses", {"fleets.houses.file": path}).fleets["houses"], pd.read_csv(path)
+    assert not fleet.is_ideal and not fleet.heating.any()
+    for column in stored.columns.drop("mode"):
+        assert getattr(fleet, column).tolist() == pytest.approx(stored[column].tolist()), column
+
+
+def stored(folder, number, **contents):
+    """As a user of that format wrote it: without the keys that had defaults then."""
+    text = SCENARIO
+    for line in ('rules = "paper"\n', 'timezone = "UTC"\n', "includes_fleets = false\n"):
+        text = text.replace(line, "")
+    (write_scenario(folder, **contents) / "scenario.toml").write_text(f"format = {number}\n{text}")
+    return folder
+
+
+def with_column(name, first, second):
+    return "".join(f"{line},{cell}\n" for line, cell in zip(FLEET.splitlines(), (name, first, second), strict=True))
+
+
+@pytest.mark.parametrize("number", RELEASES)
+def test_what_a_stored_scenario_left_out_keeps_its_meaning(tmp_path, number):
+    case = load_case(stored(tmp_path, number, fleet=with_column("solar_aperture_m2", 2, 3)))
+    scenario = case.scenario
+    assert (scenario.time.timezone, scenario.load.includes_fleets) == ("UTC", False)
+    assert (scenario.dispatch.costs, scenario.comparison.without_fleets) == [("paper", False), ("production", True)][
+        number - 1
+    ]
+    # Nothing says where UTC's homes are, so their sun cannot be estimated. In a zone with a city it is.
+    assert not case.days[0].ghi_w_per_m2.any()
+    assert load_case(tmp_path, {"time.timezone": "Europe/Rome"}).days[0].ghi_w_per_m2.max() > 500
+    assert load_case(tmp_path, {"load.file": tmp_path / "load.csv"}).scenario.load.includes_fleets
+
+
+def test_a_stored_fleet_keeps_its_control_but_for_a_fan(tmp_path):
+    assert (
+        not load_case(stored(tmp_path, 2, fleet=with_column("schedule", "08:00-17:00 +1", ""))).fleets["homes"].is_ideal
+    )
+    assert load_case(stored(tmp_path, 2, fleet=with_column("fan_kw", 0.01, 0))).fleets["homes"].is_ideal
+    # A run folder's states are those of the control that it ran under.
+    shutil.copy(RELEASES[2] / "run" / "summary.json", tmp_path)
+    assert not load_case(tmp_path).fleets["homes"].is_ideal

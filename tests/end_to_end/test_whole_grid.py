@@ -92,7 +92,7 @@ def test_the_audit_finds_a_doctored_column(run, tmp_path, file, column, rule):
 
 
 def test_under_the_papers_rules_and_overwritten_by_a_plainer_run(scenario, tmp_path):
-    keys = {"format": 1, "grid.assets": "all", "time.period_minutes": 240, "dispatch.gap": 0.05}
+    keys = {"rules": "paper", "grid.assets": "all", "time.period_minutes": 240, "dispatch.gap": 0.05}
     system = hvactwin.run(scenario, tmp_path, keys).system
     assert system.solar_curtailed_mw.max() > 1 and system.imbalance_mw.abs().max() < 1e-3
     hvactwin.run("houses", tmp_path, TINY, overwrite=True)

@@ -31,7 +31,7 @@ def read(folder, section, text, overrides=None):
         "weather": table("time,outdoor_c", "{t:%FT%H:%MZ},20"),
         **{name: table("time,forecast_mw,actual_mw", "{t:%FT%H:%MZ},50,50") for name in ("wind", "load")},
     }
-    keys = {"format": 2, "time.timezone": "Europe/London"} | (overrides or {})
+    keys = {"time.timezone": "Europe/London"} | (overrides or {})
     given = {"prices": path} if section == "energy_prices" else {}
     keys |= {} if given else {f"{section}.file": path}
     return hvactwin.check(write_scenario(folder, **others), keys, **given)
@@ -165,7 +165,7 @@ def test_era5s_sunshine_is_the_energy_before_the_stamp(tmp_path, sums_up):
     energy = [3600 * (sum(w_per_m2[: hour + 1]) if sums_up else w_per_m2[hour]) for hour in range(24)]
     lines = [f"{start + timedelta(hours=1)},290,{energy[start.hour]},51" for start in HOURS]
     read(tmp_path, "weather", "\n".join(["valid_time,t2m,ssrd,latitude", *lines]))
-    case = load_case(tmp_path, {"format": 2, "time.timezone": "UTC", "weather.file": tmp_path / "download.csv"})
+    case = load_case(tmp_path, {"time.timezone": "UTC", "weather.file": tmp_path / "download.csv"})
     assert case.days[0].ghi_w_per_m2.reshape(24, -1).mean(axis=1) == pytest.approx(w_per_m2)
 
 

@@ -95,8 +95,8 @@ def test_credentials_are_refused_and_not_repeated(tmp_path, overrides):
 
 
 def test_a_newer_format_is_named_before_its_keys(tmp_path):
-    (tmp_path / "new.toml").write_text("format = 3\nnovelty = 1\n" + SCENARIO)
-    with pytest.raises(InputError, match=r"format 3 is newer .* Upgrade hvactwin\.$"):
+    (tmp_path / "new.toml").write_text("format = 4\nnovelty = 1\n" + SCENARIO)
+    with pytest.raises(InputError, match=r"format 4 is newer .* Upgrade hvactwin\.$"):
         load_case(tmp_path / "new.toml")
 
 

@@ -23,7 +23,7 @@ from hvactwin.scenarios.schema import AggregationKeys, DispatchKeys
 
 # A whole run in a few seconds, by the paper's rules.
 SMALL = {
-    "format": 1,
+    "rules": "paper",
     "time.start": "2020-07-21",
     "fleets.houses.buildings": 6,
     "fleets.houses.count": 1500,
@@ -38,8 +38,13 @@ QUICK = SMALL | {"aggregation.refine": False, "time.step_minutes": 15}
 # For tests of files and messages: a whole run in about a second.
 TINY = QUICK | {"time.period_minutes": 240, "time.step_minutes": 60, "fleets.houses.buildings": 3}
 
-# The same under the rules of format 2, without the second run.
-OPERATED = TINY | {"format": 2, "time.period_minutes": 60, "time.step_minutes": 15, "comparison.without_fleets": False}
+# The same under the default rules, without the second run.
+OPERATED = TINY | {
+    "rules": "operated",
+    "time.period_minutes": 60,
+    "time.step_minutes": 15,
+    "comparison.without_fleets": False,
+}
 
 
 def random_fleet(random, size, stiff=None, heating=None):
@@ -128,7 +133,7 @@ def solve_settings(**keys):
 
 
 def bare_system(scenario="houses", **keys):
-    case = load_case(scenario, {"format": 1} | keys)
+    case = load_case(scenario, {"rules": "paper"} | keys)
     return replace(system_for(case, 0, Midnight.first(case)), fleet_bus={})
 
 

@@ -17,7 +17,7 @@ from hvactwin.sims.models.homes import FleetSetup, SimulatedFleet, known_weather
 SPEC = ThermostatSpec(reading_step_k=5 / 18, setpoint_step_k=5 / 18, delay_minutes=1)
 # A whole run in a few seconds. The paper's rules call on the fleet often.
 FIELD = {
-    "format": 1,
+    "rules": "paper",
     "aggregation.baseline": "continuous",
     "aggregation.refine": False,
     "time.start": "2020-07-21",

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-RELEASE = ROOT / "tests" / "release"
+RELEASES = {number: ROOT / "tests" / "release" / f"format-{number}" for number in (1, 2)}
+RELEASE = RELEASES[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
 
 

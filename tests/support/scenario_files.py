@@ -10,8 +10,10 @@ from hvactwin.core.errors import InputError
 from hvactwin.scenarios.inputs.loading import load_case
 
 SCENARIO = """
+rules = "paper"
 [time]
 start = 2021-07-15
+timezone = "UTC"
 [weather]
 file = "weather.csv"
 [grid]
@@ -21,6 +23,7 @@ file = "wind.csv"
 bus = 5
 [load]
 file = "load.csv"
+includes_fleets = false
 [fleets.homes]
 bus = 3
 file = "fleet.csv"

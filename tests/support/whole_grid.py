@@ -8,15 +8,14 @@ from scenario_files import FLEET, rows
 from hvactwin.scenarios.inputs.settings import BUNDLED
 
 SCENARIO = """
-format = 2
-time = { start = 2021-07-09, step_minutes = 30, period_minutes = 120 }
+time = { start = 2021-07-09, timezone = "UTC", step_minutes = 30, period_minutes = 120 }
 weather.file = "weather.csv"
 grid.case = "grid"
 wind = { file = "wind.csv", bus = 5 }
 solar = { file = "solar.csv", buses = { east = 4, west = 4, south = 6 } }
 rooftop = { file = "rooftop.csv", bus = 3 }
 hydro = { file = "hydro.csv", bus = 2 }
-load.file = "load.csv"
+load = { file = "load.csv", includes_fleets = false }
 dispatch = { scenarios = 2, gap = 0.03, recommit_minutes = 120, look_ahead_hours = 6 }
 aggregation.refine = false
 """

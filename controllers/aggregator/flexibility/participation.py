@@ -1,10 +1,10 @@
 """Which buildings have any room to offer, and why the others do not."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hvactwin.controllers.aggregator.flexibility.mean_cycle import waits_for_backup
 from hvactwin.controllers.aggregator.flexibility.room import Room, room_of
@@ -84,12 +84,12 @@ def who_takes_part(fleet: Fleet, outlook: Outlook, found: Screening) -> tuple[Bo
         ),
     ]
     return controlled, tuple(
-        f"{named(fleet.id[chosen], len(fleet))} {reason.format(amounts[chosen].max())}"
+        f"{named(fleet.id[chosen].tolist(), len(fleet))} {reason.format(amounts[chosen].max())}"
         for chosen, reason, amounts in reasons
         if chosen.any()
     )
 
 
-def named(ids: NDArray[np.object_], rows: int) -> str:
+def named(ids: Sequence[str], rows: int) -> str:
     more = f" and {len(ids) - 5:,} more" if len(ids) > 5 else ""
     return f"{len(ids):,} of {rows:,} buildings ({', '.join(ids[:5])}{more})"

@@ -17,7 +17,7 @@ from hvactwin.controllers.operator.solver.whole_milp import solve_whole
 from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Floats
 from hvactwin.core.bidding import Refinable
-from hvactwin.core.errors import RunError
+from hvactwin.core.errors import InfeasibleDay, RunError
 from hvactwin.core.market import Plan, Solve, System
 from hvactwin.core.offer import Offer
 
@@ -62,7 +62,7 @@ def plan_day(
             f"No plan is feasible with the plug-in's commitment on {system.basis.day.date}: {_why_infeasible(model)}"
         )
     if solved is None:
-        raise RunError(f"No day-ahead plan is feasible on {system.basis.day.date}: {_why_infeasible(model)}")
+        raise InfeasibleDay(f"No day-ahead plan is feasible on {system.basis.day.date}: {_why_infeasible(model)}")
     variables = sum(variable.size for variable in model.variables())
     binaries = model.units.on.size
     outcome = Solve(solved.objective_usd, solved.bound_usd, settings.gap, variables, binaries, solved.timed_out)
@@ -119,27 +119,23 @@ def _solve_plainly(
 
 def _why_infeasible(model: Commitment) -> str:
     basis, units, day = model.system.basis, model.system.grid.generators, model.system.basis.day
-    wind_mw, load_mw, hvac_mw, profile_mw = (model.cases.planned(mw).sum(axis=1) for mw in model.cases.conditions)
+    _, load_mw, hvac_mw, _ = (model.cases.planned(mw).sum(axis=1) for mw in model.cases.conditions)
     conditions = model.cases.conditions
     must_take_mw = conditions.profile_mw @ model.system.sites_of("rooftop", "hydro")
     unwanted_mw = (must_take_mw - conditions.load_mw.sum(axis=1) - conditions.hvac_mw.sum(axis=1)).reshape(
         -1, basis.size
     )
-    must_run, may_run = (bound[basis.slot] for bound in model.units.initial_commitment())
-    demand_mw = load_mw + hvac_mw
-    supply_mw = may_run @ units.p_max_mw + wind_mw + profile_mw
+    must_run, demand_mw = model.units.initial_commitment()[0][basis.slot], load_mw + hvac_mw
     for excess_mw, text in (
         (unwanted_mw.max(axis=0), "rooftop solar and hydro, which cannot be curtailed, make up to {:.1f} MW more than "
          "the load takes. Lower their scale, add storage, or give the plants that can be curtailed under [solar]."),
         (must_run @ units.p_min_mw - demand_mw, "units held on by min_up_h and initial_on_h make {:.1f} MW more than "
          "the load takes. Lower their p_min_mw, or raise the load."),
-        (hvac_mw - supply_mw, "the fleets, which cannot be shed, draw {:.1f} MW more than the units and the wind "
-         "can give. Check the fleets' count and their power, which is in kW."),
     ):  # fmt: skip
         if excess_mw.max() > 0:
             step = int(basis.slot_start_h[basis.slot[excess_mw.argmax()]] / day.step_h)
             return f"around {day.timestamp(step)}, {text.format(excess_mw.max())}"
     return (
         "even with curtailment and shedding, the units' least outputs, ramps and initial states cannot meet the "
-        "load within the line limits. Check initial_p_mw, ramp_mw_per_h and limit_mw, and the fleets' buses."
+        "load within the line limits. Check initial_p_mw, ramp_mw_per_h and limit_mw."
     )

@@ -18,3 +18,7 @@ class InputError(HvactwinError):
 
 class RunError(HvactwinError):
     """A run that could not finish; exit code 1. The message names the cause."""
+
+
+class InfeasibleDay(RunError):
+    """No day-ahead plan keeps all the constraints."""

@@ -1,7 +1,7 @@
 """The names of the files in a scenario's folder and in a run folder: see docs/run-folder.md."""
 
 # Scenarios and run folders share the numbering of their formats. This is the newest; all earlier ones open.
-FORMAT = 2
+FORMAT = 3
 
 SCENARIO = "scenario.toml"
 FLEET, WEATHER, WEATHER_ERRORS, LOAD = "fleet.csv", "weather.csv", "weather_errors.csv", "load.csv"

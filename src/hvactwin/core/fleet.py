@@ -68,19 +68,23 @@ class Fleet:
     ca_error: Floats = field(default_factory=_left_out)
     cm_error: Floats = field(default_factory=_left_out)
     error_correlations: NDArray[np.object_] = field(default_factory=_left_out)
+    takes_setpoints: Bools = field(default_factory=_left_out)  # the scenario's choice, and the same in every row
 
     def __post_init__(self) -> None:
-        for name, default in (EQUIPMENT_DEFAULTS | ERROR_DEFAULTS).items():
+        for name, default in (EQUIPMENT_DEFAULTS | ERROR_DEFAULTS | {"takes_setpoints": False}).items():
             given = getattr(self, name)
             # A program that knows nothing of these columns may have replaced all the others by more or fewer rows.
             if len(given) != len(self) and (given == default).all():
-                object.__setattr__(self, name, np.full(len(self), default, object if type(default) is str else float))
+                object.__setattr__(self, name, np.full(len(self), default, object if type(default) is str else None))
 
     def __len__(self) -> int:
         return len(self.id)
 
     def take(self, rows: Ints | Bools | slice) -> Self:
         return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+
+    def with_equipment(self, equipment: str) -> Self:
+        return replace(self, equipment=np.full(len(self), equipment, dtype=object))
 
     @property
     def heat_per_kw(self) -> Floats:
@@ -102,7 +106,8 @@ class Fleet:
     def is_ideal(self) -> bool:
         """Every unit draws any power that it is told, at one COP, for one set point."""
         telling = ("equipment", "curves", "backup_heat_kw", "fan_kw", "schedule")
-        return all((getattr(self, name) == EQUIPMENT_DEFAULTS[name]).all() for name in telling)
+        is_plain = all((getattr(self, name) == EQUIPMENT_DEFAULTS[name]).all() for name in telling)
+        return is_plain and not self.takes_setpoints.any()
 
     @cached_property
     def is_uncertain(self) -> bool:

@@ -49,6 +49,12 @@ def node_gain_kw(fleet: Fleet, ghi_w_per_m2: float | Floats) -> Floats:
     return (fleet.internal_gain_kw + fleet.solar_aperture_m2 * ghi_w_per_m2 / 1000) / 2
 
 
+def steady_kw(fleet: Fleet, outdoor_c: float, ghi_w_per_m2: float) -> Floats:
+    """The power that holds each set point in unchanging weather, at the rated COP and within the unit's range."""
+    load_kw = fleet.ua_kw_per_k * (fleet.setpoint_c - outdoor_c) - 2 * node_gain_kw(fleet, ghi_w_per_m2)
+    return np.clip(load_kw / fleet.heat_per_kw, fleet.p_min_kw, fleet.p_max_kw)
+
+
 def held_response_h(rate_per_h: Floats, hours: float | Floats) -> Floats:
     """Where a mode gets from rest under a constant unit input."""
     return np.asarray(-np.expm1(-rate_per_h * hours) / rate_per_h)

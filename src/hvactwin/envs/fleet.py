@@ -39,6 +39,7 @@ class FleetEnv(gymnasium.Env[Observation, Floats]):
         grid: Keep the operator and the grid in the loop. Otherwise the day's stored calls are played.
         tracking_per_kwh: What each kWh by which a home misses its share of the call takes off the reward.
         comfort_per_kh: What each kelvin-hour outside the band takes off it, for each home, beyond its thermostat's.
+        render_mode: None, which training libraries pass on. Nothing is drawn.
 
     Raises:
         InputError: The scenario or an argument is wrong.
@@ -52,7 +53,10 @@ class FleetEnv(gymnasium.Env[Observation, Floats]):
         grid: bool = False,
         tracking_per_kwh: float = 1.0,
         comfort_per_kh: float = 1.0,
+        render_mode: str | None = None,
     ) -> None:
+        if render_mode is not None:
+            raise InputError(f"render_mode: the environment draws nothing, so it has no {render_mode!r}. Give None.")
         self._case = case = load_case(scenario, overrides)
         check_plugins(case)
         if not case.fleets or case.scenario.plugins.aggregator or case.scenario.simulators:

@@ -13,6 +13,7 @@ from hvactwin.core.fleet import Fleet, Homes
 from hvactwin.readers.findings import Findings
 from hvactwin.scenarios.inputs.case import Case, DayWeather, PowerDay
 from hvactwin.scenarios.inputs.loading import LoadedCase, load_case
+from hvactwin.scenarios.inputs.operable import check_operable
 from hvactwin.scenarios.inputs.plugins import check_plugins, plugins_of
 from hvactwin.scenarios.inputs.prices import load_prices
 
@@ -42,6 +43,7 @@ def check(
         InputError: Its ``problems`` name every fault found, each with its place and its cure.
     """
     case = load_case(scenario, overrides)
+    check_operable(case)
     check_plugins(case, run_their_code=import_plugins)
     if import_plugins and case.scenario.simulators:
         from hvactwin.scenarios.cosim.guests import guests_of  # mosaik is slow to import
@@ -71,11 +73,13 @@ def describe(case: Case) -> dict[str, Any]:
     outdoor_c = np.concatenate([inputs.outdoor_forecast_c for inputs in case.days])
     fleets = {
         name: {"bus": grid.buses[case.fleet_bus[name]], **_fleet_totals([fleet]), **_equipment(fleet, case.homes[name])}
+        | {"control": "power" if fleet.is_ideal else "setpoint"}
         | _own_weather(case, name)
         for name, fleet in case.fleets.items()
     }
     return {
         "name": case.scenario.name,
+        "rules": case.scenario.rules,
         "time": {
             "start": first.day.timestamp(0),
             "end": case.days[-1].day.timestamp(case.days[-1].day.steps),
@@ -109,7 +113,11 @@ def describe(case: Case) -> dict[str, Any]:
             | _energy(case, plants.days)
             for kind, plants in case.profiled.items()
         },
-        "load": {"zones": case.load_shares.shape[1], **_energy(case, case.load_days)},
+        "load": {
+            "zones": case.load_shares.shape[1],
+            "includes_fleets": case.scenario.load.includes_fleets,
+            **_energy(case, case.load_days),
+        },
         "operator": _operator(case),
         "warnings": list(case.warnings),
     }

@@ -100,10 +100,10 @@ def test_the_plan_balances_with_it_and_keeps_a_line_that_it_would_overload(add_k
     assert system.grid.flows_mw(injection_mw)[:, line].max() == pytest.approx(free_mw - 3, abs=1e-4)
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_real_time_dispatches_it_and_the_grid_settles_it(add_kind, tmp_path, version):
+@pytest.mark.parametrize("rules", ["paper", "operated"])
+def test_real_time_dispatches_it_and_the_grid_settles_it(add_kind, tmp_path, rules):
     add_kind(TieLine)
-    case = load_case("houses", TINY | {"time.start": "2020-07-19", "format": version})
+    case = load_case("houses", TINY | {"time.start": "2020-07-19", "rules": rules})
     midnight = Midnight.first(case)
     day = DayRun(case, 0, midnight, planning.plan(case, 0, midnight, Workers(1)), tmp_path)
     day.run()

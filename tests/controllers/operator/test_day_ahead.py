@@ -43,7 +43,12 @@ def test_the_objective_matches_pypsa(day):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("day", ["2020-07-21", "2020-07-28"])
 def test_production_cost_with_a_reserve_requirement_matches_pypsa(day):
-    keys = {"format": 2, "time.start": day, "aggregation.basis": "step", "prices.reserve_shortfall_usd_per_mwh": 300}
+    keys = {
+        "rules": "operated",
+        "time.start": day,
+        "aggregation.basis": "step",
+        "prices.reserve_shortfall_usd_per_mwh": 300,
+    }
     keys |= {
         f"operating_reserve.{key}": value for key, value in (("up_mw", 25), ("down_mw", 12), ("response_minutes", 20))
     }
@@ -89,7 +94,7 @@ def test_line_flows_match_pandapower(small_run):
         {"time.start": "2020-07-19", "aggregation.basis": "step"},
         {"time.start": "2020-07-28", "aggregation.method": "direct", "fleets.houses.buildings": 2},
         {"time.start": "2020-07-10", "dispatch.solver": "scipy"},
-        {"time.start": "2020-07-15", "format": 2},
+        {"time.start": "2020-07-15", "rules": "operated"},
     ],
 )
 def test_auto_and_plain_agree_within_the_gap(keys):

@@ -20,7 +20,7 @@ SIGMA_MW, MEMORY, DAYS = 2.0, 0.97, 200
 @pytest.fixture(scope="module")
 def system():
     """A flat wind forecast whose errors are a first-order autoregression, and a load that is known exactly."""
-    base = bare_system(format=2, **{"operating_reserve.coverage": 0.99})
+    base = bare_system(rules="operated", **{"operating_reserve.coverage": 0.99})
     shocks_mw = SIGMA_MW * np.random.default_rng(0).standard_normal((DAYS, 600, 1))
     errors_mw, flat_mw = signal.lfilter([1], [1, -MEMORY], shocks_mw, axis=1)[:, -288:], np.full((288, 1), 55.0)
     known = replace(

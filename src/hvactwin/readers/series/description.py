@@ -22,8 +22,7 @@ class Description:
     """docs/series-files.md explains each key. What is empty is not known yet."""
 
     section: str = ""  # where a user gives the keys; empty for a file that takes none
-    # Format 1 keeps the reading that it has always had, where one is in doubt, and warns.
-    asks: bool = True
+    asks: bool = True  # otherwise a file that is only in doubt is read in the first way, with a warning
     encoding: str | None = None
     sheet: str | None = None
     header_row: int | None = None
@@ -53,7 +52,7 @@ class Description:
         return replace(self, **{name: value for name, value in found.items() if name not in known})
 
     def doubt(self, question: OpenQuestion, findings: Findings) -> None:
-        """For a question whose first reading is the one that format 1 has always taken."""
+        """For a question whose first reading is a likely one. Stored scenarios rely on its staying first."""
         if self.asks and self.section:
             raise question
         findings.warnings.append(self._with_keys(question, "It was read as by the first of these"))

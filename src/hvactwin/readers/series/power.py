@@ -21,6 +21,7 @@ from hvactwin.readers.series.headings import (
     parse_headings,
     terms,
 )
+from hvactwin.readers.series.outliers import in_load, in_size, in_wind_or_sun, without_outliers
 from hvactwin.readers.series.power_columns import (
     Kind,
     PowerColumns,
@@ -70,6 +71,7 @@ def read_power(
     wanted: Sequence[str],
     window: Window,
     findings: Findings,
+    keep_outliers: bool = False,
 ) -> dict[str, Site]:
     """Sites by name: those ``wanted``, or else all. A file's only curve is returned whatever is wanted."""
     local = Findings()
@@ -83,6 +85,12 @@ def read_power(
             found = dict(zip(curves, found.values(), strict=True))
         for name, roles in found.items():
             curves.setdefault(matching(name, curves) or name, {}).update(roles)
+    for roles in () if keep_outliers else curves.values():
+        for role, series in roles.items():
+            # A forecast of one plant may well put a cloud on it for an hour, and hydro is switched at will.
+            can_stop = kind == "hydro" or (role == "forecast" and len(roles) > 1)
+            test = in_load if kind == "load" else in_size if can_stop else in_wind_or_sun
+            roles[role] = local.attempt(without_outliers, series, test, window, findings) or series
     columns = (series for roles in curves.values() for series in roles.values())
     local.attempt(check_covers, columns, window, findings)
     if local.problems:

@@ -79,7 +79,7 @@ def read_times(table: Table, notes: list[str], described: Description, home: tzi
 
 def _clock_rank(table: Table, column: TimeColumn, notes: list[str], described: Description, home: tzinfo) -> int:
     if described.timezone and key(column.heading) in OWN_STAMPS:
-        return 3  # the column that format 1 has always applied the key to
+        return 3  # the key is for our own kind of stamp, if the file has one
     cell = table.sample(table.headings.index(column.heading))[0].casefold()
     zone = named_zone(column.heading, home, in_heading=True)
     if zone == "UTC" or ((clock := CLOCK.search(cell.replace("t", " ", 1))) and (clock["sign"] or clock["zone"])):

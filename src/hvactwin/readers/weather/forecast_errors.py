@@ -11,6 +11,7 @@ from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
 from hvactwin.core.weather import HOURS
 from hvactwin.readers.findings import Findings
+from hvactwin.readers.series.outliers import in_temperature_errors, without_outliers
 from hvactwin.readers.series.resampling import Series, Window
 from hvactwin.readers.series.source import open_source
 from hvactwin.readers.tabular.times import HOUR_S, local_text
@@ -51,7 +52,7 @@ def read_error_history(path: Path, timezone: str, findings: Findings) -> Series:
     table.refuse(np.abs(errors_k) > LARGEST_ERROR_K, outcome, "is too far from the forecast. Check both units")
     series = source.series(outcome, errors_k, at_stamps=True)
     table.check()
-    return series
+    return without_outliers(series, in_temperature_errors, window, findings)
 
 
 def whole_days_k(history: Series, timezone: str, fewest: int = 1) -> Floats:

@@ -13,13 +13,15 @@ from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.series.download import series_sheet
+from hvactwin.readers.series.outliers import in_temperature, in_wind_or_sun, without_outliers
 from hvactwin.readers.series.resampling import Series, Window, check_covers, make_series
 from hvactwin.readers.series.source import Source, chosen_rows, source_of
 from hvactwin.readers.tabular.cells import HEAD_ROWS, Sheet
 from hvactwin.readers.tabular.stamps import parse_stamps
 from hvactwin.readers.tabular.table import Table, find_table, header_score, key
-from hvactwin.readers.tabular.times import HOUR_S, localised
+from hvactwin.readers.tabular.times import DAY_S, HOUR_S, localised
 from hvactwin.readers.weather import columns
+from hvactwin.readers.weather.location import Location, stated_location, stated_zone, zone_of_offset
 from hvactwin.readers.weather.typical_year import (
     EPW_COLUMNS,
     TMY3_COLUMNS,
@@ -43,6 +45,8 @@ class WeatherFile:
     forecast_c: Series
     ghi_w_per_m2: Series | None = None
     actual_c: Series | None = None
+    location: Location | None = None
+    site_zone: str | None = None  # to be believed only if the file was read for days in UTC
 
     def on(self, day: Day, window: Window) -> tuple[Floats, Floats | None, Floats]:
         """Forecast and actual temperature at the step boundaries, and irradiance over the steps."""
@@ -59,11 +63,11 @@ def read_all_weather(path: Path, window: Window, findings: Findings) -> tuple[We
         sheet = _main_block(series_sheet(path, known, window.described, findings))
         head = {key(cell) for _, cells in sheet.rows[:HEAD_ROWS] for cell in cells[:200]}
         if is_epw(sheet):
-            table, calendar = epw_hours(sheet, findings)
-            weather = _typical("EPW", table, calendar, EPW_COLUMNS[6], EPW_COLUMNS[13], window)
+            table, calendar, location = epw_hours(sheet, findings)
+            weather = _typical("EPW", table, calendar, location, EPW_COLUMNS[6], EPW_COLUMNS[13], window)
         elif {key(TMY3_COLUMNS[0]), key(TMY3_COLUMNS[2])} <= head:
             table = find_table(sheet, TMY3_COLUMNS, findings)
-            weather = _typical("TMY3", table, tmy3_hours(table), *TMY3_COLUMNS[2:], window)
+            weather = _typical("TMY3", table, *tmy3_hours(table), *TMY3_COLUMNS[2:], window)
         elif key(LCD_TEMPERATURE) in head:
             table, _ = chosen_rows(find_table(sheet, (LCD_TEMPERATURE, "date"), findings), window.described)
             weather = _lcd(table, window)
@@ -79,9 +83,13 @@ def read_all_weather(path: Path, window: Window, findings: Findings) -> tuple[We
     return weather, table.problems
 
 
-def read_weather(path: Path, window: Window, findings: Findings) -> WeatherFile:
+def read_weather(path: Path, window: Window, findings: Findings, keep_outliers: bool = False) -> WeatherFile:
     """It must cover the window."""
     weather, problems = read_all_weather(path, window, findings)
+    tests = {"forecast_c": in_temperature, "actual_c": in_temperature, "ghi_w_per_m2": in_wind_or_sun}
+    for name, test in () if keep_outliers or problems else tests.items():
+        if series := getattr(weather, name):
+            weather = replace(weather, **{name: without_outliers(series, test, window, findings)})  # type: ignore[arg-type]
     present = filter(None, (weather.forecast_c, weather.ghi_w_per_m2, weather.actual_c))
     Findings(problems).attempt(check_covers, present, window, findings)
     if problems:
@@ -102,26 +110,29 @@ def _celsius(table: Table, column: str, unit: str = "C") -> Floats:
     return values_c
 
 
-def _typical(layout: str, table: Table, calendar: Floats, dry_bulb: str, ghi: str, window: Window) -> WeatherFile:
+def _typical(
+    layout: str, table: Table, calendar: Floats, location: Location, dry_bulb: str, ghi: str, window: Window
+) -> WeatherFile:
     """Rows are stamped at their end: the temperature is that instant's, the irradiance the interval's."""
     outdoor_c, ghi_w_per_m2 = _celsius(table, dry_bulb), _readings(table, ghi, columns.SUNSHINE_CODES)
     table.refuse(columns.is_no_sunshine(ghi_w_per_m2), ghi, columns.NO_SUNSHINE)
     table.check()
     ghi_w_per_m2 = np.maximum(ghi_w_per_m2, 0)
-    warn_of_another_zone(table, calendar[:, 3], window)
+    offset_s = DAY_S - calendar[:, 3].max()
+    warn_of_another_zone(table, offset_s, window)
     indices, seconds = repeat_years(table, calendar, window)
     table = table.take(indices)
     forecast = make_series(table, dry_bulb, seconds, outdoor_c[indices])
-    if np.isnan(ghi_w_per_m2).all():
-        return WeatherFile(layout, forecast)
-    return WeatherFile(layout, forecast, make_series(table, ghi, seconds - forecast.step_s, ghi_w_per_m2[indices]))
+    has_sun = not np.isnan(ghi_w_per_m2).all()
+    sunshine = make_series(table, ghi, seconds - forecast.step_s, ghi_w_per_m2[indices]) if has_sun else None
+    return WeatherFile(layout, forecast, sunshine, location=location, site_zone=zone_of_offset(offset_s))
 
 
 def _lcd(table: Table, window: Window) -> WeatherFile:
     """Irregular reports in local standard time."""
     if len(stations := set(table.cells("station"))) > 1:
         raise InputError(f"{table.path}, column STATION: holds {len(stations)} stations. Choose one with the key rows.")
-    fahrenheit = _lcd_is_fahrenheit(table)
+    fahrenheit, location = _lcd_is_fahrenheit(table), stated_location(table)
     # Summary rows have no reading; a trailing s marks a suspect one.
     readings = [
         (number, [stamp, reading.rstrip("V")])
@@ -143,7 +154,7 @@ def _lcd(table: Table, window: Window) -> WeatherFile:
     first[np.unique(np.where(np.isnan(outdoor_c), np.nan, seconds), return_index=True)[1]] = True
     series = make_series(table, LCD_TEMPERATURE, np.where(first, seconds, np.nan), outdoor_c)
     layout = f"NOAA LCD in °{'F' if fahrenheit else 'C'}, {zone}"
-    return WeatherFile(layout, replace(series, step_s=HOUR_S))
+    return WeatherFile(layout, replace(series, step_s=HOUR_S), location=location)
 
 
 def _lcd_is_fahrenheit(table: Table) -> bool:
@@ -179,6 +190,8 @@ def _table(source: Source) -> WeatherFile:
         on_simulated_years(temperatures[forecast], source.table, source.window),
         sunshine and on_simulated_years(sunshine, source.table, source.window),
         temperatures.get(actual or ""),
+        stated_location(source.table, source.notes),
+        stated_zone(source),
     )
 
 

@@ -17,6 +17,7 @@ from hvactwin.readers.tabular.cells import HEAD_ROWS, Sheet
 from hvactwin.readers.tabular.stamps import parse_stamps
 from hvactwin.readers.tabular.table import Table, key
 from hvactwin.readers.tabular.times import DAY_S, HOUR_S, standard_time
+from hvactwin.readers.weather.location import Location
 
 EPW_COLUMNS = ("year", "month", "day", "hour", "minute", "", "dry bulb", *[""] * 6, "global horizontal")
 TMY3_COLUMNS = ("Date (MM/DD/YYYY)", "Time (HH:MM)", "Dry-bulb (C)", "GHI (W/m^2)")
@@ -29,7 +30,7 @@ def is_epw(sheet: Sheet) -> bool:
     return {"location", "dataperiods"} <= {key(cells[0]) for _, cells in sheet.rows[:HEAD_ROWS]}
 
 
-def epw_hours(sheet: Sheet, findings: Findings) -> tuple[Table, Floats]:
+def epw_hours(sheet: Sheet, findings: Findings) -> tuple[Table, Floats, Location]:
     keywords = [key(cells[0]) for _, cells in sheet.rows[:HEAD_ROWS]]
     last = keywords.index("dataperiods")
     table = Table(sheet, sheet.rows[last][0], list(EPW_COLUMNS), sheet.rows[last + 1 :], [], findings)
@@ -41,11 +42,11 @@ def epw_hours(sheet: Sheet, findings: Findings) -> tuple[Table, Floats]:
     if len(np.unique(minute % 60)) == 1:
         minute = np.zeros_like(minute)
     end_s = (hour - 1) * HOUR_S + np.where(minute % 60, minute % 60, 60) * 60
-    offset_s = _stated_offset_s(table, keywords.index("location"), EPW_ZONE_FIELD)
-    return table, np.column_stack([year, month, day, end_s - offset_s])
+    offset_s, location = _station(table, keywords.index("location"), EPW_ZONE_FIELD)
+    return table, np.column_stack([year, month, day, end_s - offset_s]), location
 
 
-def tmy3_hours(table: Table) -> Floats:
+def tmy3_hours(table: Table) -> tuple[Floats, Location]:
     date_column, time_column = TMY3_COLUMNS[:2]
     days_s, *_ = parse_stamps(table, date_column, [_month_first(cell) for cell in table.cells(date_column)])
     # A spreadsheet turns 24:00 into 00:00, or 24:00:00, and leaves the date.
@@ -55,10 +56,10 @@ def tmy3_hours(table: Table) -> Floats:
     if not above:
         raise InputError(f"{table.path}: the station line, which gives the time zone, is missing. Restore it.")
     table.check()
-    offset_s = _stated_offset_s(table, above[-1], TMY3_ZONE_FIELD)
+    offset_s, location = _station(table, above[-1], TMY3_ZONE_FIELD)
     dates = days_s.astype(np.int64).astype("datetime64[s]").astype("datetime64[D]").tolist()
     parts = np.array([(day.year, day.month, day.day) for day in dates])
-    return np.column_stack([parts, np.where(end_s == 0, DAY_S, end_s) - offset_s])
+    return np.column_stack([parts, np.where(end_s == 0, DAY_S, end_s) - offset_s]), location
 
 
 def _month_first(cell: str) -> str:
@@ -66,22 +67,27 @@ def _month_first(cell: str) -> str:
     return f"{parts[2]}/{parts[0]}/{parts[1]}" if len(parts) == 3 and len(parts[2]) == 4 else cell
 
 
-def _stated_offset_s(table: Table, sheet_index: int, field: int) -> float:
-    """A place name may hold commas, and more fields may follow, so the zone is the one that suits its longitude."""
+def _station(table: Table, sheet_index: int, field: int) -> tuple[float, Location]:
+    """Its offset from UTC in seconds, and where it is.
+
+    A place name may hold commas, and more fields may follow, so the zone is the one that suits its longitude.
+    """
     number, cells = table.sheet.rows[sheet_index]
     values = replace(table, headings=["field"], rows=[(number, [cell]) for cell in cells]).parsed("field")[0]
-    found: list[tuple[bool, int, float]] = []
+    found: list[tuple[bool, int, float, Location]] = []
     for first in range(1 if field == TMY3_ZONE_FIELD else 5, len(values) - 2):
         three = values[first : first + 3].tolist()
         hours, (latitude, longitude) = three.pop(field), three
         if abs(hours) <= 14 and hours * 4 % 1 == 0 and abs(latitude) <= 90 and abs(longitude) <= 180:
-            found.append((abs((hours - longitude / 15 + 12) % 24 - 12) > 3.5, first, hours))
+            is_unsuited = abs((hours - longitude / 15 + 12) % 24 - 12) > 3.5
+            found.append((is_unsuited, first, hours, Location(latitude, longitude)))
     if not found:
         raise InputError(
             f"{table.path}, row {number}: holds no latitude, longitude and time zone, which is an offset from UTC "
             "in hours. Correct it."
         )
-    return round(min(found)[2] * HOUR_S)
+    *_, hours, location = min(found)
+    return round(hours * HOUR_S), location
 
 
 def _midnights_s(year: Ints | int, month: Ints, day: Ints) -> Floats:
@@ -133,8 +139,8 @@ def on_simulated_years(series: Series, table: Table, window: Window) -> Series:
     return replace(series, seconds=seconds, values=series.values[rows], rows=series.rows[rows])
 
 
-def warn_of_another_zone(table: Table, end_s: Floats, window: Window) -> None:
-    offset_h = (DAY_S - end_s.max()) / HOUR_S
+def warn_of_another_zone(table: Table, offset_s: float, window: Window) -> None:
+    offset_h = offset_s / HOUR_S
     standard = standard_time(window.zone, window.days[0].date.year).utcoffset(None)
     if standard != timedelta(hours=offset_h):
         table.warn(

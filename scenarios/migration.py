@@ -1,0 +1,68 @@
+"""Scenarios of formats 1 and 2, in the keys of today's format. No other module knows of the earlier formats."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hvactwin.core import files
+from hvactwin.readers.findings import Findings
+from hvactwin.readers.fleet import read_fleet
+from hvactwin.readers.weather.location import city_of
+from hvactwin.scenarios.inputs.control import control_by_equipment
+
+
+def rules_of(settings: dict[str, Any]) -> object:
+    """The name of the rules of a file of any format."""
+    return settings.get("rules", "paper" if settings.get("format") == 1 else "operated")
+
+
+def migrated(settings: dict[str, Any], folder: Path, overridden: Collection[str]) -> dict[str, Any]:
+    """``settings`` are those of a file in ``folder``, with the overrides and absolute paths, and not yet validated.
+
+    A run folder stands for the run that it holds. So it also keeps what a scenario would now be spared.
+    """
+    version = settings.get("format")
+    if type(version) is not int or version not in (1, 2):
+        return settings
+    # Format 1 read a file that was only in doubt, where later ones ask.
+    settings = {"ask_in_doubt": version > 1} | settings | {"format": files.FORMAT, "rules": rules_of(settings)}
+    is_run = (folder / files.SUMMARY).exists()
+    timezone = _table(settings, "time").setdefault("timezone", "UTC")
+    if "load.file" not in overridden:
+        settings.setdefault("load", {})
+        _table(settings, "load").setdefault("includes_fleets", False)
+
+    fleets = {name: _table(settings["fleets"], name) for name in _table(settings, "fleets")}
+    series = {name: _table(settings, name) for name in ("weather", "load", *files.PLANTS)}
+    series |= {f"fleets.{name}.weather": _table(fleet, "weather") for name, fleet in fleets.items()}
+    for section, keys in series.items():
+        if is_run and f"{section}.file" not in overridden:
+            keys.setdefault("keep_outliers", True)
+        # Today's format would ask where the homes are.
+        if section.endswith("weather") and "latitude_deg" not in keys and not city_of(str(timezone)):
+            keys.setdefault("estimate_sun", False)
+    for name, fleet in fleets.items():
+        if "control" not in fleet and _took_setpoints(name, fleet, is_run):
+            fleet["control"] = "setpoint"
+    return settings
+
+
+def _table(settings: dict[str, Any], name: str) -> dict[str, Any]:
+    """A section, or a dictionary to throw away. Validation says what is wrong with one that is missing."""
+    return found if isinstance(found := settings.get(name), dict) else {}
+
+
+def _took_setpoints(name: str, keys: dict[str, Any], is_run: bool) -> bool:
+    """One row with curves, strip heat, a schedule or a fan used to put its whole fleet on set points."""
+    if not isinstance(path := keys.get("file"), str):
+        return False
+    findings = Findings()
+    if (read := findings.attempt(read_fleet, Path(path), findings)) is None:
+        return False
+    rows, owners = read
+    rows = rows.take(np.array(owners) == name) if name in owners else rows
+    if keys.get("equipment"):
+        rows = rows.with_equipment("modulating")
+    return control_by_equipment(rows) is None or (is_run and bool(rows.fan_kw.any()))
