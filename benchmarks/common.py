@@ -18,7 +18,8 @@ from hvactwin.scenarios.inputs.loading import load_case
 # The aggregation methods and the solver are measured under the paper's rules, which use a fleet far more.
 PAPER = {"rules": "paper"}
 UNCACHED = {"aggregation.cache": False}
-HISTORY = Path(__file__).resolve().parents[2] / "shared/data/temperature_forecast/nyc_day_ahead.csv"
+SHARED = Path(__file__).resolve().parents[2] / "shared/data"
+HISTORY = SHARED / "temperature_forecast/nyc_day_ahead.csv"
 SUMMER, WINTER = ("06", "07", "08"), ("12", "01", "02")
 
 

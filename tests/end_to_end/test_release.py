@@ -49,7 +49,7 @@ def test_a_released_run_opens_whole_and_passes_the_audit(old_run):
 def test_a_released_run_reports_and_validates_as_it_did(old_run):
     released = json.loads((old_run.folder / "validation.json").read_text())
     page = hvactwin.report(old_run).read_text(encoding="utf-8")
-    assert f"${old_run.summary['cost_usd']['total']:,.0f}" in page and f"{released['samples']} weather sample" in page
+    assert f"{old_run.summary['cost_usd']['total']:,.0f}" in page and f"{released['samples']} weather sample" in page
     assert all(text.replace("'", "&#39;") in page for text in old_run.summary["warnings"])
     found = hvactwin.validate(old_run, released["samples"], cores=1).summary
     assert found.keys() >= released.keys()

@@ -105,7 +105,9 @@ def test_a_cold_front_a_thaw_and_a_price_spike_stay(tmp_path):
     assert load_prices(case, path, Findings())[0].tolist() == prices
 
 
-@pytest.mark.parametrize(("name", "found"), [("chicago_tmy3.epw", []), ("723170TYA.CSV", []), ("pvgis_45N_8E.epw", ["1843", "6885"])])
+@pytest.mark.parametrize(
+    ("name", "found"), [("chicago_tmy3.epw", []), ("723170TYA.CSV", []), ("pvgis_45N_8E.epw", ["1843", "6885"])]
+)
 def test_a_year_of_real_weather_has_no_outlier_but_two_dark_noons(copy, name, found):
     keys = {
         "weather.file": shared_data(f"weather/{name}"),
