@@ -1,14 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt --editable
+PIN := $(BIN)/uv pip compile --quiet --upgrade --no-header --no-annotate pyproject.toml
 
 # With a worker on every core, the threads of linear algebra only get in each other's way.
-PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder --ignore tests/peers
 
 SHELL := bash
 .SHELLFLAGS := -o pipefail -c
 
-.PHONY: run test test-slow test-long lint benchmarks
+.PHONY: run test test-slow test-peers test-long lint benchmarks constraints
 
 run: .venv/.product
 	$(BIN)/hvactwin run smart-thermostats
@@ -18,6 +19,9 @@ test: .venv/.dev
 
 test-slow: .venv/.dev
 	$(PYTEST) -m "slow and not long"
+
+test-peers: .venv/.peers
+	OMP_NUM_THREADS=1 .venv/peers/bin/pytest tests/peers
 
 test-long: .venv/.dev
 	$(PYTEST) -m long
@@ -36,6 +40,10 @@ lint: .venv/.dev
 benchmarks: test-long
 	$(BIN)/python benchmarks/run.py
 
+constraints: | $(BIN)/uv
+	$(PIN) --extra dev --output-file constraints.txt
+	$(PIN) --extra peers --output-file constraints-peers.txt
+
 .venv/.product: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) .
 	touch $@
@@ -43,6 +51,11 @@ benchmarks: test-long
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) '.[dev]'
 	touch $@ .venv/.product
+
+.venv/.peers: pyproject.toml constraints-peers.txt | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/peers
+	$(BIN)/uv pip install --quiet --python .venv/peers --constraint constraints-peers.txt --editable '.[peers]'
+	touch $@
 
 # uv installs in seconds what takes pip minutes.
 $(BIN)/uv:

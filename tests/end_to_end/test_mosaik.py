@@ -1,6 +1,5 @@
 """Our simulators beside other people's, with mosaik's warnings as errors."""
 
-import runpy
 import warnings
 
 import guests
@@ -9,7 +8,7 @@ import mosaik_api_v3
 import numpy as np
 import pytest
 from builders import TINY
-from needs import ROOT
+from mosaik_examples import assert_call_and_rebound, example
 from scenario_files import FLEET, rows
 
 import hvactwin
@@ -170,41 +169,8 @@ def test_a_wrong_parameter_is_told_its_cure(time, fleet, cure):
         world.start("HomeSimulator", **time).Fleet(**fleet)
 
 
-def example(name):
-    path = ROOT / "examples" / name
-    assert len(path.read_text().splitlines()) < 60
-    return runpy.run_path(path)["table"]
-
-
-def assert_call_and_rebound(table):
-    call, rebound = (table.between_time(f"{hour}:00", f"{hour}:55").mean() for hour in (16, 17))
-    assert call["power_kw"] < 0.2 * call["baseline_kw"] and rebound["power_kw"] > 1.2 * rebound["baseline_kw"]
-    return call, rebound
-
-
 def test_the_example_of_homes_and_csv():
     assert_call_and_rebound(example("homes_and_csv.py"))
-
-
-@pytest.mark.slow
-def test_the_feeder_example():
-    table = example("feeder.py")
-    call, rebound = assert_call_and_rebound(table)
-    assert call["far_end_pu"] > rebound["far_end_pu"] + 0.005
-    # The transformer carries the homes of the same step, their other load and the losses.
-    assert (1000 * table["transformer_mw"] - table["power_kw"]).between(57, 65).all()
-
-
-@pytest.mark.slow
-def test_a_scenario_loads_a_bus_of_mosaik_pandapower(tmp_path):
-    flow = {"python": "mosaik_components.pandapower:Simulator", "model": "Grid", "init": {"step_size": 3600}}
-    flow |= {"create": {"network_function": "case9"}, "inputs": {"Bus-4.P_load[MW]": "hvac_mw"}}
-    keys = TINY | {"time.days": 2, "simulators.flow": flow | {"continues": True}}
-    with_load = hvactwin.run("houses", tmp_path, keys | {"simulators.flow.outputs": {"Bus-4.P[MW]": "extra_load_mw"}})
-    system = with_load.table("system")
-    added_mw = system["load_mw"] - np.concatenate([day.load_actual_mw[:, 0] for day in load_case("houses", keys).days])
-    # The bus has 90 MW of its own, and hears the step before, over midnight too.
-    assert added_mw.tolist() == pytest.approx(90 + np.r_[0, system["hvac_mw"][:-1]], abs=1e-4)
 
 
 def test_names_that_were_free_for_other_simulators_still_are(tmp_path):

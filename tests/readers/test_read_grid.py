@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from dc_dispatch import dispatch_usd_per_h
 from needs import shared_data
 from scenario_files import CASE
-from scipy.optimize import linprog
 
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings
@@ -127,25 +127,6 @@ def test_bundled_grids_hold_the_published_figures(bundled, sample):
         assert grid.load_share[loads["bus"] - 1] == pytest.approx(loads["share"], abs=1e-9)
 
 
-def dispatch_usd_per_h(grid, load_mw, susceptance=None):
-    """The cheapest dispatch for linear costs, stated in angles."""
-    units, lines, incidence = grid.generators, grid.branches, grid.incidence
-    flow = (grid.susceptance_mw_per_rad if susceptance is None else susceptance)[:, None] * incidence
-    no_units = np.zeros((len(lines), len(units)))
-    return linprog(
-        np.r_[units.cost_linear_usd_per_mwh, np.zeros(len(grid.buses))],
-        A_ub=np.block([[no_units, flow], [no_units, -flow]]),
-        b_ub=np.tile(lines.limit_mw, 2),
-        A_eq=np.hstack([grid.placement(units.bus), -incidence.T @ flow]),
-        b_eq=load_mw * grid.load_share,
-        bounds=[
-            *zip(units.p_min_mw, units.p_max_mw, strict=True),
-            (0, 0),
-            *[(None, None)] * (len(grid.buses) - 1),
-        ],
-    ).fun
-
-
 @pytest.mark.parametrize(
     ("name", "load_mw"), [("5_pjm", 1000), ("14_ieee", 259), ("30_ieee", 283.4), ("118_ieee", 4242)]
 )
@@ -158,23 +139,6 @@ def test_pglib_dispatch_matches_the_baseline_under_its_line_model(name, load_mw)
     theirs = 100 * grid.branches.x_pu / (r_pu**2 + grid.branches.x_pu**2)
     assert dispatch_usd_per_h(grid, load_mw, theirs) == pytest.approx(baseline, rel=1e-4)
     assert dispatch_usd_per_h(grid, load_mw) == pytest.approx(baseline, rel=0.005 if name == "30_ieee" else 0.001)
-
-
-def test_pglib_30_bus_dispatch_matches_pandapower():
-    import pandapower
-    from pandapower.converter.pypower import from_ppc
-
-    path = shared_data("pglib_opf/pglib_opf_case30_ieee.m")
-    text = path.read_text()
-    case = {
-        name: np.loadtxt(text.split(f"mpc.{name} = [")[1].split("];")[0].replace(";", "").splitlines(), comments="%")
-        for name in ("bus", "gen", "branch", "gencost")
-    }
-    network = from_ppc({"baseMVA": 100.0, "version": "2", **case})
-    pandapower.rundcopp(network)
-    assert dispatch_usd_per_h(read_grid(path, None, Findings()).grid, 283.4) == pytest.approx(
-        network.res_cost, rel=1e-5
-    )
 
 
 IN_OHMS_AND_KW = """

@@ -62,30 +62,6 @@ def test_production_cost_with_a_reserve_requirement_matches_pypsa(day):
     assert ours.solve.objective_usd > free.solve.objective_usd + 500
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_line_flows_match_pandapower(small_run):
-    import pandapower
-
-    import hvactwin
-
-    run, grid = hvactwin.open_run(small_run), load_case(small_run).grid
-    network = pandapower.create_empty_network(sn_mva=100)
-    for number in grid.buses:
-        pandapower.create_bus(network, 230, index=number)
-    pandapower.create_ext_grid(network, grid.buses[0])
-    for start, end, x_pu in zip(grid.branches.from_bus, grid.branches.to_bus, grid.branches.x_pu, strict=True):
-        pandapower.create_impedance(network, grid.buses[start], grid.buses[end], 0, x_pu, 100)
-    pandapower.create_sgens(network, grid.buses, 0)
-    buses, units, lines = (run.table(name).groupby("time") for name in ("buses", "generators", "lines"))
-    for instant in run.system.time[::72]:
-        at = buses.get_group(instant).set_index("bus").reindex(grid.buses).select_dtypes("number").fillna(0)
-        injection_mw = (at.wind_mw - at.curtailed_mw + at.shed_mw - at.load_mw - at.hvac_mw).to_numpy(copy=True)
-        np.add.at(injection_mw, grid.generators.bus, units.get_group(instant).power_mw)
-        network.sgen["p_mw"] = injection_mw
-        pandapower.rundcpp(network, numba=False)
-        np.testing.assert_allclose(lines.get_group(instant).flow_mw, network.res_impedance.p_from_mw, atol=1e-4)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
