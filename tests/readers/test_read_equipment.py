@@ -27,10 +27,9 @@ def test_a_copy_reads_back_as_the_preset(study):
     assert found["single_stage"] + found["two_stage"] == found["simulated"] == 10_000
 
 
-def test_names_take_any_spelling_and_blanks_take_the_default(study, tmp_path):
-    fleet = with_cells(study, tmp_path, equipment="Two Stage", curves="GridLAB-D", deadband_k="", min_off_minutes="")
+def test_names_take_any_spelling(study, tmp_path):
+    fleet = with_cells(study, tmp_path, equipment="Two Stage", curves="GridLAB-D")
     assert [fleet.equipment[1], fleet.curves[1]] == ["two-stage", "gridlabd"]
-    assert [fleet.deadband_k[1], fleet.min_off_minutes[1]] == [0.5, 5]
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,7 @@ def test_matpower_conventions(tmp_path):
 
 
 def test_a_commitment_table_replaces_only_what_it_gives(tmp_path):
-    units = read(tmp_path, commitment="name;min_up_h;ramp_mw_per_h;initial_on_h\n4;3;22,5;-2\nG1;5;;\n")[0].generators
+    units = read(tmp_path, commitment="name;min_up_h;ramp_mw_per_h;initial_on_h\n4;3;22,5;-2\nG1;5;;5\n")[0].generators
     assert (units.min_up_h.tolist(), units.ramp_mw_per_h.tolist()) == ([5, 3], [np.inf, 22.5])
     assert units.initial_on_h.tolist() == [5, -2]
     with pytest.raises(InputError, match=r"units\.csv, row 2, column name: 'G9' is not among G1 to G4"):

@@ -120,7 +120,8 @@ def test_fleet_defaults_and_spelled_out_headings(tmp_path):
 def test_a_row_of_totals_is_no_building_but_one_called_total_is(tmp_path):
     totals = "Total,0.8,8.9,1.17,4.4,6.6,0.1,0,10.5,47,3.5"
     assert len(load(tmp_path, fleet=FLEET + totals).fleets["homes"]) == 2
-    assert len(load(tmp_path, fleet=FLEET.replace("band_k", "band_k,mode") + totals + ",cool").fleets["homes"]) == 3
+    with_modes = (FLEET + totals.replace(",47,", ",24,") + "\n").replace("\n", ",cool\n").replace("cool", "mode", 1)
+    assert len(load(tmp_path, fleet=with_modes).fleets["homes"]) == 3
 
 
 def test_a_fleet_without_flexibility_is_legal(tmp_path):

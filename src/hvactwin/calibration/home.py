@@ -13,6 +13,7 @@ from hvactwin.calibration.seasons import Season, seasons_of
 from hvactwin.calibration.switches import switches_of
 from hvactwin.core.arrays import Floats
 from hvactwin.core.fleet import EQUIPMENT_DEFAULTS, FIT_ERRORS
+from hvactwin.readers.fleet_units import unit_slips
 from hvactwin.readers.logs.known import Known
 from hvactwin.readers.logs.log import Log
 
@@ -76,7 +77,7 @@ def _season_fit(season: Season, known: Known, burns_fuel: bool, head: dict[str, 
     figures |= {key: getattr(scores, key) for key in ("rmse_k", "persistence_rmse_k", "runtime_cv_pct")}
     figures["runtime_effect"] = runtime_effect(season, final.point)
     figures["runtime_from"] = "set points" if logs_setpoints(season) else "temperatures"
-    status, reason = "ok", _why_poor(season, figures)
+    status, reason = "ok", _why_poor(season, figures) or _why_no_building(row)
     if reason:
         status = "poor"
     elif season.mode == "heat" and burns_fuel and "p_max_kw" not in known:
@@ -100,6 +101,14 @@ def _why_poor(season: Season, figures: dict[str, Any]) -> str:
         )
     if not figures["shift_kwh_per_k_high"] < _POOR_RATIO * figures["shift_kwh_per_k_low"]:
         return f"It leaves the flexibility open by more than {_POOR_RATIO:g} times. Give a longer or a finer log."
+    return ""
+
+
+def _why_no_building(row: dict[str, Any]) -> str:
+    """A row that the reader of fleets would refuse must not be written."""
+    for faulty, column, _ in unit_slips(row):
+        if faulty:
+            return f"Its {column} of {row[column]:.4g} fits no home. Check the units of its log and of --homes."
     return ""
 
 

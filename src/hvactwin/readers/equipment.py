@@ -46,22 +46,25 @@ def _schedules(table: Table) -> NDArray[np.object_]:
 
 def check_equipment(table: Table, fleet: Fleet) -> None:
     cycles = fleet.stages > 0
+    applies = dict.fromkeys(("deadband_k", "min_on_minutes", "min_off_minutes"), cycles)
+    applies["backup_heat_kw"] = fleet.heating
+    for column, default in EQUIPMENT_DEFAULTS.items():
+        # An empty schedule is none.
+        if column != "schedule":
+            table.refuse_blanks(column, str(default), applies.get(column, True))
     for column in ("deadband_k", "min_on_minutes", "min_off_minutes", "backup_heat_kw", "fan_kw"):
         table.refuse(getattr(fleet, column) < 0, column, "must be at least 0")
     table.refuse(cycles & (fleet.deadband_k == 0), "deadband_k", "must be above 0 for a unit that cycles. Try 0.5")
     table.refuse(fleet.deadband_k > 5, "deadband_k", "is above 5 K. Give its whole width in kelvin")
     for column in ("min_on_minutes", "min_off_minutes"):
-        table.refuse(getattr(fleet, column) > 60, column, "is more than an hour. Give minutes, not seconds")
+        minutes = getattr(fleet, column)
+        table.refuse(minutes > 60, column, "is more than an hour. Give minutes, not seconds")
+        table.refuse((minutes > 0) & (minutes < 0.5), column, "is a few seconds. Give minutes, not hours, or 0")
     table.refuse(cycles & (fleet.p_min_kw > 0), "p_min_kw", "is above 0, but a unit that cycles turns off. Write 0")
     table.refuse(cycles & (fleet.p_max_kw == 0), "p_max_kw", "leaves nothing to cycle. Give the unit's rated kW")
     table.refuse(
         (fleet.backup_heat_kw > 0) & ~fleet.heating,
         "backup_heat_kw",
         "is strip heat, but the unit cools. Write heat under mode, or 0 here",
-    )
-    table.refuse(
-        fleet.backup_heat_kw > 500 * np.abs(fleet.ua_kw_per_k),
-        "backup_heat_kw",
-        "is out of all proportion to ua_kw_per_k. Give kW, not W or Btu/h",
     )
     table.refuse(fleet.fan_kw > np.abs(fleet.p_max_kw), "fan_kw", "is above p_max_kw. Give kW, not W")

@@ -10,20 +10,29 @@ from hvactwin.core.fleet import EQUIPMENT_DEFAULTS, ERROR_DEFAULTS, FIT_ERRORS, 
 from hvactwin.readers import limits
 from hvactwin.readers.equipment import check_equipment, equipment_columns
 from hvactwin.readers.findings import Findings
-from hvactwin.readers.tabular.table import Table, read_table
+from hvactwin.readers.fleet_units import check_cop, unit_slips
+from hvactwin.readers.tabular.cells import least_rows
+from hvactwin.readers.tabular.table import Table, header_score, read_table
 
 POSITIVE = ("ua_kw_per_k", "hm_kw_per_k", "ca_kwh_per_k", "cm_kwh_per_k", "cop")
 REQUIRED = (*POSITIVE, "mass_fraction", "p_min_kw", "p_max_kw", "setpoint_c", "band_k")
 OPTIONAL = ("count", "mode", "internal_gain_kw", "solar_aperture_m2", "initial_air_c", "initial_mass_c")
 COLUMNS = ("id", *REQUIRED, *OPTIONAL, *EQUIPMENT_DEFAULTS, *ERROR_DEFAULTS)
 IS_HEATING = {"": False, "cool": False, "cooling": False, "heat": True, "heating": True}
+_DEFAULTS_IN_WORDS = {
+    "count": "1",
+    "mode": "cool",
+    "initial_air_c": "setpoint_c",
+    "initial_mass_c": "initial_air_c",
+    "fleet": "every fleet that reads the file",
+    **dict.fromkeys(("internal_gain_kw", "solar_aperture_m2", *FIT_ERRORS), "0"),
+}
 
 
 def read_fleet(path: Path, findings: Findings) -> tuple[Fleet, list[str]]:
     """The buildings, and each one's entry in the optional column ``fleet``."""
     table = read_table(path, COLUMNS, findings, limits.BUILDINGS)
     table.note_unused((*COLUMNS, "fleet"))
-    table.note_blanks(("count", "internal_gain_kw", "solar_aperture_m2"))
     required: dict[str, Any] = {column: table.numbers(column) for column in REQUIRED}
     initial_air_c = table.numbers("initial_air_c", required["setpoint_c"])
     fleet = Fleet(
@@ -38,11 +47,20 @@ def read_fleet(path: Path, findings: Findings) -> tuple[Fleet, list[str]]:
         **equipment_columns(table),
         **_fit_errors(table),
     )
+    for column, default in _DEFAULTS_IN_WORDS.items():
+        table.refuse_blanks(column, default)
     _check_ranges(table, fleet)
-    _check_units(table, fleet)
+    check_cop(table, fleet.cop)
+    for faulty, column, reason in unit_slips(vars(fleet)):
+        table.refuse(faulty, column, reason)
     check_equipment(table, fleet)
     table.check()
     return fleet, table.cells("fleet")
+
+
+def least_fleet_rows(path: Path) -> int:
+    """For holding several files to the limit before any is read."""
+    return least_rows(path, header_score(COLUMNS))
 
 
 def _heating(table: Table) -> Bools:
@@ -83,29 +101,8 @@ def _check_ranges(table: Table, fleet: Fleet) -> None:
         table.refuse(getattr(fleet, column) < 0, column, "must be at least 0")
     table.refuse(fleet.mass_fraction > 1, "mass_fraction", "must be at most 1: it is a share, not a percentage")
     table.refuse(fleet.p_min_kw > fleet.p_max_kw, "p_min_kw", "is above p_max_kw. Swap or correct them")
-    table.refuse(fleet.cop > 15, "cop", "is above 15. Give heat moved per electricity used, not EER or percent")
     table.refuse(fleet.band_k > 20, "band_k", "is above 20 K. Give the half-width of the comfort band")
-    for column in ("setpoint_c", "initial_air_c", "initial_mass_c"):
+    for column, highest_c in (("setpoint_c", 39), ("initial_air_c", 50), ("initial_mass_c", 50)):
         given = np.array([bool(cell) for cell in table.cells(column)])
-        outside = np.abs(getattr(fleet, column) - 5) > 45
-        table.refuse(outside & given, column, "is not between -40 and 50 °C. Convert it to Celsius")
-
-
-def _check_units(table: Table, fleet: Fleet) -> None:
-    """Ratios hold for a building of any size, and a slip of W for kW or J for kWh breaks them."""
-    ua_kw_per_k = np.where(fleet.ua_kw_per_k > 0, np.maximum(fleet.ua_kw_per_k, 1e-30), np.nan)
-    lift_k = fleet.cop * fleet.p_max_kw / ua_kw_per_k
-    table.refuse(
-        (lift_k > 3000) | ((lift_k > 0) & (lift_k < 0.2)),
-        "p_max_kw",
-        "is out of all proportion to ua_kw_per_k. Give kW and kW/K, not W or MW",
-    )
-    for column in ("ca_kwh_per_k", "cm_kwh_per_k"):
-        hours = getattr(fleet, column) / ua_kw_per_k
-        table.refuse(
-            (hours > 3000) | ((hours > 0) & (hours < 1e-4)),
-            column,
-            "is out of all proportion to ua_kw_per_k. Give kWh/K and kW/K",
-        )
-    table.refuse(fleet.hm_kw_per_k / ua_kw_per_k > 3000, "hm_kw_per_k", "dwarfs ua_kw_per_k. Give both in kW/K")
-    table.refuse(fleet.internal_gain_kw / ua_kw_per_k > 300, "internal_gain_kw", "is too large. Give kW, not W")
+        outside = (getattr(fleet, column) < -40) | (getattr(fleet, column) > highest_c)
+        table.refuse(outside & given, column, f"is not between -40 and {highest_c} °C. Convert it to Celsius")

@@ -13,5 +13,7 @@ FLEETS = 100
 BUSES = 5_000
 BRANCHES = 10_000
 GENERATORS = 2_000
+# RTS-GMLC's gen.csv lists wind, solar and hydro beside the thermal units.
+PLANTS = 20_000
 # Simulated and remembered steps, times farms or zones.
 SERIES_VALUES = 5_000_000

@@ -5,6 +5,7 @@ from pathlib import Path
 from hvactwin.core.errors import InputError
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings
+from hvactwin.readers.grid.blanks import check_blanks
 from hvactwin.readers.grid.generators import GENERATOR_COLUMNS
 from hvactwin.readers.grid.matpower import read_matpower
 from hvactwin.readers.grid.network import BRANCH_COLUMNS, LOAD_COLUMNS, Network, build_network
@@ -54,5 +55,5 @@ def _read_named(folder: Path, name: str, findings: Findings) -> Table:
     table = find_table(sheet, TABLES[name], findings, may_be_empty=name not in ("generators", "loads"))
     # A fuel is only a label, so a near miss of it is no reason to refuse.
     table.note_unused(set(TABLES[name]) - {"fuel"}, harmless=("r_pu", "b_pu", "q_mvar", "fuel"))
-    table.note_blanks(("p_min_mw", "cost_linear_usd_per_mwh", "startup_cost_usd"))
+    check_blanks(table, name)
     return table

@@ -12,6 +12,7 @@ from hvactwin.core.errors import InputError
 from hvactwin.core.grid import BASE_MVA
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, listing
+from hvactwin.readers.grid.blanks import COMMITMENT_GAPS
 from hvactwin.readers.grid.generators import DEFAULTS, GENERATOR_COLUMNS, NOT_CONVEX, is_curve, points_text, sags
 from hvactwin.readers.grid.matpower_syntax import CaseFile, read_case_file
 from hvactwin.readers.grid.network import Network, build_network, check_count
@@ -68,7 +69,7 @@ def read_matpower(path: Path, commitment: Path | None, findings: Findings, every
     units = _units(gen, gencost, np.nansum(np.abs(buses.numbers("p_mw"))))
     units = _with_fuels(units, case)
     if commitment:
-        units = _with_commitment(units, read_table(commitment, GENERATOR_COLUMNS, findings))
+        units = _with_commitment(units, read_table(commitment, GENERATOR_COLUMNS, findings, limits.GENERATORS))
         if not len(gencost):
             _require_costs(units)
     else:
@@ -220,7 +221,7 @@ def _require_costs(units: Table) -> None:
 
 
 def _with_commitment(units: Table, commitment: Table) -> Table:
-    """Each filled cell of the commitment table takes the place of the case's value or the default."""
+    """Each filled cell of the commitment table takes the place of the case's value."""
     commitment.note_unused({*COMMITMENT_COLUMNS, "name", "bus"} - {"fuel"}, harmless=["fuel"])
     places = {name: index for index, name in enumerate(units.cells("name"))}
     names = [f"G{name}" if name.isdigit() else name.upper() for name in commitment.names("name")]
@@ -231,10 +232,15 @@ def _with_commitment(units: Table, commitment: Table) -> Table:
     )
     commitment.check()
     indices = [places[name] for name in names]
+    runs = ((units.numbers("status") > 0) & (units.numbers("p_max_mw") > 0))[indices]
     case_bus = units.numbers("bus")[indices]
     commitment.refuse(commitment.numbers("bus", case_bus) != case_bus, "bus", "is not that unit's bus in the case")
     for column in filter(commitment.__contains__, COMMITMENT_COLUMNS):
         cells = commitment.cells(column)
+        if column in COMMITMENT_GAPS:
+            commitment.refuse_blanks(column, COMMITMENT_GAPS[column], applies=runs)
+        elif column != "co2_t_per_mwh":
+            commitment.refuse_failed_lookups(column, "the case's value")
         if column not in ("cost_points", "fuel"):
             values = commitment.numbers(column, np.nan, infinite=column == "ramp_mw_per_h")
             commitment.refuse(

@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from hvactwin.core.arrays import Floats
+from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, listing
+from hvactwin.readers.grid.blanks import check_blanks
 from hvactwin.readers.grid.generators import points_text
 from hvactwin.readers.grid.network import Network, build_network
 from hvactwin.readers.grid.rts_pointers import published_series
@@ -37,20 +39,23 @@ T_PER_LB = 0.45359237e-3
 
 def read_rts_grid(folder: Path, findings: Findings, every_asset: bool) -> Network:
     """Wind, solar and hydro are no part of a grid: ``rts_pointers`` finds their series."""
-    buses = _renamed(folder / "bus.csv", BUS_COLUMNS, findings)
-    branches = _renamed(folder / "branch.csv", BRANCH_COLUMNS, findings)
-    units = _renamed(folder / "gen.csv", UNIT_COLUMNS, findings)
+    buses = _renamed(folder / "bus.csv", BUS_COLUMNS, findings, limits.BUSES)
+    branches = _renamed(folder / "branch.csv", BRANCH_COLUMNS, findings, limits.BRANCHES)
+    units = _renamed(folder / "gen.csv", UNIT_COLUMNS, findings, limits.PLANTS)
     codes = np.array([key(code) for code in units.cells("fuel_code")])
     burns = np.isin(codes, list(FUELS)) | (units.numbers("Fuel Price $/MMBTU", 0) > 0)
     stores = (codes == "storage") & every_asset & (folder / "storage.csv").exists()
     series = published_series(folder, findings) if every_asset else {}
     follows = np.isin(units.cells("name"), [name for one in series.values() for name in one.buses])
     _warn_of_the_rest(units.take(np.flatnonzero(~(burns | stores | follows))), every_asset, bool(series))
-    network = build_network(_thermal(units.take(np.flatnonzero(burns))), branches, buses)
+    thermal = _thermal(units.take(np.flatnonzero(burns)))
+    check_blanks(thermal, "generators")
+    check_blanks(branches, "branches")
+    network = build_network(thermal, branches, buses)
     storage = _storage(units.take(np.flatnonzero(stores)), folder, findings) if stores.any() else None
     links = None
     if every_asset and (folder / "dc_branch.csv").exists():
-        links = _renamed(folder / "dc_branch.csv", LINK_COLUMNS | {"MW Load": "limit_mw"}, findings)
+        links = _renamed(folder / "dc_branch.csv", LINK_COLUMNS | {"MW Load": "limit_mw"}, findings, limits.GENERATORS)
     return with_storage_and_links(network, storage, links)
 
 
@@ -68,8 +73,8 @@ def _warn_of_the_rest(units: Table, every_asset: bool, has_series: bool) -> None
         )
 
 
-def _renamed(path: Path, names: dict[str, str], findings: Findings) -> Table:
-    table = read_table(path, names, findings)
+def _renamed(path: Path, names: dict[str, str], findings: Findings, most_rows: int) -> Table:
+    table = read_table(path, names, findings, most_rows)
     ours = {key(theirs): name for theirs, name in names.items()}
     return replace(table, headings=[ours.get(key(heading), heading) for heading in table.headings])
 
@@ -88,6 +93,7 @@ def _thermal(units: Table) -> Table:
     for state in ("Warm", "Cold"):
         start_mmbtu = units.numbers(f"Start Heat {state} MBTU", start_mmbtu)
     output_mw, mmbtu_per_h = _heat_curves(units)
+    units.refuse_blanks("VOM", "0")
     usd_per_h = mmbtu_per_h * usd_per_mmbtu[:, None] + output_mw * units.numbers("VOM", 0)[:, None]
     curves = [points[~np.isnan(points[:, 1])] for points in np.stack([output_mw, usd_per_h], axis=2)]
     # The heat curve's chord, from the least output to the greatest.
@@ -130,4 +136,6 @@ def _storage(units: Table, folder: Path, findings: Findings) -> Table:
         "round_trip_efficiency": units.numbers("Storage Roundtrip Efficiency", np.nan) / 100,
     }
     volumes.check()
-    return _with_columns(units, derived)
+    storage = _with_columns(units, derived)
+    check_blanks(storage, "storage")
+    return storage

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hvactwin.core.errors import InputError
+from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, listing
 from hvactwin.readers.tabular.table import Table, key, read_table
 
@@ -26,7 +27,7 @@ def published_series(folder: Path, findings: Findings) -> dict[str, PublishedSer
     """By section. Empty if the folder has no pointers."""
     if not (folder / POINTERS).exists():
         return {}
-    units = read_table(folder / "gen.csv", ("GEN UID", "Bus ID", "Unit Type"), findings)
+    units = read_table(folder / "gen.csv", ("GEN UID", "Bus ID", "Unit Type"), findings, limits.PLANTS)
     places = zip(units.cells("Unit Type"), units.whole_numbers("Bus ID").tolist(), strict=True)
     plants = dict(zip(units.cells("GEN UID"), places, strict=True))
     units.check()

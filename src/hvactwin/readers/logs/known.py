@@ -14,6 +14,7 @@ from hvactwin.core.equipment import CURVES, EQUIPMENT
 from hvactwin.core.errors import InputError
 from hvactwin.readers.equipment import one_of
 from hvactwin.readers.findings import Findings
+from hvactwin.readers.fleet_units import LEAST_UNIT_KW, check_cop
 from hvactwin.readers.logs.log import Log
 from hvactwin.readers.series.description import Description
 from hvactwin.readers.series.resampling import LONGEST_FILLED_GAP_S, Series, Window
@@ -25,7 +26,7 @@ from hvactwin.readers.weather.formats import read_all_weather
 # By column of ``fleet.csv``; what is not known is left out.
 Known: TypeAlias = dict[str, Any]
 
-_MOST = {"p_max_kw": 500, "cop": 15, "count": 1e9, "band_k": 20, "backup_heat_kw": 500}
+_MOST = {"p_max_kw": 500, "cop": np.inf, "count": 1e9, "band_k": 20, "backup_heat_kw": 500}
 
 
 def read_known(path: Path, findings: Findings) -> dict[str, Known]:
@@ -42,6 +43,11 @@ def read_known(path: Path, findings: Findings) -> dict[str, Known]:
         )
         table.refuse(numbers > most, column, f"is above {most:g}. Mind the unit in its heading")
         values[column] = [None if np.isnan(number) else number for number in numbers.tolist()]
+    check_cop(table, table.numbers("cop", np.nan))
+    p_max_kw = table.numbers("p_max_kw", np.nan)
+    table.refuse((p_max_kw > 0) & (p_max_kw < LEAST_UNIT_KW), "p_max_kw", "is too little for any unit. Give kW, not MW")
+    # Any other blank is not known, and fits.csv says what was assumed for it.
+    table.refuse_blanks("count", "1")
     for column, names in (("equipment", EQUIPMENT), ("curves", CURVES)):
         read = zip(table.cells(column), one_of(table, column, names), strict=True)
         values[column] = [name if cell else None for cell, name in read]

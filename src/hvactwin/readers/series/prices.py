@@ -14,6 +14,7 @@ from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings, OpenQuestion, listing
 from hvactwin.readers.series.description import Description
 from hvactwin.readers.series.download import column_named
+from hvactwin.readers.series.other_prices import check_rows_are_of_energy, is_other_price
 from hvactwin.readers.series.resampling import Series, Window
 from hvactwin.readers.series.source import Source, open_source
 from hvactwin.readers.tabular.table import key
@@ -26,7 +27,6 @@ _CODES = "USD EUR GBP AUD CAD NZD CHF DKK NOK SEK PLN CZK HUF RON BGN JPY KRW CN
 _CURRENCY = "|".join([*map(re.escape, _SIGNS), *_CODES.split(), "euro"])
 _UNIT = rf"(?:(?:{_CURRENCY}) ?)?(?:(?:cents?|ct|c|p) ?)?(?:/|per) ?[mk]whr?|{_CURRENCY}"
 _PRICE = re.compile(r"price|lb?mp|rrp|^spp|hoep|preis|prix|precio|prijs|tarif|per[mk]wh")
-_PART_OF_A_PRICE = re.compile(r"congestion|loss|component|predispatch")
 # Terms of the US markets, which quote nothing else.
 _IN_USD_PER_MWH = re.compile(r"lb?mp|settlementpointprice|^spp$")
 
@@ -46,6 +46,7 @@ def read_daily_prices(path: Path, days: Sequence[Day], described: Description, f
         source = open_source(path, OWN_COLUMNS, Window(days, described), findings)
         source.check_one_curve()
         column = _price_column(source)
+        check_rows_are_of_energy(source, column)
         unit, usd_per_mwh = _unit(source, column)
         prices = source.numbers(column, missing_codes=()) * usd_per_mwh
         prices = source.plausible(
@@ -70,7 +71,15 @@ def _price_column(source: Source) -> str:
         return column_named(table, given, "price_column", columns)
     if own := table.first_of(OWN_COLUMNS):
         return table.heading(own)
-    priced = [one for one in columns if _PRICE.search(key(one)) and not _PART_OF_A_PRICE.search(key(one))]
+    others = list(filter(is_other_price, columns))
+    priced = [one for one in columns if _PRICE.search(key(one)) and one not in others]
+    if others and not priced:
+        raise OpenQuestion(
+            f"{table.path}, row {table.header_row}: no column is headed as the price of energy, and "
+            f"{listing(others)} would be of something else. Give a file of energy prices, unless a column holds them.",
+            [{"price_column": one} for one in [one for one in columns if one not in others] or others],
+            f"If so, head it {OWN_COLUMNS[0]}.",
+        )
     if len(priced or columns) == 1 and (priced or source.noted_units(columns[0], _UNIT) or source.described.unit):
         return (priced or columns)[0]
     doubt = f"which of {listing(priced or columns or table.headings)} is the price is unclear"

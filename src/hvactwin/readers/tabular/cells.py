@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -21,7 +22,9 @@ HeaderScore: TypeAlias = Callable[[list[str]], int]
 
 HEAD_ROWS = 100
 ZIP = b"PK\x03\x04"
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 DELIMITERS = ",;\t|"
+TOTAL = re.compile(r"((grand )?totals?|sum|average):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -48,15 +51,40 @@ def sheet_of(
 ) -> Sheet:
     """Read with the delimiter, or from the worksheet, whose best row scores highest as a header."""
     if content.startswith(ZIP) and (content := unzipped(path, content)).startswith(ZIP):
-        return Sheet(path, _workbook_rows(path, content, score, worksheet, findings), "")
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return Sheet(path, _workbook_rows(path, content, score, worksheet, findings, most_rows), "")
+    if content.startswith(OLD_EXCEL):
         raise InputError(f"{path}: an old or password-protected Excel file. Save it as xlsx or CSV.")
     lines = max(content.count(b"\n"), content.count(b"\r"))
-    _check_size(path, lines, max(map(content.count, DELIMITERS.encode())), most_rows)
+    # Some lines are titles or footers.
+    check_size(path, lines - HEAD_ROWS, max(map(content.count, DELIMITERS.encode())), most_rows)
     text, assumed = decode(path, content, encoding)
-    head = text[: 2**18].split("\n")[:HEAD_ROWS]
-    delimiter = max(DELIMITERS, key=lambda mark: _best(score, [_split(line, mark) for line in head]))
+    delimiter = _delimiter(text, score)
+    if lines > most_rows:
+        check_size(path, _rows_of_numbers(text, score), 0, most_rows)
     return Sheet(path, list(_text_rows(path, text, delimiter)), delimiter, assumed)
+
+
+def least_rows(path: Path, score: HeaderScore) -> int:
+    """How many rows a table has at the least, told quickly. A workbook or a zip archive gives 0."""
+    content = read_bytes(path, Findings())
+    return 0 if content.startswith((ZIP, OLD_EXCEL)) else _rows_of_numbers(decode(path, content)[0], score)
+
+
+def _head(text: str) -> list[str]:
+    return text[: 2**18].split("\n")[:HEAD_ROWS]
+
+
+def _delimiter(text: str, score: HeaderScore) -> str:
+    return max(DELIMITERS, key=lambda mark: _best(score, [_split(line, mark) for line in _head(text)]))
+
+
+def _rows_of_numbers(text: str, score: HeaderScore) -> int:
+    """Counted without making cells, which take far more time and memory. Comments, units and totals do not count."""
+    delimiter = _delimiter(text, score)
+    header = max(_head(text), key=lambda line: score(_split(line, delimiter)))
+    mark = re.escape(delimiter)
+    row = re.compile(rf'\n(?!["{mark} ]*(?i:{TOTAL.pattern})[" ]*{mark}).*?{mark}[-" ]*\d')
+    return sum(1 for _ in row.finditer(text, text.index(header)))
 
 
 def _best(score: HeaderScore, rows: list[list[str]]) -> tuple[int, int]:
@@ -67,8 +95,8 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip('" ') for cell in line.split(delimiter, limits.TABLE_COLUMNS)]
 
 
-def _check_size(path: Path, rows: int, cells: int, most_rows: int) -> None:
-    if rows > most_rows + HEAD_ROWS:
+def check_size(path: Path, rows: int, cells: int, most_rows: int) -> None:
+    if rows > most_rows:
         raise InputError(f"{path}: over the limit of {most_rows:,} rows. Keep only what the run needs.")
     if cells > limits.TABLE_CELLS:
         raise InputError(f"{path}: over the limit of {limits.TABLE_CELLS:,} cells. Remove unused columns.")
@@ -94,7 +122,9 @@ def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
         raise InputError(f'{path}, row {number}: a cell runs on. Close or remove its quote mark (").') from None
 
 
-def _workbook_rows(path: Path, content: bytes, score: HeaderScore, title: str | None, findings: Findings) -> list[Row]:
+def _workbook_rows(
+    path: Path, content: bytes, score: HeaderScore, title: str | None, findings: Findings, most_rows: int
+) -> list[Row]:
     import openpyxl
 
     try:
@@ -114,7 +144,9 @@ def _workbook_rows(path: Path, content: bytes, score: HeaderScore, title: str | 
             chosen = sheets[scores.index(max(scores))]
             if scores.count(max(scores)) > 1:
                 findings.warnings.append(f"{path}: several sheets fit; only {chosen.title!r} was read.")
-            return list(_worksheet_rows(path, chosen))
+            rows = list(islice(_worksheet_rows(path, chosen), most_rows + HEAD_ROWS + 1))
+            check_size(path, len(rows) - HEAD_ROWS, 0, most_rows)
+            return rows
     except InputError:
         raise
     except Exception as error:  # openpyxl raises whatever its zip and XML layers do
@@ -126,7 +158,7 @@ def _worksheet_rows(path: Path, sheet: Any) -> Iterator[Row]:
     cell_count = 0
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         cell_count += len(values)
-        _check_size(path, number, cell_count, limits.TABLE_ROWS)
+        check_size(path, number - HEAD_ROWS, cell_count, limits.TABLE_ROWS)
         cells = [_cell_text(value) for value in values]
         if any(cells):
             yield number, cells

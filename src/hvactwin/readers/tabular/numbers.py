@@ -23,6 +23,10 @@ def _bare(cell: str) -> str:
     return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
 
 
+def is_blank(cell: str) -> bool:
+    return _bare(cell).casefold() in BLANKS
+
+
 def _marks(text: str) -> list[str]:
     return [mark for mark, spelling in SPELLINGS.items() if spelling.fullmatch(text)]
 

@@ -17,14 +17,17 @@ from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.errors import InputError
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, listing, quoted
-from hvactwin.readers.tabular.cells import HEAD_ROWS, HeaderScore, Row, Sheet, read_sheet
-from hvactwin.readers.tabular.numbers import AmbiguousNumberError, decimal_marks, parse_number
+from hvactwin.readers.tabular.cells import HEAD_ROWS, TOTAL, HeaderScore, Row, Sheet, check_size, read_sheet
+from hvactwin.readers.tabular.numbers import AmbiguousNumberError, decimal_marks, is_blank, parse_number
 
 ROWS_SHOWN = 5
 SAMPLED_ROWS = 60
 NUMBER_START = re.compile(r"\W*\d")
 LARGEST_NUMBER = 1e15
-TOTAL = re.compile(r"((grand )?totals?|sum|average):?", re.IGNORECASE)
+_UNIT_AT_END = re.compile(
+    r"( (per|[km]?wh?r?|[km]?j|watts?|k?btuh?|tons?|hp|deg|[cfk]|m2|sq|ft2?|sqft|s|secs?|seconds|minutes|h|hrs?|hours"
+    r"|pct|percent))*( mins?)?$"
+)
 
 
 def words(heading: str) -> list[str]:
@@ -37,6 +40,11 @@ def words(heading: str) -> list[str]:
 def key(heading: str) -> str:
     """What two spellings of one heading have in common."""
     return "".join(words(heading))
+
+
+def _quantity(heading: str) -> str:
+    """``min_on_minutes`` and ``Min on (s)`` both give minon."""
+    return _UNIT_AT_END.sub("", " ".join(words(heading[:200]))).replace(" ", "")
 
 
 def header_score(names: Iterable[str]) -> HeaderScore:
@@ -205,12 +213,13 @@ class Table:
         self.findings.warnings.append(f"{self.path}: {message}.")
 
     def note_unused(self, known: Collection[str], harmless: Collection[str] = ()) -> None:
-        """A near miss of an absent column is a problem, since its default would pass for the user's value."""
+        """An absent column misspelt, or in another unit, is a problem: its default would pass for the user's value."""
         absent = {key(column): column for column in known if column not in self}
         expected = {key(column) for column in (*known, *harmless)} | {"", "unnamed0", "index"}
         unused = [heading for heading in self.headings if key(heading) not in expected]
         for heading in unused:
-            for nearest in get_close_matches(key(heading), absent, n=1, cutoff=0.8):
+            in_other_unit = [one for one, column in absent.items() if _quantity(column) == _quantity(heading)]
+            for nearest in in_other_unit or get_close_matches(key(heading), absent, n=1, cutoff=0.8):
                 self.problems.append(
                     f"{self.path}, row {self.header_row}: column {quoted(heading)} is unknown. "
                     f"Did you mean {absent[nearest]}? Rename it, minding the unit, or remove it."
@@ -218,12 +227,26 @@ class Table:
         if unused:
             self.warn(f"columns not used: {listing(unused)}")
 
-    def note_blanks(self, columns: Iterable[str]) -> None:
-        """For columns whose default is seldom what an empty cell means."""
-        for column in filter(self.__contains__, columns):
-            if len(blank := np.flatnonzero(np.isnan(self.numbers(column, np.nan)))):
-                rows = listing(self.rows[index][0] for index in blank)
-                self.warn(f"column {column} has no value in row {rows}, so its default is used")
+    def blank(self, column: str) -> Bools:
+        cells = self.cells(column)
+        blanks = set(filter(is_blank, set(cells)))
+        return np.array([cell in blanks for cell in cells], dtype=bool)
+
+    def refuse_blanks(self, column: str, default: str, applies: Bools | bool = True) -> None:
+        """A default stands for a whole column that is left out or empty, and never for some of its rows."""
+        if column not in self:
+            return
+        blank = self.blank(column)
+        gaps = self._failed_lookups(column) if blank.all() else blank
+        self.refuse(gaps & applies, column, f"holds no value. Fill in every row; without the column it is {default}")
+
+    def refuse_failed_lookups(self, column: str, meaning: str) -> None:
+        """For a column whose empty cell has a ``meaning``, which a spreadsheet's error does not have."""
+        cure = f"Give the value, or leave the cell empty for {meaning}"
+        self.refuse(self._failed_lookups(column), column, f"is a spreadsheet's error. {cure}")
+
+    def _failed_lookups(self, column: str) -> Bools:
+        return np.array([cell.upper() == "#N/A" for cell in self.cells(column)], dtype=bool)
 
     def check_shape(self) -> None:
         if not self.rows:
@@ -244,7 +267,9 @@ class Table:
 def read_table(
     path: Path, columns: Collection[str], findings: Findings, most_rows: int = limits.TABLE_ROWS, numeric: bool = True
 ) -> Table:
-    return find_table(read_sheet(path, header_score(columns), findings, most_rows), columns, findings, numeric=numeric)
+    table = find_table(read_sheet(path, header_score(columns), findings, most_rows), columns, findings, numeric=numeric)
+    check_size(path, len(table), 0, most_rows)
+    return table
 
 
 def find_table(
