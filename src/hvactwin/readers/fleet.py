@@ -24,7 +24,6 @@ _DEFAULTS_IN_WORDS = {
     "mode": "cool",
     "initial_air_c": "setpoint_c",
     "initial_mass_c": "initial_air_c",
-    "fleet": "every fleet that reads the file",
     **dict.fromkeys(("internal_gain_kw", "solar_aperture_m2", *FIT_ERRORS), "0"),
 }
 
@@ -54,8 +53,12 @@ def read_fleet(path: Path, findings: Findings) -> tuple[Fleet, list[str]]:
     for faulty, column, reason in unit_slips(vars(fleet)):
         table.refuse(faulty, column, reason)
     check_equipment(table, fleet)
+    # A fleet may well be named NA.
+    owners = table.cells("fleet")
+    if any(owners):
+        table.refuse([owner in ("", "#N/A") for owner in owners], "fleet", "holds no value. Name the row's fleet")
     table.check()
-    return fleet, table.cells("fleet")
+    return fleet, owners
 
 
 def least_fleet_rows(path: Path) -> int:
