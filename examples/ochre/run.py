@@ -180,7 +180,8 @@ if __name__ == "__main__":
     fitted = from_logs(homes, given.python, given.calibrate) if given.calibrate else None
     STREETS += [Street(given.python, homes, OCHRE_START, given.days) for _ in ("controlled", "alone")]
     fleet = from_nameplates(homes, STREETS[0].last)
-    run = closed_loop(fleet if fitted is None else fitted.combine_first(fleet), given.out, given.days)
+    unfitted = {"count": 1, "mode": "cool"} | {f"{name}_error": 0 for name in ("ua", "hm", "ca", "cm")}
+    run = closed_loop(fleet if fitted is None else fitted.combine_first(fleet).fillna(unfitted), given.out, given.days)
     for street in STREETS:
         street.close()
     print(run.indicators.filter(regex="^(reserve|comfort|homes)").round(3).to_string())

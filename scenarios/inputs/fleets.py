@@ -10,7 +10,7 @@ from hvactwin.core.errors import InputError
 from hvactwin.core.fleet import Fleet
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, listing
-from hvactwin.readers.fleet import read_fleet
+from hvactwin.readers.fleet import least_fleet_rows, read_fleet
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.control import control_by_equipment, under_control
 from hvactwin.scenarios.presets import preset_fleet
@@ -22,9 +22,11 @@ _UNAGGREGATED_ROWS = 500
 
 def load_fleets(sources: dict[str, FleetKeys], seed: int, findings: Findings) -> dict[str, Fleet]:
     """The fleets that could be read; the problems of the others are in ``findings``."""
-    _check_total(sum(source.buildings or 0 for source in sources.values()))
+    paths = dict.fromkeys(source.file for source in sources.values() if source.file)
+    in_files = sum(findings.attempt(least_fleet_rows, path) or 0 for path in paths) if len(sources) > 1 else 0
+    _check_total(in_files + sum(source.buildings or 0 for source in sources.values()))
     fleets: dict[str, Fleet] = {}
-    for path in dict.fromkeys(source.file for source in sources.values() if source.file):
+    for path in paths:
         names = [name for name, source in sources.items() if source.file == path]
         fleets |= findings.attempt(_from_file, path, names, findings) or {}
         _check_total(sum(map(len, fleets.values())))

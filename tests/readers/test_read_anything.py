@@ -82,7 +82,7 @@ OPEN_METEO = "latitude,utc_offset_seconds\n1,0\n\n" + rows(
 )
 RTS = "Year,Month,Day,Period,a,b\n" + "".join(f"2021,7,15,{h},1,2\n" for h in HOURS)
 TABLES = {
-    "generators.csv": "name,bus,p_min_mw,p_max_mw,cost_points\nA,1,0,9,0:0 9:90\nB,2,,5,1:2 5:9\n",
+    "generators.csv": "name,bus,p_min_mw,p_max_mw,cost_points\nA,1,0,9,0:0 9:90\nB,2,0,5,1:2 5:9\n",
     "branches.csv": "name,from_bus,to_bus,x_pu,limit_mw,tap_ratio\nL,1,2,0.1,50,1\nM,1,2,-0.5,0,0\n",
     "loads.csv": "bus,share\n1,0.5\n2,0.5\n",
     "case.m": CASE,
