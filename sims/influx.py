@@ -14,8 +14,9 @@ import mosaik_api_v3
 
 from hvactwin.results.influx.clock import Clock
 from hvactwin.results.influx.comparison import SavingSoFar
-from hvactwin.results.influx.connection import POINTS_PER_REQUEST, Connection, InfluxTarget, WriteError
+from hvactwin.results.influx.connection import POINTS_PER_REQUEST, Connection, WriteError
 from hvactwin.results.influx.points import TAGS, Columns, PointWriter
+from hvactwin.results.influx.target import InfluxTarget
 from hvactwin.runtime.pace import Pace
 
 BACKLOG_POINTS = 200_000  # about 40 MB; two days of the 118-bus grid
@@ -120,10 +121,12 @@ class InfluxStream:
         missing = self.points - self.delivered_points
         if missing:
             cause = self._failure or "it was too slow"
+            # The token follows an address only if the command names it again.
+            named = f" --influx-url {shlex.quote(url)}" if self._connection.target.is_named else ""
             shift = " --shift-to-now" if self._failure and self._failure.is_beyond_retention else ""
             return [
                 f"InfluxDB at {url} did not confirm {missing:,} of {self.points:,} points ({cause}). "
-                f"Complete the series with: hvactwin push {shlex.quote(str(run_folder))}{shift}"
+                f"Complete the series with: hvactwin push {shlex.quote(str(run_folder))}{named}{shift}"
             ]
         if self._failure:
             return [f"InfluxDB at {url} was away for a while ({self._failure}). Every point arrived in the end."]

@@ -1,13 +1,14 @@
 """Switches streaming to InfluxDB on for the length of a run."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from typing import Any
 
 from hvactwin.results.destination import Destination
 from hvactwin.results.influx.clock import Clock
-from hvactwin.results.influx.connection import InfluxTarget
 from hvactwin.results.influx.push import SHIFT_CURE, check_connection, dashboard_link
+from hvactwin.results.influx.target import InfluxTarget
 from hvactwin.runtime.pace import Pace
 from hvactwin.runtime.progress import Progress
 from hvactwin.scenarios.inputs.case import Case
@@ -15,14 +16,21 @@ from hvactwin.scenarios.schema import InfluxKeys
 from hvactwin.sims.influx import InfluxStream
 
 
-def check_server(case: Case, speed: float | None, shift_to_now: bool, resumes: bool) -> None:
+def influx_target(keys: InfluxKeys, overrides: Mapping[str, Any]) -> InfluxTarget | None:
+    """None without a url. ``overrides`` are what the user gave in this call, by the key or as a whole section."""
+    if not keys.url:
+        return None
+    section = overrides.get("influx")
+    named = overrides.get("influx.url"), section.get("url") if isinstance(section, Mapping) else None
+    return InfluxTarget(keys.url, keys.bucket, keys.org, is_named=keys.url in named)
+
+
+def check_server(target: InfluxTarget, case: Case, speed: float | None, shift_to_now: bool, resumes: bool) -> None:
     """Before anything is solved or written. A resumed run has its own clock, which its first marker tries."""
-    if not (influx := case.scenario.influx).url:
-        return
     clock = Clock.shifted_to_now(case.days[-1].day.end, speed) if shift_to_now else Clock()
     oldest_ns = None if resumes or clock.live else clock.stamp_ns(case.days[0].day.start)
     cure = "Add --speed, so that it starts now" if shift_to_now else SHIFT_CURE
-    check_connection(InfluxTarget(influx.url, influx.bucket, influx.org), oldest_ns, cure)
+    check_connection(target, oldest_ns, cure)
 
 
 class StreamedProgress(Progress):
@@ -46,7 +54,7 @@ class StreamedProgress(Progress):
 
 @contextmanager
 def monitoring(
-    influx_section: InfluxKeys,
+    target: InfluxTarget | None,
     destination: Destination,
     run_id: str,
     name: str,
@@ -58,12 +66,11 @@ def monitoring(
     warnings: list[str],
     pace: Pace | None = None,
 ) -> Iterator[InfluxStream | None]:
-    """The run's stream, or None without a url. What was not delivered is added to ``warnings`` on exit."""
-    if not influx_section.url:
+    """The run's stream, or None without a target. What was not delivered is added to ``warnings`` on exit."""
+    if target is None:
         yield None
         return
     folder = destination.work
-    target = InfluxTarget(influx_section.url, influx_section.bucket, influx_section.org)
     clock = Clock.stored(folder, run_id)
     if clock is None:
         clock = Clock.shifted_to_now(end, speed) if shift_to_now else Clock()

@@ -24,7 +24,7 @@ def test_a_streamed_run_equals_its_folder(influxd, tmp_path, monkeypatch, keys):
     assert not [warning for warning in run.summary["warnings"] if "InfluxDB" in warning]
     assert_holds_run(influxd, database, run.folder)
     streamed = influxd.points(database)
-    assert hvactwin.push(run) == streamed == influxd.points(database)
+    assert hvactwin.push(run, influxd.url) == streamed == influxd.points(database)
 
 
 def test_a_wrong_bucket_stops_the_run_before_anything_is_written(influxd, tmp_path, monkeypatch):
@@ -48,7 +48,7 @@ def test_a_live_run_outlasts_its_server_and_push_completes_it(influxd, tmp_path)
         assert run.returncode == 0, log.read_text()
         influxd.start()
         assert 0 < len(influxd.table(database, "system")) < 288
-        subprocess.run([*command, "push", folder], check=True, **options)
+        subprocess.run([*command, "push", folder, "--influx-url", influxd.url], check=True, **options)
 
     summary = json.loads((folder / "summary.json").read_text())
     assert any(f"hvactwin push {folder}" in warning for warning in summary["warnings"])

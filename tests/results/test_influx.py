@@ -18,7 +18,6 @@ from hvactwin.results.destination import Destination
 from hvactwin.results.influx.clock import Clock
 from hvactwin.results.influx.push import check_connection, push_run, run_link
 from hvactwin.scenarios.cosim.monitoring import monitoring
-from hvactwin.scenarios.schema import InfluxKeys
 from hvactwin.sims.influx import InfluxStream
 
 POINTS_PER_STEP = 1 + 2 + 2 + 3 + 1 + 1 + 1 + 12
@@ -50,9 +49,9 @@ def streaming(folder, url, database, said=None, warnings=None, speed=None, shift
     summary = json.loads((folder / "summary.json").read_text())
     span = (datetime.fromisoformat(summary[key]) for key in ("start", "end"))
     say, warnings = ([] if said is None else said).append, [] if warnings is None else warnings
-    section = InfluxKeys(url=url, bucket=database)
+    target = target_at(url, database)
     with monitoring(
-        section, Destination(folder, folder), "run-1", summary["name"], *span, speed, shift_to_now, say, warnings
+        target, Destination(folder, folder), "run-1", summary["name"], *span, speed, shift_to_now, say, warnings
     ) as stream:
         yield lambda steps: send(stream, steps)
 
@@ -131,7 +130,7 @@ def test_push_completes_a_shifted_series_after_a_long_outage(influxd, database, 
     influxd.start()
     missing, every = (int(count.replace(",", "")) for count in re.findall(r"(\S+) of (\S+) points", warnings[0])[0])
     assert every - missing == 50 * POINTS_PER_STEP and every - 192 * POINTS_PER_STEP in (1, 2)  # the last stage
-    assert warnings[0].endswith(f"hvactwin push {tmp_path}")
+    assert warnings[0].endswith(f"hvactwin push {tmp_path} --influx-url {influxd.url}")
     for _ in range(2):
         assert push_run(tmp_path, target_at(influxd.url, database)) == 192 * POINTS_PER_STEP
     stamps = influxd.table(database, "system")["time"]
@@ -228,9 +227,7 @@ def test_a_malformed_address_is_refused_unseen(url):
 
 def test_without_a_url_there_is_no_stream(tmp_path):
     now = datetime.now().astimezone()
-    with monitoring(
-        InfluxKeys(), Destination(tmp_path, tmp_path), "r", "s", now, now, 60, True, pytest.fail, []
-    ) as stream:
+    with monitoring(None, Destination(tmp_path, tmp_path), "r", "s", now, now, 60, True, pytest.fail, []) as stream:
         assert stream is None
     assert list(tmp_path.iterdir()) == []
 

@@ -15,7 +15,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 import pandas as pd
 from needs import program
 
-from hvactwin.results.influx.connection import InfluxTarget
+from hvactwin.results.influx.target import InfluxTarget
 
 TOKEN = "tester:s3cret-of-the-test"
 NAMES = {
@@ -187,4 +187,4 @@ def assert_holds_run(influxd, database, folder, stored_ns=lambda simulated_ns: s
 
 
 def target_at(url, bucket="hvactwin"):
-    return InfluxTarget(url, bucket, "hvactwin")
+    return InfluxTarget(url, bucket, "hvactwin", is_named=True)

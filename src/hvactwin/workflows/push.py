@@ -1,12 +1,16 @@
 """``push``: sends a run folder to InfluxDB."""
 
+import tomllib
 from pathlib import Path
 
+from pydantic import ValidationError
+
+from hvactwin.core import files
 from hvactwin.core.errors import InputError
 from hvactwin.results.folder import Run
-from hvactwin.results.influx.connection import InfluxTarget, own_url
 from hvactwin.results.influx.push import push_run
-from hvactwin.scenarios.inputs.loading import load_case
+from hvactwin.results.influx.target import InfluxTarget, own_url
+from hvactwin.scenarios.schema import InfluxKeys
 from hvactwin.workflows.open_run import as_run
 
 
@@ -22,7 +26,8 @@ def push(
 
     Args:
         run: A ``Run``, or its folder.
-        url: The server. By default the run's ``influx.url``, or else ``INFLUX_URL``.
+        url: The server. By default the run's ``influx.url``, or else ``INFLUX_URL``. docs/monitoring.md says
+            which servers get the token.
         bucket: By default the run's ``influx.bucket``.
         org: By default the run's ``influx.org``.
         shift_to_now: Move its points so that the run ends now. Later pushes keep those times.
@@ -36,8 +41,20 @@ def push(
         RunError: The server stopped taking points. Pushing again is safe.
     """
     folder = as_run(run).folder
-    given = {"influx.url": url, "influx.bucket": bucket, "influx.org": org}
-    influx = load_case(folder, {key: value for key, value in given.items() if value}).scenario.influx
-    if not (influx.url or own_url()):
+    stored = _influx_keys(folder / files.SCENARIO)
+    if not (address := url or stored.url or own_url()):
         raise InputError(f"{folder} was run without InfluxDB. Name the server with --influx-url or INFLUX_URL.")
-    return push_run(folder, InfluxTarget(influx.url or own_url(), influx.bucket, influx.org), shift_to_now)
+    target = InfluxTarget(address, bucket or stored.bucket, org or stored.org, is_named=bool(url))
+    return push_run(folder, target, shift_to_now)
+
+
+def _influx_keys(path: Path) -> InfluxKeys:
+    """This section alone, so that a run can be pushed even if today's checks would refuse its inputs."""
+    try:
+        return InfluxKeys.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")).get("influx", {}))
+    except ValidationError as error:
+        # Its own text would show the values, and one may be a password.
+        faults = "; ".join(f"{'.'.join(map(str, ('influx', *one['loc'])))}: {one['msg']}" for one in error.errors())
+        raise InputError(f"{path}: correct its [influx] section. {faults}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read ({error}). Restore it.") from None

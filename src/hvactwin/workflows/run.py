@@ -11,7 +11,7 @@ from hvactwin.core.errors import InputError
 from hvactwin.results.folder import Run
 from hvactwin.runtime.progress import SILENT, Bars
 from hvactwin.runtime.workers import Workers
-from hvactwin.scenarios.cosim.monitoring import check_server
+from hvactwin.scenarios.cosim.monitoring import check_server, influx_target
 from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.scenarios.inputs.plugins import check_plugins
 from hvactwin.workflows.runner import RunOptions, run_case
@@ -59,8 +59,9 @@ def run(
     case = load_case(scenario, overrides)
     check_solver(case.scenario.dispatch.solver)
     check_plugins(case)
-    check_server(case, speed, shift_to_now, resume)
+    if influx := influx_target(case.scenario.influx, overrides or {}):
+        check_server(influx, case, speed, shift_to_now, resume)
     if resume and (out is None or overwrite):
         raise InputError("--resume: needs the run's folder in --out, and cannot go with --overwrite.")
-    options = RunOptions(Workers(cores, scheduler), speed, shift_to_now, Bars() if progress else SILENT)
+    options = RunOptions(Workers(cores, scheduler), speed, shift_to_now, Bars() if progress else SILENT, influx)
     return run_case(case, None if out is None else Path(out), overwrite, resume, options, started_s)

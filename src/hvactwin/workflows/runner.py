@@ -16,6 +16,7 @@ from hvactwin.results.destination import Destination
 from hvactwin.results.folder import Run, day_folder, read_day_arrays, read_day_record, read_summary, write_json
 from hvactwin.results.html.report import write_report
 from hvactwin.results.influx.clock import Clock
+from hvactwin.results.influx.target import InfluxTarget
 from hvactwin.results.saving import per_home, saving
 from hvactwin.results.summary_types import DayRecord, Indicators, Status, Summary
 from hvactwin.results.tables import join_tables, table_files
@@ -44,6 +45,7 @@ class RunOptions:
     speed: float | None = None
     shift_to_now: bool = False
     progress: Progress = SILENT
+    influx: InfluxTarget | None = None
 
 
 def run_case(
@@ -168,7 +170,7 @@ class _Runner:
             )
         pace = Pace(options.speed, say, may_lead=not self.guests) if options.speed else None
         with monitoring(
-            case.scenario.influx,
+            options.influx,
             self.destination,
             *names,
             *span,

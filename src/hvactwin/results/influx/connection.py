@@ -2,18 +2,16 @@
 
 import base64
 import logging
-import os
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from types import TracebackType
 from typing import Self
-from urllib.parse import urlsplit
 
 from hvactwin.core.errors import HvactwinError, InputError
+from hvactwin.results.influx.target import InfluxTarget, own_url, read_token
 
 _log = logging.getLogger(__name__)
 
@@ -23,34 +21,6 @@ LONGEST_RETRY_AFTER_S = 300
 PAUSES_S = (0.5, 1, 2, 4)
 # InfluxDB 3 and early 2.x refuse an empty write, but only after they have accepted the token and the bucket.
 EMPTY_WRITE_REPLIES = ("incoming write was empty", "writing requires points")
-
-
-@dataclass(frozen=True)
-class InfluxTarget:
-    """Where points go. The token is never part of it: that is read from ``INFLUX_TOKEN``."""
-
-    url: str
-    bucket: str
-    org: str
-
-    def __post_init__(self) -> None:
-        # The address is not echoed, since a faulty one may hold a password.
-        if "@" in self.url or "?" in self.url or "#" in self.url:
-            raise InputError(
-                "influx.url: give the server's address alone, with no user, password or query. "
-                "Put the token, or user:password, in the environment variable INFLUX_TOKEN."
-            )
-        try:
-            parts = urlsplit(self.url)
-            valid = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
-            # Parsers disagree on which host such an address names, and it could garble a terminal.
-            valid = valid and self.url.isprintable() and not {" ", "\\"} & set(self.url)
-        except ValueError:
-            valid = False
-        if not valid:
-            raise InputError("influx.url is not an HTTP address. Write it like http://localhost:8086.")
-        if not self.bucket:
-            raise InputError("influx.bucket is empty. Name the bucket (InfluxDB 2) or the database (1 and 3).")
 
 
 class WriteError(HvactwinError):
@@ -79,33 +49,6 @@ def _retry_after_s(header: str | None) -> float:
     return 0.0
 
 
-def read_token() -> str:
-    token = os.environ.get("INFLUX_TOKEN", "").strip()
-    if not token.isprintable() or not token.isascii():
-        raise InputError("INFLUX_TOKEN holds a line break or a character outside ASCII. Set it again.")
-    return token
-
-
-def own_url() -> str:
-    """The one server that ``INFLUX_TOKEN`` is for; empty if the user has not said."""
-    return os.environ.get("INFLUX_URL", "").strip()
-
-
-def _server(url: str) -> tuple[str, str | None, int, str]:
-    parts = urlsplit(url)
-    return parts.scheme, parts.hostname, parts.port or (443 if parts.scheme == "https" else 80), parts.path.rstrip("/")
-
-
-def _is_foreign(target: InfluxTarget) -> bool:
-    """A scenario or run folder may come from anyone, and so may the address in it."""
-    if not own_url():
-        return False
-    try:
-        return _server(InfluxTarget(own_url(), target.bucket, target.org).url) != _server(target.url)
-    except InputError:
-        raise InputError("INFLUX_URL is no plain HTTP address. Set it like http://localhost:8086.") from None
-
-
 class Connection:
     """Writes to ``/api/v2/write``, or to ``/write`` on servers before 1.8, which lack the former."""
 
@@ -115,9 +58,12 @@ class Connection:
 
         self.target = target
         token = read_token()
-        self._withheld = bool(token) and _is_foreign(target)
+        self._withheld = bool(token) and not target.may_have_token
         self._token = "" if self._withheld else token
-        self._client = InfluxDBClient(target.url, token=self._token, org=target.org, timeout=TIMEOUT_S * 1000)
+        # Without retries it follows no redirect either, so the token reaches this address alone.
+        self._client = InfluxDBClient(
+            target.url, token=self._token, org=target.org, timeout=TIMEOUT_S * 1000, retries=False
+        )
         self._v1 = False
         self._most_lines = POINTS_PER_REQUEST
 
@@ -158,10 +104,8 @@ class Connection:
     def _announcement(self) -> str:
         text = f"Sending to InfluxDB at {self.target.url}"
         if self._withheld:
-            return f"{text}, without INFLUX_TOKEN: that goes only to INFLUX_URL."
-        if self._token and not own_url():
-            return f"{text}, with INFLUX_TOKEN. Set INFLUX_URL to your server, and the token goes nowhere else."
-        return f"{text}."
+            return f"{text}, without INFLUX_TOKEN: that goes only to {own_url() or 'a server that you name'}."
+        return f"{text}, with INFLUX_TOKEN." if self._token else f"{text}."
 
     def write(self, lines: Sequence[str]) -> None:
         """A request that is too large is halved, and so are those after it."""
@@ -235,6 +179,11 @@ class Connection:
         if error.may_pass:
             return f"influx.url: no InfluxDB answers at {url} ({error}). Start it, or correct the address."
         if error.status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+            if self._withheld and not own_url():
+                return (
+                    f"influx.url: {url} asks for a token, and INFLUX_TOKEN goes to no address that only a file "
+                    "names. If you trust that server, name it with --influx-url or INFLUX_URL."
+                )
             if self._withheld:
                 return (
                     f"influx.url: {url} asks for a token, and INFLUX_TOKEN goes only to INFLUX_URL, {own_url()}. "

@@ -16,8 +16,9 @@ from hvactwin.core.errors import InputError, RunError
 from hvactwin.results.folder import read_summary
 from hvactwin.results.influx.clock import Clock
 from hvactwin.results.influx.comparison import SavingSoFar
-from hvactwin.results.influx.connection import POINTS_PER_REQUEST, Connection, InfluxTarget, WriteError
+from hvactwin.results.influx.connection import POINTS_PER_REQUEST, Connection, WriteError
 from hvactwin.results.influx.points import TAGS, Columns, PointWriter, tag_value
+from hvactwin.results.influx.target import InfluxTarget
 from hvactwin.results.summary_types import Summary
 from hvactwin.results.tables import table_files
 
