@@ -129,6 +129,8 @@ def serving(answer):
             self.end_headers()
             self.wfile.write(text.encode())
 
+        do_GET = do_POST
+
         def log_message(self, *_):
             pass
 
@@ -156,6 +158,27 @@ def v2_route(influxd, database, empty_reply=(204, "")):
         assert query.get("precision", "ns") == "ns"
         influxd.request(f"/write?db={database}", body)
         return 204, ""
+
+    return answer
+
+
+def v3_routes(retention_ns, written, may_list=True):
+    """For ``serving``: InfluxDB 3 as its source reads. Any write creates its database, and no point is too old."""
+
+    def answer(path, query, headers, body):
+        if headers["Authorization"] != f"Token {TOKEN}":
+            return 401, ""
+        if path == "/api/v3/query_sql":
+            assert query["db"] == "_internal" and query["format"] == "json" and "system.databases" in query["q"]
+            rows = [
+                {"database_name": name} | ({} if kept_ns is None else {"retention_period_ns": kept_ns})
+                for name, kept_ns in retention_ns.items()
+            ]
+            return (200, json.dumps(rows)) if may_list else (403, "")
+        assert path == "/api/v2/write"
+        retention_ns.setdefault(query["bucket"], None)
+        written.extend(body.splitlines())
+        return (204, "") if body else (400, "incoming write was empty")
 
     return answer
 

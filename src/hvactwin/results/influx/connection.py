@@ -1,11 +1,14 @@
 """Writing to InfluxDB 1.x, 2.x or 3.x, with errors that say what to change."""
 
 import base64
+import json
 import logging
+import math
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
+from functools import cached_property
 from http import HTTPStatus
 from types import TracebackType
 from typing import Self
@@ -19,8 +22,14 @@ TIMEOUT_S = 10
 POINTS_PER_REQUEST = 5000
 LONGEST_RETRY_AFTER_S = 300
 PAUSES_S = (0.5, 1, 2, 4)
-# InfluxDB 3 and early 2.x refuse an empty write, but only after they have accepted the token and the bucket.
-EMPTY_WRITE_REPLIES = ("incoming write was empty", "writing requires points")
+# InfluxDB 3 and early 2.x refuse an empty write, but only after they have accepted the token.
+V3_EMPTY_WRITE_REPLY = "incoming write was empty"
+EMPTY_WRITE_REPLIES = (V3_EMPTY_WRITE_REPLY, "writing requires points")
+_LIST_DATABASES = {
+    "db": "_internal",
+    "q": "SELECT database_name, retention_period_ns FROM system.databases WHERE deleted = false",
+    "format": "json",
+}
 
 
 class WriteError(HvactwinError):
@@ -79,22 +88,54 @@ class Connection:
         """Name the address, then try it, the token and the bucket with a write of no points."""
         _log.warning("%s", self._announcement())
         try:
+            # InfluxDB 3 creates a missing database even for that write.
+            if self._v3_retention_ns is not None and self.target.bucket not in self._v3_retention_ns:
+                raise InputError(
+                    f"influx.bucket: {self.target.url} has no database {self.target.bucket!r}. "
+                    "Create it there (influxdb3 create database), or correct the name."
+                )
             self.write_patiently([], only_if_asked=True)
         except WriteError as error:
             if not any(reply in str(error) for reply in EMPTY_WRITE_REPLIES):
                 raise InputError(self._advice(error)) from None
+            if V3_EMPTY_WRITE_REPLY in str(error) and self._v3_retention_ns is None:
+                _log.warning(
+                    "This InfluxDB 3 does not list its databases. Check yourself that %r is the one you mean and keeps "
+                    "points as old as this run's: it creates a missing database, and hides older points.",
+                    self.target.bucket,
+                )
 
     def write_oldest(self, line: str, cure: str, only_if_asked: bool = False) -> None:
-        """Only a point shows whether a bucket keeps points as old as it is."""
+        """InfluxDB 1 and 2 refuse a point that is too old for its bucket. InfluxDB 3 would take it, and hide it."""
+        age_ns = time.time_ns() - min(int(point.rpartition(" ")[2]) for point in line.split("\n"))
+        if age_ns > (kept_ns := (self._v3_retention_ns or {}).get(self.target.bucket, math.inf)):
+            raise self._too_old(f"it keeps {kept_ns / 86400e9:g} days", cure)
         try:
             self.write_patiently([line], only_if_asked)
         except WriteError as error:
             if not error.is_beyond_retention:
                 raise
-            raise InputError(
-                f"influx.bucket: {self.target.bucket!r} drops points as old as this run's ({error}). "
-                f"{cure}, or lengthen the bucket's retention period."
-            ) from None
+            raise self._too_old(str(error), cure) from None
+
+    def _too_old(self, cause: str, cure: str) -> InputError:
+        return InputError(
+            f"influx.bucket: {self.target.bucket!r} drops points as old as this run's ({cause}). "
+            f"{cure}, or use a bucket with a longer retention period."
+        )
+
+    @cached_property
+    def _v3_retention_ns(self) -> dict[str, float] | None:
+        """How long each database of an InfluxDB 3 keeps points. None for another server, or one that will not say."""
+        try:
+            _, text = self._request("GET", "/api/v3/query_sql", _LIST_DATABASES)
+            # A null, which is left out of its row, means for ever.
+            return {row["database_name"]: row.get("retention_period_ns", math.inf) for row in json.loads(text)}
+        except WriteError as error:
+            if error.status is None:
+                raise
+            return None
+        except (ValueError, KeyError, TypeError):
+            return None
 
     def check_retention(self, line: str, cure: str) -> None:
         """Other faults do not hold up a run, and show in its warnings."""
@@ -147,6 +188,13 @@ class Connection:
         self._v1 = True
 
     def _post(self, path: str, query: dict[str, str], body: bytes) -> None:
+        # Both routes take nanoseconds unless told otherwise.
+        status, _ = self._request("POST", path, query, body)
+        if status != HTTPStatus.NO_CONTENT:
+            raise WriteError(status, "InfluxDB would have answered 204")
+
+    def _request(self, method: str, path: str, query: dict[str, str], body: bytes | None = None) -> tuple[int, str]:
+        """The status and text of an answer that reports success."""
         from influxdb_client.rest import ApiException
         from urllib3.exceptions import HTTPError
 
@@ -155,10 +203,9 @@ class Connection:
         if self._token:
             api.set_default_header("Authorization", f"Basic {basic}" if path == "/write" else f"Token {self._token}")
         try:
-            # Both routes take nanoseconds unless told otherwise.
             _, status, _ = api.call_api(
                 path,
-                "POST",
+                method,
                 query_params=list(query.items()),
                 header_params={"Content-Type": "text/plain; charset=utf-8"},
                 body=body,
@@ -171,8 +218,7 @@ class Connection:
             raise WriteError(error.status or None, " ".join(reason.split())[:200], retry_after_s) from None
         except (HTTPError, OSError, UnicodeDecodeError) as error:
             raise WriteError(None, getattr(error.__cause__, "strerror", None) or str(error)) from None
-        if status != HTTPStatus.NO_CONTENT:
-            raise WriteError(status, "InfluxDB would have answered 204")
+        return status, api.last_response.data
 
     def _advice(self, error: WriteError) -> str:
         url, bucket = self.target.url, self.target.bucket
