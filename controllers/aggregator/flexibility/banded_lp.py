@@ -7,6 +7,7 @@ import numba
 import numpy as np
 
 from hvactwin.core.arrays import Floats
+from hvactwin.core.compiling import cached_njit
 
 _MOST_ITERATIONS = 60
 # Of the way to the nearest bound.
@@ -72,7 +73,7 @@ def _solve(taps: Floats, bands: Floats, pull: Floats, cost: Floats, move: Floats
         move[i] = near
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy", nogil=True)  # type: ignore[untyped-decorator]
+@cached_njit(fastmath=True, error_model="numpy", nogil=True)
 def minimise(cost: Floats, taps: Floats, upper: Floats) -> tuple[Floats, bool]:
     """The rows' values at the cheapest x, and whether that was reached. Scale costs and rows to about 1.
 

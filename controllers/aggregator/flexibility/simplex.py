@@ -4,11 +4,11 @@ Aggregation solves millions of these, each with some 50 bounded variables. At th
 most of its time setting up; ``benchmarks/`` compares the two. Every answer is checked against the rows.
 """
 
-import numba
 import numpy as np
 
 from hvactwin.core import fallbacks, lp
 from hvactwin.core.arrays import Bools, Floats, Ints
+from hvactwin.core.compiling import cached_njit
 
 _FEASIBLE = 1e-9
 _SMALLEST_PIVOT = 1e-9
@@ -25,7 +25,7 @@ def _dual_simplex(cost: Floats, rows: Floats, lower: Floats, upper: Floats) -> F
     return point[:size]
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract"}, nogil=True, error_model="numpy")  # type: ignore[untyped-decorator]
+@cached_njit(fastmath={"reassoc", "contract"}, nogil=True, error_model="numpy")
 def _pivot(
     tableau: Floats,
     reduced: Floats,

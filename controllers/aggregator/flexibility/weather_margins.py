@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Literal
 
-import numba
 import numpy as np
 
 from hvactwin.controllers.aggregator.flexibility.mean_cycle import mean_day
 from hvactwin.core.arrays import Floats
 from hvactwin.core.basis import Basis
+from hvactwin.core.compiling import cached_njit
 from hvactwin.core.equipment import ThermostatSpec
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.thermal import ThermalModel, simulate
@@ -77,7 +77,7 @@ def margins(model: ThermalModel, outlook: Outlook) -> tuple[Floats, Floats]:
     return outlook.sigmas * np.sqrt(air_k2.T) + outlook.guard_k, outlook.sigmas * np.sqrt(power_kw2.T)
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract"})  # type: ignore[untyped-decorator]
+@cached_njit(fastmath={"reassoc", "contract"})
 def _variances(
     maps: Floats, factor: Floats, feedback: bool, scratch: Floats, air_k2: Floats, power_kw2: Floats
 ) -> None:

@@ -20,9 +20,14 @@ from hvactwin.runtime.code_digest import code_digest
 _LIMIT_BYTES = 2 * 2**30
 
 
-def folder() -> Path:
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return Path(os.environ.get("HVACTWIN_CACHE") or home / "hvactwin") / "maps"
+def folder() -> Path | None:
+    """None for a user without a home, as in a container."""
+    if own := os.environ.get("HVACTWIN_CACHE"):
+        return Path(own) / "maps"
+    try:
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "hvactwin" / "maps"
+    except RuntimeError:
+        return None
 
 
 def digest(text: str, arrays: Iterable[Floats]) -> str:
@@ -70,8 +75,13 @@ def _write(path: Path, values: Floats) -> None:
     unfinished, nonzero = path.with_suffix(f".{secrets.token_hex(4)}.npz"), values != 0
     # Adding zero turns -0.0 into the 0.0 that is read back.
     checksum = digest(path.name, [values + 0])
-    np.savez(unfinished, shape=values.shape, nonzero=np.packbits(nonzero), values=values[nonzero], checksum=checksum)
-    unfinished.replace(path)
+    try:
+        np.savez(
+            unfinished, shape=values.shape, nonzero=np.packbits(nonzero), values=values[nonzero], checksum=checksum
+        )
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
 
 
 def _drop_the_oldest(where: Path) -> None:

@@ -4,6 +4,7 @@ import numba
 import numpy as np
 
 from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.compiling import cached_njit
 
 _RELAXATION = np.float32(1.7)
 
@@ -47,7 +48,7 @@ def iterate(
     return inside
 
 
-@numba.njit(cache=True, fastmath=True, nogil=True)  # type: ignore[untyped-decorator]
+@cached_njit(fastmath=True, nogil=True)
 def _iterate(
     state: Floats,
     widths: Ints,

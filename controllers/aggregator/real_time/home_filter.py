@@ -3,10 +3,10 @@
 A covariance is by home, number and number.
 """
 
-import numba
 import numpy as np
 
 from hvactwin.core.arrays import Bools, Floats
+from hvactwin.core.compiling import cached_njit
 from hvactwin.core.cycling import Records
 
 AIR, BIAS, STRENGTH, EXPOSURE = range(4)
@@ -15,7 +15,7 @@ FACTOR_SPREAD, _FACTOR_DRIFT = 0.3, 0.03
 _LEAST_FACTOR, _MOST_FACTOR = 0.25, 4.0
 
 
-@numba.njit(cache=True, error_model="numpy")  # type: ignore[untyped-decorator]
+@cached_njit(error_model="numpy")
 def follow(
     units: Records,
     covariance: Floats,
@@ -81,7 +81,7 @@ def follow(
     return surprise_kw, starts
 
 
-@numba.njit(cache=True, error_model="numpy")  # type: ignore[untyped-decorator]
+@cached_njit(error_model="numpy")
 def read(units: Records, learnt: Floats, covariance: Floats, air_c: Floats, online: Bools, reading_k2: float) -> Floats:
     """Take a reading of the air. ``learnt`` has a row for each other number. Returns the correction of the air."""
     corrections_k, with_air = np.empty(len(units)), np.empty(4)

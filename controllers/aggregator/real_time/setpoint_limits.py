@@ -10,7 +10,6 @@ to be no worse off than on its thermostat, in any phase of the cycle.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from hvactwin.controllers.aggregator.flexibility.mean_cycle import (
@@ -23,6 +22,7 @@ from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook
 from hvactwin.controllers.aggregator.real_time.comfort_limits import error_ahead
 from hvactwin.controllers.aggregator.real_time.thermostat_estimator import ThermostatEstimator
 from hvactwin.core.arrays import Bools, Floats
+from hvactwin.core.compiling import cached_njit
 from hvactwin.core.equipment import capacity_and_cop
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.thermal import held_response_h, hvac_heat, modes
@@ -101,7 +101,7 @@ class SetpointLimits:
         return SetpointRange(np.where(crossed, meeting, lowest), np.where(crossed, meeting, highest), risky)
 
 
-@numba.njit(cache=True, error_model="numpy")  # type: ignore[untyped-decorator]
+@cached_njit(error_model="numpy")
 def _narrow(
     lowest: Floats,
     highest: Floats,

@@ -10,7 +10,6 @@ A home gets no command until the calls need it.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy.optimize import brentq
 
@@ -20,6 +19,7 @@ from hvactwin.controllers.aggregator.real_time.thermostat_estimator import Therm
 from hvactwin.controllers.aggregator.real_time.tracking import Policy
 from hvactwin.core import carrying
 from hvactwin.core.arrays import Carried, Floats
+from hvactwin.core.compiling import cached_njit
 from hvactwin.core.cycling import StepCommands, state_of
 from hvactwin.core.equipment import BACKUP, OFF, rounded
 from hvactwin.core.messages import Commands, Measurement, Report
@@ -53,7 +53,7 @@ class Choice(NamedTuple):
         return np.minimum(np.maximum((self.rest_from - shift) / (self.rest_from - self.run_from), 0), 1)
 
 
-@numba.njit(cache=True, error_model="numpy", fastmath=True)  # type: ignore[untyped-decorator]
+@cached_njit(error_model="numpy", fastmath=True)
 def _bisect(run_from: Floats, rest_from: Floats, each_mw: Floats, wanted_mw: float) -> float:
     """The shift at which ``Choice.running`` times ``each_mw`` adds up most nearly to ``wanted_mw``."""
 

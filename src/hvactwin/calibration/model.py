@@ -7,12 +7,12 @@ A Kalman filter follows them with the air and the mass.
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from hvactwin.calibration.seasons import Season
 from hvactwin.calibration.switches import switches_of
 from hvactwin.core.arrays import Bools, Floats, Ints
+from hvactwin.core.compiling import cached_njit
 from hvactwin.core.equipment import LOW_STAGE_SHARE
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.thermal import ThermalModel
@@ -128,7 +128,7 @@ class Drivers:
         return found._replace(spread_k=found.spread_k / k_per_kw[:, 0] ** self._held_share)
 
 
-@numba.njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
+@cached_njit(inline="always")
 def _stepped(state: Any, a: Floats, k_per_kw: Floats, air_kw: float, both_kw: float) -> Any:
     air, mass, quick, slow = state
     both_kw += quick + slow
@@ -140,7 +140,7 @@ def _stepped(state: Any, a: Floats, k_per_kw: Floats, air_kw: float, both_kw: fl
     )
 
 
-@numba.njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
+@cached_njit(inline="always")
 def _spread_on(covariance: Floats, a: Floats, noise: Floats) -> None:
     """``a @ covariance @ a.T`` in place, without the zeros of ``a``. The gains' noise is their lasting variance."""
     for _ in range(2):
@@ -158,7 +158,7 @@ def _spread_on(covariance: Floats, a: Floats, noise: Floats) -> None:
         covariance[i, i] += noise[i] * (1 - a[i, i] ** 2)
 
 
-@numba.njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
+@cached_njit(inline="always")
 def _read(state: Any, covariance: Floats, a: Floats, within: float, miss_k: float, noise_k2: float) -> Any:
     """Take in a reading from so far through the step. Returns the new state, and the variance of the miss."""
     by_air, by_mass, by_gain = 1 + within * (a[0, 0] - 1), within * a[0, 1], within * a[0, 2]
@@ -177,7 +177,7 @@ def _read(state: Any, covariance: Floats, a: Floats, within: float, miss_k: floa
     return (state[0] + g[0] * by, state[1] + g[1] * by, state[2] + g[2] * by, state[3] + g[3] * by), variance
 
 
-@numba.njit(cache=True, error_model="numpy", fastmath={"contract"})  # type: ignore[untyped-decorator]
+@cached_njit(error_model="numpy", fastmath={"contract"})
 def _filter(
     transitions: Floats,
     ks_per_kw: Floats,

@@ -5,11 +5,11 @@ The simulated homes run on this, and so do the aggregator's copies of them, with
 
 from typing import Any, NamedTuple, TypeAlias
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.compiling import cached_njit
 from hvactwin.core.equipment import BACKUP, CURVES, FULL, LOW, LOW_STAGE_SHARE, OFF, UPSTAGE_K, capacity_and_cop
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.thermal import State, ThermalModel
@@ -137,7 +137,7 @@ class MinuteModel:
         _run(self._homes, units, *commands, *drive, chosen, self._minutes, *done, ends, np.empty((0, 0)))
 
 
-@numba.njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
+@cached_njit(inline="always")
 def _wanted_mode(home: Any, mode: float, need_k: float, backup_allowed: bool) -> float:
     """``need_k`` is how far the air is from the set point, on the side that running corrects.
 
@@ -151,7 +151,7 @@ def _wanted_mode(home: Any, mode: float, need_k: float, backup_allowed: bool) ->
     return LOW if home.stages == 2 and mode <= LOW and need_k <= half_k + UPSTAGE_K else FULL
 
 
-@numba.njit(cache=True, error_model="numpy")  # type: ignore[untyped-decorator]
+@cached_njit(error_model="numpy")
 def _run(
     homes: Records,
     units: Records,
