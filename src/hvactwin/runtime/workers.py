@@ -1,11 +1,15 @@
 """Runs independent pieces of work here, on the local cores, or on a Dask cluster, with the same results."""
 
+import multiprocessing
+import os
+import threading
 import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -27,6 +31,21 @@ def _do_job(function: Callable[..., Result], arguments: tuple[Any, ...]) -> tupl
 def _noting(function: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[Result, Counter[str]]:
     with fallbacks.recording() as noted:
         return function(*arguments), noted
+
+
+@cache
+def _lifeline() -> tuple[Any, Any]:
+    """A pipe's reading and writing ends. Only this process has the latter, so it closes however this process ends."""
+    return multiprocessing.Pipe(duplex=False)
+
+
+def _end_with_the_parent(lifeline: Any) -> None:
+    def wait() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
 
 
 @dataclass(frozen=True)
@@ -60,7 +79,15 @@ class Workers:
                 yield from threads.map(partial(_noting, function), jobs)
         else:
             # Unlike multiprocessing, loky spawns without re-running the user's script.
-            pool = joblib.Parallel(cores, backend="loky", return_as="generator", batch_size=1, max_nbytes=None)
+            pool = joblib.Parallel(
+                cores,
+                backend="loky",
+                return_as="generator",
+                batch_size=1,
+                max_nbytes=None,
+                initializer=_end_with_the_parent,
+                initargs=_lifeline()[:1],
+            )
             # Work is abandoned only on an error, which says more than joblib's advice would.
             warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
             try:
