@@ -279,7 +279,8 @@ def main() -> None:
     try:
         with ctrl_c.repeated_if_dropped():
             app(prog_name="hvactwin")
-    except hvactwin.HvactwinError as error:
+    # An OSError that gets here is about no output folder: the standard output, say, or the temporary folder.
+    except (hvactwin.HvactwinError, OSError) as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2 if isinstance(error, hvactwin.InputError) else 1)
     finally:

@@ -19,8 +19,9 @@ BUILDINGS, TRUE_FLEET, SCHEDULE = "buildings.parquet", "true_fleet.csv", "schedu
 SIMULATED_HOMES = "simulated_homes.csv"
 TRUE_ROWS, FITS = "true_rows.csv", "fits.csv"
 CALIBRATION = (FLEET, FITS, REPORT)
-DAYS, WITHOUT_FLEETS = "days", "without-fleets"
+DAYS, WITHOUT_FLEETS, UNFINISHED = "days", "without-fleets", "unfinished-run"
 DAY_RECORD, DAY_STATE = "day.json", "state.npz"
+LOCK = ".hvactwin.lock"
 
 
 def fleet_weather(number: int) -> str:

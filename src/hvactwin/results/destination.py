@@ -11,37 +11,44 @@ from typing import Any, Self
 from hvactwin.core import files
 from hvactwin.core.errors import InputError
 from hvactwin.results.folder import read_summary
+from hvactwin.results.lock import locked, refused_if_unwritable
 from hvactwin.results.tables import table_files
-
-UNFINISHED = "unfinished-run"
-
-
-@contextmanager
-def writing_to(out: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"--out: cannot write to {out} ({error.strerror}). Choose another folder.") from None
 
 
 def _holds_run(folder: Path) -> bool:
     return (folder / files.SUMMARY).exists()
 
 
+def _numbered(path: Path) -> Iterator[Path]:
+    return (path if number == 1 else path.with_name(f"{path.name}-{number}") for number in count(1))
+
+
 def free_name(path: Path) -> Path:
-    names = (path if number == 1 else path.with_name(f"{path.name}-{number}") for number in count(1))
-    return next(name for name in names if not name.exists())
+    return next(name for name in _numbered(path) if not name.exists())
 
 
-def claim(out: Path | None, default: Path) -> Path:
-    """An empty folder. With no ``out``, the first free name like ``default``."""
-    with writing_to(out or default):
-        out = out or free_name(default)
-        if out.is_dir() and any(out.iterdir()):
-            cure = "pass --overwrite" if _holds_run(out) else "empty it"
-            raise InputError(f"--out: {out} already holds files. Choose another folder, or {cure}.")
-        out.mkdir(parents=True, exist_ok=True)
-    return out
+@contextmanager
+def output_folder(out: str | Path | None, default: Path, then: str = "repeat the command") -> Iterator[Path]:
+    """``out``, or else a new folder with the first free name like ``default``. It is ``locked`` for the block."""
+    folder = _new_folder(default) if out is None else Path(out)
+    with locked(folder, then):
+        yield folder
+
+
+def _new_folder(default: Path) -> Path:
+    with refused_if_unwritable(default):
+        default.parent.mkdir(parents=True, exist_ok=True)
+        # Of two commands that choose a name at the same moment, only one can make the folder.
+        for name in _numbered(default):
+            with suppress(FileExistsError):
+                name.mkdir()
+                break
+    return name
+
+
+def require_empty(folder: Path) -> None:
+    if any(path.name != files.LOCK for path in folder.iterdir()):
+        raise InputError(f"--out: {folder} already holds files. Choose another folder, or empty it.")
 
 
 def own_files(folder: Path) -> list[Path]:
@@ -94,21 +101,34 @@ class Destination:
     work: Path
 
     @classmethod
-    def claim(cls, out: Path | None, default: Path, overwrite: bool) -> Self:
-        if not (overwrite and out is not None and _holds_run(out)):
-            folder = claim(out, default)
-            return cls(folder, folder)
-        read_summary(out)
-        work = out / UNFINISHED
-        with writing_to(work):
-            if _holds_run(work):
-                _remove_run(work)
-        return cls(out, claim(work, work))
+    def claim(cls, out: Path, overwrite: bool) -> Self:
+        """For new results. The caller holds the lock of ``out``."""
+        work = out
+        if latest := cls.to_resume(out):
+            if not overwrite:
+                raise InputError(latest._why_taken())
+            if _holds_run(out):
+                read_summary(out)
+                work = out / files.UNFINISHED
+                if latest.replaces:
+                    _remove_run(work)
+        work.mkdir(exist_ok=True)
+        require_empty(work)
+        return cls(out, work)
+
+    def _why_taken(self) -> str:
+        summary = read_summary(self.work)
+        if summary.get("kind") != "schedule" and (self.replaces or summary["status"] != "complete"):
+            return (
+                f"--out: {self.home} holds an unfinished run. Add --resume to the command that began it, which keeps "
+                "its finished days, or choose another folder. To discard that work, pass --overwrite."
+            )
+        return f"--out: {self.home} already holds files. Choose another folder, or pass --overwrite."
 
     @classmethod
     def to_resume(cls, out: Path) -> Self | None:
         """The latest attempt in this folder, if there is one."""
-        return next((cls(out, work) for work in (out / UNFINISHED, out) if _holds_run(work)), None)
+        return next((cls(out, work) for work in (out / files.UNFINISHED, out) if _holds_run(work)), None)
 
     @property
     def replaces(self) -> bool:
@@ -135,12 +155,11 @@ class Destination:
         """Put the complete results in place of the earlier ones. If this is cut short, it can be called again."""
         if not self.replaces:
             return
-        with writing_to(self.home):
-            if _holds_run(self.home):
-                _remove_run(self.home)
-            # The scenario tells which files are ours, so it is the last to go but for the summary.
-            names = sorted(own_files(self.work), key=lambda name: name.name in (files.SCENARIO, files.SUMMARY))
-            for name in (name for name in names if (self.work / name).exists()):
-                (self.home / name).parent.mkdir(parents=True, exist_ok=True)
-                (self.work / name).replace(self.home / name)
-        _remove_empty_folders(self.home, [UNFINISHED / name for name in names])
+        if _holds_run(self.home):
+            _remove_run(self.home)
+        # The scenario tells which files are ours, so it is the last to go but for the summary.
+        names = sorted(own_files(self.work), key=lambda name: name.name in (files.SCENARIO, files.SUMMARY))
+        for name in (name for name in names if (self.work / name).exists()):
+            (self.home / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.work / name).replace(self.home / name)
+        _remove_empty_folders(self.home, [files.UNFINISHED / name for name in names])

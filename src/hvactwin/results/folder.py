@@ -15,15 +15,14 @@ from hvactwin.core import files
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
 from hvactwin.core.files import FORMAT
+from hvactwin.results.drafts import drafted
 from hvactwin.results.summary_types import DayRecord, Summary
 from hvactwin.results.tables import read_table, table_files
 
 
 def write_json(path: Path, content: Mapping[str, object]) -> None:
-    """All or nothing, so that a kill never leaves half a file."""
-    unfinished = path.with_suffix(".part")
-    unfinished.write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
-    unfinished.replace(path)
+    with drafted(path) as draft:
+        draft.write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def read_json(path: Path, cure: str) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from hvactwin.core import files
+from hvactwin.results.drafts import drafted
 
 _LEVELS = ("min", "p05", "p50", "p95", "max")
 _CAPACITIES = ("raise_capacity_mw", "lower_capacity_mw")
@@ -130,13 +131,13 @@ def join_tables(parts: Sequence[Path], folder: Path) -> None:
     """Join the days' tables into the run's, with flat memory."""
     *texts, parquet = table_files(folder)
     for target in texts:
-        with target.open("wb") as joined:
+        with drafted(target) as draft, draft.open("wb") as joined:
             for part in parts:
                 with (part / target.name).open("rb") as file:
                     if joined.tell():
                         file.readline()
                     shutil.copyfileobj(file, joined)
-    with _buildings_writer(parquet, pq.read_schema(parts[0] / parquet.name)) as writer:
+    with drafted(parquet) as draft, _buildings_writer(draft, pq.read_schema(parts[0] / parquet.name)) as writer:
         for part in parts:
             with pq.ParquetFile(part / parquet.name) as source:
                 for group in range(source.num_row_groups):

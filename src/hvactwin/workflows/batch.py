@@ -14,6 +14,7 @@ from hvactwin.core import files
 from hvactwin.core.errors import HvactwinError
 from hvactwin.results.destination import free_name
 from hvactwin.results.folder import read_json, read_summary, write_json
+from hvactwin.results.lock import locked
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.inputs.fingerprint import changed_inputs, changed_software, fingerprint
 from hvactwin.scenarios.inputs.loading import load_case
@@ -48,7 +49,9 @@ def _run_member(
         now = fingerprint(load_case(scenario, overrides))
         if kept.get("status") == "complete" and not _changes(now, kept):
             return kept
-        earlier = dict(read_summary(folder)) if (folder / files.SUMMARY).exists() else {}
+        # A folder that another command is writing must not be moved away.
+        with locked(folder):
+            earlier = dict(read_summary(folder)) if (folder / files.SUMMARY).exists() else {}
         if changes := _changes(now, earlier):
             (folder.parent / "superseded").mkdir(exist_ok=True)
             folder.rename(free_name(folder.parent / "superseded" / folder.name))
@@ -85,6 +88,11 @@ def run_batch(
         write_json(file, {key: value for key, value in summary.items() if key != "run_again_for"})
         _log.info("%s: %s", member.name, summary["status"])
         yield member, summary
+
+
+def run_before(folder: Path) -> set[str]:
+    """The names of the members that any batch in this folder has a summary of."""
+    return {file.stem for file in folder.glob("members/*.json")}
 
 
 def _kept(file: Path) -> dict[str, Any]:

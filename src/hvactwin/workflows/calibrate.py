@@ -18,9 +18,10 @@ from hvactwin.readers.logs.folder import Unread, log_files, logs_of, pieces_of, 
 from hvactwin.readers.logs.known import Known, read_known, with_weather
 from hvactwin.readers.logs.layouts import described_logs
 from hvactwin.readers.logs.log import Log
-from hvactwin.results.destination import writing_to
+from hvactwin.results.drafts import drafted
 from hvactwin.results.html.calibration import HeldOut, write_calibration_report
-from hvactwin.runtime.progress import SILENT, Bars
+from hvactwin.results.lock import locked
+from hvactwin.runtime.progress import SILENT, Bars, Progress
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.file_keys import CalibrationKeys
 from hvactwin.scenarios.inputs.settings import BUNDLED, keys_from
@@ -77,22 +78,39 @@ def calibrate(
 
     Raises:
         InputError: An argument or a file other than a log is wrong, or no log gives a usable home.
+        RunError: The results could not be written.
     """
-    folder, findings, bars = Path(out), Findings(), Bars() if progress else SILENT
-    _check_arguments(folder, overwrite, timezone, season)
+    folder, bars = Path(out), Bars() if progress else SILENT
+    _check_arguments(timezone, season)
     if not weather and any(name.startswith("weather") for name in overrides or ()):
         raise InputError("--set weather.*: describes the file of --weather. Give that too.")
     keys = keys_from(CalibrationKeys, {**(overrides or {}), **({"weather.file": weather} if weather else {})})
-    described = described_logs(keys.logs.description("logs"), keys.logs.columns)
-    known = read_known(Path(homes), findings) if homes else {}
     given = [logs] if isinstance(logs, str | Path) else logs
     sources = [BUNDLED / EXAMPLE if source == EXAMPLE else Path(source) for source in given]
     not_logs = [Path(path) for path in (homes, weather) if path] + [folder / name for name in files.CALIBRATION]
-    pieces = [(piece, described) for path in log_files(sources, not_logs) for piece in pieces_of(path)]
+    with locked(folder):
+        _refuse_taken(folder, overwrite)
+        paths = log_files(sources, not_logs)
+        return _written(folder, *_fitted(paths, keys, homes, timezone, season, Workers(cores, scheduler), bars))
+
+
+def _fitted(
+    paths: Sequence[Path],
+    keys: CalibrationKeys,
+    homes: str | Path | None,
+    timezone: str | None,
+    season: str | None,
+    workers: Workers,
+    bars: Progress,
+) -> tuple[list[SeasonFit], list[str]]:
+    """Each season of each log, and the warnings."""
+    findings, described = Findings(), described_logs(keys.logs.description("logs"), keys.logs.columns)
+    known = read_known(Path(homes), findings) if homes else {}
+    pieces = [(piece, described) for path in paths for piece in pieces_of(path)]
 
     with bars.stage("reading the logs", len(pieces)) as advance:
         few = len(pieces) < _PARALLEL_HOMES and all(piece.end is None for piece, _ in pieces)
-        found = _counted(Workers(1 if few else cores).map(read_piece, pieces), advance)
+        found = _counted(Workers(1 if few else workers.cores).map(read_piece, pieces), advance)
         named = list(logs_of((one for some in found for one in some), ZoneInfo(timezone) if timezone else None))
     # A home may be listed by its id, or by the name that was too private to be one.
     known_of = {log.id: known.get(log.id, known.get(name, {})) for name, log in named}
@@ -109,17 +127,17 @@ def calibrate(
         )
 
     with bars.stage("fitting the homes", len(readable)) as advance:
-        workers = Workers(1 if len(readable) < _PARALLEL_HOMES else cores, scheduler)
+        workers = Workers(1 if len(readable) < _PARALLEL_HOMES else workers.cores, workers.scheduler)
         jobs: list[tuple[Log, Known, str | None]] = [(log, known_of[log.id], season) for log in readable]
         by_id = {
             job[0].id: fits
             for job, fits in zip(jobs, _counted(workers.map(calibrate_home, jobs), advance), strict=True)
         }
     seasons = [one for _, log in named for one in (_unread(log) if isinstance(log, Unread) else by_id[log.id])]
-    return _written(folder, seasons, findings.warnings)
+    return seasons, findings.warnings
 
 
-def _check_arguments(folder: Path, overwrite: bool, timezone: str | None, season: str | None) -> None:
+def _check_arguments(timezone: str | None, season: str | None) -> None:
     if season not in (None, *MODES):
         raise InputError(f"--season: {season!r} is unknown. Write cool or heat.")
     try:
@@ -127,12 +145,13 @@ def _check_arguments(folder: Path, overwrite: bool, timezone: str | None, season
             ZoneInfo(timezone)
     except (KeyError, ValueError, OSError):
         raise InputError(f"--timezone: {timezone!r} is no IANA zone. Write it like America/Chicago.") from None
-    with writing_to(folder):
-        taken = [name for name in files.CALIBRATION if (folder / name).exists()]
-        if taken and not (overwrite and files.FITS in taken):
-            cure = ", or pass --overwrite" * (files.FITS in taken)
-            raise InputError(f"--out: {folder} already holds {listing(taken)}. Choose another folder{cure}.")
-        folder.mkdir(parents=True, exist_ok=True)
+
+
+def _refuse_taken(folder: Path, overwrite: bool) -> None:
+    taken = [name for name in files.CALIBRATION if (folder / name).exists()]
+    if taken and not (overwrite and files.FITS in taken):
+        cure = ", or pass --overwrite" * (files.FITS in taken)
+        raise InputError(f"--out: {folder} already holds {listing(taken)}. Choose another folder{cure}.")
 
 
 def _counted(results: Iterable[Done], advance: Callable[[int], None]) -> Iterator[Done]:
@@ -184,11 +203,14 @@ def _written(folder: Path, seasons: list[SeasonFit], warnings: list[str]) -> Cal
         )
     if unsettled := int((~chosen["converged"].astype(bool)).sum()):
         warnings.append(f"{unsettled:,} fits stopped at their limit of iterations. See converged in fits.csv.")
-    with writing_to(folder):
-        held_out = {row: _held_out(one.scores) for row, one in enumerate(seasons) if one.scores}
-        write_calibration_report(folder / files.REPORT, fits, held_out, [f"Warning: {text}" for text in warnings])
-        for name, table in ((files.FITS, fits), (files.FLEET, fleet)):
-            draft = folder / f"{name}.part"
-            table.to_csv(draft, index=False, float_format="%.5g")
-            draft.replace(folder / name)
+    held_out = {row: _held_out(one.scores) for row, one in enumerate(seasons) if one.scores}
+    # None replaces an earlier file until all three are written.
+    with (
+        drafted(folder / files.FLEET) as fleet_file,
+        drafted(folder / files.REPORT) as page,
+        drafted(folder / files.FITS) as fits_file,
+    ):
+        fleet.to_csv(fleet_file, index=False, float_format="%.5g")
+        fits.to_csv(fits_file, index=False, float_format="%.5g")
+        write_calibration_report(page, fits, held_out, [f"Warning: {text}" for text in warnings])
     return Calibration(folder, fleet, fits, warnings)

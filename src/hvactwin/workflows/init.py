@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from hvactwin.core import defaults
+from hvactwin.results.lock import locked
 from hvactwin.scenarios.inputs.writing import init_scenario
 
 
@@ -17,6 +18,8 @@ def init(folder: str | Path, source: str | Path = defaults.SCENARIO) -> Path:
         The path of the new ``scenario.toml``.
 
     Raises:
-        InputError: The source is wrong, or the folder cannot be written or already holds a scenario's files.
+        InputError: The source is wrong, or the folder is in use, cannot be written or already holds a scenario's
+            files.
     """
-    return init_scenario(folder, source)
+    with locked(Path(folder)):
+        return init_scenario(folder, source)

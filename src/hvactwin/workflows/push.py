@@ -1,6 +1,7 @@
 """``push``: sends a run folder to InfluxDB."""
 
 import tomllib
+from contextlib import nullcontext
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -10,6 +11,7 @@ from hvactwin.core.errors import InputError
 from hvactwin.results.folder import Run
 from hvactwin.results.influx.push import push_run
 from hvactwin.results.influx.target import InfluxTarget, own_url
+from hvactwin.results.lock import locked
 from hvactwin.scenarios.schema import InfluxKeys
 from hvactwin.workflows.open_run import as_run
 
@@ -45,7 +47,9 @@ def push(
     if not (address := url or stored.url or own_url()):
         raise InputError(f"{folder} was run without InfluxDB. Name the server with --influx-url or INFLUX_URL.")
     target = InfluxTarget(address, bucket or stored.bucket, org or stored.org, is_named=bool(url))
-    return push_run(folder, target, shift_to_now)
+    # Only new timestamps are written to the folder.
+    with locked(folder) if shift_to_now else nullcontext():
+        return push_run(folder, target, shift_to_now)
 
 
 def _influx_keys(path: Path) -> InfluxKeys:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from hvactwin.results.folder import Run
 from hvactwin.results.html.report import write_report
+from hvactwin.results.lock import locked
 from hvactwin.workflows.open_run import as_run
 
 
@@ -17,6 +18,9 @@ def report(run: Run | str | Path) -> Path:
         The path of the page.
 
     Raises:
-        InputError: The folder holds no run, or its files have been changed.
+        InputError: The folder holds no run, is in use or read-only, or its files have been changed.
+        RunError: The page could not be written.
     """
-    return write_report(as_run(run).folder)
+    folder = as_run(run).folder
+    with locked(folder):
+        return write_report(folder)

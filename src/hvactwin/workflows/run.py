@@ -50,8 +50,9 @@ def run(
         The finished run.
 
     Raises:
-        InputError: The scenario, a file or an argument is wrong. Nothing has been written.
-        RunError: A solve, a simulator or the audit failed. What was simulated is kept.
+        InputError: The scenario, a file or an argument is wrong, or ``out`` is in use or cannot be written.
+            Nothing has been written.
+        RunError: A solve, a simulator, the audit or a write failed. What was simulated is kept.
     """
     started_s = time.perf_counter()
     if speed is not None and not speed > 0:

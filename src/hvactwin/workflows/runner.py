@@ -12,7 +12,7 @@ from hvactwin.core import files
 from hvactwin.core.errors import HvactwinError, InputError, RunError
 from hvactwin.results import summary as figures
 from hvactwin.results.audit.recheck import audit_run
-from hvactwin.results.destination import Destination
+from hvactwin.results.destination import Destination, output_folder
 from hvactwin.results.folder import Run, day_folder, read_day_arrays, read_day_record, read_summary, write_json
 from hvactwin.results.html.report import write_report
 from hvactwin.results.influx.clock import Clock
@@ -35,6 +35,7 @@ from hvactwin.scenarios.inputs.loading import LoadedCase
 from hvactwin.scenarios.inputs.writing import write_case
 from hvactwin.sims.influx import InfluxStream
 from hvactwin.sims.models.homes import UNCERTAIN
+from hvactwin.workflows.open_run import open_run
 from hvactwin.workflows.opening import default_folder, opening_summary, write_simulated_homes
 from hvactwin.workflows.without_fleets import compares, without_fleets
 
@@ -51,13 +52,16 @@ class RunOptions:
 def run_case(
     case: LoadedCase, out: Path | None, overwrite: bool, resume: bool, options: RunOptions, started_s: float
 ) -> Run:
-    with guests_of(case) as guests:
-        return _run_case(case, out, overwrite, resume, options, started_s, guests)
+    with (
+        guests_of(case) as guests,
+        output_folder(out, default_folder("runs", case), "continue with --resume") as folder,
+    ):
+        return _run_case(case, folder, overwrite, resume, options, started_s, guests)
 
 
 def _run_case(
     case: LoadedCase,
-    out: Path | None,
+    out: Path,
     overwrite: bool,
     resume: bool,
     options: RunOptions,
@@ -65,12 +69,14 @@ def _run_case(
     guests: list[Guest],
 ) -> Run:
     head = opening_summary(case)
-    destination = Destination.to_resume(out) if resume and out else None
+    destination = Destination.to_resume(out) if resume else None
     if destination is None:
-        destination = Destination.claim(out, default_folder("runs", case), overwrite)
+        destination = Destination.claim(out, overwrite)
         _write_inputs(case, destination, head)
     elif _check_same_inputs(destination, head)["status"] == "complete":
         destination.take_over()
+        if not (destination.home / files.REPORT).exists():
+            write_report(destination.home)
         return Run(destination.home)
     else:
         destination = _resumed(case, destination, head)
@@ -88,8 +94,9 @@ def _run_case(
 
 
 def run_alone(case: LoadedCase, folder: Path) -> None:
-    """On one core and in silence, continuing whatever the folder holds."""
-    run_case(case, folder, False, True, RunOptions(Workers(1)), time.perf_counter())
+    """On one core and in silence, continuing whatever the folder holds. The run around it holds the lock."""
+    with guests_of(case) as guests:
+        _run_case(case, folder, False, True, RunOptions(Workers(1)), time.perf_counter(), guests)
 
 
 def _write_inputs(case: LoadedCase, destination: Destination, head: Summary) -> None:
@@ -107,7 +114,7 @@ def _write_inputs(case: LoadedCase, destination: Destination, head: Summary) -> 
 def _check_same_inputs(destination: Destination, head: Summary) -> Summary:
     """Returns the summary of the run that is to be resumed."""
     folder = destination.work
-    earlier = read_summary(folder)
+    earlier = open_run(folder).summary
     if changed := changed_inputs(head["fingerprint"], earlier, folder):
         raise InputError(
             f"--resume: {folder} was started with another {', '.join(changed)}. Give the same scenario, --set options "
@@ -124,10 +131,13 @@ def _resumed(case: LoadedCase, destination: Destination, head: Summary) -> Desti
     if software := changed_software(earlier):
         head["warnings"].append(f"The run was started with {', '.join(software)}, so it began again on its first day.")
         clock = Clock.stored(destination.work, head["run_id"])
-        destination = Destination.claim(destination.home, destination.home, overwrite=True)
+        destination = Destination.claim(destination.home, overwrite=True)
         _write_inputs(case, destination, head)
         if clock:
             clock.save(destination.work, head["run_id"])
+    elif not (destination.work / files.DAYS).exists() and not case.folder.samefile(destination.work):
+        # It stopped before its first day, perhaps in the middle of an input file.
+        _write_inputs(case, destination, head)
     return destination
 
 
@@ -155,9 +165,12 @@ class _Runner:
             raise
         except Exception as error:
             cause = str(error) if isinstance(error, HvactwinError) else f"{type(error).__name__}: {error}"
+            if isinstance(error, OSError) or isinstance(error.__cause__, OSError):
+                # The tables of the day under way may be cut short.
+                del self._records[sum((part / files.DAY_RECORD).exists() for part in self._parts) :]
             self._finish("failed", cause)
             if isinstance(error, OSError | MemoryError):
-                raise RunError(f"The run stopped: {cause}") from error
+                raise RunError(f"The run stopped: {cause}. Mend that, then continue with --resume.") from error
             raise
         self._finish("complete", None)
 
@@ -245,6 +258,8 @@ class _Runner:
         if rejected:
             status, summary["error"] = "failed", f"The audit found: {'; '.join(problems[:3])}"
         summary["timings_s"]["total"] = time.perf_counter() - self.started_s
+        # The report of an earlier attempt must not pass for this one's, should the new one fail to be written.
+        (self.folder / files.REPORT).unlink(missing_ok=True)
         write_json(path, summary | {"status": status})
         if status == "complete":
             for file in (file for part in parts for file in table_files(part)):

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ from hvactwin.core.errors import InputError
 from hvactwin.core.messages import Commands, Measurement
 from hvactwin.core.thermal import starting_from
 from hvactwin.readers.findings import Findings
-from hvactwin.results.destination import Destination
+from hvactwin.results.destination import Destination, output_folder
 from hvactwin.results.folder import write_json
 from hvactwin.results.summary import comfort_of, comfort_warnings, homes_of
 from hvactwin.results.tables import TableWriter
@@ -33,7 +33,7 @@ from hvactwin.scenarios.cosim.midnight import Midnight
 from hvactwin.scenarios.cosim.planning import aggregate_fleet, outlook_for, policy_for, rows_at, workers_for
 from hvactwin.scenarios.cosim.setups import recorded_rows
 from hvactwin.scenarios.inputs.case import Case
-from hvactwin.scenarios.inputs.loading import load_case
+from hvactwin.scenarios.inputs.loading import LoadedCase, load_case
 from hvactwin.scenarios.inputs.prices import load_prices
 from hvactwin.scenarios.inputs.writing import write_case
 from hvactwin.sims.models.home_records import building_rows, day_totals, equipment_columns
@@ -81,7 +81,7 @@ def schedule(
 
     Raises:
         InputError: The scenario or the prices are wrong, or the scenario has no fleet, or has plug-ins.
-        RunError: The solver found no schedule.
+        RunError: The solver found no schedule, or a write failed.
     """
     started_s, case, findings = time.perf_counter(), load_case(scenario, overrides), Findings()
     if not case.fleets:
@@ -89,7 +89,20 @@ def schedule(
     if case.scenario.plugins.aggregator or case.scenario.plugins.buildings:
         raise InputError("plugins: schedule uses our own aggregator and buildings. Remove the plug-in, or use run.")
     usd_per_mwh = load_prices(case, Path(prices), findings)
-    destination = Destination.claim(None if out is None else Path(out), default_folder("schedules", case), overwrite)
+    with output_folder(out, default_folder("schedules", case), "repeat the command with --overwrite") as folder:
+        destination, bars = Destination.claim(folder, overwrite), Bars() if progress else SILENT
+        return _scheduled(case, usd_per_mwh, findings, destination, Workers(cores, scheduler), bars, started_s)
+
+
+def _scheduled(
+    case: LoadedCase,
+    usd_per_mwh: Sequence[Floats],
+    findings: Findings,
+    destination: Destination,
+    workers: Workers,
+    progress: Progress,
+    started_s: float,
+) -> Schedule:
     folder = destination.work
     summary: dict[str, Any] = {**opening_summary(case), "kind": "schedule"}
     write_json(folder / files.SUMMARY, summary)
@@ -99,7 +112,7 @@ def schedule(
 
     timezone = case.scenario.time.timezone
     with TableWriter(folder, timezone, tables=()) as tables, fallbacks.recording() as noted:
-        days = _Days(case, tables, Workers(cores, scheduler), Bars() if progress else SILENT)
+        days = _Days(case, tables, workers, progress)
         profile = pd.concat([days.schedule(index, day_prices) for index, day_prices in enumerate(usd_per_mwh)])
     profile.round(6).to_csv(folder / files.SCHEDULE, index=False)
     step_h = case.days[0].day.step_h

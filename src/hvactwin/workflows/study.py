@@ -9,13 +9,15 @@ import pandas as pd
 
 from hvactwin.core.errors import InputError, RunError
 from hvactwin.readers.findings import suggestion
-from hvactwin.results.destination import claim
+from hvactwin.results.destination import output_folder, require_empty
+from hvactwin.results.drafts import drafted
 from hvactwin.results.folder import Run, numbers_of
 from hvactwin.results.html import study_figures as figures
 from hvactwin.results.html.charts import Section, write_page
 from hvactwin.runtime.progress import SILENT, Bars
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.inputs.loading import load_case
+from hvactwin.scenarios.schema import Scenario
 from hvactwin.workflows.batch import BatchRun, run_batch
 from hvactwin.workflows.validate.monte_carlo import validate
 
@@ -113,7 +115,7 @@ def study(
 
     Raises:
         InputError: The name or an override is wrong, or ``out`` is not empty.
-        RunError: One of the runs failed.
+        RunError: One of the runs failed, or a write did.
     """
     known = _studies([])
     if name not in known:
@@ -122,7 +124,14 @@ def study(
     overrides = {"aggregation.cache": False, **(overrides or {})}
     scenario = load_case(known[name].scenario, overrides).scenario
     chosen = _studies(list(scenario.fleets))[name]
-    folder = claim(None if out is None else Path(out), Path("studies") / name)
+    with output_folder(out, Path("studies") / name, "repeat the command with an empty folder") as folder:
+        require_empty(folder)
+        return _carried_out(chosen, scenario, overrides, folder, cores, progress)
+
+
+def _carried_out(
+    chosen: Study, scenario: Scenario, overrides: Mapping[str, Any], folder: Path, cores: int | None, progress: bool
+) -> pd.DataFrame:
     members = {label: BatchRun(keys) for label, keys in chosen.cases.items()}
     with (Bars() if progress else SILENT).stage(f"{len(members)} runs", len(members)) as advance:
         finished = run_batch(chosen.scenario, overrides, list(members.values()), folder, Workers(cores))
@@ -138,7 +147,8 @@ def study(
         for row, run in enumerate(runs.values()):
             found = validate(run, overrides={"weather.sigma_k": scenario.weather.sigma_k}, cores=cores).summary
             table.loc[row, "violation_probability"] = found["controlled"]["violation_probability"]["value"]
-    table.to_csv(folder / "table.csv", index=False)
+    with drafted(folder / "table.csv") as draft:
+        table.to_csv(draft, index=False)
     limits = [
         f"{label}: {text}" for label, run in runs.items() for text in run.summary["warnings"] if "time_limit" in text
     ]

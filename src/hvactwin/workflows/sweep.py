@@ -14,13 +14,14 @@ import pandas as pd
 
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings
-from hvactwin.results.destination import claim
+from hvactwin.results.destination import output_folder, require_empty
+from hvactwin.results.drafts import drafted
 from hvactwin.results.folder import numbers_of, read_json, write_json
 from hvactwin.results.html.comparison import write_comparison
 from hvactwin.runtime.progress import SILENT, Bars
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.inputs import settings
-from hvactwin.workflows.batch import BatchRun, run_batch
+from hvactwin.workflows.batch import BatchRun, run_batch, run_before
 
 _MOST_MEMBERS = 100_000
 
@@ -55,32 +56,44 @@ def sweep(
 
     Raises:
         InputError: A key or a value is wrong, or ``out`` holds another sweep.
-        RunError: A worker process died. The same call continues the sweep.
+        RunError: A worker process died, or a write failed. The same call continues the sweep.
     """
     overrides = dict(overrides or {})
     members, identity = _members(scenario, vary, overrides)
-    if out is not None and (Path(out) / "sweep.json").exists():
-        folder = Path(out)
-        if read_json(folder / "sweep.json", "Choose another --out.") != identity:
-            raise InputError(
-                f"--out: {folder} holds a sweep of another scenario or other --set options. Choose another."
-            )
-    else:
-        folder = claim(None if out is None else Path(out), Path("sweeps") / Path(scenario).stem)
-        write_json(folder / "sweep.json", identity)
+    with output_folder(out, Path("sweeps") / Path(scenario).stem) as folder:
+        _begin_or_continue(folder, identity)
+        summaries: dict[str, dict[str, Any]] = {}
+        try:
+            with (Bars() if progress else SILENT).stage(f"{len(members):,} runs", len(members)) as advance:
+                for member, summary in run_batch(scenario, overrides, members, folder, Workers(cores, scheduler)):
+                    summaries[member.name] = summary
+                    advance(1)
+        except BaseException:
+            # An earlier table stands until every one of its rows has been checked or made again.
+            if run_before(folder) <= summaries.keys():
+                _write_table(folder, members, list(vary), summaries)
+            raise
+        return _write_table(folder, members, list(vary), summaries)
 
-    summaries: dict[str, dict[str, Any]] = {}
-    try:
-        with (Bars() if progress else SILENT).stage(f"{len(members):,} runs", len(members)) as advance:
-            for member, summary in run_batch(scenario, overrides, members, folder, Workers(cores, scheduler)):
-                summaries[member.name] = summary
-                advance(1)
-    finally:
-        table = pd.DataFrame([_row(member, summaries.get(member.name, {"status": "not run"})) for member in members])
-        table.to_csv(folder / "results.csv", index=False)
-        table.attrs["warnings"] = _stale_members(summaries.values())
-        periods = [_period(summaries.get(member.name, {})) for member in members]
-        table.attrs["page"] = write_comparison(folder, table, list(vary), periods, table.attrs["warnings"])
+
+def _begin_or_continue(folder: Path, identity: dict[str, Any]) -> None:
+    path = folder / "sweep.json"
+    if not path.exists():
+        require_empty(folder)
+        write_json(path, identity)
+    elif read_json(path, "Choose another --out.") != identity:
+        raise InputError(f"--out: {folder} holds a sweep of another scenario or other --set options. Choose another.")
+
+
+def _write_table(
+    folder: Path, members: Sequence[BatchRun], keys: list[str], summaries: Mapping[str, dict[str, Any]]
+) -> pd.DataFrame:
+    table = pd.DataFrame([_row(member, summaries.get(member.name, {"status": "not run"})) for member in members])
+    with drafted(folder / "results.csv") as draft:
+        table.to_csv(draft, index=False)
+    table.attrs["warnings"] = _stale_members(summaries.values())
+    periods = [_period(summaries.get(member.name, {})) for member in members]
+    table.attrs["page"] = write_comparison(folder, table, keys, periods, table.attrs["warnings"])
     return table
 
 

@@ -13,6 +13,8 @@ import pandas as pd
 import plotly.graph_objects as go
 import plotly.offline
 
+from hvactwin.results.drafts import drafted
+
 # Okabe and Ito's palette. Series must also differ in dash, marker or pattern.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
 INK, GREY = "#1c2430", "#66707d"
@@ -100,9 +102,9 @@ def write_page(path: Path, title: str, intro: str, sections: Sequence[Section]) 
         style=STYLE,
         plotly_js=plotly.offline.get_plotlyjs(),
     )
-    draft = path.with_name(path.name + ".part")
-    draft.write_text(page, encoding="utf-8")
-    return draft.replace(path)
+    with drafted(path) as draft:
+        draft.write_text(page, encoding="utf-8")
+    return path
 
 
 def describe(item: Any) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import plotly.graph_objects as go
 
+from hvactwin.results.drafts import drafted
 from hvactwin.results.html.charts import INK, Section, plain, write_page
 from hvactwin.results.intervals import half_width
 
@@ -112,7 +113,8 @@ def write_comparison(
             figure = _figure(values, found, f"{title}, difference" if compared else title)
             sections.append(Section(title, "", [figure, found.rename(columns=str.capitalize)]))
     if tidy:
-        pd.concat(tidy).to_csv(folder / "differences.csv", index=False)
+        with drafted(folder / "differences.csv") as draft:
+            pd.concat(tidy).to_csv(draft, index=False)
     shown = table[[*keys, "status", "warnings", *(metric for metric in _METRICS if metric in table)]]
     sections.append(Section("Every run", "results.csv holds all the indicators.", [shown.rename(columns=_METRICS)]))
     intro = f"{len(table) - len(unfinished):,} of {len(table):,} runs are complete. "

@@ -14,6 +14,7 @@ from hvactwin.core.errors import InputError
 from hvactwin.readers.weather.forecast_errors import read_forecast_errors
 from hvactwin.results.folder import Run, read_day_arrays, write_json
 from hvactwin.results.html.report import write_report
+from hvactwin.results.lock import locked
 from hvactwin.runtime.progress import SILENT, Bars
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim.midnight import Midnight, redraws, seed_for
@@ -87,15 +88,28 @@ def validate(
         The indicators of docs/validation.md, each with its 95% interval.
 
     Raises:
-        InputError: The run is unfinished, has no fleet or used plug-ins; or an argument is wrong.
+        InputError: The run is unfinished, has no fleet or used plug-ins; its folder is in use or read-only; or an
+            argument is wrong.
+        RunError: The result could not be written.
     """
-    finished, overrides = as_run(run), dict(overrides or {})
+    folder = as_run(run).folder
+    # Held from the start, so that the run is not replaced while it is replayed.
+    with locked(folder):
+        summary = _replayed(Run(folder), samples, errors, dict(overrides or {}), Workers(cores), progress)
+        write_json(folder / files.VALIDATION, summary)
+        write_report(folder)
+    return Validation(summary)
+
+
+def _replayed(
+    finished: Run, samples: int | None, errors: str | Path, overrides: dict[str, Any], workers: Workers, progress: bool
+) -> dict[str, Any]:
     planned = load_case(finished.folder)
     _check(finished, planned, samples, overrides)
     tested = load_case(finished.folder, overrides) if overrides else planned
     history_k = None if str(errors) in LAWS else _history_k(Path(errors), planned)
     samples = samples or (_default_samples(planned) if history_k is None else len(history_k))
-    workers, trials = Workers(cores), []
+    trials = []
     total = samples * len(planned.fleets) * len(planned.days)
     with (Bars() if progress else SILENT).stage(f"replaying {samples:,} samples", total) as advance:
         for index, inputs in enumerate(planned.days):
@@ -114,7 +128,7 @@ def validate(
                 trials.append(Trial(replay, errors_k, Tally.join(_counted(workers.map(Replay.tally, jobs), advance))))
 
     independent = samples if history_k is None else min(samples, len(history_k))
-    summary = {
+    return {
         "samples": samples,
         "errors": str(errors) if history_k is None else f"{independent:,} real days of {Path(errors).name}",
         "risk": planned.scenario.comfort.risk,
@@ -122,9 +136,6 @@ def validate(
         "overrides": overrides,
         "held_fixed": _HELD_FIXED,
     } | validation_indicators(trials, len(planned.days), independent, planned.scenario.comfort.risk, workers)
-    write_json(finished.folder / files.VALIDATION, summary)
-    write_report(finished.folder)
-    return Validation(summary)
 
 
 def _default_samples(case: Case) -> int:
