@@ -135,6 +135,9 @@ def test_the_advice_for_a_taken_folder_fits_what_it_holds(folder, prices, tmp_pa
     shutil.copytree(folder, folder / "unfinished-run")
     with pytest.raises(hvactwin.InputError, match="Add --resume"):
         hvactwin.run("houses", folder, TINY)
+    (tmp_path / "summary.json").write_text("mine")
+    with pytest.raises(hvactwin.InputError, match="or empty it"):
+        hvactwin.run("houses", tmp_path, TINY)
     hvactwin.schedule("houses", prices, tmp_path / "schedule", TINY)
     with pytest.raises(hvactwin.InputError, match="written by `hvactwin schedule`"):
         hvactwin.run("houses", tmp_path / "schedule", TINY, resume=True)

@@ -117,7 +117,10 @@ class Destination:
         return cls(out, work)
 
     def _why_taken(self) -> str:
-        summary = read_summary(self.work)
+        try:
+            summary = read_summary(self.work)
+        except InputError:
+            return f"--out: {self.home} already holds files. Choose another folder, or empty it."
         if summary.get("kind") != "schedule" and (self.replaces or summary["status"] != "complete"):
             return (
                 f"--out: {self.home} holds an unfinished run. Add --resume to the command that began it, which keeps "
