@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import mosaik_api_v3
 
+from hvactwin.core.notices import Notice
 from hvactwin.results.influx.clock import Clock
 from hvactwin.results.influx.comparison import SavingSoFar
 from hvactwin.results.influx.connection import POINTS_PER_REQUEST, Connection, WriteError
@@ -30,7 +31,7 @@ LAST_TRIES, LAST_WAIT_S = 3, 30.0
 class InfluxStream:
     """Sends points from a thread of its own, so that a slow or absent server never holds up the run.
 
-    Points wait in a bounded backlog, the oldest giving way. Once closed, ``warnings`` tells what went wrong.
+    Points wait in a bounded backlog, the oldest giving way. Once closed, ``notices`` tells what went wrong.
     """
 
     def __init__(
@@ -116,7 +117,7 @@ class InfluxStream:
             while self._early and (self._early[0][0] <= time.monotonic() or self._closing.is_set()):
                 self._backlog.extend(self._early.popleft()[1])
 
-    def warnings(self, run_folder: Path) -> list[str]:
+    def notices(self, run_folder: Path) -> list[Notice]:
         url = self._connection.target.url
         missing = self.points - self.delivered_points
         if missing:
@@ -124,12 +125,14 @@ class InfluxStream:
             # The token follows an address only if the command names it again.
             named = f" --influx-url {shlex.quote(url)}" if self._connection.target.is_named else ""
             shift = " --shift-to-now" if self._failure and self._failure.is_beyond_retention else ""
-            return [
+            text = (
                 f"InfluxDB at {url} did not confirm {missing:,} of {self.points:,} points ({cause}). "
                 f"Complete the series with: hvactwin push {shlex.quote(str(run_folder))}{named}{shift}"
-            ]
+            )
+            return [Notice("influx", text)]
         if self._failure:
-            return [f"InfluxDB at {url} was away for a while ({self._failure}). Every point arrived in the end."]
+            text = f"InfluxDB at {url} was away for a while ({self._failure}). Every point arrived in the end."
+            return [Notice("influx", text)]
         return []
 
     def _keep_sending(self) -> None:

@@ -21,6 +21,7 @@ from hvactwin.controllers.aggregator.methods.outer import Outer, sketch
 from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.defaults import MOST_OFFERED_ROWS
 from hvactwin.core.fleet import Fleet
+from hvactwin.core.notices import Code, Notice
 from hvactwin.core.offer import Offer
 from hvactwin.runtime.workers import Workers
 
@@ -61,7 +62,7 @@ class Aggregation:
     outlook: Outlook
     baseline_mw: Floats
     controlled: Bools
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     population: Population | None = None
     method: Method | None = None
     baseline_mw_per_k: Floats | None = None
@@ -116,32 +117,33 @@ def aggregate(
     is_sampled = not fleet.is_ideal and len(fleet) > settings.most_rows
     found = None if is_sampled or settings.method == "none" else _feasible_sets(fleet, outlook, workers)
     screening = found.screening if found else screened(fleet, outlook, workers)
-    controlled, warnings = who_takes_part(fleet, outlook, screening)
+    controlled, notices = who_takes_part(fleet, outlook, screening)
     if settings.method == "none":
-        controlled, warnings = np.zeros(len(fleet), dtype=bool), ()
+        controlled, notices = np.zeros(len(fleet), dtype=bool), ()
     # Open loop, a controlled building draws what was planned, whatever the weather.
     on_feedback, sample_rows = fleet.take(~controlled | outlook.feedback), min(_SAMPLED_ROWS, settings.most_rows)
     mw_per_k = _baseline_mw_per_k(sample_of(on_feedback, sample_rows) if is_sampled else on_feedback, outlook)
     aggregation = partial(Aggregation, fleet, outlook, screening.baseline_mw, controlled, baseline_mw_per_k=mw_per_k)
     if not controlled.any():
-        return aggregation(warnings)
+        return aggregation(notices)
     offered, rows = fleet, np.flatnonzero(controlled)
     if found is None:
         offered = sample_of(fleet.take(controlled), sample_rows)
         found, rows = _feasible_sets(offered, outlook, workers), np.arange(len(offered))
         advance(len(fleet) - len(offered))
-        warnings += (
+        sampled = (
             f"The offer is made from a sample of {len(offered):,} of its {len(fleet):,} rows, and is certified for "
-            "those alone. Every home is still kept within its own limits. Raise aggregation.most_rows to certify all.",
+            "those alone. Every home is still kept within its own limits. Raise aggregation.most_rows to certify all."
         )
+        notices += (Notice("sample", sampled, "offer"),)
     population = Population(replace(offered, cop=found.cop), found.limits, outlook.basis).take(rows)
     method = _method(population, settings, workers, advance)
     if isinstance(method, AffineMaps):
-        warnings += _why_some_cannot_follow(method, outlook, len(offered))
-    return aggregation(warnings, population, method)
+        notices += _why_some_cannot_follow(method, outlook, len(offered))
+    return aggregation(notices, population, method)
 
 
-def _why_some_cannot_follow(method: AffineMaps, outlook: Outlook, rows: int) -> tuple[str, ...]:
+def _why_some_cannot_follow(method: AffineMaps, outlook: Outlook, rows: int) -> tuple[Notice, ...]:
     """Of the buildings that get no share of a change of plan."""
     idle, unlike = [], []
     for group in method.groups:
@@ -151,14 +153,19 @@ def _why_some_cannot_follow(method: AffineMaps, outlook: Outlook, rows: int) -> 
             is_idle = resting.mean(axis=0) > _IDLE_SHARE
             idle += left_out.id[is_idle].tolist()
             unlike += left_out.id[~is_idle].tolist()
-    reasons = (
-        (idle, "draw nothing for most of this day, or only their least power, so they have little load to shift."),
+    reasons: tuple[tuple[Code, list[str], str], ...] = (
         (
+            "idle",
+            idle,
+            "draw nothing for most of this day, or only their least power, so they have little load to shift.",
+        ),
+        (
+            "unlike",
             unlike,
             "are too unlike the rest to take a share when the operator changes its plan. Raise aggregation.clusters.",
         ),
     )
-    return tuple(f"{named(ids, rows)} {reason}" for ids, reason in reasons if ids)
+    return tuple(Notice(code, f"{named(ids, rows)} {reason}", reason) for code, ids, reason in reasons if ids)
 
 
 def _feasible_sets(fleet: Fleet, outlook: Outlook, workers: Workers) -> FeasibleSets:

@@ -27,6 +27,7 @@ from hvactwin.controllers.aggregator.offer import screened
 from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Floats
 from hvactwin.core.fleet import Fleet
+from hvactwin.core.notices import Notice
 from hvactwin.core.thermal import ThermalModel, held_response_h, hvac_heat, modes
 from hvactwin.runtime.workers import Workers
 
@@ -44,7 +45,7 @@ _POWER = 0
 class StepSchedule:
     baseline_mw: Floats
     change_kw: Floats  # step, building
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
 
 
 class _Answers(NamedTuple):
@@ -64,7 +65,7 @@ def cheapest_steps(
     advance: Callable[[int], None] = lambda rows: None,
 ) -> StepSchedule:
     screening = screened(fleet, outlook, workers)
-    controlled, warnings = who_takes_part(fleet, outlook, screening)
+    controlled, notices = who_takes_part(fleet, outlook, screening)
     change_kw, some = np.zeros((len(usd_per_mwh), len(fleet))), fleet.take(controlled)
     scale = float(np.abs(usd_per_mwh).mean())
     if len(some) and scale:
@@ -74,7 +75,7 @@ def cheapest_steps(
             reach = 0.01 * scale
         change_kw[:, controlled] = _repaying(some, outlook, usd_per_mwh, workers, guess, reach)[0]
     advance(len(fleet))
-    return StepSchedule(screening.baseline_mw, change_kw, warnings)
+    return StepSchedule(screening.baseline_mw, change_kw, notices)
 
 
 def _repaying(
@@ -105,7 +106,7 @@ def _repaying(
         else:
             heat_usd_per_mwh, reach = max(heat_usd_per_mwh + (reach if owing else -reach), 0), 3 * reach
     else:
-        fallbacks.note(f"A schedule may be up to {cost_usd - bound_usd:,.2f} USD dearer than the best.")
+        fallbacks.note("unproved", f"A schedule may be up to {cost_usd - bound_usd:,.2f} USD dearer than the best.")
     return repaid.change_kw + share * (other.change_kw - repaid.change_kw), heat_usd_per_mwh
 
 
@@ -133,7 +134,9 @@ def _cheapest_changes(
     used = np.maximum(air_k / (most[:, 1:] + _ROUNDING_K), air_k / (least[:, 1:] - _ROUNDING_K))
     used = used.max(axis=(1, 2), initial=1)
     if failed := np.count_nonzero(~np.array(solved) | (used > 1.01)):
-        fallbacks.note("A building's LP did not converge. Its schedule keeps the band, but may save less.", int(failed))
+        fallbacks.note(
+            "unproved", "A building's LP did not converge. Its schedule keeps the band, but may save less.", int(failed)
+        )
     return change_kw / used, (stored_taps.T * series[:-3:-1]).sum(axis=0) / used
 
 

@@ -63,7 +63,7 @@ class SystemOperator(Entity):
         """A world that was wired by hand may have ``reading`` alone, which is the coming step's mean."""
         if self._system.rules.meters_at_start and "meters" not in inputs:
             fallbacks.note(
-                "The operator's `meters` are not wired, so it was told each step's wind and load in advance."
+                "plug-in", "The operator's `meters` are not wired, so it was told each step's wind and load in advance."
             )
         reading = Reading.decode(only(inputs, "meters" if "meters" in inputs else "reading"))
         output_mw = only(inputs, "output") if "output" in inputs else None

@@ -21,7 +21,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def pass_on(findings: Findings) -> None:
-    for warning in dict.fromkeys(findings.warnings):
+    for warning in findings.warnings:
         warnings.warn(warning, stacklevel=2)
 
 

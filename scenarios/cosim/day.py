@@ -2,8 +2,9 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from hvactwin.core import carrying, fallbacks, files
 from hvactwin.core.arrays import Bools, Floats
+from hvactwin.core.notices import Notice
 from hvactwin.core.thermal import State
 from hvactwin.results.folder import write_json
 from hvactwin.results.summary_types import DayRecord, DaySolve
@@ -26,17 +28,25 @@ from hvactwin.scenarios.inputs.case import Case
 from hvactwin.sims.influx import InfluxStream
 
 
+def _stored(notices: Iterable[Notice]) -> list[dict[str, Any]]:
+    return [asdict(notice) for notice in notices]
+
+
 def opening_record(planned: Planned) -> DayRecord:
     plan, day = planned.plan, planned.system.basis.day
     units = planned.system.grid.generators
     shortfalls_mwh = np.zeros(len(plan.probability))
     for fleet, aggregation in enumerate(planned.aggregations.values()):
         shortfalls_mwh += [aggregation.undeliverable_mwh(change_mw) for change_mw in plan.change_mw[..., fleet]]
-    warnings = list(planned.warnings)
+    notices = list(planned.notices)
     if shortfalls_mwh.any():
-        warnings.append(
-            f"The offer promises too much: in {np.count_nonzero(shortfalls_mwh)} of {len(shortfalls_mwh)} wind "
-            f"scenarios the buildings cannot deliver the planned call, by up to {shortfalls_mwh.max():.2f} MWh."
+        notices.append(
+            Notice(
+                "undeliverable",
+                f"The offer promises too much: in {np.count_nonzero(shortfalls_mwh)} of {len(shortfalls_mwh)} wind "
+                f"scenarios the buildings cannot deliver the planned call, by up to {shortfalls_mwh.max():.2f} MWh.",
+                "plan",
+            )
         )
     dispatch: DaySolve = {
         "objective_usd": plan.solve.objective_usd,
@@ -61,7 +71,7 @@ def opening_record(planned: Planned) -> DayRecord:
         },
         "heat_usd_per_mwh": planned.system.dearest_usd_per_mwh,
         "timings_s": dict(planned.timings_s),
-        "warnings": warnings,
+        "notices": _stored(notices),
     }
 
 
@@ -88,14 +98,16 @@ class DayRun:
     ) -> Midnight:
         case, day, record = self.case, self.case.days[self.index].day, self.record
         stage = stage_for(case, self.index, self.midnight, self.planned)
-        record["warnings"] += [warning for guest in guests for warning in guest.begin_day(self.index)]
+        record["notices"] += _stored(notice for guest in guests for notice in guest.begin_day(self.index))
         self.folder.mkdir(parents=True, exist_ok=True)
-        started_s, last, planning_warnings = time.perf_counter(), dict[str, Any](), record["warnings"]
+        started_s, last, before_the_day = time.perf_counter(), dict[str, Any](), record["notices"]
 
         def receive(step: int, inputs: Inputs) -> None:
             record["fleets"] = list(by_sender(inputs, "standing").values())
-            noted = sum(map(Counter, inputs["fallbacks"].values()), Counter[str]())
-            record["warnings"] = planning_warnings + fallbacks.as_warnings(noted)
+            noted = Counter[Notice]()
+            for code, text, times in chain.from_iterable(inputs["fallbacks"].values()):
+                noted[Notice(code, text)] += times
+            record["notices"] = before_the_day + _stored(fallbacks.as_notices(noted))
             if step == day.steps:
                 last.update(inputs)
                 return

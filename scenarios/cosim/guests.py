@@ -10,6 +10,7 @@ from typing import Any
 import mosaik_api_v3
 
 from hvactwin.core.errors import InputError
+from hvactwin.core.notices import Notice
 from hvactwin.readers.findings import suggestion
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.plugins import Plugin
@@ -58,7 +59,7 @@ class Guest:
             raise InputError(f"simulators.{self.name}.{doing}: the simulator failed ({cause}). Correct it.") from error
         self.ports = {key: self._port(side, key) for side in ("inputs", "outputs") for key in getattr(self.keys, side)}
 
-    def begin_day(self, index: int) -> list[str]:
+    def begin_day(self, index: int) -> list[Notice]:
         """Returns a warning if it could not go on from yesterday."""
         is_started = self.simulator is not None and not self.is_set_up and self.first == index
         if is_started or (self.continues and self.is_set_up and index == self.index + 1):
@@ -66,7 +67,7 @@ class Guest:
             return []
         self.start(index)
         lost = f"The simulator {self.name} was started again, since a run folder cannot hold its state."
-        return [lost] if self.continues else []
+        return [Notice("plug-in", lost)] if self.continues else []
 
     @property
     def offset_s(self) -> int:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
+from hvactwin.core.notices import Notice
 from hvactwin.results.destination import Destination
 from hvactwin.results.influx.clock import Clock
 from hvactwin.results.influx.push import SHIFT_CURE, check_connection, dashboard_link
@@ -63,10 +64,10 @@ def monitoring(
     speed: float | None,
     shift_to_now: bool,
     say: Callable[[str], None],
-    warnings: list[str],
+    notices: list[Notice],
     pace: Pace | None = None,
 ) -> Iterator[InfluxStream | None]:
-    """The run's stream, or None without a target. What was not delivered is added to ``warnings`` on exit."""
+    """The run's stream, or None without a target. What was not delivered is added to ``notices`` on exit."""
     if target is None:
         yield None
         return
@@ -93,6 +94,6 @@ def monitoring(
                 stream.send_stage(outcome, (start, end))
         results_in = destination.home
     finally:
-        warnings.extend(stream.warnings(results_in))
+        notices.extend(stream.notices(results_in))
         if clock.live and clock.anchors:
             say(f"Dashboard of the whole run: {dashboard_link(run_id, clock.stamp(start), clock.stamp(end))}")

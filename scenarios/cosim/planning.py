@@ -21,6 +21,7 @@ from hvactwin.core.equipment import ThermostatSpec
 from hvactwin.core.errors import InfeasibleDay, RunError
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.market import Plan, System, Tariff
+from hvactwin.core.notices import Notice
 from hvactwin.core.offer import Offer
 from hvactwin.core.thermal import State, starting_from
 from hvactwin.core.weather import between_hours
@@ -45,7 +46,7 @@ class Planned:
     aggregations: dict[str, Aggregation]  # empty if a plug-in aggregates
     offers: list[Offer]
     plan: Plan
-    warnings: list[str]
+    notices: list[Notice]
     timings_s: dict[str, float]
     in_commitment: Carried = field(default_factory=dict)  # what that plug-in keeps for tomorrow
 
@@ -137,7 +138,7 @@ def aggregate_fleet(
 def plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress: Progress = SILENT) -> Planned:
     with fallbacks.recording() as noted:
         planned = _plan(case, index, midnight, workers, progress)
-    return replace(planned, warnings=planned.warnings + fallbacks.as_warnings(noted))
+    return replace(planned, notices=planned.notices + fallbacks.as_notices(noted))
 
 
 def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress: Progress) -> Planned:
@@ -169,21 +170,24 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
             raise
     timings_s = {"aggregation": aggregated_s - started_s, "day_ahead": time.perf_counter() - aggregated_s}
 
-    warnings = [f"Fleet {name}: {text}" for name, one in aggregations.items() for text in one.warnings]
-    warnings += _plan_warnings(found, offers)
+    notices = [notice.about(f"Fleet {name}") for name, one in aggregations.items() for notice in one.notices]
+    notices += _plan_notices(found, offers)
     if system.rules.recommit and scenario.plugins.operator:
         operator = load_plugin("operator", scenario.plugins.operator, case.folder)
         if not passes_orders_on(operator):
             system = replace(system, rules=replace(system.rules, recommit=None))
-            warnings.append(
-                f"The operator {scenario.plugins.operator} does not set gives_orders, so the units keep their "
-                "day-ahead commitment all day. See docs/extending.md."
+            notices.append(
+                Notice(
+                    "plug-in",
+                    f"The operator {scenario.plugins.operator} does not set gives_orders, so the units keep their "
+                    "day-ahead commitment all day. See docs/extending.md.",
+                )
             )
     for name, one in aggregations.items():
         policy = policy_for(case, name, midnight, outlook_for(case, index, name), one.controlled)
         aggregators[name] = TrackingAggregator(one, policy)
     offers = [one.offer for one in aggregations.values()] or offers
-    return Planned(system, aggregators, aggregations, offers, found, warnings, timings_s, in_commitment)
+    return Planned(system, aggregators, aggregations, offers, found, notices, timings_s, in_commitment)
 
 
 def _from_a_fitting_state(system: System, offers: list[Offer], keys: DispatchKeys) -> System:
@@ -213,24 +217,34 @@ def _blame_fleets_if_too_large(case: Case, system: System, offers: list[Offer]) 
     ) from None
 
 
-def _plan_warnings(found: Plan, offers: list[Offer]) -> list[str]:
-    warnings = []
+def _plan_notices(found: Plan, offers: list[Offer]) -> list[Notice]:
+    notices = []
     if found.solve.gap is None:
-        warnings.append(
-            "The day-ahead plan is feasible, but its gap is unknown: the solver gives no bound, or had found none "
-            "within dispatch.time_limit_s."
+        notices.append(
+            Notice(
+                "unproved",
+                "The day-ahead plan is feasible, but its gap is unknown: the solver gives no bound, or had found none "
+                "within dispatch.time_limit_s.",
+            )
         )
     elif not found.solve.reached_gap:
-        warnings.append(
-            f"The day-ahead solve ran out of time at a gap of {found.solve.gap:.2%}. Raise dispatch.time_limit_s."
+        notices.append(
+            Notice(
+                "time-limit",
+                f"The day-ahead solve ran out of time at a gap of {found.solve.gap:.2%}. Raise dispatch.time_limit_s.",
+                "day ahead",
+            )
         )
     bought_mw = (found.raise_capacity_mw + found.lower_capacity_mw).max(initial=0)
     if bought_mw < 1e-6 and any(one.baseline_mw.any() and (one.most_mw - one.least_mw).any() for one in offers):
-        warnings.append(
-            "The operator bought no reserve: the units follow the wind for less than the fleets ask. Compare "
-            "their costs with prices.reserve_capacity_usd_per_mwh and prices.reserve_deployment_usd_per_mwh."
+        notices.append(
+            Notice(
+                "no-reserve-bought",
+                "The operator bought no reserve: the units follow the wind for less than the fleets ask. Compare "
+                "their costs with prices.reserve_capacity_usd_per_mwh and prices.reserve_deployment_usd_per_mwh.",
+            )
         )
-    return warnings
+    return notices
 
 
 def _committed_by_plugin(

@@ -10,6 +10,7 @@ from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.day import Day
 from hvactwin.core.fleet import Fleet, Homes
 from hvactwin.core.grid import Grid
+from hvactwin.core.notices import Notice, warning_texts
 from hvactwin.core.profiles import ProfileKind
 from hvactwin.core.weather import ErrorModel
 from hvactwin.scenarios.schema import Scenario
@@ -74,7 +75,7 @@ class Case:
     load_shares: Floats  # buses by zones; each zone sums to 1
     weather_error: ErrorModel
     days: tuple[DayInputs, ...]
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
     input_hashes: dict[str, str]
     # Every whole day that is known, by date: those before the run, its own, and the one after it.
     wind_days: dict[date, PowerDay]
@@ -93,6 +94,10 @@ class Case:
         return self.homes | {
             name: Homes.of(rows, self.scenario.twin.most_homes) for name, rows in self.true_rows.items()
         }
+
+    @property
+    def warnings(self) -> list[str]:
+        return warning_texts(self.notices)
 
     @property
     def draws_parameters(self) -> bool:

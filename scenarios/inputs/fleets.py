@@ -91,9 +91,10 @@ def check_homes(case: Case, findings: Findings) -> None:
                 "points. Set it to true."
             )
         if not homes.is_ideal and homes.count.sum() > max(case.scenario.twin.most_homes, len(homes)) + 0.5:
-            findings.warnings.append(
+            findings.warn(
+                "sample",
                 f"fleets.{name}: a sample of {len(homes):,} stands for its {homes.count.sum():,.0f} homes, which "
-                "overstates the noise of their cycles. Raise twin.most_homes to simulate more."
+                "overstates the noise of their cycles. Raise twin.most_homes to simulate more.",
             )
     ids = Counter(home for homes in case.homes.values() for home in homes.fleet.id)
     if repeated := [home for home, times in ids.items() if times > 1]:
@@ -119,7 +120,7 @@ def _from_file(path: Path, names: list[str], findings: Findings) -> dict[str, Fl
     if empty := [name for name in names if name not in rows_of]:
         raise InputError(f"{path}, column fleet: no row belongs to {listing(empty)}. Add rows, or remove the fleet.")
     if others := [f"{rows} of {owner!r}" for owner, rows in rows_of.items() if owner not in names]:
-        findings.warnings.append(f"{path}: left out the rows of fleets that do not read it: {listing(others)}.")
+        findings.warn("left-out", f"{path}: left out the rows of fleets that do not read it: {listing(others)}.")
     owner = np.array(owners, dtype=object)
     return {name: buildings.take(owner == name) for name in names}
 
@@ -128,7 +129,7 @@ def _with_unique_ids(fleets: dict[str, Fleet], findings: Findings) -> dict[str, 
     ids = [building for fleet in fleets.values() for building in fleet.id]
     if len(set(ids)) == len(ids):
         return fleets
-    findings.warnings.append("fleets: some ids occur in several fleets, so each id now starts with its fleet's name.")
+    findings.warn("renamed", "fleets: some ids occur in several fleets, so each id now starts with its fleet's name.")
     return {
         name: replace(fleet, id=np.array([f"{name}/{building}" for building in fleet.id], dtype=object))
         for name, fleet in fleets.items()

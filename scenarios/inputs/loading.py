@@ -96,8 +96,9 @@ def _take_zone_from_weather(settings: dict[str, Any], findings: Findings) -> Non
     if time and (zone := findings.attempt(zone_of_weather, weather, time.start)):
         given["timezone"] = zone
         fixed = " That clock has no daylight saving. If the homes' has, give a zone like America/New_York."
-        findings.warnings.append(
-            f"time.timezone: not given, so it is {zone}, as {weather.file} states.{fixed * zone.startswith('Etc/')}"
+        findings.warn(
+            "clock",
+            f"time.timezone: not given, so it is {zone}, as {weather.file} states.{fixed * zone.startswith('Etc/')}",
         )
 
 
@@ -186,7 +187,7 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
         load_shares=load_shares,
         weather_error=error_model[0],
         days=tuple(inputs),
-        warnings=(),
+        notices=(),
         input_hashes={_short_name(name, folder): digest for name, digest in findings.hashes.items()},
         weather_layout=weather.file.layout,
         weather_history=error_model[1],
@@ -200,7 +201,7 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> Loaded
     check_homes(case, findings)
     if findings.problems:
         raise findings.error()
-    return replace(case, warnings=tuple(dict.fromkeys(findings.warnings)))
+    return replace(case, notices=tuple(findings.notices))
 
 
 def _short_name(name: str, folder: Path) -> str:
@@ -246,7 +247,7 @@ def _load_error_model(
     history = read_error_history(source.errors, time.timezone, findings)
     days_k = whole_days_k(history, time.timezone, fewest=2)
     if len(days_k) < FEWEST_ERROR_DAYS:
-        findings.warnings.append(f"{source.errors}: only {len(days_k)} whole days, so the error model is rough.")
+        findings.warn("stand-in", f"{source.errors}: only {len(days_k)} whole days, so the error model is rough.")
     return ErrorModel.fitted(days_k), history
 
 
@@ -259,17 +260,19 @@ def _load_reserve(keys: schema.OperatingReserveKeys, days: Sequence[Day], findin
 def _warn_of_background(wind: Power, load: Power, findings: Findings) -> None:
     has_errors = wind_and_load.has_errors(load.by_date().values()).any()
     if has_errors and len(load.history) < wind_and_load.FEWEST_HISTORY_DAYS:
-        findings.warnings.append(
+        findings.warn(
+            "stand-in",
             f"load.file: holds {len(load.history)} whole earlier day(s). Until its history has "
             f"{wind_and_load.FEWEST_HISTORY_DAYS}, the operator takes its errors to be Gaussian, "
-            f"{LOAD_SIGMA_SHARE:.0%} of the load. Add earlier days to use its own."
+            f"{LOAD_SIGMA_SHARE:.0%} of the load. Add earlier days to use its own.",
         )
     if ending := [
         f"{name}.file" for name, power in (("wind", wind), ("load", load)) if power.names and not power.after
     ]:
-        findings.warnings.append(
+        findings.warn(
+            "stand-in",
             f"{' and '.join(ending)}: the day after the run is missing, so the operator looks past the last midnight "
-            "with a stand-in. Add that day."
+            "with a stand-in. Add that day.",
         )
 
 
@@ -291,8 +294,8 @@ def _load_wind(scenario: schema.Scenario, days: Sequence[Day], findings: Finding
     capacity_mw = wind_and_load.capacity_mw("wind", scenario.wind, power, findings)
     errors_mw = wind_and_load.wind_errors_mw(power, capacity_mw, kept_days, scenario.seed, findings)
     if len(errors_mw[0]) < wanted:
-        findings.warnings.append(
-            f"dispatch.scenarios: {wanted} asked for, but wind.file has {len(errors_mw[0])} earlier days."
+        findings.warn(
+            "stand-in", f"dispatch.scenarios: {wanted} asked for, but wind.file has {len(errors_mw[0])} earlier days."
         )
     return _Wind(power, capacity_mw, errors_mw)
 
@@ -321,7 +324,7 @@ def _check_sizes(
         if peak_mw > IMPLAUSIBLE_RATIO * capacity_mw:
             findings.problems.append(mismatch)
         elif name == "load" and not capacity_mw / IMPLAUSIBLE_RATIO <= peak_mw <= capacity_mw + hydro_mw:
-            findings.warnings.append(mismatch)
+            findings.warn("size", mismatch)
 
 
 def _check_files_of_sound_sections(settings: dict[str, Any], findings: Findings) -> None:

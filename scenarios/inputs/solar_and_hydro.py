@@ -26,7 +26,7 @@ _NIGHT_SHARE = 0.05
 def load_plants(
     kind: ProfileKind, scenario: Scenario, days: Sequence[Day], grid: Grid, findings: Findings
 ) -> ProfiledPlants:
-    source, local = getattr(scenario, kind), Findings(warnings=findings.warnings)
+    source, local = getattr(scenario, kind), Findings(notices=findings.notices)
     power = wind_and_load.load_power(
         kind,
         source,
@@ -49,15 +49,16 @@ def load_plants(
         and scenario.needs_background
         and has_errors(power.by_date().values()).any()
     ):
-        findings.warnings.append(
+        findings.warn(
+            "stand-in",
             f"{kind}.file: holds {len(power.history)} whole earlier day(s). Until its history has "
             f"{FEWEST_HISTORY_DAYS}, the operator takes its errors to be Gaussian, {SIGMA_SHARE[kind]:.0%} of the "
-            "forecast. Add earlier days to use its own."
+            "forecast. Add earlier days to use its own.",
         )
     first = power.days[0]
     at_night = np.abs(first.day.instants_h[:-1] - 13) > 10
     if kind != "hydro" and first.forecast_mw[at_night].sum() > _NIGHT_SHARE * first.forecast_mw.sum():
-        findings.warnings.append(f"{source.file}: the sun shines around midnight. Check {kind}.timezone.")
+        findings.warn("clock", f"{source.file}: the sun shines around midnight. Check {kind}.timezone.")
     known = {
         date: PowerDay(one.day, at_buses(one.forecast_mw), at_buses(one.actual_mw))
         for date, one in power.by_date().items()

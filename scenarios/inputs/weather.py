@@ -46,9 +46,10 @@ def _place(weather: LoadedWeather, findings: Findings) -> Location | None:
     section, keys, timezone = weather.section, weather.keys, next(iter(weather.days)).timezone
     site_keys = f"{section}.latitude_deg and {section}.longitude_deg"
     if not keys.estimate_sun:
-        findings.warnings.append(
+        findings.warn(
+            "sun",
             f"{keys.file}: has no irradiance, and {section}.estimate_sun is off, so the homes get no sun and a cooled "
-            f"fleet draws too little. Turn it on, and give {site_keys}."
+            f"fleet draws too little. Turn it on, and give {site_keys}.",
         )
         return None
     given = None if keys.latitude_deg is None else Location(keys.latitude_deg, keys.longitude_deg or 0.0)
@@ -59,9 +60,10 @@ def _place(weather: LoadedWeather, findings: Findings) -> Location | None:
     )
     for place, source in sources:
         if place:
-            findings.warnings.append(
+            findings.warn(
+                "sun",
                 f"{keys.file}: has no irradiance, so the sun was estimated from each day's range of temperature, at "
-                f"latitude {place.latitude_deg:.2f} and longitude {place.longitude_deg:.2f}, {source}."
+                f"latitude {place.latitude_deg:.2f} and longitude {place.longitude_deg:.2f}, {source}.",
             )
             return place
     raise InputError(

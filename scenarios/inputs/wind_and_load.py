@@ -82,7 +82,7 @@ def load_power(
     if kind != "load" and names == [""] and placed:
         scale, names, curves = scale / len(placed), placed, curves * len(placed)
         if len(placed) > 1:
-            findings.warnings.append(f"{source.file}: its one curve was split evenly among {kind}.buses.")
+            findings.warn("assumed", f"{source.file}: its one curve was split evenly among {kind}.buses.")
 
     def on_steps(day: Day) -> PowerDay:
         forecasts, actuals = zip(*(site.on(window.edges_s(day)) for site in curves), strict=True)
@@ -136,7 +136,7 @@ def plant_buses(kind: Kind, source: PlantKeys, names: list[str], grid: Grid, fin
             findings.problems.append(f"{kind}.bus: missing. Give the plants' bus, or a bus for each in {kind}.buses.")
             continue
         if source.bus not in (None, given[0][0]):
-            findings.warnings.append(f"{source.file}: names its own buses, so {kind}.bus is not used.")
+            findings.warn("left-out", f"{source.file}: names its own buses, so {kind}.bus is not used.")
         positions.append(findings.attempt(bus_position, grid, *given[0]) or 0)
     return np.array(positions, dtype=np.int64)
 
@@ -152,7 +152,7 @@ def capacity_mw(kind: Kind, source: PlantKeys, plants: Power, findings: Findings
         raise InputError(f"{kind}.capacity_mw: give a table with a value for each of {listing(plants.names)}.")
     stated_mw = np.array([by_plant[name] for name in plants.names])
     if np.any(forecast_mw > stated_mw * 1.001):
-        findings.warnings.append(f"{kind}.capacity_mw: the forecast exceeds it, so it was raised to the forecast.")
+        findings.warn("size", f"{kind}.capacity_mw: the forecast exceeds it, so it was raised to the forecast.")
     return np.asarray(np.maximum(stated_mw, forecast_mw))
 
 
@@ -166,11 +166,12 @@ def wind_errors_mw(wind: Power, capacity_mw: Floats, kept_days: int, seed: int, 
     }
     uncertain = has_errors(wind.by_date().values())
     if len(wind.history) < FEWEST_HISTORY_DAYS and uncertain.any():
-        findings.warnings.append(
+        findings.warn(
+            "stand-in",
             f"wind.file: holds {len(wind.history)} whole earlier day(s). Until its history has "
             f"{FEWEST_HISTORY_DAYS}, scenarios come from an error model: Gaussian, {MODEL_SIGMA_SHARE:.0%} "
             f"of capacity, correlated over {MODEL_CORRELATION_HOURS:g} hours. "
-            "Add earlier days to use the farms' own errors."
+            "Add earlier days to use the farms' own errors.",
         )
     return [
         stacks[today.day.steps][max(earlier - kept_days, 0) : earlier]
@@ -200,7 +201,7 @@ def place_load(
 ) -> tuple[Power, dict[str, list[int]]]:
     """The load, and its zones' bus numbers; no zones means one curve for the whole grid."""
     if load.names == [""] and len(source.zones) > 1:
-        findings.warnings.append(f"{source.file}: its one curve was spread over the whole grid, not load.zones.")
+        findings.warn("assumed", f"{source.file}: its one curve was spread over the whole grid, not load.zones.")
         return load, {}
     if source.zones:
         return load, {name: list(buses) for name, buses in source.zones.items()}
@@ -210,9 +211,10 @@ def place_load(
         return load, {}
     if set(load.names) <= set(network.areas):
         return load, {name: network.areas[name] for name in load.names}
-    findings.warnings.append(
+    findings.warn(
+        "assumed",
         f"{source.file}: {listing(load.names)} were added up and spread over the whole grid. "
-        "Place them with load.zones, or choose among them with load.columns."
+        "Place them with load.zones, or choose among them with load.columns.",
     )
 
     def added_up(day: PowerDay) -> PowerDay:

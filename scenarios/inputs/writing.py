@@ -109,7 +109,10 @@ def _writing_to(folder: Path, create: bool = True) -> Iterator[None]:
             (folder / files.GRID).mkdir(parents=True, exist_ok=True)
         yield
     except OSError as error:
-        raise InputError(f"{folder}: cannot be written ({error.strerror}). Choose another folder.") from None
+        raise InputError(
+            f"{folder}: cannot be written ({error.strerror}). Make room on the disk or allow writing, or use another "
+            "folder."
+        ) from None
 
 
 def _resolved_settings(case: LoadedCase, to_edit: bool) -> dict[str, Any]:

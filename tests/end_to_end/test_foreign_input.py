@@ -103,7 +103,7 @@ def test_the_address_is_named_before_anything_is_sent(tiny_run, monkeypatch, cap
 
 def test_the_command_line_names_the_address(received, server):
     done = cli("push", received, INFLUX_TOKEN=TOKEN)
-    assert done.returncode == 0 and server[0] in done.stderr and set(server[1]) == {f"Token {TOKEN}"}
+    assert done.returncode == 0 and server[0] in done.stderr and set(server[1]) == {None}
 
 
 def test_check_runs_no_code_unless_asked(tmp_path):

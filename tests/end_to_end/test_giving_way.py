@@ -131,8 +131,8 @@ def test_a_fallback_comes_home_from_another_process():
     from hvactwin.runtime.workers import Workers
 
     with fallbacks.recording() as noted:
-        list(Workers(2).map(fallbacks.note, [("Gave way.",), ("Gave way.", 2)]))
-    assert fallbacks.as_warnings(noted) == ["Gave way. (3 times)"]
+        list(Workers(2).map(fallbacks.note, [("relaxed", "Gave way."), ("relaxed", "Gave way.", 2)]))
+    assert [(one.code, one.text) for one in fallbacks.as_notices(noted)] == [("relaxed", "Gave way. (3 times)")]
 
 
 def no_solution_yet(problem, *_, **__):

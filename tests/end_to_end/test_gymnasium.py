@@ -97,3 +97,9 @@ def test_the_examples_policies_can_be_scored():
     env = make("smart-thermostats", FIELD)
     idle, simple = (example["day_with"](env, example[name], 1) for name in ("do_nothing", "same_shift_for_all"))
     assert idle[0] < 0 and idle[2] == 0 and simple[0] != idle[0]
+
+
+def test_a_render_mode_of_none_is_taken_and_any_other_refused():
+    assert gymnasium.make("hvactwin/Fleet-v0", render_mode=None).render_mode is None
+    with pytest.raises(hvactwin.InputError, match="draws nothing"):
+        hvactwin.envs.FleetEnv(render_mode="human")

@@ -116,7 +116,7 @@ def test_a_short_outage_is_bridged(influxd, database, tmp_path):
         influxd.start()
         send_steps(steps[60:])
     assert_holds_run(influxd, database, tmp_path)
-    assert len(warnings) == 1 and "Every point arrived" in warnings[0]
+    assert len(warnings) == 1 and "Every point arrived" in warnings[0].text
 
 
 @pytest.mark.parametrize("speed", [None, 1e6])
@@ -128,9 +128,11 @@ def test_push_completes_a_shifted_series_after_a_long_outage(influxd, database, 
         influxd.kill()
         send_steps(steps[50:])
     influxd.start()
-    missing, every = (int(count.replace(",", "")) for count in re.findall(r"(\S+) of (\S+) points", warnings[0])[0])
+    missing, every = (
+        int(count.replace(",", "")) for count in re.findall(r"(\S+) of (\S+) points", warnings[0].text)[0]
+    )
     assert every - missing == 50 * POINTS_PER_STEP and every - 192 * POINTS_PER_STEP in (1, 2)  # the last stage
-    assert warnings[0].endswith(f"hvactwin push {tmp_path} --influx-url {influxd.url}")
+    assert warnings[0].text.endswith(f"hvactwin push {tmp_path} --influx-url {influxd.url}")
     for _ in range(2):
         assert push_run(tmp_path, target_at(influxd.url, database)) == 192 * POINTS_PER_STEP
     stamps = influxd.table(database, "system")["time"]
@@ -175,7 +177,7 @@ def test_a_hanging_server_holds_up_nothing_and_the_backlog_is_bounded(tmp_path):
         release.set()
     assert bodies[0] == b"system,run=r,scenario=s a_mw=1.000000 1577836800000000000"
     assert len(bodies[1].splitlines()) == 100
-    assert f"{96 * POINTS_PER_STEP - 100:,} of" in stream.warnings(tmp_path)[0]
+    assert f"{96 * POINTS_PER_STEP - 100:,} of" in stream.notices(tmp_path)[0].text
 
 
 def test_points_beyond_the_retention_period_are_reported(influxd, tmp_path):
@@ -183,7 +185,7 @@ def test_points_beyond_the_retention_period_are_reported(influxd, tmp_path):
     with streaming(tmp_path, influxd.url, database, warnings=warnings) as send_steps:
         influxd.query(f'ALTER RETENTION POLICY "autogen" ON {database} DURATION 1d SHARD DURATION 1h')
         send_steps(steps)
-    assert "beyond retention policy" in warnings[0] and warnings[0].endswith("--shift-to-now")
+    assert "beyond retention policy" in warnings[0].text and warnings[0].text.endswith("--shift-to-now")
 
 
 @pytest.mark.parametrize("route", ["v1", "v2"])

@@ -102,7 +102,7 @@ def refusal(folder, overrides=None, **contents):
 def assert_same(first, second):
     """Every array of two cases, to the bit."""
     if is_dataclass(first):
-        about_the_source = ("scenario", "folder", "warnings", "input_hashes", "weather_layout", "load_zones")
+        about_the_source = ("scenario", "folder", "notices", "input_hashes", "weather_layout", "load_zones")
         for field in fields(first):
             if field.name not in (*about_the_source, "weather_history", "series"):
                 assert_same(getattr(first, field.name), getattr(second, field.name))

@@ -11,6 +11,7 @@ from hvactwin.controllers.aggregator.flexibility.room import Room, room_of
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, margins
 from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.fleet import Fleet
+from hvactwin.core.notices import Code, Notice
 from hvactwin.core.thermal import ThermalModel
 
 # The share of its modelled capacity that a heat pump is counted on for, before anything is learnt of it.
@@ -45,7 +46,7 @@ def screen(fleet: Fleet, outlook: Outlook) -> Screening:
     return Screening.of(fleet, room, *margins(model, outlook), np.minimum(room.below_k, room.above_k).min(axis=0))
 
 
-def who_takes_part(fleet: Fleet, outlook: Outlook, found: Screening) -> tuple[Bools, tuple[str, ...]]:
+def who_takes_part(fleet: Fleet, outlook: Outlook, found: Screening) -> tuple[Bools, tuple[Notice, ...]]:
     """Buildings whose set is empty stay on their thermostats. The warnings say which, why and what to change."""
     rigid = (fleet.band_k == 0) | (fleet.p_max_kw == fleet.p_min_kw)
     no_band = ~rigid & (found.band_shortfall_k >= 0)
@@ -58,25 +59,29 @@ def who_takes_part(fleet: Fleet, outlook: Outlook, found: Screening) -> tuple[Bo
     )
     taken_by = "the weather margin exceeds" if fleet.is_ideal else "the guard and the swing of a cycle exceed"
     alone = "stay on their thermostats, because"
-    reasons = [
-        (rigid, f"{alone} band_k is 0 or p_min_kw equals p_max_kw.", fleet.band_k),
+    reasons: list[tuple[Code, Bools, str, Floats]] = [
+        ("no-room", rigid, f"{alone} band_k is 0 or p_min_kw equals p_max_kw.", fleet.band_k),
         (
+            "no-room",
             no_band,
             f"{alone} {taken_by} their band, by up to {{:.2f}} K. {band_cure}.",
             found.band_shortfall_k,
         ),
         (
+            "no-room",
             no_power,
             f"{alone} the headroom for weather errors exceeds their power range, by up to {{:.2f}} kW. "
             f"Lower weather.sigma_k, {looser}.",
             found.power_shortfall_kw,
         ),
         (
+            "no-room",
             at_risk,
             f"{alone} they may need their strip heat, which starts only outside their band. Widen band_k to 1.7 K.",
             fleet.band_k,
         ),
         (
+            "band-widened",
             controlled & (found.widened_k > 1e-6),
             "cannot hold their band even on their thermostats. It is widened, in those hours, to what the "
             "thermostat reaches: by up to {:.2f} K.",
@@ -84,8 +89,8 @@ def who_takes_part(fleet: Fleet, outlook: Outlook, found: Screening) -> tuple[Bo
         ),
     ]
     return controlled, tuple(
-        f"{named(fleet.id[chosen].tolist(), len(fleet))} {reason.format(amounts[chosen].max())}"
-        for chosen, reason, amounts in reasons
+        Notice(code, f"{named(fleet.id[chosen].tolist(), len(fleet))} {reason.format(amounts[chosen].max())}", reason)
+        for code, chosen, reason, amounts in reasons
         if chosen.any()
     )
 

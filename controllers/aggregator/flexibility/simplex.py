@@ -96,7 +96,10 @@ def minimise(
     for index in infeasible(points):
         point = lp.solve(lp.load(costs[index], bounds, rows, row_bounds, small_matrix_value=1e-12))
         if point is None or len(infeasible(point[None])):
-            fallbacks.note("A building's LP found no answer, and doing nothing took its place. The offer is smaller.")
+            fallbacks.note(
+                "smaller-offer",
+                "A building's LP found no answer, and doing nothing took its place. The offer is smaller.",
+            )
             point = fallback
         points[index] = point
     return points

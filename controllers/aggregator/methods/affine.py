@@ -84,9 +84,10 @@ def fit_maps(
     iterations = ITERATIONS if len(population) <= CHUNK else warm
     if method == "affine" and iterations < _WARM_ITERATIONS:
         fallbacks.note(
+            "smaller-offer",
             f"Of a fleet's {len(population):,} rows, most got {iterations} iterations of the fit, not "
             f"{_WARM_ITERATIONS}. The offer is certified all the same, but smaller. Up to {FULL_EFFORT_ROWS:,} rows "
-            "get the full effort."
+            "get the full effort.",
         )
     cache_folder = cache.folder() if use_cache else None
 

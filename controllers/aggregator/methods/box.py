@@ -33,7 +33,7 @@ def _largest_box(unit: Polytope) -> Floats:
     model.put_matrix(band, share, np.block([[falling, rising], [rising, falling]]) * sides.ravel())
     solution = lp.solve(lp.load(*model.arrays(), small_matrix_value=1e-12))
     if solution is None:
-        fallbacks.note("The LP for a building's box found no answer, so that building offers nothing.")
+        fallbacks.note("smaller-offer", "The LP for a building's box found no answer, so that building offers nothing.")
         return np.zeros_like(sides)
     shares = np.clip(solution[share], 0, 1).reshape(sides.shape)
     return np.asarray(shares * sides * unit.radius_kw)

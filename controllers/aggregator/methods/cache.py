@@ -48,7 +48,7 @@ def cached(where: Path | None, settings: str, inputs: Iterable[Floats], compute:
     except OSError:
         pass
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
-        fallbacks.note("A cached fit was damaged, and was computed again. The results are not affected.")
+        fallbacks.note("cache", "A cached fit was damaged, and was computed again. The results are not affected.")
     values = compute()
     # A cache that cannot be written only costs time.
     with contextlib.suppress(OSError):

@@ -51,13 +51,17 @@ class Bidder:
     def bid(self, prices: Floats) -> Floats | None:
         done = len(self._rounds)
         if done >= _MOST_ROUNDS:
-            fallbacks.note(f"Refinement was still saving money at its limit of {done} rounds. The offer is smaller.")
+            fallbacks.note(
+                "smaller-offer",
+                f"Refinement was still saving money at its limit of {done} rounds. The offer is smaller.",
+            )
             return None
         if (done + 1) * self._rows * len(prices) > MOST_ANSWERS:
             fallbacks.note(
+                "smaller-offer",
                 f"Refinement {f'stopped after round {done}' if done else 'was skipped'}: {self._rows:,} rows times "
                 f"{len(prices)} scenarios a round would pass its limit of {MOST_ANSWERS:,} answers. The offer is "
-                "smaller. Lower dispatch.scenarios, or let a row stand for many with count."
+                "smaller. Lower dispatch.scenarios, or let a row stand for many with count.",
             )
             return None
         answers = [by_chunk(cheapest_changes_kw, group.population, (prices,), self._workers) for group in self._groups]

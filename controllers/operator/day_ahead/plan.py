@@ -52,8 +52,9 @@ def plan_day(
     units = system.grid.generators
     if solved is None and system.continues and system.rules.meters_at_start and not np.isnan(units.initial_p_mw).all():
         fallbacks.note(
+            "relaxed",
             "The units could not ramp from their output at midnight to the forecast, so the day-ahead plan starts "
-            "from any output. Real time keeps the ramps."
+            "from any output. Real time keeps the ramps.",
         )
         free = replace(system.grid, generators=replace(units, initial_p_mw=np.full(len(units), np.nan)))
         return plan_day(replace(system, grid=free), offers, settings, refinable, watch, given_on)
@@ -105,7 +106,8 @@ def _solve_plainly(
         outcome = solve_whole(model, settings.solver.upper(), settings.gap, max(deadline_s - time.monotonic(), 1e-3))
     except TimeoutError:
         fallbacks.note(
-            f"{settings.solver.upper()} found no plan within dispatch.time_limit_s, so that of our search stands."
+            "time-limit",
+            f"{settings.solver.upper()} found no plan within dispatch.time_limit_s, so that of our search stands.",
         )
         started = started or _best_of(searched(model, {}, settings.gap, deadline_s, watch, proves=False))
         return started._replace(timed_out=True) if started else None

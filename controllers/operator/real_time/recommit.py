@@ -91,7 +91,7 @@ class Recommitter:
         switches = Switches(problem, locked, begins, may_start, may_stop)
         solution = self._solve(problem, switches, limits, np.where(running, -self.count, free_from), forecast, news)
         if solution is None:
-            fallbacks.note("Committing again found no answer in time, so the orders before it stood.")
+            fallbacks.note("time-limit", "Committing again found no answer in time, so the orders before it stood.")
             return orders
         return switches.orders(solution)
 
@@ -178,7 +178,9 @@ class Recommitter:
         else:
             solution = self._solve_within_lines(problem, lambda highs: self._search(highs, switches.running))
         if solution is not None and solution[uncovered].max() > _NOTABLE_MW:
-            fallbacks.note("A commitment during the day left load uncovered in case the forecast fails badly.")
+            fallbacks.note(
+                "uncovered", "A commitment during the day left load uncovered in case the forecast fails badly."
+            )
         return solution
 
     def _search(self, highs: Highs, running: Ints) -> Floats | None:
@@ -210,7 +212,9 @@ class Recommitter:
         lp.set_whole(highs, running)
         solution = self._solve_within_lines(problem, _best_in_time)
         if solution is not None and relative_gap(highs.getObjectiveValue(), bound_usd) > self._rule.gap:
-            fallbacks.note("A commitment during the day was not proved to be within dispatch.gap of the best.")
+            fallbacks.note(
+                "unproved", "A commitment during the day was not proved to be within dispatch.gap of the best."
+            )
         return solution
 
     def _cover_a_failed_forecast(
@@ -239,5 +243,5 @@ def _best_in_time(highs: Highs) -> Floats | None:
     solution = lp.solve(highs, searches=True)
     if highs.getModelStatus() != highspy.HighsModelStatus.kTimeLimit:
         return solution
-    fallbacks.note("Committing again reached dispatch.recommit_time_limit_s. Raise it, or dispatch.gap.")
+    fallbacks.note("time-limit", "Committing again reached dispatch.recommit_time_limit_s. Raise it, or dispatch.gap.")
     return lp.incumbent(highs)

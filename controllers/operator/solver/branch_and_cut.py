@@ -78,7 +78,9 @@ class BranchAndCut:
         except TimeoutError:
             self.timed_out = True
             if self.best is None:
-                fallbacks.note("The day-ahead solve passed dispatch.time_limit_s to find a first plan. Raise it.")
+                fallbacks.note(
+                    "time-limit", "The day-ahead solve passed dispatch.time_limit_s to find a first plan. Raise it."
+                )
             self.finish()
 
     def finish(self) -> None:

@@ -31,7 +31,9 @@ def refine_offers(search: BranchAndCut, fleets: Mapping[int, Refinable], gap: fl
                 solution = improved
     except TimeoutError:
         search.timed_out = True
-        fallbacks.note("Refinement ran out of time, so the offers are smaller. Raise dispatch.time_limit_s.")
+        fallbacks.note(
+            "time-limit", "Refinement ran out of time, so the offers are smaller. Raise dispatch.time_limit_s."
+        )
     highs.setOptionValue("simplex_strategy", _DUAL)
     if solution is not None:
         # The bids of a round that did not finish get no share.
@@ -64,4 +66,6 @@ def _rounds(search: BranchAndCut, on: Floats, biddings: list[Bidding], enough_us
             )
             yield solution
     if solution is None:
-        fallbacks.note("Refinement stopped early, because its LP found no answer. The offers are smaller.")
+        fallbacks.note(
+            "smaller-offer", "Refinement stopped early, because its LP found no answer. The offers are smaller."
+        )

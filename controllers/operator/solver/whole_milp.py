@@ -42,7 +42,9 @@ def solve_whole(model: Commitment, solver: str, gap: float, seconds: float) -> t
     problem = cp.Problem(cp.Minimize(sum(model.costs_usd.values())), constraints)
     options = solver_options(solver, gap, seconds)
     if not options:
-        fallbacks.note(f"{solver} ran with its own gap and time limit: dispatch.gap and time_limit_s do not reach it.")
+        fallbacks.note(
+            "unproved", f"{solver} ran with its own gap and time limit: dispatch.gap and time_limit_s do not reach it."
+        )
 
     def solve() -> None:
         highspy.Highs.resetGlobalScheduler(True)  # or HiGHS refuses a thread count that differs from its last

@@ -1,6 +1,5 @@
 """What each command prints when it is done."""
 
-import re
 from collections.abc import Mapping
 from math import isnan, nan
 from pathlib import Path
@@ -107,16 +106,7 @@ def of_run(summary: Summary, folder: Path) -> str:
         "Audit": "passed" if summary["audit"]["passed"] else "failed",
         "Report": f"{folder / files.REPORT} (in {summary['timings_s']['total']:.0f} s)",
     }
-    return _block(rows, _abridged(summary["warnings"]))
-
-
-def _abridged(warnings: list[str]) -> list[str]:
-    """A long run repeats its warnings day after day, which would push the results off the screen."""
-    dated = [text for text in warnings if re.match(r"(Without fleets: )?\d{4}-\d\d-\d\d: ", text)]
-    if len(dated) <= _MOST_LISTED:
-        return warnings
-    rest = f"{len(dated) - _MOST_LISTED} more about single days are in the report."
-    return [*(text for text in warnings if text not in dated), *dated[:_MOST_LISTED], rest]
+    return _block(rows, summary["warnings"])
 
 
 def of_schedule(summary: dict[str, Any], folder: Path) -> str:
@@ -195,7 +185,11 @@ def of_check(understood: dict[str, Any]) -> str:
             return "; ".join(map(text, value))
         return f"{value:,.6g}" if isinstance(value, float) else str(value)
 
-    rows = {key: text(value) for key, value in understood.items() if key not in ("warnings", "input_hashes", "series")}
+    rows = {
+        key: text(value)
+        for key, value in understood.items()
+        if key not in ("warnings", "notices", "input_hashes", "series")
+    }
     files = [_how_read(section, how) for section, how in understood["series"].items()]
     warnings = [f"Warning: {warning}" for warning in understood["warnings"]]
     return "\n".join([_block(rows, []), "", *files, *warnings, "The scenario is ready to run."])

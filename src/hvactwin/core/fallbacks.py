@@ -9,21 +9,23 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from hvactwin.core.notices import Code, Notice
+
 _log = logging.getLogger(__name__)
-_counts: ContextVar[Counter[str]] = ContextVar("fallbacks")
+_counts: ContextVar[Counter[Notice]] = ContextVar("fallbacks")
 
 
-def note(text: str, times: int = 1) -> None:
+def note(code: Code, text: str, times: int = 1) -> None:
     """``text`` is a whole warning: what gave way, what follows from that, and the cure if there is one."""
     counts = _counts.get(Counter())
-    if text not in counts:
+    if Notice(code, text) not in counts:
         _log.info("%s", text)
-    counts[text] += times
+    counts[Notice(code, text)] += times
 
 
 @contextmanager
-def recording() -> Iterator[Counter[str]]:
-    counts = Counter[str]()
+def recording() -> Iterator[Counter[Notice]]:
+    counts = Counter[Notice]()
     token = _counts.set(counts)
     try:
         yield counts
@@ -31,5 +33,8 @@ def recording() -> Iterator[Counter[str]]:
         _counts.reset(token)
 
 
-def as_warnings(counts: Mapping[str, int]) -> list[str]:
-    return [text if times == 1 else f"{text} ({times:,} times)" for text, times in counts.items()]
+def as_notices(counts: Mapping[Notice, int]) -> list[Notice]:
+    return [
+        one if times == 1 else Notice(one.code, f"{one.text} ({times:,} times)", one.text)
+        for one, times in counts.items()
+    ]

@@ -100,7 +100,7 @@ def solve_patiently(highs: Highs) -> Floats | None:
         highs.setOptionValue("primal_feasibility_tolerance", 1e-6)
         solution = solve(highs)
         if solution is not None:
-            fallbacks.note("An LP was solved only at a looser feasibility tolerance: 1e-6 in place of 1e-7.")
+            fallbacks.note("relaxed", "An LP was solved only at a looser feasibility tolerance: 1e-6 in place of 1e-7.")
     return solution
 
 

@@ -13,6 +13,7 @@ from hvactwin.core import defaults
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError, RunError
 from hvactwin.core.messages import Commands
+from hvactwin.core.notices import said
 from hvactwin.core.timetable import Timetable
 from hvactwin.envs.episode import Episode, StoredDay
 from hvactwin.readers.findings import suggestion
@@ -102,7 +103,7 @@ class FleetEnv(gymnasium.Env[Observation, Floats]):
         self._baseline_mw = stored.planned.aggregators[self._name].offer.baseline_mw
         if self.homes.is_ideal:
             self._usual_kw = thermostat_kw(self.homes, outlook_for(case, index, self._name))
-        return self._observation(episode), {"date": str(episode.day.date), "warnings": list(stored.planned.warnings)}
+        return self._observation(episode), {"date": str(episode.day.date), **said(stored.planned.notices)}
 
     def step(self, action: Floats) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         episode, action = self._running(), np.asarray(action, dtype=float)

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any, ParamSpec, TypeVar
 
 from hvactwin.core.errors import InputError
+from hvactwin.core.notices import Code, Notice, warning_texts
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -26,9 +27,16 @@ class OpenQuestion(InputError):
 @dataclass
 class Findings:
     problems: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     hashes: dict[str, str] = field(default_factory=dict)
     series: dict[str, dict[str, Any]] = field(default_factory=dict)  # how each section's file was read
+
+    @property
+    def warnings(self) -> list[str]:
+        return warning_texts(self.notices)
+
+    def warn(self, code: Code, text: str) -> None:
+        self.notices.append(Notice(code, text))
 
     def attempt(
         self, read: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
+from hvactwin.core.notices import Notice
 from hvactwin.results.summary_types import (
     ComfortSummary,
     DayRecord,
@@ -138,38 +139,51 @@ def timings_s(days: Sequence[DayRecord]) -> dict[str, float]:
     return {stage: sums[stage] for stage in ("aggregation", "day_ahead", "closed_loop")}
 
 
-def comfort_warnings(comfort: ComfortSummary) -> list[str]:
+def comfort_notices(comfort: ComfortSummary) -> list[Notice]:
     if not comfort["excess_rate"]:
         return []
-    return [
+    text = (
         f"Comfort was worse than on thermostats alone on {100 * comfort['excess_rate']:.3g}% of building-days. "
         f"Buildings were up to {comfort['worst_excursion_k']:.2f} K outside their bands, against "
         f"{comfort['thermostat_worst_excursion_k']:.2f} K on thermostats."
-    ]
+    )
+    return [Notice("comfort", text)]
 
 
-def outcome_warnings(summary: Indicators) -> list[str]:
+def outcome_notices(summary: Indicators) -> list[Notice]:
     """What the ``indicators`` of a run show to have gone wrong."""
-    relaxed_steps, energy_mwh, warnings = summary["dispatch"]["relaxed_steps"], summary["energy_mwh"], []
+    relaxed_steps, energy_mwh, notices = summary["dispatch"]["relaxed_steps"], summary["energy_mwh"], []
     if relaxed_steps:
-        warnings.append(
-            f"In {relaxed_steps} steps real-time dispatch could not keep the balance or every line limit, or had to "
-            "stop re-planning an offer. See system.csv and lines.csv."
+        notices.append(
+            Notice(
+                "relaxed",
+                f"In {relaxed_steps} steps real-time dispatch could not keep the balance or every line limit, or had "
+                "to stop re-planning an offer. See system.csv and lines.csv.",
+            )
         )
     if (shed_mwh := energy_mwh["shed"] - energy_mwh["deficit"]) > 1e-3:
-        warnings.append(
-            f"{shed_mwh:,.1f} MWh of load was shed: the committed units, their ramps or the lines could not cover "
-            "what happened. See shed_mw in system.csv."
+        notices.append(
+            Notice(
+                "shed",
+                f"{shed_mwh:,.1f} MWh of load was shed: the committed units, their ramps or the lines could not cover "
+                "what happened. See shed_mw in system.csv.",
+            )
         )
     if energy_mwh["deficit"] > 1e-3:
-        warnings.append(
-            f"Supply fell short of demand by {energy_mwh['deficit']:,.3f} MWh that the operator had not shed. That "
-            "counts as load shed too. See where imbalance_mw is negative in system.csv."
+        notices.append(
+            Notice(
+                "shed",
+                f"Supply fell short of demand by {energy_mwh['deficit']:,.3f} MWh that the operator had not shed. That "
+                "counts as load shed too. See where imbalance_mw is negative in system.csv.",
+            )
         )
     if summary["peak_loading_pct"] > _NOTABLE_LOADING_PCT:
-        warnings.append(
-            f"A line reached {summary['peak_loading_pct']:.1f}% of its limit. The dispatch keeps the limits, but "
-            "regulation and the fleets' tracking errors do not heed them. See lines.csv."
+        notices.append(
+            Notice(
+                "overload",
+                f"A line reached {summary['peak_loading_pct']:.1f}% of its limit. The dispatch keeps the limits, but "
+                "regulation and the fleets' tracking errors do not heed them. See lines.csv.",
+            )
         )
     reserve_mwh = summary["operating_reserve_mwh"]
     short = [
@@ -178,5 +192,7 @@ def outcome_warnings(summary: Indicators) -> list[str]:
         if reserve_mwh[f"{kind}_short"] > 1e-3
     ]
     if short:
-        warnings.append(f"Operating reserve fell short at times ({', '.join(short)}). See system.csv.")
-    return warnings + comfort_warnings(summary["comfort"])
+        notices.append(
+            Notice("reserve-short", f"Operating reserve fell short at times ({', '.join(short)}). See system.csv.")
+        )
+    return notices + comfort_notices(summary["comfort"])

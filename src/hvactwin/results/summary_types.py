@@ -1,6 +1,8 @@
 """The shapes of ``summary.json`` and ``day.json``. docs/run-folder.md says what each key means."""
 
-from typing import Literal, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
+
+from hvactwin.core.notices import NoticeRecord
 
 Status = Literal["complete", "incomplete", "failed"]
 
@@ -131,6 +133,7 @@ class Summary(Indicators):
     aggregation: AggregationSummary
     grid: NotRequired[dict[str, int]]
     warnings: list[str]
+    notices: NotRequired[list[NoticeRecord]]
     versions: dict[str, str]
     input_hashes: dict[str, str]
     fingerprint: NotRequired[dict[str, str]]
@@ -154,7 +157,7 @@ class DayRecord(TypedDict):
     initial_state: InitialState
     heat_usd_per_mwh: float
     timings_s: dict[str, float]
-    warnings: list[str]
+    notices: list[dict[str, Any]]  # the fields of each ``Notice``
     fleets: NotRequired[list[dict[str, float]]]
     totals: NotRequired[dict[str, float]]
     peaks: NotRequired[dict[str, float]]

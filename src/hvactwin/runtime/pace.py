@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from hvactwin.core.day import Day
+from hvactwin.core.notices import Notice
 
 # Less than this, or than a step, is not worth a word.
 NOTICED_LAG_S = 1.0
@@ -55,10 +56,10 @@ class Pace:
             self._has_said = True
         return min(due_s, self.due_s(day.end) - self._lead_s) - now_s
 
-    def warnings(self) -> list[str]:
+    def notices(self) -> list[Notice]:
         lag = f"The run fell up to {self.worst_lag_s:.0f} s behind --speed {self.speed:g}. Lower it to keep the pace."
         pause = f"The paced run paused for {self.paused_s:.0f} s in all at midnight, while the next day was planned."
-        return [lag] * bool(self.worst_lag_s) + [pause] * bool(self.paused_s)
+        return [Notice("pace", lag)] * bool(self.worst_lag_s) + [Notice("pace", pause)] * bool(self.paused_s)
 
     def _noticed_s(self, day: Day) -> float:
         return max(NOTICED_LAG_S, day.step_s / self.speed)

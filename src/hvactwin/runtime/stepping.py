@@ -8,7 +8,6 @@ whole step then takes no time, so that other simulators get its results when it 
 """
 
 import pickle
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -42,7 +41,7 @@ class Entity:
     """A mosaik entity, whose class's name is its model's name.
 
     A subclass names its attributes and phases, and returns new outputs from ``step``. If it names the attribute
-    ``fallbacks``, that counts what it has noted so far with ``core.fallbacks``.
+    ``fallbacks``, that lists what it has noted so far with ``core.fallbacks``: code, text and times.
     """
 
     attributes: ClassVar[tuple[str, ...]]
@@ -141,7 +140,9 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         outputs = self._outputs[name]
         with fallbacks.recording() as noted:
             outputs |= self._entities[name].step(step, phase, inputs)
-        outputs["fallbacks"] = dict(Counter(outputs.get("fallbacks")) + noted)
+        outputs["fallbacks"] = [[notice.code, notice.text, times] for notice, times in noted.items()] + (
+            outputs.get("fallbacks") or []
+        )
 
     def _failure(self, when: str, error: Exception) -> RunError:
         cause = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"

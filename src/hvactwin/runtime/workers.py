@@ -16,19 +16,20 @@ from threadpoolctl import threadpool_limits
 
 from hvactwin.core import fallbacks
 from hvactwin.core.errors import InputError, RunError
+from hvactwin.core.notices import Notice
 
 Result = TypeVar("Result")
 
 _CONNECT_S = 10
 
 
-def _do_job(function: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[Result, Counter[str]]:
+def _do_job(function: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[Result, Counter[Notice]]:
     # BLAS threads would fight the other workers for cores, and would change the rounding.
     with threadpool_limits(1):
         return _noting(function, arguments)
 
 
-def _noting(function: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[Result, Counter[str]]:
+def _noting(function: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[Result, Counter[Notice]]:
     with fallbacks.recording() as noted:
         return function(*arguments), noted
 
@@ -62,13 +63,13 @@ class Workers:
     def map(self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
         """``function(*job)`` for each job, in order. The fallbacks that a job notes are noted here."""
         for result, noted in (self._on_cluster if self.scheduler else self._on_cores)(function, jobs):
-            for text, times in noted.items():
-                fallbacks.note(text, times)
+            for notice, times in noted.items():
+                fallbacks.note(notice.code, notice.text, times)
             yield result
 
     def _on_cores(
         self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]
-    ) -> Iterator[tuple[Result, Counter[str]]]:
+    ) -> Iterator[tuple[Result, Counter[Notice]]]:
         import joblib
 
         cores = min(self.cores or joblib.cpu_count(), len(jobs))
@@ -97,7 +98,7 @@ class Workers:
 
     def _on_cluster(
         self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]
-    ) -> Iterator[tuple[Result, Counter[str]]]:
+    ) -> Iterator[tuple[Result, Counter[Notice]]]:
         try:
             import distributed
         except ImportError:

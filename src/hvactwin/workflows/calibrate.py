@@ -13,6 +13,7 @@ from hvactwin.calibration.scores import Scores
 from hvactwin.calibration.seasons import MODES
 from hvactwin.core import files
 from hvactwin.core.errors import InputError
+from hvactwin.core.notices import Notice, warning_texts
 from hvactwin.readers.findings import Findings, listing
 from hvactwin.readers.logs.folder import Unread, log_files, logs_of, pieces_of, read_piece
 from hvactwin.readers.logs.known import Known, read_known, with_weather
@@ -102,7 +103,7 @@ def _fitted(
     season: str | None,
     workers: Workers,
     bars: Progress,
-) -> tuple[list[SeasonFit], list[str]]:
+) -> tuple[list[SeasonFit], list[Notice]]:
     """Each season of each log, and the warnings."""
     findings, described = Findings(), described_logs(keys.logs.description("logs"), keys.logs.columns)
     known = read_known(Path(homes), findings) if homes else {}
@@ -115,15 +116,20 @@ def _fitted(
     # A home may be listed by its id, or by the name that was too private to be one.
     known_of = {log.id: known.get(log.id, known.get(name, {})) for name, log in named}
     if unmatched := len(known.keys() - {name for name, _ in named} - known_of.keys()):
-        findings.warnings.append(
-            f"--homes: {unmatched:,} of its {len(known):,} ids belong to no log, and were not used."
+        findings.warn(
+            "left-out", f"--homes: {unmatched:,} of its {len(known):,} ids belong to no log, and were not used."
+        )
+    if unlisted := sum(not one for one in known_of.values()) if any("count" in one for one in known.values()) else 0:
+        raise InputError(
+            f"--homes: gives a count, but none for {unlisted:,} homes, such as "
+            f"{next(name for name, one in known_of.items() if not one)}. Add a row for each."
         )
     readable = [log for _, log in named if isinstance(log, Log)]
     if keys.weather and readable:
         readable = with_weather(readable, keys.weather.file, keys.weather.description("weather"), timezone, findings)
     if in_utc := sum(log.clock_is_known and not timezone and not log.offset_s.any() for log in readable):
-        findings.warnings.append(
-            f"{in_utc:,} logs are in UTC, and so are their schedules. If the homes are not, give --timezone."
+        findings.warn(
+            "clock", f"{in_utc:,} logs are in UTC, and so are their schedules. If the homes are not, give --timezone."
         )
 
     with bars.stage("fitting the homes", len(readable)) as advance:
@@ -134,7 +140,7 @@ def _fitted(
             for job, fits in zip(jobs, _counted(workers.map(calibrate_home, jobs), advance), strict=True)
         }
     seasons = [one for _, log in named for one in (_unread(log) if isinstance(log, Unread) else by_id[log.id])]
-    return seasons, findings.warnings
+    return seasons, findings.notices
 
 
 def _check_arguments(timezone: str | None, season: str | None) -> None:
@@ -176,7 +182,7 @@ def _held_out(scores: Scores) -> HeldOut:
     )
 
 
-def _written(folder: Path, seasons: list[SeasonFit], warnings: list[str]) -> Calibration:
+def _written(folder: Path, seasons: list[SeasonFit], notices: list[Notice]) -> Calibration:
     fits = pd.DataFrame([one.figures for one in seasons])
     fits = fits.reindex(columns=[*_LEADING, *(column for column in fits if column not in _LEADING)])
     usable = fits[fits["status"] == "ok"]
@@ -191,18 +197,32 @@ def _written(folder: Path, seasons: list[SeasonFit], warnings: list[str]) -> Cal
     fits["in_fleet"] = fits.index.isin(chosen.index)
     fleet = pd.DataFrame([seasons[row].row for row in chosen.index])
     if both := len(usable) - len(chosen):
-        warnings.append(f"{both:,} homes have both seasons, and the fleet takes {mode}. Give --season for the other.")
+        notices.append(
+            Notice(
+                "left-out",
+                f"{both:,} homes have both seasons, and the fleet takes {mode}. Give --season for the other.",
+            )
+        )
     if others := int((chosen["mode"] != mode).sum()):
-        warnings.append(
-            f"{others:,} homes of the fleet do not {mode}, as the others do. Give --season to leave them out."
+        notices.append(
+            Notice(
+                "assumed",
+                f"{others:,} homes of the fleet do not {mode}, as the others do. Give --season to leave them out.",
+            )
         )
     if assumed := int(chosen["assumed"].str.contains("p_max_kw").sum()):
-        warnings.append(
-            f"{assumed:,} homes have no rating or meter, so each is taken to draw {ASSUMED_KW:g} kW. Their kW and "
-            "kWh are no better than that. Give p_max_kw in --homes."
+        notices.append(
+            Notice(
+                "assumed",
+                f"{assumed:,} homes have no rating or meter, so each is taken to draw {ASSUMED_KW:g} kW. Their kW and "
+                "kWh are no better than that. Give p_max_kw in --homes.",
+            )
         )
     if unsettled := int((~chosen["converged"].astype(bool)).sum()):
-        warnings.append(f"{unsettled:,} fits stopped at their limit of iterations. See converged in fits.csv.")
+        notices.append(
+            Notice("unproved", f"{unsettled:,} fits stopped at their limit of iterations. See converged in fits.csv.")
+        )
+    warnings = warning_texts(notices)
     held_out = {row: _held_out(one.scores) for row, one in enumerate(seasons) if one.scores}
     # None replaces an earlier file until all three are written.
     with (

@@ -10,6 +10,7 @@ import numpy as np
 from hvactwin.core.arrays import Floats
 from hvactwin.core.equipment import EQUIPMENT
 from hvactwin.core.fleet import Fleet, Homes
+from hvactwin.core.notices import said
 from hvactwin.readers.findings import Findings
 from hvactwin.scenarios.inputs.case import Case, DayWeather, PowerDay
 from hvactwin.scenarios.inputs.loading import LoadedCase, load_case
@@ -37,7 +38,7 @@ def check(
         prices: A file of energy prices to read too, as ``schedule`` would.
 
     Returns:
-        What was understood, as plain values whose keys end in their units, and ``warnings``.
+        What was understood, as plain values whose keys end in their units, with ``warnings`` and ``notices``.
 
     Raises:
         InputError: Its ``problems`` name every fault found, each with its place and its cure.
@@ -51,16 +52,16 @@ def check(
         with guests_of(case):
             pass
     understood = describe(case)
-    findings = Findings(series=dict(case.series))
+    findings = Findings(notices=list(case.notices), series=dict(case.series))
     usd_per_mwh = load_prices(case, Path(prices), findings)[0] if prices else None
     understood["series"] = _series_read(case, findings.series, usd_per_mwh)
-    understood["warnings"] += dict.fromkeys(findings.warnings)
-    if not import_plugins:
-        understood["warnings"] += [
+    for plugin in () if import_plugins else plugins_of(case.scenario):
+        findings.warn(
+            "plug-in",
             f"{plugin.key}: a run executes the code of {plugin.module}:{plugin.name}. It was only read here; if you "
-            "trust it, --import-plugins tries it."
-            for plugin in plugins_of(case.scenario)
-        ]
+            "trust it, --import-plugins tries it.",
+        )
+    understood |= said(findings.notices)
     if url := case.scenario.influx.url:
         understood["influx_url"] = url
     return understood
@@ -119,7 +120,6 @@ def describe(case: Case) -> dict[str, Any]:
             **_energy(case, case.load_days),
         },
         "operator": _operator(case),
-        "warnings": list(case.warnings),
     }
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from hvactwin.core import files
+from hvactwin.core.notices import said
 from hvactwin.results.summary_types import Summary
 from hvactwin.scenarios.cosim.setups import recorded_rows
 from hvactwin.scenarios.inputs.fingerprint import fingerprint, versions
@@ -38,7 +39,7 @@ def opening_summary(case: LoadedCase) -> Summary:
             "parameters_drawn": case.draws_parameters,
         },
         "grid": case.grid.counts(),
-        "warnings": list(case.warnings),
+        **said(case.notices),
         "versions": versions(),
         "fingerprint": fingerprint(case),
         "input_hashes": case.input_hashes,

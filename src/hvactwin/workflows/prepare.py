@@ -11,6 +11,7 @@ from hvactwin.scenarios.cosim.midnight import Midnight
 from hvactwin.scenarios.cosim.setups import stage_for
 from hvactwin.scenarios.cosim.world import Stage
 from hvactwin.scenarios.inputs.loading import load_case
+from hvactwin.scenarios.inputs.operable import check_operable
 
 
 def prepare(scenario: str | Path = defaults.SCENARIO, overrides: Mapping[str, Any] | None = None) -> Stage:
@@ -28,5 +29,6 @@ def prepare(scenario: str | Path = defaults.SCENARIO, overrides: Mapping[str, An
         RunError: No day-ahead plan was found.
     """
     case = load_case(scenario, overrides)
+    check_operable(case)
     midnight = Midnight.first(case)
     return stage_for(case, 0, midnight, planning.plan(case, 0, midnight, Workers()))

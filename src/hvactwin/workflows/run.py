@@ -13,6 +13,7 @@ from hvactwin.runtime.progress import SILENT, Bars
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim.monitoring import check_server, influx_target
 from hvactwin.scenarios.inputs.loading import load_case
+from hvactwin.scenarios.inputs.operable import check_operable
 from hvactwin.scenarios.inputs.plugins import check_plugins
 from hvactwin.workflows.runner import RunOptions, run_case
 
@@ -58,6 +59,7 @@ def run(
     if speed is not None and not speed > 0:
         raise InputError(f"--speed: must be above 0, not {speed}. At 60, an hour takes a minute.")
     case = load_case(scenario, overrides)
+    check_operable(case)
     check_solver(case.scenario.dispatch.solver)
     check_plugins(case)
     if influx := influx_target(case.scenario.influx, overrides or {}):

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from hvactwin.core import files
 from hvactwin.core.errors import HvactwinError, InputError, RunError
+from hvactwin.core.notices import Notice, over_days, said
 from hvactwin.results import summary as figures
 from hvactwin.results.audit.recheck import audit_run
 from hvactwin.results.destination import Destination, output_folder
@@ -69,6 +70,7 @@ def _run_case(
     guests: list[Guest],
 ) -> Run:
     head = opening_summary(case)
+    notices = list(case.notices)
     destination = Destination.to_resume(out) if resume else None
     if destination is None:
         destination = Destination.claim(out, overwrite)
@@ -79,11 +81,11 @@ def _run_case(
             write_report(destination.home)
         return Run(destination.home)
     else:
-        destination = _resumed(case, destination, head)
+        destination = _resumed(case, destination, head, notices)
     try:
         # On arrays of this size BLAS threads mostly spin, on the core that the comparison needs.
         with threadpool_limits(1):
-            _Runner(case, destination, head, started_s, options, guests).run()
+            _Runner(case, destination, head, notices, started_s, options, guests).run()
     except RunError as error:
         if destination.replaces:
             kept = f"The earlier results in {destination.home} are untouched; this attempt is in {destination.work}."
@@ -124,12 +126,13 @@ def _check_same_inputs(destination: Destination, head: Summary) -> Summary:
     return earlier
 
 
-def _resumed(case: LoadedCase, destination: Destination, head: Summary) -> Destination:
+def _resumed(case: LoadedCase, destination: Destination, head: Summary, notices: list[Notice]) -> Destination:
     """Take the earlier run's identity into ``head``. Days that other software simulated are not built on."""
     earlier = read_summary(destination.work)
     head["run_id"], head["input_hashes"] = earlier["run_id"], earlier["input_hashes"]
     if software := changed_software(earlier):
-        head["warnings"].append(f"The run was started with {', '.join(software)}, so it began again on its first day.")
+        text = f"The run was started with {', '.join(software)}, so it began again on its first day."
+        notices.append(Notice("run-again", text))
         clock = Clock.stored(destination.work, head["run_id"])
         destination = Destination.claim(destination.home, overwrite=True)
         _write_inputs(case, destination, head)
@@ -146,6 +149,7 @@ class _Runner:
     case: LoadedCase
     destination: Destination
     head: Summary
+    notices: list[Notice]  # those that concern no single day
     started_s: float
     options: RunOptions
     guests: list[Guest]
@@ -178,9 +182,8 @@ class _Runner:
         case, head, options, say = self.case, self.head, self.options, self.options.progress.say
         span, names = (case.days[0].day.start, case.days[-1].day.end), (head["run_id"], head["name"])
         if any(one.keys.inputs for one in self.guests) and not is_at_once(case.scenario.plugins.separate_processes):
-            head["warnings"].append(
-                "With buildings or aggregator in a separate process, other simulators hear each step a step late."
-            )
+            text = "With buildings or aggregator in a separate process, other simulators hear each step a step late."
+            self.notices.append(Notice("plug-in", text))
         pace = Pace(options.speed, say, may_lead=not self.guests) if options.speed else None
         with monitoring(
             options.influx,
@@ -190,13 +193,13 @@ class _Runner:
             options.speed,
             options.shift_to_now,
             say,
-            head["warnings"],
+            self.notices,
             pace,
         ) as stream:
             progress = StreamedProgress(options.progress, stream, span) if stream else options.progress
             with without_fleets(case, self.folder, run_alone, options.workers.cores, progress):
                 self._days(stream, pace, progress)
-        head["warnings"] += pace.warnings() if pace else []
+        self.notices += pace.notices() if pace else []
 
     def _days(self, stream: InfluxStream | None, pace: Pace | None, progress: Progress) -> None:
         case, midnight = self.case, Midnight.first(self.case)
@@ -221,14 +224,13 @@ class _Runner:
     def _summary(self) -> Summary:
         simulated = [record for record in self._records if "totals" in record]
         summary: Summary = {**self.head, **(figures.indicators(simulated) if simulated else Indicators())}
-        dated = len(self.case.days) > 1
-        warnings = [
-            f"{one['start'][:10]}: {text}" if dated else text for one in self._records for text in one["warnings"]
-        ]
-        if simulated:
-            warnings += figures.outcome_warnings(summary)
+        by_date = {str(inputs.day.date): list[Notice]() for inputs in self.case.days}
+        by_date |= {one["start"][:10]: [Notice(**fields) for fields in one["notices"]] for one in self._records}
+        summary.update(
+            said(self.notices + over_days(by_date) + (figures.outcome_notices(summary) if simulated else []))
+        )
         timings_s = figures.timings_s(self._records) | {"total": time.perf_counter() - self.started_s}
-        return summary | {"warnings": self.head["warnings"] + warnings, "timings_s": timings_s}
+        return summary | {"timings_s": timings_s}
 
     def _add_saving(self, summary: Summary) -> None:
         without = None
@@ -238,8 +240,9 @@ class _Runner:
             days = [read_day_record(folder, inputs.day.date) for inputs in self.case.days]
             summary["saving"] = saving(summary, self._records, without, days)
             summary["saving"]["shortcuts"] = takes_shortcuts(self.case)
-            known = set(summary["warnings"])
-            summary["warnings"] += [f"Without fleets: {text}" for text in without["warnings"] if text not in known]
+            ours = [Notice(one["code"], one["text"]) for one in summary["notices"]]
+            theirs = (Notice(one["code"], one["text"]) for one in without["notices"])
+            summary.update(said(ours + [one.about("Without fleets") for one in theirs if one not in ours]))
         summary["per_home"] = per_home(summary, without)
 
     def _finish(self, status: Status, error: str | None) -> None:

@@ -21,11 +21,12 @@ from hvactwin.core.accounts import rebound_mw
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
 from hvactwin.core.messages import Commands, Measurement
+from hvactwin.core.notices import Notice, over_days, said
 from hvactwin.core.thermal import starting_from
 from hvactwin.readers.findings import Findings
 from hvactwin.results.destination import Destination, output_folder
 from hvactwin.results.folder import write_json
-from hvactwin.results.summary import comfort_of, comfort_warnings, homes_of
+from hvactwin.results.summary import comfort_notices, comfort_of, homes_of
 from hvactwin.results.tables import TableWriter
 from hvactwin.runtime.progress import SILENT, Bars, Progress
 from hvactwin.runtime.workers import Workers
@@ -120,16 +121,21 @@ def _scheduled(
         step_h * float(profile["price_usd_per_mwh"] @ profile[mw]) for mw in ("hvac_mw", "baseline_mw")
     )
     missed_mwh = step_h * float((profile["hvac_mw"] - profile["scheduled_mw"]).abs().sum())
-    warnings = (
-        summary["warnings"] + list(dict.fromkeys(findings.warnings)) + days.warnings + fallbacks.as_warnings(noted)
-    )
+    notices = [*case.notices, *findings.notices, *over_days(days.notices), *fallbacks.as_notices(noted)]
     called_mw, change_mw = ((profile[mw] - profile["baseline_mw"]).to_numpy() for mw in ("scheduled_mw", "hvac_mw"))
     called_mwh, rebounds_mw = step_h * float(np.abs(called_mw).sum()), rebound_mw(called_mw, change_mw)
     ideal = all(fleet.is_ideal for fleet in case.fleets.values())
     if missed_mwh > (1e-5 * step_h * profile["scheduled_mw"].sum() if ideal else _NOTABLE_MISS * called_mwh):
-        warnings.append(f"The offer promised too much: the buildings miss the schedule by {missed_mwh:.3g} MWh.")
+        notices.append(
+            Notice(
+                "undeliverable",
+                f"The offer promised too much: the buildings miss the schedule by {missed_mwh:.3g} MWh.",
+            )
+        )
     if cost_usd > baseline_usd + 0.005:
-        warnings.append(f"The schedule costs {cost_usd - baseline_usd:,.2f} USD more than thermostats alone.")
+        notices.append(
+            Notice("dearer", f"The schedule costs {cost_usd - baseline_usd:,.2f} USD more than thermostats alone.")
+        )
     comfort = comfort_of(days.fleet_totals, len(case.days))
     summary |= {
         "status": "complete",
@@ -142,7 +148,7 @@ def _scheduled(
         "homes": homes_of(days.home_totals),
         "borrowed_mwh": sum(fleet["borrowed_mwh"] for fleet in days.fleet_totals[-len(case.fleets) :]),
         "comfort": comfort,
-        "warnings": warnings + comfort_warnings(comfort),
+        **said(notices + comfort_notices(comfort)),
         "timings_s": {"aggregation": days.aggregation_s, "total": time.perf_counter() - started_s},
     }
     write_json(folder / files.SUMMARY, summary)
@@ -155,7 +161,7 @@ class _Planned(NamedTuple):
     baseline_mw: Floats
     change_mw: Floats
     commands: Callable[[int, Measurement], Commands]
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
 
 
 class _Days:
@@ -166,7 +172,7 @@ class _Days:
         self._midnight = Midnight.first(case)
         self.home_totals = defaultdict[str, float](float)
         self.fleet_totals: list[dict[str, float]] = []
-        self.warnings: list[str] = []
+        self.notices: dict[str, list[Notice]] = {str(inputs.day.date): [] for inputs in case.days}
         self.aggregation_s = 0.0
 
     def schedule(self, index: int, usd_per_mwh: Floats) -> pd.DataFrame:
@@ -181,7 +187,7 @@ class _Days:
         day, number = outlook.basis.day, list(case.fleets).index(name)
         planned = self._plan(name, outlook, usd_per_mwh)
         self.aggregation_s += time.perf_counter() - started_s
-        self.warnings += [f"Fleet {name}: {text}" for text in planned.warnings]
+        self.notices[str(day.date)] += [notice.about(f"Fleet {name}") for notice in planned.notices]
 
         fleet = starting_from(case.homes[name].fleet, self._midnight.truth[number])
         setup = FleetSetup(fleet, (0,), thermostats=outlook.thermostats, carried=self._midnight.in_homes[number])
@@ -211,7 +217,7 @@ class _Days:
         if rows.is_ideal and keys.method == "affine" and keys.refine:
             with self._progress.stage(f"{basis.day.date} scheduling {name}", len(rows)) as advance:
                 found = cheapest_steps(rows, outlook, usd_per_mwh, workers, advance)
-            return _Planned(found.baseline_mw, rows.total_mw(found.change_kw), told(found.change_kw), found.warnings)
+            return _Planned(found.baseline_mw, rows.total_mw(found.change_kw), told(found.change_kw), found.notices)
 
         aggregation = aggregate_fleet(case, name, rows, outlook, 1, self._workers, self._progress)
         usd_per_mw = basis.day.step_h * usd_per_mwh @ basis.step_means
@@ -221,7 +227,7 @@ class _Days:
             commands = told(basis.step_means @ aggregation.split(point).T)
         else:
             commands = _steered(policy_for(case, name, self._midnight, outlook, aggregation.controlled), change_mw)
-        return _Planned(aggregation.baseline_mw, change_mw, commands, aggregation.warnings)
+        return _Planned(aggregation.baseline_mw, change_mw, commands, aggregation.notices)
 
     def _keep(self, number: int, homes: SimulatedFleet) -> None:
         before = self._midnight

@@ -150,7 +150,10 @@ def _carried_out(
     with drafted(folder / "table.csv") as draft:
         table.to_csv(draft, index=False)
     limits = [
-        f"{label}: {text}" for label, run in runs.items() for text in run.summary["warnings"] if "time_limit" in text
+        f"{label}: {notice['text']}"
+        for label, run in runs.items()
+        for notice in run.summary["notices"]
+        if notice["code"] == "time-limit"
     ]
     sections = [
         *([Section("Time limits", items=[limits], alert=True)] if limits else []),

@@ -110,8 +110,8 @@ def test_an_empty_set_is_explained_and_left_to_its_thermostat():
     outlook = uncertain(certain_outlook(**COARSE), 1.75, sigmas=9.95)
     aggregation = aggregate(preset_fleet("houses", 2), outlook, offer_settings(), Workers(1))
     assert not aggregation.controlled.any() and not aggregation.offer.most_mw.any()
-    assert "(houses-1, houses-2) stay on their thermostats" in aggregation.warnings[0]
-    assert "comfort.feedback = true" in aggregation.warnings[0]
+    assert "(houses-1, houses-2) stay on their thermostats" in aggregation.notices[0].text
+    assert "comfort.feedback = true" in aggregation.notices[0].text
 
 
 def test_schedule_saves_what_its_buildings_show_and_borrows_nothing(tmp_path):

@@ -33,7 +33,7 @@ def offered(fleet, outlook, method="affine", **settings):
 @pytest.mark.parametrize("kind", ["spline", "step"])
 def test_the_worst_point_keeps_every_limit_at_every_minute(preset, mean_c, swing_k, kind):
     aggregation = offered(preset_fleet(preset, 3, seed=2), certain_outlook(kind, mean_c, swing_k))
-    assert not aggregation.warnings
+    assert not aggregation.notices
     found = list(worst_cases(aggregation, every=1))
     assert max(power for _, _, power in found) < TOLERANCE
     # The upper end is the guarantee. The lower end shows that the offer does reach for the band.
@@ -106,4 +106,4 @@ def test_an_undersized_building_stays_in_and_is_named():
     fleet = preset_fleet("houses", 3)
     aggregation = offered(replace(fleet, p_max_kw=fleet.p_max_kw * [1, 0.2, 1]), certain_outlook(mean_c=31))
     assert aggregation.controlled.all()
-    assert "1 of 3 buildings (houses-2) cannot hold their band" in aggregation.warnings[0]
+    assert "1 of 3 buildings (houses-2) cannot hold their band" in aggregation.notices[0].text

@@ -109,7 +109,7 @@ def test_homes_that_no_call_could_spare_stay_on_their_thermostats():
     fleet = replace(some_homes(3, "smart-heat-pumps", schedule=""), band_k=np.array([0.2, 1.2, 2.5]))
     aggregation = offered(fleet, winter)
     assert aggregation.controlled.tolist() == [False, False, True]
-    assert "swing of a cycle" in aggregation.warnings[0] and "strip heat" in aggregation.warnings[1]
+    assert "swing of a cycle" in aggregation.notices[0].text and "strip heat" in aggregation.notices[1].text
     assert offered(changed(fleet, backup_heat_kw=0), winter).controlled.tolist() == [False, True, True]
 
 
@@ -120,9 +120,9 @@ def test_an_offer_from_a_sample_is_named_and_is_near_that_of_all_rows():
     whole, sampled = (
         aggregate(homes, outlook, offer_settings("homothet", most_rows=rows), Workers(1)) for rows in (1500, 200)
     )
-    assert "a sample of 200 of its 1,500 rows" in sampled.warnings[-2] and "sample" not in str(whole.warnings)
+    assert "a sample of 200 of its 1,500 rows" in sampled.notices[-2].text and "sample" not in str(whole.notices)
     # Some of the five have a scale of exactly 0, and others of 1e-17.
-    assert sampled.warnings[-1].startswith("5 of 200 buildings") and "hold no image" in sampled.warnings[-1]
+    assert sampled.notices[-1].text.startswith("5 of 200 buildings") and sampled.notices[-1].code in ("idle", "unlike")
     np.testing.assert_array_equal(sampled.controlled, whole.controlled)
     np.testing.assert_allclose(sampled.offer.baseline_mw, whole.offer.baseline_mw)
     for limit in (

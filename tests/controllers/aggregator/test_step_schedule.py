@@ -108,7 +108,7 @@ def test_a_wrong_answer_of_the_solver_costs_no_comfort_and_is_named(monkeypatch,
     fleet, outlook = preset_fleet("houses", 3), certain_outlook(mean_c=30, step_minutes=30)
     with fallbacks.recording() as noted:
         change_kw = cheapest_steps(fleet, outlook, -np.ones(48), Workers(1)).change_kw
-    assert any("did not converge" in text for text in noted)
+    assert any("did not converge" in one.text for one in noted)
     assert outside_k(fleet, states_c(fleet, outlook, change_kw, POINTS)).max() < 1e-5
 
 
@@ -118,5 +118,5 @@ def test_a_flat_price_and_rigid_buildings_are_no_trouble(usd_per_mwh):
     fleet = replace(fleet, band_k=np.array([0, 1, 1.0]))
     with fallbacks.recording() as noted:
         found = cheapest_steps(fleet, outlook, np.full(48, usd_per_mwh), Workers(1))
-    assert not noted and not found.change_kw[:, 0].any() and "band_k is 0" in found.warnings[0]
+    assert not noted and not found.change_kw[:, 0].any() and "band_k is 0" in found.notices[0].text
     assert (fleet.total_mw(found.change_kw).sum() < 0) == (usd_per_mwh > 0)

@@ -127,7 +127,7 @@ def test_a_solve_with_no_time_at_all_leaves_a_plan_and_a_true_bound(strategy):
     best_usd = plan_day(system, [], settings).solve.objective_usd
     with fallbacks.recording() as noted:
         stopped = plan_day(system, [], replace(settings, time_limit_s=1e-9)).solve
-    assert stopped.timed_out and "passed dispatch.time_limit_s" in " ".join(noted)
+    assert stopped.timed_out and "passed dispatch.time_limit_s" in str(noted)
     assert 0.5 * best_usd < stopped.bound_usd <= best_usd + 1e-6 <= stopped.objective_usd + 2e-6
 
 
@@ -180,4 +180,4 @@ def test_a_plan_that_cannot_ramp_down_from_midnights_output_starts_from_any_and_
     system = with_units(system, ramp_mw_per_h=np.full(3, 20.0))
     with fallbacks.recording() as noted:
         found = plan_day(system, [], solve_settings(scenarios=1, gap=0.1))
-    assert found.scheduled_mw[0].sum() < 150 and "starts from any output" in " ".join(noted)
+    assert found.scheduled_mw[0].sum() < 150 and "starts from any output" in str(noted)

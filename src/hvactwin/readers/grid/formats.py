@@ -35,7 +35,7 @@ def read_grid(path: Path, commitment: Path | None, findings: Findings, every_ass
         if every_asset:
             optional[name] = local.attempt(_read_named, path, name, findings)
         else:
-            findings.warnings.append(f"{_files_named(path, name)[0]}: not read. Set grid.assets=all to use it.")
+            findings.warn("left-out", f"{_files_named(path, name)[0]}: not read. Set grid.assets=all to use it.")
     if generators is None or branches is None or loads is None or local.problems:
         raise local.error()
     network = build_network(generators, branches, loads)

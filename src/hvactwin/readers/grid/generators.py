@@ -47,7 +47,7 @@ def read_generators(table: Table) -> Generators:
     p_max_mw = table.numbers("p_max_mw")
     table.refuse(p_max_mw < 0, "p_max_mw", "is negative. Give the greatest output")
     if (idle := p_max_mw == 0).any():
-        table.warn(f"left out {idle.sum()} unit(s) with no capacity: {listing(compress(names, idle))}")
+        table.warn("left-out", f"left out {idle.sum()} unit(s) with no capacity: {listing(compress(names, idle))}")
         table, names, p_max_mw = (
             table.take(np.flatnonzero(~idle)),
             list(compress(names, ~idle)),
@@ -79,7 +79,9 @@ def _check(table: Table, units: Generators) -> None:
     table.refuse(units.cost_quadratic_usd_per_mw2h < 0, "cost_quadratic_usd_per_mw2h", f"is negative: {NOT_CONVEX}")
     table.refuse(units.co2_t_per_mwh > 5, "co2_t_per_mwh", "is more than any fuel emits. Give tonnes, not kg or lb")
     if 0 < (unrated := np.isnan(units.co2_t_per_mwh)).sum() < len(units):
-        table.warn(f"no co2_t_per_mwh for {listing(compress(units.name, unrated))}, so the CO2 leaves them out")
+        table.warn(
+            "left-out", f"no co2_t_per_mwh for {listing(compress(units.name, unrated))}, so the CO2 leaves them out"
+        )
     table.refuse(units.initial_on_h == 0, "initial_on_h", "is neither on nor off. Give hours off as negative")
     running, output_mw = units.initial_on_h > 0, units.initial_p_mw
     table.refuse(

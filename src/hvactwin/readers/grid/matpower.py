@@ -55,7 +55,7 @@ def read_matpower(path: Path, commitment: Path | None, findings: Findings, every
     check_count(str(path), len(matrices.get("bus", [])), limits.BUSES, "buses")
     has_links = any(cells[2:3] != ["0"] for _, cells in matrices.get("dcline", []))
     if has_links and not every_asset:
-        findings.warnings.append(f"{path}: DC lines were left out. Set grid.assets=all to use them.")
+        findings.warn("left-out", f"{path}: DC lines were left out. Set grid.assets=all to use them.")
     problems: list[str] = []
     base, buses, gen, branches, gencost = (_table(path, name, matrices, problems, findings) for name in REQUIRED)
     base.check()
@@ -73,7 +73,7 @@ def read_matpower(path: Path, commitment: Path | None, findings: Findings, every
         if not len(gencost):
             _require_costs(units)
     else:
-        units.warn("no grid.commitment, so units start on, ramp freely and have minimum times of 1 hour")
+        units.warn("assumed", "no grid.commitment, so units start on, ramp freely and have minimum times of 1 hour")
     units = _at_live_buses(units, ["bus"], numbers, live)
     branches = _at_live_buses(_named(branches, "L"), ["from_bus", "to_bus"], numbers, live)
     loads = buses.take(np.flatnonzero(np.isin(numbers, live)))
@@ -84,7 +84,7 @@ def read_matpower(path: Path, commitment: Path | None, findings: Findings, every
     links = _named(_table(path, "dcline", matrices, problems, findings), "DC")
     links.check()
     if links.numbers("loss_mw").any() or links.numbers("loss_share").any():
-        links.warn("the losses of DC lines are not modelled")
+        links.warn("left-out", "the losses of DC lines are not modelled")
     return with_storage_and_links(network, None, links)
 
 
@@ -111,7 +111,8 @@ def _with_fuels(units: Table, case: CaseFile) -> Table:
     if case.computed_fuels_line or len(fuels) not in (0, len(units)):
         fault = f"has {len(fuels)} entries for {len(units)} units" if fuels else "is computed"
         units.warn(
-            f"mpc.genfuel {fault}, so it is not used, and any wind or solar runs as firm plant. List each unit's fuel"
+            "assumed",
+            f"mpc.genfuel {fault}, so it is not used, and any wind or solar runs as firm plant. List each unit's fuel",
         )
     if len(fuels) != len(units):
         return units
@@ -124,10 +125,13 @@ def _with_fuels(units: Table, case: CaseFile) -> Table:
         cells[:] = unit.values()
     for fuel in filter(running.__contains__, NOT_FIRM):
         units.warn(
-            f"left out {listing(running[fuel], 12)}: genfuel says {fuel}, which is not firm. Give it {NOT_FIRM[fuel]}"
+            "left-out",
+            f"left out {listing(running[fuel], 12)}: genfuel says {fuel}, which is not firm. Give it {NOT_FIRM[fuel]}",
         )
     if "hydro" in running:
-        units.warn(f"{listing(running['hydro'])}: genfuel says hydro, and they run with no limit on their water")
+        units.warn(
+            "assumed", f"{listing(running['hydro'])}: genfuel says hydro, and they run with no limit on their water"
+        )
     return units
 
 
@@ -171,9 +175,14 @@ def _units(gen: Table, gencost: Table, load_mw: float) -> Table:
     in_service = gen.numbers("status") > 0
     p_max_mw, p_min_mw = gen.numbers("p_max_mw", infinite=True), _least_output_mw(gen)
     if (unbounded := np.isinf(p_max_mw) & in_service).any():
-        gen.warn(f"{listing(compress(names, unbounded))}: Pmax of Inf was read as {UNBOUNDED_LOADS * load_mw:g} MW")
+        gen.warn(
+            "assumed",
+            f"{listing(compress(names, unbounded))}: Pmax of Inf was read as {UNBOUNDED_LOADS * load_mw:g} MW",
+        )
     if (consuming := (p_min_mw < 0) & in_service).any():
-        gen.warn(f"{listing(compress(names, consuming))}: units cannot consume, so a negative Pmin was read as 0")
+        gen.warn(
+            "assumed", f"{listing(compress(names, consuming))}: units cannot consume, so a negative Pmin was read as 0"
+        )
     p_max_mw = np.where(np.isinf(p_max_mw), UNBOUNDED_LOADS * load_mw, np.maximum(p_max_mw, 0))
     rows = []
     for index, (number, cells) in enumerate(gen.rows):

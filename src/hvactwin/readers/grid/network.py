@@ -96,7 +96,7 @@ def _read_branches(table: Table, x_scale: float) -> Branches:
     table.refuse(np.abs(shift_deg) > 360, "shift_deg", "is no angle in degrees")
     table.check()
     if (shorted := np.abs(x_pu) < SMALLEST_X_PU).any():
-        table.warn(f"no reactance in {listing(compress(names, shorted))}; {SMALLEST_X_PU:g} pu is used")
+        table.warn("assumed", f"no reactance in {listing(compress(names, shorted))}; {SMALLEST_X_PU:g} pu is used")
     return Branches(
         name=tuple(names),
         from_bus=from_bus,
@@ -115,7 +115,7 @@ def _read_loads(table: Table) -> tuple[Ints, Floats]:
     if weight.sum() <= 1e-9 * np.abs(weight).sum():
         raise InputError(f"{table.path}, column {column}: sums to {weight.sum():g}. Give the buses some load.")
     if column == "share" and abs(weight.sum() - 1) > 0.001:
-        table.warn(f"the shares sum to {weight.sum():g}, and were scaled to 1")
+        table.warn("assumed", f"the shares sum to {weight.sum():g}, and were scaled to 1")
     return bus, weight
 
 
@@ -133,7 +133,7 @@ def _connected_buses(table: Table, lines: Branches, unit_bus: Ints, load_bus: In
             f"to bus {buses[island == main][0]}. Connect them, or remove their units and load."
         )
     if np.any(island != main):
-        table.warn(f"left out bus {listing(buses[island != main])}: not connected, with no units or load")
+        table.warn("left-out", f"left out bus {listing(buses[island != main])}: not connected, with no units or load")
     connected: Ints = buses[island == main]
     return connected
 

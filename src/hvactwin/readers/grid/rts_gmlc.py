@@ -69,7 +69,8 @@ def _warn_of_the_rest(units: Table, every_asset: bool, has_series: bool) -> None
         cure = "Set grid.assets=all to read them"
     if kinds:
         units.warn(
-            f"left out units that burn no fuel: {listing((f'{n} {kind}' for kind, n in kinds.items()), 8)}. {cure}"
+            "left-out",
+            f"left out units that burn no fuel: {listing((f'{n} {kind}' for kind, n in kinds.items()), 8)}. {cure}",
         )
 
 

@@ -81,7 +81,7 @@ def with_weather(
             "Give the other's with --timezone, like America/Chicago."
         )
     if weather.layout in ("EPW", "TMY3"):
-        findings.warnings.append(f"{path.name}: if this is a typical year, it is not the weather that the homes felt.")
+        findings.warn("stand-in", f"{path.name}: if this is a typical year, it is not the weather that the homes felt.")
     filled = []
     for log in logs:
         columns, middle_s = dict(log.columns), log.seconds + log.step_s / 2

@@ -55,7 +55,7 @@ class Description:
         """For a question whose first reading is a likely one. Stored scenarios rely on its staying first."""
         if self.asks and self.section:
             raise question
-        findings.warnings.append(self._with_keys(question, "It was read as by the first of these"))
+        findings.warn("assumed", self._with_keys(question, "It was read as by the first of these"))
 
     @contextmanager
     def asking(self) -> Iterator[None]:

@@ -145,7 +145,7 @@ def _cut_footer(table: Table) -> list[Row]:
     footer = rows[end:] if end else []
     if footer:
         del rows[end:]
-        table.warn(f"row {listing((number for number, _ in footer), 3)} was taken for a footer and skipped")
+        table.warn("left-out", f"row {listing((number for number, _ in footer), 3)} was taken for a footer and skipped")
     return footer
 
 

@@ -74,7 +74,7 @@ def without_outliers(series: Series, find: Callable[[Series], Bools], window: Wi
     if series.covers(*window.span_s) and not rest.covers(*window.span_s):
         hours = LONGEST_FILLED_GAP_S // HOUR_S
         raise InputError(f"{found} leaves a gap of over {hours} hours in the simulated days. Correct the values.{cure}")
-    findings.warnings.append(f"{found} was read as a gap. Correct the values.{cure}")
+    findings.warn("outlier", f"{found} was read as a gap. Correct the values.{cure}")
     return rest
 
 

@@ -104,7 +104,7 @@ def _site(roles: Roles, two_files: bool, findings: Findings) -> Site:
         place = f"{only.path}, column {only.column}"
         if two_files:
             raise InputError(f"{place}: the other file has no such column. Name it in actual_column.")
-        findings.warnings.append(f"{place}: has no counterpart, so it serves as both forecast and actual.")
+        findings.warn("stand-in", f"{place}: has no counterpart, so it serves as both forecast and actual.")
         return Site(only, only)
     low_mw, high_mw = sorted(np.abs(series.values).max() for series in roles.values())
     if 0 < low_mw * WORST_FORECAST_RATIO < high_mw and high_mw > 1000:
@@ -254,7 +254,7 @@ def _series(kind: Kind, source: Source, column: str, unit: str, role: str, name:
         faulty = power_mw < -max(0.05 * float(np.nanmax(power_mw)), 1)
         power_mw = source.plausible(power_mw, faulty, column, "is negative. Give available power")
         if slight := np.sum(power_mw < 0):
-            source.table.warn(f"column {column}: {slight} slightly negative value(s) were read as 0")
+            source.table.warn("assumed", f"column {column}: {slight} slightly negative value(s) were read as 0")
         power_mw = np.maximum(power_mw, 0)
     series = source.series(column, power_mw, is_outcome=role == "actual")
     is_labelled = name and key(name) not in key(column)

@@ -95,9 +95,10 @@ class Series:
             raise InputError(*(self._long_gap(start_s, end_s, window.zone) for start_s, end_s in long[:5]))
         if len(gaps):
             starts = listing((local_text(start_s, window.zone) for start_s in gaps[:, 0]), 3)
-            findings.warnings.append(
+            findings.warn(
+                "gap",
                 f"{self.path}, column {self.column}: filled {len(gaps)} short gap(s), "
-                f"{np.diff(gaps).sum() / 60:.0f} minutes in all, from {starts}."
+                f"{np.diff(gaps).sum() / 60:.0f} minutes in all, from {starts}.",
             )
 
     def _long_gap(self, start_s: float, end_s: float, zone: tzinfo) -> str:

@@ -171,7 +171,7 @@ class Source:
             self.table.refuse(faulty if faulty.mean() > most else faulty & self._is_simulated, column, reason)
         else:
             rows = listing((self.table.rows[index][0] for index in np.flatnonzero(faulty)), 3)
-            self.table.warn(f"column {column}: row {rows} {reason.split('. ')[0]}, so it was read as a gap")
+            self.table.warn("gap", f"column {column}: row {rows} {reason.split('. ')[0]}, so it was read as a gap")
         return np.where(faulty, np.nan, values)
 
     def series(self, column: str, values: Floats, at_stamps: bool = False, is_outcome: bool = False) -> Series:
@@ -209,7 +209,9 @@ class Source:
         order = np.lexsort((np.where(late, issued_s, -issued_s), late, starts_s))
         first = np.r_[True, np.diff(starts_s[order]) > 0]
         if np.any(late[order[first]] & self._is_simulated[known[order[first]]]):
-            self.table.warn(f"column {column}: some times have no issue before their day, so their first was taken")
+            self.table.warn(
+                "assumed", f"column {column}: some times have no issue before their day, so their first was taken"
+            )
         # Rows of the same issue all stay, so that a conflict among them is found.
         chosen[known[order]] = issued_s[order] == issued_s[order[first]][np.cumsum(first) - 1]
         return chosen

@@ -143,7 +143,7 @@ def _workbook_rows(
             ]
             chosen = sheets[scores.index(max(scores))]
             if scores.count(max(scores)) > 1:
-                findings.warnings.append(f"{path}: several sheets fit; only {chosen.title!r} was read.")
+                findings.warn("left-out", f"{path}: several sheets fit; only {chosen.title!r} was read.")
             rows = list(islice(_worksheet_rows(path, chosen), most_rows + HEAD_ROWS + 1))
             check_size(path, len(rows) - HEAD_ROWS, 0, most_rows)
             return rows

@@ -15,6 +15,7 @@ import numpy as np
 
 from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.errors import InputError
+from hvactwin.core.notices import Code
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, listing, quoted
 from hvactwin.readers.tabular.cells import HEAD_ROWS, TOTAL, HeaderScore, Row, Sheet, check_size, read_sheet
@@ -136,7 +137,7 @@ class Table:
 
     def note_code_page(self, names: Iterable[str], place: str, cure: str) -> None:
         if self.sheet.code_page_assumed and not "".join(names).isascii():
-            self.warn(f"not UTF-8, so {place} was read as Windows-1252. If it is garbled, {cure}")
+            self.warn("assumed", f"not UTF-8, so {place} was read as Windows-1252. If it is garbled, {cure}")
 
     def numbers(self, column: str, default: float | Floats | None = None, infinite: bool = False) -> Floats:
         """Without a ``default``, the column and each of its cells are required. Bad cells give NaN."""
@@ -209,8 +210,8 @@ class Table:
         if len(indices) > ROWS_SHOWN:
             self.problems[-1] += f" The same in {len(indices) - ROWS_SHOWN:,} more rows."
 
-    def warn(self, message: str) -> None:
-        self.findings.warnings.append(f"{self.path}: {message}.")
+    def warn(self, code: Code, message: str) -> None:
+        self.findings.warn(code, f"{self.path}: {message}.")
 
     def note_unused(self, known: Collection[str], harmless: Collection[str] = ()) -> None:
         """An absent column misspelt, or in another unit, is a problem: its default would pass for the user's value."""
@@ -225,7 +226,7 @@ class Table:
                     f"Did you mean {absent[nearest]}? Rename it, minding the unit, or remove it."
                 )
         if unused:
-            self.warn(f"columns not used: {listing(unused)}")
+            self.warn("left-out", f"columns not used: {listing(unused)}")
 
     def blank(self, column: str) -> Bools:
         cells = self.cells(column)
@@ -290,7 +291,7 @@ def find_table(
         headings = with_units(headings, rows.pop(0)[1])
     table = Table(sheet, header_row, headings, rows, [], findings)
     while rows and _is_footer(rows[-1][1], headings):
-        table.warn(f"row {rows.pop()[0]} was taken for a footer and skipped")
+        table.warn("left-out", f"row {rows.pop()[0]} was taken for a footer and skipped")
     if rows or not may_be_empty:
         table.check_shape()
     return table

@@ -114,7 +114,7 @@ def repeat_years(table: Table, calendar: Floats, window: Window) -> tuple[Ints, 
         repeated = np.flatnonzero((month == 2) & (day == 28))
         indices, day = np.r_[indices, repeated], np.r_[day, np.full(len(repeated), 29)]
         if any((date.month, date.day) == (2, 29) for date in dates):
-            table.warn("has no 29 February, so its 28 February is used again")
+            table.warn("stand-in", "has no 29 February, so its 28 February is used again")
     years = range((first - timedelta(days=2)).year, (dates[-1] + timedelta(days=2)).year + 1)
     seconds = np.concatenate([_midnights_s(each, month[indices], day) + end_s[indices] for each in years])
     return np.tile(indices, len(years)), seconds
@@ -144,6 +144,7 @@ def warn_of_another_zone(table: Table, offset_s: float, window: Window) -> None:
     standard = standard_time(window.zone, window.days[0].date.year).utcoffset(None)
     if standard != timedelta(hours=offset_h):
         table.warn(
+            "clock",
             f"its clock is UTC{offset_h:+g}, but time.timezone is {window.zone}, so its noon is not the "
-            "simulation's. Set time.timezone to the station's zone if that is not meant"
+            "simulation's. Set time.timezone to the station's zone if that is not meant",
         )

@@ -199,7 +199,9 @@ def solver_section(summary: Summary) -> Section:
 
 def warning_sections(summary: Summary) -> list[Section]:
     warnings = summary["warnings"]
-    return [Section("Warnings", items=[warnings]) if warnings else Section("Warnings", "None.")]
+    notes = [one["text"] for one in summary.get("notices", ()) if one["severity"] == "note"]
+    sections = [Section("Warnings", items=[warnings]) if warnings else Section("Warnings", "None.")]
+    return sections + [Section("Notes", items=[notes])] * bool(notes)
 
 
 def provenance_section(summary: Summary) -> Section:

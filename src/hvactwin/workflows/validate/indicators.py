@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hvactwin.core.arrays import Floats
+from hvactwin.core.notices import Notice, said
 from hvactwin.core.timetable import Timetable
 from hvactwin.results import intervals
 from hvactwin.runtime.workers import Workers
@@ -66,28 +67,34 @@ def validation_indicators(
         "worst_buildings": buildings[buildings["discomfort_kh"] > 0].head(10).to_dict("records"),
         "worst_hours": _worst_hours(trials),
         "fan": _fan(trials, buildings["id"].iloc[0], workers),
-        "warnings": _warnings(controlled, thermostat, risk, 1 - cells / sum(mask.size for mask in masks), independent),
+        **said(_notices(controlled, thermostat, risk, 1 - cells / sum(mask.size for mask in masks), independent)),
     }
 
 
-def _warnings(
+def _notices(
     controlled: dict[str, Any], thermostat: dict[str, Any], risk: float, widened: float, samples: int
-) -> list[str]:
+) -> list[Notice]:
     ours, theirs = (outcome["violation_probability"] for outcome in (controlled, thermostat))
-    warnings = []
+    notices = []
     if ours["low"] > risk:
-        warnings.append(
-            f"At the worst building and instant the band is left with probability {ours['value']:.1%}, above "
-            f"comfort.risk ({risk:.1%}). With thermostats alone it is {theirs['value']:.1%}."
+        notices.append(
+            Notice(
+                "comfort",
+                f"At the worst building and instant the band is left with probability {ours['value']:.1%}, above "
+                f"comfort.risk ({risk:.1%}). With thermostats alone it is {theirs['value']:.1%}.",
+            )
         )
     if widened > 0:
-        warnings.append(
-            f"The worst-instant probability leaves out the {widened:.2%} of building-instants for which the band "
-            "had been widened. All other figures count them."
+        notices.append(
+            Notice(
+                "band-widened",
+                f"The worst-instant probability leaves out the {widened:.2%} of building-instants for which the band "
+                "had been widened. All other figures count them.",
+            )
         )
     if samples < _FEW_SAMPLES:
-        warnings.append(f"With only {samples} independent samples the intervals mean little.")
-    return warnings
+        notices.append(Notice("sample", f"With only {samples} independent samples the intervals mean little."))
+    return notices
 
 
 def _buildings(trials: Sequence[Trial], days: int) -> pd.DataFrame:
