@@ -244,7 +244,7 @@ def _load_error_model(
 ) -> tuple[ErrorModel, Series | None]:
     if source.errors is None:
         return ErrorModel.correlated(source.sigma_k, source.correlation_hours), None
-    history = read_error_history(source.errors, time.timezone, findings)
+    history = read_error_history(source.errors, time.timezone, findings, source.keep_outliers)
     days_k = whole_days_k(history, time.timezone, fewest=2)
     if len(days_k) < FEWEST_ERROR_DAYS:
         findings.warn("stand-in", f"{source.errors}: only {len(days_k)} whole days, so the error model is rough.")

@@ -7,7 +7,7 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args, get_type_hints
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -109,8 +109,7 @@ def read_settings(path: Path, overrides: Mapping[str, Any], findings: Findings) 
 def drop_what_the_rules_say(settings: dict[str, Any], rules: object) -> None:
     """A run folder spells out every default. Those of its ``rules`` would outlast a change of the rules."""
     for section, papers in PAPER_RULES.items():
-        model, keys = Scenario.model_fields[section].annotation, settings.get(section)
-        assert model and issubclass(model, BaseModel)
+        model, keys = get_type_hints(Scenario)[section], settings.get(section)
         for name in papers.keys() & keys.keys() if isinstance(keys, dict) else ():
             # Beside a rule of the user's own, sizing the reserve from errors is a choice.
             is_choice = name == "from_errors" and any(map(settings[section].get, OWN_RESERVE))

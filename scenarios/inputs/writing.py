@@ -147,7 +147,7 @@ def _resolved_settings(case: LoadedCase, to_edit: bool) -> dict[str, Any]:
     series = [(settings.get(name), getattr(scenario, name)) for name in ("weather", "load", *files.PLANTS)]
     series += [(settings["fleets"][name].get("weather"), keys.weather) for name, keys in scenario.fleets.items()]
     for written, given in series:
-        if given and (given.keep_outliers or not to_edit):
+        if written and (given.keep_outliers or not to_edit):
             written["keep_outliers"] = True
     if to_edit:
         drop_what_the_rules_say(settings, scenario.rules)

@@ -176,6 +176,12 @@ def test_no_serial_number_or_room_reaches_an_output(simulated, tmp_path):
         assert not any(secret in content for secret in (b"1022334455", b"Nursery", b"zip-90210"))
 
 
+def test_a_home_is_not_counted_once_where_the_others_are_given_a_count(simulated, tmp_path):
+    (tmp_path / "known.csv").write_text("id,count\nanother,500\n")
+    with pytest.raises(hvactwin.InputError, match="none for 1 homes, such as home"):
+        calibrated(tmp_path, {"homes": tmp_path / "known.csv"}, home=one_home(simulated))
+
+
 def test_a_table_of_homes_needs_no_number(simulated, tmp_path):
     (tmp_path / "known.csv").write_text("id,equipment,cop\nhome,modulating,\nanother,two-stage,\n")
     found = calibrated(tmp_path, {"homes": tmp_path / "known.csv"}, home=one_home(simulated))

@@ -108,9 +108,11 @@ def test_a_cold_front_a_thaw_and_a_price_spike_stay(tmp_path):
 @pytest.mark.parametrize(
     ("name", "found"), [("chicago_tmy3.epw", []), ("723170TYA.CSV", []), ("pvgis_45N_8E.epw", ["1843", "6885"])]
 )
-def test_a_year_of_real_weather_has_no_outlier_but_two_dark_noons(copy, name, found):
+def test_a_year_of_real_weather_has_no_outlier_but_two_dark_noons(tmp_path, name, found):
     keys = {
+        "time": {"start": "2021-01-02", "days": 360, "timezone": "UTC", "step_minutes": 60},
         "weather.file": shared_data(f"weather/{name}"),
         "weather.errors": shared_data("temperature_forecast/nyc_day_ahead.csv"),
     }
-    assert re.findall(r"rows? (\d+)", "".join(outliers_in(copy, keys))) == found
+    case = load(tmp_path, keys | {"wind": None}, load=rows("hour,load_mw", lambda _: 150).replace("2021-07-15T", ""))
+    assert re.findall(r"rows? (\d+)", "".join(one.text for one in case.notices if one.code == "outlier")) == found

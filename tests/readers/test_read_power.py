@@ -74,7 +74,7 @@ def test_the_day_that_a_file_begins_on_is_history_if_its_gap_can_be_filled(tmp_p
 
 
 def test_without_history_a_seeded_model_stands_in_and_says_so(tmp_path):
-    steady = rows(HEADER, lambda hour: "50,50")
+    steady = rows(HEADER, lambda hour: "50,51")
     settings = {"wind.capacity_mw": 100, "dispatch.scenarios": 100}
     case = load(tmp_path, settings, wind=steady)
     errors_mw = case.days[0].wind_errors_mw
@@ -143,7 +143,7 @@ def test_load_zones_keep_the_grids_shares_within_them(tmp_path):
     ],
 )
 def test_power_faults_are_named(tmp_path, wind, cause):
-    assert cause in refusal(tmp_path, wind=wind)
+    assert cause in refusal(tmp_path, {"ask_in_doubt": False}, wind=wind)
 
 
 def test_rts_gmlc_as_published(tmp_path):

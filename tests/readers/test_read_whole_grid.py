@@ -9,6 +9,7 @@ from needs import shared_data
 from scenario_files import CASE, assert_same
 from whole_grid import STORAGE, write_whole_grid
 
+import hvactwin
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.grid.formats import read_grid
@@ -59,14 +60,14 @@ def test_a_bad_row_is_named_with_its_cure(tmp_path, file, text, message):
 
 def test_what_would_be_misread_is_said(tmp_path):
     folder = write_whole_grid(tmp_path, fleets=True)
-    released = load_case(folder, {"format": 1, "solar.timezone": "UTC+10:00"})
+    released = load_case(folder, {"rules": "paper", "solar.timezone": "UTC+10:00"})
     assert not len(released.grid.storage) and "storage.csv: not read. Set grid.assets=all" in " ".join(
         released.warnings
     )
     assert "the sun shines around midnight. Check solar.timezone" in " ".join(released.warnings)
     keys = {"load.includes_fleets": True, "aggregation.baseline": "daily", "time.start": "2021-07-08", "time.days": 2}
     with pytest.raises(InputError, match=r"load\.includes_fleets: .*aggregation\.baseline=continuous"):
-        load_case(folder, keys)
+        hvactwin.check(folder, keys)
 
 
 def test_matpowers_fuels_and_dc_lines(tmp_path):
@@ -144,7 +145,9 @@ def test_a_scenarios_own_keys_come_before_the_pointers(published):
     assert (
         case.profiled["solar"].days[case.days[0].day.date].actual_mw.max() == 60 and not case.days[0].reserve_mw.any()
     )
-    released = load_case("houses", {"format": 1, "grid.case": published["grid.case"], "wind": None, "fleets": None})
+    released = load_case(
+        "houses", {"rules": "paper", "grid.case": published["grid.case"], "wind": None, "fleets": None}
+    )
     assert not released.profiled and "Set grid.assets=all" in " ".join(released.warnings)
     (published["grid.case"].parent / "series" / "load.csv").unlink()
     with pytest.raises(InputError, match=r"pointers\.csv, row 8, column Data File: .*is missing"):

@@ -251,7 +251,8 @@ def test_every_key_is_documented():
     manual = (ROOT / "docs" / "scenario.md").read_text(encoding="utf-8")
     plants = ("wind", "solar", "rooftop", "hydro")
     sections = {"PLANTS": plants, "SERIES": (*plants, "load", "weather", "fleets.NAME.weather")}
-    for kind, key in re.findall(r"`(PLANTS|SERIES)\.(\w+)`", manual):
+    sections["WEATHER"] = sections["SERIES"][-2:]
+    for kind, key in re.findall(r"`(PLANTS|SERIES|WEATHER)\.(\w+)`", manual):
         manual += "".join(f"`{section}.{key}`" for section in sections[kind])
     described = (*sections["SERIES"], "energy_prices", *(f"{name}.actuals" for name in (*plants, "load")))
     of_files = (ROOT / "docs" / "series-files.md").read_text(encoding="utf-8").partition("## Keys")[2]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias, TypedDict, get_args
+from typing import Any, Literal, TypeAlias, TypedDict, get_args
 
 # docs/run-folder.md says what each code stands for.
 WarningCode: TypeAlias = Literal[
@@ -19,13 +19,6 @@ class NoticeRecord(TypedDict):
     code: Code
     severity: Literal["warning", "note"]
     text: str
-
-
-class Said(TypedDict):
-    """The two keys under which results hold their notices."""
-
-    warnings: list[str]
-    notices: list[NoticeRecord]
 
 
 @dataclass(frozen=True)
@@ -56,11 +49,15 @@ def warning_texts(notices: Iterable[Notice]) -> list[str]:
     return list(dict.fromkeys(one.text for one in notices if one.severity == "warning"))
 
 
-def said(notices: Iterable[Notice]) -> Said:
+def records_of(notices: Iterable[Notice]) -> list[NoticeRecord]:
     """Each once, as JSON holds them."""
     distinct = {one.text: one for one in notices}.values()
-    records = [NoticeRecord(code=one.code, severity=one.severity, text=one.text) for one in distinct]
-    return {"warnings": warning_texts(distinct), "notices": records}
+    return [NoticeRecord(code=one.code, severity=one.severity, text=one.text) for one in distinct]
+
+
+def said(notices: Sequence[Notice]) -> dict[str, Any]:
+    """The two keys under which results hold their notices."""
+    return {"warnings": warning_texts(notices), "notices": records_of(notices)}
 
 
 def over_days(by_date: Mapping[str, Sequence[Notice]]) -> list[Notice]:

@@ -119,10 +119,10 @@ def _fitted(
         findings.warn(
             "left-out", f"--homes: {unmatched:,} of its {len(known):,} ids belong to no log, and were not used."
         )
-    if unlisted := sum(not one for one in known_of.values()) if any("count" in one for one in known.values()) else 0:
+    unlisted = [log.id for _, log in named if isinstance(log, Log) and not known_of[log.id]]
+    if unlisted and any("count" in one for one in known.values()):
         raise InputError(
-            f"--homes: gives a count, but none for {unlisted:,} homes, such as "
-            f"{next(name for name, one in known_of.items() if not one)}. Add a row for each."
+            f"--homes: gives a count, but none for {len(unlisted):,} homes, such as {unlisted[0]}. Add a row for each."
         )
     readable = [log for _, log in named if isinstance(log, Log)]
     if keys.weather and readable:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from hvactwin.core import files
-from hvactwin.core.notices import said
+from hvactwin.core.notices import records_of
 from hvactwin.results.summary_types import Summary
 from hvactwin.scenarios.cosim.setups import recorded_rows
 from hvactwin.scenarios.inputs.fingerprint import fingerprint, versions
@@ -39,7 +39,8 @@ def opening_summary(case: LoadedCase) -> Summary:
             "parameters_drawn": case.draws_parameters,
         },
         "grid": case.grid.counts(),
-        **said(case.notices),
+        "warnings": case.warnings,
+        "notices": records_of(case.notices),
         "versions": versions(),
         "fingerprint": fingerprint(case),
         "input_hashes": case.input_hashes,

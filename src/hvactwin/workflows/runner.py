@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from hvactwin.core import files
 from hvactwin.core.errors import HvactwinError, InputError, RunError
-from hvactwin.core.notices import Notice, over_days, said
+from hvactwin.core.notices import Notice, over_days, records_of, warning_texts
 from hvactwin.results import summary as figures
 from hvactwin.results.audit.recheck import audit_run
 from hvactwin.results.destination import Destination, output_folder
@@ -144,6 +144,10 @@ def _resumed(case: LoadedCase, destination: Destination, head: Summary, notices:
     return destination
 
 
+def _set_notices(summary: Summary, notices: list[Notice]) -> None:
+    summary["warnings"], summary["notices"] = warning_texts(notices), records_of(notices)
+
+
 @dataclass
 class _Runner:
     case: LoadedCase
@@ -226,8 +230,8 @@ class _Runner:
         summary: Summary = {**self.head, **(figures.indicators(simulated) if simulated else Indicators())}
         by_date = {str(inputs.day.date): list[Notice]() for inputs in self.case.days}
         by_date |= {one["start"][:10]: [Notice(**fields) for fields in one["notices"]] for one in self._records}
-        summary.update(
-            said(self.notices + over_days(by_date) + (figures.outcome_notices(summary) if simulated else []))
+        _set_notices(
+            summary, self.notices + over_days(by_date) + (figures.outcome_notices(summary) if simulated else [])
         )
         timings_s = figures.timings_s(self._records) | {"total": time.perf_counter() - self.started_s}
         return summary | {"timings_s": timings_s}
@@ -242,7 +246,7 @@ class _Runner:
             summary["saving"]["shortcuts"] = takes_shortcuts(self.case)
             ours = [Notice(one["code"], one["text"]) for one in summary["notices"]]
             theirs = (Notice(one["code"], one["text"]) for one in without["notices"])
-            summary.update(said(ours + [one.about("Without fleets") for one in theirs if one not in ours]))
+            _set_notices(summary, ours + [one.about("Without fleets") for one in theirs if one not in ours])
         summary["per_home"] = per_home(summary, without)
 
     def _finish(self, status: Status, error: str | None) -> None:

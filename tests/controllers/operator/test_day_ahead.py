@@ -9,7 +9,7 @@ import pytest
 from builders import SMALL, bare_system, solve_settings, with_units
 from pypsa_commitment import pypsa_objective_usd
 
-from hvactwin import RunError
+from hvactwin import InfeasibleDay, RunError
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.day_ahead.commitment import Commitment
 from hvactwin.controllers.operator.day_ahead.plan import plan_day
@@ -117,7 +117,7 @@ def test_an_infeasible_day_is_named(strategy):
     system, settings = bare_system(**COARSE), solve_settings(scenarios=2, strategy=strategy)
     with pytest.raises(RunError, match=r"No day-ahead plan.*held on by min_up_h"):
         plan_day(with_units(system, min_up_h=np.full(3, 20), p_min_mw=np.array([200, 10, 10.0])), [], settings)
-    with pytest.raises(RunError, match="the fleets, which cannot be shed"):
+    with pytest.raises(InfeasibleDay):
         plan_day(replace(system, fleet_bus={"huge": 2}), [Offer.box(system.basis, np.full(48, 900.0))], settings)
 
 

@@ -35,7 +35,7 @@ def read_forecast_errors(path: str | Path, timezone: str) -> Floats:
     return whole_days_k(read_error_history(Path(path), timezone, Findings()), timezone)
 
 
-def read_error_history(path: Path, timezone: str, findings: Findings) -> Series:
+def read_error_history(path: Path, timezone: str, findings: Findings, keep_outliers: bool = False) -> Series:
     # No day of a history is simulated.
     window = Window([Day(date(1970, 1, 1), timezone)])
     source = open_source(path, (*FORECAST_COLUMNS, *OUTCOME_COLUMNS, "error_k"), window, findings, of_means=False)
@@ -52,7 +52,7 @@ def read_error_history(path: Path, timezone: str, findings: Findings) -> Series:
     table.refuse(np.abs(errors_k) > LARGEST_ERROR_K, outcome, "is too far from the forecast. Check both units")
     series = source.series(outcome, errors_k, at_stamps=True)
     table.check()
-    return without_outliers(series, in_temperature_errors, window, findings)
+    return series if keep_outliers else without_outliers(series, in_temperature_errors, window, findings)
 
 
 def whole_days_k(history: Series, timezone: str, fewest: int = 1) -> Floats:

@@ -1,14 +1,14 @@
 """Weather files: EPW, TMY3, NOAA LCD, and tables of any layout."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from hvactwin.core.arrays import Floats
+from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings
@@ -86,10 +86,8 @@ def read_all_weather(path: Path, window: Window, findings: Findings) -> tuple[We
 def read_weather(path: Path, window: Window, findings: Findings, keep_outliers: bool = False) -> WeatherFile:
     """It must cover the window."""
     weather, problems = read_all_weather(path, window, findings)
-    tests = {"forecast_c": in_temperature, "actual_c": in_temperature, "ghi_w_per_m2": in_wind_or_sun}
-    for name, test in () if keep_outliers or problems else tests.items():
-        if series := getattr(weather, name):
-            weather = replace(weather, **{name: without_outliers(series, test, window, findings)})  # type: ignore[arg-type]
+    if not (keep_outliers or problems):
+        weather = _screened(weather, window, findings)
     present = filter(None, (weather.forecast_c, weather.ghi_w_per_m2, weather.actual_c))
     Findings(problems).attempt(check_covers, present, window, findings)
     if problems:
@@ -97,6 +95,22 @@ def read_weather(path: Path, window: Window, findings: Findings, keep_outliers: 
     if weather.actual_c:
         return replace(weather, actual_c=_filled_from_the_past(weather.actual_c, weather.forecast_c, window))
     return weather
+
+
+def _screened(weather: WeatherFile, window: Window, findings: Findings) -> WeatherFile:
+    """Only around the simulated days, since no others are used."""
+    start_s, end_s = window.span_s
+
+    def screened(series: Series, find: Callable[[Series], Bools]) -> Series:
+        near = (series.seconds > start_s - DAY_S) & (series.seconds < end_s + DAY_S)
+        return without_outliers(series, lambda whole: find(whole) & near, window, findings)
+
+    return replace(
+        weather,
+        forecast_c=screened(weather.forecast_c, in_temperature),
+        actual_c=weather.actual_c and screened(weather.actual_c, in_temperature),
+        ghi_w_per_m2=weather.ghi_w_per_m2 and screened(weather.ghi_w_per_m2, in_wind_or_sun),
+    )
 
 
 def _readings(table: Table, column: str, missing_codes: Sequence[float]) -> Floats:
