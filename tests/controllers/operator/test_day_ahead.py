@@ -9,7 +9,6 @@ import pytest
 from builders import SMALL, bare_system, solve_settings, with_units
 from pypsa_commitment import pypsa_objective_usd
 
-from hvactwin import InfeasibleDay, RunError
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.day_ahead.commitment import Commitment
 from hvactwin.controllers.operator.day_ahead.plan import plan_day
@@ -18,6 +17,7 @@ from hvactwin.controllers.operator.solver.branch_and_cut import BranchAndCut
 from hvactwin.controllers.operator.solver.matrix import Matrix
 from hvactwin.controllers.operator.solver.search import new_search
 from hvactwin.core import fallbacks, lp
+from hvactwin.core.errors import InfeasibleDay, RunError
 from hvactwin.core.offer import Offer
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim.midnight import Midnight
