@@ -108,7 +108,7 @@ def test_exit_codes_and_an_existing_folder(small_run, tmp_path):
     assert refused.returncode == 2 and "--overwrite" in refused.stderr
     assert (folder / "summary.json").read_bytes() == before
 
-    failed = cli("run", "houses", "--out", folder, "--overwrite", *as_options(SMALL | {"fleets.houses.count": 1e6}))
+    failed = cli("run", "houses", "--out", folder, "--overwrite", *as_options(SMALL | {"fleets.houses.count": 40_000}))
     assert failed.returncode == 1 and "No day-ahead plan" in failed.stderr and "Traceback" not in failed.stderr
     assert hvactwin.open_run(folder / "unfinished-run").summary["status"] == "failed"
     assert (folder / "notes.txt").exists() and (folder / "summary.json").read_bytes() == before

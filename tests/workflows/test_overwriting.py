@@ -31,7 +31,7 @@ def test_users_files_stay_and_none_of_the_old_runs_do(folder, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fault", [{"fleets.houses.count": 1e6}, {"plugins.buildings": "plugins:Raises"}])
+@pytest.mark.parametrize("fault", [{"fleets.houses.count": 80_000}, {"plugins.buildings": "plugins:Raises"}])
 def test_a_failure_leaves_the_old_results_whole(folder, fault):
     before = files_in(folder)
     with pytest.raises(hvactwin.RunError, match=r"earlier results in .* are untouched"):

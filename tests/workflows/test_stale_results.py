@@ -151,7 +151,7 @@ def test_a_damaged_cache_changes_no_result_and_is_named(own_cache, tmp_path, met
         np.savez(path, **arrays)
     second = hvactwin.run("houses", tmp_path / "second", keys, cores=1)
     assert_same_tables(first, second)
-    assert "cached fit was damaged" in warnings_of(second) and "damaged" not in warnings_of(first)
+    assert ["cache" in {one["code"] for one in run.summary["notices"]} for run in (first, second)] == [False, True]
 
 
 def test_the_cache_serves_the_same_inputs_alone(own_cache, monkeypatch):
