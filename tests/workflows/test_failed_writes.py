@@ -134,10 +134,16 @@ def test_a_full_standard_output_gives_no_traceback():
     assert done.returncode and done.stderr.startswith("Error: ") and "Traceback" not in done.stderr
 
 
+@pytest.mark.filterwarnings("error")
 def test_the_cache_of_fits_needs_no_room_and_no_home(tmp_path, monkeypatch):
     with full_beyond(100):
-        assert cache.cached(tmp_path, "", [], lambda: np.ones(100)).sum() == 100
-    assert files_in(tmp_path) == {}
+        assert cache.cached(tmp_path, ["first"], lambda: np.ones(100)).sum() == 100
+    assert cache.cached(tmp_path, ["first"], lambda: np.full(100, 2.0)).sum() == 200
+    for disk in (full_beyond(100), read_only(tmp_path)):
+        with disk:
+            assert cache.cached(tmp_path, ["first"], pytest.fail).sum() == 200
+            for where in (tmp_path, tmp_path / "new"):
+                assert cache.cached(where, ["second"], lambda: np.ones(100)).sum() == 100
     for name in ("HVACTWIN_CACHE", "XDG_CACHE_HOME", "HOME"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr(os, "getuid", lambda: 2**31 - 7)

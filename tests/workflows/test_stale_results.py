@@ -4,6 +4,7 @@ import json
 import shutil
 from dataclasses import replace
 
+import joblib
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
@@ -145,13 +146,14 @@ def own_cache(tmp_path, monkeypatch):
 def test_a_damaged_cache_changes_no_result_and_is_named(own_cache, tmp_path, method):
     keys = TINY | {"aggregation.method": method, "comfort.feedback": False, "weather.sigma_k": 0}
     first = hvactwin.run("houses", tmp_path / "first", keys, cores=1)
-    for path in cache.folder().iterdir():
-        with np.load(path) as stored:
-            arrays = {name: values * 5 if values.dtype.kind == "f" else values for name, values in stored.items()}
-        np.savez(path, **arrays)
+    for path in cache.folder().rglob("output.pkl"):
+        content = bytearray(path.read_bytes())
+        content[len(content) // 2] ^= 1
+        path.write_bytes(content)
     second = hvactwin.run("houses", tmp_path / "second", keys, cores=1)
     assert_same_tables(first, second)
-    assert ["cache" in {one["code"] for one in run.summary["notices"]} for run in (first, second)] == [False, True]
+    before, after = ([notice["code"] for notice in run.summary["notices"]] for run in (first, second))
+    assert "cache" in after and "cache" not in before
 
 
 def test_the_cache_serves_the_same_inputs_alone(own_cache, monkeypatch):
@@ -164,18 +166,25 @@ def test_the_cache_serves_the_same_inputs_alone(own_cache, monkeypatch):
 
     first = offer(fleet)
     assert np.array_equal(offer(fleet), first) and len(fitted) == 3
-    next(cache.folder().iterdir()).write_bytes(b"damaged")
+    next(cache.folder().rglob("output.pkl")).write_bytes(b"damaged")
     assert np.array_equal(offer(fleet), first) and len(fitted) == 6
     assert not np.array_equal(offer(replace(fleet, band_k=fleet.band_k + 0.1)), first) and len(fitted) == 9
+
+
+def test_the_cache_drops_what_is_beyond_its_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "_LIMIT_BYTES", 20_000)
+    for number in range(6):
+        cache.cached(tmp_path, [number], lambda: np.random.default_rng(0).random(1000))
+    assert 1 < len(list(tmp_path.rglob("output.pkl"))) <= 3
 
 
 @pytest.mark.parametrize("method", ["affine", "affine-lp"])
 def test_even_nonsense_that_passes_the_checksum_keeps_every_band(own_cache, monkeypatch, method):
     fleet, outlook = preset_fleet("houses", 3), certain_outlook(step_minutes=30, period_minutes=240)
     honest = aggregate(fleet, outlook, offer_settings(method), Workers(1)).offer.change_mw.toarray()
-    for path in cache.folder().iterdir():
-        values = cache._read(path)
-        cache._write(path, 3 * values + np.random.default_rng(0).normal(0, 0.05, values.shape).astype(values.dtype))
+    for path in cache.folder().rglob("output.pkl"):
+        values = joblib.load(path)
+        joblib.dump(3 * values + np.random.default_rng(0).normal(0, 0.05, values.shape).astype(values.dtype), path)
     aggregation = aggregate(fleet, outlook, offer_settings(method), Workers(1))
     assert not np.allclose(aggregation.offer.change_mw.toarray(), honest)
     for air_k, thermostat_k, power in worst_cases(aggregation, every=1):

@@ -36,9 +36,9 @@ def fit_chunk(
     units, slot = population.polytopes(), population.basis.slot
 
     def suggestions(compute: Callable[[], list[Floats]]) -> Iterator[tuple[Polytope, Floats]]:
-        inputs = [weights, population.shapes(), *(array for one in (base, *units) for array in vars(one).values())]
-        settings = f"{method} {iterations} {population.basis.kind}"
-        return zip(units, cache.cached(cache_folder, settings, inputs, lambda: np.array(compute())), strict=True)
+        arrays = [array for one in (base, *units) for array in vars(one).values()]
+        inputs = method, iterations, population.basis.kind, weights, population.shapes(), arrays
+        return zip(units, cache.cached(cache_folder, inputs, lambda: np.array(compute())), strict=True)
 
     if method == "affine-lp":
         gains = suggestions(lambda: [suggest_by_lp(unit, base, weights, slot) for unit in units])
