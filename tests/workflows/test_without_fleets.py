@@ -3,8 +3,6 @@
 import json
 import shutil
 import signal
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -19,7 +17,6 @@ from hvactwin.cli.output import of_run
 from hvactwin.results.audit.recheck import audit_run
 from hvactwin.results.saving import _is_clear
 from hvactwin.results.summary_types import Saving
-from hvactwin.workflows import without_fleets
 
 pytestmark = pytest.mark.slow
 
@@ -137,10 +134,13 @@ def test_a_failure_of_the_second_run_is_named_and_can_be_resumed(tmp_path, monke
     assert "saving" in hvactwin.run("houses", "run", keys, resume=True, cores=cores).summary
 
 
-def test_a_second_run_that_starts_after_the_first_has_stopped_ends_in_silence(tmp_path):
-    words = [sys.executable, "-c", without_fleets._SERVE, tmp_path / "gone/job.pickle"]
-    with subprocess.Popen(words, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        assert process.stderr.read() == b"" and process.wait() == 1
+def second_process(first):
+    def started_so_far():
+        return [one for one in psutil.Process(first.pid).children() if "LokyProcess" in " ".join(one.cmdline())]
+
+    wait_until(started_so_far)
+    (child,) = started_so_far()
+    return child
 
 
 def has_ended(process):
@@ -151,13 +151,31 @@ def has_ended(process):
 
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
+def test_a_second_run_that_starts_after_the_first_has_stopped_ends_in_silence(tmp_path, sent):
+    with started(tmp_path / "run", COMPARED | {"time.days": 15}, "--cores", "2") as process:
+        child = second_process(process)
+        process.send_signal(sent)
+        assert "Traceback" not in process.stderr.read()
+    wait_until(lambda: has_ended(child))
+
+
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
 def test_the_second_run_ends_with_the_first(tmp_path, sent):
     with started(tmp_path / "run", COMPARED | {"time.days": 15}, "--cores", "2") as process:
         wait_for(tmp_path / "run/without-fleets/scenario.toml", process)
-        (child,) = (one for one in psutil.Process(process.pid).children() if "serve()" in one.cmdline()[-2])
+        child = second_process(process)
+        child.send_signal(signal.SIGINT)  # as a terminal would
         process.send_signal(sent)
         said = process.stderr.read()
     assert process.returncode == (130 if sent == signal.SIGINT else -sent) and "Traceback" not in said, said
+    assert sent == signal.SIGKILL or "Warning" not in said, said
     # A process closes its standard error a moment before it counts as ended.
     wait_until(lambda: has_ended(child))
     assert hvactwin.open_run(tmp_path / "run/without-fleets").summary["status"] == "incomplete"
+
+
+def test_the_death_of_the_second_run_is_named(tmp_path):
+    with started(tmp_path / "run", COMPARED, "--cores", "2") as process:
+        second_process(process).kill()
+        said = process.stderr.read()
+    assert process.returncode == 1 and "its process died" in said and "Traceback" not in said, said

@@ -2,12 +2,13 @@
 
 import multiprocessing
 import os
+import signal
 import threading
 import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, TypeVar
@@ -47,6 +48,25 @@ def _end_with_the_parent(lifeline: Any) -> None:
         os._exit(1)
 
     threading.Thread(target=wait, daemon=True).start()
+
+
+def _heed_only_the_parent(lifeline: Any) -> None:
+    """A terminal sends Ctrl-C to every process of the command."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _end_with_the_parent(lifeline)
+
+
+@contextmanager
+def in_another_process(function: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+    """Starts the call, and yields a function that waits for its result. The process ends with the block."""
+    from joblib.externals import loky
+
+    process = loky.ProcessPoolExecutor(1, initializer=_heed_only_the_parent, initargs=_lifeline()[:1])
+    call = process.submit(function)
+    try:
+        yield call.result
+    finally:
+        process.shutdown(kill_workers=not call.done())
 
 
 @dataclass(frozen=True)

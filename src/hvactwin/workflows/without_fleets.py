@@ -1,14 +1,10 @@
 """The comparison: the same days with the fleets on their thermostats, run beside the run itself."""
 
-import os
-import pickle
-import subprocess
-import sys
-import tempfile
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import joblib
@@ -16,12 +12,11 @@ import joblib
 from hvactwin.core import files
 from hvactwin.core.errors import HvactwinError, RunError
 from hvactwin.runtime.progress import Progress
+from hvactwin.runtime.workers import in_another_process
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.loading import LoadedCase
 from hvactwin.scenarios.inputs.plugins import plugins_of
 from hvactwin.scenarios.schema import ComparisonKeys
-
-_SERVE = f"from {__name__} import serve; serve()"
 
 
 def compares(case: Case) -> bool:
@@ -55,59 +50,18 @@ def without_fleets(
     if not compares(case):
         yield
         return
-    without, folder = _case_without(case), folder.resolve() / files.WITHOUT_FLEETS
+    without = _case_without(case)
+    compare = partial(run, without, folder.resolve() / files.WITHOUT_FLEETS)
     only_here = any(plugin.module == "__main__" for plugin in plugins_of(without.scenario))
-    if only_here or (cores or joblib.cpu_count()) == 1:
+    stays_here = only_here or (cores or joblib.cpu_count()) == 1
+    with nullcontext(compare) if stays_here else in_another_process(compare) as finish:
         yield
-        with progress.stage("the same days without fleets"), _failure_named():
-            run(without, folder)
-        return
-    with tempfile.TemporaryDirectory() as scratch:
-        job = Path(scratch, "job.pickle")
-        job.write_bytes(pickle.dumps((run, without, folder)))
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-        # In a session of its own it does not get the terminal's Ctrl-C. It ends when its standard input closes.
-        with subprocess.Popen(
-            [sys.executable, "-P", "-c", _SERVE, job],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            env=environment,
-            start_new_session=True,
-        ) as process:
-            yield
+        try:
             with progress.stage("the same days without fleets"):
-                process.wait()
-        with _failure_named():
-            if process.returncode:
-                failure = job.with_suffix(".failure")
-                raise RunError(failure.read_text(encoding="utf-8") if failure.exists() else "its process died.")
-
-
-@contextmanager
-def _failure_named() -> Iterator[None]:
-    try:
-        yield
-    except HvactwinError as error:
-        raise RunError(
-            f"The run without fleets failed: {error} Continue with --resume, or set comparison.without_fleets=false."
-        ) from error
-
-
-def serve() -> None:
-    """The comparison's own process."""
-
-    def end_with_the_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)
-        os._exit(1)
-
-    threading.Thread(target=end_with_the_parent, daemon=True).start()
-    job = Path(sys.argv[1])
-    try:
-        run, case, folder = pickle.loads(job.read_bytes())
-        run(case, folder)
-    except Exception as error:
-        cause = str(error) if isinstance(error, HvactwinError) else f"{type(error).__name__}: {error}"
-        # A parent that stopped while this process was starting has taken the job's folder with it.
-        with suppress(FileNotFoundError):
-            job.with_suffix(".failure").write_text(cause, encoding="utf-8")
-        sys.exit(1)
+                finish()
+        except Exception as error:
+            cause = str(error) if isinstance(error, HvactwinError) else f"{type(error).__name__}: {error}"
+            raise RunError(
+                f"The run without fleets failed: {'its process died.' if isinstance(error, BrokenExecutor) else cause} "
+                "Continue with --resume, or set comparison.without_fleets=false."
+            ) from error
