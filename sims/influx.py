@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
-from types import TracebackType
 from typing import Any, Self
 
 import mosaik_api_v3
@@ -15,7 +14,7 @@ import mosaik_api_v3
 from hvactwin.core.notices import Notice
 from hvactwin.results.influx.clock import Clock
 from hvactwin.results.influx.comparison import SavingSoFar
-from hvactwin.results.influx.connection import POINTS_PER_REQUEST, Connection, WriteError
+from hvactwin.results.influx.connection import ONCE, POINTS_PER_REQUEST, Connection, WriteError
 from hvactwin.results.influx.points import TAGS, Columns, PointWriter
 from hvactwin.results.influx.target import InfluxTarget
 from hvactwin.runtime.pace import Pace
@@ -63,9 +62,7 @@ class InfluxStream:
         self._sender.start()
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         """Wait while the server takes points; give up at its first failure, unless it asks for a short wait."""
         self._closing.set()
         self._sender.join()
@@ -146,11 +143,11 @@ class InfluxStream:
                     return
 
     def _deliver(self, batch: list[str]) -> bool:
-        """Retry until the server answers. False if the run ended first."""
+        """Retry until the server answers. False if the run ended first, which the client's retries would not see."""
         pause_s, last_tries = GATHER_S, LAST_TRIES
         while True:
             try:
-                self._connection.write(batch)
+                self._connection.write(batch, ONCE)
             except WriteError as error:
                 self._failure = error
                 if not error.may_pass:

@@ -14,7 +14,7 @@ from needs import ROOT
 import hvactwin
 from hvactwin.core.errors import InputError
 from hvactwin.results.influx.clock import Clock
-from hvactwin.results.influx.connection import Connection
+from hvactwin.results.influx.connection import Connection, WriteError
 from hvactwin.runtime import pace
 from hvactwin.scenarios.cosim import planning
 from hvactwin.sims.influx import InfluxStream
@@ -88,12 +88,22 @@ def test_retry_after_is_honoured(tmp_path, header, way):
     with serving(busy_once) as url:
         if way == "push":
             with Connection(target_at(url)) as connection:
-                connection.write_patiently(["system a=1 0"])
+                connection.write(["system a=1 0"])
         else:
             with InfluxStream(target_at(url), tmp_path, "run", "name", Clock()) as stream:
                 stream.send([{"system": {"time": ["2020-07-15T00:00:00+00:00"], "load_mw": [1.0]}}])
             assert stream.delivered_points == 1
     assert len(asked_s) == 2 and asked_s[1] - asked_s[0] > 1.9
+
+
+def test_a_passing_fault_is_tried_again_but_not_by_the_first_check():
+    replies = iter([(404, ""), (500, "down"), (502, "down"), (204, ""), (400, "bad line")])
+    with serving(lambda *_: next(replies)) as url, Connection(target_at(url)) as connection:
+        with pytest.raises(InputError, match=r"no InfluxDB answers .*HTTP 500"):
+            connection.check()
+        connection.write(["system a=1 0"])
+        with pytest.raises(WriteError, match="bad line"):
+            connection.write(["system a=1 0"])
 
 
 def test_a_request_that_is_too_large_is_split(tiny_run, tmp_path):

@@ -7,11 +7,12 @@ import math
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from email.utils import parsedate_to_datetime
 from functools import cached_property
 from http import HTTPStatus
-from types import TracebackType
 from typing import Self
+
+from urllib3 import Retry
+from urllib3.exceptions import HTTPError, InvalidHeader, MaxRetryError
 
 from hvactwin.core.errors import HvactwinError, InputError
 from hvactwin.results.influx.target import InfluxTarget, own_url, read_token
@@ -20,8 +21,15 @@ _log = logging.getLogger(__name__)
 
 TIMEOUT_S = 10
 POINTS_PER_REQUEST = 5000
-LONGEST_RETRY_AFTER_S = 300
-PAUSES_S = (0.5, 1, 2, 4)
+# After these answers, the same request could succeed later.
+_PASSING = (408, 429, *range(500, 600))
+# Tries again a few times, and never sooner than the server asks.
+PATIENTLY = Retry(
+    4, allowed_methods=None, status_forcelist=_PASSING, backoff_factor=0.5, raise_on_status=False, retry_after_max=300
+)
+# Only after an answer with Retry-After, so that a wrong address is told at once.
+IF_ASKED = PATIENTLY.new(connect=False, read=False, other=0, status_forcelist=None)
+ONCE = Retry(False)
 # InfluxDB 3 and early 2.x refuse an empty write, but only after they have accepted the token.
 V3_EMPTY_WRITE_REPLY = "incoming write was empty"
 EMPTY_WRITE_REPLIES = (V3_EMPTY_WRITE_REPLY, "writing requires points")
@@ -46,15 +54,12 @@ class WriteError(HvactwinError):
     @property
     def may_pass(self) -> bool:
         """Whether the same request could succeed later."""
-        return self.status is None or self.status >= 500 or self.status in (408, 429)
+        return self.status is None or self.status in _PASSING
 
 
-def _retry_after_s(header: str | None) -> float:
-    """It gives seconds, or a date."""
-    with suppress(ValueError, TypeError, OverflowError):
-        text = str(header).strip()
-        wait_s = int(text) if text.isdigit() else parsedate_to_datetime(text).timestamp() - time.time()
-        return min(max(wait_s, 0), LONGEST_RETRY_AFTER_S)
+def _retry_after_s(header: str) -> float:
+    with suppress(InvalidHeader):
+        return PATIENTLY.parse_retry_after(header)
     return 0.0
 
 
@@ -69,19 +74,14 @@ class Connection:
         token = read_token()
         self._withheld = bool(token) and not target.may_have_token
         self._token = "" if self._withheld else token
-        # Without retries it follows no redirect either, so the token reaches this address alone.
-        self._client = InfluxDBClient(
-            target.url, token=self._token, org=target.org, timeout=TIMEOUT_S * 1000, retries=False
-        )
+        self._client = InfluxDBClient(target.url, token=self._token, org=target.org, timeout=TIMEOUT_S * 1000)
         self._v1 = False
         self._most_lines = POINTS_PER_REQUEST
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self._client.close()
 
     def check(self) -> None:
@@ -94,7 +94,7 @@ class Connection:
                     f"influx.bucket: {self.target.url} has no database {self.target.bucket!r}. "
                     "Create it there (influxdb3 create database), or correct the name."
                 )
-            self.write_patiently([], only_if_asked=True)
+            self.write([], IF_ASKED)
         except WriteError as error:
             if not any(reply in str(error) for reply in EMPTY_WRITE_REPLIES):
                 raise InputError(self._advice(error)) from None
@@ -105,13 +105,13 @@ class Connection:
                     self.target.bucket,
                 )
 
-    def write_oldest(self, line: str, cure: str, only_if_asked: bool = False) -> None:
+    def write_oldest(self, line: str, cure: str, retries: Retry = PATIENTLY) -> None:
         """InfluxDB 1 and 2 refuse a point that is too old for its bucket. InfluxDB 3 would take it, and hide it."""
         age_ns = time.time_ns() - min(int(point.rpartition(" ")[2]) for point in line.split("\n"))
         if age_ns > (kept_ns := (self._v3_retention_ns or {}).get(self.target.bucket, math.inf)):
             raise self._too_old(f"it keeps {kept_ns / 86400e9:g} days", cure)
         try:
-            self.write_patiently([line], only_if_asked)
+            self.write([line], retries)
         except WriteError as error:
             if not error.is_beyond_retention:
                 raise
@@ -127,7 +127,7 @@ class Connection:
     def _v3_retention_ns(self) -> dict[str, float] | None:
         """How long each database of an InfluxDB 3 keeps points. None for another server, or one that will not say."""
         try:
-            _, text = self._request("GET", "/api/v3/query_sql", _LIST_DATABASES)
+            _, text = self._request("GET", "/api/v3/query_sql", _LIST_DATABASES, ONCE)
             # A null, which is left out of its row, means for ever.
             return {row["database_name"]: row.get("retention_period_ns", math.inf) for row in json.loads(text)}
         except WriteError as error:
@@ -140,7 +140,7 @@ class Connection:
     def check_retention(self, line: str, cure: str) -> None:
         """Other faults do not hold up a run, and show in its warnings."""
         with suppress(WriteError):
-            self.write_oldest(line, cure, only_if_asked=True)
+            self.write_oldest(line, cure, IF_ASKED)
 
     def _announcement(self) -> str:
         text = f"Sending to InfluxDB at {self.target.url}"
@@ -148,13 +148,13 @@ class Connection:
             return f"{text}, without INFLUX_TOKEN: that goes only to {own_url() or 'a server that you name'}."
         return f"{text}, with INFLUX_TOKEN." if self._token else f"{text}."
 
-    def write(self, lines: Sequence[str]) -> None:
+    def write(self, lines: Sequence[str], retries: Retry = PATIENTLY) -> None:
         """A request that is too large is halved, and so are those after it."""
         done = 0
         while True:
             part = lines[done : done + self._most_lines]
             try:
-                self._write("\n".join(part).encode())
+                self._write("\n".join(part).encode(), retries)
             except WriteError as error:
                 if error.status != HTTPStatus.REQUEST_ENTITY_TOO_LARGE or len(part) < 2:
                     raise
@@ -163,40 +163,29 @@ class Connection:
             if (done := done + len(part)) >= len(lines):
                 return
 
-    def write_patiently(self, lines: Sequence[str], only_if_asked: bool = False) -> None:
-        """Tries again a few times, and never sooner than the server asks."""
-        for pause_s in PAUSES_S:
-            try:
-                self.write(lines)
-                return
-            except WriteError as error:
-                if not error.may_pass or (only_if_asked and not error.retry_after_s):
-                    raise
-                time.sleep(max(pause_s, error.retry_after_s))
-        self.write(lines)
-
-    def _write(self, body: bytes) -> None:
+    def _write(self, body: bytes, retries: Retry) -> None:
         if not self._v1:
             try:
-                self._post("/api/v2/write", {"org": self.target.org, "bucket": self.target.bucket}, body)
+                self._post("/api/v2/write", {"org": self.target.org, "bucket": self.target.bucket}, body, retries)
                 return
             except WriteError as error:
                 if error.status != HTTPStatus.NOT_FOUND or names_the_bucket(error):
                     raise
         database, _, retention_policy = self.target.bucket.partition("/")
-        self._post("/write", {"db": database, "rp": retention_policy}, body)
+        self._post("/write", {"db": database, "rp": retention_policy}, body, retries)
         self._v1 = True
 
-    def _post(self, path: str, query: dict[str, str], body: bytes) -> None:
+    def _post(self, path: str, query: dict[str, str], body: bytes, retries: Retry) -> None:
         # Both routes take nanoseconds unless told otherwise.
-        status, _ = self._request("POST", path, query, body)
+        status, _ = self._request("POST", path, query, retries, body)
         if status != HTTPStatus.NO_CONTENT:
             raise WriteError(status, "InfluxDB would have answered 204")
 
-    def _request(self, method: str, path: str, query: dict[str, str], body: bytes | None = None) -> tuple[int, str]:
+    def _request(
+        self, method: str, path: str, query: dict[str, str], retries: Retry, body: bytes = b""
+    ) -> tuple[int, str]:
         """The status and text of an answer that reports success."""
         from influxdb_client.rest import ApiException
-        from urllib3.exceptions import HTTPError
 
         api = self._client.api_client
         basic = base64.b64encode(self._token.encode()).decode()
@@ -209,15 +198,18 @@ class Connection:
                 query_params=list(query.items()),
                 header_params={"Content-Type": "text/plain; charset=utf-8"},
                 body=body,
+                # No redirect is followed, so the token reaches this address alone.
+                urlopen_kw={"retries": retries, "redirect": False},
             )
         except ApiException as error:
             reason = str(error.body or error.reason)
             for secret in (self._token, basic) if self._token else ():
                 reason = reason.replace(secret, "***")
-            retry_after_s = _retry_after_s((error.headers or {}).get("Retry-After"))
+            retry_after_s = _retry_after_s((error.headers or {}).get("Retry-After", ""))
             raise WriteError(error.status or None, " ".join(reason.split())[:200], retry_after_s) from None
         except (HTTPError, OSError, UnicodeDecodeError) as error:
-            raise WriteError(None, getattr(error.__cause__, "strerror", None) or str(error)) from None
+            last = error.reason if isinstance(error, MaxRetryError) and error.reason else error
+            raise WriteError(None, getattr(last.__cause__, "strerror", None) or str(last)) from None
         return status, api.last_response.data
 
     def _advice(self, error: WriteError) -> str:

@@ -71,13 +71,13 @@ def push_run(folder: Path, target: InfluxTarget, shift_to_now: bool = False) -> 
                     if shift_to_now:
                         clock.save(folder, summary["run_id"])
                 if lines:
-                    connection.write_patiently(lines)
+                    connection.write(lines)
                 sent += len(lines)
             lines = writer.lines("saving", SavingSoFar(folder).new_rows())
             if streamed_with:  # whose last stage may never have arrived
                 lines += [writer.stage_line(summary["status"], clock.stamp_ns(instant)) for instant in span]
-            for first in range(0, len(lines), POINTS_PER_REQUEST):
-                connection.write_patiently(lines[first : first + POINTS_PER_REQUEST])
+            if lines:
+                connection.write(lines)
         except WriteError as error:
             cure = "Push again once it is back." if error.may_pass else "See the server's log."
             raise RunError(f"{target.url} took {sent:,} points, then failed ({error}). {cure}") from None
