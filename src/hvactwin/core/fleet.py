@@ -1,6 +1,6 @@
 """The buildings of one aggregator, as parallel arrays."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self
 
@@ -28,10 +28,8 @@ ERROR_DEFAULTS: dict[str, str | float] = {**dict.fromkeys(FIT_ERRORS, 0.0), "err
 # The homes of a row have dead bands up to this share narrower or wider than its own. Equal ones would fall back into
 # step after every night on which they all rest.
 _DEADBAND_SPREAD = 0.25
-
-
-def _left_out() -> Any:
-    return np.zeros(0)
+# An optional column that is not given. Every row then gets its default.
+_LEFT_OUT: Any = None
 
 
 @dataclass(frozen=True)
@@ -55,26 +53,24 @@ class Fleet:
     solar_aperture_m2: Floats
     initial_air_c: Floats
     initial_mass_c: Floats
-    equipment: NDArray[np.object_] = field(default_factory=_left_out)
-    deadband_k: Floats = field(default_factory=_left_out)  # the whole width
-    min_on_minutes: Floats = field(default_factory=_left_out)
-    min_off_minutes: Floats = field(default_factory=_left_out)
-    curves: NDArray[np.object_] = field(default_factory=_left_out)
-    backup_heat_kw: Floats = field(default_factory=_left_out)
-    fan_kw: Floats = field(default_factory=_left_out)
-    schedule: NDArray[np.object_] = field(default_factory=_left_out)
-    ua_error: Floats = field(default_factory=_left_out)
-    hm_error: Floats = field(default_factory=_left_out)
-    ca_error: Floats = field(default_factory=_left_out)
-    cm_error: Floats = field(default_factory=_left_out)
-    error_correlations: NDArray[np.object_] = field(default_factory=_left_out)
-    takes_setpoints: Bools = field(default_factory=_left_out)  # the scenario's choice, and the same in every row
+    equipment: NDArray[np.object_] = _LEFT_OUT
+    deadband_k: Floats = _LEFT_OUT  # the whole width
+    min_on_minutes: Floats = _LEFT_OUT
+    min_off_minutes: Floats = _LEFT_OUT
+    curves: NDArray[np.object_] = _LEFT_OUT
+    backup_heat_kw: Floats = _LEFT_OUT
+    fan_kw: Floats = _LEFT_OUT
+    schedule: NDArray[np.object_] = _LEFT_OUT
+    ua_error: Floats = _LEFT_OUT
+    hm_error: Floats = _LEFT_OUT
+    ca_error: Floats = _LEFT_OUT
+    cm_error: Floats = _LEFT_OUT
+    error_correlations: NDArray[np.object_] = _LEFT_OUT
+    takes_setpoints: Bools = _LEFT_OUT  # the scenario's choice, and the same in every row
 
     def __post_init__(self) -> None:
         for name, default in (EQUIPMENT_DEFAULTS | ERROR_DEFAULTS | {"takes_setpoints": False}).items():
-            given = getattr(self, name)
-            # A program that knows nothing of these columns may have replaced all the others by more or fewer rows.
-            if len(given) != len(self) and (given == default).all():
+            if getattr(self, name) is None:
                 object.__setattr__(self, name, np.full(len(self), default, object if type(default) is str else None))
 
     def __len__(self) -> int:

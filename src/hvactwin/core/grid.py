@@ -37,16 +37,10 @@ class Generators:
     min_down_h: Floats
     initial_on_h: Floats
     initial_p_mw: Floats
-    startup_notice_h: Floats = field(default_factory=lambda: np.zeros(1))
-    co2_t_per_mwh: Floats = field(default_factory=lambda: np.full(1, np.nan))  # NaN where it is not known
-    co2_fixed_t_per_h: Floats = field(default_factory=lambda: np.zeros(1))
-    fuel: tuple[str, ...] = ()  # empty where it is not known
-
-    def __post_init__(self) -> None:
-        for name in ("startup_notice_h", "co2_t_per_mwh", "co2_fixed_t_per_h"):
-            if len(values := getattr(self, name)) == 1:
-                object.__setattr__(self, name, np.repeat(values, len(self)))
-        object.__setattr__(self, "fuel", self.fuel or ("",) * len(self))
+    startup_notice_h: Floats
+    co2_t_per_mwh: Floats  # NaN where it is not known
+    co2_fixed_t_per_h: Floats
+    fuel: tuple[str, ...]  # empty where it is not known
 
     def __len__(self) -> int:
         return len(self.name)

@@ -195,8 +195,8 @@ class Plan:
     change_mw: Floats  # scenario, basis coefficient, fleet
     expected_cost_usd: dict[str, float]
     solve: Solve
-    slot_on: Floats | None = None  # the commitment, by slot of the basis and unit
-    other_mw: dict[str, Floats] = field(default_factory=dict)  # further columns of ``plan.csv``, where not zero
+    slot_on: Floats  # the commitment, by slot of the basis and unit
+    other_mw: dict[str, Floats]  # further columns of ``plan.csv``, where not zero
 
     def total_mw(self, column: str) -> Floats:
         found = getattr(self, column) if hasattr(self, column) else self.other_mw.get(column, 0 * self.load_mw)
@@ -204,11 +204,7 @@ class Plan:
 
     def orders(self, system: System) -> Orders:
         """The plan's starts and stops, after what the units were told before midnight."""
-        basis = system.basis
-        # A slot's commitment has taken full effect by the end of its period.
-        period_ends = self.on[basis.day.steps_per_period - 1 :: basis.day.steps_per_period]
-        implied = np.vstack([self.on[: int(basis.smooth)], period_ends]) * 1.0
-        planned = Orders.of_slots(basis, implied if self.slot_on is None else self.slot_on)
+        planned = Orders.of_slots(system.basis, self.slot_on)
         if system.initial_orders is None:
             return planned
         return Orders(system.basis, system.initial_orders).revised(0, planned.from_step(0, system.basis.day.steps))
