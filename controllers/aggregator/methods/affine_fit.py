@@ -40,9 +40,6 @@ class Fitter:
         state[self._order, np.arange(1, state.shape[1])] = 1
         return state
 
-    def fit(self, unit: Polytope, state: Floats, iterations: int) -> Floats:
-        return self.certified(unit, self.suggest(unit, state, iterations))
-
     def suggest(self, unit: Polytope, state: Floats, iterations: int) -> Floats:
         """Advance ``state``, which can then warm-start a similar building, and return the M that it reached."""
         unit_span = np.linalg.qr(unit.rows)[0]

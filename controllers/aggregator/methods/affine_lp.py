@@ -4,22 +4,13 @@ import numpy as np
 
 from hvactwin.controllers.aggregator.flexibility.polytope import Polytope
 from hvactwin.controllers.aggregator.methods.affine_fit import scale_to_fit
-from hvactwin.core.arrays import Bools, Floats, Ints
+from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.errors import RunError
 from hvactwin.core.interrupts import interruptible
 
 
-def fit_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints | None = None) -> Floats:
-    """The best map under the Farkas conditions (17). With ``slot``, Γ must be causal as well."""
-    return certified_by_lp(unit, base, weights, slot, suggest_by_lp(unit, base, weights, slot))
-
-
-def _causal(size: int, slot: Ints | None) -> Bools:
-    return np.ones((size, size), dtype=bool) if slot is None else slot[:, None] >= slot
-
-
-def suggest_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints | None) -> Floats:
-    """Γ at an interior point of the LP, which is only nearly feasible."""
+def suggest_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints) -> Floats:
+    """The best Γ under the Farkas conditions (17) that is causal by ``slot``. It is only nearly feasible."""
     import cvxpy as cp
 
     unit_rows, base_rows = np.vstack([unit.rows, -unit.rows]), np.vstack([base.rows, -base.rows])
@@ -30,7 +21,7 @@ def suggest_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints | 
         multipliers @ base_rows == unit_rows @ gain,
         multipliers @ base_limit + unit_rows @ shift <= unit_limit,
     ]
-    allowed = _causal(unit.size, slot)
+    allowed = slot[:, None] >= slot
     if not allowed.all():
         constraints.append(gain[~allowed] == 0)
     value = unit.radius_kw[:, None] * weights[:, :-1]
@@ -46,7 +37,7 @@ def suggest_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints | 
     return np.asarray(gain.value)
 
 
-def certified_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints | None, suggestion: Floats) -> Floats:
+def certified_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints, suggestion: Floats) -> Floats:
     """A map inside the unit's set, whatever Γ is suggested."""
-    gain = suggestion * _causal(unit.size, slot)
+    gain = suggestion * (slot[:, None] >= slot)
     return scale_to_fit(unit, gain, base.reach(unit.rows @ gain), weights)

@@ -12,7 +12,7 @@ import hvactwin
 from hvactwin.controllers.aggregator.flexibility.weather_margins import margins, safety_factor
 from hvactwin.controllers.aggregator.methods import affine
 from hvactwin.controllers.aggregator.methods.affine_fit import Fitter
-from hvactwin.controllers.aggregator.methods.affine_lp import fit_by_lp
+from hvactwin.controllers.aggregator.methods.affine_lp import certified_by_lp, suggest_by_lp
 from hvactwin.controllers.aggregator.methods.objective import trace_weights
 from hvactwin.controllers.aggregator.methods.price_response import bidder_for
 from hvactwin.controllers.aggregator.offer import aggregate
@@ -54,10 +54,19 @@ def test_the_fast_fit_nears_lp_20_and_is_safe_however_early_it_stops():
     (base,), units = population.mean().polytopes(), population.polytopes()
     weights = trace_weights(base)
     fitter = Fitter(base, population.basis, weights)
-    fast = sum((fitter.fit(unit, fitter.cold_state(), affine.ITERATIONS) * weights).sum() for unit in units)
-    assert 0.98 < fast / sum((fit_by_lp(unit, base, weights) * weights).sum() for unit in units) < 1.0001
+
+    def fit(unit, iterations):
+        return fitter.certified(unit, fitter.suggest(unit, fitter.cold_state(), iterations))
+
+    def fit_by_lp(unit):
+        """With every coefficient in one slot, the map need not be causal."""
+        problem = unit, base, weights, np.zeros(base.size, int)
+        return certified_by_lp(*problem, suggest_by_lp(*problem))
+
+    fast = sum((fit(unit, affine.ITERATIONS) * weights).sum() for unit in units)
+    assert 0.98 < fast / sum((fit_by_lp(unit) * weights).sum() for unit in units) < 1.0001
     for unit in units:
-        early = fitter.fit(unit, fitter.cold_state(), 2) / np.maximum(unit.radius_kw, 1e-30)[:, None]
+        early = fit(unit, 2) / np.maximum(unit.radius_kw, 1e-30)[:, None]
         middle = unit.rows @ (early[:, -1] + unit.idle) - unit.centre
         least, most = base.reach(unit.rows @ early[:, :-1])
         assert (middle + most).max() < 1 + 1e-6 and (middle + least).min() > -1 - 1e-6
