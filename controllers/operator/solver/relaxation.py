@@ -42,6 +42,7 @@ class Relaxation:
         self._lazy_groups, self._left_out = _groups(matrix)[lazy], np.ones(len(lazy), dtype=bool)
         self._keep(np.setdiff1d(np.arange(matrix.rows.shape[0]), lazy), np.arange(len(matrix.cost)))
         self._lines = LineLimits(matrix)
+        # Each adds rows that a solution breaks, and counts them.
         self.separators: list[Callable[[Floats], int]] = [self._add_broken_rows, self._add_overloaded_lines]
 
     def _keep(self, rows: Ints, columns: Ints) -> None:
@@ -96,15 +97,11 @@ class Relaxation:
                 raise RunError(f"HiGHS failed on the day-ahead model: {highs.modelStatusToString(ended)}.")
             if afresh := solution is None:
                 highs.clearSolver()
-            elif solution is not None and not self.separate(solution):
+            elif solution is not None and not sum(add(solution) for add in self.separators):
                 return solution
 
     def commitment_reduced_costs_usd(self) -> Floats:
         return np.asarray(np.array(self.highs.getSolution().col_dual)[self.on])
-
-    def separate(self, solution: Floats) -> int:
-        """Add rows that this solution breaks, and count them."""
-        return sum(add(solution) for add in self.separators)
 
     def add_lazy_rows(self) -> None:
         """All but the line limits, for a search that cannot add rows as it goes."""

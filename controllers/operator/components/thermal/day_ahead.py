@@ -32,6 +32,8 @@ class ThermalDayAhead(DayAheadModel):
     Output is written as its excess over the least output, which tightens the relaxation.
     """
 
+    excess_mw: Expression  # of the schedule; where there is none, of each scenario
+
     def __init__(self, component: Component, cases: Cases, limits_mw: Sequence[Floats]) -> None:
         super().__init__(component, cases, limits_mw)
         self.system, self.basis, self.units = cases.system, cases.system.basis, cases.system.grid.generators
@@ -131,13 +133,10 @@ class ThermalDayAhead(DayAheadModel):
         to_cases = self.cases.one_to_all[: count * size]
         return [difference @ excess_mw <= to_cases @ rise_mw, -difference @ excess_mw <= to_cases @ fall_mw]
 
-    def planned_excess_mw(self) -> Floats:
-        raise NotImplementedError
-
     def schedule(self) -> tuple[Floats, Floats]:
         """After the solve: the online share and the output, by step and unit."""
         on = np.round(value_of(self.on))[self.basis.slot]
-        output_mw = on * (self.units.p_min_mw + np.clip(self.planned_excess_mw(), 0, self.range_mw))
+        output_mw = on * (self.units.p_min_mw + np.clip(self.cases.planned(value_of(self.excess_mw)), 0, self.range_mw))
         return (self.basis.step_means @ on).round(12), self.basis.step_means @ output_mw
 
 
@@ -147,15 +146,12 @@ class FuelBurnt(ThermalDayAhead):
     def __init__(self, component: Component, cases: Cases) -> None:
         system = cases.system
         super().__init__(component, cases, list(system.fuel_segments_mw.T))
-        self._excess_mw = sum(self.adjusted_mw[1:], self.adjusted_mw[0])
-        self._limit_scenarios(self._excess_mw)
+        self.excess_mw = sum(self.adjusted_mw[1:], self.adjusted_mw[0])
+        self._limit_scenarios(self.excess_mw)
         if self.reserve is None:
-            self.families["range"] = [self._excess_mw <= cases.one_to_scenarios @ self._on @ _by_unit(self.range_mw)]
+            self.families["range"] = [self.excess_mw <= cases.one_to_scenarios @ self._on @ _by_unit(self.range_mw)]
         at_least_usd_per_h = system.fuel_usd_per_h(self.units.p_min_mw, np.ones(len(self.units)))
         self.costs_usd.append(("fuel", self.basis.weights_h @ self._on @ at_least_usd_per_h))
-
-    def planned_excess_mw(self) -> Floats:
-        return self.cases.expected(value_of(self._excess_mw))
 
 
 class FuelBurntInPieces(ThermalDayAhead):
@@ -180,9 +176,9 @@ class FuelBurntInPieces(ThermalDayAhead):
         on, self.slot_of_row = cases.one_to_scenarios @ self._on, np.tile(self.basis.slot, cases.scenario_count)
         self.pieces_mw = up_to(np.tile(self.width_mw, (on.shape[0], 1)))
         to_units = sparse.eye_array(len(units), format="csr")[self.unit_of]
-        self._excess_mw = self.pieces_mw @ to_units
+        self.excess_mw = self.pieces_mw @ to_units
         self.families["online"] = [self.pieces_mw <= on @ (to_units.T @ _by_unit(self.width_mw))]
-        self.families["ramps"] = self.ramps(self._excess_mw, cases.scenario_count)
+        self.families["ramps"] = self.ramps(self.excess_mw, cases.scenario_count)
         placement = component.placement[:, self.unit_of]
         self.injections.append(Injection(cases.all_to_all, self.pieces_mw, np.ones(len(self.unit_of)), placement))
         at_least_usd_per_h = system.fuel_usd_per_h(units.p_min_mw, np.ones(len(units)))
@@ -196,9 +192,6 @@ class FuelBurntInPieces(ThermalDayAhead):
             within_a_step = min(self.basis.day.step_h / rule.response_h, 1)
             self.reserve = HeldReserve("units", up_mw, self.pieces_mw @ (lowest * 1.0)[:, None], within_a_step)
 
-    def planned_excess_mw(self) -> Floats:
-        return self.cases.expected(value_of(self._excess_mw))
-
 
 class FuelScheduled(ThermalDayAhead):
     """The paper's costs: the schedule's fuel is paid, and each scenario pays for leaving the schedule either way."""
@@ -207,7 +200,7 @@ class FuelScheduled(ThermalDayAhead):
         units, size = cases.system.grid.generators, cases.size
         super().__init__(component, cases, [units.p_max_mw - units.p_min_mw] * 2)
         self.up_mw, self.down_mw = self.adjusted_mw
-        self.excess_mw = up_to(np.tile(self.range_mw, (size, 1)))
+        self.excess_mw: Variable = up_to(np.tile(self.range_mw, (size, 1)))
         self.fuel_usd_per_h = Variable((size, len(units)))
         self.families["schedule"] = self.fuel_curve() + self.output_range() + self.ramps(self.excess_mw, 1)
         self.families["regulation"] = self.regulation_range()
@@ -235,6 +228,3 @@ class FuelScheduled(ThermalDayAhead):
             self.down_mw <= self.cases.one_to_scenarios @ self.excess_mw,
             self.up_mw <= self.cases.one_to_scenarios @ room_mw,
         ]
-
-    def planned_excess_mw(self) -> Floats:
-        return value_of(self.excess_mw)
