@@ -9,7 +9,9 @@ import plotly.graph_objects as go
 
 from hvactwin.core import files
 from hvactwin.results.folder import Run, read_json
-from hvactwin.results.html.charts import COLOURS, DASHES, GREY, INK, Section
+from hvactwin.results.html.charts import COLOURS, DASHES, GREY, Section
+from hvactwin.results.html.report_figures import validation_figure
+from hvactwin.results.html.report_tables import Timeline
 
 Runs = Mapping[str, Run]
 _HOURS = {"title": "Hours since midnight (h)", "dtick": 3}
@@ -93,21 +95,6 @@ def uncertainty(table: pd.DataFrame, runs: Runs) -> list[Section]:
     sections = [Section("Cost against risk", items=[go.Figure(cost, {"yaxis_title": "Expected cost (USD)"})])]
     for label in (label for label in runs if label.endswith(("risk 0.01", "no margin"))):
         fan = read_json(runs[label].folder / files.VALIDATION, "Run the study again.")["fan"]
-        hours = _hours(pd.to_datetime(pd.Series(fan["time"]), utc=True))
-        edge = {"x": hours, "mode": "lines", "line": {"width": 0}}
-        traces = [
-            go.Scatter(y=fan["min_c"], showlegend=False, **edge),
-            go.Scatter(
-                y=fan["max_c"],
-                fill="tonexty",
-                fillcolor="#0072b255",
-                name=f"All {fan['samples']:,} samples",
-                **edge,
-            ),
-            go.Scatter(x=hours, y=fan["p50_c"], name="Median", line={"color": COLOURS[0], "dash": "solid"}),
-        ]
-        figure = go.Figure(traces, {"xaxis": _HOURS, "yaxis_title": "Indoor air (°C)"})
-        for limit_c in (fan["lower_c"], fan["upper_c"]):
-            figure.add_hline(limit_c, line={"color": INK, "dash": "dash", "width": 1}, annotation_text="Comfort limit")
+        figure = validation_figure(Timeline.of(runs[label].summary), fan)
         sections.append(Section(label, f"Building {fan['id']}, which fares worst.", [figure]))
     return sections
