@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from hvactwin.controllers.aggregator.methods.affine import ITERATIONS
 from hvactwin.controllers.aggregator.methods.affine_fit import Fitter
-from hvactwin.controllers.aggregator.methods.affine_lp import fit_by_lp
+from hvactwin.controllers.aggregator.methods.affine_lp import certified_by_lp, suggest_by_lp
 from hvactwin.controllers.aggregator.methods.objective import trace_weights
 from hvactwin.core import lp
 
@@ -26,9 +26,18 @@ def main():
     (base,), units = population.mean().polytopes(), population.polytopes()[:UNITS]
     weights = trace_weights(base)
     fitter = Fitter(base, population.basis, weights)
-    fitter.fit(units[0], fitter.cold_state(), 1)
-    fast, fast_s = timed(lambda unit: fitter.fit(unit, fitter.cold_state(), ITERATIONS), units)
-    slow, slow_s = timed(lambda unit: fit_by_lp(unit, base, weights), units)
+
+    def fit(unit):
+        return fitter.certified(unit, fitter.suggest(unit, fitter.cold_state(), ITERATIONS))
+
+    def fit_by_lp(unit):
+        """With every coefficient in one slot, the map need not be causal."""
+        problem = unit, base, weights, np.zeros(base.size, int)
+        return certified_by_lp(*problem, suggest_by_lp(*problem))
+
+    fit(units[0])
+    fast, fast_s = timed(fit, units)
+    slow, slow_s = timed(fit_by_lp, units)
     share = np.sum(np.array(fast) * weights) / np.sum(np.array(slow) * weights)
     print(f"fit: {fast_s * 1e3:.0f} ms a unit; LP (20), not causal: {slow_s:.1f} s; {slow_s / fast_s:.0f} times faster")
     print(f"summed trace of {UNITS} units: {share:.1%} of the LP's")
