@@ -121,7 +121,7 @@ def drop_what_the_rules_say(settings: dict[str, Any], rules: object) -> None:
 def _parse_toml(path: Path, findings: Findings) -> dict[str, Any]:
     text, assumed = decode(path, read_bytes(path, findings, limits.SCENARIO_BYTES))
     if assumed:
-        findings.warn("assumed", f"{path}: not UTF-8, so it was read as Windows-1252. Save it as UTF-8.")
+        findings.warn("assumed", f"{path}: what is not UTF-8 was read as Windows-1252. Save it as UTF-8.")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

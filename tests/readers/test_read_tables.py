@@ -35,6 +35,7 @@ SAVED = {
     "utf-16 with tabs": DEGREES.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": DEGREES.encode("utf-16-be"),
     "windows": DEGREES.replace("\n", "\r\n").encode("cp1252"),
+    "utf-32": DEGREES.encode("utf-32"),
     "old mac line ends": WEATHER.replace("\n", "\r"),
     "decimal commas": "sep=;\n" + WEATHER.replace(",", ";").replace(".", ","),
     "quoted decimal commas": re.sub(r",(\d+)\.(\d)", r',"\1,\2"', WEATHER),
@@ -80,6 +81,8 @@ def test_saved_forms_read_alike(tmp_path, form):
         (rows("time,outdoor_c,outdoor_c", lambda hour: "20,21"), "heads two columns"),
         (WEATHER.replace("outdoor_c\n", "outdoor_c\n,°F\n"), "its unit is stated twice"),
         (b"\xd0\xcf\x11\xe0rest", "old or password-protected Excel"),
+        (WEATHER.encode("utf-16")[:-1], "not a text file"),
+        (bytes(range(1, 256)) + bytes(range(256)), "not a text file"),
         (b"PK\x03\x04rest", "not a readable xlsx"),
         (gzip.compress(WEATHER.encode())[:-9], "damaged gzip"),
     ],
@@ -145,6 +148,14 @@ def test_a_fleet_without_flexibility_is_legal(tmp_path):
 )
 def test_fleet_faults_are_named(tmp_path, old, new, cause):
     assert cause in refusal(tmp_path, fleet=FLEET.replace(old, new))
+
+
+def test_a_stray_byte_leaves_the_rest_of_a_file_in_utf_8(tmp_path):
+    weather = rows("time,Outdoor (°F)", lambda hour: 68).encode() + "# Zürich\n".encode("cp1252")
+    fleet = FLEET.replace("a,", "Łeba,").encode().replace(b"b,", "Müller,".encode("cp1252"))
+    case = load(tmp_path, weather=weather, fleet=fleet)
+    assert case.days[0].outdoor_forecast_c == pytest.approx(20)
+    assert case.fleets["homes"].id.tolist() == ["Łeba", "Müller"]
 
 
 def test_an_assumed_code_page_is_reported_where_it_shows(tmp_path):

@@ -1,9 +1,10 @@
 """Bytes and text of a user's file, whatever saved it."""
 
-import codecs
 import gzip
 import hashlib
 import io
+import json
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -12,12 +13,8 @@ from hvactwin.core.errors import InputError
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, suggestion
 
-BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# This handler keeps the bytes that it cannot decode, as characters of this range.
+_KEEP_BYTES, _KEPT_BYTES = "surrogateescape", re.compile("[\udc80-\udcff]+")
 
 
 def read_bytes(path: Path, findings: Findings, most_bytes: int = limits.FILE_BYTES) -> bytes:
@@ -74,24 +71,19 @@ def unzipped(path: Path, content: bytes) -> bytes:
 
 
 def decode(path: Path, content: bytes, encoding: str | None = None) -> tuple[str, bool]:
-    """The text with plain line ends, and whether its code page had to be assumed."""
+    """The text with plain line ends, and whether some bytes were not UTF-8, and were taken for Windows-1252.
+
+    Only those bytes are, so a line pasted in from an old program does not garble the rest of the file.
+    """
+    no_text = f"{path}: not a text file. Save it as CSV in UTF-8, or as xlsx."
     try:
-        text, assumed = content.decode(encoding or _unicode_encoding(content)), False
+        # The standard library tells UTF-8, UTF-16 and UTF-32 apart, with or without a mark, in its json module.
+        text = content.decode(encoding) if encoding else content.decode(json.detect_encoding(content), _KEEP_BYTES)
     except (UnicodeError, LookupError):
-        if encoding:
-            raise InputError(f"{path}: is not text in the encoding {encoding!r}. Give one like cp1250.") from None
-        text, assumed = content.decode("cp1252", errors="replace"), True
+        wrong_key = f"{path}: is not text in the encoding {encoding!r}. Give one like cp1250."
+        raise InputError(wrong_key if encoding else no_text) from None
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise InputError(f"{path}: not a text file. Save it as CSV in UTF-8, or as xlsx.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed
-
-
-def _unicode_encoding(content: bytes) -> str:
-    for mark, encoding in BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return encoding
-    head = content[:400]
-    if head[1::2].count(0) > len(head) / 4:
-        return "utf-16-le"
-    return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8"
+        raise InputError(no_text)
+    text, strays = _KEPT_BYTES.subn(lambda run: run[0].encode(errors=_KEEP_BYTES).decode("cp1252", "replace"), text)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), strays > 0

@@ -137,7 +137,7 @@ class Table:
 
     def note_code_page(self, names: Iterable[str], place: str, cure: str) -> None:
         if self.sheet.code_page_assumed and not "".join(names).isascii():
-            self.warn("assumed", f"not UTF-8, so {place} was read as Windows-1252. If it is garbled, {cure}")
+            self.warn("assumed", f"what is not UTF-8 was read as Windows-1252. If {place} is garbled, {cure}")
 
     def numbers(self, column: str, default: float | Floats | None = None, infinite: bool = False) -> Floats:
         """Without a ``default``, the column and each of its cells are required. Bad cells give NaN."""
