@@ -19,8 +19,9 @@ from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.fleet import read_fleet
 from hvactwin.readers.grid.formats import read_grid
+from hvactwin.readers.series.description import Description
 from hvactwin.readers.series.power import read_power
-from hvactwin.readers.series.prices import read_prices
+from hvactwin.readers.series.prices import read_daily_prices
 from hvactwin.readers.series.resampling import Window
 from hvactwin.readers.weather.forecast_errors import read_forecast_errors
 from hvactwin.readers.weather.formats import read_weather
@@ -97,6 +98,10 @@ def wind(path):
     return [site.on(WINDOW.edges_s(DAY)) for site in read_power("wind", path, None, (), WINDOW, Findings()).values()]
 
 
+def prices(path):
+    return read_daily_prices(path, [DAY], Description(), Findings())
+
+
 def tables(path):
     return read_grid(path.parent, None, Findings()).grid.shift_factors
 
@@ -119,7 +124,7 @@ READERS = {
     "rts": (wind, RTS),
     "by-bus": (wind, rows("time,bus,forecast_mw,actual_mw", lambda _: "3,1,2")),
     "profile": (wind, "hour,wind_mw\n" + "".join(f"{h},5\n" for h in HOURS)),
-    "prices": (lambda path: read_prices(path, DAY, Findings()), rows("time,price_usd_per_mwh", str, count=3)),
+    "prices": (prices, rows("time,price_usd_per_mwh", str, count=3)),
     "errors": (
         lambda path: read_forecast_errors(path, "UTC"),
         rows("time,forecast_c,actual_c", lambda _: "1,2", count=48),

@@ -10,7 +10,9 @@ from scenario_files import WIND, load, refusal, rows
 
 from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
-from hvactwin.readers.series.prices import read_prices
+from hvactwin.readers.findings import Findings
+from hvactwin.readers.series.description import Description
+from hvactwin.readers.series.prices import read_daily_prices
 
 HEADER = "time,forecast_mw,actual_mw"
 DAY = Day(date(2021, 7, 15))
@@ -178,9 +180,9 @@ def test_rts_gmlc_as_published(tmp_path):
     assert units.cost_points[0][:2, 1] == pytest.approx(np.cumsum([8 * 13.114, 4 * 9.456]) * 10.3494)
 
 
-def prices(tmp_path, text):
+def prices(tmp_path, text, findings=None):
     (tmp_path / "prices.csv").write_text(text)
-    return read_prices(tmp_path / "prices.csv", DAY)
+    return read_daily_prices(tmp_path / "prices.csv", [DAY], Description(), findings or Findings())[0]
 
 
 def test_prices_hold_until_the_next_row(tmp_path):
@@ -198,5 +200,6 @@ def test_prices_of_another_day_or_half_a_day_are_refused(tmp_path):
     ):
         with pytest.raises(InputError, match="2021-07-15T"):
             prices(tmp_path, text)
-    with pytest.warns(UserWarning, match="short gap"):
-        assert prices(tmp_path, rows(header, lambda hour: "" if hour == 5 else hour))[5 * 12] == 4
+    findings = Findings()
+    assert prices(tmp_path, rows(header, lambda hour: "" if hour == 5 else hour), findings)[5 * 12] == 4
+    assert "short gap" in findings.warnings[0]

@@ -1,14 +1,14 @@
 """The rules of a grid, whichever format it came in. Each format hands over tables in our own columns."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.errors import InputError
-from hvactwin.core.grid import Branches, Generators, Grid
+from hvactwin.core.grid import Branches, Grid
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, listing
 from hvactwin.readers.grid.generators import read_generators
@@ -17,8 +17,6 @@ from hvactwin.readers.tabular.table import Table
 BRANCH_COLUMNS = ("name", "from_bus", "to_bus", "x_pu", "limit_mw", "tap_ratio", "shift_deg", "status")
 LOAD_COLUMNS = ("bus", "share", "p_mw", "area")
 SMALLEST_X_PU = 1e-5
-
-Things = TypeVar("Things", Branches, Generators)
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ def build_network(generators: Table, branches: Table, loads: Table, x_scale: flo
         raise local.error()
     load_bus, load_weight = demand
     buses = _connected_buses(branches, lines, units.bus, load_bus, load_weight)
-    lines = keep(lines, np.isin(lines.from_bus, buses))
+    lines = _only(lines, np.isin(lines.from_bus, buses))
     weight = np.zeros(len(buses))
     loaded = load_weight != 0
     np.add.at(weight, np.searchsorted(buses, load_bus[loaded]), load_weight[loaded])
@@ -75,11 +73,11 @@ def shares(weight: Floats) -> Floats:
     return weight if abs(total - 1) < 1e-12 else weight / total
 
 
-def keep(things: Things, kept: Bools) -> Things:
+def _only(lines: Branches, kept: Bools) -> Branches:
     def cut(values: Any) -> Any:
         return tuple(compress(values, kept)) if isinstance(values, tuple) else values[kept]
 
-    return replace(things, **{field.name: cut(getattr(things, field.name)) for field in fields(things)})
+    return replace(lines, **{name: cut(values) for name, values in vars(lines).items()})
 
 
 def _read_branches(table: Table, x_scale: float) -> Branches:

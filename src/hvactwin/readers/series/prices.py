@@ -1,7 +1,6 @@
 """Energy prices."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -29,16 +28,6 @@ _UNIT = rf"(?:(?:{_CURRENCY}) ?)?(?:(?:cents?|ct|c|p) ?)?(?:/|per) ?[mk]whr?|{_C
 _PRICE = re.compile(r"price|lb?mp|rrp|^spp|hoep|preis|prix|precio|prijs|tarif|per[mk]wh")
 # Terms of the US markets, which quote nothing else.
 _IN_USD_PER_MWH = re.compile(r"lb?mp|settlementpointprice|^spp$")
-
-
-def read_prices(path: str | Path, day: Day, findings: Findings | None = None) -> Floats:
-    """USD/MWh on the day's steps. Warnings go to ``findings``, or else to Python's ``warnings``."""
-    noted = findings or Findings()
-    (prices,) = read_daily_prices(Path(path), [day], Description(), noted)
-    if findings is None:
-        for warning in noted.warnings:
-            warnings.warn(warning, stacklevel=2)
-    return prices
 
 
 def read_daily_prices(path: Path, days: Sequence[Day], described: Description, findings: Findings) -> list[Floats]:

@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, tzinfo
-from typing import Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -68,9 +67,6 @@ class Series:
     values: Floats
     rows: Ints
     step_s: float
-
-    def shifted(self, later_s: float) -> Self:
-        return replace(self, seconds=self.seconds + later_s)
 
     def _near(self, start_s: float, end_s: float) -> slice:
         """The rows within a span, and the one before unless it is stale."""
