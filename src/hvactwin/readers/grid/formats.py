@@ -11,8 +11,7 @@ from hvactwin.readers.grid.matpower import read_matpower
 from hvactwin.readers.grid.network import BRANCH_COLUMNS, LOAD_COLUMNS, Network, build_network
 from hvactwin.readers.grid.rts_gmlc import read_rts_grid
 from hvactwin.readers.grid.storage_and_links import LINK_COLUMNS, STORAGE_COLUMNS, with_storage_and_links
-from hvactwin.readers.tabular.cells import read_sheet
-from hvactwin.readers.tabular.table import Table, find_table, header_score
+from hvactwin.readers.tabular.table import Table, read_table
 
 REQUIRED = {"generators": GENERATOR_COLUMNS, "branches": BRANCH_COLUMNS, "loads": LOAD_COLUMNS}
 TABLES = REQUIRED | {"storage": STORAGE_COLUMNS, "links": LINK_COLUMNS}
@@ -51,8 +50,8 @@ def _read_named(folder: Path, name: str, findings: Findings) -> Table:
     if len(present) > 1:
         raise InputError(f"{folder}: holds both {present[0].name} and {present[1].name}. Keep one.")
     path = present[0] if present else folder / (name + SUFFIXES[0])
-    sheet = read_sheet(path, header_score(TABLES[name]), findings, MOST_ROWS.get(name, limits.GENERATORS))
-    table = find_table(sheet, TABLES[name], findings, may_be_empty=name not in ("generators", "loads"))
+    most_rows = MOST_ROWS.get(name, limits.GENERATORS)
+    table = read_table(path, TABLES[name], findings, most_rows, may_be_empty=name not in ("generators", "loads"))
     # A fuel is only a label, so a near miss of it is no reason to refuse.
     table.note_unused(set(TABLES[name]) - {"fuel"}, harmless=("r_pu", "b_pu", "q_mvar", "fuel"))
     check_blanks(table, name)

@@ -27,12 +27,8 @@ class Network:
 
 def build_network(generators: Table, branches: Table, loads: Table, x_scale: float = 1.0) -> Network:
     """``x_scale`` brings reactances to the 100 MVA base."""
-    for table, most, things in (
-        (generators, limits.GENERATORS, "units"),
-        (branches, limits.BRANCHES, "branches"),
-        (loads, limits.BUSES, "buses"),
-    ):
-        check_count(str(table.path), len(table), most, things)
+    check_count(str(generators.path), len(generators), limits.GENERATORS, "units")
+    check_count(str(branches.path), len(branches), limits.BRANCHES, "branches")
     local = Findings()
     units = local.attempt(read_generators, generators)
     lines = local.attempt(_read_branches, branches, x_scale)

@@ -18,8 +18,7 @@ from hvactwin.readers.fleet_units import LEAST_UNIT_KW, check_cop
 from hvactwin.readers.logs.log import Log
 from hvactwin.readers.series.description import Description
 from hvactwin.readers.series.resampling import LONGEST_FILLED_GAP_S, Series, Window
-from hvactwin.readers.tabular.cells import read_sheet
-from hvactwin.readers.tabular.table import find_table, header_score
+from hvactwin.readers.tabular.table import read_table
 from hvactwin.readers.tabular.times import DAY_S
 from hvactwin.readers.weather.formats import read_all_weather
 
@@ -31,7 +30,7 @@ _MOST = {"p_max_kw": 500, "cop": np.inf, "count": 1e9, "band_k": 20, "backup_hea
 
 def read_known(path: Path, findings: Findings) -> dict[str, Known]:
     columns = ("id", *_MOST, "equipment", "curves")
-    table = find_table(read_sheet(path, header_score(columns), findings), columns, findings, numeric=False)
+    table = read_table(path, columns, findings, numeric=False)
     table.note_unused(columns)
     ids, values = table.names("id"), dict[str, list[Any]]()
     for column, most in _MOST.items():

@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import warnings
-import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
@@ -15,7 +14,7 @@ from typing import Any, TypeAlias
 from hvactwin.core.errors import InputError
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, suggestion
-from hvactwin.readers.tabular.files import decode, read_bytes, too_large, unzipped
+from hvactwin.readers.tabular.files import decode, read_bytes, unzipped
 
 Row: TypeAlias = tuple[int, list[str]]
 HeaderScore: TypeAlias = Callable[[list[str]], int]
@@ -34,10 +33,6 @@ class Sheet:
     delimiter: str  # empty for a workbook
     code_page_assumed: bool = False
     decimal_mark: str | None = None  # if the user gave it
-
-
-def read_sheet(path: Path, score: HeaderScore, findings: Findings, most_rows: int = limits.TABLE_ROWS) -> Sheet:
-    return sheet_of(path, read_bytes(path, findings), score, findings, most_rows)
 
 
 def sheet_of(
@@ -128,9 +123,6 @@ def _workbook_rows(
     import openpyxl
 
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > limits.FILE_BYTES:
-                raise too_large(path, limits.FILE_BYTES)
         with warnings.catch_warnings(action="ignore"):
             sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
             sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"]

@@ -23,7 +23,7 @@ def read_bytes(path: Path, findings: Findings, most_bytes: int = limits.FILE_BYT
         if not path.is_file():
             raise InputError(_why_no_file(path))
         if path.stat().st_size > most_bytes:
-            raise too_large(path, most_bytes)
+            raise _too_large(path, most_bytes)
         content = path.read_bytes()
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read ({error}). Check its name and permissions.") from None
@@ -31,7 +31,7 @@ def read_bytes(path: Path, findings: Findings, most_bytes: int = limits.FILE_BYT
     return _unpacked(path, content, most_bytes) if content.startswith(b"\x1f\x8b") else content
 
 
-def too_large(path: Path, most_bytes: int) -> InputError:
+def _too_large(path: Path, most_bytes: int) -> InputError:
     return InputError(f"{path}: larger than the limit of {most_bytes >> 20} MB. Keep only what the run needs.")
 
 
@@ -47,21 +47,21 @@ def _unpacked(path: Path, content: bytes, most_bytes: int) -> bytes:
         with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
             # Seeking unpacks without keeping anything.
             if stream.seek(most_bytes + 1) > most_bytes:
-                raise too_large(path, most_bytes)
+                raise _too_large(path, most_bytes)
         return gzip.decompress(content)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{path}: a damaged gzip file ({error}). Fetch or pack it again.") from None
 
 
 def unzipped(path: Path, content: bytes) -> bytes:
-    """The text files in a zip archive, one after the other. A workbook, or anything else, comes back as it is."""
+    """The text files in a zip archive, one after the other. A workbook, or anything else, is only held to the limit."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > limits.FILE_BYTES:
+                raise _too_large(path, limits.FILE_BYTES)
             entries = [one for one in archive.infolist() if not one.is_dir() and "__MACOSX" not in one.filename]
             if not entries or not all(one.filename.casefold().endswith((".csv", ".txt", ".tsv")) for one in entries):
                 return content
-            if sum(entry.file_size for entry in entries) > limits.FILE_BYTES:
-                raise too_large(path, limits.FILE_BYTES)
             parts = [archive.read(entry) for entry in sorted(entries, key=lambda entry: entry.filename)]
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, ValueError):
         return content

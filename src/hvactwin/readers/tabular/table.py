@@ -18,7 +18,8 @@ from hvactwin.core.errors import InputError
 from hvactwin.core.notices import Code
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, listing, quoted
-from hvactwin.readers.tabular.cells import HEAD_ROWS, TOTAL, HeaderScore, Row, Sheet, check_size, read_sheet
+from hvactwin.readers.tabular.cells import HEAD_ROWS, TOTAL, HeaderScore, Row, Sheet, check_size, sheet_of
+from hvactwin.readers.tabular.files import read_bytes
 from hvactwin.readers.tabular.numbers import AmbiguousNumberError, decimal_marks, is_blank, parse_number
 
 ROWS_SHOWN = 5
@@ -266,9 +267,11 @@ class Table:
 
 
 def read_table(
-    path: Path, columns: Collection[str], findings: Findings, most_rows: int = limits.TABLE_ROWS, numeric: bool = True
+    path: Path, columns: Collection[str], findings: Findings, most_rows: int = limits.TABLE_ROWS, **shape: bool
 ) -> Table:
-    table = find_table(read_sheet(path, header_score(columns), findings, most_rows), columns, findings, numeric=numeric)
+    """``shape`` holds the options of ``find_table``."""
+    sheet = sheet_of(path, read_bytes(path, findings), header_score(columns), findings, most_rows)
+    table = find_table(sheet, columns, findings, **shape)
     check_size(path, len(table), 0, most_rows)
     return table
 
