@@ -4,6 +4,7 @@ import gzip
 import io
 import re
 from datetime import datetime, timedelta
+from itertools import product
 
 import numpy as np
 import openpyxl
@@ -94,8 +95,8 @@ def test_faults_are_named(tmp_path, weather, cause):
 
 def test_consecutive_days_settle_the_order_of_day_and_month(tmp_path):
     table = rows("time,outdoor_c", lambda hour: hour / 2, "2021-07-07T00:00", 72)
-    for pattern in (r"\2/\1/2021 ", r"\1/\2/2021 "):
-        weather = re.sub(r"2021-(\d\d)-(\d\d)T", pattern, table)
+    for pattern, count in product((r"\2/\1/2021 ", r"\1/\2/2021 "), (72, 48)):  # a last day may be in ISO 8601
+        weather = re.sub(r"2021-(\d\d)-(\d\d)T", pattern, table, count=count)
         assert load(tmp_path, {"weather.start": "2021-07-08"}, weather=weather).days[0].outdoor_forecast_c[0] == 12
 
 

@@ -16,7 +16,8 @@ from hvactwin.readers.tabular.times import DAY_S, EPOCH, HOUR_S, OFFSET, matched
 
 Content: TypeAlias = Literal["stamp", "date", "clock"]
 
-FIRST_YEAR, LAST_YEAR = 1900, 2200
+# Since 1970. A date beyond them is a slip, or a number that is no date.
+FIRST_DAY, LAST_DAY = ((datetime(year, 1, 1) - EPOCH).days for year in (1900, 2200))
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 ZONE_HOURS: dict[str, float] = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2}
 ZONE_HOURS |= {"eest": 3, "mez": 1, "mesz": 2, "bst": 1, "jst": 9, "kst": 9, "aest": 10, "aedt": 11}
@@ -56,14 +57,10 @@ def content_of(cell: str) -> Content | None:
     """A stamp at midnight counts as a date. A plain number may pass for a spreadsheet's or a Unix time."""
     if not 3 < len(cell) < 120:
         return None
-    text, seconds, _ = _split_stamp(SECOND_PASS.sub("", range_start(cell) or cell.casefold()), ZONE_HOURS)
-    with suppress(ValueError):
-        if cell[4:5] == "-" or cell[8:9] == "T":
-            stamp = datetime.fromisoformat(cell)
-            return "stamp" if stamp.hour or stamp.minute else "date"
+    text, seconds, *_ = _split_stamp(cell, ZONE_HOURS)
     if not text:
         return "clock" if ":" in cell or seconds or range_start(cell) else None
-    if np.isnan(_parse_date(text, True)) and np.isnan(_parse_date(text, False)):
+    if not any(FIRST_DAY <= _parse_date(text, day_first) < LAST_DAY for day_first in (True, False)):
         return None
     return "stamp" if seconds % DAY_S else "date"
 
@@ -83,33 +80,29 @@ def parse_stamps(
     zone_hours: Mapping[str, float] = ZONE_HOURS,
 ) -> Parsed:
     """A range counts as its start. Faults are noted in ``table``."""
-    clock_s, offset_s = np.full((2, len(cells)), np.nan)
-    second_pass = np.zeros(len(cells), dtype=bool)
-    dates: dict[int, str] = {}
-    split: dict[str, tuple[str, float, float, bool]] = {}
-    for index, cell in enumerate(cells):
-        try:
-            stamp = datetime.fromisoformat(cell if cell[4:5] == "-" or cell[8:9] == "T" else "")
-        except ValueError:
-            if cell not in split:
-                text, marks = SECOND_PASS.subn("", range_start(cell) or cell[:80].casefold())
-                split[cell] = *_split_stamp(text, zone_hours), bool(marks)
-            dates[index], clock_s[index], offset_s[index], second_pass[index] = split[cell]
-            continue
-        clock_s[index] = (stamp.replace(tzinfo=None) - EPOCH).total_seconds()
-        if (offset := stamp.utcoffset()) is not None:
-            offset_s[index] = offset.total_seconds()
-    if dates:
-        days, day_first = _read_dates(table, column, dates, day_first)
-        clock_s[list(dates)] += np.array([days[text] for text in dates.values()]) * DAY_S
-    earliest_s, latest_s = (_day_number(year, 1, 1) * DAY_S for year in (FIRST_YEAR, LAST_YEAR))
-    faulty = ~((clock_s >= earliest_s) & (clock_s < latest_s))
+    split = {cell: _split_stamp(cell, zone_hours) for cell in set(cells)}
+    dates = [split[cell][0] for cell in cells]
+    since_s, offset_s, second_pass = np.array([split[cell][1:] for cell in cells], dtype=float).T
+    days, day_first = _read_dates(table, column, dates, day_first)
+    clock_s = days * DAY_S + since_s
+    faulty = ~((clock_s >= FIRST_DAY * DAY_S) & (clock_s < LAST_DAY * DAY_S))
     table.refuse(faulty, column, "is not a date and time. Write it like 2020-07-15T13:00-04:00")
-    return Parsed(np.where(faulty, np.nan, np.round(clock_s)), offset_s, second_pass, day_first)
+    return Parsed(np.where(faulty, np.nan, np.round(clock_s)), offset_s, second_pass > 0, day_first)
 
 
-def _split_stamp(cell: str, zone_hours: Mapping[str, float]) -> tuple[str, float, float]:
-    """The date's text, seconds since its midnight, and the offset."""
+def _split_stamp(cell: str, zone_hours: Mapping[str, float]) -> tuple[str, float, float, bool]:
+    """The date's text, seconds since its midnight, the offset, and whether it is marked as autumn's second pass."""
+    try:
+        stamp = datetime.fromisoformat(cell if cell[4:5] == "-" or cell[8:9] == "T" else "")
+    except ValueError:
+        text, marks = SECOND_PASS.subn("", range_start(cell) or cell[:80].casefold())
+        return *_split_spelling(text, zone_hours), bool(marks)
+    offset_s = np.nan if (offset := stamp.utcoffset()) is None else offset.total_seconds()
+    return _NO_DATE, (stamp.replace(tzinfo=None) - EPOCH).total_seconds(), offset_s, False
+
+
+def _split_spelling(cell: str, zone_hours: Mapping[str, float]) -> tuple[str, float, float]:
+    """Of a stamp that is not in ISO 8601. dateutil refuses 24:00, and takes UTC+02:00 for two hours west."""
     if re.fullmatch(r"\d{5}([.,]\d+)?", cell):
         days = float(cell.replace(",", ".")) - SPREADSHEET_EPOCH_DAYS
         return _NO_DATE, round(days * 1440) * 60, np.nan
@@ -134,20 +127,19 @@ def _split_stamp(cell: str, zone_hours: Mapping[str, float]) -> tuple[str, float
     )
 
 
-def _read_dates(
-    table: Table, column: str, dates: dict[int, str], day_first: bool | None
-) -> tuple[dict[str, float], bool | None]:
-    """Unless the order is given: whichever reads more dates, or else alone makes them consecutive."""
-    texts = list(dict.fromkeys(dates.values()))
+def _read_dates(table: Table, column: str, dates: list[str], day_first: bool | None) -> tuple[Floats, bool | None]:
+    """Days since 1970. Unless the order is given: whichever reads more dates, or else alone makes them consecutive."""
+    texts = list(dict.fromkeys(dates))
     readings = {first: np.array([_parse_date(text, first) for text in texts]) for first in (True, False)}
     differing = np.flatnonzero(np.nan_to_num(readings[True]) != np.nan_to_num(readings[False]))
     if day_first is None and len(differing):
+        # Day 0 stands in for the date of a stamp that is read whole.
         ranks = {
-            first: (-np.isnan(days).sum(), np.all(np.diff(np.unique(days[days == days])) == 1))
-            for first, days in readings.items()
+            first: (-np.isnan(read).sum(), np.all(np.diff(np.unique(read[np.abs(read) > 0])) == 1))
+            for first, read in readings.items()
         }
         if ranks[True] == ranks[False]:
-            row = next(table.rows[index][0] for index, written in dates.items() if written == texts[differing[0]])
+            row = table.rows[dates.index(texts[differing[0]])][0]
             raise OpenQuestion(
                 f"{table.path}, row {row}, column {table.heading(column)}: {quoted(texts[differing[0]])} may have "
                 "the day or the month first.",
@@ -155,7 +147,8 @@ def _read_dates(
                 "Write dates like 2020-07-15.",
             )
         day_first = bool(ranks[True] > ranks[False])
-    return dict(zip(texts, readings[bool(day_first)].tolist(), strict=True)), day_first
+    days = dict(zip(texts, readings[bool(day_first)].tolist(), strict=True))
+    return np.array([days[text] for text in dates]), day_first
 
 
 def _parse_date(text: str, day_first: bool) -> float:
@@ -177,16 +170,19 @@ def _parse_date(text: str, day_first: bool) -> float:
 
 def calendar_days(table: Table, columns: tuple[str, ...] = ("year", "month", "day")) -> Floats:
     """Days since 1970."""
-    parts = list(zip(*(table.whole_numbers(name).tolist() for name in columns), strict=True))
+    days: Floats = day_numbers(*map(table.whole_numbers, columns))
     table.check()
-    known = {part: _day_number(*part) for part in set(parts)}
-    days = np.array([known[part] for part in parts])
+    days[(days < FIRST_DAY) | (days >= LAST_DAY)] = np.nan
     table.refuse(np.isnan(days), columns[2], "makes no date with the row's year and month. Correct it")
     return days
 
 
+@lru_cache(maxsize=2**12)
 def _day_number(year: int, month: int, day: int) -> float:
     with suppress(ValueError, OverflowError):
-        if FIRST_YEAR <= year <= LAST_YEAR:
-            return (date(year, month, day) - EPOCH.date()).days
+        return (date(year, month, day) - EPOCH.date()).days
     return np.nan
+
+
+# Days since 1970, from arrays of years, months and days. NaN where there is no such date.
+day_numbers = np.vectorize(_day_number, otypes=[float])

@@ -4,6 +4,7 @@ A calendar has a row for each of the table's: year, month, day, and the row's en
 midnight in UTC.
 """
 
+import re
 from dataclasses import replace
 from datetime import timedelta
 
@@ -14,7 +15,7 @@ from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.series.resampling import Series, Window
 from hvactwin.readers.tabular.cells import HEAD_ROWS, Sheet
-from hvactwin.readers.tabular.stamps import parse_stamps
+from hvactwin.readers.tabular.stamps import day_numbers, parse_stamps
 from hvactwin.readers.tabular.table import Table, key
 from hvactwin.readers.tabular.times import DAY_S, HOUR_S, standard_time
 from hvactwin.readers.weather.location import Location
@@ -48,7 +49,8 @@ def epw_hours(sheet: Sheet, findings: Findings) -> tuple[Table, Floats, Location
 
 def tmy3_hours(table: Table) -> tuple[Floats, Location]:
     date_column, time_column = TMY3_COLUMNS[:2]
-    days_s, *_ = parse_stamps(table, date_column, [_month_first(cell) for cell in table.cells(date_column)])
+    year_first = [re.sub(r"^(\d+/\d+)/(\d{4})$", r"\2/\1", cell) for cell in table.cells(date_column)]
+    days_s, *_ = parse_stamps(table, date_column, year_first)
     # A spreadsheet turns 24:00 into 00:00, or 24:00:00, and leaves the date.
     end_s, *_ = parse_stamps(table, time_column, [f"1970-01-01 {cell}" for cell in table.cells(time_column)])
     head = enumerate(table.sheet.rows[:HEAD_ROWS])
@@ -57,14 +59,12 @@ def tmy3_hours(table: Table) -> tuple[Floats, Location]:
         raise InputError(f"{table.path}: the station line, which gives the time zone, is missing. Restore it.")
     table.check()
     offset_s, location = _station(table, above[-1], TMY3_ZONE_FIELD)
-    dates = days_s.astype(np.int64).astype("datetime64[s]").astype("datetime64[D]").tolist()
-    parts = np.array([(day.year, day.month, day.day) for day in dates])
-    return np.column_stack([parts, np.where(end_s == 0, DAY_S, end_s) - offset_s]), location
+    return _calendar(days_s, np.where(end_s == 0, DAY_S, end_s) - offset_s), location
 
 
-def _month_first(cell: str) -> str:
-    parts = cell.split("/")
-    return f"{parts[2]}/{parts[0]}/{parts[1]}" if len(parts) == 3 and len(parts[2]) == 4 else cell
+def _calendar(days_s: Floats, end_s: Floats) -> Floats:
+    dates = days_s.astype(np.int64).astype("datetime64[s]").tolist()
+    return np.column_stack([[(day.year, day.month, day.day) for day in dates], end_s])
 
 
 def _station(table: Table, sheet_index: int, field: int) -> tuple[float, Location]:
@@ -90,23 +90,15 @@ def _station(table: Table, sheet_index: int, field: int) -> tuple[float, Locatio
     return round(hours * HOUR_S), location
 
 
-def _midnights_s(year: Ints | int, month: Ints, day: Ints) -> Floats:
-    """NaN where there is no such date."""
-    months = ((year - 1970) * 12 + np.clip(month, 1, 12) - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + np.clip(day, 0, 32) - 1
-    exists = (days.astype("datetime64[M]") == months) & (month >= 1) & (month <= 12)
-    return np.where(exists, days.astype(np.int64) * float(DAY_S), np.nan)
-
-
 def repeat_years(table: Table, calendar: Floats, window: Window) -> tuple[Ints, Floats]:
     """The table's rows around the window, and their times. A file of several years keeps its own dates."""
     year, month, day = calendar[:, :3].astype(np.int64).T
     end_s = calendar[:, 3]
-    within_year_s = _midnights_s(LEAP_YEAR, month, day)
-    table.refuse(np.isnan(within_year_s), "day", "makes no date with the row's month. Correct it")
+    within_year = day_numbers(LEAP_YEAR, month, day)
+    table.refuse(np.isnan(within_year), "day", "makes no date with the row's month. Correct it")
     table.check()
-    if len(np.unique(within_year_s)) < len(np.unique(within_year_s + 1e9 * year)) - 30:
-        return np.arange(len(table)), _midnights_s(np.clip(year, 1900, 2200), month, day) + end_s
+    if len(np.unique(within_year)) < len(np.unique(within_year + 1000 * year)) - 30:
+        return np.arange(len(table)), day_numbers(np.clip(year, 1900, 2200), month, day) * DAY_S + end_s
     first = window.file_start or window.days[0].date
     dates = [first + timedelta(days=later) for later in range(len(window.days))]
     indices = np.arange(len(table))
@@ -116,23 +108,21 @@ def repeat_years(table: Table, calendar: Floats, window: Window) -> tuple[Ints, 
         if any((date.month, date.day) == (2, 29) for date in dates):
             table.warn("stand-in", "has no 29 February, so its 28 February is used again")
     years = range((first - timedelta(days=2)).year, (dates[-1] + timedelta(days=2)).year + 1)
-    seconds = np.concatenate([_midnights_s(each, month[indices], day) + end_s[indices] for each in years])
+    seconds = np.concatenate([day_numbers(each, month[indices], day) * DAY_S + end_s[indices] for each in years])
     return np.tile(indices, len(years)), seconds
 
 
 def on_simulated_years(series: Series, table: Table, window: Window) -> Series:
     """A table of twelve months from different years is a typical year. Any other is returned as it is."""
-    instants = series.seconds.astype(np.int64).astype("datetime64[s]")
-    months, days = instants.astype("datetime64[M]"), instants.astype("datetime64[D]")
+    months = series.seconds.astype(np.int64).astype("datetime64[s]").astype("datetime64[M]")
     present, counts = np.unique(months.astype(np.int64), return_counts=True)
     whole = present[counts > counts.max() / 2]
     if sorted(whole % 12) != list(range(12)) or np.ptp(whole) == 11 or series.covers(*window.span_s):
         return series
-    count = months.astype(np.int64)
-    calendar = np.column_stack(
-        [1970 + 0 * count, count % 12 + 1, (days - months).astype(np.int64) + 1, series.seconds % DAY_S]
-    )
-    indices, seconds = repeat_years(replace(table, rows=table.rows[:1] * len(count)), calendar, window)
+    calendar = _calendar(series.seconds, series.seconds % DAY_S)
+    # Its months are of one typical year, whichever years they were taken from.
+    calendar[:, 0] = LEAP_YEAR
+    indices, seconds = repeat_years(replace(table, rows=table.rows[:1] * len(months)), calendar, window)
     known = np.flatnonzero(~np.isnan(seconds))
     seconds, first = np.unique(seconds[known], return_index=True)
     rows = indices[known[first]]
