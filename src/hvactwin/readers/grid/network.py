@@ -115,9 +115,12 @@ def _read_loads(table: Table) -> tuple[Ints, Floats]:
 
 def _connected_buses(table: Table, lines: Branches, unit_bus: Ints, load_bus: Ints, weight: Floats) -> Ints:
     """The one island that has units or load. Islands with neither are left out."""
+    from scipy.sparse import coo_array, csgraph  # slow to import
+
     buses = np.unique(np.r_[lines.from_bus, lines.to_bus, unit_bus, load_bus])
     check_count(str(table.path), len(buses), limits.BUSES, "buses")
-    island = _islands(len(buses), np.searchsorted(buses, lines.from_bus), np.searchsorted(buses, lines.to_bus))
+    ends = np.searchsorted(buses, lines.from_bus), np.searchsorted(buses, lines.to_bus)
+    _, island = csgraph.connected_components(coo_array((np.ones(len(lines)), ends), (len(buses),) * 2), directed=False)
     live = np.unique(island[np.isin(buses, np.r_[unit_bus, load_bus[weight != 0]])])
     main = live[np.argmax(np.bincount(island)[live])]
     if len(live) > 1:
@@ -130,15 +133,6 @@ def _connected_buses(table: Table, lines: Branches, unit_bus: Ints, load_bus: In
         table.warn("left-out", f"left out bus {listing(buses[island != main])}: not connected, with no units or load")
     connected: Ints = buses[island == main]
     return connected
-
-
-def _islands(buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
-    """Each bus's island, named by its first bus. Importing scipy for this would slow every check."""
-    island = np.arange(buses)
-    while np.any(island[from_bus] != island[to_bus]):
-        np.minimum.at(island, from_bus, island[to_bus])
-        np.minimum.at(island, to_bus, island[from_bus])
-    return island
 
 
 def _check_flows_exist(table: Table, grid: Grid) -> None:

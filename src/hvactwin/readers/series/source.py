@@ -86,23 +86,23 @@ class Source:
         known_s = self.starts_s[~np.isnan(self.starts_s)]
         if len(np.unique(known_s)) == len(known_s):
             return []
-        times = self.times.timeline.repeats()
         columns = [heading for heading, holds_numbers in self.other_columns.items() if not holds_numbers]
         columns += [one for one in self.number_columns if "other" in parse_heading(one).quantities or key(one) == "bus"]
         columns += [one.heading for one in self.times.columns if one.heading not in self.described.time_column]
-        codes = {column: np.unique(self.table.cells(column), return_inverse=True)[1] for column in columns}
-        if self.issue_column:
-            times = _combined([times, codes.pop(self.issue_column)])
+        cells = {column: self.table.cells(column) for column in columns if column != self.issue_column}
+        timeline, issues = self.times.timeline, [self.table.cells(self.issue_column)] if self.issue_column else []
+        times = np.nan_to_num([timeline.clock_s - np.nan_to_num(timeline.offset_s), timeline.second_pass == 1]).tolist()
+
+        def distinct_rows(labels: Iterable[str]) -> int:
+            return len(set(zip(*times, *issues, *(cells[label] for label in labels), strict=True)))
+
         # A label goes with many times; a measurement has a new value for most.
-        codes = {column: code for column, code in codes.items() if 0 < code.max() < len(times) / 8}
-        most = _combined([times, *codes.values()]).max()
-        for column in reversed(list(codes)):
-            if (
-                _combined([times, *(code for other, code in codes.items() if other != column)]).max()
-                >= 0.99 * most + 0.01 * times.max()
-            ):
-                del codes[column]
-        return list(codes)
+        labels = [column for column in cells if 0 < len(set(cells[column])) - 1 < len(self.table) / 8]
+        least, most = distinct_rows([]), distinct_rows(labels)
+        for column in labels[::-1]:
+            if most - distinct_rows(set(labels) - {column}) <= 0.01 * (most - least):
+                labels.remove(column)
+        return labels
 
     def which_rows(self, column: str) -> OpenQuestion:
         values = list(dict.fromkeys(self.table.cells(column)))
@@ -274,14 +274,6 @@ def chosen_rows(table: Table, described: Description) -> tuple[Table, Descriptio
             )
         table = table.take(index for index, cell in enumerate(cells) if cell in values)
     return table, replace(described, rows=rows)
-
-
-def _combined(codes: list[Ints]) -> Ints:
-    """The same number for the rows that agree in every code."""
-    combined = codes[0]
-    for code in codes[1:]:
-        combined = np.unique(combined * (code.max() + 1) + code, return_inverse=True)[1]
-    return combined
 
 
 def _every_day(since_s: Floats, window: Window) -> tuple[list[int], Floats]:

@@ -79,11 +79,6 @@ class RowTimes:
         before_s = clock_s[:-1][np.diff(clock_s) == usual_step_s(clock_s) + HOUR_S]
         return bool(len(before_s) and np.any(offsets_s(before_s + DAY_S, zone) > offsets_s(before_s - DAY_S / 2, zone)))
 
-    def repeats(self) -> Ints:
-        """The same number for the rows of one time."""
-        stamps = np.column_stack([self.clock_s - np.nan_to_num(self.offset_s), self.second_pass == 1])
-        return np.unique(np.nan_to_num(stamps), axis=0, return_inverse=True)[1].ravel()
-
 
 def usual_step_s(clock_s: Floats) -> float:
     spacings_s, counts = np.unique(np.diff(np.unique(clock_s[~np.isnan(clock_s)])), return_counts=True)
