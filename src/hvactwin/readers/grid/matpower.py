@@ -62,7 +62,9 @@ def read_matpower(path: Path, commitment: Path | None, findings: Findings, every
     base_mva = base.numbers("baseMVA")
     base.refuse(base_mva < 1e-6, "baseMVA", "must be above 0")
     x_scale = BASE_MVA / (_base_kv(buses) ** 2 if case.in_ohms else base_mva[0])
-    buses = _with_loads_in_mw(buses, case.load_factor)
+    if case.load_factor != 1:
+        buses = buses.renamed({"p_mw": ""}).with_columns({"p_mw": buses.numbers("p_mw") * case.load_factor})
+        buses.check()
     numbers = buses.whole_numbers("bus")
     buses.names("bus")
     live = numbers[buses.numbers("type") != ISOLATED]
@@ -95,15 +97,6 @@ def _base_kv(buses: Table) -> float:
     first.refuse(base_kv < 1e-6, "baseKV", "must be above 0, to convert the ohms")
     first.check()
     return float(base_kv[0])
-
-
-def _with_loads_in_mw(buses: Table, factor: float) -> Table:
-    if factor == 1:
-        return buses
-    loads_mw, place = buses.numbers("p_mw") * factor, buses.headings.index("p_mw")
-    buses.check()
-    scaled = zip(buses.rows, loads_mw, strict=True)
-    return replace(buses, rows=[(row, [*cells[:place], str(mw), *cells[place + 1 :]]) for (row, cells), mw in scaled])
 
 
 def _with_fuels(units: Table, case: CaseFile) -> Table:
@@ -153,8 +146,7 @@ def _table(path: Path, name: str, matrices: dict[str, list[Row]], problems: list
 
 def _named(table: Table, prefix: str) -> Table:
     """Rows are named by their place in the matrix, so names stay when others go out of service."""
-    rows = [(number, [f"{prefix}{place}", *cells]) for place, (number, cells) in enumerate(table.rows, 1)]
-    return replace(table, headings=["name", *table.headings], rows=rows)
+    return table.with_columns({"name": [f"{prefix}{place}" for place in range(1, len(table) + 1)]})
 
 
 def _at_live_buses(table: Table, columns: list[str], buses: Ints, live: Ints) -> Table:

@@ -1,8 +1,7 @@
 """The ``SourceData`` folder of RTS-GMLC: its buses, branches, thermal units, storage and DC links."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -75,17 +74,7 @@ def _warn_of_the_rest(units: Table, every_asset: bool, has_series: bool) -> None
 
 
 def _renamed(path: Path, names: dict[str, str], findings: Findings, most_rows: int) -> Table:
-    table = read_table(path, names, findings, most_rows)
-    ours = {key(theirs): name for theirs, name in names.items()}
-    return replace(table, headings=[ours.get(key(heading), heading) for heading in table.headings])
-
-
-def _with_columns(table: Table, columns: Mapping[str, Sequence[str] | Floats]) -> Table:
-    rows = [
-        (number, [*(str(column[index]) for column in columns.values()), *cells])
-        for index, (number, cells) in enumerate(table.rows)
-    ]
-    return replace(table, headings=[*columns, *table.headings], rows=rows)
+    return read_table(path, names, findings, most_rows).renamed(names)
 
 
 def _thermal(units: Table) -> Table:
@@ -109,7 +98,7 @@ def _thermal(units: Table) -> Table:
         "co2_t_per_mwh": t_per_mwh,
         "co2_fixed_t_per_h": t_per_h[:, 0] - t_per_mwh * output_mw[:, 0],
     }
-    return _with_columns(units, derived)
+    return units.with_columns(derived)
 
 
 def _heat_curves(units: Table) -> tuple[Floats, Floats]:
@@ -137,6 +126,6 @@ def _storage(units: Table, folder: Path, findings: Findings) -> Table:
         "round_trip_efficiency": units.numbers("Storage Roundtrip Efficiency", np.nan) / 100,
     }
     volumes.check()
-    storage = _with_columns(units, derived)
+    storage = units.with_columns(derived)
     check_blanks(storage, "storage")
     return storage

@@ -173,8 +173,7 @@ def read_entries(sheet: Sheet, logs: DescribedLogs) -> tuple[Entries, list[str] 
     score = header_score((*_MEASURED, *logs.headings))
     if not any(score(cells) for _, cells in sheet.rows[:HEAD_ROWS]):
         raise InputError(_NO_LOG)
-    table = find_table(sheet, (*HEADINGS, *logs.headings), Findings())
-    table = replace(table, headings=[logs.headings.get(key(heading), heading) for heading in table.headings])
+    table = find_table(sheet, (*HEADINGS, *logs.headings), Findings()).renamed(logs.headings)
     table = _chosen_rows(table, logs.described)
     layout = max(LAYOUTS, key=lambda one: sum(bool(_found(table, sources)) for sources in one.sources.values()))
     columns = {

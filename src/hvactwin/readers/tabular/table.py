@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -84,6 +84,16 @@ class Table:
 
     def take(self, indices: Iterable[int]) -> Self:
         return replace(self, rows=[self.rows[index] for index in indices])
+
+    def renamed(self, names: Mapping[str, str]) -> Self:
+        """A column whose new heading is empty is no longer read."""
+        by_key = {key(old): new for old, new in names.items()}
+        return replace(self, headings=[by_key.get(key(heading), heading) for heading in self.headings])
+
+    def with_columns(self, columns: Mapping[str, Iterable[object]]) -> Self:
+        added = zip(self.rows, *columns.values(), strict=True)
+        rows = [(number, [*map(str, new), *cells]) for (number, cells), *new in added]
+        return replace(self, headings=[*columns, *self.headings], rows=rows)
 
     def first_of(self, columns: Iterable[str]) -> str | None:
         return next((column for column in columns if column in self), None)

@@ -148,16 +148,11 @@ def _lcd(table: Table, window: Window) -> WeatherFile:
         raise InputError(f"{table.path}, column STATION: holds {len(stations)} stations. Choose one with the key rows.")
     fahrenheit, location = _lcd_is_fahrenheit(table), stated_location(table)
     # Summary rows have no reading; a trailing s marks a suspect one.
-    readings = [
-        (number, [stamp, reading.rstrip("V")])
-        for (number, _), stamp, reading in zip(
-            table.rows, table.cells("date"), table.cells(LCD_TEMPERATURE), strict=True
-        )
-        if reading and not re.fullmatch(r"[-\d.,]+s", reading)
-    ]
-    if not readings:
+    cells = table.cells(LCD_TEMPERATURE)
+    table = table.renamed({LCD_TEMPERATURE: ""}).with_columns({LCD_TEMPERATURE: [cell.rstrip("V") for cell in cells]})
+    table = table.take(index for index, cell in enumerate(cells) if cell and not re.fullmatch(r"[-\d.,]+s", cell))
+    if not len(table):
         raise InputError(f"{table.path}, column {LCD_TEMPERATURE}: holds no values. Order hourly data.")
-    table = replace(table, headings=["DATE", LCD_TEMPERATURE], rows=readings)
     zone, stamps = window.standard_zone, parse_stamps(table, "DATE", table.cells("DATE"), window.described.day_first)
     table.check()
     seconds = np.where(np.isnan(stamps.offset_s), localised(stamps.clock_s, zone), stamps.clock_s - stamps.offset_s)
