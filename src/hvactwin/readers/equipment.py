@@ -1,7 +1,7 @@
 """The columns of ``fleet.csv`` that make a building more than the ideal one: its equipment and its schedule."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ def equipment_columns(table: Table) -> dict[str, NDArray[Any]]:
         if not isinstance(default, str)
     }
     names = {"equipment": one_of(table, "equipment", EQUIPMENT), "curves": one_of(table, "curves", CURVES)}
-    return columns | names | {"schedule": _schedules(table)}
+    return columns | names | {"schedule": checked_texts(table, "schedule", parse_schedule)}
 
 
 def one_of(table: Table, column: str, names: Collection[str]) -> NDArray[np.object_]:
@@ -32,15 +32,16 @@ def one_of(table: Table, column: str, names: Collection[str]) -> NDArray[np.obje
     return np.array([meant[cell] or default for cell in cells], dtype=object)
 
 
-def _schedules(table: Table) -> NDArray[np.object_]:
-    cells, by_fault = table.cells("schedule"), defaultdict[str, set[str]](set)
+def checked_texts(table: Table, column: str, parse: Callable[[str], object], reason: str = "") -> NDArray[np.object_]:
+    """A cell that ``parse`` rejects is refused, for the ``reason`` or else in the error's own words."""
+    cells, by_fault = table.cells(column), defaultdict[str, set[str]](set)
     for text in dict.fromkeys(cells):
         try:
-            parse_schedule(text)
+            parse(text)
         except ValueError as error:
-            by_fault[str(error)].add(text)
+            by_fault[reason or str(error)].add(text)
     for fault, texts in by_fault.items():
-        table.refuse([cell in texts for cell in cells], "schedule", fault)
+        table.refuse([cell in texts for cell in cells], column, fault)
     return np.array(cells, dtype=object)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from hvactwin.core.arrays import Bools
 from hvactwin.core.fleet import EQUIPMENT_DEFAULTS, ERROR_DEFAULTS, FIT_ERRORS, Fleet, correlation_root
 from hvactwin.readers import limits
-from hvactwin.readers.equipment import check_equipment, equipment_columns
+from hvactwin.readers.equipment import check_equipment, checked_texts, equipment_columns
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.fleet_units import check_cop, unit_slips
 from hvactwin.readers.tabular.cells import least_rows
@@ -76,18 +76,8 @@ def _fit_errors(table: Table) -> dict[str, Any]:
     errors = {column: table.numbers(column, 0) for column in FIT_ERRORS}
     for column, values in errors.items():
         table.refuse((values < 0) | (values > 2), column, "must be from 0 to 2: it is a share, not a percentage")
-    cells = table.cells("error_correlations")
     cure = "is not six correlations that fit together. Separate them by spaces, or leave the cell empty"
-    table.refuse([not _are_correlations(cell) for cell in cells], "error_correlations", cure)
-    return errors | {"error_correlations": np.array(cells, dtype=object)}
-
-
-def _are_correlations(cell: str) -> bool:
-    try:
-        correlation_root(cell)
-    except ValueError:
-        return False
-    return True
+    return errors | {"error_correlations": checked_texts(table, "error_correlations", correlation_root, cure)}
 
 
 def _check_ranges(table: Table, fleet: Fleet) -> None:
