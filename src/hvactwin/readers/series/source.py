@@ -99,6 +99,7 @@ class Source:
         # A label goes with many times; a measurement has a new value for most.
         labels = [column for column in cells if 0 < len(set(cells[column])) - 1 < len(self.table) / 8]
         least, most = distinct_rows([]), distinct_rows(labels)
+        # A column that tells hardly any more rows apart than the others do only repeats them.
         for column in labels[::-1]:
             if most - distinct_rows(set(labels) - {column}) <= 0.01 * (most - least):
                 labels.remove(column)

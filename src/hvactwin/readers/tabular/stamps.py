@@ -80,9 +80,9 @@ def parse_stamps(
     zone_hours: Mapping[str, float] = ZONE_HOURS,
 ) -> Parsed:
     """A range counts as its start. Faults are noted in ``table``."""
-    split = {cell: _split_stamp(cell, zone_hours) for cell in set(cells)}
-    dates = [split[cell][0] for cell in cells]
-    since_s, offset_s, second_pass = np.array([split[cell][1:] for cell in cells], dtype=float).T
+    split = {cell: _split_stamp(cell, zone_hours) for cell in dict.fromkeys(cells)}
+    parts = np.array([split[cell] for cell in cells], dtype=object)
+    dates, (since_s, offset_s, second_pass) = parts[:, 0].tolist(), parts[:, 1:].astype(float).T
     days, day_first = _read_dates(table, column, dates, day_first)
     clock_s = days * DAY_S + since_s
     faulty = ~((clock_s >= FIRST_DAY * DAY_S) & (clock_s < LAST_DAY * DAY_S))
@@ -97,8 +97,9 @@ def _split_stamp(cell: str, zone_hours: Mapping[str, float]) -> tuple[str, float
     except ValueError:
         text, marks = SECOND_PASS.subn("", range_start(cell) or cell[:80].casefold())
         return *_split_spelling(text, zone_hours), bool(marks)
-    offset_s = np.nan if (offset := stamp.utcoffset()) is None else offset.total_seconds()
-    return _NO_DATE, (stamp.replace(tzinfo=None) - EPOCH).total_seconds(), offset_s, False
+    if (offset := stamp.utcoffset()) is None:
+        return _NO_DATE, (stamp - EPOCH).total_seconds(), np.nan, False
+    return _NO_DATE, stamp.timestamp() + offset.total_seconds(), offset.total_seconds(), False
 
 
 def _split_spelling(cell: str, zone_hours: Mapping[str, float]) -> tuple[str, float, float]:

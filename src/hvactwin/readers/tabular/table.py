@@ -277,11 +277,11 @@ class Table:
 
 
 def read_table(
-    path: Path, columns: Collection[str], findings: Findings, most_rows: int = limits.TABLE_ROWS, **shape: bool
+    path: Path, columns: Collection[str], findings: Findings, most_rows: int = limits.TABLE_ROWS, **options: bool
 ) -> Table:
-    """``shape`` holds the options of ``find_table``."""
+    """The ``options`` are those of ``find_table``."""
     sheet = sheet_of(path, read_bytes(path, findings), header_score(columns), findings, most_rows)
-    table = find_table(sheet, columns, findings, **shape)
+    table = find_table(sheet, columns, findings, **options)
     check_size(path, len(table), 0, most_rows)
     return table
 
