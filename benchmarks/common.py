@@ -12,7 +12,8 @@ import psutil
 
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim.midnight import Midnight
-from hvactwin.scenarios.cosim.planning import aggregate_fleet, outlook_for, plan
+from hvactwin.scenarios.cosim.planning import plan
+from hvactwin.scenarios.fleet_day.day import FleetDay
 from hvactwin.scenarios.inputs.loading import load_case
 
 # The aggregation methods and the solver are measured under the paper's rules, which use a fleet far more.
@@ -46,8 +47,7 @@ def planned(scenario, overrides, cores=1):
 
 def aggregated(scenario, overrides, cores=1):
     case = load_case(scenario, PAPER | overrides)
-    ((name, fleet),) = case.fleets.items()
-    return aggregate_fleet(case, name, fleet, outlook_for(case, 0), 0, Workers(cores))
+    return FleetDay.first(case, *case.fleets).aggregation(Workers(cores), 0)
 
 
 def run_parts(*parts):

@@ -23,7 +23,6 @@ from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.scenarios.inputs.settings import BUNDLED
 from hvactwin.sims.models.homes import SimulatedFleet, known_weather
 from hvactwin.workflows.validate.monte_carlo import replays_of
-from hvactwin.workflows.validate.replay import SAMPLE_SUMS
 
 JULY = july(1) | {"time.days": 31, "record.buildings": 50}
 ALONE = {"comparison.without_fleets": False}
@@ -92,20 +91,19 @@ def noise_mwh(replay):
     phase_k = np.random.default_rng(0).uniform(-0.5, 0.5, len(setup.fleet)) * setup.fleet.deadband_k
     shifted = starting_from(setup.fleet, State(start.air_c + phase_k, start.mass_c))
     homes = SimulatedFleet(replace(setup, fleet=shifted, baseline=start, carried={}), outlook.basis.day)
-    apart_mw = [
-        abs(shifted.total_mw(homes.controlled.done.power_kw - homes.alone.done.power_kw))
-        for moment in homes.steps(known_weather(outlook.outdoor_c, outlook.ghi_w_per_m2), lambda *_: Commands())
-        if moment.units_set
-    ]
-    return sum(apart_mw) * replay.step_h / np.sqrt(2)
+    weather, apart_mw = known_weather(outlook.outdoor_c, outlook.ghi_w_per_m2), 0.0
+    for step in range(homes.day.steps):
+        homes.measure(step, weather(step))
+        homes.apply(Commands())
+        apart_mw += abs(shifted.total_mw(homes.controlled.done.power_kw - homes.alone.done.power_kw))
+    return apart_mw * homes.day.step_h / np.sqrt(2)
 
 
 def replayed(folder, index, errors_k):
     case = load_case(folder)
     (replay,) = replays_of(folder, case, case, index)
-    days = pd.DataFrame(replay.tally(errors_k, first=1).by_sample.T, columns=SAMPLE_SUMS)
-    called_mwh = np.abs(replay.calls_mw).sum() * replay.step_h
-    return days.assign(called_mwh=called_mwh, building_days=replay.setup.fleet.count.sum()).sum(), noise_mwh(replay)
+    days = pd.DataFrame(replay.tally(errors_k, first=1).by_sample).rename(columns=lambda key: key.rpartition(".")[2])
+    return days.assign(building_days=replay.setup.fleet.count.sum()).sum(), noise_mwh(replay)
 
 
 def main(folder):

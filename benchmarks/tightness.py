@@ -18,7 +18,7 @@ from hvactwin.controllers.operator.solver.search import new_search
 from hvactwin.core import lp
 from hvactwin.core.thermal import ThermalModel, simulate
 from hvactwin.runtime.workers import Workers
-from hvactwin.scenarios.cosim.planning import outlook_for
+from hvactwin.scenarios.fleet_day.day import FleetDay
 from hvactwin.scenarios.inputs.loading import load_case
 
 # Every third day, because direct control takes minutes for each.
@@ -111,12 +111,13 @@ def most_saving_usd(fleet, outlook, usd_per_mwh):
 
 def schedule_savings_usd(scenario, overrides):
     case = load_case(scenario, PAPER | overrides)
-    (fleet,), outlook = case.fleets.values(), outlook_for(case, 0)
+    taking_part = FleetDay.first(case, *case.fleets).aggregation(Workers(1))
+    fleet, outlook = taking_part.fleet, taking_part.outlook
     basis, savings_usd = outlook.basis, Counter()
     days = list(price_days(basis.day.instants_h[:-1]))
     for prices in days:
         savings_usd["limit"] += most_saving_usd(fleet, outlook, prices)
-        change_kw = cheapest_steps(fleet, outlook, prices, Workers(1)).change_kw
+        change_kw = cheapest_steps(fleet, taking_part.controlled, outlook, prices, Workers(1))
         savings_usd["default"] -= basis.day.step_h * prices @ fleet.total_mw(change_kw)
     for name, keys in (UNREFINED | {"direct": DIRECT}).items():
         offer = aggregated(scenario, overrides | keys).offer

@@ -102,7 +102,7 @@ class LoadKeys(PowerKeys):
 
 
 class FleetKeys(Keys):
-    bus: int
+    bus: int | None = None
     file: Path | None = None
     preset: str | None = None
     buildings: int | None = Field(default=None, ge=1, le=limits.BUILDINGS)
@@ -264,10 +264,19 @@ class InfluxKeys(Keys):
 
 class PluginKeys(Keys):
     aggregator: str | None = None
+    offer: str | None = None
+    baseline: str | None = None
+    tracker: str | None = None
     operator: str | None = None
     buildings: str | None = None
     commitment: str | None = None
     separate_processes: tuple[Literal["weather", "power", "buildings", "aggregator", "operator", "grid"], ...] = ()
+
+    @model_validator(mode="after")
+    def _whole_or_parts(self) -> Self:
+        if self.aggregator and (self.offer or self.baseline or self.tracker):
+            raise ValueError("aggregator replaces the offer, the baseline and the tracker at once. Give it, or those.")
+        return self
 
 
 class SimulatorKeys(Keys):
@@ -290,12 +299,12 @@ class Scenario(Keys):
     seed: int = Field(default=0, ge=0)
     time: TimeKeys
     weather: WeatherKeys
-    grid: GridKeys
+    grid: GridKeys | None = None
     wind: PlantKeys | None = None
     solar: PlantKeys | None = None
     rooftop: PlantKeys | None = None
     hydro: PlantKeys | None = None
-    load: LoadKeys
+    load: LoadKeys | None = None
     fleets: dict[Annotated[str, AfterValidator(_fleet_name)], FleetKeys] = Field({}, max_length=limits.FLEETS)
     aggregation: AggregationKeys = AggregationKeys()
     comfort: ComfortKeys = ComfortKeys()
@@ -316,7 +325,7 @@ class Scenario(Keys):
     def _with_the_rules_defaults(cls, given: Any) -> Any:
         if not isinstance(given, dict) or given.get("rules") != "paper":
             return given
-        sections = {name: given.get(name, {}) for name in PAPER_RULES}
+        sections = {name: given.get(name, None if name == "grid" else {}) for name in PAPER_RULES}
         return given | {name: PAPER_RULES[name] | keys for name, keys in sections.items() if isinstance(keys, dict)}
 
     @property

@@ -7,9 +7,7 @@ from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Self
-
-import mosaik_api_v3
+from typing import Self
 
 from hvactwin.core.notices import Notice
 from hvactwin.results.influx.clock import Clock
@@ -163,28 +161,3 @@ class InfluxStream:
             else:
                 self.delivered_points += len(batch)
                 return True
-
-
-class InfluxSink(mosaik_api_v3.Simulator):  # type: ignore[misc]
-    """Hands each step's ``records`` to the stream that its one ``Sink`` was created with."""
-
-    def __init__(self) -> None:
-        model = {"public": True, "params": ["stream"], "attrs": ["records"]}
-        super().__init__({"type": "time-based", "models": {"Sink": model}})
-
-    def init(self, sid: str, time_resolution: float = 1.0, step_s: int = 300) -> dict[str, Any]:
-        self.step_s = step_s
-        return dict(self.meta)
-
-    def create(self, num: int, model: str, stream: InfluxStream) -> list[dict[str, str]]:
-        self.stream = stream
-        return [{"eid": "sink", "type": model}]
-
-    def step(self, time: int, inputs: dict[str, Any], max_advance: int) -> int:
-        if time == 0:
-            return 2
-        self.stream.send(record for record in inputs.get("sink", {}).get("records", {}).values() if record)
-        return time + self.step_s
-
-    def get_data(self, outputs: dict[str, Any]) -> dict[str, Any]:
-        return {}

@@ -8,7 +8,7 @@ import numpy as np
 from hvactwin.core.arrays import Floats
 from hvactwin.core.day import Day
 from hvactwin.core.messages import Reading
-from hvactwin.runtime.stepping import MEASURE, Entity, Inputs, Simulator
+from hvactwin.runtime.stepping import Entity, Inputs, Simulator
 
 
 @dataclass
@@ -26,13 +26,12 @@ class WindAndLoad(Entity):
     profile_mw: Floats | None = None
 
     attributes = ("extra_load_mw", "reading", "meters")
-    phases = (MEASURE,)
 
     def _reading(self, step: int) -> Reading:
         profile_mw = None if self.profile_mw is None else self.profile_mw[step]
         return Reading(self.wind_mw[step], self.load_mw[step], profile_mw=profile_mw)
 
-    def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
+    def step(self, step: int, inputs: Inputs) -> dict[str, Any]:
         coming = metered = self._reading(step)
         if self.at_midnight is not None:
             metered = self._reading(step - 1) if step else self.at_midnight

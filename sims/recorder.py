@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hvactwin.core.day import Day
-from hvactwin.runtime.stepping import APPLY, Entity, Inputs, Simulator
+from hvactwin.runtime.stepping import Entity, Inputs, Simulator
 
 
 @dataclass
@@ -16,10 +16,9 @@ class Recorder(Entity):
     receive: Callable[[int, Inputs], None]
 
     attributes = ("records", "totals", "peaks", "standing", "closing", "control", "fallbacks", "carried")
-    phases = (APPLY,)
     closes_day = True
 
-    def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
+    def step(self, step: int, inputs: Inputs) -> dict[str, Any]:
         self.receive(step, inputs)
         return {}
 

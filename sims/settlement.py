@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -12,38 +11,32 @@ from hvactwin.core.arrays import Floats
 from hvactwin.core.market import Plan, System
 from hvactwin.core.messages import Dispatch, Reading
 from hvactwin.results.tables import COLUMNS, Columns, rows
-from hvactwin.runtime.stepping import APPLY, Entity, Inputs, Simulator, by_sender, only
+from hvactwin.runtime.stepping import Entity, Inputs, Simulator, by_sender, only
 from hvactwin.sims.models.settlement import Ledger
-
-# For a setup of version 0.1.0, which names none. Like a simulator, they are found by their path.
-_OUR_COMPONENTS = "hvactwin.controllers.operator.components:components_of"
 
 
 class Settlement(Entity):
     """Each column of the system table is also an attribute, for other simulators to read."""
 
-    numbers = COLUMNS["system"][1:]
     attributes = (
         *("weather", "reading", "dispatch", "report", "draw", "records", "totals"),
         *("meters", "output", "peaks", "closing"),
-        *numbers,
+        *COLUMNS["system"][1:],
     )
-    phases = (APPLY,)
 
     def __init__(
         self,
         system: System,
         plan: Plan,
         opening_records: dict[str, Columns],
-        components_of: Callable[[System], Sequence[Settled]] | None = None,
+        components_of: Callable[[System], Sequence[Settled]],
     ) -> None:
-        components_of = components_of or resolve_name(_OUR_COMPONENTS)
         self.day, self._fleet_names, self._opening = system.basis.day, list(system.fleet_bus), opening_records
         self._ledger = Ledger(system, plan, components_of(system))
 
-    def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
+    def step(self, step: int, inputs: Inputs) -> dict[str, Any]:
         reading, dispatch = Reading.decode(only(inputs, "reading")), Dispatch.decode(only(inputs, "dispatch")["grid"])
-        meters = Reading.decode(only(inputs, "meters")) if "meters" in inputs else reading
+        meters = Reading.decode(only(inputs, "meters"))
         tables = self._ledger.settle(step, reading, meters, dispatch, self._fleet_columns(inputs))
         tables["system"] |= {key: [only(inputs, "weather")[key]] for key in ("outdoor_c", "outdoor_forecast_c")}
         records = {table: rows(table, self.day.timestamp(step), columns) for table, columns in tables.items()}

@@ -5,7 +5,7 @@ from typing import Any
 
 from hvactwin.core.arrays import Floats
 from hvactwin.core.day import Day
-from hvactwin.runtime.stepping import MEASURE, Entity, Inputs, Simulator
+from hvactwin.runtime.stepping import Entity, Inputs, Simulator
 
 
 @dataclass
@@ -18,10 +18,9 @@ class Weather(Entity):
     ghi_w_per_m2: Floats
 
     attributes = ("extra_outdoor_k", "weather")
-    phases = (MEASURE,)
     closes_day = True
 
-    def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
+    def step(self, step: int, inputs: Inputs) -> dict[str, Any]:
         weather = {
             "outdoor_c": float(self.actual_c[step] + sum(inputs.get("extra_outdoor_k", {}).values())),
             "outdoor_forecast_c": float(self.forecast_c[step]),

@@ -2,7 +2,7 @@ import gc
 import os
 
 import pytest
-from builders import SMALL, TINY
+from builders import PAPER, SMALL, TINY
 from influx_server import Influxd
 
 import hvactwin
@@ -22,8 +22,8 @@ def _own_environment(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def small_run(tmp_path_factory):
-    """A finished run's folder. Copy it before changing it."""
-    return hvactwin.run("houses", tmp_path_factory.mktemp("small") / "run", SMALL).folder
+    """A finished run's folder, with many calls on the fleet. Copy it before changing it."""
+    return hvactwin.run("houses", tmp_path_factory.mktemp("small") / "run", SMALL | PAPER).folder
 
 
 @pytest.fixture(scope="session")

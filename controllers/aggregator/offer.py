@@ -143,6 +143,12 @@ def aggregate(
     return aggregation(notices, population, method)
 
 
+def without_offer(fleet: Fleet, outlook: Outlook, workers: Workers) -> Aggregation:
+    """The baseline, and who can take part in a call."""
+    screening = screened(fleet, outlook, workers)
+    return Aggregation(fleet, outlook, screening.baseline_mw, *who_takes_part(fleet, outlook, screening))
+
+
 def _why_some_cannot_follow(method: AffineMaps, outlook: Outlook, rows: int) -> tuple[Notice, ...]:
     """Of the buildings that get no share of a change of plan."""
     idle, unlike = [], []

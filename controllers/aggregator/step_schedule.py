@@ -1,4 +1,4 @@
-"""The cheapest power for each ideal building at every step. A price that is known needs no offer, and so no spline.
+"""The cheapest power for each building at every step. A price that is known needs no offer, and so no spline.
 
 A building's two modes, and with them its power and its air, are each a short sum over one hidden series x:
 
@@ -9,26 +9,29 @@ its LP is banded. Within a step the modes run along a convex arc, which lies in 
 of its two tangents. Keeping the air of those three points in the band keeps it there at every instant.
 
 The buildings are tied only by the heat that the fleet may not owe at midnight. That gets a price.
+
+A home that cycles is planned as its mean over a cycle. Its COP follows the weather, so "power" here is what the unit
+would draw for the same heat at the day's mean COP, and its price is scaled to match.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from hvactwin.controllers.aggregator.flexibility import banded_lp
-from hvactwin.controllers.aggregator.flexibility.participation import who_takes_part
+from hvactwin.controllers.aggregator.flexibility.mean_cycle import need_sign
 from hvactwin.controllers.aggregator.flexibility.population import sample_of
-from hvactwin.controllers.aggregator.flexibility.room import room_of
+from hvactwin.controllers.aggregator.flexibility.room import Room, room_of
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, margins
 from hvactwin.controllers.aggregator.methods.in_parallel import chunks
-from hvactwin.controllers.aggregator.offer import screened
 from hvactwin.core import fallbacks
-from hvactwin.core.arrays import Floats
+from hvactwin.core.arrays import Bools, Floats
+from hvactwin.core.day import Day
 from hvactwin.core.fleet import Fleet
-from hvactwin.core.notices import Notice
-from hvactwin.core.thermal import ThermalModel, held_response_h, hvac_heat, modes
+from hvactwin.core.thermal import State, ThermalModel, held_response_h, hvac_heat, modes
 from hvactwin.runtime.workers import Workers
 
 _ROWS_A_JOB = 250
@@ -39,13 +42,8 @@ _GAP, _MOST_PRICES = 1e-3, 30
 # The rows are solved with the first to spare, since some have no room at all, and checked with the second.
 _SPARE_K, _ROUNDING_K = 1e-7, 5e-7
 _POWER = 0
-
-
-@dataclass(frozen=True)
-class StepSchedule:
-    baseline_mw: Floats
-    change_kw: Floats  # step, building
-    notices: tuple[Notice, ...]
+# A unit rests if it is planned to draw less than this share of its rating.
+_RESTING_SHARE = 0.01
 
 
 class _Answers(NamedTuple):
@@ -59,13 +57,13 @@ class _Answers(NamedTuple):
 
 def cheapest_steps(
     fleet: Fleet,
+    controlled: Bools,
     outlook: Outlook,
     usd_per_mwh: Floats,
     workers: Workers,
     advance: Callable[[int], None] = lambda rows: None,
-) -> StepSchedule:
-    screening = screened(fleet, outlook, workers)
-    controlled, notices = who_takes_part(fleet, outlook, screening)
+) -> Floats:
+    """Each building's change from its thermostat's power, in kW: steps by buildings."""
     change_kw, some = np.zeros((len(usd_per_mwh), len(fleet))), fleet.take(controlled)
     scale = float(np.abs(usd_per_mwh).mean())
     if len(some) and scale:
@@ -75,7 +73,30 @@ def cheapest_steps(
             reach = 0.01 * scale
         change_kw[:, controlled] = _repaying(some, outlook, usd_per_mwh, workers, guess, reach)[0]
     advance(len(fleet))
-    return StepSchedule(screening.baseline_mw, change_kw, notices)
+    return change_kw
+
+
+def shifts_k(fleet: Fleet, outlook: Outlook, change_kw: Floats) -> Floats:
+    """How far from its own set point each home's should be at each step, for it to follow a plan.
+
+    A unit that is to rest is given all of its band, so that it rests even if its home warms faster than its model.
+    """
+    room, day = room_of(fleet, outlook), outlook.basis.day
+    model, offset = ThermalModel(replace(fleet, cop=room.cop), day.step_h), State(*np.zeros((2, len(fleet))))
+    offsets_k = np.empty(change_kw.shape)
+    for step, step_kw in enumerate(change_kw * _cop_shares(room, day).T):
+        offset = model.finish(model.drift(offset, State(np.zeros(1), np.zeros(1))), step_kw, 0.0)
+        offsets_k[step] = offset.air_c
+    rests = (change_kw + room.below_kw < _RESTING_SHARE * fleet.p_max_kw) & (
+        change_kw < -_RESTING_SHARE * fleet.p_max_kw
+    )
+    return np.where(rests, need_sign(fleet) * fleet.band_k, offsets_k)
+
+
+def _cop_shares(room: Room, day: Day) -> Floats:
+    """Building, step: the COP against the day's mean. A jump between periods would draw load to one side of it."""
+    by_step = np.repeat(room.cop_share, day.steps_per_period, axis=1)
+    return np.asarray(uniform_filter1d(by_step, day.steps_per_period | 1, axis=1, mode="nearest"))
 
 
 def _repaying(
@@ -114,10 +135,13 @@ def _cheapest_changes(
     fleet: Fleet, outlook: Outlook, usd_per_mwh: Floats, heat_usd_per_mwh: float
 ) -> tuple[Floats, Floats]:
     """Each building's change of power by step, and the kWh that it then holds at midnight."""
-    step_h = outlook.basis.day.step_h
-    (taps, stored_taps), (least, most) = _taps(fleet, step_h), _limits(fleet, outlook)
-    later = np.array([np.pad(usd_per_mwh[lag:], (0, lag)) for lag in range(3)])
-    costs = step_h * taps[:, _POWER] @ later
+    step_h, room = outlook.basis.day.step_h, room_of(fleet, outlook)
+    fleet, cop_shares = replace(fleet, cop=room.cop), _cop_shares(room, outlook.basis.day)
+    (taps, stored_taps), (least, most) = _taps(fleet, step_h), _limits(fleet, outlook, room)
+    for limit in (least, most):
+        limit[:, _POWER] *= cop_shares
+    later = np.array([np.pad((usd_per_mwh / cop_shares)[:, lag:], ((0, 0), (0, lag))) for lag in range(3)])
+    costs = step_h * np.einsum("bl,lbs->bs", taps[:, _POWER], later)
     costs[:, :-3:-1] -= heat_usd_per_mwh * stored_taps
     radius = (most - least).max(axis=2, keepdims=True) / 2
     costs /= step_h * radius[:, _POWER] * np.abs(usd_per_mwh).mean()
@@ -137,7 +161,7 @@ def _cheapest_changes(
         fallbacks.note(
             "unproved", "A building's LP did not converge. Its schedule keeps the band, but may save less.", int(failed)
         )
-    return change_kw / used, (stored_taps.T * series[:-3:-1]).sum(axis=0) / used
+    return change_kw / cop_shares.T / used, (stored_taps.T * series[:-3:-1]).sum(axis=0) / used
 
 
 def _taps(fleet: Fleet, step_h: float) -> tuple[Floats, Floats]:
@@ -160,9 +184,8 @@ def _taps(fleet: Fleet, step_h: float) -> tuple[Floats, Floats]:
     return np.moveaxis(rows, -1, 0), (kwh_per_k * at_end[:2]).sum(axis=1).T
 
 
-def _limits(fleet: Fleet, outlook: Outlook) -> tuple[Floats, Floats]:
+def _limits(fleet: Fleet, outlook: Outlook, room: Room) -> tuple[Floats, Floats]:
     """Building, row, step: the least and the most, with the margins that an offer has for the weather."""
-    room = room_of(fleet, outlook)
     margin_k, margin_kw = margins(ThermalModel(fleet, outlook.basis.day.step_h), outlook)
     limits = []
     for room_kw, room_k in (

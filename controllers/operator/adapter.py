@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 
 from hvactwin.controllers.operator.real_time.dispatch import Operator
-from hvactwin.core import carrying, fallbacks
+from hvactwin.core import carrying
 from hvactwin.core.arrays import Carried
 from hvactwin.core.errors import RunError
 from hvactwin.core.market import Plan, System
 from hvactwin.core.messages import Call, Dispatch, Reading, Report, checked
 from hvactwin.core.offer import Offer
-from hvactwin.runtime.stepping import MEASURE, Entity, Inputs, Simulator, by_sender, only
+from hvactwin.runtime.stepping import Entity, Inputs, Simulator, by_sender, only
 
 
 class SystemOperator(Entity):
-    attributes = ("reading", "meters", "output", "report", "dispatch", "fallbacks", "carried")
-    phases = (MEASURE,)
+    attributes = ("meters", "output", "report", "dispatch", "fallbacks", "carried")
     closes_day = True
 
     def __init__(
@@ -28,14 +27,14 @@ class SystemOperator(Entity):
         offers: Sequence[Offer],
         plan: Plan,
         operator: Callable[[System, Sequence[Offer], Plan], Operator],
-        carried: Carried | None = None,
+        carried: Carried,
     ) -> None:
         self.day, self._system, self._offers = system.basis.day, system, offers
         # The grid settles by the same system and plan, and ``wind_errors_mw`` is a view of later days' too.
         self._operator = operator(*deepcopy((system, offers, plan)))
-        carrying.resume(self._operator, carried or {})
+        carrying.resume(self._operator, carried)
 
-    def step(self, step: int, phase: int, inputs: Inputs) -> dict[str, Any]:
+    def step(self, step: int, inputs: Inputs) -> dict[str, Any]:
         if step == self.day.steps:
             return {"carried": {name: one.tolist() for name, one in carrying.state_at_midnight(self._operator).items()}}
         system, reports = self._system, by_sender(inputs, "report")
@@ -60,13 +59,7 @@ class SystemOperator(Entity):
         return {"dispatch": {"grid": dispatch.encode(), "calls": calls}}
 
     def _reading(self, inputs: Inputs) -> Reading:
-        """A world that was wired by hand may have ``reading`` alone, which is the coming step's mean."""
-        if self._system.rules.meters_at_start and "meters" not in inputs:
-            fallbacks.note(
-                "plug-in", "The operator's `meters` are not wired, so it was told each step's wind and load in advance."
-            )
-        reading = Reading.decode(only(inputs, "meters" if "meters" in inputs else "reading"))
-        output_mw = only(inputs, "output") if "output" in inputs else None
+        reading, output_mw = Reading.decode(only(inputs, "meters")), only(inputs, "output")
         if self._system.rules.meters_at_start and output_mw:
             return replace(reading, power_mw=np.array(output_mw))
         return reading

@@ -49,6 +49,12 @@ class CalendarSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         except InputError as error:
             raise InputError(*(f"{self.sid}:{text.removeprefix('override')}" for text in error.problems)) from None
 
+    def take_zone(self, timezone: str | None) -> None:
+        """The first that a scenario or a weather file states, if the simulator was started without one."""
+        if timezone and not self.has_zone:
+            self.time, self.has_zone = self.keys(TimeKeys, self.time.model_dump() | {"timezone": timezone}), True
+            self.today = self.day(0)
+
     def day(self, index: int) -> Day:
         time = self.time
         return Day(time.start + timedelta(days=index), time.timezone, time.step_minutes, time.step_minutes)

@@ -14,7 +14,6 @@ from hvactwin.scenarios.file_keys import PowerKeys, SiteWeatherKeys
 from hvactwin.scenarios.inputs.settings import OF_ONE_FILE, read_settings, scenario_file
 from hvactwin.scenarios.inputs.weather import load_weather, with_sun, zone_of_weather
 from hvactwin.scenarios.inputs.wind_and_load import load_power
-from hvactwin.scenarios.schema import TimeKeys
 
 WEATHER_OUTPUTS = ("outdoor_c", "outdoor_forecast_c", "outdoor_rise_k", "ghi_w_per_m2")
 POWER_OUTPUTS = ("power_mw", "forecast_mw")
@@ -33,17 +32,11 @@ class _Player(CalendarSimulator):
         """``scenario`` lends the keys of its section."""
         if (scenario := given.pop("scenario", None)) is not None:
             settings = read_settings(scenario_file(scenario), {}, Findings())
-            self._take_zone(settings.get("time", {}).get("timezone"))
+            self.take_zone(settings.get("time", {}).get("timezone"))
             lent = settings.get(section, {})
             stale = {*OF_ONE_FILE, "timezone"} if "file" in given else set()
             given = {name: value for name, value in lent.items() if name in model.model_fields.keys() - stale} | given
         return self.keys(model, given)
-
-    def _take_zone(self, timezone: str | None) -> None:
-        """The first that a scenario or a weather file states, if the player was started without one."""
-        if timezone and not self.has_zone:
-            self.time, self.has_zone = self.keys(TimeKeys, self.time.model_dump() | {"timezone": timezone}), True
-            self.today = self.day(0)
 
     def _add(self, model: str, series: dict[str, Floats], name: str = "") -> dict[str, Any]:
         eid = f"{model}-{len(self._series)}"
@@ -67,7 +60,7 @@ class WeatherPlayer(_Player):
 
     def create(self, num: int, model: str, **given: Any) -> list[dict[str, Any]]:
         keys, findings = self._section(SiteWeatherKeys, "weather", given), Findings()
-        self._take_zone(None if self.has_zone else zone_of_weather(keys, self.time.start))
+        self.take_zone(None if self.has_zone else zone_of_weather(keys, self.time.start))
         weather = load_weather("weather", keys, [self.day(index) for index in range(self.time.days)], findings)
         days = list((findings.attempt(with_sun, weather, findings) or weather).days.values())
         pass_on(findings)

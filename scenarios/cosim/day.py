@@ -3,17 +3,16 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hvactwin.core import carrying, fallbacks, files
+from hvactwin.core import fallbacks, files
 from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.notices import Notice
-from hvactwin.core.thermal import State
 from hvactwin.results.folder import write_json
 from hvactwin.results.summary_types import DayRecord, DaySolve
 from hvactwin.results.tables import TableWriter
@@ -24,6 +23,7 @@ from hvactwin.scenarios.cosim.midnight import Midnight, on_h_after
 from hvactwin.scenarios.cosim.planning import Planned
 from hvactwin.scenarios.cosim.setups import stage_for
 from hvactwin.scenarios.cosim.world import simulate
+from hvactwin.scenarios.fleet_day.midnight import FleetMidnight
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.sims.influx import InfluxStream
 
@@ -113,48 +113,37 @@ class DayRun:
                 return
             for records in inputs["records"].values():
                 tables.write(records)
+            if stream:
+                stream.send(inputs["records"].values())
             record["totals"], record["end"] = only(inputs, "totals"), day.timestamp(step + 1)
             record["peaks"] = only(inputs, "peaks")
             record["timings_s"]["closed_loop"] = time.perf_counter() - started_s
             advance(1)
 
         with TableWriter(self.folder, day.timezone) as tables:
-            simulate(case, stage, receive, stream, pace, guests)
+            simulate(stage, receive, case.scenario.plugins.separate_processes, pace, guests)
         for guest in guests:
             if guest.continues:
                 guest.heard = {column: value for column, (value,) in last["records"]["grid.main"]["system"].items()}
-        weather = stage.setups["weather"]["main"]
-        return self._close(last, float(weather["actual_c"][-1] - weather["forecast_c"][-1]))
+        return self._close(last)
 
-    def _close(self, last: Inputs, weather_error_k: float) -> Midnight:
+    def _close(self, last: Inputs) -> Midnight:
         """Keep what the next day, a resumed run and a validation need. ``day.json`` marks the day as finished."""
-        day = self.case.days[self.index].day
-        closing, control = (
-            [last[key][f"{sender}.{name}"] for name in self.case.fleets]
-            for sender, key in (("buildings", "closing"), ("aggregator", "control"))
-        )
-
-        def states(fleets: list[dict[str, list[float]]], prefix: str = "") -> tuple[State, ...]:
-            return tuple(State(np.array(one[f"{prefix}air_c"]), np.array(one[f"{prefix}mass_c"])) for one in fleets)
-
-        truth, estimate = states(closing), states(control)
-        units = {key: np.array(values) for key, values in last["closing"]["grid.main"].items()}
-        on_h = on_h_after(self.planned.system.grid.generators.initial_on_h, units["on"], day.step_h)
+        case, planned = self.case, self.planned
+        closing, control, continues = last["closing"], by_sender(last, "control"), case.scenario.baselines_continue
+        units = {key: np.array(values) for key, values in closing["grid.main"].items()}
         midnight = Midnight(
-            truth, estimate, on_h, units["power_mw"], units["online_share"], weather_error_k, units["orders"]
+            {name: FleetMidnight.after(closing[f"buildings.{name}"], control[name], continues) for name in case.fleets},
+            on_h_after(planned.system.grid.generators.initial_on_h, units.pop("on"), planned.system.basis.day.step_h),
+            **units,
+            in_operator={name: np.array(values) for name, values in only(last, "carried").items()},
+            in_commitment=planned.in_commitment,
         )
-        in_homes, in_aggregators = (tuple(carrying.part("carried", one) for one in side) for side in (closing, control))
-        midnight = replace(midnight, in_homes=in_homes, in_aggregators=in_aggregators, stored_mwh=units["stored_mwh"])
-        in_operator = {name: np.array(values) for name, values in only(last, "carried").items()}
-        midnight = replace(midnight, in_operator=in_operator, in_commitment=self.planned.in_commitment)
-        if self.case.scenario.baselines_continue:
-            midnight = replace(
-                midnight, true_baseline=states(closing, "baseline_"), estimated_baseline=states(control, "baseline_")
-            )
         arrays: dict[str, Floats | Bools] = dict(midnight.arrays())
-        for fleet, aggregation in enumerate(self.planned.aggregations.values()):
-            arrays |= {f"{key}_{fleet}": np.array(control[fleet][key]) for key in ("planned_kw", "calls_mw")}
-            arrays[f"controlled_{fleet}"] = aggregation.controlled
+        for number, (name, aggregation) in enumerate(planned.aggregations.items()):
+            recorded = control[name].keys() & {"calls_mw", "planned_kw", "points"}
+            arrays |= {f"{key}_{number}": control[name][key] for key in recorded}
+            arrays[f"controlled_{number}"] = aggregation.controlled
         np.savez(self.folder / files.DAY_STATE, allow_pickle=False, **arrays)
         write_json(self.folder / files.DAY_RECORD, self.record)
         return midnight

@@ -9,7 +9,7 @@ from typing import Any
 
 import mosaik_api_v3
 
-from hvactwin.core.errors import InputError
+from hvactwin.core.errors import InputError, cause_of
 from hvactwin.core.notices import Notice
 from hvactwin.readers.findings import suggestion
 from hvactwin.scenarios.inputs.case import Case
@@ -55,8 +55,9 @@ class Guest:
         except InputError:
             raise
         except Exception as error:
-            cause = f"{type(error).__name__}: {error}"
-            raise InputError(f"simulators.{self.name}.{doing}: the simulator failed ({cause}). Correct it.") from error
+            raise InputError(
+                f"simulators.{self.name}.{doing}: the simulator failed ({cause_of(error)}). Correct it."
+            ) from error
         self.ports = {key: self._port(side, key) for side in ("inputs", "outputs") for key in getattr(self.keys, side)}
 
     def begin_day(self, index: int) -> list[Notice]:

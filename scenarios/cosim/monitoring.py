@@ -12,7 +12,7 @@ from hvactwin.results.influx.push import SHIFT_CURE, check_connection, dashboard
 from hvactwin.results.influx.target import InfluxTarget
 from hvactwin.runtime.pace import Pace
 from hvactwin.runtime.progress import Progress
-from hvactwin.scenarios.inputs.case import Case
+from hvactwin.scenarios.inputs.case import FleetCase
 from hvactwin.scenarios.schema import InfluxKeys
 from hvactwin.sims.influx import InfluxStream
 
@@ -26,7 +26,7 @@ def influx_target(keys: InfluxKeys, overrides: Mapping[str, Any]) -> InfluxTarge
     return InfluxTarget(keys.url, keys.bucket, keys.org, is_named=keys.url in named)
 
 
-def check_server(target: InfluxTarget, case: Case, speed: float | None, shift_to_now: bool, resumes: bool) -> None:
+def check_server(target: InfluxTarget, case: FleetCase, speed: float | None, shift_to_now: bool, resumes: bool) -> None:
     """Before anything is solved or written. A resumed run has its own clock, which its first marker tries."""
     clock = Clock.shifted_to_now(case.days[-1].day.end, speed) if shift_to_now else Clock()
     oldest_ns = None if resumes or clock.live else clock.stamp_ns(case.days[0].day.start)

@@ -6,78 +6,41 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook, safety_factor
 from hvactwin.controllers.aggregator.methods.price_response import bidder_for
-from hvactwin.controllers.aggregator.offer import Aggregation, AggregationSettings, aggregate
-from hvactwin.controllers.aggregator.real_time.controller import Aggregator, TrackingAggregator
-from hvactwin.controllers.aggregator.real_time.tracking import Policy
+from hvactwin.controllers.aggregator.offer import Aggregation
 from hvactwin.controllers.operator.day_ahead.given import Committer, checked_schedule
 from hvactwin.controllers.operator.day_ahead.plan import DayAheadSettings, plan_day
 from hvactwin.controllers.operator.real_time.initial_state import settled, with_tomorrow
 from hvactwin.core import carrying, fallbacks
-from hvactwin.core.arrays import Bools, Carried, Floats
+from hvactwin.core.arrays import Carried, Floats
 from hvactwin.core.basis import Basis
-from hvactwin.core.equipment import ThermostatSpec
-from hvactwin.core.errors import InfeasibleDay, RunError
-from hvactwin.core.fleet import Fleet
+from hvactwin.core.errors import InfeasibleDay, RunError, cause_of
 from hvactwin.core.market import Plan, System, Tariff
 from hvactwin.core.notices import Notice
 from hvactwin.core.offer import Offer
-from hvactwin.core.thermal import State, starting_from
-from hvactwin.core.weather import between_hours
 from hvactwin.runtime.progress import SILENT, Progress
 from hvactwin.runtime.workers import Workers
-from hvactwin.scenarios.cosim.midnight import Midnight, seed_for
+from hvactwin.scenarios.cosim.midnight import Midnight
 from hvactwin.scenarios.cosim.rules import passes_orders_on, recommit_rule, rules_for
+from hvactwin.scenarios.fleet_day.chance import seed_for
+from hvactwin.scenarios.fleet_day.day import FleetDay
 from hvactwin.scenarios.inputs.background import background_for, error_days
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.plugins import load_plugin
 from hvactwin.scenarios.inputs.solar_and_hydro import profiles_for
-from hvactwin.scenarios.schema import AggregationKeys, DispatchKeys
-
-# Below this many rows, starting worker processes takes longer than they gain over threads.
-_ROWS_FOR_PROCESSES = 1000
+from hvactwin.scenarios.schema import DispatchKeys
 
 
 @dataclass(frozen=True)
 class Planned:
     system: System
-    aggregators: dict[str, Aggregator]
-    aggregations: dict[str, Aggregation]  # empty if a plug-in aggregates
+    fleet_days: dict[str, FleetDay]
+    aggregations: dict[str, Aggregation]
     offers: list[Offer]
     plan: Plan
     notices: list[Notice]
     timings_s: dict[str, float]
     in_commitment: Carried = field(default_factory=dict)  # what that plug-in keeps for tomorrow
-
-
-def outlook_for(case: Case, index: int, fleet: str | None = None) -> Outlook:
-    inputs, comfort, error = case.days[index].at_fleet(fleet), case.scenario.comfort, case.weather_error
-    hourly = between_hours(inputs.day.instants_h)
-    return Outlook(
-        Basis(inputs.day, case.scenario.aggregation.basis),
-        inputs.outdoor_forecast_c + hourly @ error.mean_k,
-        inputs.ghi_w_per_m2,
-        hourly @ error.factor_k,
-        safety_factor(comfort.risk, comfort.ambiguity),
-        comfort.feedback,
-        comfort.guard_k if comfort.feedback else 0.0,
-        ThermostatSpec(**case.scenario.thermostats.model_dump()),
-        case.scenario.aggregation.extra_starts,
-    )
-
-
-def rows_at(case: Case, name: str, midnight: Midnight) -> Fleet:
-    """The rows that an offer is made from, each starting where its homes' baseline does on average."""
-    homes = case.homes[name]
-    fleet = midnight.controlled_from(list(case.fleets).index(name), homes.fleet)[0]
-    return starting_from(case.fleets[name], State(*map(homes.row_means, (fleet.initial_air_c, fleet.initial_mass_c))))
-
-
-def policy_for(case: Case, name: str, midnight: Midnight, outlook: Outlook, controlled_rows: Bools) -> Policy:
-    number, homes = list(case.fleets).index(name), case.homes[name]
-    fleet, initial = midnight.controlled_from(number, homes.fleet)
-    return Policy(fleet, outlook, controlled_rows[homes.row], initial, midnight.in_aggregators[number])
 
 
 def system_for(case: Case, index: int, midnight: Midnight) -> System:
@@ -103,36 +66,12 @@ def system_for(case: Case, index: int, midnight: Midnight) -> System:
         background,
         midnight.orders,
         profiles_for(case, day, error_days(case, day, len(wind_errors_mw)), random),
-        scenario.load.includes_fleets,
+        case.load_includes_fleets,
     )
-
-
-def workers_for(case: Case, fleet: Fleet, workers: Workers) -> Workers:
-    quick = len(fleet) < _ROWS_FOR_PROCESSES and case.scenario.aggregation.method != "affine-lp"
-    return replace(workers, threads=quick)
-
-
-def aggregation_settings(keys: AggregationKeys, scenarios: int) -> AggregationSettings:
-    responses = scenarios if keys.refine and keys.method == "affine" else 0
-    return AggregationSettings(keys.method, keys.objective, keys.clusters, keys.cache, responses, keys.most_rows)
 
 
 def day_ahead_settings(keys: DispatchKeys) -> DayAheadSettings:
     return DayAheadSettings(keys.scenarios, keys.gap, keys.time_limit_s, keys.solver, keys.strategy)
-
-
-def aggregate_fleet(
-    case: Case,
-    name: str,
-    fleet: Fleet,
-    outlook: Outlook,
-    scenarios: int,
-    workers: Workers,
-    progress: Progress = SILENT,
-) -> Aggregation:
-    settings = aggregation_settings(case.scenario.aggregation, scenarios)
-    with progress.stage(f"{outlook.basis.day.date} aggregating {name}", len(fleet)) as advance:
-        return aggregate(fleet, outlook, settings, workers_for(case, fleet, workers), advance)
 
 
 def plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress: Progress = SILENT) -> Planned:
@@ -144,22 +83,13 @@ def plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress:
 def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress: Progress) -> Planned:
     started_s, scenario = time.perf_counter(), case.scenario
     system = system_for(case, index, midnight)
-    aggregations: dict[str, Aggregation] = {}
-    aggregators: dict[str, Aggregator] = {}
-    for number, name in enumerate(case.fleets):
-        outlook = outlook_for(case, index, name)
-        if path := scenario.plugins.aggregator:
-            fleet = midnight.controlled_from(number, case.homes[name].fleet)[0]
-            aggregators[name] = _plugged_in(case, path, fleet, outlook, midnight.in_aggregators[number])
-        else:
-            rows, scenarios = rows_at(case, name, midnight), scenario.dispatch.scenarios
-            aggregations[name] = aggregate_fleet(case, name, rows, outlook, scenarios, workers, progress)
-    # A plug-in keeps its own offer, and could change it later.
-    offers = [deepcopy(one.offer) for one in aggregators.values()] + [one.offer for one in aggregations.values()]
+    days = {name: FleetDay(case, index, name, start) for name, start in midnight.fleets.items()}
+    aggregations = {name: day.aggregation(workers, scenario.dispatch.scenarios, progress) for name, day in days.items()}
+    offers = [one.offer for one in aggregations.values()]
     aggregated_s = time.perf_counter()
 
     given_system, system = system, _from_a_fitting_state(system, offers, scenario.dispatch)
-    bidders = (bidder_for(one, workers_for(case, one.fleet, workers)) for one in aggregations.values())
+    bidders = (bidder_for(one, days[name].workers(workers)) for name, one in aggregations.items())
     refinable = {number: bidder for number, bidder in enumerate(bidders) if bidder}
     with progress.stage(f"{system.basis.day.date} committing units"):
         given_on, in_commitment = _committed_by_plugin(case, system, offers, midnight)
@@ -183,11 +113,9 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
                     "day-ahead commitment all day. See docs/extending.md.",
                 )
             )
-    for name, one in aggregations.items():
-        policy = policy_for(case, name, midnight, outlook_for(case, index, name), one.controlled)
-        aggregators[name] = TrackingAggregator(one, policy)
-    offers = [one.offer for one in aggregations.values()] or offers
-    return Planned(system, aggregators, aggregations, offers, found, notices, timings_s, in_commitment)
+    # Refinement has enlarged the offers.
+    offers = [one.offer for one in aggregations.values()]
+    return Planned(system, days, aggregations, offers, found, notices, timings_s, in_commitment)
 
 
 def _from_a_fitting_state(system: System, offers: list[Offer], keys: DispatchKeys) -> System:
@@ -258,18 +186,5 @@ def _committed_by_plugin(
         carrying.resume(committer, midnight.in_commitment)
         schedule = committer.commit()
     except Exception as error:
-        raise RunError(f"{source} failed: {type(error).__name__}: {error}") from error
+        raise RunError(f"{source} failed: {cause_of(error)}") from error
     return checked_schedule(schedule, system, source), carrying.state_at_midnight(committer)
-
-
-def _plugged_in(case: Case, path: str, fleet: Fleet, outlook: Outlook, carried: Carried) -> Aggregator:
-    make = load_plugin("aggregator", path, case.folder)
-    try:
-        aggregator: Aggregator = make(*deepcopy((fleet, outlook)))
-        carrying.resume(aggregator, carried)
-        if not isinstance(aggregator.offer, Offer):
-            raise TypeError(f"its offer is a {type(aggregator.offer).__name__}, not an Offer")
-        aggregator.offer.check(outlook.basis)
-    except Exception as error:
-        raise RunError(f"The aggregator {path} failed before step 0: {type(error).__name__}: {error}") from error
-    return aggregator

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.day import Day
@@ -13,6 +13,7 @@ from hvactwin.core.grid import Grid
 from hvactwin.core.notices import Notice, warning_texts
 from hvactwin.core.profiles import ProfileKind
 from hvactwin.core.weather import ErrorModel
+from hvactwin.readers.series.resampling import Series
 from hvactwin.scenarios.schema import Scenario
 
 
@@ -41,19 +42,13 @@ class DayWeather(NamedTuple):
 
 
 @dataclass(frozen=True)
-class DayInputs:
-    """One day's series. Time is the first axis: step boundaries for temperatures, steps for the rest."""
+class WeatherInputs:
+    """One day's weather. Temperatures are at the step boundaries, and the irradiance is over the steps."""
 
     day: Day
     outdoor_forecast_c: Floats
     outdoor_actual_c: Floats | None  # None: drawn from the error model
     ghi_w_per_m2: Floats
-    wind_forecast_mw: Floats  # steps by farms
-    wind_actual_mw: Floats
-    wind_errors_mw: Floats  # earlier days by steps by farms: actual less forecast
-    load_forecast_mw: Floats  # steps by zones
-    load_actual_mw: Floats
-    reserve_mw: Floats  # the user's series: steps by (up, down)
     fleet_weather: dict[str, DayWeather] = field(default_factory=dict)  # of the fleets that have their own
 
     def at_fleet(self, name: str | None) -> Self:
@@ -61,27 +56,34 @@ class DayInputs:
         return replace(self, **self.fleet_weather[name]._asdict()) if name in self.fleet_weather else self
 
 
+@dataclass(frozen=True, kw_only=True)
+class DayInputs(WeatherInputs):
+    """With the series of the grid. Their first axis is the steps."""
+
+    wind_forecast_mw: Floats  # by farm
+    wind_actual_mw: Floats
+    wind_errors_mw: Floats  # earlier days by steps by farms: actual less forecast
+    load_forecast_mw: Floats  # by zone
+    load_actual_mw: Floats
+    reserve_mw: Floats  # the user's series: up, down
+
+
 @dataclass(frozen=True)
-class Case:
-    """Buses are positions in ``grid.buses``. Building ids are unique over all fleets."""
+class FleetCase:
+    """Fleets and their weather, which is all that most callers need. Building ids are unique over all fleets."""
 
     scenario: Scenario
     folder: Path  # where the scenario file lies; plug-ins are imported from here too
-    grid: Grid
     fleets: dict[str, Fleet]
-    fleet_bus: dict[str, int]
-    wind_bus: Ints
-    wind_capacity_mw: Floats
-    load_shares: Floats  # buses by zones; each zone sums to 1
-    weather_error: ErrorModel
-    days: tuple[DayInputs, ...]
-    notices: tuple[Notice, ...]
-    input_hashes: dict[str, str]
-    # Every whole day that is known, by date: those before the run, its own, and the one after it.
-    wind_days: dict[date, PowerDay]
-    load_days: dict[date, PowerDay]
     true_rows: dict[str, Fleet]  # empty, unless the simulated buildings come from a file of their own
-    profiled: dict[ProfileKind, ProfiledPlants]
+    weather_error: ErrorModel
+    days: tuple[WeatherInputs, ...]
+    # What reading the files turned up.
+    notices: tuple[Notice, ...] = ()
+    input_hashes: dict[str, str] = field(default_factory=dict)
+    series: dict[str, dict[str, Any]] = field(default_factory=dict)  # how each section's file was read
+    weather_layout: str = ""
+    weather_history: Series | None = None
 
     @cached_property
     def homes(self) -> dict[str, Homes]:
@@ -103,3 +105,24 @@ class Case:
     def draws_parameters(self) -> bool:
         twin, fleets = self.scenario.twin, [homes.fleet for homes in self.true_homes.values()]
         return any(twin.parameter_error or (twin.fit_error and fleet.is_uncertain) for fleet in fleets)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case(FleetCase):
+    """With a grid. Buses are positions in ``grid.buses``."""
+
+    days: tuple[DayInputs, ...]
+    grid: Grid
+    fleet_bus: dict[str, int]
+    wind_bus: Ints
+    wind_capacity_mw: Floats
+    load_shares: Floats  # buses by zones; each zone sums to 1
+    load_zones: dict[str, list[int]]
+    # Every whole day that is known, by date: those before the run, its own, and the one after it.
+    wind_days: dict[date, PowerDay]
+    load_days: dict[date, PowerDay]
+    profiled: dict[ProfileKind, ProfiledPlants]
+
+    @property
+    def load_includes_fleets(self) -> bool:
+        return bool(self.scenario.load and self.scenario.load.includes_fleets)

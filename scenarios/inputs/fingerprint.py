@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from hvactwin.runtime.code_digest import code_digest
-from hvactwin.scenarios.inputs.case import Case
-from hvactwin.scenarios.inputs.loading import load_case
+from hvactwin.scenarios.inputs.case import FleetCase
+from hvactwin.scenarios.inputs.loading import load_fleet_case
 from hvactwin.scenarios.inputs.plugins import plugins_of
 from hvactwin.scenarios.inputs.writing import write_case
 
@@ -22,7 +22,7 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
-def fingerprint(case: Case) -> dict[str, str]:
+def fingerprint(case: FleetCase) -> dict[str, str]:
     """SHA-256 of our code, of each input as it is resolved, and of each plug-in's code and files."""
     found = {"hvactwin": code_digest()} | _resolved_inputs(case)
     found |= {plugin.key: plugin.digest(case.folder) for plugin in plugins_of(case.scenario)}
@@ -34,7 +34,7 @@ def fingerprint(case: Case) -> dict[str, str]:
     return found
 
 
-def _resolved_inputs(case: Case) -> dict[str, str]:
+def _resolved_inputs(case: FleetCase) -> dict[str, str]:
     with tempfile.TemporaryDirectory() as scratch:
         write_case(case, scratch)
         files = sorted(path for path in Path(scratch).rglob("*") if path.is_file())
@@ -62,5 +62,5 @@ def changed_inputs(now: Mapping[str, str], summary: Mapping[str, Any], folder: P
     """
     then = summary.get("fingerprint", {})
     if folder is not None and changed_software(summary):
-        then = then | _resolved_inputs(load_case(folder))
+        then = then | _resolved_inputs(load_fleet_case(folder))
     return [name for name in now if name != "hvactwin" and then.get(name, now[name]) != now[name]]

@@ -11,7 +11,7 @@ from hvactwin.core.fleet import Fleet
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, listing
 from hvactwin.readers.fleet import least_fleet_rows, read_fleet
-from hvactwin.scenarios.inputs.case import Case
+from hvactwin.scenarios.inputs.case import FleetCase
 from hvactwin.scenarios.inputs.control import control_by_equipment, under_control
 from hvactwin.scenarios.presets import preset_fleet
 from hvactwin.scenarios.schema import FleetKeys
@@ -75,7 +75,7 @@ def load_true_rows(path: Path, fleets: dict[str, Fleet], findings: Findings) -> 
     return found
 
 
-def check_homes(case: Case, findings: Findings) -> None:
+def check_homes(case: FleetCase, findings: Findings) -> None:
     """What can be told only once the rows have become homes."""
     method = case.scenario.aggregation.method
     for name, (homes, _) in case.homes.items():
@@ -84,6 +84,11 @@ def check_homes(case: Case, findings: Findings) -> None:
             findings.problems.append(
                 f"aggregation.method: {method} puts every building into one LP and takes at most "
                 f"{_UNAGGREGATED_ROWS} rows a fleet. fleets.{name} has {rows:,}. Use affine."
+            )
+        if not case.scenario.comfort.feedback and case.scenario.plugins.offer and not case.scenario.plugins.tracker:
+            findings.problems.append(
+                "comfort.feedback: false leaves our tracker only the split of our own offer, which plugins.offer "
+                "replaces. Set it to true."
             )
         if not homes.is_ideal and not case.scenario.comfort.feedback:
             findings.problems.append(

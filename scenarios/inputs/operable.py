@@ -9,7 +9,7 @@ def check_operable(case: Case) -> None:
     """Raises ``InputError``."""
     if not case.fleets:
         return
-    if case.scenario.load.includes_fleets and len(case.days) > 1 and not case.scenario.baselines_continue:
+    if case.load_includes_fleets and len(case.days) > 1 and not case.scenario.baselines_continue:
         raise InputError(
             "load.includes_fleets: over several days the fleets' baseline must run on, or their rebound at midnight "
             "would come off the load. Set aggregation.baseline=continuous, with feedback and our own aggregator; or "
@@ -29,7 +29,7 @@ def _check_fleet_sizes(case: Case, inputs: DayInputs) -> None:
     homes, day = sum(fleet.count.sum() for fleet in case.fleets.values()), inputs.day.date
     size = f"fleets: their {homes:,.0f} buildings draw a mean of about {fleets_mw:,.0f} MW on {day}"
     load_mw = inputs.load_forecast_mw.sum(axis=1).mean()
-    if case.scenario.load.includes_fleets and fleets_mw > abs(load_mw):
+    if case.load_includes_fleets and fleets_mw > abs(load_mw):
         raise InputError(
             f"{size}, and load.file, which is taken to include them, has a mean of {load_mw:,.0f} MW. Lower their "
             "count, or set load.includes_fleets=false if the load leaves them out."

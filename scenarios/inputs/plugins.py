@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from hvactwin.core.errors import InputError
-from hvactwin.scenarios.inputs.case import Case
+from hvactwin.core.errors import InputError, cause_of
+from hvactwin.scenarios.inputs.case import FleetCase
 from hvactwin.scenarios.inputs.plugin_source import find_module, lacks, own_sources, search_folders, source_digest
 from hvactwin.scenarios.schema import Scenario, SimulatorKeys
 
@@ -18,6 +18,9 @@ _TAKEN_HALVES = ("aggregator:split", "buildings:apply")
 _BY_MINUTE = "run_minute"
 _METHODS = {
     "aggregator": ("report", "command"),
+    "offer": (),
+    "baseline": ("baseline_mw",),
+    "tracker": ("command",),
     "operator": ("dispatch",),
     "commitment": ("commit",),
     "buildings": ("begin_step", "end_step", _BY_MINUTE),
@@ -47,7 +50,7 @@ class Plugin(NamedTuple):
         try:
             found = getattr(importlib.import_module(self.module), self.name)
         except Exception as error:
-            raise self._cannot_import(f"{type(error).__name__}: {error}") from error
+            raise self._cannot_import(cause_of(error)) from error
         self._require([method for method in self.methods if not callable(getattr(found, method, None))])
         return found
 
@@ -62,7 +65,7 @@ class Plugin(NamedTuple):
         try:
             missing = lacks(spec, self.name, self.methods)
         except (SyntaxError, ValueError, OSError) as error:
-            raise self._cannot_import(f"{type(error).__name__}: {error}") from None
+            raise self._cannot_import(cause_of(error)) from None
         if self.name in missing:
             raise self._cannot_import(f"{spec.origin} defines no {self.name}")
         self._require(missing)
@@ -102,7 +105,7 @@ def plugins_of(scenario: Scenario) -> list[Plugin]:
     return ours + [Plugin.parse(f"simulators.{name}.python", one.python) for name, one in scenario.simulators.items()]
 
 
-def check_plugins(case: Case, run_their_code: bool = True) -> None:
+def check_plugins(case: FleetCase, run_their_code: bool = True) -> None:
     """Find mistakes in ``[plugins]`` and ``[simulators]`` before the solve starts."""
     for name, other in case.scenario.simulators.items():
         _check_wiring(name, other)

@@ -109,7 +109,8 @@ def read_settings(path: Path, overrides: Mapping[str, Any], findings: Findings) 
 def drop_what_the_rules_say(settings: dict[str, Any], rules: object) -> None:
     """A run folder spells out every default. Those of its ``rules`` would outlast a change of the rules."""
     for section, papers in PAPER_RULES.items():
-        model, keys = get_type_hints(Scenario)[section], settings.get(section)
+        hint, keys = get_type_hints(Scenario)[section], settings.get(section)
+        model = (*get_args(hint), hint)[0]  # an optional section is a union with None
         for name in papers.keys() & keys.keys() if isinstance(keys, dict) else ():
             # Beside a rule of the user's own, sizing the reserve from errors is a choice.
             is_choice = name == "from_errors" and any(map(settings[section].get, OWN_RESERVE))

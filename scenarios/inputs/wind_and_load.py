@@ -111,7 +111,9 @@ def _whole_days(sites: list[Site], window: Window, offsets: Iterable[int], most:
     return found
 
 
-def bus_position(grid: Grid, bus: int, place: str) -> int:
+def bus_position(grid: Grid, bus: int | None, place: str) -> int:
+    if bus is None:
+        raise InputError(f"{place}: missing. Choose from: {listing(grid.buses, 12)}.")
     if bus not in grid.buses:
         raise InputError(f"{place}: the grid has no bus {bus}. Choose from: {listing(grid.buses, 12)}.")
     return grid.buses.index(bus)

@@ -5,8 +5,7 @@ import gzip
 import math
 import re
 import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -23,36 +22,38 @@ from hvactwin.readers import fleet as fleet_file
 from hvactwin.readers.findings import listing
 from hvactwin.readers.grid.generators import DEFAULTS, points_text
 from hvactwin.readers.tabular.times import local_text
-from hvactwin.scenarios.inputs.case import Case, DayInputs, PowerDay
+from hvactwin.results.lock import refused_if_unwritable
+from hvactwin.scenarios.inputs.case import Case, FleetCase, PowerDay, WeatherInputs
 from hvactwin.scenarios.inputs.control import control_by_equipment
-from hvactwin.scenarios.inputs.loading import LoadedCase, load_case
+from hvactwin.scenarios.inputs.loading import load_fleet_case
 from hvactwin.scenarios.inputs.settings import BUNDLED, drop_what_the_rules_say, scenario_file
 
 
-def _written(case: Case) -> list[str]:
+def _written(case: FleetCase) -> list[str]:
     """What ``write_case`` and ``init_scenario`` may put into a folder."""
-    names = [*files.INPUTS, files.WEATHER_ERRORS, files.OPERATING_RESERVE, files.TRUE_ROWS, files.DATA_NOTICE]
-    names += [files.PLANTS[kind] for kind in ("wind", *case.profiled)] + list(_own_weather_files(case).values())
+    inputs = files.INPUTS if isinstance(case, Case) else files.FLEET_INPUTS
+    names = [*inputs, files.WEATHER_ERRORS, files.OPERATING_RESERVE, files.TRUE_ROWS, files.DATA_NOTICE]
+    names += [file for kind, file in files.PLANTS.items() if getattr(case.scenario, kind)] + list(
+        _own_weather_files(case).values()
+    )
     return list(dict.fromkeys(name.partition("/")[0] for name in names))
 
 
-def _own_weather_files(case: Case) -> dict[str, str]:
+def _own_weather_files(case: FleetCase) -> dict[str, str]:
     fleets = enumerate(case.scenario.fleets.items())
     return {name: files.fleet_weather(number) for number, (name, fleet) in fleets if fleet.weather}
 
 
-def write_case(case: Case, folder: str | Path, to_edit: bool = False) -> None:
+def write_case(case: FleetCase, folder: str | Path, to_edit: bool = False) -> None:
     """Write a folder that ``load_case`` reads to the same arrays, to the bit, wherever it is moved.
 
     A copy ``to_edit`` leaves to the rules what they say, and has the files that are put in its series' place screened.
     """
-    if not isinstance(case, LoadedCase):
-        raise TypeError("write_case needs a case that came from load_case.")
     folder = Path(folder)
     if folder.resolve() == case.folder.resolve() and any((folder / name).exists() for name in _written(case)):
         raise InputError(f"{folder}: holds the scenario's own files. Choose another folder.")
-    with _writing_to(folder):
-        write_grid(case.grid, folder)
+    with refused_if_unwritable(folder):
+        folder.mkdir(parents=True, exist_ok=True)
         write_fleets(case.fleets, folder / files.FLEET, name_fleets=True)
         if case.true_rows:
             write_fleets(case.true_rows, folder / files.TRUE_ROWS, name_fleets=True)
@@ -62,30 +63,37 @@ def write_case(case: Case, folder: str | Path, to_edit: bool = False) -> None:
         if history := case.weather_history:
             stamps = (local_text(seconds, ZoneInfo("UTC"), "seconds") for seconds in history.seconds)
             _write_csv(folder / files.WEATHER_ERRORS, {"time": stamps, "error_k": history.values})
-        if len(case.wind_bus):
-            _write_power(list(case.wind_days.values()), "farm", folder / files.PLANTS["wind"])
-        for kind, plants in case.profiled.items():
-            _write_power(list(plants.days.values()), "site", folder / files.PLANTS[kind])
-        _write_power(list(case.load_days.values()), "zone", folder / files.LOAD)
-        if case.scenario.operating_reserve.file:
-            stamps = (inputs.day.timestamp(step) for inputs in case.days for step in range(inputs.day.steps))
-            up_mw, down_mw = np.vstack([inputs.reserve_mw for inputs in case.days]).T
-            _write_csv(folder / files.OPERATING_RESERVE, {"time": stamps, "up_mw": up_mw, "down_mw": down_mw})
+        if isinstance(case, Case):
+            _write_power_system(case, folder)
         (folder / files.SCENARIO).write_text(tomli_w.dumps(_resolved_settings(case, to_edit)), encoding="utf-8")
+
+
+def _write_power_system(case: Case, folder: Path) -> None:
+    write_grid(case.grid, folder)
+    if len(case.wind_bus):
+        _write_power(list(case.wind_days.values()), "farm", folder / files.PLANTS["wind"])
+    for kind, plants in case.profiled.items():
+        _write_power(list(plants.days.values()), "site", folder / files.PLANTS[kind])
+    _write_power(list(case.load_days.values()), "zone", folder / files.LOAD)
+    if case.scenario.operating_reserve.file:
+        stamps = (inputs.day.timestamp(step) for inputs in case.days for step in range(inputs.day.steps))
+        up_mw, down_mw = np.vstack([inputs.reserve_mw for inputs in case.days]).T
+        _write_csv(folder / files.OPERATING_RESERVE, {"time": stamps, "up_mw": up_mw, "down_mw": down_mw})
 
 
 def init_scenario(folder: str | Path, source: str | Path = defaults.SCENARIO) -> Path:
     """Write an editable copy and return its ``scenario.toml``. A bundled scenario brings all its data."""
-    folder, case = Path(folder), load_case(source)
-    with _writing_to(folder, create=False):
+    folder, case = Path(folder), load_fleet_case(source)
+    with refused_if_unwritable(folder):
         taken = [name for name in _written(case) if (folder / name).exists() or (folder / name).is_symlink()]
     if taken:
         raise InputError(f"{folder}: already holds {listing(taken, 8)}. Choose another folder.")
-    if case.folder != BUNDLED:
+    if case.folder != BUNDLED or not isinstance(case, Case):
         write_case(case, folder, to_edit=True)
         return folder / files.SCENARIO
     text = scenario_file(source).read_text(encoding="utf-8")
-    with _writing_to(folder):
+    with refused_if_unwritable(folder):
+        folder.mkdir(parents=True, exist_ok=True)
         write_grid(case.grid, folder, case.load_zones)
         write_fleets(case.fleets, folder / files.FLEET, name_fleets=len(case.fleets) > 1)
         own_weather = iter(_own_weather_files(case).values())
@@ -102,41 +110,18 @@ def init_scenario(folder: str | Path, source: str | Path = defaults.SCENARIO) ->
     return folder / files.SCENARIO
 
 
-@contextmanager
-def _writing_to(folder: Path, create: bool = True) -> Iterator[None]:
-    try:
-        if create:
-            (folder / files.GRID).mkdir(parents=True, exist_ok=True)
-        yield
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be written ({error.strerror}). Make room on the disk or allow writing, or use another "
-            "folder."
-        ) from None
-
-
-def _resolved_settings(case: LoadedCase, to_edit: bool) -> dict[str, Any]:
+def _resolved_settings(case: FleetCase, to_edit: bool) -> dict[str, Any]:
     settings = case.scenario.model_dump(mode="json", exclude_none=True)
     settings["time"]["start"] = case.scenario.time.start
     weather = {name: settings["weather"][name] for name in ("sigma_k", "correlation_hours")}
     settings["weather"] = {"file": files.WEATHER, **weather}
     if case.weather_history:
         settings["weather"]["errors"] = files.WEATHER_ERRORS
-    if case.scenario.operating_reserve.file:
-        settings["operating_reserve"]["file"] = files.OPERATING_RESERVE
     if case.true_rows:
         settings["twin"]["true_file"] = files.TRUE_ROWS
-    settings["grid"] = {"case": files.GRID, "assets": case.scenario.grid.assets}
-    if len(case.wind_bus):
-        settings["wind"] = _placed(case.grid, "wind", "farm", case.wind_bus, case.wind_capacity_mw)
-    for kind, plants in case.profiled.items():
-        settings[kind] = _placed(case.grid, kind, "site", plants.bus, plants.capacity_mw)
-    settings["load"] = {"file": files.LOAD, "includes_fleets": case.scenario.load.includes_fleets}
-    if case.load_zones:
-        settings["load"]["zones"] = _numbered("zone", case.load_zones.values())
-    settings["fleets"] = {
-        name: {"bus": case.grid.buses[case.fleet_bus[name]], "file": files.FLEET} for name in case.fleets
-    }
+    settings["fleets"] = {name: {"file": files.FLEET} for name in case.fleets}
+    if isinstance(case, Case):
+        _resolve_power_system(case, settings)
     for name, file in _own_weather_files(case).items():
         settings["fleets"][name]["weather"] = {"file": file}
     for name, fleet in case.fleets.items():
@@ -152,6 +137,21 @@ def _resolved_settings(case: LoadedCase, to_edit: bool) -> dict[str, Any]:
     if to_edit:
         drop_what_the_rules_say(settings, scenario.rules)
     return settings
+
+
+def _resolve_power_system(case: Case, settings: dict[str, Any]) -> None:
+    settings["grid"] = {"case": files.GRID, "assets": settings["grid"]["assets"]}
+    if case.scenario.operating_reserve.file:
+        settings["operating_reserve"]["file"] = files.OPERATING_RESERVE
+    if len(case.wind_bus):
+        settings["wind"] = _placed(case.grid, "wind", "farm", case.wind_bus, case.wind_capacity_mw)
+    for kind, plants in case.profiled.items():
+        settings[kind] = _placed(case.grid, kind, "site", plants.bus, plants.capacity_mw)
+    settings["load"] = {"file": files.LOAD, "includes_fleets": case.load_includes_fleets}
+    if case.load_zones:
+        settings["load"]["zones"] = _numbered("zone", case.load_zones.values())
+    for name, bus in case.fleet_bus.items():
+        settings["fleets"][name]["bus"] = case.grid.buses[bus]
 
 
 def _placed(grid: Grid, kind: str, prefix: str, bus: Ints, capacity_mw: Floats) -> dict[str, Any]:
@@ -179,6 +179,7 @@ def _blank_unless_finite(values: Floats) -> list[float | None]:
 
 
 def write_grid(grid: Grid, folder: Path, areas: Mapping[str, list[int]] | None = None) -> None:
+    (folder / files.GRID).mkdir(exist_ok=True)
     buses, units, lines = np.array(grid.buses), grid.generators, grid.branches
     generators: dict[str, Iterable[Any]] = {"name": units.name, "bus": buses[units.bus]}
     for column in dict.fromkeys(("p_min_mw", "p_max_mw", *DEFAULTS, "initial_on_h")):
@@ -234,7 +235,7 @@ def write_fleets(fleets: dict[str, Fleet], path: Path, name_fleets: bool = False
     _write_csv(path, columns)
 
 
-def _write_weather(days: Sequence[DayInputs], path: Path) -> None:
+def _write_weather(days: Sequence[WeatherInputs], path: Path) -> None:
     def joined(instants: list[Floats]) -> Floats:
         return np.concatenate([*(values[:-1] for values in instants), instants[-1][-1:]])
 

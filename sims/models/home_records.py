@@ -6,20 +6,19 @@ import numpy as np
 
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.comfort import EXCESS_K, TOLERANCE_K
-from hvactwin.core.day import Day
 from hvactwin.core.thermal import stored_kwh
-from hvactwin.sims.models.homes import Moment, SimulatedFleet
+from hvactwin.sims.models.homes import SimulatedFleet
 
 _QUANTILES = {"min": 0, "p05": 0.05, "p50": 0.5, "p95": 0.95, "max": 1}
 
 
-def building_rows(homes: SimulatedFleet, chosen: Ints, name: str, day: Day, moment: Moment) -> dict[str, Any]:
+def building_rows(homes: SimulatedFleet, chosen: Ints, name: str) -> dict[str, Any]:
     """The rows of ``buildings.parquet`` for a step whose units have been set."""
     state, done = homes.controlled.plant.state, homes.controlled.done
     values = {
         "air_c": state.air_c,
         "mass_c": state.mass_c,
-        "outdoor_c": np.full(len(state.air_c), float(moment.measured.outdoor_c)),
+        "outdoor_c": np.full(len(state.air_c), float(homes.weather.outdoor_c)),
         "power_kw": done.power_kw,
         "air_gain_kw": homes.gain_kw,
         "mass_gain_kw": homes.gain_kw,
@@ -29,29 +28,16 @@ def building_rows(homes: SimulatedFleet, chosen: Ints, name: str, day: Day, mome
         "starts": done.starts,
     }
     names = {
-        "time": [day.timestamp(moment.step)] * len(chosen),
+        "time": [homes.day.timestamp(homes.step)] * len(chosen),
         "id": homes.setup.fleet.id[chosen].tolist(),
         "fleet": [name] * len(chosen),
     }
     return names | {column: array[chosen] for column, array in values.items()}
 
 
-def equipment_columns(homes: SimulatedFleet) -> dict[str, Floats]:
-    """What the fleet did in this step, beside its copy on thermostats. ``overrides`` are those that begin with it."""
-    fleet, columns = homes.setup.fleet, dict[str, Floats]()
-    for prefix, done in (("", homes.controlled.done), ("baseline_", homes.alone.done)):
-        columns[f"{prefix}starts"] = done.starts @ fleet.count
-        columns[f"{prefix}backup_mw"] = fleet.total_mw(done.backup_kw)
-    return columns | {"overrides": homes.occupants.began @ fleet.count}
-
-
-def fleet_columns(homes: SimulatedFleet) -> dict[str, float]:
-    """The columns of ``fleets.csv`` that only the true buildings can give."""
-    fleet, air_c = homes.setup.fleet, homes.controlled.plant.state.air_c
-    columns = {column: float(value) for column, value in equipment_columns(homes).items()} | {
-        "power_mw": float(fleet.total_mw(homes.controlled.done.power_kw)),
-        "baseline_mw": float(fleet.total_mw(homes.alone.done.power_kw)),
-    }
+def state_columns(homes: SimulatedFleet) -> dict[str, float]:
+    """The columns of ``fleets.csv`` that tell how the true buildings stand at the step's start."""
+    fleet, air_c, columns = homes.setup.fleet, homes.controlled.plant.state.air_c, {}
     for column, chosen in (
         ("outside_band_pct", homes.controlled.comfort.excursion_k > TOLERANCE_K),
         ("overridden_pct", homes.occupants.overriding),

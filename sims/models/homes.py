@@ -1,6 +1,6 @@
 """The true buildings, beside a copy of them on thermostats alone. Ideal ones may have a leading axis of samples."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -59,17 +59,9 @@ class StepWeather(NamedTuple):
 
 
 def known_weather(outdoor_c: Floats, ghi_w_per_m2: Floats) -> Callable[[int], StepWeather]:
-    """For ``SimulatedFleet.steps``, from temperatures at the step boundaries and irradiance over the steps."""
+    """Each step's, from temperatures at the step boundaries and irradiance over the steps."""
     rise_k, last = np.diff(outdoor_c, axis=0), len(ghi_w_per_m2) - 1
     return lambda step: StepWeather(outdoor_c[step], ghi_w_per_m2[min(step, last)], rise_k[min(step, last)])
-
-
-class Moment(NamedTuple):
-    """Where the step loop pauses: when the sensors have been read, and again when the units have been set."""
-
-    step: int
-    measured: Measurement
-    units_set: bool
 
 
 class Copy:
@@ -89,10 +81,10 @@ class Copy:
 
 
 class SimulatedFleet:
-    """One fleet for one day. ``steps`` is the only loop over its steps: runs, validations and schedules share it."""
+    """One fleet for one day. At each step call ``measure`` and then ``apply``."""
 
     def __init__(self, setup: FleetSetup, day: Day, samples: tuple[int, ...] = ()) -> None:
-        self.setup, self._day, fleet = setup, day, setup.fleet
+        self.setup, self.day, fleet = setup, day, setup.fleet
         self._shape, given = (*samples, len(fleet)), setup.disturbances
         self._random = np.random.default_rng(setup.seed)
         for_gains, for_occupants, for_link = self._random.spawn(3)
@@ -103,9 +95,9 @@ class SimulatedFleet:
         traits = np.random.default_rng(setup.traits_seed).random((3, len(fleet)))
         self.link = ThermostatLink(day, setup.thermostats, given, traits, for_link, self._shape)
         self.occupants = Occupants(fleet, day.step_h, given, for_occupants, self._shape)
-        self._gains, self._timetable = Gains(fleet, day.step_h, given, for_gains, samples), Timetable(fleet, day)
+        self._gains, self.timetable = Gains(fleet, day.step_h, given, for_gains, samples), Timetable(fleet, day)
         # The occupants' own, and the one in force.
-        self.setpoint_c, self.band_k = self._timetable.at(0)
+        self.setpoint_c, self.band_k = self.timetable.at(0)
         self.in_force_c = self.setpoint_c
         self.worst_excess_k = np.zeros(self._shape)
         for name, owner in self._continuing.items():
@@ -131,26 +123,25 @@ class SimulatedFleet:
     def _reports_runtime(self) -> bool:
         return not self.setup.fleet.is_ideal
 
-    def steps(
-        self, weather: Callable[[int], StepWeather], commands: Callable[[int, Measurement], Commands]
-    ) -> Iterator[Moment]:
-        """Go through the day, and read the sensors once more at its end.
+    def closing(self) -> Carried:
+        """All that tomorrow starts from."""
+        closing = carrying.under("carried", self.state_at_midnight())
+        for prefix, one in (("", self.controlled), ("baseline_", self.alone)):
+            closing |= {prefix + node: values for node, values in one.plant.state._asdict().items()}
+        return closing
 
-        ``weather`` and ``commands`` are called only when their step has come, so other simulators may feed them.
-        """
-        for step in range(self._day.steps + 1):
-            now = weather(step)
-            if step:
-                self._end_step(now.outdoor_c)
-            self.link.connect(step)
-            measured = self.link.report(self._read_sensors(now.outdoor_c))
-            yield Moment(step, measured, units_set=False)
-            if step < self._day.steps:
-                self._begin_step(step, commands(step, measured), now)
-                yield Moment(step, measured, units_set=True)
+    def measure(self, step: int, weather: StepWeather) -> Measurement:
+        """Finish the step before, and read the thermostats. The day's end is measured too."""
+        self.step, self.weather = step, weather
+        if step:
+            self._end_step(weather.outdoor_c)
+        self.link.connect(step)
+        return self.link.report(self._read_sensors(weather.outdoor_c))
 
-    def _begin_step(self, step: int, commands: Commands, weather: StepWeather) -> None:
-        self.setpoint_c, self.band_k = self._timetable.at(step)
+    def apply(self, commands: Commands) -> None:
+        """Set the units for the step that has been measured."""
+        step, weather = self.step, self.weather
+        self.setpoint_c, self.band_k = self.timetable.at(step)
         ghi_w_per_m2, self.gain_kw = self._gains.step(weather.ghi_w_per_m2)
         mean_c = weather.outdoor_c + weather.outdoor_rise_k / 2
         around = Surroundings(weather.outdoor_c, mean_c, ghi_w_per_m2, self.gain_kw)
@@ -182,5 +173,5 @@ class SimulatedFleet:
             return Measurement(air_c, done.power_kw, outdoor_c, overridden=overridden)
         backup_share = np.minimum(done.backup_kw / np.maximum(fleet.backup_heat_kw, 1e-12), 1)
         rated_kw = done.runtime_share * (fleet.p_max_kw + fleet.fan_kw) + backup_share * fleet.backup_heat_kw
-        runtimes_s = done.runtime_share * self._day.step_s, backup_share * self._day.step_s
+        runtimes_s = done.runtime_share * self.day.step_s, backup_share * self.day.step_s
         return Measurement(air_c, rated_kw, outdoor_c, done.mode, *runtimes_s, self.in_force_c, overridden=overridden)

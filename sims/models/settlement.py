@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from hvactwin.core.accounts import Outcome, Settled, delivered_mw, rebound_mw
+from hvactwin.core.accounts import Outcome, Settled
 from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.market import PLANNED_COSTS, Plan, System, Tariff
 from hvactwin.core.messages import Dispatch, Reading
 from hvactwin.results.tables import OTHER_SUPPLY, RESERVE_KINDS
+from hvactwin.sims.models.scores import step_totals, with_delivery
 from hvactwin.sims.models.units import Curtailable, RunningUnits
 
 _BUS_COLUMNS = ("load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw", *OTHER_SUPPLY)
@@ -173,12 +174,6 @@ class Ledger:
             "fuel_burnt_usd": system.fuel_usd_per_h(units.output_mw, units.online_share).sum(),
             "reserve.sold_mwh": (fleets["raise_capacity_mw"] + fleets["lower_capacity_mw"]).sum(),
             "reserve.available_mwh": (fleets["raise_available_mw"] + fleets["lower_available_mw"]).sum(),
-            "reserve.called_mwh": np.abs(fleets["called_mw"]).sum(),
-            "reserve.delivered_mwh": delivered_mw(fleets["called_mw"], fleets["delivered_mw"]).sum(),
-            "reserve.missed_mwh": np.abs(fleets["delivered_mw"] - fleets["called_mw"]).sum(),
-            "reserve.rebound_mwh": fleets["rebound_mw"].sum(),
-            "homes.backup_mwh": fleets["backup_mw"].sum(),
-            "homes.baseline_backup_mwh": fleets["baseline_backup_mw"].sum(),
             "energy_mwh.imbalance": abs(whole["imbalance_mw"]),
             "energy_mwh.shed": whole["shed_mw"] + deficit_mw,
             "energy_mwh.deficit": deficit_mw,
@@ -192,8 +187,8 @@ class Ledger:
             per_hour["co2_t"] = np.nansum(rates * units.output_mw + fixed_t_per_h)
         for key, value in per_hour.items():
             self.totals[key] += float(value) * system.basis.day.step_h
-        for count in ("starts", "baseline_starts", "overrides"):
-            self.totals[f"homes.{count}"] += float(fleets[count].sum())
+        for key, by_fleet in step_totals(fleets, system.basis.day.step_h).items():
+            self.totals[key] += float(by_fleet.sum())
         self.peaks["rebound_mw"] = max(self.peaks["rebound_mw"], float(fleets["rebound_mw"].sum()))
         self.totals["relaxed_steps"] += bool(dispatch.relaxed)
         self.totals["recommitments"] += dispatch.orders is not None
@@ -204,8 +199,7 @@ class Ledger:
 
 def _with_reserve_columns(fleets: Mapping[str, Floats], plan: Plan, step: int, dispatch: Dispatch) -> dict[str, Floats]:
     """Capacity is available as far as the fleet said that it could move, and, if it was called, as far as it did."""
-    columns = {**fleets, "delivered_mw": fleets["power_mw"] - fleets["baseline_mw"]}
-    columns["rebound_mw"] = rebound_mw(fleets["called_mw"], columns["delivered_mw"])
+    columns = with_delivery(fleets)
     for name, sign, sold_mw, reported_mw in (
         ("raise", 1, plan.raise_capacity_mw[step], fleets["most_mw"]),
         ("lower", -1, plan.lower_capacity_mw[step], -fleets["least_mw"]),

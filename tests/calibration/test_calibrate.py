@@ -21,7 +21,7 @@ from hvactwin.calibration.seasons import seasons_of
 from hvactwin.core.fleet import FIT_ERRORS
 from hvactwin.core.timetable import parse_schedule
 from hvactwin.readers.logs.log import Entries, Log, on_even_steps
-from hvactwin.scenarios.cosim.midnight import redraws
+from hvactwin.scenarios.fleet_day.chance import redraws
 from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.scenarios.inputs.writing import write_fleets
 

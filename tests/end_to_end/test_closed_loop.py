@@ -4,7 +4,7 @@ import signal
 import numpy as np
 import pandas as pd
 import pytest
-from builders import QUICK, SMALL, as_options, assert_same_tables, cli, started, wait_for
+from builders import PAPER, QUICK, SMALL, as_options, assert_same_tables, cli, started, wait_for
 from etp import integrate
 
 import hvactwin
@@ -77,7 +77,7 @@ def test_under_the_papers_rules_reserve_saves_money_and_holds_comfort(scenario, 
 def test_every_method_runs_open_loop_on_both_bases(method, basis, tmp_path):
     keys = {"aggregation.method": method, "aggregation.basis": basis, "time.period_minutes": 120}
     certain = {"weather.sigma_k": 0, "comfort.feedback": False, "time.start": "2020-07-15"}
-    summary = hvactwin.run("houses", tmp_path, QUICK | keys | certain).summary
+    summary = hvactwin.run("houses", tmp_path, QUICK | PAPER | keys | certain).summary
     assert summary["audit"]["passed"] and summary["reserve"]["called_mwh"] > 1
     assert summary["comfort"]["worst_excursion_k"] < 1e-4
     if method == "outer":
@@ -90,8 +90,9 @@ def test_every_method_runs_open_loop_on_both_bases(method, basis, tmp_path):
 def test_several_fleets_a_sampled_record_and_a_wrong_twin(tmp_path):
     second = {"fleets.east": {"bus": 4, "preset": "houses", "buildings": 4, "count": 500}}
     twin = {"twin.parameter_error": 0.2, "twin.sensor_noise_k": 0.1, "twin.lost_commands": 0.1, "weather.sigma_k": 4}
-    whole = hvactwin.run("houses", tmp_path / "whole", QUICK | second | twin)
-    sampled = hvactwin.run("houses", tmp_path / "sampled", QUICK | second | twin | {"record.buildings": 3})
+    keys = QUICK | PAPER | second | twin
+    whole = hvactwin.run("houses", tmp_path / "whole", keys)
+    sampled = hvactwin.run("houses", tmp_path / "sampled", keys | {"record.buildings": 3})
     assert (whole.buildings.id.nunique(), sampled.buildings.id.nunique()) == (10, 3)
     assert whole.summary["comfort"] == sampled.summary["comfort"]
     assert whole.summary["energy_mwh"]["imbalance"] > 0.1
@@ -108,7 +109,8 @@ def test_exit_codes_and_an_existing_folder(small_run, tmp_path):
     assert refused.returncode == 2 and "--overwrite" in refused.stderr
     assert (folder / "summary.json").read_bytes() == before
 
-    failed = cli("run", "houses", "--out", folder, "--overwrite", *as_options(SMALL | {"fleets.houses.count": 40_000}))
+    too_many = as_options(SMALL | PAPER | {"fleets.houses.count": 40_000})
+    failed = cli("run", "houses", "--out", folder, "--overwrite", *too_many)
     assert failed.returncode == 1 and "No day-ahead plan" in failed.stderr and "Traceback" not in failed.stderr
     assert hvactwin.open_run(folder / "unfinished-run").summary["status"] == "failed"
     assert (folder / "notes.txt").exists() and (folder / "summary.json").read_bytes() == before

@@ -6,29 +6,30 @@ import mosaik
 import mosaik_api_v3
 import numpy as np
 import pytest
-from builders import OPERATED, QUICK, assert_same_tables
+from builders import PAPER, QUICK, TINY, assert_same_tables
 from needs import ROOT
 
 import hvactwin
-from hvactwin.scenarios.cosim import world as world_module
 
 EXAMPLES = ROOT / "examples"
+
+CALLED = QUICK | PAPER
 
 
 @pytest.fixture(scope="module")
 def ours(tmp_path_factory):
-    return hvactwin.run("houses", tmp_path_factory.mktemp("ours"), QUICK)
+    return hvactwin.run("houses", tmp_path_factory.mktemp("ours"), CALLED)
 
 
 @pytest.mark.slow
 def test_every_simulator_in_its_own_process_gives_the_same_results(ours, tmp_path):
     separate = ["weather", "power", "buildings", "aggregator", "operator", "grid"]
-    assert_same_tables(ours, hvactwin.run("houses", tmp_path, QUICK | {"plugins.separate_processes": separate}))
+    assert_same_tables(ours, hvactwin.run("houses", tmp_path, CALLED | {"plugins.separate_processes": separate}))
 
 
 def test_a_run_works_inside_an_event_loop_as_in_a_notebook(ours, tmp_path):
     async def cell():
-        return hvactwin.run("houses", tmp_path, QUICK)
+        return hvactwin.run("houses", tmp_path, CALLED)
 
     assert_same_tables(ours, asyncio.run(cell()))
 
@@ -43,7 +44,7 @@ def test_a_run_works_inside_an_event_loop_as_in_a_notebook(ours, tmp_path):
     ],
 )
 def test_a_plug_in_takes_over_its_role(ours, tmp_path, role, name, table, column):
-    run = hvactwin.run("houses", tmp_path, QUICK | {f"plugins.{role}": f"plugins:{name}"})
+    run = hvactwin.run("houses", tmp_path, CALLED | {f"plugins.{role}": f"plugins:{name}"})
     assert run.summary["audit"]["passed"]
     assert not np.allclose(run.table(table)[column], ours.table(table)[column])
 
@@ -57,7 +58,7 @@ def test_a_plug_in_takes_over_its_role(ours, tmp_path, role, name, table, column
         ("operator", "NotANumber", [], r"step 3 .*NotANumber.dispatch, as power_mw, .*not finite", 3),
         ("buildings", "Raises", [], r"buildings simulator failed at step 10 .*ZeroDivisionError: on purpose", 10),
         ("buildings", "Raises", ["buildings"], r"buildings simulator failed at step 10 .*on purpose", 10),
-        ("buildings", "Dies", ["buildings"], r"stopped at step 10 .*process of buildings may have died", 10),
+        ("buildings", "Dies", ["buildings"], r"buildings simulator failed at step 10 .*Its process died", 10),
     ],
 )
 def test_a_failure_is_named_with_its_step(tmp_path, role, name, separate, message, steps):
@@ -111,18 +112,12 @@ def test_our_simulators_work_in_a_users_own_world(ours, separate):
     np.testing.assert_allclose(Meter.readings, ours.system.hvac_mw, atol=1e-6)
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore")
-def test_a_world_with_only_the_wires_of_version_0_1_0_still_runs(monkeypatch):
-    newer = ("meters", "output", "peaks")
-    wires = [wire for wire in world_module._WIRES if wire[2] not in newer]
-    monkeypatch.setattr(world_module, "_WIRES", [*wires, ("power", "operator", "reading", False)])
-    stage = hvactwin.prepare("houses", OPERATED)
-    config = stage.sim_config() | {"Meter": {"python": "test_extending:Meter"}}
-    with mosaik.World(config, {"addr": ("127.0.0.1", 0)}, skip_greetings=True, configure_logging=False) as world:
-        world.connect(stage.populate(world)["grid"]["main"], world.start("Meter").Meter(), ("imbalance_mw", "mw"))
-        world.run(stage.until, print_progress=False)
-    assert len(Meter.readings) == 96 and np.abs(Meter.readings).max() < 0.5
+def test_a_simulator_that_is_started_by_hand_says_how_to_start_it():
+    stage = hvactwin.prepare("houses", TINY)
+    with mosaik.World(stage.sim_config(), skip_greetings=True, configure_logging=False) as world:
+        weather = world.start("weather")
+        with pytest.raises(hvactwin.RunError, match=r"with stage\.populate"):
+            weather.Weather(name="main", setup=stage.setups["weather"]["main"])
 
 
 def test_a_scenario_feeds_another_simulator(ours, tmp_path):

@@ -49,7 +49,7 @@ def test_a_replay_of_the_second_day_in_its_own_weather_is_that_day(run):
     case, system = load_case(run.folder), run.system.iloc[96::4]
     (replay,) = replays_of(run.folder, case, case, 1)
     errors_k = np.r_[system["outdoor_c"] - system["outdoor_forecast_c"], 0, 0]
-    power_mw = [replay.setup.fleet.total_mw(homes.controlled.done.power_kw) for homes in replay.steps(errors_k[None])]
+    power_mw = [columns["power_mw"] for _, columns in replay.steps(errors_k[None])]
     np.testing.assert_allclose(power_mw[:92], run.table("fleets")["power_mw"][96:188], atol=1e-4)
 
 

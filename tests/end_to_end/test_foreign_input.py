@@ -4,7 +4,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from builders import TINY, as_options, assert_same_tables, cli, warnings_of
+from builders import PAPER, TINY, as_options, assert_same_tables, cli, warnings_of
 from influx_server import TOKEN, serving
 
 import hvactwin
@@ -34,7 +34,7 @@ def test_a_plug_in_that_writes_over_all_that_it_is_given_changes_nothing(tmp_pat
 def test_an_operator_gains_nothing_by_leaving_the_grid_out_of_balance(tiny_run, tmp_path, operator, energy, keys):
     grid = shutil.copytree(tiny_run / "grid", tmp_path / "grid")
     pd.read_csv(grid / "branches.csv").drop(columns="limit_mw").to_csv(grid / "branches.csv", index=False)
-    keys = TINY | keys | {"grid.case": str(grid), "time.start": "2020-07-15"}
+    keys = TINY | PAPER | keys | {"grid.case": str(grid), "time.start": "2020-07-15"}
     honest = hvactwin.run("houses", tmp_path / "honest", keys)
     hiding = hvactwin.run("houses", tmp_path / "hiding", keys | {"plugins.operator": f"plugins:{operator}"})
     assert honest.summary["energy_mwh"][energy] > 10 and not hiding.system[f"{energy}_mw"].any()

@@ -5,7 +5,7 @@ import time
 import cvxpy as cp
 import numpy as np
 import pytest
-from builders import TINY, warnings_of
+from builders import PAPER, TINY, warnings_of
 
 import hvactwin
 from hvactwin.controllers.aggregator.flexibility import simplex
@@ -15,7 +15,9 @@ from hvactwin.controllers.operator.solver.branch_and_cut import BranchAndCut
 from hvactwin.controllers.operator.solver.relaxation import Relaxation
 from hvactwin.core import lp
 
-WINDY = TINY | {"time.start": "2020-07-15", "time.period_minutes": 120, "dispatch.scenarios": 3, "dispatch.gap": 0}
+# Under the paper's rules so small a case still needs a search, and buys from the fleet.
+WINDY = TINY | PAPER | {"time.start": "2020-07-15", "time.period_minutes": 120}
+WINDY |= {"dispatch.scenarios": 3, "dispatch.gap": 0}
 REFINED = WINDY | {"aggregation.refine": True}
 
 
@@ -99,7 +101,7 @@ def test_a_lean_fit_is_named(tmp_path, monkeypatch):
 
 def fail_lps(monkeypatch, when):
     solve = lp.solve
-    monkeypatch.setattr(lp, "solve", lambda highs: None if when(highs) else solve(highs))
+    monkeypatch.setattr(lp, "solve", lambda highs, **options: None if when(highs) else solve(highs, **options))
 
 
 def is_one_buildings(highs):
@@ -122,7 +124,7 @@ def test_a_loosened_tolerance_in_real_time_is_named(tmp_path, monkeypatch):
     planning = set()
     after(monkeypatch, Relaxation, "__init__", lambda relaxation, *_: planning.add(relaxation.highs))
     fail_lps(monkeypatch, lambda highs: highs not in planning and highs.getOptionValue("presolve")[1] != "off")
-    run = hvactwin.run("houses", tmp_path, TINY | {"aggregation.method": "none"})
+    run = hvactwin.run("houses", tmp_path, TINY | PAPER | {"aggregation.method": "none"})
     assert "looser feasibility tolerance" in warnings_of(run)
 
 

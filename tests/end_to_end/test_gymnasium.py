@@ -5,7 +5,7 @@ import runpy
 import gymnasium
 import numpy as np
 import pytest
-from builders import TINY
+from builders import PAPER, TINY
 from gymnasium.utils.env_checker import check_env
 from needs import ROOT
 
@@ -50,7 +50,7 @@ def test_it_passes_gymnasiums_checks(grid):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "keys"), [("houses", TINY), pytest.param("smart-thermostats", FIELD, marks=pytest.mark.slow)]
+    ("scenario", "keys"), [("houses", TINY | PAPER), pytest.param("smart-thermostats", FIELD, marks=pytest.mark.slow)]
 )
 def test_with_our_own_policy_it_is_the_mosaik_run(tmp_path, scenario, keys):
     run = hvactwin.run(scenario, tmp_path, keys)

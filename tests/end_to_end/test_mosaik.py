@@ -7,7 +7,7 @@ import mosaik
 import mosaik_api_v3
 import numpy as np
 import pytest
-from builders import TINY
+from builders import PAPER, TINY
 from mosaik_examples import assert_call_and_rebound, example
 from scenario_files import FLEET, rows
 
@@ -74,10 +74,10 @@ def test_a_child_hears_every_step_and_keeps_its_state_over_midnight(tmp_path):
     assert np.array(heard) == pytest.approx(np.c_[3600 * np.arange(48), run.table("system")["hvac_mw"]], abs=1e-6)
 
 
-@pytest.mark.parametrize(("continues", "second_day"), [(True, [20, 25, 25]), (None, [0, 0, 0])])
-def test_a_slow_simulator_goes_on_unless_format_1_starts_it_daily(tmp_path, continues, second_day):
+@pytest.mark.parametrize(("rules", "second_day"), [({}, [20, 25, 25]), (PAPER, [0, 0, 0])])
+def test_a_slow_simulator_goes_on_unless_the_papers_rules_start_it_daily(tmp_path, rules, second_day):
     meter = METER | {"init": {"step_s": 5 * 3600}, "outputs": {"Feeder-1.a.hours": "extra_load_mw"}}
-    keys = TINY | {"time.days": 2, "simulators.meter": meter, "simulators.meter.continues": continues}
+    keys = TINY | rules | {"time.days": 2, "simulators.meter": meter}
     load_mw = hvactwin.run("houses", tmp_path, keys).table("system")["load_mw"]
     given_mw = np.concatenate([day.load_actual_mw[:, 0] for day in load_case("houses", keys).days])
     assert (load_mw - given_mw)[24:27].tolist() == pytest.approx(second_day, abs=1e-5)
@@ -103,7 +103,7 @@ def test_wrong_wiring_is_found_before_the_solve(tmp_path, monkeypatch, wrong, cu
 
 def test_the_operator_and_the_commitment_keep_their_state_and_the_schedule_holds(tmp_path):
     plugins = {"plugins.operator": "guests:Counting", "plugins.commitment": "guests:AllOn", "time.days": 2}
-    run = hvactwin.run("houses", tmp_path, TINY | plugins)
+    run = hvactwin.run("houses", tmp_path, TINY | plugins | {"dispatch.recommit_minutes": 0})
     assert guests.LOG == [("AllOn", 0), ("Counting", 0), ("AllOn", 1), ("Counting", 1)]
     assert run.table("generators")["on"][3 * 4 :].all() and run.summary["audit"]["passed"]
 

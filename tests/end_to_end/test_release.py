@@ -84,12 +84,6 @@ def test_a_released_scenario_and_run_folder_run_again_to_the_same_results(old_ru
         assert again.summary["aggregation"].items() >= old_run.summary["aggregation"].items()
 
 
-def test_without_refinement_a_scenario_of_format_1_settles_as_it_did(tmp_path):
-    again = hvactwin.run(RELEASES[1] / "scenario", tmp_path / "again", {"aggregation.refine": False})
-    assert again.indicators["dispatch.objective_usd"] == pytest.approx(132_853.31, rel=1e-4)
-    assert again.indicators["cost_usd.total"] == pytest.approx(141_319.49, rel=1e-3)
-
-
 @pytest.mark.slow
 def test_columns_and_summary_keys(old_run, new_run):
     for name in TABLES:

@@ -190,7 +190,8 @@ def test_a_day_of_lone_curves_needs_less_reserve_than_one_with_errors(tmp_path):
             for kind, mw in (("wind", 30), ("load", 150))
         }
         keys = {key: value for key, value in OPERATED.items() if not key.startswith(("fleets", "time.start"))}
-        run = hvactwin.run(write_scenario(tmp_path / name, **curves), tmp_path / name / "run", keys | {"fleets": None})
+        keys |= {"fleets": None, "rules": "operated"}
+        run = hvactwin.run(write_scenario(tmp_path / name, **curves), tmp_path / name / "run", keys)
         return run.summary["operating_reserve_mwh"]["up_required"]
 
     assert required_mwh("lone", 0) == pytest.approx(0, abs=1e-6) and required_mwh("uncertain", 1) > 50

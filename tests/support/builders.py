@@ -17,13 +17,17 @@ from hvactwin.core.basis import Basis
 from hvactwin.core.day import Day
 from hvactwin.core.fleet import Fleet
 from hvactwin.scenarios.cosim.midnight import Midnight
-from hvactwin.scenarios.cosim.planning import aggregation_settings, day_ahead_settings, system_for
+from hvactwin.scenarios.cosim.planning import day_ahead_settings, system_for
+from hvactwin.scenarios.fleet_day.day import aggregation_settings
 from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.scenarios.schema import AggregationKeys, DispatchKeys
 
-# A whole run in a few seconds, by the paper's rules.
+# For tests of what the paper's rules alone do, and of those that need many calls.
+PAPER = {"rules": "paper"}
+
+# A whole run in a few seconds, without the second run.
 SMALL = {
-    "rules": "paper",
+    "comparison.without_fleets": False,
     "time.start": "2020-07-21",
     "fleets.houses.buildings": 6,
     "fleets.houses.count": 1500,
@@ -38,13 +42,8 @@ QUICK = SMALL | {"aggregation.refine": False, "time.step_minutes": 15}
 # For tests of files and messages: a whole run in about a second.
 TINY = QUICK | {"time.period_minutes": 240, "time.step_minutes": 60, "fleets.houses.buildings": 3}
 
-# The same under the default rules, without the second run.
-OPERATED = TINY | {
-    "rules": "operated",
-    "time.period_minutes": 60,
-    "time.step_minutes": 15,
-    "comparison.without_fleets": False,
-}
+# With steps and periods that the operator can commit again in.
+OPERATED = TINY | {"time.period_minutes": 60, "time.step_minutes": 15}
 
 
 def random_fleet(random, size, stiff=None, heating=None):

@@ -6,10 +6,10 @@ from types import SimpleNamespace
 import numpy as np
 from builders import certain_outlook
 
-from hvactwin.controllers.aggregator.real_time.controller import tracker_for
+from hvactwin.controllers.aggregator.real_time.setpoint_tracking import SetpointTracker
 from hvactwin.controllers.aggregator.real_time.tracking import Policy
 from hvactwin.core.equipment import ThermostatSpec
-from hvactwin.core.messages import Commands
+from hvactwin.core.messages import Call, Commands
 from hvactwin.scenarios.presets import preset_fleet
 from hvactwin.sims.models.disturbances import Disturbances
 from hvactwin.sims.models.homes import FleetSetup, SimulatedFleet, known_weather, with_parameter_error
@@ -49,15 +49,18 @@ def live_through(fleet, outlook=None, commands=lambda step, measured: Commands()
     outlook = outlook or certain_outlook()
     setup = FleetSetup(fleet, (1,), Disturbances(**disturbances), thermostats=spec or ThermostatSpec())
     homes, rows = SimulatedFleet(setup, outlook.basis.day), []
-    for moment in homes.steps(known_weather(outlook.outdoor_c, outlook.ghi_w_per_m2), commands):
-        if moment.units_set:
-            rows.append(
-                homes.controlled.done._asdict()
-                | {f"alone_{name}": values for name, values in homes.alone.done._asdict().items()}
-                | {"air_c": homes.controlled.plant.state.air_c, "reading_c": moment.measured.air_c}
-                | {"in_force_c": homes.in_force_c, "own_c": homes.setpoint_c, "band_k": homes.band_k}
-                | {"online": homes.link.online, "overriding": homes.occupants.overriding, "gain_kw": homes.gain_kw}
-            )
+    weather = known_weather(outlook.outdoor_c, outlook.ghi_w_per_m2)
+    for step in range(outlook.basis.day.steps):
+        measured = homes.measure(step, weather(step))
+        homes.apply(commands(step, measured))
+        rows.append(
+            homes.controlled.done._asdict()
+            | {f"alone_{name}": values for name, values in homes.alone.done._asdict().items()}
+            | {"air_c": homes.controlled.plant.state.air_c, "reading_c": measured.air_c}
+            | {"in_force_c": homes.in_force_c, "own_c": homes.setpoint_c, "band_k": homes.band_k}
+            | {"online": homes.link.online, "overriding": homes.occupants.overriding, "gain_kw": homes.gain_kw}
+        )
+    homes.measure(step + 1, weather(step + 1))
     return SimpleNamespace(homes=homes, **{name: np.array([row[name] for row in rows]) for name in rows[0]})
 
 
@@ -66,14 +69,14 @@ def steered(fleet, call_kw, outlook=None, error=0.2, extra_starts=0.3, plan_kw=0
     outlook = replace(outlook or certain_outlook(), feedback=True, guard_k=0.1, sigmas=2.8, thermostats=SPEC)
     outlook, size = replace(outlook, extra_starts=extra_starts), len(fleet)
     known = replace(fleet, initial_air_c=fleet.setpoint_c)
-    tracker, calls_kw = tracker_for(Policy(known, outlook, np.full(size, True))), []
+    tracker, calls_kw = SetpointTracker(Policy(known, outlook, np.full(size, True))), []
 
     def commands(step, measured):
         tracker.observe(step, measured)
         report = tracker.report()
         call_mw = np.clip(call_kw(step) * size / 1000, min(report.least_mw, 0), max(report.most_mw, 0))
         calls_kw.append(1000 * call_mw / size)
-        return tracker.command(step, np.zeros((size, outlook.basis.size)) + plan_kw, call_mw)
+        return tracker.command(Call(call_mw, planned_kw=np.zeros(size) + plan_kw))
 
     truth = with_parameter_error(fleet, error, np.random.default_rng(5))
     day = live_through(truth, outlook, commands, SPEC, **disturbances)

@@ -1,16 +1,15 @@
 """Thermostat logs: of our own simulated homes, and the real ones as plain tables."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from hvactwin.core.messages import Commands
-from hvactwin.scenarios.cosim.midnight import Midnight
-from hvactwin.scenarios.cosim.setups import actual_outdoor_c, fleet_setup_for
+from hvactwin.scenarios.fleet_day.day import FleetDay
+from hvactwin.scenarios.fleet_day.loop import FleetLoop
+from hvactwin.scenarios.fleet_day.midnight import FleetMidnight
 from hvactwin.scenarios.inputs.loading import load_case
-from hvactwin.sims.models.homes import SimulatedFleet, known_weather
 
 
 def simulated_logs(homes, days, **keys):
@@ -20,19 +19,22 @@ def simulated_logs(homes, days, **keys):
     """
     sizes = {"fleets.homes.buildings": homes, "fleets.homes.count": 1, "time.start": "2020-07-01", "time.days": days}
     case = load_case("smart-thermostats", sizes | keys)
-    midnight, rows = Midnight.first(case), []
+    midnight, rows = FleetMidnight.first(case, "homes"), []
     for index, inputs in enumerate(case.days):
-        setup, outdoor_c = fleet_setup_for(case, index, midnight, "homes"), actual_outdoor_c(case, index, midnight)
-        fleet = SimulatedFleet(setup, inputs.day)
-        moments = fleet.steps(known_weather(outdoor_c, inputs.ghi_w_per_m2), lambda *_: Commands())
-        readings = [moment.measured for moment in moments if not moment.units_set]
+        day = FleetDay(case, index, "homes", midnight)
+        loop, weather, readings = FleetLoop.of(day, None), day.weather(), []
+        for step in range(inputs.day.steps + 1):
+            loop.measure(weather(step))
+            readings.append(loop.measured)
+            if step < inputs.day.steps:
+                loop.apply(Commands(), 0.0)
         for step, (now, after) in enumerate(pairwise(readings)):
             heard = (True if now.online is None else (now.online > 0) & (after.online > 0)) & np.full(homes, True)
             values = np.where(heard, [now.air_c, after.runtime_s, after.backup_runtime_s, after.setpoint_c], np.nan)
             rows.append((inputs.day.timestamp(step), now.outdoor_c, inputs.ghi_w_per_m2[step], values))
-        states = {"truth": (fleet.controlled.plant.state,), "in_homes": (fleet.state_at_midnight(),)}
-        midnight = replace(midnight, **states, weather_error_k=outdoor_c[-1] - inputs.outdoor_forecast_c[-1])
-    truth, mode = setup.fleet, "heat" if setup.fleet.heating[0] else "cool"
+        midnight = loop.midnight(baselines_continue=False)
+    truth = loop.homes.setup.fleet
+    mode = "heat" if truth.heating[0] else "cool"
     times, outdoor_c, ghi, values = zip(*rows, strict=True)
     names = "indoor_c", f"{mode}_runtime_s", "backup_runtime_s", f"{mode}_setpoint_c"
     table = pd.DataFrame(np.transpose(values, (2, 0, 1)).reshape(-1, 4), columns=names)

@@ -17,7 +17,7 @@ from needs import ROOT
 import hvactwin
 from hvactwin.controllers.aggregator.methods import cache
 from hvactwin.scenarios.cosim import planning
-from hvactwin.workflows import runner
+from hvactwin.workflows import opening, runner
 
 # Of a tiny run's files, only a page is larger.
 BELOW_A_PAGE = 2**20
@@ -105,7 +105,7 @@ def test_a_full_disk_stops_a_schedule_and_a_sweep_plainly(tmp_path):
 @pytest.mark.parametrize(
     ("module", "name", "room_bytes"),
     [
-        (runner, "write_simulated_homes", 0),
+        (opening, "_write_simulated_homes", 0),
         (planning, "plan", 0),
         (planning, "plan", 6000),
         (runner, "join_tables", 500),

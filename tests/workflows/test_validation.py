@@ -4,25 +4,26 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from builders import QUICK, cli
+from builders import PAPER, QUICK, cli
 from needs import shared_data
 from scipy import stats
 
 import hvactwin
 from hvactwin.core.weather import ErrorModel
 from hvactwin.results import intervals
+from hvactwin.scenarios.fleet_day.chance import actual_outdoor_c
 from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.workflows.validate.error_laws import LAWS, draw_k
 from hvactwin.workflows.validate.monte_carlo import replays_of
 
 pytestmark = pytest.mark.slow
 
-PAPER = {"fleets.units.buildings": 12, "fleets.units.count": 3, "dispatch.scenarios": 3, "dispatch.gap": 0.02}
+SIX_BUS = {"fleets.units.buildings": 12, "fleets.units.count": 3, "dispatch.scenarios": 3, "dispatch.gap": 0.02}
 
 
 @pytest.fixture(scope="module")
 def open_loop(tmp_path_factory):
-    return hvactwin.run("six-bus", tmp_path_factory.mktemp("open-loop"), PAPER)
+    return hvactwin.run("six-bus", tmp_path_factory.mktemp("open-loop"), SIX_BUS)
 
 
 @pytest.mark.parametrize("law", LAWS)
@@ -61,13 +62,14 @@ def test_one_sample_matches_the_mosaik_run_in_the_same_weather(small_run, tmp_pa
     # A start outside the band, so that there is some discomfort to compare.
     fleet = pd.read_csv(small_run / "fleet.csv").assign(band_k=1.0, initial_air_c=lambda rows: rows.setpoint_c + 1.2)
     fleet.to_csv(tmp_path / "fleet.csv", index=False)
-    keys = {key: value for key, value in QUICK.items() if not key.startswith("fleets")}
+    keys = {key: value for key, value in (QUICK | PAPER).items() if not key.startswith("fleets")}
     run = hvactwin.run(
         "houses", tmp_path / "run", keys | twin | weather | {"fleets.houses.file": str(tmp_path / "fleet.csv")}
     )
     hourly = run.system[::4]
-    with np.load(run.folder / "days/2020-07-15/state.npz") as state:
-        errors_k = [*(hourly.outdoor_c - hourly.outdoor_forecast_c), float(state["weather_error_k"])]
+    case = load_case(run.folder)
+    at_midnight_k = actual_outdoor_c(case, 0)[-1] - case.days[0].outdoor_forecast_c[-1]
+    errors_k = [*(hourly.outdoor_c - hourly.outdoor_forecast_c), at_midnight_k]
     history = pd.DataFrame({"time": pd.date_range(hourly.time.iloc[0], periods=25, freq="h"), "error_k": errors_k})
     history.to_csv(tmp_path / "errors.csv", index=False)
 

@@ -1,24 +1,48 @@
-"""The aggregator during the day: what any must do, and our own."""
+"""The aggregator during the day: what any must do, the parts of ours that a user may replace, and ours."""
 
-from typing import Protocol
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any, Protocol
 
 import numpy as np
 
+from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook
 from hvactwin.controllers.aggregator.offer import Aggregation
 from hvactwin.controllers.aggregator.real_time.setpoint_tracking import SetpointTracker
-from hvactwin.controllers.aggregator.real_time.tracking import Policy, Tracker
+from hvactwin.controllers.aggregator.real_time.tracking import Policy, PowerTracker
 from hvactwin.core import carrying
 from hvactwin.core.arrays import Carried, Floats
-from hvactwin.core.messages import Call, Commands, Measurement, Report
+from hvactwin.core.errors import RunError, cause_of
+from hvactwin.core.fleet import Fleet
+from hvactwin.core.messages import Call, Commands, Estimate, Measurement, Report, checked
 from hvactwin.core.offer import Offer
 
 
-class Aggregator(Protocol):
-    """One fleet's controller for one day. A plug-in is made as ``Aggregator(fleet, outlook)``."""
+class Offerer(Protocol):
+    """Makes one fleet's offer for one day. A plug-in is made as ``Offerer(fleet, outlook)``."""
 
     @property
     def offer(self) -> Offer:
         """What the operator may plan with."""
+
+
+class BaselineEstimator(Protocol):
+    """Declares one fleet's baseline through one day. A plug-in is made as ``BaselineEstimator(fleet, outlook)``."""
+
+    def baseline_mw(self, step: int, measured: Measurement) -> float:
+        """What the fleet would draw in the coming step, had it never been called."""
+
+
+class Tracker(Protocol):
+    """Shares calls among one fleet's homes through one day. A plug-in is made as ``Tracker(fleet, outlook)``."""
+
+    def command(self, step: int, measured: Measurement, estimate: Estimate, call: Call) -> Floats | Commands:
+        """The commands that make the fleet draw ``estimate.baseline_mw + call.change_mw`` in the coming step."""
+
+
+class Aggregator(Offerer, Protocol):
+    """All three parts in one. A plug-in is made as ``Aggregator(fleet, outlook)``."""
 
     def report(self, step: int, measured: Measurement) -> Report:
         """Take the sensors' readings, and tell the operator what the fleet will draw and can change."""
@@ -27,44 +51,128 @@ class Aggregator(Protocol):
         """Each unit's kW for this step, NaN leaving it to its thermostat; or ``Commands``, for set points."""
 
 
-def tracker_for(policy: Policy) -> Tracker | SetpointTracker:
-    return Tracker(policy) if policy.fleet.is_ideal else SetpointTracker(policy)
+def plugged_in(
+    make: Callable[[Fleet, Outlook], Any], fleet: Fleet, outlook: Outlook, carried: Carried, has_offer: bool = False
+) -> Any:
+    """A user's aggregator, or a part of one, for a day."""
+    try:
+        made = make(*deepcopy((fleet, outlook)))
+        carrying.resume(made, carried)
+        if has_offer:
+            if not isinstance(made.offer, Offer):
+                raise TypeError(f"its offer is a {type(made.offer).__name__}, not an Offer")
+            made.offer.check(outlook.basis)
+    except Exception as error:
+        raise RunError(
+            f"The plug-in {make.__module__}:{make.__name__} failed before step 0: {cause_of(error)}"
+        ) from error
+    return made
+
+
+def checked_report(aggregator: Aggregator, step: int, measured: Measurement) -> Report:
+    if isinstance(aggregator, TrackingAggregator):
+        return aggregator.report(step, measured)
+    return Report.checked(_answer(aggregator, "report", step, measured), f"{type(aggregator).__name__}.report")
+
+
+def checked_commands(aggregator: Aggregator, step: int, call: Call, homes: int) -> Commands:
+    if isinstance(aggregator, TrackingAggregator):
+        return aggregator.command(step, call)
+    return _commands_of(aggregator, homes, step, call)
+
+
+def _answer(plugin: object, method: str, step: int, *given: object) -> Any:
+    """A plug-in gets copies, and its failure names it."""
+    try:
+        return getattr(plugin, method)(step, *deepcopy(given))
+    except Exception as error:
+        raise RunError(f"{type(plugin).__name__}.{method} failed at step {step}: {cause_of(error)}") from error
+
+
+def _commands_of(plugin: object, homes: int, step: int, *given: object) -> Commands:
+    """A plain array is of powers."""
+    answer, source = _answer(plugin, "command", step, *given), f"{type(plugin).__name__}.command"
+    if not isinstance(answer, Commands):
+        return Commands(checked(answer, (homes,), source, allow_nan=True).copy())
+    parts = ((f"{source}, as {name},", values) for name, values in vars(answer).items())
+    return Commands(*(one if one is None else checked(one, (homes,), place, True).copy() for place, one in parts))
+
+
+def control_at_midnight(aggregator: Aggregator | None, measured: Measurement) -> Carried:
+    """What tomorrow's aggregator starts from. Only ours has estimates; any other starts from the readings."""
+    if isinstance(aggregator, TrackingAggregator):
+        return aggregator.close(measured)
+    readings = dict.fromkeys(("air_c", "mass_c", "baseline_air_c", "baseline_mass_c"), measured.air_c)
+    return readings | carrying.under("carried", carrying.state_at_midnight(aggregator))
 
 
 class TrackingAggregator:
-    """Splits the planned point of the offer at each knot, and tracks it at each step."""
+    """Our aggregator, with a user's ``baseline`` or ``tracker`` in place of ours if one is given.
 
-    def __init__(self, aggregation: Aggregation, policy: Policy) -> None:
-        self._aggregation, self._basis, self._tracker = aggregation, aggregation.outlook.basis, tracker_for(policy)
-        # Homes that take set points follow the call alone, and have no part in the plan.
+    Our estimator follows the homes either way. It gives a user's tracker their state, and ours its limits.
+    """
+
+    def __init__(self, aggregation: Aggregation, policy: Policy, baseline: Any = None, tracker: Any = None) -> None:
+        self._aggregation, self._policy, self._basis = aggregation, policy, policy.outlook.basis
+        self._ours = PowerTracker(policy) if policy.fleet.is_ideal else SetpointTracker(policy)
+        self._parts = {
+            role: plugged_in(make, policy.fleet, policy.outlook, carrying.part(role, policy.carried))
+            for role, make in (("baseline", baseline), ("tracker", tracker))
+            if make
+        }
+        # Each ideal home's part of the operator's plan, by coefficient. Homes on set points follow the call alone.
         self._planned_kw = np.zeros((len(aggregation.fleet) * policy.fleet.is_ideal, self._basis.size))
-        self._calls_mw: list[float] = []
 
     @property
     def offer(self) -> Offer:
         return self._aggregation.offer
 
     def report(self, step: int, measured: Measurement) -> Report:
-        self._tracker.observe(step, measured)
-        if self._aggregation.outlook.feedback:
-            return self._tracker.report()
-        least_mw, most_mw = (self._basis.step_means[step] @ mw for mw in (self.offer.least_mw, self.offer.most_mw))
-        return Report(self._tracker.report().baseline_mw, least_mw, most_mw)
+        self._ours.observe(step, measured)
+        report, self._measured, self._declared_above_mw = self._ours.report(), measured, 0.0
+        if not self._policy.outlook.feedback:
+            least_mw, most_mw = (self._basis.step_means[step] @ mw for mw in (self.offer.least_mw, self.offer.most_mw))
+            report = Report(report.baseline_mw, least_mw, most_mw)
+        if estimator := self._parts.get("baseline"):
+            source = f"{type(estimator).__name__}.baseline_mw"
+            declared_mw = float(checked(_answer(estimator, "baseline_mw", step, measured), (), source))
+            above_mw = self._declared_above_mw = declared_mw - report.baseline_mw
+            least_mw, most_mw = report.least_mw - above_mw, report.most_mw - above_mw
+            report = replace(report, baseline_mw=declared_mw, least_mw=min(least_mw, 0), most_mw=max(most_mw, 0))
+        self._declared_mw = report.baseline_mw
+        return report
 
     def command(self, step: int, call: Call) -> Commands:
+        call = self.with_the_homes_parts(step, call)
+        if tracker := self._parts.get("tracker"):
+            estimate = self._ours.estimate(self._declared_mw)
+            commands = _commands_of(tracker, len(self._policy.fleet), step, self._measured, estimate, call)
+            self._ours.follow(commands)
+            return commands
+        # A call counts from the declared baseline, and our tracker from its own.
+        if call.change_mw:
+            call = replace(call, change_mw=call.change_mw + self._declared_above_mw)
+        return self._ours.command(call)
+
+    def follow(self, commands: Commands) -> None:
+        """In place of ``command``, in a step in which somebody else commands the homes."""
+        self._ours.follow(commands)
+
+    def with_the_homes_parts(self, step: int, call: Call) -> Call:
+        """As a period begins, the operator's point of the offer is split among ideal homes."""
+        if call.planned_kw is not None or not len(self._planned_kw):
+            return call
         period, within = divmod(step, self._basis.day.steps_per_period)
-        if within == 0 and len(self._planned_kw):
+        if within == 0 and len(call.point):
             beginning = self._basis.first_period == period
             self._planned_kw[:, beginning] = self._aggregation.split(call.point, period)[:, beginning]
-        self._calls_mw.append(call.change_mw)
-        return self._tracker.command(step, self._planned_kw, call.change_mw)
+        return replace(call, planned_kw=self._planned_kw @ self._basis.step_means[step])
 
     def close(self, measured: Measurement) -> Carried:
-        """The estimates that tomorrow starts from, and what a validation needs to repeat today."""
-        state, shadow = self._tracker.close(measured)
-        return state._asdict() | {
-            **{f"baseline_{node}": values for node, values in shadow._asdict().items()},
-            **carrying.under("carried", carrying.state_at_midnight(self._tracker)),
-            "planned_kw": self._planned_kw,
-            "calls_mw": np.array(self._calls_mw),
-        }
+        """The estimates that tomorrow starts from, and the homes' parts that a validation needs to repeat today."""
+        state, shadow = self._ours.close(measured)
+        carried = carrying.state_at_midnight(self._ours)
+        for role, part in self._parts.items():
+            carried |= carrying.under(role, carrying.state_at_midnight(part))
+        baseline = {f"baseline_{node}": values for node, values in shadow._asdict().items()}
+        return state._asdict() | baseline | carrying.under("carried", carried) | {"planned_kw": self._planned_kw}

@@ -22,7 +22,7 @@ from hvactwin.core.arrays import Carried, Floats
 from hvactwin.core.compiling import cached_njit
 from hvactwin.core.cycling import StepCommands, state_of
 from hvactwin.core.equipment import BACKUP, OFF, rounded
-from hvactwin.core.messages import Commands, Measurement, Report
+from hvactwin.core.messages import Call, Commands, Estimate, Measurement, Report
 from hvactwin.core.thermal import State
 from hvactwin.core.timetable import Timetable
 
@@ -100,13 +100,13 @@ class SetpointTracker:
         error_k = float(measured.outdoor_c - outlook.outdoor_c[step])
         self._take_reading(measured)
         estimator.begin_step(float(outlook.outdoor_c[step : step + 2].mean()) + error_k, outlook.ghi_w_per_m2[step])
-        self._stored_mwh, self._own_c = estimator.stored_mwh(), self._timetable.at(step)[0]
+        self._stored_mwh, (self._own_c, self._band_k) = estimator.stored_mwh(), self._timetable.at(step)
         self._baseline_kw = estimator.step_shadows(self._own_c)
         self._in_force_c, reachable = measured.setpoint_c, measured.reachable
+        self._reachable = np.full(len(policy.fleet), True) if reachable is None else reachable
         # When strip heat starts and stops is for the occupants' own set point to decide, which ours would round.
         near_backup = self._sign * (estimator.units["air_c"] - self._own_c) > self._backup_gap_k
-        self._free = policy.controlled & (measured.mode != BACKUP) & ~near_backup
-        self._free &= True if reachable is None else reachable
+        self._free = policy.controlled & (measured.mode != BACKUP) & ~near_backup & self._reachable
         if policy.controlled.any():
             if step % self._limits.valid_steps == 0:
                 self._range = self._limits.at(step, error_k, estimator)
@@ -184,15 +184,40 @@ class SetpointTracker:
         earlier_c = np.where(self._free, self._in_force_c, self._own_c)
         return StepCommands.held(setpoint_c)._replace(earlier_c=earlier_c, delay_minutes=self._delay_minutes)
 
-    def command(self, step: int, plan_kw: Floats, call_mw: float) -> Commands:
-        """The plan is not followed: rows' parts of it cancel in the sum, and would move homes that nobody called on."""
+    def command(self, call: Call) -> Commands:
+        """The operator's plan is not followed: rows' parts of it cancel in the sum, and would move uncalled homes."""
+        if call.planned_shift_k is not None and self.policy.controlled.any():
+            self._keep_to_the_plan(call.planned_shift_k)
+            return Commands(setpoint_c=self._sent_c)
         if self.policy.controlled.any():
-            self._engage_for(call_mw)
+            self._engage_for(call.change_mw)
         if (self._free & self.estimator.engaged).any():
-            self._steer(call_mw - self._surprise_mw[0])
+            self._steer(call.change_mw - self._surprise_mw[0])
         else:
             self._send(np.full(len(self.policy.fleet), np.nan))
         return Commands(setpoint_c=self._sent_c)
+
+    def _keep_to_the_plan(self, shift_k: Floats) -> None:
+        """Each home gets its planned set point, as far as its limits allow."""
+        moved, need = np.abs(shift_k) > _LEAST_ROOM_K, self._sign * self.estimator.units["air_c"]
+        self.estimator.engage(np.flatnonzero(moved & self._free & ~self.estimator.engaged), self._own_c)
+        planned = self._sendable(self._sign * (self._own_c + shift_k), need, np.rint)
+        self._send(np.where(moved, self._sign * planned, np.nan))
+
+    def estimate(self, declared_mw: float) -> Estimate:
+        state, running_kw = state_of(self.estimator.units), self.estimator.full_kw
+        return Estimate(declared_mw, *state, self._baseline_kw, running_kw, self._own_c, self._band_k)
+
+    def follow(self, commands: Commands) -> None:
+        """Take note of another tracker's commands, so that the estimator expects what they will do."""
+        power_kw, setpoint_c = (
+            np.where(self._reachable, np.nan if told is None else told, np.nan) for told in vars(commands).values()
+        )
+        told = ~np.isnan(power_kw) | ~np.isnan(setpoint_c)
+        self.estimator.engage(np.flatnonzero(told & ~self.estimator.engaged), self._own_c)
+        self._free, self._sent_c = self._reachable, rounded(setpoint_c, self._spec.setpoint_step_k)
+        arriving = self._as_arriving(np.where(np.isnan(setpoint_c), self._own_c, self._sent_c))
+        self.estimator.expect(arriving._replace(earlier_kw=power_kw, later_kw=power_kw))
 
     def _send(self, setpoint_c: Floats) -> Floats:
         """Returns the kW that each home is expected to draw."""

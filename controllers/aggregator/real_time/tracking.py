@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from hvactwin.controllers.aggregator.real_time.comfort_limits import ComfortLimi
 from hvactwin.controllers.aggregator.real_time.estimator import Estimator
 from hvactwin.core.arrays import Bools, Carried, Floats
 from hvactwin.core.fleet import Fleet
-from hvactwin.core.messages import Commands, Measurement, Report
+from hvactwin.core.messages import Call, Commands, Estimate, Measurement, Report
 from hvactwin.core.thermal import State, ThermalModel
 
 # A step covers at most this share of the way to a comfort limit, so that a wrong model does not overshoot it.
@@ -40,7 +41,7 @@ class Policy:
         return thermostat_kw(self.fleet, self.outlook)
 
 
-class Tracker:
+class PowerTracker:
     """Makes a fleet follow a call within its comfort limits. Call ``observe`` and then ``command`` at each step.
 
     The baseline is the power of the estimator's shadow, so a forecast error moves the baseline and is not sold as
@@ -87,20 +88,20 @@ class Tracker:
             self.least_kw = np.where(policy.controlled, self.least_kw, estimator.shadow_kw)
             self.most_kw = np.where(policy.controlled, self.most_kw, estimator.shadow_kw)
 
-    def command(self, step: int, plan_kw: Floats, call_mw: float) -> Commands:
-        """Each unit's power, or NaN for its own thermostat. ``plan_kw`` is its part of the spline, by coefficient.
+    def command(self, call: Call) -> Commands:
+        """Each unit's power, or NaN for its own thermostat.
 
         With feedback each unit aims at its planned temperature, and what is left of the call is shared out in
         proportion to headroom.
         """
-        model, policy = self._model, self.policy
-        planned_kw = plan_kw @ policy.outlook.basis.step_means[step]
+        model, policy, planned_kw = self._model, self.policy, call.planned_kw
+        assert planned_kw is not None
         if policy.outlook.feedback:
             nothing = State(np.zeros(1), np.zeros(1))
             self._planned = model.finish(model.drift(self._planned, nothing), planned_kw, 0.0)
             power_kw = model.power_to_reach_kw(self.estimator.drift, self.estimator.shadow_next_c + self._planned.air_c)
             power_kw = np.minimum(np.maximum(power_kw, self.least_kw), self.most_kw)
-            left_mw = (call_mw + policy.fleet.total_mw(self.baseline_kw - power_kw))[..., None]
+            left_mw = (call.change_mw + policy.fleet.total_mw(self.baseline_kw - power_kw))[..., None]
             headroom_kw = np.where(left_mw > 0, self.most_kw, self.least_kw) - power_kw
             headroom_mw = np.abs(policy.fleet.total_mw(headroom_kw))[..., None]
             power_kw += np.minimum(np.abs(left_mw) / np.maximum(headroom_mw, 1e-12), 1) * headroom_kw
@@ -110,11 +111,21 @@ class Tracker:
 
     def report(self) -> Report:
         fleet = self.policy.fleet
-        baseline_mw = float(fleet.total_mw(self.baseline_kw))
-        if not self.policy.outlook.feedback:
-            return Report(baseline_mw)
-        least_mw, most_mw = (float(fleet.total_mw(kw) - baseline_mw) for kw in (self.least_kw, self.most_kw))
-        return Report(baseline_mw, least_mw, most_mw, *map(float, self.estimator.stored_mwh()))
+        baseline_mw = fleet.total_mw(self.baseline_kw)
+        figures: list[Any] = [baseline_mw]  # by sample, if there are any
+        if self.policy.outlook.feedback:
+            figures += [fleet.total_mw(kw) - baseline_mw for kw in (self.least_kw, self.most_kw)]
+            figures += self.estimator.stored_mwh()
+        return Report(*figures)
+
+    def estimate(self, declared_mw: float) -> Estimate:
+        fleet = self.policy.fleet
+        return Estimate(
+            declared_mw, *self.estimator.state, self.baseline_kw, fleet.p_max_kw, fleet.setpoint_c, fleet.band_k
+        )
+
+    def follow(self, commands: Commands) -> None:
+        """Another tracker's commands need no note, since the meters will tell what they did."""
 
     def close(self, measured: Measurement) -> tuple[State, State]:
         """The estimates of the buildings and of their shadow at midnight."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from hvactwin.controllers.operator.day_ahead.commitment import Commitment
 from hvactwin.core import fallbacks
-from hvactwin.core.errors import InputError, RunError
+from hvactwin.core.errors import InputError, RunError, cause_of
 from hvactwin.core.interrupts import interruptible
 
 
@@ -57,7 +57,7 @@ def solve_whole(model: Commitment, solver: str, gap: float, seconds: float) -> t
             interruptible(solve)
     except Exception as error:
         # Some solvers fail, rather than stop, at their limit. Each raises errors of its own for a licence.
-        cause = f"{type(error).__name__}: {error}"
+        cause = cause_of(error)
         if "licen" in cause.lower():
             raise RunError(
                 f"{solver} refused to run ({cause}). Check its licence, or set dispatch.solver=HIGHS."

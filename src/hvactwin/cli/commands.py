@@ -160,17 +160,18 @@ def schedule(
     out: Out = None,
     settings: Settings = None,
     overwrite: Overwrite = False,
+    influx_url: InfluxUrl = None,
     cores: Cores = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
     verbose: Verbose = False,
 ) -> None:
-    """Find the cheapest profile in the fleets' offers, split it, and simulate it under the forecast."""
+    """Find the fleets' cheapest profile for a price, and simulate the homes as they follow it."""
     result = hvactwin.schedule(
         scenario,
         prices,
         out,
-        _overrides(settings),
+        _overrides(settings) | ({"influx.url": influx_url} if influx_url else {}),
         overwrite=overwrite,
         cores=cores,
         scheduler=scheduler,

@@ -117,6 +117,7 @@ def of_schedule(summary: dict[str, Any], folder: Path) -> str:
         "Comfort": _comfort(summary["comfort"]),
         **_homes(summary["homes"], _rebound(summary)),
         "Profile": str(folder / files.SCHEDULE),
+        "Report": str(folder / files.REPORT),
     }
     return _block(rows, summary["warnings"])
 
@@ -191,8 +192,9 @@ def of_check(understood: dict[str, Any]) -> str:
         if key not in ("warnings", "notices", "input_hashes", "series")
     }
     files = [_how_read(section, how) for section, how in understood["series"].items()]
+    uses = "run" if "grid" in understood else "schedule. It has no grid, which `run` needs"
     warnings = [f"Warning: {warning}" for warning in understood["warnings"]]
-    return "\n".join([_block(rows, []), "", *files, *warnings, "The scenario is ready to run."])
+    return "\n".join([_block(rows, []), "", *files, *warnings, f"The scenario is ready to {uses}."])
 
 
 def _how_read(section: str, how: Mapping[str, Any]) -> str:

@@ -44,8 +44,3 @@ class Settled(Protocol):
 def delivered_mw(called_mw: Floats, change_mw: Floats) -> Floats:
     """The part of a call that was met: the change in the called direction, up to the call."""
     return np.clip(change_mw * np.sign(called_mw), 0, np.abs(called_mw))
-
-
-def rebound_mw(called_mw: Floats, change_mw: Floats) -> Floats:
-    """Load above the baseline that nobody called for."""
-    return np.maximum(change_mw - np.maximum(called_mw, 0), 0)

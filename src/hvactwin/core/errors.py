@@ -22,3 +22,8 @@ class RunError(HvactwinError):
 
 class InfeasibleDay(RunError):
     """No day-ahead plan keeps all the constraints."""
+
+
+def cause_of(error: BaseException) -> str:
+    """Our own errors say what happened. Any other needs its type."""
+    return str(error) if isinstance(error, HvactwinError) else f"{type(error).__name__}: {error}"

@@ -11,8 +11,9 @@ GENERATORS, BRANCHES, LOAD_SHARES = (f"{GRID}/{table}.csv" for table in ("genera
 STORAGE, LINKS = f"{GRID}/storage.csv", f"{GRID}/links.csv"
 OPERATING_RESERVE = "operating_reserve.csv"
 DATA_NOTICE = "DATA_NOTICE.txt"
-# Those that every scenario has.
-INPUTS = (SCENARIO, FLEET, WEATHER, LOAD, GENERATORS, BRANCHES, LOAD_SHARES)
+# Those that every scenario has, and every one with a grid.
+FLEET_INPUTS = (SCENARIO, FLEET, WEATHER)
+INPUTS = (*FLEET_INPUTS, LOAD, GENERATORS, BRANCHES, LOAD_SHARES)
 
 SUMMARY, REPORT, VALIDATION, INFLUX_CLOCK = "summary.json", "report.html", "validation.json", "influx.json"
 BUILDINGS, TRUE_FLEET, SCHEDULE = "buildings.parquet", "true_fleet.csv", "schedule.csv"

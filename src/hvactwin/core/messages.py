@@ -140,10 +140,29 @@ class Reading(Message):
 
 @dataclass(frozen=True)
 class Call(Message):
-    """From the operator to an aggregator: the change to make now, and the point of the offer that it plans."""
+    """From a caller to an aggregator: the change to make now.
+
+    The operator adds the point of the offer that it plans. A caller that has planned for each home gives ideal homes
+    their change of power in this step, and homes on set points the shift from their occupants' own.
+    """
 
     change_mw: float
-    point: Floats
+    point: Floats = field(default_factory=lambda: np.zeros(0))
+    planned_kw: Floats | None = None
+    planned_shift_k: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What our estimator tells a user's tracker. All but the first are by home, and powers are for one building."""
+
+    baseline_mw: float  # the fleet's, as declared for this step
+    air_c: Floats
+    mass_c: Floats
+    baseline_kw: Floats  # what it would draw in this step, had it never been called
+    running_kw: Floats  # what it draws at full capacity in this weather
+    setpoint_c: Floats  # the occupants' own
+    band_k: Floats
 
 
 @dataclass(frozen=True)

@@ -1,83 +1,85 @@
-"""One day of the closed loop's own parts, stepped by hand, with one fleet's commands left to the caller."""
+"""One day, stepped by hand, with one fleet's commands left to the caller."""
 
-from copy import deepcopy
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
-from hvactwin.controllers.aggregator.real_time.controller import Aggregator
+from hvactwin.controllers.aggregator.offer import Aggregation
 from hvactwin.controllers.operator.adapter import SystemOperator
-from hvactwin.core.messages import Call, Commands, Measurement, Report
-from hvactwin.runtime.stepping import APPLY, MEASURE
+from hvactwin.core.messages import Call, Commands
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim import planning
-from hvactwin.scenarios.cosim.midnight import Midnight, seed_for
+from hvactwin.scenarios.cosim.midnight import Midnight
 from hvactwin.scenarios.cosim.setups import stage_for, weather_setups
-from hvactwin.scenarios.cosim.world import own_weather
-from hvactwin.scenarios.inputs.case import Case
-from hvactwin.sims.models.home_records import fleet_columns
-from hvactwin.sims.models.homes import FleetSetup, SimulatedFleet, known_weather
+from hvactwin.scenarios.fleet_day.calls import calls_of_run, calls_on_trial
+from hvactwin.scenarios.fleet_day.chance import seed_for
+from hvactwin.scenarios.fleet_day.day import FleetDay
+from hvactwin.scenarios.fleet_day.loop import FleetLoop
+from hvactwin.scenarios.fleet_day.midnight import FleetMidnight
+from hvactwin.scenarios.inputs.case import Case, FleetCase
+from hvactwin.sims.models.home_records import state_columns
+from hvactwin.sims.models.homes import SimulatedFleet
 from hvactwin.sims.power import WindAndLoad
 from hvactwin.sims.settlement import Settlement
 from hvactwin.sims.weather import Weather
 
 
 class StoredDay:
-    """A day's offers and commitment, made once, as if it were a run's first."""
+    """A day's offers and calls, made once, as if it were a run's first. ``run`` is a folder whose calls to repeat."""
 
-    def __init__(self, case: Case, index: int) -> None:
-        self.case, self.index, self.midnight = case, index, Midnight.first(case)
-        self.planned = planning.plan(case, index, self.midnight, Workers())
-        self.stage = stage_for(case, index, self.midnight, self.planned)
+    def __init__(self, case: FleetCase, index: int, run: Path | None) -> None:
+        self.case, self.index, self._run, self.planned = case, index, run, None
+        self.days = {name: FleetDay.first(case, name, index) for name in case.fleets}
+        if isinstance(case, Case) and not run:
+            self.planned = planning.plan(case, index, Midnight.first(case), Workers())
+            self.setups = stage_for(case, index, Midnight.first(case), self.planned).setups
+        self.aggregations: dict[str, Aggregation] = (
+            self.planned.aggregations
+            if self.planned
+            else {name: day.aggregation(Workers()) for name, day in self.days.items()}
+        )
 
     @cached_property
-    def calls(self) -> list[dict[str, Call]]:
-        """What the operator asks of our own aggregators, under the scenario's seed."""
-        episode, calls = Episode(self, self.case.scenario.seed, list(self.case.fleets), live=True), []
+    def calls(self) -> dict[str, list[Call]]:
+        """With a grid, what the operator asks of our own aggregators under the scenario's seed."""
+        if self._run:
+            return {name: calls_of_run(self._run, day) for name, day in self.days.items()}
+        if not self.planned:
+            return {name: calls_on_trial(day, self.aggregations[name].baseline_mw) for name, day in self.days.items()}
+        episode, by_step = Episode(self, self.case.scenario.seed, list(self.days), live=True), []
         while not episode.has_ended:
-            calls.append(episode.calls)
+            by_step.append(episode.calls)
             episode.advance({})
-        return calls
-
-
-@dataclass
-class _Fleet:
-    homes: SimulatedFleet
-    pristine: Aggregator
-    measured: Measurement | None = None
-    commands: Commands | None = None
-
-    @cached_property
-    def aggregator(self) -> Aggregator:
-        return deepcopy(self.pristine)
+        return {name: [calls[name] for calls in by_step] for name in self.days}
 
 
 class Episode:
-    """With a ``live`` operator the grid is in the loop. Otherwise the calls are the stored ones."""
+    """With a ``live`` operator the grid is in the loop. Otherwise the calls are the stored ones.
 
-    def __init__(self, stored: StoredDay, seed: int, names: list[str], live: bool) -> None:
-        self._stored, self._live, self.day, self.step = stored, live, stored.stage.day, 0
-        setups, case = stored.stage.setups, stored.case
+    A fleet that is in ``starts`` goes on from that midnight.
+    """
+
+    def __init__(
+        self, stored: StoredDay, seed: int, names: list[str], live: bool, starts: Mapping[str, FleetMidnight] = {}
+    ) -> None:
+        self.stored, self.seed, self._live, self.step = stored, seed, live, 0
+        case, self.day = stored.case, stored.case.days[stored.index].day
         # The seed draws what happens on the day. The homes and the plan stay the scenario's.
         reseeded = replace(case, scenario=case.scenario.model_copy(update={"seed": seed}))
-        weathers = weather_setups(reseeded, stored.index, stored.midnight)
-        self.fleets: dict[str, _Fleet] = {}
-        self._moments = {}
+        self.loops: dict[str, FleetLoop] = {}
+        self._weathers = {}
         for name in names:
-            plant: FleetSetup = setups["buildings"][name]["plant"]
-            plant = replace(plant, seed=seed_for(reseeded, f"sensors of {name}", self.day.date.toordinal()))
-            fleet = self.fleets[name] = _Fleet(SimulatedFleet(plant, self.day), stored.planned.aggregators[name])
-            weather = weathers.get(own_weather(name), weathers["main"])
-            self._moments[name] = fleet.homes.steps(
-                known_weather(weather["actual_c"], weather["ghi_w_per_m2"]),
-                lambda step, measured, fleet=fleet: fleet.commands,  # type: ignore[misc]
-            )
+            day = replace(stored.days[name], start=starts[name]) if name in starts else stored.days[name]
+            setup = replace(day.setup(), seed=seed_for(reseeded, f"sensors of {name}", self.day.date.toordinal()))
+            self.loops[name] = FleetLoop(SimulatedFleet(setup, self.day), day.aggregator(stored.aggregations[name]))
+            self._weathers[name] = replace(day, case=reseeded).weather()
         if live:
-            self._weather, self._power = Weather(**weathers["main"]), WindAndLoad(**setups["power"]["main"])
-            self._operator, self._grid = (
-                SystemOperator(**setups["operator"]["main"]),
-                Settlement(**setups["grid"]["main"]),
-            )
+            self._weather = Weather(**weather_setups(reseeded, stored.index)["main"])
+            self._power = WindAndLoad(**stored.setups["power"]["main"])
+            self._operator = SystemOperator(**stored.setups["operator"]["main"])
+            self._grid = Settlement(**stored.setups["grid"]["main"])
         self.settled: dict[str, Any] = {"output": None}
         self._measure()
 
@@ -86,50 +88,31 @@ class Episode:
         return self.step == self.day.steps
 
     def _measure(self) -> None:
-        self._reports: dict[str, Report] = {}
-        self._own_commands: dict[str, Commands] = {}
-        for name, fleet in self.fleets.items():
-            fleet.measured = next(self._moments[name]).measured
+        for name, loop in self.loops.items():
+            loop.measure(self._weathers[name](self.step))
         if self.has_ended:
             return
         if not self._live:
-            self.calls = self._stored.calls[self.step]
+            self.calls = {name: calls[self.step] for name, calls in self.stored.calls.items()}
             return
-        self._wires = self._power.step(self.step, MEASURE, {}) | self._weather.step(self.step, MEASURE, {})
-        self._wires |= self._operator.step(self.step, MEASURE, self._inputs())
+        self._wires = self._power.step(self.step, {}) | self._weather.step(self.step, {})
+        self._wires |= self._operator.step(self.step, self._inputs())
         self.calls = {name: Call.decode(call) for name, call in self._wires["dispatch"]["calls"].items()}
-        for name in self.fleets:
-            self.own_commands(name)
-
-    def _report(self, name: str) -> Report:
-        if name not in self._reports:
-            fleet = self.fleets[name]
-            assert fleet.measured
-            self._reports[name] = fleet.aggregator.report(self.step, deepcopy(fleet.measured))
-        return self._reports[name]
-
-    def own_commands(self, name: str) -> Commands:
-        """What our aggregator would send now. It must be asked at every step."""
-        if name not in self._own_commands:
-            self._report(name)
-            commands = self.fleets[name].aggregator.command(self.step, self.calls[name])
-            assert isinstance(commands, Commands)
-            self._own_commands[name] = commands
-        return self._own_commands[name]
 
     def _inputs(self) -> dict[str, dict[str, Any]]:
-        single = {
-            name: {"main.main": value} for name, value in (self._wires | {"output": self.settled["output"]}).items()
-        }
-        return single | {"report": {f"aggregator.{name}": self._report(name).encode() for name in self.fleets}}
+        wires = self._wires | {"output": self.settled["output"]}
+        reports = {f"aggregator.{name}": loop.report().encode() for name, loop in self.loops.items()}
+        return {name: {"main.main": value} for name, value in wires.items()} | {"report": reports}
 
-    def advance(self, given: dict[str, Commands]) -> None:
-        """Fleets that are ``given`` no commands get our aggregator's."""
-        for name, fleet in self.fleets.items():
-            fleet.commands = given[name] if name in given else self.own_commands(name)
-            next(self._moments[name])
+    def advance(self, given: Mapping[str, Commands]) -> dict[str, dict[str, Any]]:
+        """Fleets that are ``given`` no commands get our aggregator's. Returns each fleet's columns."""
+        flows = {}
+        for name, loop in self.loops.items():
+            call = self.calls[name]
+            flows[name] = loop.apply(given[name] if name in given else loop.commands(call), call.change_mw)
         if self._live:
-            draws = {f"buildings.{name}": fleet_columns(fleet.homes) for name, fleet in self.fleets.items()}
-            self.settled = self._grid.step(self.step, APPLY, self._inputs() | {"draw": draws})
+            draws = {f"buildings.{name}": flows[name] | state_columns(loop.homes) for name, loop in self.loops.items()}
+            self.settled = self._grid.step(self.step, self._inputs() | {"draw": draws})
         self.step += 1
         self._measure()
+        return flows

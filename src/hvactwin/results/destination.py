@@ -62,17 +62,22 @@ def own_files(folder: Path) -> list[Path]:
         files.STORAGE: summary.get("grid", {}).get("storage"),
         files.LINKS: summary.get("grid", {}).get("links"),
     } | {file: section in scenario for section, file in files.PLANTS.items()}
-    names: list[str | Path] = [*files.INPUTS, *(name for name, is_written in written.items() if is_written)]
+    inputs = files.INPUTS if summary.get("grid", True) else files.FLEET_INPUTS
+    names: list[str | Path] = [*inputs, *(name for name, is_written in written.items() if is_written)]
     fleets = enumerate(scenario.get("fleets", {}).values())
     names += [files.fleet_weather(number) for number, fleet in fleets if "weather" in fleet]
     aggregation, twin = summary.get("aggregation", {}), scenario.get("twin", {})
     names += [files.TRUE_ROWS] * ("true_file" in twin)
     names += [files.SIMULATED_HOMES] * (aggregation.get("simulated", 0) > aggregation.get("rows", 0))
-    if summary.get("kind") == "schedule":
-        names += [files.SCHEDULE, files.BUILDINGS]
-    else:
-        names += [*table_files(Path(), summary), files.REPORT, files.VALIDATION, files.INFLUX_CLOCK]
+    names += table_files(Path(), summary)
+    # A schedule of an earlier format had none of these.
+    if summary.get("kind") != "schedule" or summary["format"] > 2:
+        names += [files.REPORT, files.INFLUX_CLOCK]
         names += [files.TRUE_FLEET] * bool(aggregation.get("parameters_drawn") or twin.get("parameter_error"))
+    if summary.get("kind") == "schedule":
+        names += [files.SCHEDULE]
+    else:
+        names += [files.VALIDATION]
         for day in (path.relative_to(folder) for path in folder.glob(f"{files.DAYS}/????-??-??/")):
             names += [*table_files(day, summary), day / files.DAY_STATE, day / files.DAY_RECORD]
         if scenario.get("comparison", {}).get("without_fleets") and _holds_run(inner := folder / files.WITHOUT_FLEETS):

@@ -40,11 +40,9 @@ def production_cost_usd(totals: Mapping[str, float]) -> dict[str, float]:
 
 def indicators(days: Sequence[DayRecord]) -> Indicators:
     totals = _summed(day["totals"] for day in days)
-    # Earlier days' borrowing was paid back by the days after them, or else is still in the last day's.
-    borrowed_mwh = sum(fleet["borrowed_mwh"] for fleet in days[-1]["fleets"])
-    cost_usd = _under("cost_usd", totals) | {"borrowed_heat": max(borrowed_mwh, 0) * days[-1]["heat_usd_per_mwh"]}
-    called_mwh, delivered_mwh = totals["reserve.called_mwh"], totals["reserve.delivered_mwh"]
-    sold_mwh, available_mwh = totals["reserve.sold_mwh"], totals["reserve.available_mwh"]
+    fleets = fleet_indicators(totals, max(day["peaks"]["rebound_mw"] for day in days), [day["fleets"] for day in days])
+    borrowed_usd = max(fleets["borrowed_mwh"], 0) * days[-1]["heat_usd_per_mwh"]
+    cost_usd = _under("cost_usd", totals) | {"borrowed_heat": borrowed_usd}
     return {
         "start": days[0]["start"],
         "end": days[-1]["end"],
@@ -57,8 +55,25 @@ def indicators(days: Sequence[DayRecord]) -> Indicators:
         "operating_reserve_mwh": _under("operating_reserve_mwh", totals),
         "initial_state": days[0]["initial_state"],
         "fuel_burnt_usd": totals["fuel_burnt_usd"],
-        "borrowed_mwh": borrowed_mwh,
+        "borrowed_mwh": fleets["borrowed_mwh"],
         "energy_mwh": _under("energy_mwh", totals),
+        "reserve": fleets["reserve"],
+        "homes": fleets["homes"],
+        "comfort": fleets["comfort"],
+        "dispatch": _dispatch([day["dispatch"] for day in days], totals),
+    }
+
+
+def fleet_indicators(
+    totals: Mapping[str, float], rebound_peak_mw: float, standing: Sequence[Sequence[Mapping[str, float]]]
+) -> Indicators:
+    """What any caller has. ``standing`` has each fleet's totals at the end of each day."""
+    reserve = _under("reserve", totals)
+    called_mwh, delivered_mwh = reserve["called_mwh"], reserve["delivered_mwh"]
+    sold_mwh, available_mwh = reserve.get("sold_mwh", 0.0), reserve.get("available_mwh", 0.0)
+    return {
+        # Earlier days' borrowing was paid back by the days after them, or else is still in the last day's.
+        "borrowed_mwh": sum(fleet["borrowed_mwh"] for fleet in standing[-1]),
         "reserve": {
             "sold_mwh": sold_mwh,
             "called_mwh": called_mwh,
@@ -66,17 +81,16 @@ def indicators(days: Sequence[DayRecord]) -> Indicators:
             "delivered_share": delivered_mwh / called_mwh if called_mwh > 1e-6 else None,
             "available_mwh": available_mwh,
             "available_share": available_mwh / sold_mwh if sold_mwh > 1e-6 else None,
-            "tracking_error": totals["reserve.missed_mwh"] / called_mwh if called_mwh > 1e-6 else None,
-            "rebound_mwh": totals["reserve.rebound_mwh"],
-            "rebound_peak_mw": max(day["peaks"]["rebound_mw"] for day in days),
+            "tracking_error": reserve["missed_mwh"] / called_mwh if called_mwh > 1e-6 else None,
+            "rebound_mwh": reserve["rebound_mwh"],
+            "rebound_peak_mw": rebound_peak_mw,
         },
-        "homes": homes_of(_under("homes", totals)),
-        "comfort": comfort_of([fleet for day in days for fleet in day["fleets"]], len(days)),
-        "dispatch": _dispatch([day["dispatch"] for day in days], totals),
+        "homes": _homes(_under("homes", totals)),
+        "comfort": _comfort([fleet for day in standing for fleet in day], len(standing)),
     }
 
 
-def homes_of(totals: Mapping[str, float]) -> HomesSummary:
+def _homes(totals: Mapping[str, float]) -> HomesSummary:
     starts, baseline_starts = totals["starts"], totals["baseline_starts"]
     return {
         "starts": starts,
@@ -93,7 +107,7 @@ def in_the_field(homes: Mapping[str, object]) -> bool:
     return any(homes.values())
 
 
-def comfort_of(fleets: Sequence[Mapping[str, float]], days: int) -> ComfortSummary:
+def _comfort(fleets: Sequence[Mapping[str, float]], days: int) -> ComfortSummary:
     """From each fleet's totals at the end of each day."""
     sums = _summed(fleets)
     building_days = sums["building_days"] or 1

@@ -56,12 +56,17 @@ def _heed_only_the_parent(lifeline: Any) -> None:
     _end_with_the_parent(lifeline)
 
 
+def one_process() -> Any:
+    """An executor with one process, which ends with this one."""
+    from joblib.externals import loky
+
+    return loky.ProcessPoolExecutor(1, initializer=_heed_only_the_parent, initargs=_lifeline()[:1])
+
+
 @contextmanager
 def in_another_process(function: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
     """Starts the call, and yields a function that waits for its result. The process ends with the block."""
-    from joblib.externals import loky
-
-    process = loky.ProcessPoolExecutor(1, initializer=_heed_only_the_parent, initargs=_lifeline()[:1])
+    process = one_process()
     call = process.submit(function)
     try:
         yield call.result

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from hvactwin.core import files
-from hvactwin.core.errors import HvactwinError
+from hvactwin.core.errors import cause_of
 from hvactwin.results.destination import free_name
 from hvactwin.results.folder import read_json, read_summary, write_json
 from hvactwin.results.lock import locked
@@ -58,8 +58,7 @@ def _run_member(
         summary = run(scenario, folder, overrides, resume=True, cores=1).summary
         return {**summary, "run_again_for": changes or _changes(now, kept)}
     except Exception as error:
-        cause = str(error) if isinstance(error, HvactwinError) else f"{type(error).__name__}: {error}"
-        return {"status": "failed", "error": cause}
+        return {"status": "failed", "error": cause_of(error)}
 
 
 def _changes(now: dict[str, str], summary: dict[str, Any]) -> list[str]:

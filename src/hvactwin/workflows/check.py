@@ -12,8 +12,8 @@ from hvactwin.core.equipment import EQUIPMENT
 from hvactwin.core.fleet import Fleet, Homes
 from hvactwin.core.notices import said
 from hvactwin.readers.findings import Findings
-from hvactwin.scenarios.inputs.case import Case, DayWeather, PowerDay
-from hvactwin.scenarios.inputs.loading import LoadedCase, load_case
+from hvactwin.scenarios.inputs.case import Case, DayWeather, FleetCase, PowerDay
+from hvactwin.scenarios.inputs.loading import load_fleet_case
 from hvactwin.scenarios.inputs.operable import check_operable
 from hvactwin.scenarios.inputs.plugins import check_plugins, plugins_of
 from hvactwin.scenarios.inputs.prices import load_prices
@@ -43,10 +43,11 @@ def check(
     Raises:
         InputError: Its ``problems`` name every fault found, each with its place and its cure.
     """
-    case = load_case(scenario, overrides)
-    check_operable(case)
+    case = load_fleet_case(scenario, overrides)
+    if isinstance(case, Case):
+        check_operable(case)
     check_plugins(case, run_their_code=import_plugins)
-    if import_plugins and case.scenario.simulators:
+    if import_plugins and case.scenario.simulators and isinstance(case, Case):
         from hvactwin.scenarios.cosim.guests import guests_of  # mosaik is slow to import
 
         with guests_of(case):
@@ -67,13 +68,14 @@ def check(
     return understood
 
 
-def describe(case: Case) -> dict[str, Any]:
+def describe(case: FleetCase) -> dict[str, Any]:
     """Plain values that JSON can hold. Powers of fleets count every building that a row stands for."""
-    first, time, grid = case.days[0], case.scenario.time, case.grid
+    first, time = case.days[0], case.scenario.time
     hours = np.arange(np.ceil(first.day.minutes / 60))
     outdoor_c = np.concatenate([inputs.outdoor_forecast_c for inputs in case.days])
     fleets = {
-        name: {"bus": grid.buses[case.fleet_bus[name]], **_fleet_totals([fleet]), **_equipment(fleet, case.homes[name])}
+        name: ({"bus": case.grid.buses[case.fleet_bus[name]]} if isinstance(case, Case) else {})
+        | {**_fleet_totals([fleet]), **_equipment(fleet, case.homes[name])}
         | {"control": "power" if fleet.is_ideal else "setpoint"}
         | _own_weather(case, name)
         for name, fleet in case.fleets.items()
@@ -91,7 +93,7 @@ def describe(case: Case) -> dict[str, Any]:
         },
         "outdoor_c": np.interp(hours, first.day.instants_h, first.outdoor_forecast_c).tolist(),
         "weather": {
-            "layout": case.weather_layout if isinstance(case, LoadedCase) else None,
+            "layout": case.weather_layout,
             "min_c": float(outdoor_c.min()),
             "max_c": float(outdoor_c.max()),
             "peak_ghi_w_per_m2": float(max(inputs.ghi_w_per_m2.max() for inputs in case.days)),
@@ -101,6 +103,13 @@ def describe(case: Case) -> dict[str, Any]:
         },
         "fleet": _fleet_totals(list(case.fleets.values())),
         "fleets": fleets,
+        **(_power_system(case) if isinstance(case, Case) else {}),
+    }
+
+
+def _power_system(case: Case) -> dict[str, Any]:
+    first, grid = case.days[0], case.grid
+    return {
         "grid": {**grid.counts(), "capacity_mw": float(grid.generators.p_max_mw.sum())},
         "wind": {
             "farms": len(case.wind_bus),
@@ -116,14 +125,14 @@ def describe(case: Case) -> dict[str, Any]:
         },
         "load": {
             "zones": case.load_shares.shape[1],
-            "includes_fleets": case.scenario.load.includes_fleets,
+            "includes_fleets": case.load_includes_fleets,
             **_energy(case, case.load_days),
         },
         "operator": _operator(case),
     }
 
 
-def _series_read(case: Case, read: dict[str, dict[str, Any]], usd_per_mwh: Floats | None) -> dict[str, Any]:
+def _series_read(case: FleetCase, read: dict[str, dict[str, Any]], usd_per_mwh: Floats | None) -> dict[str, Any]:
     """How each section's file was read, with its first hours as the simulation has them."""
     first = case.days[0]
     day, hours = first.day, np.arange(FIRST_HOURS)
@@ -141,7 +150,11 @@ def _series_read(case: Case, read: dict[str, dict[str, Any]], usd_per_mwh: Float
             for name, values in temperatures.items()
             if values is not None
         } | {"ghi_w_per_m2": hourly(weather.ghi_w_per_m2)}
-    powers = {"wind": case.wind_days, "load": case.load_days} | {kind: one.days for kind, one in case.profiled.items()}
+    powers = {}
+    if isinstance(case, Case):
+        powers = {"wind": case.wind_days, "load": case.load_days} | {
+            kind: one.days for kind, one in case.profiled.items()
+        }
     for section, days in powers.items():
         forecast_mw, actual_mw = (
             hourly(mw.sum(axis=1)) for mw in (days[day.date].forecast_mw, days[day.date].actual_mw)
@@ -170,7 +183,7 @@ def _fleet_totals(fleets: list[Fleet]) -> dict[str, float]:
     }
 
 
-def _own_weather(case: Case, name: str) -> dict[str, float]:
+def _own_weather(case: FleetCase, name: str) -> dict[str, float]:
     outdoor_c = [inputs.fleet_weather[name].outdoor_forecast_c for inputs in case.days if name in inputs.fleet_weather]
     return (
         {"min_c": float(min(map(np.min, outdoor_c))), "max_c": float(max(map(np.max, outdoor_c)))} if outdoor_c else {}

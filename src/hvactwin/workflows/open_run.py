@@ -23,5 +23,11 @@ def open_run(folder: str | Path) -> Run:
     return Run(Path(folder))
 
 
+def results_folder(run: Run | str | Path) -> Path:
+    """Of a run or a schedule. One that an earlier release scheduled has no table to show or to send."""
+    folder = run.folder if isinstance(run, Run) else Path(run)
+    return folder if read_summary(folder).get("steps") else open_run(folder).folder
+
+
 def as_run(run: Run | str | Path) -> Run:
     return run if isinstance(run, Run) else open_run(run)

@@ -1,4 +1,4 @@
-"""What ``run`` and ``schedule`` both start with: a folder's name, and the summary of what is about to run."""
+"""What every command that simulates starts with: a folder's name, a first summary, and the inputs."""
 
 import re
 import secrets
@@ -9,18 +9,22 @@ import pandas as pd
 
 from hvactwin.core import files
 from hvactwin.core.notices import records_of
+from hvactwin.results.destination import Destination
 from hvactwin.results.summary_types import Summary
-from hvactwin.scenarios.cosim.setups import recorded_rows
+from hvactwin.scenarios.fleet_day.chance import true_fleet
+from hvactwin.scenarios.fleet_day.day import recorded_rows
+from hvactwin.scenarios.inputs.case import Case, FleetCase
 from hvactwin.scenarios.inputs.fingerprint import fingerprint, versions
-from hvactwin.scenarios.inputs.loading import LoadedCase
+from hvactwin.scenarios.inputs.writing import write_case
+from hvactwin.sims.models.homes import UNCERTAIN
 
 
-def default_folder(parent: str, case: LoadedCase) -> Path:
+def default_folder(parent: str, case: FleetCase) -> Path:
     name = re.sub(r"[^\w-]+", "-", case.scenario.name).strip("-")[:60]
     return Path(parent) / f"{name or 'run'}-{case.scenario.time.start}"
 
 
-def opening_summary(case: LoadedCase) -> Summary:
+def opening_summary(case: FleetCase) -> Summary:
     scenario = case.scenario
     return {
         "format": scenario.format,
@@ -30,7 +34,7 @@ def opening_summary(case: LoadedCase) -> Summary:
         "error": None,
         "timezone": scenario.time.timezone,
         "aggregation": {
-            "method": scenario.plugins.aggregator or scenario.aggregation.method,
+            "method": scenario.plugins.aggregator or scenario.plugins.offer or scenario.aggregation.method,
             "basis": scenario.aggregation.basis,
             "rows": sum(map(len, case.fleets.values())),
             "buildings": float(sum(fleet.count.sum() for fleet in case.fleets.values())),
@@ -38,7 +42,7 @@ def opening_summary(case: LoadedCase) -> Summary:
             "simulated": sum(len(homes.row) for homes in case.homes.values()),
             "parameters_drawn": case.draws_parameters,
         },
-        "grid": case.grid.counts(),
+        "grid": case.grid.counts() if isinstance(case, Case) else {},
         "warnings": case.warnings,
         "notices": records_of(case.notices),
         "versions": versions(),
@@ -47,7 +51,19 @@ def opening_summary(case: LoadedCase) -> Summary:
     }
 
 
-def write_simulated_homes(case: LoadedCase, folder: Path) -> None:
+def write_inputs(case: FleetCase, destination: Destination, compares: bool = False) -> None:
+    """After the summary. ``compares`` says that the run without fleets will write here too."""
+    folder = destination.work
+    write_case(case, folder)
+    _write_simulated_homes(case, folder)
+    destination.refuse_clashes(compares)
+    if case.draws_parameters:
+        fleets = [true_fleet(case, name) for name in case.fleets]
+        tables = [pd.DataFrame({key: getattr(fleet, key) for key in ("id", *UNCERTAIN)}) for fleet in fleets]
+        pd.concat(tables).to_csv(folder / files.TRUE_FLEET, index=False)
+
+
+def _write_simulated_homes(case: FleetCase, folder: Path) -> None:
     """Where rows have become several homes: each one's row of ``fleet.csv``, and how many it stands for."""
     tables = [
         pd.DataFrame({"id": homes.fleet.id, "row": case.fleets[name].id[homes.row], "count": homes.fleet.count})

@@ -5,14 +5,14 @@ from pathlib import Path
 from hvactwin.results.folder import Run
 from hvactwin.results.html.report import write_report
 from hvactwin.results.lock import locked
-from hvactwin.workflows.open_run import as_run
+from hvactwin.workflows.open_run import results_folder
 
 
 def report(run: Run | str | Path) -> Path:
     """Rebuild a run's ``report.html`` from its folder.
 
     Args:
-        run: A ``Run``, or its folder.
+        run: A ``Run``, or the folder of a run or a schedule.
 
     Returns:
         The path of the page.
@@ -21,6 +21,6 @@ def report(run: Run | str | Path) -> Path:
         InputError: The folder holds no run, is in use or read-only, or its files have been changed.
         RunError: The page could not be written.
     """
-    folder = as_run(run).folder
+    folder = results_folder(run)
     with locked(folder):
         return write_report(folder)

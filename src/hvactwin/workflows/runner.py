@@ -5,11 +5,10 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from hvactwin.core import files
-from hvactwin.core.errors import HvactwinError, InputError, RunError
+from hvactwin.core.errors import InputError, RunError, cause_of
 from hvactwin.core.notices import Notice, over_days, records_of, warning_texts
 from hvactwin.results import summary as figures
 from hvactwin.results.audit.recheck import audit_run
@@ -27,17 +26,14 @@ from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim import planning
 from hvactwin.scenarios.cosim.day import DayRun
 from hvactwin.scenarios.cosim.guests import Guest, guests_of
-from hvactwin.scenarios.cosim.midnight import Midnight, true_fleet
+from hvactwin.scenarios.cosim.midnight import Midnight
 from hvactwin.scenarios.cosim.monitoring import StreamedProgress, monitoring
 from hvactwin.scenarios.cosim.rules import takes_shortcuts
-from hvactwin.scenarios.cosim.world import is_at_once
+from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.fingerprint import changed_inputs, changed_software
-from hvactwin.scenarios.inputs.loading import LoadedCase
-from hvactwin.scenarios.inputs.writing import write_case
 from hvactwin.sims.influx import InfluxStream
-from hvactwin.sims.models.homes import UNCERTAIN
 from hvactwin.workflows.open_run import open_run
-from hvactwin.workflows.opening import default_folder, opening_summary, write_simulated_homes
+from hvactwin.workflows.opening import default_folder, opening_summary, write_inputs
 from hvactwin.workflows.without_fleets import compares, without_fleets
 
 
@@ -50,9 +46,7 @@ class RunOptions:
     influx: InfluxTarget | None = None
 
 
-def run_case(
-    case: LoadedCase, out: Path | None, overwrite: bool, resume: bool, options: RunOptions, started_s: float
-) -> Run:
+def run_case(case: Case, out: Path | None, overwrite: bool, resume: bool, options: RunOptions, started_s: float) -> Run:
     with (
         guests_of(case) as guests,
         output_folder(out, default_folder("runs", case), "continue with --resume") as folder,
@@ -61,7 +55,7 @@ def run_case(
 
 
 def _run_case(
-    case: LoadedCase,
+    case: Case,
     out: Path,
     overwrite: bool,
     resume: bool,
@@ -95,22 +89,15 @@ def _run_case(
     return Run(destination.home)
 
 
-def run_alone(case: LoadedCase, folder: Path) -> None:
+def run_alone(case: Case, folder: Path) -> None:
     """On one core and in silence, continuing whatever the folder holds. The run around it holds the lock."""
     with guests_of(case) as guests:
         _run_case(case, folder, False, True, RunOptions(Workers(1)), time.perf_counter(), guests)
 
 
-def _write_inputs(case: LoadedCase, destination: Destination, head: Summary) -> None:
-    folder = destination.work
-    write_json(folder / files.SUMMARY, head)
-    write_case(case, folder)
-    write_simulated_homes(case, folder)
-    destination.refuse_clashes(compares(case))
-    if case.draws_parameters:
-        fleets = [true_fleet(case, name) for name in case.fleets]
-        tables = [pd.DataFrame({key: getattr(fleet, key) for key in ("id", *UNCERTAIN)}) for fleet in fleets]
-        pd.concat(tables).to_csv(folder / files.TRUE_FLEET, index=False)
+def _write_inputs(case: Case, destination: Destination, head: Summary) -> None:
+    write_json(destination.work / files.SUMMARY, head)
+    write_inputs(case, destination, compares(case))
 
 
 def _check_same_inputs(destination: Destination, head: Summary) -> Summary:
@@ -126,7 +113,7 @@ def _check_same_inputs(destination: Destination, head: Summary) -> Summary:
     return earlier
 
 
-def _resumed(case: LoadedCase, destination: Destination, head: Summary, notices: list[Notice]) -> Destination:
+def _resumed(case: Case, destination: Destination, head: Summary, notices: list[Notice]) -> Destination:
     """Take the earlier run's identity into ``head``. Days that other software simulated are not built on."""
     earlier = read_summary(destination.work)
     head["run_id"], head["input_hashes"] = earlier["run_id"], earlier["input_hashes"]
@@ -150,7 +137,7 @@ def _set_notices(summary: Summary, notices: list[Notice]) -> None:
 
 @dataclass
 class _Runner:
-    case: LoadedCase
+    case: Case
     destination: Destination
     head: Summary
     notices: list[Notice]  # those that concern no single day
@@ -172,7 +159,7 @@ class _Runner:
             options.progress.say(f"Kept what was simulated in {self.folder}")
             raise
         except Exception as error:
-            cause = str(error) if isinstance(error, HvactwinError) else f"{type(error).__name__}: {error}"
+            cause = cause_of(error)
             if isinstance(error, OSError) or isinstance(error.__cause__, OSError):
                 # The tables of the day under way may be cut short.
                 del self._records[sum((part / files.DAY_RECORD).exists() for part in self._parts) :]
@@ -185,9 +172,6 @@ class _Runner:
     def _simulate(self) -> None:
         case, head, options, say = self.case, self.head, self.options, self.options.progress.say
         span, names = (case.days[0].day.start, case.days[-1].day.end), (head["run_id"], head["name"])
-        if any(one.keys.inputs for one in self.guests) and not is_at_once(case.scenario.plugins.separate_processes):
-            text = "With buildings or aggregator in a separate process, other simulators hear each step a step late."
-            self.notices.append(Notice("plug-in", text))
         pace = Pace(options.speed, say, may_lead=not self.guests) if options.speed else None
         with monitoring(
             options.influx,
@@ -211,7 +195,7 @@ class _Runner:
             day, started_s = case.days[index].day, time.perf_counter()
             if (part / files.DAY_RECORD).exists():
                 self._records.append(read_day_record(self.folder, day.date))
-                midnight = Midnight.from_arrays(read_day_arrays(self.folder, day.date), len(case.fleets))
+                midnight = Midnight.from_arrays(read_day_arrays(self.folder, day.date), case)
                 continue
             planned = planning.plan(case, index, midnight, self.options.workers, progress)
             today = DayRun(case, index, midnight, planned, part)

@@ -10,28 +10,29 @@ from pathlib import Path
 import joblib
 
 from hvactwin.core import files
-from hvactwin.core.errors import HvactwinError, RunError
+from hvactwin.core.errors import RunError, cause_of
 from hvactwin.runtime.progress import Progress
 from hvactwin.runtime.workers import in_another_process
 from hvactwin.scenarios.inputs.case import Case
-from hvactwin.scenarios.inputs.loading import LoadedCase
 from hvactwin.scenarios.inputs.plugins import plugins_of
 from hvactwin.scenarios.schema import ComparisonKeys
+
+_OF_AGGREGATORS = ("aggregator", "offer", "baseline", "tracker")
 
 
 def compares(case: Case) -> bool:
     """A run in which the fleets offer nothing is its own comparison."""
     scenario = case.scenario
-    offers = scenario.plugins.aggregator is not None or scenario.aggregation.method != "none"
+    offers = bool(scenario.plugins.aggregator or scenario.plugins.offer) or scenario.aggregation.method != "none"
     return scenario.comparison.without_fleets and bool(case.fleets) and offers
 
 
-def _case_without(case: LoadedCase) -> LoadedCase:
+def _case_without(case: Case) -> Case:
     """Simulators that only listen are left out, so that they see one run."""
     scenario = case.scenario
     changed = {
         "aggregation": scenario.aggregation.model_copy(update={"method": "none"}),
-        "plugins": scenario.plugins.model_copy(update={"aggregator": None, "separate_processes": ()}),
+        "plugins": scenario.plugins.model_copy(update=dict.fromkeys(_OF_AGGREGATORS) | {"separate_processes": ()}),
         "comparison": ComparisonKeys(without_fleets=False),
         "influx": scenario.influx.model_copy(update={"url": None}),
         "simulators": {name: other for name, other in scenario.simulators.items() if other.outputs},
@@ -41,7 +42,7 @@ def _case_without(case: LoadedCase) -> LoadedCase:
 
 @contextmanager
 def without_fleets(
-    case: LoadedCase, folder: Path, run: Callable[[LoadedCase, Path], None], cores: int | None, progress: Progress
+    case: Case, folder: Path, run: Callable[[Case, Path], None], cores: int | None, progress: Progress
 ) -> Iterator[None]:
     """Has ``run`` make the comparison, if there is to be one, by the end of the block.
 
@@ -60,7 +61,7 @@ def without_fleets(
             with progress.stage("the same days without fleets"):
                 finish()
         except Exception as error:
-            cause = str(error) if isinstance(error, HvactwinError) else f"{type(error).__name__}: {error}"
+            cause = cause_of(error)
             raise RunError(
                 f"The run without fleets failed: {'its process died.' if isinstance(error, BrokenExecutor) else cause} "
                 "Continue with --resume, or set comparison.without_fleets=false."

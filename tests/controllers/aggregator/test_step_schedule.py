@@ -12,12 +12,17 @@ from scipy.optimize import linprog
 from hvactwin.controllers.aggregator import step_schedule
 from hvactwin.controllers.aggregator.flexibility import banded_lp
 from hvactwin.controllers.aggregator.flexibility.weather_margins import thermostat_kw
+from hvactwin.controllers.aggregator.offer import without_offer
 from hvactwin.controllers.aggregator.step_schedule import cheapest_steps
 from hvactwin.core import fallbacks
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.presets import preset_fleet
 
 POINTS = 10
+
+
+def cheapest_kw(fleet, outlook, usd_per_mwh):
+    return cheapest_steps(fleet, without_offer(fleet, outlook, Workers(1)).controlled, outlook, usd_per_mwh, Workers(1))
 
 
 def prices(random, outlook):
@@ -57,7 +62,7 @@ def test_no_building_leaves_its_band_at_any_instant_and_no_heat_is_owed(seed):
     random, outlook = np.random.default_rng(seed), certain_outlook(step_minutes=15)
     fleet, usd_per_mwh = random_fleet(random, 12), prices(random, outlook)
     with fallbacks.recording() as noted:
-        change_kw = cheapest_steps(fleet, outlook, usd_per_mwh, Workers(1)).change_kw
+        change_kw = cheapest_kw(fleet, outlook, usd_per_mwh)
     assert not noted and usd_per_mwh @ fleet.total_mw(change_kw) < 0
     power_kw = thermostat_kw(fleet, outlook) + change_kw
     assert (power_kw > fleet.p_min_kw - 1e-9).all() and (power_kw < fleet.p_max_kw + 1e-9).all()
@@ -82,13 +87,13 @@ def test_it_saves_nearly_as_much_as_one_lp_over_all_buildings_and_steps(preset, 
         np.maximum(np.r_[band_k - offset_k, band_k + offset_k, 0], 0),
         bounds=np.c_[(fleet.p_min_kw - baseline_kw).T.ravel(), (fleet.p_max_kw - baseline_kw).T.ravel()],
     )
-    ours = usd_per_mwh @ fleet.total_mw(cheapest_steps(fleet, outlook, usd_per_mwh, Workers(1)).change_kw)
+    ours = usd_per_mwh @ fleet.total_mw(cheapest_kw(fleet, outlook, usd_per_mwh))
     assert 0.97 < ours / best.fun < 1 + 1e-6
 
 
 def test_the_guard_comes_off_the_band():
     fleet, outlook = preset_fleet("houses", 3), replace(certain_outlook(mean_c=30), feedback=True, guard_k=0.3)
-    change_kw = cheapest_steps(fleet, outlook, prices(np.random.default_rng(0), outlook), Workers(1)).change_kw
+    change_kw = cheapest_kw(fleet, outlook, prices(np.random.default_rng(0), outlook))
     furthest_k = np.abs(states_c(fleet, outlook, change_kw)[:, 0] - fleet.setpoint_c).max(axis=0)
     np.testing.assert_allclose(furthest_k, fleet.band_k - 0.3, atol=0.01)
 
@@ -98,7 +103,7 @@ def test_a_price_of_heat_from_a_sample_ends_where_the_whole_fleets_does(monkeypa
     usd_per_mwh, costs = prices(np.random.default_rng(1), outlook), []
     for rows in (40, 4):
         monkeypatch.setattr(step_schedule, "_SAMPLED_ROWS", rows)
-        costs.append(usd_per_mwh @ fleet.total_mw(cheapest_steps(fleet, outlook, usd_per_mwh, Workers(1)).change_kw))
+        costs.append(usd_per_mwh @ fleet.total_mw(cheapest_kw(fleet, outlook, usd_per_mwh)))
     assert costs[0] < 0 and costs[1] == pytest.approx(costs[0], rel=2e-3)
 
 
@@ -107,7 +112,7 @@ def test_a_wrong_answer_of_the_solver_costs_no_comfort_and_is_named(monkeypatch,
     monkeypatch.setattr(banded_lp, "minimise", lambda cost, taps, upper: (wrong * upper, False))
     fleet, outlook = preset_fleet("houses", 3), certain_outlook(mean_c=30, step_minutes=30)
     with fallbacks.recording() as noted:
-        change_kw = cheapest_steps(fleet, outlook, -np.ones(48), Workers(1)).change_kw
+        change_kw = cheapest_kw(fleet, outlook, -np.ones(48))
     assert any("did not converge" in one.text for one in noted)
     assert outside_k(fleet, states_c(fleet, outlook, change_kw, POINTS)).max() < 1e-5
 
@@ -117,6 +122,6 @@ def test_a_flat_price_and_rigid_buildings_are_no_trouble(usd_per_mwh):
     fleet, outlook = preset_fleet("houses", 3), certain_outlook(mean_c=30, step_minutes=30)
     fleet = replace(fleet, band_k=np.array([0, 1, 1.0]))
     with fallbacks.recording() as noted:
-        found = cheapest_steps(fleet, outlook, np.full(48, usd_per_mwh), Workers(1))
-    assert not noted and not found.change_kw[:, 0].any() and "band_k is 0" in found.notices[0].text
-    assert (fleet.total_mw(found.change_kw).sum() < 0) == (usd_per_mwh > 0)
+        change_kw = cheapest_kw(fleet, outlook, np.full(48, usd_per_mwh))
+    assert not noted and not change_kw[:, 0].any()
+    assert (fleet.total_mw(change_kw).sum() < 0) == (usd_per_mwh > 0)

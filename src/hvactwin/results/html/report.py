@@ -6,13 +6,14 @@ from typing import Any
 import pandas as pd
 
 from hvactwin.core import files
-from hvactwin.core.errors import InputError
+from hvactwin.core.errors import InputError, cause_of
 from hvactwin.results.folder import read_json, read_summary
 from hvactwin.results.html import report_figures as figures
 from hvactwin.results.html import report_summary as summaries
 from hvactwin.results.html.charts import Section, number, write_page
 from hvactwin.results.html.report_grid import dispatch_section, lines_section, price_sections
 from hvactwin.results.html.report_homes import homes_sections
+from hvactwin.results.html.report_schedule import schedule_section
 from hvactwin.results.html.report_tables import Timeline, read_thinned
 from hvactwin.results.html.report_validation import validation_section
 from hvactwin.results.summary_types import ComfortSummary, Summary
@@ -27,7 +28,7 @@ def write_report(folder: Path) -> Path:
         intro, sections = describe_run(folder, summary)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(
-            f"{folder} is not as `hvactwin run` wrote it ({type(error).__name__}: {error}). "
+            f"{folder} is not as `hvactwin run` wrote it ({cause_of(error)}). "
             "Restore the edited file, or run the scenario again."
         ) from error
     return write_page(folder / files.REPORT, summary["name"] or folder.name, intro, sections)
@@ -38,6 +39,12 @@ def describe_run(folder: Path, summary: Summary) -> tuple[str, list[Section]]:
     if not summary.get("steps"):
         return f"Run {summary['run_id']}. No step was recorded.", alerts + warnings
     timeline = Timeline.of(summary)
+    if summary.get("kind") == "schedule":
+        fleets = read_thinned(folder, "fleets", timeline)
+        sections = [schedule_section(folder, summary, timeline), comfort_section(timeline, fleets, summary["comfort"])]
+        return summaries.introduction(summary, timeline), sections + homes_sections(
+            timeline, summary, fleets
+        ) + warnings
     system, plan, generators, fleets, lines = (
         read_thinned(folder, table, timeline) for table in ("system", "plan", "generators", "fleets", "lines")
     )

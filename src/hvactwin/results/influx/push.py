@@ -93,7 +93,7 @@ def read_simulated_summary(folder: Path) -> Summary:
 
 def table_folders(folder: Path, summary: Summary) -> list[Path]:
     """A run that was killed has not joined its days' tables, nor been audited."""
-    if "audit" in summary:
+    if "audit" in summary or "kind" in summary:
         return [folder]
     return [mark.parent for mark in sorted(folder.glob("days/*/day.json"))]
 

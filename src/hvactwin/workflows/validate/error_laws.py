@@ -59,7 +59,7 @@ def _weakest_point(replay: Replay, error: ErrorModel) -> tuple[float, Floats]:
     nothing = np.zeros((len(HOURS), len(fleet)))
     response, counted = State(nothing, nothing), promised(replay) & replay.policy.controlled
     weakest = np.inf, np.eye(len(HOURS))[0]
-    for step, homes in enumerate(replay.steps(error.mean_k[None])):
+    for step, (homes, _) in enumerate(replay.steps(error.mean_k[None])):
         drift = model.drift(response, model.forcing(factor[step], 0.0))
         response = model.finish(drift, nothing, factor[step + 1] - factor[step])
         offset_k, sigma_k = (

@@ -13,7 +13,7 @@ from hvactwin.core.timetable import Timetable
 from hvactwin.results import intervals
 from hvactwin.runtime.workers import Workers
 from hvactwin.workflows.validate.error_laws import promised
-from hvactwin.workflows.validate.replay import HOME_SUMS, SAMPLE_SUMS, Replay, Tally
+from hvactwin.workflows.validate.replay import Replay, Tally
 
 _FAN_VALUES, _LEAST_FAN_SAMPLES = 150_000, 10
 _FEW_SAMPLES = 30
@@ -32,9 +32,11 @@ def validation_indicators(
     trials: Sequence[Trial], days: int, independent: int, risk: float, workers: Workers
 ) -> dict[str, Any]:
     samples = len(trials[0].errors_k)
-    sums = dict(zip(SAMPLE_SUMS, np.sum([trial.tally.by_sample for trial in trials], axis=0), strict=True))
+    sums = {
+        name: np.sum([trial.tally.by_sample[name] for trial in trials], axis=0) for name in trials[0].tally.by_sample
+    }
     building_days = sum(trial.replay.setup.fleet.count.sum() for trial in trials)
-    called_mwh = float(sum(np.abs(trial.replay.calls_mw).sum() * trial.replay.step_h for trial in trials))
+    called_mwh = float(sums["reserve.called_mwh"][0])
     masks = [promised(trial.replay) for trial in trials]
     cells = sum(int(mask.sum()) for mask in masks)
 
@@ -56,14 +58,18 @@ def validation_indicators(
         "controlled": controlled,
         "thermostat": thermostat,
         "called_mwh": called_mwh,
-        "delivered_share": intervals.share_of(sums["delivered_mwh"] / called_mwh, independent)
+        "delivered_share": intervals.share_of(sums["reserve.delivered_mwh"] / called_mwh, independent)
         if called_mwh > 1e-6
         else None,
-        "tracking_error": intervals.mean_of(sums["missed_mwh"] / called_mwh, independent)
+        "tracking_error": intervals.mean_of(sums["reserve.missed_mwh"] / called_mwh, independent)
         if called_mwh > 1e-6
         else None,
-        "rebound_mwh": intervals.mean_of(sums["rebound_mwh"], independent),
-        "homes": {name: intervals.mean_of(sums[name], independent) for name in HOME_SUMS},
+        "rebound_mwh": intervals.mean_of(sums["reserve.rebound_mwh"], independent),
+        "homes": {
+            name.removeprefix("homes."): intervals.mean_of(values, independent)
+            for name, values in sums.items()
+            if name.startswith("homes.")
+        },
         "worst_buildings": buildings[buildings["discomfort_kh"] > 0].head(10).to_dict("records"),
         "worst_hours": _worst_hours(trials),
         "fan": _fan(trials, buildings["id"].iloc[0], workers),
@@ -134,7 +140,7 @@ def _fan(trials: Sequence[Trial], building_id: str, workers: Workers) -> dict[st
         fleet, day = trial.replay.setup.fleet, trial.replay.policy.outlook.basis.day
         for row in np.flatnonzero(fleet.id == building_id):
             errors_k = trial.errors_k[: max(_FAN_VALUES // len(fleet), _LEAST_FAN_SAMPLES)]
-            if fleet.is_ideal:
+            if trial.replay.takes_many_weathers:
                 paths_c.append(trial.replay.air_c(errors_k, int(row)))
             else:
                 jobs = [(trial.replay, error_k[None], int(row), sample) for sample, error_k in enumerate(errors_k)]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hvactwin.controllers.aggregator.offer import Aggregation
 from hvactwin.core import defaults, files
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
@@ -17,11 +18,13 @@ from hvactwin.results.html.report import write_report
 from hvactwin.results.lock import locked
 from hvactwin.runtime.progress import SILENT, Bars
 from hvactwin.runtime.workers import Workers
-from hvactwin.scenarios.cosim.midnight import Midnight, redraws, seed_for
-from hvactwin.scenarios.cosim.planning import outlook_for, policy_for
-from hvactwin.scenarios.cosim.setups import fleet_setup_for
+from hvactwin.scenarios.fleet_day.calls import calls_of_run
+from hvactwin.scenarios.fleet_day.chance import redraws, seed_for
+from hvactwin.scenarios.fleet_day.day import FleetDay
+from hvactwin.scenarios.fleet_day.midnight import FleetMidnight
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.loading import load_case
+from hvactwin.scenarios.inputs.plugins import plugins_of
 from hvactwin.workflows.open_run import as_run
 from hvactwin.workflows.validate.error_laws import LAWS, draw_k
 from hvactwin.workflows.validate.indicators import Trial, validation_indicators
@@ -32,7 +35,11 @@ _MOST_SAMPLES = 1_000_000
 _JOB_VALUES = 100_000
 # Homes that take set points go through one weather at a time, and a few take as long as this many.
 _STEP_COSTS_HOMES = 10_000
-_FREE_KEYS = ("seed", "twin.", "weather.sigma_k", "weather.correlation_hours", "comfort.feedback")
+_FREE_KEYS = (
+    *("seed", "twin.", "weather.sigma_k", "weather.correlation_hours", "comfort.feedback"),
+    *("plugins.baseline", "plugins.tracker"),
+)
+_REPLAYED_PLUGINS = ("aggregator", "baseline", "tracker", "buildings")
 _HELD_FIXED = (
     "The operator's calls, each ideal building's planned part of them, the forecast of sun and internal gains, the "
     "buildings' true parameters but for their fits' errors, and each day's starting temperatures. The operator does "
@@ -80,7 +87,8 @@ def validate(
         errors: ``gaussian``, ``heavy-tailed``, ``skewed`` or ``two-point``; or a file of real temperature forecasts
             and their outcomes.
         overrides: Changes to the world that the run is tested in, not to its plan: ``twin.*``, ``weather.sigma_k``,
-            ``weather.correlation_hours``, ``comfort.feedback`` and ``seed``.
+            ``weather.correlation_hours``, ``comfort.feedback`` and ``seed``. With ``plugins.baseline`` or
+            ``plugins.tracker``, another controller gets the same calls.
         cores: How many local cores to use. By default, all.
         progress: Show progress bars on standard error.
 
@@ -88,7 +96,7 @@ def validate(
         The indicators of docs/validation.md, each with its 95% interval.
 
     Raises:
-        InputError: The run is unfinished, has no fleet or used plug-ins; its folder is in use or read-only; or an
+        InputError: The run is unfinished or has no fleet; its folder is in use or read-only; or an
             argument is wrong.
         RunError: The result could not be written.
     """
@@ -110,6 +118,10 @@ def _replayed(
     history_k = None if str(errors) in LAWS else _history_k(Path(errors), planned)
     samples = samples or (_default_samples(planned) if history_k is None else len(history_k))
     trials = []
+    for plugin in (one for one in plugins_of(tested.scenario) if one.key.removeprefix("plugins.") in _REPLAYED_PLUGINS):
+        plugin.forget_if_edited(tested.folder)
+        # A worker that is already running would not find a user's module.
+        workers = workers if plugin.module.startswith("hvactwin.") else Workers(1)
     total = samples * len(planned.fleets) * len(planned.days)
     with (Bars() if progress else SILENT).stage(f"replaying {samples:,} samples", total) as advance:
         for index, inputs in enumerate(planned.days):
@@ -123,7 +135,7 @@ def _replayed(
                 errors_k = history_k[(index + np.arange(samples)) % len(history_k)]
             for replay in replays:
                 homes = len(replay.setup.fleet)
-                size = max(_JOB_VALUES // (homes if replay.setup.fleet.is_ideal else max(homes, _STEP_COSTS_HOMES)), 1)
+                size = max(_JOB_VALUES // (homes if replay.takes_many_weathers else max(homes, _STEP_COSTS_HOMES)), 1)
                 jobs = [(replay, errors_k[first : first + size], first) for first in range(0, samples, size)]
                 trials.append(Trial(replay, errors_k, Tally.join(_counted(workers.map(Replay.tally, jobs), advance))))
 
@@ -144,7 +156,7 @@ def _default_samples(case: Case) -> int:
 
 def _counted(tallies: Iterator[Tally], advance: Callable[[int], None]) -> Iterator[Tally]:
     for tally in tallies:
-        advance(tally.by_sample.shape[1])
+        advance(len(tally.by_sample["excess"]))
         yield tally
 
 
@@ -155,10 +167,10 @@ def _check(run: Run, case: Case, samples: int | None, overrides: Mapping[str, An
     if not case.fleets:
         problems.append(f"{run.folder}: the run has no fleet, so there is no comfort to validate.")
     other_weather = any("extra_outdoor_k" in other.outputs.values() for other in scenario.simulators.values())
-    if scenario.plugins.aggregator or scenario.plugins.buildings or other_weather:
+    if other_weather:
         problems.append(
-            f"{run.folder}: validate replays our own aggregator, buildings and weather, and this run plugged in "
-            "others. Use `hvactwin sweep --seeds` to vary its weather."
+            f"{run.folder}: validate replays our own weather, and another simulator added to this run's. Use "
+            "`hvactwin sweep --seeds` to vary it."
         )
     if samples is not None and not 1 <= samples <= _MOST_SAMPLES:
         problems.append(f"--samples: must be from 1 to {_MOST_SAMPLES:,}, not {samples:,}.")
@@ -179,22 +191,27 @@ def _history_k(path: Path, case: Case) -> Floats:
 
 def replays_of(folder: Path, planned: Case, tested: Case, index: int) -> list[Replay]:
     """Each fleet's day as it was planned, in the world of ``tested``."""
-    inputs, midnight = planned.days[index], Midnight.first(planned)
+    inputs, starts = planned.days[index], {name: FleetMidnight.first(planned, name) for name in planned.fleets}
     if index:
-        midnight = Midnight.from_arrays(read_day_arrays(folder, planned.days[index - 1].day.date), len(planned.fleets))
-    arrays = read_day_arrays(folder, inputs.day.date)
-    replays = []
-    for number, name in enumerate(planned.fleets):
-        offered = outlook_for(planned, index, name)
-        outlook = replace(offered, feedback=tested.scenario.comfort.feedback)
+        earlier = read_day_arrays(folder, planned.days[index - 1].day.date)
+        starts = {name: FleetMidnight.from_arrays(earlier, number) for number, name in enumerate(planned.fleets)}
+    # The controllers keep what they knew of the weather's error, whatever it is now tested with.
+    steering = {"comfort": tested.scenario.comfort, "plugins": tested.scenario.plugins}
+    known = replace(planned, scenario=planned.scenario.model_copy(update=steering))
+    stored, replays = read_day_arrays(folder, inputs.day.date), []
+    for number, (name, start) in enumerate(starts.items()):
+        offered, day = FleetDay(planned, index, name, start), FleetDay(known, index, name, start)
+        calls, controlled = calls_of_run(folder, offered), stored[f"controlled_{number}"].astype(bool)
+        aggregation = Aggregation(day.rows, day.outlook, np.zeros(inputs.day.steps), controlled)
         replay = Replay(
-            policy_for(planned, name, midnight, outlook, arrays[f"controlled_{number}"].astype(bool)),
-            fleet_setup_for(tested, index, midnight, name),
+            day.policy(controlled),
+            day.aggregator_maker(aggregation),
+            FleetDay(tested, index, name, start).setup(),
             inputs.at_fleet(name).outdoor_forecast_c,
-            arrays[f"planned_kw_{number}"],
-            arrays[f"calls_mw_{number}"],
-            offered,
+            calls,
+            offered.outlook,
             redraws(tested, name),
+            has_plugins=any(getattr(known.scenario.plugins, role) for role in _REPLAYED_PLUGINS),
         )
         replays.append(replay)
     return replays

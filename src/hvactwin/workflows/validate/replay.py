@@ -1,23 +1,24 @@
-"""One fleet's day, replayed in other weathers with the closed loop's own homes and tracker."""
+"""One fleet's day of a run, with the same calls in other weathers."""
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook
-from hvactwin.controllers.aggregator.real_time.controller import tracker_for
+from hvactwin.controllers.aggregator.real_time.controller import Aggregator
 from hvactwin.controllers.aggregator.real_time.tracking import Policy
-from hvactwin.core.accounts import delivered_mw, rebound_mw
 from hvactwin.core.arrays import Floats
 from hvactwin.core.comfort import EXCESS_K, TOLERANCE_K
 from hvactwin.core.fleet import Fleet
-from hvactwin.core.messages import Commands, Measurement
+from hvactwin.core.messages import Call
 from hvactwin.core.thermal import State, starting_from
 from hvactwin.core.weather import between_hours
-from hvactwin.sims.models.home_records import equipment_columns
+from hvactwin.scenarios.fleet_day.loop import FleetLoop
 from hvactwin.sims.models.homes import FleetSetup, SimulatedFleet, known_weather
+from hvactwin.sims.models.scores import step_totals
 
 # Arrays of this many numbers stay in the processor's cache.
 _CHUNK_VALUES = 12_000
@@ -28,7 +29,7 @@ class Tally:
     """Where there is an axis of two, it is the controlled buildings and then their thermostats alone."""
 
     violations: Floats  # 2, step, building: samples outside the band at the step's end
-    by_sample: Floats  # SAMPLE_SUMS by samples: sums over buildings, each for its count
+    by_sample: dict[str, Floats]  # sums over the buildings, each for its count
     by_building: Floats  # excess, discomfort, thermostat discomfort: sums over samples
     worst_k: Floats
 
@@ -38,100 +39,80 @@ class Tally:
         for part in parts:
             total = cls(
                 total.violations + part.violations,
-                np.hstack([total.by_sample, part.by_sample]),
+                {name: np.r_[values, part.by_sample[name]] for name, values in total.by_sample.items()},
                 total.by_building + part.by_building,
                 np.maximum(total.worst_k, part.worst_k),
             )
         return total
 
 
-HOME_SUMS = ("starts", "baseline_starts", "backup_mwh", "baseline_backup_mwh", "overrides")
-SAMPLE_SUMS = (
-    *("excess", "discomfort_kh", "thermostat_discomfort_kh", "outside", "thermostat_outside"),
-    *("delivered_mwh", "missed_mwh", "rebound_mwh"),
-    *HOME_SUMS,
-)
-
-
 @dataclass(frozen=True)
 class Replay:
-    policy: Policy
+    policy: Policy  # what our own aggregator knew
+    make_aggregator: Callable[[], Aggregator]
     setup: FleetSetup
     forecast_c: Floats
-    planned_kw: Floats
-    calls_mw: Floats
+    calls: Sequence[Call]
     offered: Outlook  # the margins that the offer was made with
     redrawn: Callable[[int], Fleet] | None = None  # the true buildings of a sample, if a fit left them open
+    has_plugins: bool = False
 
-    def steps(self, errors_k: Floats, first: int = 0) -> Iterator[SimulatedFleet]:
-        """The homes at the end of each step. ``errors_k`` is samples by hours; ``first`` numbers the first."""
-        outlook, day = self.policy.outlook, self.policy.outlook.basis.day
+    @property
+    def takes_many_weathers(self) -> bool:
+        """At once. Only our own ideal homes do, and only with the same parameters."""
+        return self.setup.fleet.is_ideal and not self.redrawn and not self.has_plugins
+
+    def steps(self, errors_k: Floats, first: int = 0) -> Iterator[tuple[SimulatedFleet, dict[str, Any]]]:
+        """The homes at the end of each step, and its columns.
+
+        ``errors_k`` is samples by hours, and ``first`` numbers the first sample.
+        """
+        outlook, day = self.offered, self.offered.basis.day
         outdoor_c = self.forecast_c[:, None] + between_hours(day.instants_h) @ errors_k.T
         setup = replace(self.setup, seed=(*self.setup.seed, first)) if first else self.setup
         if self.redrawn and first:
             start = State(setup.fleet.initial_air_c, setup.fleet.initial_mass_c)
             setup = replace(setup, fleet=starting_from(self.redrawn(first), start))
-        if setup.fleet.is_ideal:
-            homes, outdoor_c = SimulatedFleet(setup, day, (len(errors_k),)), outdoor_c[..., None]
-        else:
-            homes, outdoor_c = SimulatedFleet(setup, day), outdoor_c.squeeze(axis=1)
-        tracker = tracker_for(self.policy)
-
-        def commands(step: int, measured: Measurement) -> Commands:
-            tracker.observe(step, measured)
-            return tracker.command(step, self.planned_kw, self.calls_mw[step])
-
-        for moment in homes.steps(known_weather(outdoor_c, outlook.ghi_w_per_m2), commands):
-            if moment.step and not moment.units_set:
-                yield homes
-
-    @property
-    def step_h(self) -> float:
-        return self.policy.outlook.basis.day.step_h
+        samples = (len(errors_k),) if self.takes_many_weathers else ()
+        weather = known_weather(outdoor_c[..., None] if samples else outdoor_c[:, 0], outlook.ghi_w_per_m2)
+        loop = FleetLoop(SimulatedFleet(setup, day, samples), self.make_aggregator())
+        loop.measure(weather(0))
+        for step, call in enumerate(self.calls):
+            columns = loop.apply(loop.commands(call), call.change_mw)
+            loop.measure(weather(step + 1))
+            yield loop.homes, columns
 
     def _chunks(self, errors_k: Floats, first: int) -> Iterator[tuple[Floats, int]]:
-        """Only ideal homes go through several weathers at once, and only with the same parameters."""
-        at_once = self.setup.fleet.is_ideal and not self.redrawn
-        size = max(_CHUNK_VALUES // len(self.setup.fleet), 1) if at_once else 1
+        size = max(_CHUNK_VALUES // len(self.setup.fleet), 1) if self.takes_many_weathers else 1
         return ((errors_k[start : start + size], first + start) for start in range(0, len(errors_k), size))
 
     def tally(self, errors_k: Floats, first: int = 0) -> Tally:
         return Tally.join(self._tally(*chunk) for chunk in self._chunks(errors_k, first))
 
     def _tally(self, errors_k: Floats, first: int) -> Tally:
-        fleet, steps = self.setup.fleet, len(self.calls_mw)
-        violations = np.zeros((2, steps, len(fleet)), np.float32)
-        sums = {name: np.zeros(len(errors_k)) for name in SAMPLE_SUMS}
-        for step, homes in enumerate(self.steps(errors_k, first)):
+        fleet, day = self.setup.fleet, self.offered.basis.day
+        violations = np.zeros((2, day.steps, len(fleet)), np.float32)
+        sums = defaultdict[str, Floats](lambda: np.zeros(len(errors_k)))
+        for step, (homes, columns) in enumerate(self.steps(errors_k, first)):
             meters = homes.controlled.comfort, homes.alone.comfort
             for side, (name, meter) in enumerate(zip(("outside", "thermostat_outside"), meters, strict=True)):
                 samples, buildings = np.nonzero(np.atleast_2d(meter.excursion_k) > TOLERANCE_K)
                 violations[side, step] = np.bincount(buildings, minlength=len(fleet))
-                sums[name] += np.bincount(samples, fleet.count[buildings], len(errors_k)) / steps
-            call_mw = self.calls_mw[step]
-            change_mw = fleet.total_mw(homes.controlled.done.power_kw - homes.alone.done.power_kw)
-            flows = {
-                "delivered_mw": delivered_mw(call_mw, change_mw),
-                "missed_mw": np.abs(change_mw - call_mw),
-                "rebound_mw": rebound_mw(call_mw, change_mw),
-            }
-            for name, values in (flows | equipment_columns(homes)).items():
-                if name.endswith("_mw"):
-                    sums[f"{name}h"] += values * self.step_h
-                else:
-                    sums[name] += values
+                sums[name] += np.bincount(samples, fleet.count[buildings], len(errors_k)) / day.steps
+            for name, values in step_totals(columns, day.step_h).items():
+                sums[name] += values
         each = np.array([homes.worst_excess_k > EXCESS_K, *(meter.discomfort_kh for meter in meters)])
         each = each.reshape(3, len(errors_k), -1)
-        sums |= dict(zip(SAMPLE_SUMS[:3], each @ fleet.count, strict=True))
+        comfort = dict(zip(("excess", "discomfort_kh", "thermostat_discomfort_kh"), each @ fleet.count, strict=True))
         worst_k = np.array([meter.worst_k.max() for meter in meters])
-        return Tally(violations, np.array(list(sums.values())), each.sum(axis=1), worst_k)
+        return Tally(violations, dict(sums) | comfort, each.sum(axis=1), worst_k)
 
     def air_c(self, errors_k: Floats, building: int, first: int = 0) -> Floats:
         """One building at the end of each step: 2, step, sample."""
         chunks = [
             [
                 [np.array(one.plant.state.air_c[..., building], ndmin=1) for one in (homes.controlled, homes.alone)]
-                for homes in self.steps(*chunk)
+                for homes, _ in self.steps(*chunk)
             ]
             for chunk in self._chunks(errors_k, first)
         ]
