@@ -101,7 +101,7 @@ class Meter(mosaik_api_v3.Simulator):
 @pytest.mark.slow
 @pytest.mark.parametrize("separate", [(), ("buildings",)])
 def test_our_simulators_work_in_a_users_own_world(ours, separate):
-    stage = hvactwin.prepare("houses", QUICK)
+    stage = hvactwin.prepare("houses", CALLED)
     config = stage.sim_config(separate) | {"Meter": {"python": "test_extending:Meter"}}
     with mosaik.World(
         config, {"addr": ("127.0.0.1", 0), "start_timeout": 60}, skip_greetings=True, configure_logging=False
@@ -122,7 +122,7 @@ def test_a_simulator_that_is_started_by_hand_says_how_to_start_it():
 
 def test_a_scenario_feeds_another_simulator(ours, tmp_path):
     meter = {"python": "test_extending:Meter", "model": "Meter", "inputs": {"mw": "thermal_mw"}}
-    hvactwin.run("houses", tmp_path, QUICK | {"simulators.meter": meter})
+    hvactwin.run("houses", tmp_path, CALLED | {"simulators.meter": meter})
     np.testing.assert_allclose(Meter.readings, ours.system.thermal_mw, atol=1e-6)
 
 
