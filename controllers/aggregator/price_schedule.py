@@ -14,7 +14,7 @@ _WORTH_A_ROUND = 1e-4
 
 
 def cheapest_point(offer: Offer, usd_per_mw: Floats, bidder: Refinable | None = None) -> Floats:
-    """``usd_per_mw`` prices each basis coefficient. The fleet may not end the day owing heat to tomorrow.
+    """``usd_per_mw`` prices each basis coefficient. The fleet may not end the day with borrowed heat.
 
     With a ``bidder`` the offer is refined first, and the point belongs to ``bidder.offer``.
     """

@@ -8,7 +8,7 @@ where d is what a mode keeps over a step, b is what a kW adds to it, and mode 1 
 its LP is banded. Within a step the modes run along a convex arc, which lies in the triangle of its ends and the meeting
 of its two tangents. Keeping the air of those three points in the band keeps it there at every instant.
 
-The buildings are tied only by the heat that the fleet may not owe at midnight. That gets a price.
+The buildings are tied only by the rule that no heat may be borrowed at midnight. So heat gets a price.
 
 A home that cycles is planned as its mean over a cycle. Its COP follows the weather, so "power" here is what the unit
 would draw for the same heat at the day's mean COP, and its price is scaled to match.
@@ -44,6 +44,9 @@ _SPARE_K, _ROUNDING_K = 1e-7, 5e-7
 _POWER = 0
 # A unit rests if it is planned to draw less than this share of its rating.
 _RESTING_SHARE = 0.01
+# Homes in the field are cooled or heated ahead by this share of their room. All of it would save no more, because half
+# as many occupants again would override.
+_PRE_CONDITIONING_SHARE = 0.6
 
 
 class _Answers(NamedTuple):
@@ -102,7 +105,7 @@ def _cop_shares(room: Room, day: Day) -> Floats:
 def _repaying(
     fleet: Fleet, outlook: Outlook, usd_per_mwh: Floats, workers: Workers, heat_usd_per_mwh: float, reach: float
 ) -> tuple[Floats, float]:
-    """The mixture of two answers that owes nothing, and the last price of heat. Doing nothing is an answer too."""
+    """The mixture of two answers that borrows nothing, and the last price of heat. Doing nothing is an answer too."""
     parts = [fleet.take(part) for part in chunks(len(fleet), _ROWS_A_JOB)]
 
     def answers(price: float) -> _Answers:
@@ -112,20 +115,20 @@ def _repaying(
         return _Answers(price, change_kw, float(cost_usd), float(fleet.total_mw(stored_kwh)))
 
     idle = _Answers(np.inf, np.zeros((1, len(fleet))), 0.0, 0.0)
-    owing, repaid, bound_usd = None, idle, -np.inf
+    borrowing, repaid, bound_usd = None, idle, -np.inf
     for _ in range(_MOST_PRICES):
         last = answers(heat_usd_per_mwh)
         bound_usd = max(bound_usd, last.cost_usd - last.usd_per_mwh * last.stored_mwh)
-        owing, repaid = (last, repaid) if last.stored_mwh < 0 else (owing, last)
-        other = owing or idle
-        share = repaid.stored_mwh / (repaid.stored_mwh - other.stored_mwh) if owing else 0.0
+        borrowing, repaid = (last, repaid) if last.stored_mwh < 0 else (borrowing, last)
+        other = borrowing or idle
+        share = repaid.stored_mwh / (repaid.stored_mwh - other.stored_mwh) if borrowing else 0.0
         cost_usd = repaid.cost_usd + share * (other.cost_usd - repaid.cost_usd)
         if cost_usd - bound_usd <= _GAP * abs(cost_usd) + 1e-6:
             break
-        if owing and repaid is not idle:
-            heat_usd_per_mwh = (repaid.cost_usd - owing.cost_usd) / (repaid.stored_mwh - owing.stored_mwh)
+        if borrowing and repaid is not idle:
+            heat_usd_per_mwh = (repaid.cost_usd - borrowing.cost_usd) / (repaid.stored_mwh - borrowing.stored_mwh)
         else:
-            heat_usd_per_mwh, reach = max(heat_usd_per_mwh + (reach if owing else -reach), 0), 3 * reach
+            heat_usd_per_mwh, reach = max(heat_usd_per_mwh + (reach if borrowing else -reach), 0), 3 * reach
     else:
         fallbacks.note("unproved", f"A schedule may be up to {cost_usd - bound_usd:,.2f} USD dearer than the best.")
     return repaid.change_kw + share * (other.change_kw - repaid.change_kw), heat_usd_per_mwh
@@ -195,4 +198,6 @@ def _limits(fleet: Fleet, outlook: Outlook, room: Room) -> tuple[Floats, Floats]
         within_k = np.maximum(np.minimum(room_k[:-1], room_k[1:]) - room.ripple_k, 0) + _SPARE_K
         at_end_k = np.minimum(within_k, np.vstack([within_k[1:], within_k[-1]]))
         limits.append(np.stack([np.maximum(room_kw, 0).T, at_end_k.T, within_k.T], axis=1).copy())
+    if not fleet.is_ideal:
+        limits[1][:, 1:] *= _PRE_CONDITIONING_SHARE
     return -limits[0], limits[1]
