@@ -13,6 +13,7 @@ AIR, BIAS, STRENGTH, EXPOSURE = range(4)
 # How far the two factors may be from 1 at first, and how far they wander in a day.
 FACTOR_SPREAD, _FACTOR_DRIFT = 0.3, 0.03
 _LEAST_FACTOR, _MOST_FACTOR = 0.25, 4.0
+_TELLING_MOVE_K = 0.1
 
 
 @cached_njit(error_model="numpy")
@@ -40,6 +41,9 @@ def follow(
     sensitivity, with_air = np.empty(4), np.empty(4)
     for i in range(len(units)):
         unit, end, own = units[i], expected_units[i], covariance[i]
+        # A modulating unit answers a cloud or a meal at once and the air stays where it is, which would pass for a weak
+        # unit. So its strength is learnt only in steps in which it is to move the air.
+        tells_strength = cycles[i] > 0 or abs(end.air_c - unit.air_c) > _TELLING_MOVE_K
         share = runtime_s[i] / (60 * minutes) if online[i] else expected_share[i]
         backup_kw = backup_runtime_s[i] / (60 * minutes) * strip_kw[i] if online[i] else expected_backup_kw[i]
         more_share, more_backup_kw = share - expected_share[i], backup_kw - expected_backup_kw[i]
@@ -62,7 +66,8 @@ def follow(
         timing_k = unsure / 4 * (1 - air_keeps[i]) * strength[i] * per_share_k
         # Only the air depends on the other numbers.
         sensitivity[AIR], sensitivity[BIAS] = air_keeps[i], air_k_per_heat_kw[i]
-        sensitivity[STRENGTH], sensitivity[EXPOSURE] = share * per_share_k, air_k_per_heat_kw[i] * exposed_kw[i]
+        sensitivity[STRENGTH] = share * per_share_k * tells_strength
+        sensitivity[EXPOSURE] = air_k_per_heat_kw[i] * exposed_kw[i]
         air_k2 = timing_k**2
         for j in range(4):
             with_air[j] = 0.0
