@@ -16,6 +16,8 @@ KINDS = (
     ("bldg0112631-up00.xml", "bldg0112631_schedule.csv"),
     ("bldg0112631-up11.xml", "bldg0112631_schedule.csv"),
 )
+# The first comes with 71,325 Btu/h for 1,200 ft², over twice the usual. It gets 30,000, and a fan to match.
+RESIZED = {0: {"Capacity (W)": 8792, "Rated Auxiliary Power (W)": 292}}
 WARM_UP = timedelta(hours=8)
 
 
@@ -38,7 +40,7 @@ def build(home, start, days):
         initial_temp_setpoint=home["setpoint_c"],
         verbosity=0,
         seed=home["seed"],
-        Equipment={"HVAC Cooling": thermostat},
+        Equipment={"HVAC Cooling": thermostat | RESIZED.get(home["kind"], {})},
     )
     for _ in range(WARM_UP // timedelta(minutes=1)):
         run_minute(dwelling, home["setpoint_c"])
@@ -54,7 +56,8 @@ def reading(dwelling):
     return {
         "air_c": dwelling.envelope.indoor_zone.temperature,
         "power_kw": cooler.electric_kw,
-        "running": float("On" in cooler.mode),
+        # OCHRE's least run holds the mode at "On" even after the compressor has stopped.
+        "running": float(cooler.speed_idx > 0),
         "rated_heat_kw": cooler.capacity_list[-1] / 1000,
         "rated_kw": cooler.capacity_list[-1] * cooler.eir_list[-1] / 1000,
     }

@@ -1,12 +1,13 @@
-"""OCHRE's homes in the loop under our aggregator: physics that we did not write.
+"""The same calls on OCHRE's homes and on our own physics, under our aggregator.
 
 OCHRE needs an environment of its own:
 
     python -m venv ochre-env && ochre-env/bin/pip install ochre-nrel==0.9.2 "pyarrow<21" "numpy<2"
     python examples/ochre/run.py ochre-env/bin/python runs/ochre
 
-The aggregator knows each nameplate and thermostat. For the rest it assumes the median of the measured homes; or, with
---calibrate, it fits a month of logs from one home of each kind.
+Each home's model is fitted to its own logs of the days before. A home without a usable fit keeps a model that is
+guessed from its nameplate. The logs are kept in the folder, and used again if they are there. A home takes about 40 s
+of a core and 80 MB.
 """
 
 import argparse
@@ -20,12 +21,20 @@ import numpy as np
 import pandas as pd
 
 import hvactwin
+from hvactwin.controllers.trial import trial_calls
 from hvactwin.extend import Draw, State
+from hvactwin.results.destination import Destination
+from hvactwin.runtime.progress import Bars
+from hvactwin.runtime.workers import Workers
+from hvactwin.scenarios.inputs.loading import load_fleet_case
+from hvactwin.workflows.called import CalledDay, CalledDays
 
 FIRST_DAY = datetime(2020, 7, 15)
-# The grid's midnight is New York's, which is 21:00 of Denver's standard time. OCHRE's year is 2018.
+# The scenario's midnight is New York's, which is 21:00 of Denver's standard time. OCHRE's year is 2018.
 OCHRE_START = FIRST_DAY.replace(year=2018) - timedelta(hours=3)
-KINDS, LOGGED_DAYS, PROCESSES = 3, 30, 2
+KINDS, LOGGED_DAYS, PROCESSES = 3, 9, 2
+# Each day the fleet is asked for this share of its load less, and for as much more, for so many hours.
+CALL_SHARE, CALL_H = 0.35, 2.0
 STREETS = []
 
 
@@ -76,7 +85,7 @@ class OchreHomes:
             self.street = next(street for street in STREETS if not street.taken)
             self.street.taken = True
         last = self.street.run_minute(commands.setpoint_c)
-        # OCHRE has many masses, and none that is ours. The heat owed at the end therefore counts only the air.
+        # OCHRE has many masses, and none that is ours. The borrowed heat therefore counts only the air.
         self.state = State(last["air_c"], self.state.mass_c)
         return Draw(last["power_kw"], last["running"])
 
@@ -88,13 +97,14 @@ class OchreHomes:
 
 
 def draw_homes(count):
-    random = np.random.default_rng(0)
+    """The first kind is so cool in Denver that at the others' set points it runs for two hours in nine days."""
+    random, kind = np.random.default_rng(0), np.arange(count) % KINDS
     return pd.DataFrame(
         {
             "id": [f"ochre-{number + 1}" for number in range(count)],
-            "kind": np.arange(count) % KINDS,
+            "kind": kind,
             "seed": np.arange(count),
-            "setpoint_c": random.uniform(22, 25, count).round(2),
+            "setpoint_c": np.where(kind == 0, random.uniform(20, 22, count), random.uniform(22, 25, count)).round(2),
             "band_k": random.uniform(1, 2.5, count).round(2),
             "deadband_k": random.uniform(0.3, 0.5, count).round(2),
         }
@@ -117,71 +127,74 @@ def from_nameplates(homes, readings):
     )
 
 
-def from_logs(homes, python, out):
-    """The month before, in which the occupants set back by 1.1 K on working days."""
-    start, kinds = OCHRE_START - timedelta(days=LOGGED_DAYS), homes.iloc[:KINDS]
-    street, rows = Street(python, kinds, start, LOGGED_DAYS), []
+def write_logs(homes, python, path):
+    """The days before, in which the occupants set back by 1.1 K on working days."""
+    start, rows = OCHRE_START - timedelta(days=LOGGED_DAYS), []
+    street = Street(python, homes, start, LOGGED_DAYS)
     for time in pd.date_range(start, OCHRE_START, freq="5min", inclusive="left"):
-        setpoint_c = kinds["setpoint_c"].to_numpy() + 1.1 * (time.weekday() < 5 and 8 <= time.hour < 17)
-        row = {
-            "id": kinds["id"],
-            "time": time,
-            "indoor_c": street.last["air_c"].round(1),
-            "cool_setpoint_c": setpoint_c,
-        }
+        setpoint_c = homes["setpoint_c"].to_numpy() + 1.1 * (time.weekday() < 5 and 8 <= time.hour < 17)
+        row = {"id": homes["id"], "time": time, "indoor_c": street.last["air_c"].round(1)}
         minutes = [street.run_minute(setpoint_c) for _ in range(5)]
-        row["cool_runtime_s"] = sum(60 * minute["running"] for minute in minutes)
+        row |= {"cool_setpoint_c": setpoint_c, "cool_runtime_s": sum(60 * minute["running"] for minute in minutes)}
         rows.append(pd.DataFrame(row | {"power_kw": sum(minute["power_kw"] / 5 for minute in minutes)}))
     street.close()
-    with tempfile.TemporaryDirectory() as scratch:
-        pd.concat(rows).to_csv(log := Path(scratch, "logs.csv"), index=False)
-        # Denver's standard time.
-        fitted = hvactwin.calibrate(log, out, weather=street.weather_file, timezone="Etc/GMT+7")
-    print(fitted.fits[["id", "status", "rmse_k", "persistence_rmse_k", "runtime_cv_pct", "shift_kwh_per_k"]].round(2))
-    models = fitted.fleet.set_index("id").reindex(kinds["id"]).iloc[homes["kind"]].reset_index(drop=True)
-    print(f"{models['cop'].isna().sum()} of {len(homes)} homes have no usable fit, and keep their nameplate's model.")
-    return models.assign(**homes[["id", "setpoint_c", "band_k", "deadband_k"]], schedule="").dropna(subset="cop")
+    pd.concat(rows).to_csv(path, index=False)
 
 
-def closed_loop(fleet, out, days):
-    """Under the paper's rules, which call on a fleet often enough to judge it by a few days."""
-    street = STREETS[0]
+def from_logs(homes, logs, weather_file, out):
+    # OCHRE keeps Denver's standard time.
+    fitted = hvactwin.calibrate(logs, out, weather=weather_file, timezone="Etc/GMT+7", overwrite=True)
+    print(fitted.fits.groupby("status")["rmse_k"].describe().round(2))
+    models = fitted.fleet.set_index("id").reindex(homes["id"]).reset_index()
+    return models.assign(**homes[["setpoint_c", "band_k", "deadband_k"]], schedule="").dropna(subset="cop")
+
+
+def both_ways(day):
+    """The calls follow from the models and the date alone, so both physics get the same."""
+    aggregation, random = day.aggregation(Workers(1)), np.random.default_rng(day.day.date.toordinal())
+    return CalledDay(aggregation, trial_calls(day.day, aggregation.baseline_mw, random, CALL_SHARE, CALL_H))
+
+
+def figures(keys):
     with tempfile.TemporaryDirectory() as scratch:
-        fleet.assign(initial_air_c=street.last["air_c"]).to_csv(Path(scratch, "fleet.csv"), index=False)
-        overrides = {
-            "rules": "paper",
-            "aggregation.baseline": "continuous",
-            "time.start": FIRST_DAY.date(),
-            "time.days": days,
-            "weather.file": street.weather_file,
-            "weather.sigma_k": 0,
-            "fleets.homes.file": Path(scratch, "fleet.csv"),
-            # Each dwelling is simulated once, and stands for its share of 10,000 homes.
-            "fleets.homes.count": 10_000 / len(fleet),
-            "twin.most_homes": len(fleet),
-            "twin.parameter_error": 0,
-            "twin.fit_error": 0,
-            "twin.sun_error": 0,
-            "twin.gain_error": 0,
-            "plugins.buildings": f"{__name__}:OchreHomes",
-        }
-        return hvactwin.run("smart-thermostats", out, overrides, progress=True)
+        destination = Destination.claim(Path(scratch), overwrite=False)
+        summary = CalledDays(load_fleet_case("smart-thermostats", keys), both_ways, destination, Bars()).run("trial")
+    shares = {key: summary["reserve"][key] for key in ("delivered_share", "tracking_error", "effect_share")}
+    return shares | {"called_mwh": summary["reserve"]["called_mwh"], "excess_rate": summary["comfort"]["excess_rate"]}
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("python", help="the Python of OCHRE's environment")
-    parser.add_argument("out", help="the run folder to write")
-    parser.add_argument("--homes", type=int, default=60)
+    parser.add_argument("out", type=Path, help="the folder for the logs and the models")
+    parser.add_argument("--homes", type=int, default=200)
     parser.add_argument("--days", type=int, default=2)
-    parser.add_argument("--calibrate", metavar="FOLDER", help="fit the models to logs, and write the calibration here")
     given = parser.parse_args()
-    homes = draw_homes(given.homes)
-    fitted = from_logs(homes, given.python, given.calibrate) if given.calibrate else None
+    homes, logs = draw_homes(given.homes), given.out / f"logs-of-{given.homes}.csv"
+    given.out.mkdir(parents=True, exist_ok=True)
+    if not logs.exists():
+        write_logs(homes, given.python, logs)
     STREETS += [Street(given.python, homes, OCHRE_START, given.days) for _ in ("controlled", "alone")]
-    fleet = from_nameplates(homes, STREETS[0].last)
-    unfitted = {"count": 1, "mode": "cool"} | {f"{name}_error": 0 for name in ("ua", "hm", "ca", "cm")}
-    run = closed_loop(fleet if fitted is None else fitted.combine_first(fleet).fillna(unfitted), given.out, given.days)
+    first = STREETS[0]
+    fleet = from_logs(homes, logs, first.weather_file, given.out / "calibration")
+    unfitted = {"count": 1, "mode": "cool", "backup_heat_kw": 0, "fan_kw": 0}
+    unfitted |= {f"{name}_error": 0 for name in ("ua", "hm", "ca", "cm")}
+    fleet = fleet.combine_first(from_nameplates(homes, first.last)).fillna(unfitted)
+    fleet.assign(initial_air_c=first.last["air_c"]).to_csv(given.out / "fleet.csv", index=False)
+    keys = {
+        "time.start": FIRST_DAY.date(),
+        "time.days": given.days,
+        "weather.file": first.weather_file,
+        "weather.sigma_k": 0,
+        "fleets.homes.file": given.out / "fleet.csv",
+        "twin.fit_error": 0,
+    }
+    # Our physics has the model error of smart-thermostats. OCHRE brings its own.
+    exact = {f"twin.{name}_error": 0 for name in ("parameter", "sun", "gain")}
+    table = {
+        "hvactwin": figures(keys),
+        "OCHRE": figures(keys | exact | {"plugins.buildings": f"{__name__}:OchreHomes"}),
+    }
     for street in STREETS:
         street.close()
-    print(run.indicators.filter(regex="^(reserve|comfort|homes)").round(3).to_string())
+    print(pd.DataFrame(table).round(4))
