@@ -5,7 +5,6 @@ python benchmarks/homes.py [FOLDER] keeps the runs in FOLDER, and continues any 
 
 import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +12,12 @@ import pandas as pd
 from common import HISTORY, SUMMER, WINTER, july, seasons_of
 
 import hvactwin
-from hvactwin.core.messages import Commands
-from hvactwin.core.thermal import State, starting_from
 from hvactwin.readers.weather.forecast_errors import read_forecast_errors
 from hvactwin.results.folder import read_day_record
 from hvactwin.results.intervals import half_width
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.scenarios.inputs.settings import BUNDLED
-from hvactwin.sims.models.homes import SimulatedFleet, known_weather
 from hvactwin.workflows.validate.monte_carlo import replays_of
 
 JULY = july(1) | {"time.days": 31, "record.buildings": 50}
@@ -38,7 +34,6 @@ CASES = {
         None,
     ),
     "February, strip heat": (JULY | ALONE | FEBRUARY, WINTER),
-    "July, modulating": (JULY | ALONE | {"fleets.homes.equipment": "modulating"}, None),
 }
 
 
@@ -53,18 +48,13 @@ def ratio(above, below, style=".1%"):
 
 def show(days):
     print(f"  delivered {ratio(days.delivered_mwh, days.called_mwh)} of {days.called_mwh.sum():,.0f} MWh")
-    print(f"  tracking error {ratio(days.missed_mwh, days.called_mwh)}")
+    print(f"  true effect {ratio(days.effect_mwh, days.called_mwh)}")
+    print(f"  tracking error {ratio(days.missed_mwh, days.committed_mwh)}")
+    print(f"  error of the declared baseline {ratio(days.misstated_mwh, days.baseline_mwh)}")
     print(f"  starts against thermostats {ratio(days.starts, days.baseline_starts)}")
     print(f"  strip heat against thermostats {ratio(days.backup_mwh, days.baseline_backup_mwh)}")
     print(f"  overrides a home a day {ratio(days.overrides, days.building_days, '.3f')}")
     print(f"  building-days worse than on a thermostat {ratio(days.excess, days.building_days, '.3%')}", flush=True)
-
-
-def in_calls(fleets):
-    """Each day's sums over the steps that have a call."""
-    calls_mw, missed_mw = fleets["called_mw"].abs(), (fleets["delivered_mw"] - fleets["called_mw"]).abs()
-    steps = pd.DataFrame({"called_steps": 1, "calls_mw": calls_mw, "missed_in_calls_mw": missed_mw})
-    return steps.where(calls_mw > 1e-3, 0).groupby(fleets["time"].dt.date).sum().reset_index(drop=True)
 
 
 def days_of(folder):
@@ -78,32 +68,14 @@ def days_of(folder):
 def month(keys, folder):
     """The run, and its days."""
     run = hvactwin.run("smart-thermostats", folder, keys, resume=True, cores=1)
-    return run, days_of(folder).join(in_calls(run.table("fleets")))
-
-
-def noise_mwh(replay):
-    """What no controller can track: how far a day on thermostats is from its mean over the homes' phases.
-
-    Two copies in other phases differ by √2 times that.
-    """
-    setup, outlook = replay.setup, replay.policy.outlook
-    start = setup.baseline or State(setup.fleet.initial_air_c, setup.fleet.initial_mass_c)
-    phase_k = np.random.default_rng(0).uniform(-0.5, 0.5, len(setup.fleet)) * setup.fleet.deadband_k
-    shifted = starting_from(setup.fleet, State(start.air_c + phase_k, start.mass_c))
-    homes = SimulatedFleet(replace(setup, fleet=shifted, baseline=start, carried={}), outlook.basis.day)
-    weather, apart_mw = known_weather(outlook.outdoor_c, outlook.ghi_w_per_m2), 0.0
-    for step in range(homes.day.steps):
-        homes.measure(step, weather(step))
-        homes.apply(Commands())
-        apart_mw += abs(shifted.total_mw(homes.controlled.done.power_kw - homes.alone.done.power_kw))
-    return apart_mw * homes.day.step_h / np.sqrt(2)
+    return run, days_of(folder)
 
 
 def replayed(folder, index, errors_k):
     case = load_case(folder)
     (replay,) = replays_of(folder, case, case, index)
     days = pd.DataFrame(replay.tally(errors_k, first=1).by_sample).rename(columns=lambda key: key.rpartition(".")[2])
-    return days.assign(building_days=replay.setup.fleet.count.sum()).sum(), noise_mwh(replay)
+    return days.assign(building_days=replay.setup.fleet.count.sum()).sum()
 
 
 def main(folder):
@@ -114,9 +86,7 @@ def main(folder):
         print(f"\n{title}, in {summary['timings_s']['total']:.0f} s")
         print(f"  sold {days.sold_mwh.sum():,.0f} MWh, available {ratio(days.available_mwh, days.sold_mwh)}")
         show(days)
-        share, missed = days.called_steps.sum() / days.steps.sum(), ratio(days.missed_in_calls_mw, days.calls_mw)
-        print(f"  tracking error in the {share:.0%} of steps with a call {missed}")
-        print(f"  highest rebound {summary['reserve']['rebound_peak_mw']:.2f} MW;", summary["comfort"])
+        print(" ", summary["reserve"], summary["comfort"])
         print(f"  unserved {summary['energy_mwh']['shed'] / summary['energy_mwh']['load']:.4%};", summary.get("saving"))
     if not HISTORY.exists():
         print(f"The real errors are skipped: {HISTORY} is missing.")
@@ -127,8 +97,7 @@ def main(folder):
             errors_k, count = read_forecast_errors(history, "America/New_York"), keys["time.days"]
             found = list(workers.map(replayed, [(out, index, errors_k[index::count]) for index in range(count)]))
             print(f"\n{title}: its {count} days, replayed in {len(errors_k)} days of real errors")
-            show(pd.DataFrame([sums for sums, _ in found]))
-            print(f"  the noise of the thermostats' own cycles: {sum(mwh for _, mwh in found):.0f} MWh in the month")
+            show(pd.DataFrame(found))
 
 
 if __name__ == "__main__":

@@ -66,6 +66,7 @@ class Settlement(Entity):
         calls, columns = only(inputs, "dispatch")["calls"], defaultdict[str, list[float]](list)
         for name in self._fleet_names:
             agreed = {"called_mw": calls[name]["change_mw"], "reported_baseline_mw": reports[name]["baseline_mw"]}
+            agreed["planned_rebound_mw"] = reports[name]["rebound_mw"]
             for column, value in (reports[name] | draws[name] | agreed).items():
                 columns[column].append(value)
         return {column: np.array(columns[column]) for column in (*COLUMNS["fleets"][2:], *columns)}

@@ -14,6 +14,7 @@ from hvactwin.core.errors import RunError
 from hvactwin.core.market import Plan, System
 from hvactwin.core.messages import Call, Dispatch, Reading, Report, checked
 from hvactwin.core.offer import Offer
+from hvactwin.core.sample_noise import NoiseFilter
 from hvactwin.runtime.stepping import Entity, Inputs, Simulator, by_sender, only
 
 
@@ -32,15 +33,14 @@ class SystemOperator(Entity):
         self.day, self._system, self._offers = system.basis.day, system, offers
         # The grid settles by the same system and plan, and ``wind_errors_mw`` is a view of later days' too.
         self._operator = operator(*deepcopy((system, offers, plan)))
+        self._noise = NoiseFilter(system.sample_noise, self.day.step_h)
         carrying.resume(self._operator, carried)
 
     def step(self, step: int, inputs: Inputs) -> dict[str, Any]:
         if step == self.day.steps:
             return {"carried": {name: one.tolist() for name, one in carrying.state_at_midnight(self._operator).items()}}
-        system, reports = self._system, by_sender(inputs, "report")
-        answer = self._operator.dispatch(
-            step, self._reading(inputs), [Report.decode(reports[name]) for name in system.fleet_bus]
-        )
+        system = self._system
+        answer = self._operator.dispatch(step, self._reading(inputs), self._reports(inputs))
         source = f"{type(self._operator).__name__}.dispatch"
         if not isinstance(answer, tuple) or len(answer) != 2 or len(answer[1]) != len(self._offers):
             raise RunError(f"{source} must return a Dispatch and a list of {len(self._offers)} calls, one a fleet.")
@@ -57,6 +57,12 @@ class SystemOperator(Entity):
             for name, call, offer in zip(system.fleet_bus, answer[1], self._offers, strict=True)
         }
         return {"dispatch": {"grid": dispatch.encode(), "calls": calls}}
+
+    def _reports(self, inputs: Inputs) -> list[Report]:
+        """As the whole fleets would give them, where only samples are simulated."""
+        reports = [Report.decode(by_sender(inputs, "report")[name]) for name in self._system.fleet_bus]
+        noise_mw = self._noise.surplus_mw(np.array([report.baseline_mw - report.rebound_mw for report in reports]))
+        return [replace(one, baseline_mw=one.baseline_mw - mw) for one, mw in zip(reports, noise_mw, strict=True)]
 
     def _reading(self, inputs: Inputs) -> Reading:
         reading, output_mw = Reading.decode(only(inputs, "meters")), only(inputs, "output")

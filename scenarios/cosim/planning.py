@@ -18,6 +18,7 @@ from hvactwin.core.errors import InfeasibleDay, RunError, cause_of
 from hvactwin.core.market import Plan, System, Tariff
 from hvactwin.core.notices import Notice
 from hvactwin.core.offer import Offer
+from hvactwin.core.sample_noise import SampleNoise
 from hvactwin.runtime.progress import SILENT, Progress
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim.midnight import Midnight
@@ -67,6 +68,7 @@ def system_for(case: Case, index: int, midnight: Midnight) -> System:
         midnight.orders,
         profiles_for(case, day, error_days(case, day, len(wind_errors_mw)), random),
         case.load_includes_fleets,
+        sample_noise=SampleNoise.of(case.homes[name].fleet for name in case.fleets),
     )
 
 

@@ -63,11 +63,17 @@ class FleetLoop:
         return 0.0 if planned_kw is None else planned_kw
 
     def apply(self, commands: Commands, called_mw: float) -> dict[str, Any]:
-        """Set the units, and return the step's powers and counts, as ``fleets.csv`` names them."""
+        """Set the units, and return the step's powers and counts, as ``fleets.csv`` names them.
+
+        Where no baseline was declared, that of the homes on their thermostats stands in for it.
+        """
         if self._report and not self._commands and isinstance(self._aggregator, TrackingAggregator):
             self._aggregator.follow(commands)
         self.homes.apply(commands)
-        return with_delivery(flow_columns(self.homes) | {"called_mw": called_mw})
+        flows = flow_columns(self.homes)
+        declared = (self._report.baseline_mw, self._report.rebound_mw) if self._report else (flows["baseline_mw"], 0.0)
+        agreed = {"called_mw": called_mw, "reported_baseline_mw": declared[0], "planned_rebound_mw": declared[1]}
+        return with_delivery(flows | agreed)
 
     def play(self, calls: Sequence[Call], weather: Callable[[int], StepWeather]) -> Iterator[dict[str, Any]]:
         """The whole day. It pauses after each ``apply``, with its columns."""

@@ -99,7 +99,7 @@ def check_homes(case: FleetCase, findings: Findings) -> None:
             findings.warn(
                 "sample",
                 f"fleets.{name}: a sample of {len(homes):,} stands for its {homes.count.sum():,.0f} homes, which "
-                "overstates the noise of their cycles. Raise twin.most_homes to simulate more.",
+                "overstates its tracking error. Raise twin.most_homes to simulate more.",
             )
     ids = Counter(home for homes in case.homes.values() for home in homes.fleet.id)
     if repeated := [home for home, times in ids.items() if times > 1]:

@@ -49,17 +49,18 @@ class Gains:
     def __init__(
         self, fleet: Fleet, step_h: float, given: Disturbances, random: np.random.Generator, samples: tuple[int, ...]
     ) -> None:
-        self._fleet, self._step_h, self._given, self._random = fleet, step_h, given, random
+        self._fleet, self._step_h, self._given = fleet, step_h, given
+        self._streams = dict(zip(("sun", "common", "own"), random.spawn(3), strict=True))
         sizes = {"sun": 1} if given.sun_error else {}
         sizes |= {"common": 1, "own": len(fleet)} if given.gain_error else {}
-        self._standard = {name: random.standard_normal((*samples, size)) for name, size in sizes.items()}
+        self._standard = {name: self._streams[name].standard_normal((*samples, size)) for name, size in sizes.items()}
 
     def step(self, ghi_w_per_m2: float) -> tuple[float, Floats]:
         """The irradiance that really comes, in the first sample, and the kW into each node."""
         fleet, given, standard = self._fleet, self._given, self._standard
         for name, values in standard.items():
             kept = np.exp(-self._step_h / (_SUN_MEMORY_H if name == "sun" else _GAIN_MEMORY_H))
-            standard[name] = kept * values + np.sqrt(1 - kept**2) * self._random.standard_normal(values.shape)
+            standard[name] = kept * values + np.sqrt(1 - kept**2) * self._streams[name].standard_normal(values.shape)
         sun_w_per_m2: float | Floats = ghi_w_per_m2
         internal_kw = fleet.internal_gain_kw
         if given.sun_error:

@@ -86,8 +86,8 @@ class SimulatedFleet:
     def __init__(self, setup: FleetSetup, day: Day, samples: tuple[int, ...] = ()) -> None:
         self.setup, self.day, fleet = setup, day, setup.fleet
         self._shape, given = (*samples, len(fleet)), setup.disturbances
-        self._random = np.random.default_rng(setup.seed)
-        for_gains, for_occupants, for_link = self._random.spawn(3)
+        # Each source of chance has a stream of its own, so that no other, and no number of homes, changes its draws.
+        for_gains, for_occupants, for_link, self._sensors, self._losses = np.random.default_rng(setup.seed).spawn(5)
         self.controlled, self.alone = (
             Copy(plant_for(one, day.step_h, (*setup.traits_seed, 1), setup.plugin), one, day.step_h, self._shape)
             for one in (fleet, fleet if setup.baseline is None else starting_from(fleet, setup.baseline))
@@ -147,7 +147,7 @@ class SimulatedFleet:
         around = Surroundings(weather.outdoor_c, mean_c, ghi_w_per_m2, self.gain_kw)
         lost = np.zeros(self._shape, dtype=bool)
         if share := self.setup.disturbances.lost_commands:
-            lost = self._random.random(self._shape) < share
+            lost = self._losses.random(self._shape) < share
         told, self._commanded = self.link.deliver(commands, lost, self.occupants.overriding, self.setpoint_c)
         self.in_force_c = told.later_c
         self.controlled.done = self.controlled.plant.begin_step(told, around)
@@ -167,7 +167,7 @@ class SimulatedFleet:
         fleet, given, done = self.setup.fleet, self.setup.disturbances, self.controlled.done
         air_c = self.controlled.plant.state.air_c
         if given.sensor_noise_k:
-            air_c = air_c + given.sensor_noise_k * self._random.standard_normal(self._shape)
+            air_c = air_c + given.sensor_noise_k * self._sensors.standard_normal(self._shape)
         overridden = self.occupants.overriding * 1.0 if given.overrides else None
         if not self._reports_runtime:
             return Measurement(air_c, done.power_kw, outdoor_c, overridden=overridden)

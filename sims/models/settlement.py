@@ -11,8 +11,9 @@ from hvactwin.core.accounts import Outcome, Settled
 from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.market import PLANNED_COSTS, Plan, System, Tariff
 from hvactwin.core.messages import Dispatch, Reading
+from hvactwin.core.sample_noise import NoiseFilter
 from hvactwin.results.tables import OTHER_SUPPLY, RESERVE_KINDS
-from hvactwin.sims.models.scores import step_totals, with_delivery
+from hvactwin.sims.models.scores import passes_audit, step_totals, with_delivery
 from hvactwin.sims.models.units import Curtailable, RunningUnits
 
 _BUS_COLUMNS = ("load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw", *OTHER_SUPPLY)
@@ -30,6 +31,8 @@ class Ledger:
             [fuel or "thermal" for fuel in system.grid.generators.fuel], return_inverse=True
         )
         self.totals = defaultdict(float, {f"cost_usd.{part}": 0.0 for part in PLANNED_COSTS})
+        self._noise_filters = [NoiseFilter(system.sample_noise, system.basis.day.step_h) for _ in range(2)]
+        self._by_fleet = defaultdict[str, Floats](lambda: np.zeros(len(system.fleet_bus)))
         self.peaks = {"demand_mw": -np.inf, "loading_pct": 0.0, "rebound_mw": 0.0}
 
     def settle(
@@ -42,8 +45,10 @@ class Ledger:
         """
         system, plan, grid, units = self._system, self._plan, self._system.grid, self.units
         fleets = _with_reserve_columns(fleets, plan, step, dispatch)
-        conditions = system.conditions(reading.wind_mw, reading.load_mw, fleets["baseline_mw"], reading.sites_mw)
-        conditions = conditions._replace(hvac_mw=fleets["power_mw"])
+        fleets |= self._sample_noise(fleets)
+        baseline_mw = fleets["baseline_mw"] - fleets["baseline_sample_noise_mw"]
+        conditions = system.conditions(reading.wind_mw, reading.load_mw, baseline_mw, reading.sites_mw)
+        conditions = conditions._replace(hvac_mw=fleets["power_mw"] - fleets["sample_noise_mw"])
         dispatch, storage = self._run_storage(dispatch)
         units.take_orders(step, dispatch)
         outcome = self._carried_out(
@@ -54,14 +59,14 @@ class Ledger:
         required_mw, short_mw = (
             dispatch.other_mw.get(f"reserve_{key}_mw", np.zeros(len(RESERVE_KINDS))) for key in ("required", "short")
         )
-        included_mw = fleets["baseline_mw"].sum() * system.load_includes_fleets
+        included_mw = baseline_mw.sum() * system.load_includes_fleets
         whole = {column: float(values.sum()) for column, values in buses.items()} | {
             "thermal_mw": float(units.output_mw.sum()),
             "imbalance_mw": float(injection_mw.sum()),
             "load_forecast_mw": float(system.load_forecast_mw[step].sum() - included_mw),
             "wind_forecast_mw": float(system.wind_forecast_mw[step].sum()),
             "solar_forecast_mw": float(system.profile_forecast_mw[step] @ system.sites_of("solar", "rooftop")),
-            "hvac_baseline_mw": float(fleets["baseline_mw"].sum()),
+            "hvac_baseline_mw": float(baseline_mw.sum()),
         }
         for i, kind in enumerate(RESERVE_KINDS):
             whole[f"reserve_{kind}_required_mw"] = float(required_mw[i])
@@ -69,7 +74,10 @@ class Ledger:
         flow_mw = np.r_[grid.flows_mw(injection_mw), link_flows_mw]
         limit_mw = np.r_[grid.branches.limit_mw, np.maximum(grid.links.limit_mw, -grid.links.least_mw)]
         loading_pct = 100 * np.abs(flow_mw) / limit_mw
-        self._settle_system(dispatch, whole, fleets, float(loading_pct.max(initial=0)))
+        self._score_fleets(fleets)
+        self._settle_system(dispatch, whole, float(loading_pct.max(initial=0)))
+        if step == system.basis.day.steps - 1 and system.rules.pays_for_delivery:
+            self._take_back_unearned_pay()
         whole |= {column: usd - before_usd[column] for column, usd in self._so_far_usd().items()}
         prices = np.full(len(grid.buses), np.nan) if dispatch.price_usd_per_mwh is None else dispatch.price_usd_per_mwh
         return {
@@ -81,6 +89,29 @@ class Ledger:
             "fuels": {"fuel": self._fuels.tolist(), "power_mw": np.bincount(self._fuel_of, units.output_mw)},
             "storage": storage,
         }
+
+    def _sample_noise(self, fleets: Mapping[str, Floats]) -> dict[str, Floats]:
+        """The parts of the fleets' power and baseline that the grid does not see. What was meant is no noise."""
+        of_power, of_baseline = self._noise_filters
+        unmeant_mw = fleets["power_mw"] - fleets["called_mw"] - fleets["planned_rebound_mw"]
+        return {
+            "sample_noise_mw": np.minimum(of_power.surplus_mw(unmeant_mw), np.maximum(fleets["power_mw"], 0)),
+            "baseline_sample_noise_mw": of_baseline.surplus_mw(fleets["baseline_mw"]),
+        }
+
+    def _take_back_unearned_pay(self) -> None:
+        """At the day's end. Even a fleet that passes is paid for calls no further than their true effect."""
+        day, tariff = self._by_fleet, self._system.tariff
+        passes = passes_audit(day)
+        earned_mwh = np.clip(day["reserve.effect_mwh"], 0, day["reserve.delivered_mwh"]) * passes
+        for part, usd_per_mwh, mwh in (
+            ("capacity", tariff.reserve_capacity_usd_per_mwh, day["reserve.available_mwh"] * passes),
+            ("deployment", tariff.reserve_deployment_usd_per_mwh, earned_mwh),
+        ):
+            earned_usd = usd_per_mwh * float(mwh.sum())
+            self.totals["reserve.forfeited_usd"] += max(self.totals[f"cost_usd.reserve_{part}"] - earned_usd, 0)
+            self.totals[f"cost_usd.reserve_{part}"] = earned_usd
+        self.totals["reserve.forfeited_days"] = float(np.sum(~passes))
 
     def _so_far_usd(self) -> dict[str, float]:
         parts = {
@@ -161,9 +192,16 @@ class Ledger:
                 self.totals[f"cost_usd.{part}"] += usd
         return buses, injection_mw, link_flows_mw
 
-    def _settle_system(
-        self, dispatch: Dispatch, whole: Mapping[str, float], fleets: Mapping[str, Floats], loading_pct: float
-    ) -> None:
+    def _score_fleets(self, fleets: Mapping[str, Floats]) -> None:
+        step_h, sold_mw = self._system.basis.day.step_h, fleets["raise_capacity_mw"] + fleets["lower_capacity_mw"]
+        available_mw = fleets["raise_available_mw"] + fleets["lower_available_mw"]
+        capacity = {"reserve.sold_mwh": sold_mw * step_h, "reserve.available_mwh": available_mw * step_h}
+        for key, by_fleet in (step_totals(fleets, step_h, sold_mw) | capacity).items():
+            self._by_fleet[key] += by_fleet
+            self.totals[key] += float(by_fleet.sum())
+        self.peaks["rebound_mw"] = max(self.peaks["rebound_mw"], float(fleets["rebound_mw"].sum()))
+
+    def _settle_system(self, dispatch: Dispatch, whole: Mapping[str, float], loading_pct: float) -> None:
         """Book the imbalance, which is no one component's, and the indicators."""
         system, tariff, units = self._system, self._system.tariff, self.units
         deficit_mw, surplus_mw = max(-whole["imbalance_mw"], 0), max(whole["imbalance_mw"], 0)
@@ -172,8 +210,6 @@ class Ledger:
             "cost_usd.shedding": tariff.shedding_usd_per_mwh * deficit_mw,
             "cost_usd.imbalance": _imbalance_usd_per_h(tariff, deficit_mw, surplus_mw, curtailable_mw),
             "fuel_burnt_usd": system.fuel_usd_per_h(units.output_mw, units.online_share).sum(),
-            "reserve.sold_mwh": (fleets["raise_capacity_mw"] + fleets["lower_capacity_mw"]).sum(),
-            "reserve.available_mwh": (fleets["raise_available_mw"] + fleets["lower_available_mw"]).sum(),
             "energy_mwh.imbalance": abs(whole["imbalance_mw"]),
             "energy_mwh.shed": whole["shed_mw"] + deficit_mw,
             "energy_mwh.deficit": deficit_mw,
@@ -187,9 +223,6 @@ class Ledger:
             per_hour["co2_t"] = np.nansum(rates * units.output_mw + fixed_t_per_h)
         for key, value in per_hour.items():
             self.totals[key] += float(value) * system.basis.day.step_h
-        for key, by_fleet in step_totals(fleets, system.basis.day.step_h).items():
-            self.totals[key] += float(by_fleet.sum())
-        self.peaks["rebound_mw"] = max(self.peaks["rebound_mw"], float(fleets["rebound_mw"].sum()))
         self.totals["relaxed_steps"] += bool(dispatch.relaxed)
         self.totals["recommitments"] += dispatch.orders is not None
         self.totals["steps"] += 1

@@ -229,7 +229,8 @@ def test_fitted_models_control_the_true_homes_or_homes_drawn_from_their_errors(s
     keys = {key: value for key, value in FIELD.items() if not key.startswith("fleets")}
     keys |= {"fleets.homes.file": fitted.folder / "fleet.csv", "twin.parameter_error": 0, "twin.most_homes": 1000}
     run = hvactwin.run("smart-thermostats", tmp_path / "run", keys | {"twin.true_file": tmp_path / "truth.csv"})
-    assert run.summary["reserve"]["delivered_share"] > 0.85 and run.summary["comfort"]["excess_rate"] <= 0.01
+    assert run.summary["reserve"]["effect_share"] == pytest.approx(1, abs=0.1)
+    assert run.summary["comfort"]["excess_rate"] <= 0.01
     assert load_case(run.folder).true_rows["homes"].ua_kw_per_k.tolist() == simulated[0].ua_kw_per_k.tolist()
     run = hvactwin.run("smart-thermostats", run.folder, keys, overwrite=True)
     assert (run.folder / "true_fleet.csv").exists() and not (run.folder / "true_rows.csv").exists()

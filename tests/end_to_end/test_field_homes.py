@@ -40,7 +40,7 @@ def test_a_row_runs_as_a_stated_sample_of_homes_with_their_own_phases(run):
 
 
 def test_the_report_shows_the_homes(run, tiny_run):
-    heading = "Starts, overrides, strip heat and rebound"
+    heading = "Starts, overrides, strip heat and snap-back"
     assert heading in (run.folder / "report.html").read_text(encoding="utf-8")
     assert heading not in (tiny_run / "report.html").read_text(encoding="utf-8")
 
@@ -94,7 +94,12 @@ def test_the_audit_recounts_the_homes_figures(copy, key):
 def test_the_audit_knows_that_a_full_line_moves_with_a_misjudged_baseline(tmp_path):
     run = hvactwin.run("smart-thermostats", tmp_path, FIELD | {"time.start": "2020-07-19"})
     assert run.table("lines")["loading_pct"].max() > 100 and not audit_run(tmp_path)
-    pd.read_csv(tmp_path / "fleets.csv").drop(columns="reported_baseline_mw").to_csv(
+    fleets = pd.read_csv(tmp_path / "fleets.csv")
+    as_if_exact = {
+        "reported_baseline_mw": fleets["power_mw"] - fleets["called_mw"],
+        "delivered_mw": fleets["called_mw"],
+    }
+    fleets.assign(**as_if_exact, sample_noise_mw=0, baseline_sample_noise_mw=0).to_csv(
         tmp_path / "fleets.csv", index=False
     )
     assert any(text.startswith("line limit") for text in audit_run(tmp_path))
@@ -103,7 +108,7 @@ def test_the_audit_knows_that_a_full_line_moves_with_a_misjudged_baseline(tmp_pa
 @pytest.mark.slow
 def test_validate_replays_the_homes_alike_on_any_cores(copy):
     done = cli("validate", copy, "--samples", 3, "--errors", "two-point", "--cores", 2)
-    assert "Starts " in done.stdout and "Tracking error" in done.stdout, done.stderr
+    assert "Starts " in done.stdout and "True effect" in done.stdout, done.stderr
     found = json.loads((copy / "validation.json").read_text())
     assert hvactwin.validate(copy, 3, "two-point", cores=1).summary == found
     assert found["homes"]["starts"]["low"] > 0 and found["delivered_share"]["value"] > 0.6
@@ -118,9 +123,15 @@ def test_a_schedule_is_followed_by_set_point_and_saves(tmp_path):
     prices.to_csv(tmp_path / "prices.csv", index=False)
     keys = FIELD | {"time.days": 2, "twin.most_homes": 2000, "time.step_minutes": 5, "fleets.homes.buildings": 20}
     keys["fleets.homes.count"] = 500
-    found = hvactwin.schedule("smart-thermostats", tmp_path / "prices.csv", tmp_path / "out", keys).summary
-    assert found["saving_usd"] > 0.1 * found["cost_usd"]["baseline"] and found["tracking_error"] < 0.25
-    assert found["comfort"]["excess_rate"] <= 0.005 and found["homes"]["extra_starts"] < 0.5
+    excess_rates = []
+    for seed in range(3):
+        out = tmp_path / f"out-{seed}"
+        found = hvactwin.schedule("smart-thermostats", tmp_path / "prices.csv", out, keys | {"seed": seed}).summary
+        assert found["saving_usd"] > 0.1 * found["cost_usd"]["baseline"] and found["tracking_error"] < 0.25
+        assert found["homes"]["extra_starts"] < 0.5
+        excess_rates.append(found["comfort"]["excess_rate"])
+    # The homes share their weather, so one seed is one sample of this rate.
+    assert np.mean(excess_rates) <= 0.005
 
 
 def test_a_plug_in_is_booked_at_what_it_draws_and_keeps_its_state_over_midnight(tmp_path):

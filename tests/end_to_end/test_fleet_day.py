@@ -165,7 +165,7 @@ def test_a_new_caller_is_one_function(alone, tmp_path):
 def test_a_tracker_that_does_nothing_saves_nothing(alone, tmp_path):
     keys = {"plugins.tracker": "parts:Idle", "twin.overrides": 0.5, "twin.gain_error": 0.5}
     summary = hvactwin.schedule(*alone, tmp_path / "out", keys, cores=1).summary
-    assert (summary["saving_usd"], summary["reserve"]["delivered_mwh"], summary["homes"]["overrides"]) == (0, 0, 0)
+    assert (summary["saving_usd"], summary["reserve"]["effect_mwh"], summary["homes"]["overrides"]) == (0, 0, 0)
     with pytest.raises(hvactwin.RunError, match=r"TooFew\.command, as setpoint_c, gave an array of shape \(2,\)"):
         hvactwin.schedule(*alone, tmp_path / "few", {"plugins.tracker": "parts:TooFew"}, cores=1)
 
@@ -223,7 +223,8 @@ def test_one_part_is_replaced_in_run_validate_and_schedule(alone, tmp_path, monk
     fleets, offers, reserve = run.table("fleets"), run.table("offers"), run.summary["reserve"]
     assert run.summary["audit"]["passed"] and reserve["delivered_share"] > 0.4
     assert (offers["most_mw"].max() == 0.5) == (role == "offer")
-    is_forecast = np.allclose(fleets["reported_baseline_mw"], offers["baseline_mw"], rtol=0.05, atol=0.02)
+    declared_mw = fleets["reported_baseline_mw"] - fleets["planned_rebound_mw"]
+    is_forecast = np.allclose(declared_mw, offers["baseline_mw"], rtol=0.05, atol=0.02)
     assert is_forecast == (role in ("baseline", "aggregator"))
     # The first sample has the run's own noise, and there is no error of the weather.
     replayed = hvactwin.validate(run, 1, cores=1).summary

@@ -211,13 +211,9 @@ def test_a_fleet_is_paid_only_for_what_was_there(tmp_path):
         keys | {"prices.reserve_deployment_usd_per_mwh": 1, "prices.reserve_capacity_usd_per_mwh": 0.1},
     )
     reserve, cost = run.summary["reserve"], run.summary["cost_usd"]
-    assert (
-        reserve["called_mwh"] > 10
-        and reserve["tracking_error"] == pytest.approx(1)
-        and reserve["available_share"] < 0.5
-    )
-    assert cost["reserve_deployment"] == pytest.approx(0, abs=1e-6)
-    assert cost["reserve_capacity"] == pytest.approx(0.1 * reserve["available_mwh"])
+    assert reserve["called_mwh"] > 10 and reserve["effect_mwh"] == 0 and reserve["available_share"] < 0.5
+    assert cost["reserve_deployment"] == cost["reserve_capacity"] == 0
+    assert reserve["forfeited_usd"] == pytest.approx(reserve["delivered_mwh"] + 0.1 * reserve["available_mwh"])
 
 
 @pytest.mark.slow

@@ -53,8 +53,13 @@ def test_a_released_run_reports_and_validates_as_it_did(old_run):
     assert all(text.replace("'", "&#39;") in page for text in old_run.summary["warnings"])
     found = hvactwin.validate(old_run, released["samples"], cores=1).summary
     assert found.keys() >= released.keys()
-    assert found["delivered_share"] == pytest.approx(released["delivered_share"])
-    assert found["fan"]["p50_c"] == pytest.approx(released["fan"]["p50_c"], abs=2e-4)
+    assert found["called_mwh"] == pytest.approx(released["called_mwh"])
+    if old_run.summary["format"] == 1:
+        assert found["delivered_share"] == pytest.approx(released["delivered_share"])
+        assert found["fan"]["p50_c"] == pytest.approx(released["fan"]["p50_c"], abs=2e-4)
+    else:
+        # Its homes in the field now draw other noise, and its delivery was what is now called the true effect.
+        assert found["effect_share"]["value"] == pytest.approx(released["delivered_share"]["value"], abs=0.05)
 
 
 @pytest.mark.parametrize("name", ["scenario", "run"])

@@ -1,8 +1,8 @@
-"""Plug-ins that replace one part of our aggregator."""
+"""Plug-ins that replace one part of our aggregator, or all of it."""
 
 import numpy as np
 
-from hvactwin.extend import Commands, Offer, thermostat_kw
+from hvactwin.extend import Commands, Offer, Report, thermostat_kw
 
 
 class SmallOffer:
@@ -48,3 +48,24 @@ class Idle:
 class TooFew(Idle):
     def command(self, step, measured, estimate, call):
         return Commands(setpoint_c=np.zeros(2))
+
+
+class Overstates:
+    """A whole aggregator. It sells 2 MW each way, declares a tenth more than it last drew, and commands nothing."""
+
+    factor = 1.1
+
+    def __init__(self, fleet, outlook):
+        self.fleet = fleet
+        self.offer = Offer.box(outlook.basis, fleet.total_mw(thermostat_kw(fleet, outlook)), -2, 2)
+
+    def report(self, step, measured):
+        drawn_mw = float(self.fleet.total_mw(measured.power_kw)) if step else self.offer.baseline_mw[0]
+        return Report(self.factor * drawn_mw, -2, 2, rebound_mw=(self.factor - 1) * drawn_mw)
+
+    def command(self, step, call):
+        return np.full(len(self.fleet), np.nan)
+
+
+class RepeatsItsLastDraw(Overstates):
+    factor = 1.0

@@ -72,7 +72,9 @@ def plugged_in(
 def checked_report(aggregator: Aggregator, step: int, measured: Measurement) -> Report:
     if isinstance(aggregator, TrackingAggregator):
         return aggregator.report(step, measured)
-    return Report.checked(_answer(aggregator, "report", step, measured), f"{type(aggregator).__name__}.report")
+    report = Report.checked(_answer(aggregator, "report", step, measured), f"{type(aggregator).__name__}.report")
+    # A planned rebound is not held against a baseline, so a plug-in could hide a false one in it.
+    return replace(report, rebound_mw=0.0, mass_rate_per_h=0.0)
 
 
 def checked_commands(aggregator: Aggregator, step: int, call: Call, homes: int) -> Commands:
@@ -132,10 +134,11 @@ class TrackingAggregator:
         report, self._measured, self._declared_above_mw = self._ours.report(), measured, 0.0
         if not self._policy.outlook.feedback:
             least_mw, most_mw = (self._basis.step_means[step] @ mw for mw in (self.offer.least_mw, self.offer.most_mw))
-            report = Report(report.baseline_mw, least_mw, most_mw)
+            report = Report(report.baseline_mw, least_mw, most_mw, rebound_mw=report.rebound_mw)
         if estimator := self._parts.get("baseline"):
             source = f"{type(estimator).__name__}.baseline_mw"
             declared_mw = float(checked(_answer(estimator, "baseline_mw", step, measured), (), source))
+            declared_mw += report.rebound_mw
             above_mw = self._declared_above_mw = declared_mw - report.baseline_mw
             least_mw, most_mw = report.least_mw - above_mw, report.most_mw - above_mw
             report = replace(report, baseline_mw=declared_mw, least_mw=min(least_mw, 0), most_mw=max(most_mw, 0))

@@ -2,8 +2,8 @@
 
 At each step every home has two set points within its limits: one that makes it run, and one that makes it rest.
 A copy of its thermostat tells what each would draw. Homes are then ranked by how near they are to switching anyway,
-around their own set points, and just so many run as the call needs. The ranking keeps the phases spread, and the
-baseline is tracked between calls too, so nothing rebounds in step.
+around their own set points, and just so many run as the call needs. The ranking keeps the phases spread. Between
+calls the fleet is held to its baseline plus the planned rebound, which leads the homes back to their own set points.
 
 A home gets no command until the calls need it.
 """
@@ -23,6 +23,7 @@ from hvactwin.core.compiling import cached_njit
 from hvactwin.core.cycling import StepCommands, state_of
 from hvactwin.core.equipment import BACKUP, OFF, rounded
 from hvactwin.core.messages import Call, Commands, Estimate, Measurement, Report
+from hvactwin.core.rebound import next_rebound_mw
 from hvactwin.core.thermal import State
 from hvactwin.core.timetable import Timetable
 
@@ -30,6 +31,8 @@ from hvactwin.core.timetable import Timetable
 _CLEARANCE_K = 0.15
 # The share of the fleet's reach that is reported, and of its last surprise that is corrected for.
 _REPORTED_SHARE, _SURPRISE_GAIN = 0.95, 0.3
+# The rebound takes at most this share of the engaged homes' reach.
+_REBOUND_SHARE = 0.6
 # Starts that a home may be ahead of its allowance, and may save up.
 _SPARE_STARTS = 3.0
 # More homes are engaged once a call takes more than this share of what the engaged ones have.
@@ -88,6 +91,9 @@ class SetpointTracker:
         delays = self._spec.delays_minutes(np.random.default_rng(0).random((2, len(fleet))))
         self._delay_minutes = np.minimum(delays, np.floor(MOST_DELAY_SHARE * self._day.step_minutes))
         self._shift = 0.0
+        # The call is NaN after a step in which a caller's plan or another tracker decided when the heat comes back.
+        self._rebound_mw, self._last_call_mw = 0.0, 0.0
+        self._mass_rate_per_h = float(fleet.hm_kw_per_k @ fleet.count / (fleet.cm_kwh_per_k @ fleet.count))
         self._surprise_mw: Floats = np.zeros(2)  # of the engaged homes, and of the others
         self._turn = np.random.default_rng(1).permutation(len(fleet))
         self._sent_c: Floats = np.full(len(fleet), np.nan)
@@ -112,6 +118,18 @@ class SetpointTracker:
                 self._range = self._limits.at(step, error_k, estimator)
             self._free &= estimator.engaged | ~self._range.risky
             self._choice = self._choose()
+            self._rebound_mw = self._rebound_due_mw()
+
+    def _rebound_due_mw(self) -> float:
+        if np.isnan(self._last_call_mw):
+            return 0.0
+        pace = self._mass_rate_per_h, self._day.step_h
+        due_mw = next_rebound_mw(self._rebound_mw, self._last_call_mw, *self._stored_mwh, *pace)
+        least_mw, most_mw = (
+            _REBOUND_SHARE * float(self.policy.fleet.total_mw((kw - self._baseline_kw) * self.estimator.engaged))
+            for kw in (self._choice.rest_kw, self._choice.run_kw)
+        )
+        return float(np.clip(due_mw, min(least_mw, 0), max(most_mw, 0)))
 
     def report(self) -> Report:
         fleet, engaged = self.policy.fleet, self.estimator.engaged
@@ -125,7 +143,9 @@ class SetpointTracker:
             for kw, limit in ((down_kw, np.minimum), (up_kw, np.maximum))
         )
         kept_back_mw = (1 - _REPORTED_SHARE) * np.abs([least_mw, most_mw]).clip(max=most_mw - least_mw)
-        return Report(baseline_mw, least_mw + kept_back_mw[0], most_mw - kept_back_mw[1], *self._stored_mwh)
+        rebound_mw, mass_rate_per_h = self._rebound_mw, self._mass_rate_per_h * ~np.isnan(self._last_call_mw)
+        least_mw, most_mw = least_mw + kept_back_mw[0] - rebound_mw, most_mw - kept_back_mw[1] - rebound_mw
+        return Report(baseline_mw + rebound_mw, least_mw, most_mw, *self._stored_mwh, rebound_mw, mass_rate_per_h)
 
     def _take_reading(self, measured: Measurement) -> None:
         estimator = self.estimator
@@ -186,13 +206,14 @@ class SetpointTracker:
 
     def command(self, call: Call) -> Commands:
         """The operator's plan is not followed: rows' parts of it cancel in the sum, and would move uncalled homes."""
+        self._last_call_mw = call.change_mw if call.planned_shift_k is None else np.nan
         if call.planned_shift_k is not None and self.policy.controlled.any():
             self._keep_to_the_plan(call.planned_shift_k)
             return Commands(setpoint_c=self._sent_c)
         if self.policy.controlled.any():
             self._engage_for(call.change_mw)
         if (self._free & self.estimator.engaged).any():
-            self._steer(call.change_mw - self._surprise_mw[0])
+            self._steer(call.change_mw + self._rebound_mw - self._surprise_mw[0])
         else:
             self._send(np.full(len(self.policy.fleet), np.nan))
         return Commands(setpoint_c=self._sent_c)
@@ -213,6 +234,7 @@ class SetpointTracker:
         power_kw, setpoint_c = (
             np.where(self._reachable, np.nan if told is None else told, np.nan) for told in vars(commands).values()
         )
+        self._last_call_mw = np.nan
         told = ~np.isnan(power_kw) | ~np.isnan(setpoint_c)
         self.estimator.engage(np.flatnonzero(told & ~self.estimator.engaged), self._own_c)
         self._free, self._sent_c = self._reachable, rounded(setpoint_c, self._spec.setpoint_step_k)
@@ -276,9 +298,11 @@ class SetpointTracker:
 
     def state_at_midnight(self) -> Carried:
         own = {"sent_c": self._sent_c, "spare_starts": self._spare_starts, "surprise_mw": self._surprise_mw}
-        return own | {"shift": np.array(self._shift)} | carrying.under("estimator", self.estimator.state_at_midnight())
+        own |= {"shift": np.array(self._shift), "rebound_mw": np.array([self._rebound_mw, self._last_call_mw])}
+        return own | carrying.under("estimator", self.estimator.state_at_midnight())
 
     def resume(self, state: Carried) -> None:
         self._sent_c, self._spare_starts = state["sent_c"], state["spare_starts"]
         self._shift, self._surprise_mw = float(state["shift"]), state["surprise_mw"]
+        self._rebound_mw, self._last_call_mw = state.get("rebound_mw", np.zeros(2))
         self.estimator.resume(carrying.part("estimator", state))

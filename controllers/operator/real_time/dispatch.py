@@ -128,7 +128,8 @@ class LookAheadOperator:
             )
             remaining = fading(self.system.basis.day, count)
         expected_mw = self._baseline_mw[step : step + count]
-        reported_mw = np.array([report.baseline_mw for report in reports])
+        # Each fleet's model adds its rebound, which depends on the calls.
+        reported_mw = np.array([report.baseline_mw - report.rebound_mw for report in reports])
         hvac_mw = expected_mw + np.outer(remaining, reported_mw - expected_mw[0])
         hvac_mw[0] = reported_mw
         return self.system.conditions(wind_mw, zone_mw, hvac_mw, self._profiles.expected_mw(step, reading, count))
@@ -153,8 +154,9 @@ class LookAheadOperator:
         orders = self._orders.known_from(step) if recommits else None
         self._output_mw = dispatch.power_mw
         self._stored_mwh = self.system.grid.storage.carry_out(self._stored_mwh, dispatch.other_mw, day.step_h)[1]
-        if self._fleets and not self._rolls:
-            self._calls_mw = np.column_stack([fleet.calls_mw(solution) for fleet in self._fleets])
+        for index, fleet in enumerate(self._fleets):
+            by_step_mw = np.repeat(fleet.calls_mw(solution), problem.horizon.spans)[: day.steps - self._first]
+            self._calls_mw[self._first : self._first + len(by_step_mw), index] = by_step_mw
         calls = [fleet.call(now, solution) for fleet in self._fleets]
         return replace(dispatch, orders=orders, price_usd_per_mwh=price_usd_per_mwh), calls
 

@@ -15,6 +15,12 @@ from hvactwin.results.summary_types import ComfortSummary, Summary
 
 _MOST_LISTED = 6
 
+_VALIDATED_SHARES = {
+    "effect_share": "True effect of the calls",
+    "tracking_error": "Error, of capacity sold",
+    "baseline_error": "Error of the baseline",
+}
+
 
 def _block(rows: dict[str, str], warnings: list[str]) -> str:
     width = max(map(len, rows)) + 2
@@ -36,7 +42,7 @@ def _homes(homes: Mapping[str, Any], rebound: str) -> dict[str, str]:
     rows = {
         "Starts": f"{homes['starts']:,.0f} (thermostats alone: {homes['baseline_starts']:,.0f})",
         "Overrides": f"{homes['overrides']:,.0f}",
-        "Rebound": f"{rebound} above the baseline, uncalled",
+        "Snap-back": f"{rebound} above thermostats alone, uncalled",
     }
     if homes["backup_mwh"] or homes["baseline_backup_mwh"]:
         rows["Strip heat"] = f"{homes['backup_mwh']:,.2f} MWh (thermostats alone: {homes['baseline_backup_mwh']:,.2f})"
@@ -44,7 +50,20 @@ def _homes(homes: Mapping[str, Any], rebound: str) -> dict[str, str]:
 
 
 def _rebound(figures: Mapping[str, Any]) -> str:
-    return f"{figures.get('rebound_mwh', 0):,.2f} MWh, at most {figures.get('rebound_peak_mw', 0):,.2f} MW,"
+    a_home = f" ({figures['rebound_peak_kw_per_home']:.2f} kW a home)" if "rebound_peak_kw_per_home" in figures else ""
+    return f"{figures.get('rebound_mwh', 0):,.2f} MWh, at most {figures.get('rebound_peak_mw', 0):,.2f} MW{a_home},"
+
+
+def _delivery(reserve: Mapping[str, Any]) -> dict[str, str]:
+    """How far the delivery can be believed."""
+    if reserve.get("baseline_error") is None:
+        return {}
+    effect = "" if reserve["effect_share"] is None else f"; true effect {reserve['effect_share']:.1%} of the calls"
+    return {
+        "Delivery": f"mean error {reserve['tracking_error']:.1%} of the capacity sold{effect}",
+        "Baseline": f"declared within {reserve['baseline_error']:.1%} of the true one in the mean step, and "
+        f"{reserve['baseline_bias']:+z.1%} off on average",
+    }
 
 
 def _with_interval(usd: float, interval_usd: list[float] | None) -> str:
@@ -90,14 +109,14 @@ def _solar(energy: Mapping[str, float]) -> dict[str, str]:
 def of_run(summary: Summary, folder: Path) -> str:
     reserve, energy = summary["reserve"], summary["energy_mwh"]
     share = "" if reserve["delivered_share"] is None else f" ({reserve['delivered_share']:.1%})"
-    available, missed = reserve.get("available_share"), reserve.get("tracking_error")
+    available = reserve.get("available_share")
     there = "" if available is None else f" ({available:.1%} available)"
-    tracking = "" if missed is None else f"; tracking error {missed:.1%}"
     rows = {
         **_saving(summary),
         **_costs(summary),
         "Reserve": f"{reserve['sold_mwh']:,.1f} MWh sold{there}, {reserve['called_mwh']:,.1f} called, "
-        f"{reserve['delivered_mwh']:,.1f} delivered{share}{tracking}",
+        f"{reserve['delivered_mwh']:,.1f} delivered{share}",
+        **_delivery(reserve),
         "Wind": f"{energy['curtailed']:,.1f} of {energy['wind']:,.1f} MWh curtailed",
         **_solar(energy),
         "Load": f"{energy['shed']:,.1f} of {energy['load']:,.1f} MWh shed",
@@ -115,7 +134,7 @@ def of_schedule(summary: dict[str, Any], folder: Path) -> str:
         "Cost": f"{cost['total']:,.2f} USD, against {cost['baseline']:,.2f} on thermostats",
         "Saving": f"{summary['saving_usd']:,.2f} USD",
         "Comfort": _comfort(summary["comfort"]),
-        **_homes(summary["homes"], _rebound(summary)),
+        **_homes(summary["homes"], _rebound(summary["reserve"])),
         "Profile": str(folder / files.SCHEDULE),
         "Report": str(folder / files.REPORT),
     }
@@ -140,7 +159,7 @@ def of_validation(summary: dict[str, Any], folder: Path) -> str:
         "Violation, on average": beside("mean_violation_probability", ".2%"),
         "Kelvin-hours outside": beside("discomfort_kh", ".3f"),
         "Calls delivered": estimate(delivered, ".1%") if delivered else "nothing was called",
-        **({"Tracking error": estimate(summary["tracking_error"], ".1%")} if delivered else {}),
+        **{label: estimate(summary[key], ".1%") for key, label in _VALIDATED_SHARES.items() if summary[key]},
         **_homes(homes, f"{summary['rebound_mwh']['value']:,.2f} MWh"),
         "Worst buildings": ", ".join(building["id"] for building in summary["worst_buildings"][:3]) or "none",
         "Worst hours": ", ".join(hour["time"][:16] for hour in summary["worst_hours"][:3]) or "none",

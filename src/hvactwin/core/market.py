@@ -13,6 +13,7 @@ from hvactwin.core.messages import Reading
 from hvactwin.core.orders import Orders
 from hvactwin.core.profiles import ProfileKind, Profiles
 from hvactwin.core.rules import Rules
+from hvactwin.core.sample_noise import SampleNoise
 
 # The parts of the cost, in the order in which results give them. The plan expects no imbalance.
 PLANNED_COSTS = (
@@ -78,6 +79,7 @@ class System:
     profiles: Profiles | None = None  # solar and hydro
     load_includes_fleets: bool = False  # the zones' load holds the fleets' baseline already
     wanted_tomorrow: Floats | None = None  # by unit: 1 where ending the day off costs tomorrow a start
+    sample_noise: SampleNoise | None = None  # of the fleets that are simulated as a sample
 
     @property
     def share_at_midnight(self) -> Floats:

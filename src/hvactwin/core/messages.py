@@ -111,13 +111,19 @@ class Commands(Message):
 
 @dataclass(frozen=True)
 class Report(Message):
-    """From an aggregator to the operator: what thermostats would draw now, and the change that is possible."""
+    """From an aggregator to the operator: what the fleet will draw in this step if it is not called, and the change
+    from that which is possible. Delivery is measured from this declared baseline.
+
+    The last two are our own aggregator's: the part of the baseline that gives borrowed heat back, and its pace.
+    """
 
     baseline_mw: float
     least_mw: float = 0.0
     most_mw: float = 0.0
     stored_air_mwh: float = 0.0
     stored_mass_mwh: float = 0.0
+    rebound_mw: float = 0.0
+    mass_rate_per_h: float = 0.0
 
 
 @dataclass(frozen=True)

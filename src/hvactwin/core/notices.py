@@ -9,7 +9,7 @@ WarningCode: TypeAlias = Literal[
     "assumed", "clock", "gap", "outlier", "left-out", "stand-in", "sun", "size", "plug-in", "sample",
     "no-room", "band-widened", "idle", "smaller-offer", "undeliverable", "no-reserve-bought",
     "time-limit", "unproved", "relaxed", "uncovered", "shed", "overload", "reserve-short", "comfort", "dearer",
-    "pace", "influx", "run-again",
+    "forfeited", "pace", "influx", "run-again",
 ]  # fmt: skip
 NoteCode: TypeAlias = Literal["cache", "renamed", "unlike"]
 Code: TypeAlias = WarningCode | NoteCode

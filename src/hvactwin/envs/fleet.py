@@ -21,7 +21,6 @@ from hvactwin.readers.findings import suggestion
 from hvactwin.results.tables import COLUMNS
 from hvactwin.scenarios.inputs.loading import load_case, load_fleet_case
 from hvactwin.scenarios.inputs.plugins import check_plugins
-from hvactwin.sims.models.scores import step_totals
 
 Observation: TypeAlias = dict[str, Floats]
 
@@ -141,9 +140,11 @@ class FleetEnv(gymnasium.Env[Observation, Floats]):
         excess_kh = float(
             (homes.controlled.comfort.discomfort_kh - homes.alone.comfort.discomfort_kh) @ count / count.sum()
         )
-        missed_kwh = 1000 * float(step_totals(flows, episode.day.step_h)["reserve.missed_mwh"] / count.sum())
+        # The agent declares no baseline, so it is scored on its true effect.
+        info = {name: float(flows[name]) for name in ("called_mw", "power_mw")}
+        info["delivered_mw"] = info["power_mw"] - float(flows["baseline_mw"])
+        missed_kwh = 1000 * abs(info["delivered_mw"] - info["called_mw"]) * episode.day.step_h / float(count.sum())
         added_kh, self._excess_kh = max(excess_kh - self._excess_kh, 0), excess_kh
-        info = {name: float(flows[name]) for name in ("called_mw", "delivered_mw", "power_mw")}
         info |= {"missed_kwh": missed_kwh, "discomfort_kh": added_kh}
         if self._has_grid:
             info |= {f"system.{column}": episode.settled[column] for column in COLUMNS["system"][1:]}

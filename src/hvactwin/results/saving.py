@@ -15,7 +15,7 @@ def _pay_usd(totals: Mapping[str, float]) -> float:
 
 
 def per_home(ours: Summary, without: Summary | None) -> PerHome:
-    """The extra energy counts the heat that is still owed at the end."""
+    """The extra energy counts the heat that is still borrowed at the end."""
     homes, extra_kwh = ours["aggregation"]["buildings"], None
     if without is not None:
         extra_kwh = 1000 * (ours["energy_mwh"]["hvac"] + ours["borrowed_mwh"] - without["energy_mwh"]["hvac"]) / homes

@@ -69,21 +69,31 @@ def fleet_indicators(
 ) -> Indicators:
     """What any caller has. ``standing`` has each fleet's totals at the end of each day."""
     reserve = _under("reserve", totals)
-    called_mwh, delivered_mwh = reserve["called_mwh"], reserve["delivered_mwh"]
-    sold_mwh, available_mwh = reserve.get("sold_mwh", 0.0), reserve.get("available_mwh", 0.0)
+    homes = sum(fleet["building_days"] for fleet in standing[-1])
+
+    def share(above: str, below: str) -> float | None:
+        return reserve[above] / reserve[below] if reserve.get(below, 0) > 1e-6 else None
+
     return {
         # Earlier days' borrowing was paid back by the days after them, or else is still in the last day's.
         "borrowed_mwh": sum(fleet["borrowed_mwh"] for fleet in standing[-1]),
         "reserve": {
-            "sold_mwh": sold_mwh,
-            "called_mwh": called_mwh,
-            "delivered_mwh": delivered_mwh,
-            "delivered_share": delivered_mwh / called_mwh if called_mwh > 1e-6 else None,
-            "available_mwh": available_mwh,
-            "available_share": available_mwh / sold_mwh if sold_mwh > 1e-6 else None,
-            "tracking_error": reserve["missed_mwh"] / called_mwh if called_mwh > 1e-6 else None,
+            "sold_mwh": reserve.get("sold_mwh", 0.0),
+            "called_mwh": reserve["called_mwh"],
+            "delivered_mwh": reserve["delivered_mwh"],
+            "delivered_share": share("delivered_mwh", "called_mwh"),
+            "effect_mwh": reserve["effect_mwh"],
+            "effect_share": share("effect_mwh", "called_mwh"),
+            "available_mwh": reserve.get("available_mwh", 0.0),
+            "available_share": share("available_mwh", "sold_mwh"),
+            "tracking_error": share("missed_mwh", "committed_mwh"),
+            "baseline_error": share("misstated_mwh", "baseline_mwh"),
+            "baseline_bias": share("overstated_mwh", "baseline_mwh"),
+            "forfeited_days": int(reserve.get("forfeited_days", 0)),
+            "forfeited_usd": reserve.get("forfeited_usd", 0.0),
             "rebound_mwh": reserve["rebound_mwh"],
             "rebound_peak_mw": rebound_peak_mw,
+            "rebound_peak_kw_per_home": 1000 * rebound_peak_mw / (homes or 1),
         },
         "homes": _homes(_under("homes", totals)),
         "comfort": _comfort([fleet for day in standing for fleet in day], len(standing)),
@@ -209,4 +219,11 @@ def outcome_notices(summary: Indicators) -> list[Notice]:
         notices.append(
             Notice("reserve-short", f"Operating reserve fell short at times ({', '.join(short)}). See system.csv.")
         )
+    if days := summary["reserve"]["forfeited_days"]:
+        text = (
+            f"On {days} fleet-day(s) a fleet earned nothing: its declared baseline was off by over 5% on average, or "
+            "its calls had under a quarter of their effect. Compare reported_baseline_mw, baseline_mw and power_mw in "
+            "fleets.csv."
+        )
+        notices.append(Notice("forfeited", text))
     return notices + comfort_notices(summary["comfort"])

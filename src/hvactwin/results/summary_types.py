@@ -22,11 +22,18 @@ class ReserveSummary(TypedDict):
     called_mwh: float
     delivered_mwh: float
     delivered_share: float | None
+    effect_mwh: float
+    effect_share: float | None
     available_mwh: float
     available_share: float | None
     tracking_error: float | None
+    baseline_error: float | None
+    baseline_bias: float | None
+    forfeited_days: int
+    forfeited_usd: float
     rebound_mwh: float
     rebound_peak_mw: float
+    rebound_peak_kw_per_home: float
 
 
 class HomesSummary(TypedDict):

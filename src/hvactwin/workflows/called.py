@@ -104,8 +104,8 @@ class CalledDays:
 
 
 def _fleet_row(name: str, loop: FleetLoop, flows: dict[str, Any]) -> dict[str, list[Any]]:
-    """Nobody bought capacity, so those columns are zero."""
+    """There is no grid, so the columns of capacity and of noise that is kept from the grid are zero."""
     report = loop.report()
     known = {"fleet": name, "least_mw": report.least_mw, "most_mw": report.most_mw}
-    known |= {"reported_baseline_mw": report.baseline_mw} | flows | state_columns(loop.homes)
+    known |= flows | state_columns(loop.homes)
     return {column: [known.get(column, 0.0)] for column in COLUMNS["fleets"]}

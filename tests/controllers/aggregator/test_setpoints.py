@@ -32,10 +32,10 @@ def test_calls_are_delivered_within_the_band(day):
     assert (day.homes.worst_excess_k > 0.1).mean() <= 0.005
 
 
-def test_nothing_is_sent_before_the_first_call_and_nothing_rebounds_after_the_last(day):
+def test_nothing_is_sent_before_the_first_call_and_the_snap_back_after_the_last_is_gentle(day):
     assert (day.in_force_c[:132] == day.own_c[:132]).all() and not day.change_kw[:132].any()
     # Homes that were all let go at once would draw over 1 kW more each.
-    assert day.change_kw[192:].max() < 0.2 and abs(day.change_kw[192:216].mean()) < 0.04
+    assert day.change_kw[192:].max() < 0.3 and day.change_kw[192:216].mean() > 0.05
 
 
 def test_a_small_call_engages_few_homes():

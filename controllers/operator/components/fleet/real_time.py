@@ -10,6 +10,7 @@ from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.market import Conditions
 from hvactwin.core.messages import Call, Report
 from hvactwin.core.offer import Storage
+from hvactwin.core.rebound import rebound_ahead_mw
 from hvactwin.core.rules import ReserveRule
 
 # A tie-break, too small to outweigh a real price, in favour of the certified spline.
@@ -50,7 +51,8 @@ class FleetRealTime(RealTimeModel):
         self._state = model.columns(least, most)
         over_span = {span: storage.over(span) for span in set(horizon.spans.tolist())}
         transition, hours = (np.array([over_span[span][part] for span in horizon.spans.tolist()]) for part in (0, 1))
-        dynamics = model.rows(np.zeros((len(self.raised), 2)), 0)
+        self._dynamics = dynamics = model.rows(np.zeros((len(self.raised), 2)), 0)
+        self._hours = hours
         model.put(dynamics, self._state[1:], -1)
         model.put(dynamics[:, :, None], self._state[:-1, None], transition)
         for columns, sign in ((self.raised, 1), (self.lowered, -1)):
@@ -81,16 +83,30 @@ class FleetRealTime(RealTimeModel):
         self._rows_by_point += [self._capacity.T, air.T]
 
     def _repayment(self, model: lp.Builder) -> Ints:
-        """A row that charges the heat borrowed from tomorrow, once what is stored at midnight is put into it."""
+        """A row that charges the heat that is still borrowed at midnight, once the store is put into it."""
         repaid = model.rows(0, np.inf)
         model.put(repaid, model.columns(0, np.inf, self._horizon.system.dearest_usd_per_mwh), 1)
         return repaid
 
     def begin_step(self, highs: Highs, points: slice, forecast: Conditions, news: News) -> Floats:
         drawn_mw = forecast.hvac_mw[:, [self._index]]
-        if self._offer.storage is not None:
+        if storage := self._offer.storage:
             drawn_mw[0] += self._take_report(highs, points.start, news.reports[self._index])
+            drawn_mw[:, 0] += self._plan_rebound(highs, points, storage, news)
+        elif news.reports:
+            drawn_mw[0] += news.reports[self._index].rebound_mw
         return -np.maximum(drawn_mw, 0)
+
+    def _plan_rebound(self, highs: Highs, points: slice, storage: Storage, news: News) -> Floats:
+        """The rebound at each point, under the calls that the last dispatch planned. It refills the store."""
+        steps, report = self._horizon.steps[points], news.reports[self._index]
+        count = steps[-1] - steps[0] + 1
+        calls_mw = np.r_[news.calls_mw[steps[0] :, self._index], np.zeros(count)][:count]
+        rebound_mw: Floats = rebound_ahead_mw(report, storage, calls_mw, self._basis.day.step_h)[steps - steps[0]]
+        if report.mass_rate_per_h:
+            refilled_mwh = self._hours[points] * rebound_mw[:, None]
+            lp.set_row_bounds(highs, self._dynamics[points], -refilled_mwh, -refilled_mwh)
+        return rebound_mw
 
     def end_step(self, highs: Highs, step: int, solution: Floats) -> dict[str, Floats]:
         """The grid gets no setting: see ``call``."""

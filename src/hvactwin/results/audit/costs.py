@@ -10,11 +10,13 @@ import pandas as pd
 
 from hvactwin.results.audit.breaches import Array, Breaches
 from hvactwin.results.audit.files import RunFiles, StepBlock, StepTable, reading
-from hvactwin.results.audit.rules import planned_share
+from hvactwin.results.audit.rules import is_scored_as_market, planned_share
 from hvactwin.results.audit.supply import gained_mw, utility_solar_mw
 
 # What six decimals can move one table cell by, with a margin.
 ROUNDING = 2e-6
+# A smaller call or capacity is a solver's rounding.
+LEAST_MW = 1e-4
 PRODUCTION = {"fuel": "fuel_burnt_usd", "start_stop": "cost_usd.start_stop", "unserved": "cost_usd.shedding"}
 PAY = ("cost_usd.reserve_capacity", "cost_usd.reserve_deployment")
 STORED = "cost_usd.stored_energy"
@@ -58,7 +60,9 @@ class Recount:
         self.regulation_usd_per_mwh = self.prices["regulation_factor"] * steepest
         self.pays_burnt_fuel = run.setting("dispatch", "costs", "paper") == "production"
         self.pays_for_delivery = run.setting("prices", "fleets_paid_for", "sold") == "delivered"
-        self.missed_mwh = 0.0
+        self.errors = defaultdict[str, float](float)  # MWh, for the ratios that score the delivery
+        # By date, and then by fleet: the MWh that are available, called, delivered, moved, overstated and the baseline.
+        self.fleet_days: dict[str, Array] = {}
         self.peaks = {"peak_mw": -np.inf, "peak_loading_pct": 0.0}
         # By date: the production cost, the fleets' pay, and the worth of what left the storage.
         self.daily_usd: defaultdict[str, Array] = defaultdict(lambda: np.zeros(3))
@@ -159,7 +163,7 @@ class Recount:
         if self.run.has_production_costs:
             available_mw = fleets["raise_available_mw"] + fleets["lower_available_mw"]
             self._add("reserve.available_mwh", available_mw)
-            self.missed_mwh += float(np.abs(fleets["delivered_mw"] - called_mw).sum()) * self.run.step_h
+            self._enter_errors(fleets, sold_mw, available_mw, delivered_mw)
             paid_mw = (available_mw, delivered_mw) if self.pays_for_delivery else paid_mw
         for part, rate_mw in zip(("reserve_capacity", "reserve_deployment"), paid_mw, strict=True):
             self._add(f"cost_usd.{part}", rate_mw, self.prices[f"{part}_usd_per_mwh"])
@@ -169,8 +173,40 @@ class Recount:
         if "homes" in self.run.summary:
             self._enter_homes(fleets)
 
+    def _enter_errors(self, fleets: StepTable, sold_mw: Array, available_mw: Array, delivered_mw: Array) -> None:
+        called_mw, step_h = fleets["called_mw"], self.run.step_h
+        rates_mw = {"missed": np.abs(fleets["delivered_mw"] - called_mw), "committed": np.abs(called_mw)}
+        if is_scored_as_market(fleets):
+            committed_mw = np.maximum(sold_mw, np.abs(called_mw))
+            is_scored, true_mw = committed_mw > LEAST_MW, fleets["baseline_mw"] + fleets["planned_rebound_mw"]
+            overstated_mw, baseline_mw = (fleets["reported_baseline_mw"] - true_mw) * is_scored, true_mw * is_scored
+            effect_mw = np.where(np.abs(called_mw) > LEAST_MW, np.sign(called_mw) * (fleets["power_mw"] - true_mw), 0)
+            rates_mw = {"missed": rates_mw["missed"] * is_scored, "committed": committed_mw, "baseline": baseline_mw}
+            rates_mw |= {"overstated": overstated_mw, "misstated": np.abs(overstated_mw)}
+            self._add("reserve.effect_mwh", effect_mw)
+            by_step = (
+                np.array([available_mw, np.abs(called_mw), delivered_mw, effect_mw, overstated_mw, baseline_mw])
+                * step_h
+            )
+            for date in np.unique(self._dates) if self.pays_for_delivery else ():
+                self.fleet_days[date] = self.fleet_days.get(date, 0) + by_step[:, self._dates == date].sum(axis=1)
+        for name, rate_mw in rates_mw.items():
+            self.errors[name] += float(rate_mw.sum()) * step_h
+
+    def _take_back_unearned_pay(self) -> None:
+        """A day with a false baseline or unanswered calls earns nothing. Calls earn no more than their true effect."""
+        for date, (available, called, delivered, effect, overstated, baseline) in self.fleet_days.items():
+            fails = np.abs(overstated) > 0.05 * baseline
+            fails |= (called > 0.002 * baseline + 1e-3) & (effect < 0.25 * called)
+            unearned = available * fails, np.where(fails, delivered, delivered - effect.clip(0, delivered))
+            for key, mwh in zip(PAY, unearned, strict=True):
+                usd = float(mwh.sum()) * self.prices[f"{key.removeprefix('cost_usd.')}_usd_per_mwh"]
+                self.sums[key] -= usd
+                self.sums["reserve.forfeited_usd"] += usd
+                self.daily_usd[date][DAILY[key]] -= usd
+
     def _enter_homes(self, fleets: StepTable) -> None:
-        uncalled_mw = (fleets["delivered_mw"] - fleets["called_mw"].clip(0)).clip(0)
+        uncalled_mw = (fleets["power_mw"] - fleets["baseline_mw"] - fleets["called_mw"].clip(0)).clip(0)
         self._add("reserve.rebound_mwh", uncalled_mw)
         peak_mw = uncalled_mw.sum(axis=1).max()
         self.peaks["reserve.rebound_peak_mw"] = max(self.peaks.get("reserve.rebound_peak_mw", 0), peak_mw)
@@ -181,7 +217,7 @@ class Recount:
 
     @staticmethod
     def floor(key: str) -> float:
-        return 1e-4 if key.endswith(("share", "error", "extra_starts")) else 0.01
+        return 1e-4 if key.endswith(("share", "error", "bias", "extra_starts")) else 0.01
 
     def _derive(self) -> None:
         """The figures that follow from the sums."""
@@ -193,14 +229,17 @@ class Recount:
         if sums.get("homes.baseline_starts"):
             sums["homes.extra_starts"] = sums["homes.starts"] / sums["homes.baseline_starts"] - 1
         for key, above, below in (
-            ("reserve.available_share", sums["reserve.available_mwh"], "reserve.sold_mwh"),
-            ("reserve.tracking_error", self.missed_mwh, "reserve.called_mwh"),
+            ("reserve.available_share", sums["reserve.available_mwh"], sums["reserve.sold_mwh"]),
+            ("reserve.tracking_error", self.errors["missed"], self.errors["committed"]),
+            ("reserve.baseline_error", self.errors["misstated"], self.errors["baseline"]),
+            ("reserve.baseline_bias", self.errors["overstated"], self.errors["baseline"]),
         ):
-            if sums[below] > 0.01:
-                sums[key], slack[key] = above / sums[below], (2 + above / sums[below]) * slack[below] / sums[below]
+            if below > 0.01:
+                sums[key], slack[key] = above / below, (2 + abs(above) / below) * slack["reserve.sold_mwh"] / below
 
     def check(self, breaches: Breaches) -> None:
         summary = self.run.summary
+        self._take_back_unearned_pay()
         with reading("summary.json"):
             self.sums["cost_usd.borrowed_heat"] = max(summary["borrowed_mwh"], 0) * self.regulation_usd_per_mwh.max()
             parts = [key for key in self.sums if key.startswith("cost_usd.")]

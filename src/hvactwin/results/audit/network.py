@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from hvactwin.results.audit.breaches import TOLERANCE_MW, Array, Axes, Breaches
 from hvactwin.results.audit.files import RunFiles, StepBlock, reading
-from hvactwin.results.audit.rules import other_supply_mw
+from hvactwin.results.audit.rules import at_the_grid_mw, other_supply_mw
 
 BASE_MVA = 100.0
 
@@ -49,7 +49,7 @@ class PowerFlow:
         with reading("buses.csv"):
             listed = self.at_buses(buses.names)
         fleet_places = self.at_buses(self.run.scenario["fleets"][name]["bus"] for name in block.fleets.names)
-        hvac_mw = block.fleets["power_mw"] @ fleet_places @ listed.T
+        hvac_mw = at_the_grid_mw(block.fleets) @ fleet_places @ listed.T
         breaches.equal("totals", buses.axes, "hvac_mw", buses["hvac_mw"], "fleets.csv", hvac_mw)
         stored_mw = block.storage["power_mw"] @ self.at_buses(self.run.storage["bus"]) @ listed.T
         breaches.equal("totals", buses.axes, "storage_mw", buses.optional("storage_mw"), "storage.csv", stored_mw)
@@ -79,6 +79,9 @@ class PowerFlow:
             # An aggregator without a meter misjudges its baseline too, and the operator dispatches on its word.
             meant_mw = fleets["reported_baseline_mw"] + fleets["called_mw"]
             error_mw = np.maximum(error_mw, np.abs(fleets["power_mw"] - meant_mw))
+        # The noise that was taken off a sample's declared baseline is not recorded. It is like that of the other two.
+        noise_mw = np.abs(fleets.optional("sample_noise_mw")) + np.abs(fleets.optional("baseline_sample_noise_mw"))
+        error_mw = error_mw + 2 * noise_mw.max(axis=0)
         unforeseen_mw = error_mw @ np.abs(self.flows_mw(fleet_places, 0 * self.shift_rad))
         if self.run.regulated:
             unforeseen_mw = unforeseen_mw + self._regulated_flow_mw(block)

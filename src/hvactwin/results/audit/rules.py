@@ -12,8 +12,6 @@ def check_totals(block: StepBlock, breaches: Breaches) -> None:
     """The system's and the plan's columns are the sums of the other tables'."""
     sums = [
         (block.system, "thermal_mw", block.generators, "power_mw"),
-        (block.system, "hvac_mw", block.fleets, "power_mw"),
-        (block.system, "hvac_baseline_mw", block.fleets, "baseline_mw"),
         (block.plan, "thermal_mw", block.generators, "scheduled_mw"),
         (block.plan, "raise_capacity_mw", block.fleets, "raise_capacity_mw"),
         (block.plan, "lower_capacity_mw", block.fleets, "lower_capacity_mw"),
@@ -25,6 +23,9 @@ def check_totals(block: StepBlock, breaches: Breaches) -> None:
             sums.append((block.system, column, block.buses, column))
     for whole, column, parts, part in sums:
         breaches.equal("totals", whole.axes, column, whole[column], parts.file, parts.total(part))
+    for column, part in (("hvac_mw", "power_mw"), ("hvac_baseline_mw", "baseline_mw")):
+        total_mw = at_the_grid_mw(block.fleets, part).sum(axis=1, keepdims=True)
+        breaches.equal("totals", block.system.axes, column, block.system[column], block.fleets.file, total_mw)
 
 
 def other_supply_mw(table: StepTable) -> Array:
@@ -58,14 +59,24 @@ def check_slack(block: StepBlock, breaches: Breaches) -> None:
         breaches.between("shedding", table.axes, "shed_mw", table["shed_mw"], 0, demand_mw)
 
 
+def is_scored_as_market(fleets: StepTable) -> bool:
+    """Before format 3, delivery counted from the homes on their thermostats."""
+    return "planned_rebound_mw" in fleets.columns
+
+
+def at_the_grid_mw(fleets: StepTable, column: str = "power_mw") -> Array:
+    """A fleet's power or its baseline, without the surplus noise of a sample."""
+    return fleets[column] - fleets.optional("sample_noise_mw" if column == "power_mw" else "baseline_sample_noise_mw")
+
+
 def check_reserve(block: StepBlock, breaches: Breaches) -> None:
-    """A call lies within the capacity sold, and delivery is power less the baseline."""
+    """A call lies within the capacity sold, and delivery is power less the declared baseline."""
     fleets = block.fleets
     raise_mw, lower_mw = fleets["raise_capacity_mw"], fleets["lower_capacity_mw"]
     breaches.between("reserve", fleets.axes, "raise_capacity_mw", raise_mw, 0, np.inf)
     breaches.between("reserve", fleets.axes, "lower_capacity_mw", lower_mw, 0, np.inf)
     breaches.between("reserve", fleets.axes, "called_mw", fleets["called_mw"], -lower_mw, raise_mw)
-    change_mw = fleets["power_mw"] - fleets["baseline_mw"]
+    change_mw = fleets["power_mw"] - fleets["reported_baseline_mw" if is_scored_as_market(fleets) else "baseline_mw"]
     breaches.equal("reserve", fleets.axes, "delivered_mw", fleets["delivered_mw"], "power less baseline", change_mw)
 
 

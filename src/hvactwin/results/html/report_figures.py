@@ -123,6 +123,8 @@ def reserve_figure(timeline: Timeline, fleets: pd.DataFrame) -> go.Figure:
         curve("Thermostats alone", total["baseline_mw"], INK, "dash", 1.4),
         curve("Actual", total["power_mw"], BLUE),
     ]
+    if "reported_baseline_mw" in total:
+        power.insert(1, curve("Declared baseline", total["reported_baseline_mw"], ORANGE, "dot", 1.4))
     return stacked_panels(timeline, Panel("Change in load (MW)", reserve, 260), Panel("HVAC power (MW)", power, 170))
 
 

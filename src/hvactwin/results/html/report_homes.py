@@ -19,6 +19,7 @@ def homes_sections(timeline: Timeline, summary: Summary, fleets: pd.DataFrame) -
     starts = f"{number(homes['baseline_starts'] / home_days, 1)} on thermostats alone"
     if homes["extra_starts"] is not None:
         starts += f" ({'+' * (homes['extra_starts'] > 0)}{percent(homes['extra_starts'], 0)})"
+    a_home_kw = 1000 * reserve["rebound_peak_mw"] / summary["aggregation"]["buildings"]
     cards = [
         Card("Starts a home a day", number(homes["starts"] / home_days, 1), starts),
         Card(
@@ -32,17 +33,17 @@ def homes_sections(timeline: Timeline, summary: Summary, fleets: pd.DataFrame) -
             f"{number(homes['baseline_backup_mwh'], 1)} MWh on thermostats alone",
         ),
         Card(
-            "Highest rebound",
+            "Highest snap-back",
             f"{number(reserve['rebound_peak_mw'], 2)} MW",
-            f"{number(reserve['rebound_mwh'], 1)} MWh in all",
+            f"{number(a_home_kw, 2)} kW a home; {number(reserve['rebound_mwh'], 1)} MWh in all",
         ),
     ]
     text = (
-        "Rebound is load above the thermostats' that was not called for. Homes that cycle always show a little, "
-        "because they are out of step with their copy on thermostats. The tracking error counts that too, in every "
-        "step, so it is large for a fleet that is seldom called."
+        "The snap-back, or rebound, is load above the thermostats' that was not called for. Most of it gives back the "
+        "heat that calls have borrowed. Homes that cycle always show a little more, because they are out of step with "
+        "their copy on thermostats."
     )
-    return [Section("Starts, overrides, strip heat and rebound", text, [cards, homes_figure(timeline, fleets)])]
+    return [Section("Starts, overrides, strip heat and snap-back", text, [cards, homes_figure(timeline, fleets)])]
 
 
 def homes_figure(timeline: Timeline, fleets: pd.DataFrame) -> go.Figure:
@@ -55,7 +56,10 @@ def homes_figure(timeline: Timeline, fleets: pd.DataFrame) -> go.Figure:
             curve("Actual", scale * total[column], BLUE),
         ]
 
-    panels = [Panel("Rebound (MW)", [curve("Rebound", total["rebound_mw"], VERMILION)], 130)]
+    snap_back = [curve("Snap-back", total["rebound_mw"], VERMILION)]
+    if "planned_rebound_mw" in total:
+        snap_back.append(curve("Planned", total["planned_rebound_mw"], INK, "dot", 1.4))
+    panels = [Panel("Snap-back (MW)", snap_back, 130)]
     if total["baseline_starts"].any():
         panels.insert(0, Panel("Starts a minute", compared("starts", 1 / timeline.step_minutes), 160))
     if total["backup_mw"].any() or total["baseline_backup_mw"].any():

@@ -15,7 +15,11 @@ def schedule_section(folder: Path, summary: Any, timeline: Timeline) -> Section:
     cards = [
         Card("Saving", dollars(saving_usd), f"{share}{dollars(cost['baseline'])} on thermostats alone"),
         Card("Saving a home", dollars(saving_usd / homes, 2), f"Over {number(homes, 0)} buildings"),
-        Card("Heat owed at the end", f"{number(summary['borrowed_mwh'], 1)} MWh", "The saving does not pay for it"),
+        Card(
+            "Heat still borrowed at the end",
+            f"{number(summary['borrowed_mwh'], 1)} MWh",
+            "The saving does not pay for it",
+        ),
         Card("Worse than on a thermostat", percent(summary["comfort"]["excess_rate"], 2), "Of building-days"),
     ]
     profile = read_thinned(folder, "schedule", timeline)

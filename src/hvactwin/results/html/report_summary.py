@@ -17,7 +17,7 @@ COST_PARTS = {
     "curtailment": "Curtailment",
     "shedding": "Load shed",
     "imbalance": "Imbalance",
-    "borrowed_heat": "Energy owed to the buildings at the end",
+    "borrowed_heat": "Heat still borrowed at the end",
     "stored_energy": "Energy taken from storage, less that put in",
     "starts_tomorrow": "Starts left to the next day (not settled)",
     "reserve_shortfall": "Penalty for short operating reserve (not settled)",
@@ -29,7 +29,7 @@ SAVING_PARTS = {
     "unserved": "Unserved load",
     "stored_energy": "Energy left in storage",
     "payments": "Payments to the fleets",
-    "borrowed_heat": "Heat owed at the end",
+    "borrowed_heat": "Heat still borrowed at the end",
 }
 
 
@@ -56,7 +56,7 @@ def introduction(summary: Summary, timeline: Timeline) -> str:
     if timeline.point_minutes > timeline.step_minutes:
         text += (
             f" Curves and peaks are {timeline.point_minutes}-minute means; "
-            "line loading, rebound and the temperature range keep their extremes."
+            "line loading, snap-back and the temperature range keep their extremes."
         )
     return text
 
@@ -149,13 +149,18 @@ def fleet_cards(summary: Summary) -> list[Card]:
     delivered = Card("Reserve delivered", "No call")
     if reserve["delivered_share"] is not None:
         detail = f"{number(reserve['delivered_mwh'])} of {number(reserve['called_mwh'])} MWh called"
-        if "tracking_error" in reserve:
-            detail += f". Tracking error {percent(reserve['tracking_error'])}"
+        if (effect := reserve.get("effect_share")) is not None:
+            detail += f", from the declared baseline. True effect {percent(effect)}"
         delivered = Card("Reserve delivered", percent(reserve["delivered_share"]), detail)
     worse = f"{percent(comfort['excess_rate'], 2)} did over 0.1 K worse than on a thermostat"
+    errors = []
+    if (baseline_error := reserve.get("baseline_error")) is not None:
+        detail = f"Of the capacity sold. The declared baseline's own error was {percent(baseline_error)} of the load"
+        errors = [Card("Tracking error", percent(reserve["tracking_error"] or 0), detail)]
     return [
         Card("Reserve capacity sold", f"{number(reserve['sold_mwh'])} MWh", paid),
         delivered,
+        *errors,
         Card("Added discomfort per building", f"{number(comfort['excess_discomfort_kh'], 3)} K·h", worse),
     ]
 

@@ -59,6 +59,10 @@ def cards(validation: dict[str, Any]) -> list[Card]:
         shown.append(Card("Reserve delivered", percent(delivered["value"]), detail))
     if missed := validation.get("tracking_error"):
         shown.append(Card("Tracking error", percent(missed["value"]), interval(missed["low"], missed["high"])))
+    if effect := validation.get("effect_share"):
+        shown.append(
+            Card("True effect of the calls", percent(effect["value"]), interval(effect["low"], effect["high"]))
+        )
     return shown
 
 
@@ -89,7 +93,7 @@ def comparison(validation: dict[str, Any]) -> pd.DataFrame:
             ("Compressor starts", homes["starts"], homes["baseline_starts"], 0),
             ("Strip heat (MWh)", homes["backup_mwh"], homes["baseline_backup_mwh"], 2),
             ("Overrides", homes["overrides"], None, 0),
-            ("Rebound (MWh)", validation["rebound_mwh"], None, 2),
+            ("Snap-back (MWh)", validation["rebound_mwh"], None, 2),
         ):
             row = label, estimate(ours, 1, decimals), estimate(theirs, 1, decimals) if theirs else ""
             for column, text in zip(table.values(), row, strict=True):

@@ -1,6 +1,6 @@
 """From the tallies of a validation to the figures of ``validation.json``."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,7 +36,6 @@ def validation_indicators(
         name: np.sum([trial.tally.by_sample[name] for trial in trials], axis=0) for name in trials[0].tally.by_sample
     }
     building_days = sum(trial.replay.setup.fleet.count.sum() for trial in trials)
-    called_mwh = float(sums["reserve.called_mwh"][0])
     masks = [promised(trial.replay) for trial in trials]
     cells = sum(int(mask.sum()) for mask in masks)
 
@@ -49,6 +48,10 @@ def validation_indicators(
             "worst_excursion_k": max(float(trial.tally.worst_k[side]) for trial in trials),
         }
 
+    def ratio(above: str, below: str, estimate: Callable[[Floats, int], Any] = intervals.mean_of) -> Any:
+        whole = sums[f"reserve.{below}"]
+        return estimate(sums[f"reserve.{above}"] / whole, independent) if whole.min() > 1e-6 else None
+
     controlled, thermostat = outcome(0, ""), outcome(1, "thermostat_")
     excess = intervals.share_of(sums["excess"] / building_days, independent)
     buildings = _buildings(trials, days)
@@ -57,13 +60,11 @@ def validation_indicators(
         "excess_rate_interval": [excess["low"], excess["high"]],
         "controlled": controlled,
         "thermostat": thermostat,
-        "called_mwh": called_mwh,
-        "delivered_share": intervals.share_of(sums["reserve.delivered_mwh"] / called_mwh, independent)
-        if called_mwh > 1e-6
-        else None,
-        "tracking_error": intervals.mean_of(sums["reserve.missed_mwh"] / called_mwh, independent)
-        if called_mwh > 1e-6
-        else None,
+        "called_mwh": float(sums["reserve.called_mwh"][0]),
+        "delivered_share": ratio("delivered_mwh", "called_mwh", intervals.share_of),
+        "effect_share": ratio("effect_mwh", "called_mwh"),
+        "tracking_error": ratio("missed_mwh", "committed_mwh"),
+        "baseline_error": ratio("misstated_mwh", "baseline_mwh"),
         "rebound_mwh": intervals.mean_of(sums["reserve.rebound_mwh"], independent),
         "homes": {
             name.removeprefix("homes."): intervals.mean_of(values, independent)

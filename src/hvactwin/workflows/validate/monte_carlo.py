@@ -16,6 +16,7 @@ from hvactwin.readers.weather.forecast_errors import read_forecast_errors
 from hvactwin.results.folder import Run, read_day_arrays, write_json
 from hvactwin.results.html.report import write_report
 from hvactwin.results.lock import locked
+from hvactwin.results.tables import read_table
 from hvactwin.runtime.progress import SILENT, Bars
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.fleet_day.calls import calls_of_run
@@ -199,6 +200,8 @@ def replays_of(folder: Path, planned: Case, tested: Case, index: int) -> list[Re
     steering = {"comfort": tested.scenario.comfort, "plugins": tested.scenario.plugins}
     known = replace(planned, scenario=planned.scenario.model_copy(update=steering))
     stored, replays = read_day_arrays(folder, inputs.day.date), []
+    today = read_table(folder, "fleets", inputs.day.timezone).loc[lambda rows: rows["time"].dt.date == inputs.day.date]
+    sold_mw = today["raise_capacity_mw"] + today["lower_capacity_mw"]
     for number, (name, start) in enumerate(starts.items()):
         offered, day = FleetDay(planned, index, name, start), FleetDay(known, index, name, start)
         calls, controlled = calls_of_run(folder, offered), stored[f"controlled_{number}"].astype(bool)
@@ -209,6 +212,7 @@ def replays_of(folder: Path, planned: Case, tested: Case, index: int) -> list[Re
             FleetDay(tested, index, name, start).setup(),
             inputs.at_fleet(name).outdoor_forecast_c,
             calls,
+            sold_mw[today["fleet"] == name].to_numpy(),
             offered.outlook,
             redraws(tested, name),
             has_plugins=any(getattr(known.scenario.plugins, role) for role in _REPLAYED_PLUGINS),

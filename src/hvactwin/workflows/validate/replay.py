@@ -53,6 +53,7 @@ class Replay:
     setup: FleetSetup
     forecast_c: Floats
     calls: Sequence[Call]
+    sold_mw: Floats  # by step, both ways
     offered: Outlook  # the margins that the offer was made with
     redrawn: Callable[[int], Fleet] | None = None  # the true buildings of a sample, if a fit left them open
     has_plugins: bool = False
@@ -99,7 +100,7 @@ class Replay:
                 samples, buildings = np.nonzero(np.atleast_2d(meter.excursion_k) > TOLERANCE_K)
                 violations[side, step] = np.bincount(buildings, minlength=len(fleet))
                 sums[name] += np.bincount(samples, fleet.count[buildings], len(errors_k)) / day.steps
-            for name, values in step_totals(columns, day.step_h).items():
+            for name, values in step_totals(columns, day.step_h, self.sold_mw[step]).items():
                 sums[name] += values
         each = np.array([homes.worst_excess_k > EXCESS_K, *(meter.discomfort_kh for meter in meters)])
         each = each.reshape(3, len(errors_k), -1)
