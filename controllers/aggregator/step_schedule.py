@@ -44,9 +44,6 @@ _SPARE_K, _ROUNDING_K = 1e-7, 5e-7
 _POWER = 0
 # A unit rests if it is planned to draw less than this share of its rating.
 _RESTING_SHARE = 0.01
-# Homes in the field are cooled or heated ahead by this share of their room. All of it would save no more, because half
-# as many occupants again would override.
-_PRE_CONDITIONING_SHARE = 0.6
 
 
 class _Answers(NamedTuple):
@@ -198,6 +195,4 @@ def _limits(fleet: Fleet, outlook: Outlook, room: Room) -> tuple[Floats, Floats]
         within_k = np.maximum(np.minimum(room_k[:-1], room_k[1:]) - room.ripple_k, 0) + _SPARE_K
         at_end_k = np.minimum(within_k, np.vstack([within_k[1:], within_k[-1]]))
         limits.append(np.stack([np.maximum(room_kw, 0).T, at_end_k.T, within_k.T], axis=1).copy())
-    if not fleet.is_ideal:
-        limits[1][:, 1:] *= _PRE_CONDITIONING_SHARE
     return -limits[0], limits[1]
