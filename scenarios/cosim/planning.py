@@ -50,6 +50,7 @@ def system_for(case: Case, index: int, midnight: Midnight) -> System:
     random = np.random.default_rng(seed_for(case, "the operator's scenarios", day.date.toordinal()))
     if scenario.needs_background:
         background, wind_errors_mw = background_for(case, index, random)
+    simulated = [case.homes[name].fleet for name in case.fleets]
     return System(
         Basis(inputs.day, scenario.aggregation.basis),
         midnight.grid(case.grid),
@@ -68,7 +69,7 @@ def system_for(case: Case, index: int, midnight: Midnight) -> System:
         midnight.orders,
         profiles_for(case, day, error_days(case, day, len(wind_errors_mw)), random),
         case.load_includes_fleets,
-        sample_noise=SampleNoise.of(case.homes[name].fleet for name in case.fleets),
+        sample_noise=SampleNoise.of((one.count, one.p_max_kw * (one.stages > 0)) for one in simulated),
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import PAPER, QUICK
-from field import FIELD, some_homes
+from field import FIELD
 
 import hvactwin
 from hvactwin.controllers.aggregator.real_time import setpoint_tracking
@@ -132,8 +132,8 @@ def test_the_grid_sees_the_noise_of_the_real_number_of_homes():
         """Square waves of 3 kW that stand for 10,000 homes, and the filter for them."""
         period, phase = random.uniform(15, 45, homes), random.random(homes)
         running = (minutes[:, None] / period + phase) % 1 < 0.5
-        fleet = some_homes(homes, count=10_000 / homes, p_max_kw=3)
-        return 30 * running.mean(axis=1).reshape(-1, 5).mean(axis=1), SampleNoise.of([fleet])
+        noise = SampleNoise.of([(np.full(homes, 10_000 / homes), np.full(homes, 3.0))])
+        return 30 * running.mean(axis=1).reshape(-1, 5).mean(axis=1), noise
 
     (whole_mw, no_surplus), (sample_mw, noise) = cycling(10_000), cycling(400)
     np.testing.assert_array_equal(filtered(no_surplus, whole_mw), whole_mw)

@@ -11,7 +11,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hvactwin.core.arrays import Floats
-from hvactwin.core.fleet import Fleet
 
 # With this memory of the trend, samples of 200 to 2,000 vary from step to step as much as all 10,000 homes do.
 _TREND_H = 0.5
@@ -24,8 +23,9 @@ class SampleNoise(NamedTuple):
     limit_mw: Floats  # two standard deviations, if every unit ran for half of the time
 
     @classmethod
-    def of(cls, fleets: Iterable[Fleet]) -> Self:
-        sizes = [(fleet.count, (fleet.p_max_kw * (fleet.stages > 0) / 1000) ** 2) for fleet in fleets]
+    def of(cls, fleets: Iterable[tuple[Floats, Floats]]) -> Self:
+        """From each simulated home's count and the kW that it switches on and off, which is 0 if it modulates."""
+        sizes = [(count, (cycling_kw / 1000) ** 2) for count, cycling_kw in fleets]
         real_mw, sampled_mw = (np.sqrt([count**power @ mw2 for count, mw2 in sizes]) for power in (1, 2))
         return cls(np.maximum(sampled_mw - real_mw, 0) / np.maximum(sampled_mw, 1e-12), sampled_mw)
 
