@@ -94,7 +94,7 @@ if __name__ == "__main__":
     jobs = [(UNSEEN | {"time.days": 7, "fleets.homes.equipment": kind},) for kind in EQUIPMENT]
     for kind, found in zip(EQUIPMENT, workers.map(week, jobs), strict=True):
         print(f"A week of {kind} units: {found}", flush=True)
-    sizes = (1900, 2000, 2100, 10_000)
+    sizes = (1600, 2000, 2400, 10_000)
     for homes, found in zip(sizes, workers.map(sample, [(UNSEEN, homes) for homes in sizes]), strict=True):
         print(f"One day of {homes:,} simulated homes: {found}", flush=True)
     dates = [f"2020-07-{day}" for day in range(20, 27)]

@@ -80,10 +80,8 @@ def forecast_section(timeline: Timeline, system: pd.DataFrame, plan: pd.DataFram
 
 
 def reserve_section(timeline: Timeline, fleets: pd.DataFrame) -> Section:
-    text = (
-        "Change in HVAC load from what the thermostats alone would draw in the same weather. "
-        "Above zero raises load; below zero lowers it."
-    )
+    baseline = "the baseline that was declared" if "planned_rebound_mw" in fleets else "that of thermostats alone"
+    text = f"Change in HVAC load from {baseline}. Above zero raises load; below zero lowers it."
     rows = [
         {
             "Fleet": name,

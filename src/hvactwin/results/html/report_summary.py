@@ -150,17 +150,13 @@ def fleet_cards(summary: Summary) -> list[Card]:
     if reserve["delivered_share"] is not None:
         detail = f"{number(reserve['delivered_mwh'])} of {number(reserve['called_mwh'])} MWh called"
         if (effect := reserve.get("effect_share")) is not None:
-            detail += f", from the declared baseline. True effect {percent(effect)}"
+            detail += f". True effect {percent(effect)}. Mean error {percent(reserve['tracking_error'] or 0)} of the "
+            detail += f"capacity sold. The declared baseline was off by {percent(reserve['baseline_error'] or 0)}"
         delivered = Card("Reserve delivered", percent(reserve["delivered_share"]), detail)
     worse = f"{percent(comfort['excess_rate'], 2)} did over 0.1 K worse than on a thermostat"
-    errors = []
-    if (baseline_error := reserve.get("baseline_error")) is not None:
-        detail = f"Of the capacity sold. The declared baseline's own error was {percent(baseline_error)} of the load"
-        errors = [Card("Tracking error", percent(reserve["tracking_error"] or 0), detail)]
     return [
         Card("Reserve capacity sold", f"{number(reserve['sold_mwh'])} MWh", paid),
         delivered,
-        *errors,
         Card("Added discomfort per building", f"{number(comfort['excess_discomfort_kh'], 3)} K·h", worse),
     ]
 
