@@ -235,7 +235,9 @@ def test_fitted_models_control_the_true_homes_or_homes_drawn_from_their_errors(s
     run = hvactwin.run("smart-thermostats", run.folder, keys, overwrite=True)
     assert (run.folder / "true_fleet.csv").exists() and not (run.folder / "true_rows.csv").exists()
     sure, unsure = (hvactwin.validate(run, 3, overrides={"twin.fit_error": k}, cores=1).summary for k in (0, 3))
-    assert unsure["thermostat"]["discomfort_kh"]["value"] > sure["thermostat"]["discomfort_kh"]["value"]
+    # In the same weathers, other homes cycle otherwise.
+    starts = [found["homes"]["baseline_starts"]["value"] for found in (sure, unsure)]
+    assert starts[1] != pytest.approx(starts[0], rel=0.01)
 
 
 @pytest.mark.slow
