@@ -5,6 +5,7 @@ python benchmarks/homes.py [FOLDER] keeps the runs in FOLDER, and continues any 
 
 import sys
 import tempfile
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from hvactwin.results.intervals import half_width
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.scenarios.inputs.settings import BUNDLED
-from hvactwin.workflows.validate.monte_carlo import replays_of
+from hvactwin.workflows.validate.monte_carlo import replays_by_day
 
 JULY = july(1) | {"time.days": 31, "record.buildings": 50}
 ALONE = {"comparison.without_fleets": False}
@@ -73,7 +74,7 @@ def month(keys, folder):
 
 def replayed(folder, index, errors_k):
     case = load_case(folder)
-    (replay,) = replays_of(folder, case, case, index)
+    (replay,) = next(islice(replays_by_day(folder, case, case), index, None))
     days = pd.DataFrame(replay.tally(errors_k, first=1).by_sample).rename(columns=lambda key: key.rpartition(".")[2])
     return days.assign(building_days=replay.setup.fleet.count.sum()).sum()
 

@@ -60,7 +60,8 @@ class SystemOperator(Entity):
 
     def _reports(self, inputs: Inputs) -> list[Report]:
         """As the whole fleets would give them, where only samples are simulated."""
-        reports = [Report.decode(by_sender(inputs, "report")[name]) for name in self._system.fleet_bus]
+        by_fleet = by_sender(inputs, "report")
+        reports = [Report.decode(by_fleet[name]) for name in self._system.fleet_bus]
         noise_mw = self._noise.surplus_mw(np.array([report.baseline_mw - report.rebound_mw for report in reports]))
         return [replace(one, baseline_mw=one.baseline_mw - mw) for one, mw in zip(reports, noise_mw, strict=True)]
 

@@ -114,8 +114,8 @@ class FleetDay:
 
     def aggregator_maker(self, aggregation: Aggregation) -> Callable[[], Aggregator]:
         """For callers that go through the day many times. It is small enough to send to a worker."""
-        if make := self._plugin("aggregator"):
-            return partial(plugged_in, make, self.known_homes, self.outlook, self.start.in_aggregators, has_offer=True)
+        if self.case.scenario.plugins.aggregator:
+            return self._own_aggregator_maker()
         parts = self._plugin("baseline"), self._plugin("tracker")
         return partial(TrackingAggregator, aggregation, self.policy(aggregation.controlled), *parts)
 
@@ -125,9 +125,11 @@ class FleetDay:
 
     @cached_property
     def _own_aggregator(self) -> Aggregator:
+        return self._own_aggregator_maker()()
+
+    def _own_aggregator_maker(self) -> Callable[[], Aggregator]:
         make, carried = self._plugin("aggregator"), self.start.in_aggregators
-        aggregator: Aggregator = plugged_in(make, self.known_homes, self.outlook, carried, has_offer=True)
-        return aggregator
+        return partial(plugged_in, make, self.known_homes, self.outlook, carried, has_offer=True)
 
     def _plugin(self, role: str) -> Any:
         path = getattr(self.case.scenario.plugins, role)

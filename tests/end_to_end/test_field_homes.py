@@ -12,7 +12,7 @@ from field import FIELD
 import hvactwin
 from hvactwin.results.audit.recheck import audit_run
 from hvactwin.scenarios.inputs.loading import load_case
-from hvactwin.workflows.validate.monte_carlo import replays_of
+from hvactwin.workflows.validate.monte_carlo import replays_by_day
 
 OUTAGE = {"start": "2020-07-21T23:00:00", "hours": 2, "share": 0.5}
 TWO_DAYS = FIELD | {"time.days": 2, "twin.outages": [OUTAGE], "twin.overrides": 0.6}
@@ -47,7 +47,7 @@ def test_the_report_shows_the_homes(run, tiny_run):
 
 def test_a_replay_of_the_second_day_in_its_own_weather_is_that_day(run):
     case, system = load_case(run.folder), run.system.iloc[96::4]
-    (replay,) = replays_of(run.folder, case, case, 1)
+    _, (replay,) = replays_by_day(run.folder, case, case)
     errors_k = np.r_[system["outdoor_c"] - system["outdoor_forecast_c"], 0, 0]
     power_mw = [columns["power_mw"] for _, columns in replay.steps(errors_k[None])]
     np.testing.assert_allclose(power_mw[:92], run.table("fleets")["power_mw"][96:188], atol=1e-4)

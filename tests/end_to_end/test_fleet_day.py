@@ -22,7 +22,7 @@ from hvactwin.scenarios.fleet_day.chance import actual_outdoor_c
 from hvactwin.scenarios.inputs.loading import load_case, load_fleet_case
 from hvactwin.scenarios.inputs.settings import BUNDLED
 from hvactwin.workflows.called import CalledDay, CalledDays
-from hvactwin.workflows.validate.monte_carlo import replays_of
+from hvactwin.workflows.validate.monte_carlo import replays_by_day
 
 RUNS = {
     "set points": ("smart-thermostats", FIELD | {"time.days": 2}),
@@ -119,8 +119,8 @@ def test_gymnasium_repeats_a_run_over_midnight(run):
 @pytest.mark.slow
 def test_a_validation_in_the_runs_own_weather_repeats_it_over_midnight(run):
     case, air_c, power_mw = load_case(run.folder), [], []
-    for index, inputs in enumerate(case.days):
-        (replay,) = replays_of(run.folder, case, case, index)
+    for index, (replay,) in enumerate(replays_by_day(run.folder, case, case)):
+        inputs = case.days[index]
         error_k = np.interp(range(26), inputs.day.instants_h, actual_outdoor_c(case, index) - inputs.outdoor_forecast_c)
         air_c.append(replay.setup.fleet.initial_air_c)
         for homes, columns in replay.steps(error_k[None]):

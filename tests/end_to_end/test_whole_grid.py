@@ -12,7 +12,7 @@ from whole_grid import write_whole_grid
 import hvactwin
 from hvactwin.results.audit.recheck import audit_run
 from hvactwin.scenarios.inputs.loading import load_case
-from hvactwin.workflows.validate.monte_carlo import replays_of
+from hvactwin.workflows.validate.monte_carlo import replays_by_day
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +65,7 @@ def test_each_fleet_stands_in_its_own_weather_in_the_run_and_in_its_validation(r
     offered_mw = run.table("offers").groupby("fleet").baseline_mw.mean()
     assert offered_mw["desert"] > 2 * offered_mw["main"]
     case = load_case(run.folder)
-    main, desert = replays_of(run.folder, case, case, 1)
+    _, (main, desert) = replays_by_day(run.folder, case, case)
     for replayed_c in (desert.forecast_c - main.forecast_c, desert.policy.outlook.outdoor_c - main.forecast_c):
         assert replayed_c.min() == pytest.approx(6)
 

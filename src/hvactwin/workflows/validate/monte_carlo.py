@@ -125,10 +125,10 @@ def _replayed(
         workers = workers if plugin.module.startswith("hvactwin.") else Workers(1)
     total = samples * len(planned.fleets) * len(planned.days)
     with (Bars() if progress else SILENT).stage(f"replaying {samples:,} samples", total) as advance:
-        for index, inputs in enumerate(planned.days):
-            replays = replays_of(finished.folder, planned, tested, index)
+        for index, replays in enumerate(replays_by_day(finished.folder, planned, tested)):
             if history_k is None:
-                random = np.random.default_rng(seed_for(tested, "validation", inputs.day.date.toordinal()))
+                date = planned.days[index].day.date
+                random = np.random.default_rng(seed_for(tested, "validation", date.toordinal()))
                 errors_k = draw_k(
                     str(errors), tested.weather_error, samples, random, replays, planned.scenario.comfort.risk
                 )
@@ -190,8 +190,15 @@ def _history_k(path: Path, case: Case) -> Floats:
     return read_forecast_errors(path, case.scenario.time.timezone)
 
 
-def replays_of(folder: Path, planned: Case, tested: Case, index: int) -> list[Replay]:
-    """Each fleet's day as it was planned, in the world of ``tested``."""
+def replays_by_day(folder: Path, planned: Case, tested: Case) -> Iterator[list[Replay]]:
+    """Each fleet's days as they were planned, in the world of ``tested``."""
+    fleets = read_table(folder, "fleets", planned.scenario.time.timezone)
+    for index, (_, today) in enumerate(fleets.groupby(fleets["time"].dt.date)):
+        yield _replays(folder, planned, tested, index, today)
+
+
+def _replays(folder: Path, planned: Case, tested: Case, index: int, today: pd.DataFrame) -> list[Replay]:
+    """``today`` holds the day's rows of ``fleets.csv``."""
     inputs, starts = planned.days[index], {name: FleetMidnight.first(planned, name) for name in planned.fleets}
     if index:
         earlier = read_day_arrays(folder, planned.days[index - 1].day.date)
@@ -200,7 +207,6 @@ def replays_of(folder: Path, planned: Case, tested: Case, index: int) -> list[Re
     steering = {"comfort": tested.scenario.comfort, "plugins": tested.scenario.plugins}
     known = replace(planned, scenario=planned.scenario.model_copy(update=steering))
     stored, replays = read_day_arrays(folder, inputs.day.date), []
-    today = read_table(folder, "fleets", inputs.day.timezone).loc[lambda rows: rows["time"].dt.date == inputs.day.date]
     sold_mw = today["raise_capacity_mw"] + today["lower_capacity_mw"]
     for number, (name, start) in enumerate(starts.items()):
         offered, day = FleetDay(planned, index, name, start), FleetDay(known, index, name, start)
