@@ -28,6 +28,8 @@ def migrated(settings: dict[str, Any], folder: Path, overridden: Collection[str]
         return settings
     # Format 1 read a file that was only in doubt, where later ones ask.
     settings = {"ask_in_doubt": version > 1} | settings | {"format": files.FORMAT, "rules": rules_of(settings)}
+    if "dispatch.shortcuts" not in overridden:
+        _table(settings, "dispatch").pop("shortcuts", None)
     is_run = (folder / files.SUMMARY).exists()
     timezone = _table(settings, "time").setdefault("timezone", "UTC")
     if "load.file" not in overridden:

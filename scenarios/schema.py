@@ -155,7 +155,6 @@ class DispatchKeys(Keys):
     recommit_minutes: int = Field(default=60, ge=0, le=1440)
     look_ahead_hours: float = Field(default=8.0, ge=2, le=24)
     recommit_time_limit_s: float = Field(default=10.0, gt=0)
-    shortcuts: bool = True
 
 
 class OperatingReserveKeys(Keys):
@@ -167,6 +166,7 @@ class OperatingReserveKeys(Keys):
     load_share: float = Field(default=0.0, ge=0, le=1)
     wind_share: float = Field(default=0.0, ge=0, le=1)
     file: Path | None = None
+    firm: bool = True
     response_minutes: float = Field(default=15.0, ge=1, le=120)
     sustain_minutes: float = Field(default=30.0, ge=1, le=480)
 
@@ -186,6 +186,7 @@ class OperatingReserveKeys(Keys):
 
 class ComparisonKeys(Keys):
     without_fleets: bool = True
+    withhold_reserve: bool = False
 
 
 class PriceKeys(Keys):

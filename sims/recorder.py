@@ -15,7 +15,7 @@ class Recorder(Entity):
     day: Day
     receive: Callable[[int, Inputs], None]
 
-    attributes = ("records", "totals", "peaks", "standing", "closing", "control", "fallbacks", "carried")
+    attributes = ("records", "totals", "peaks", "standing", "closing", "control", "fallbacks", "carried", "dispatch")
     closes_day = True
 
     def step(self, step: int, inputs: Inputs) -> dict[str, Any]:

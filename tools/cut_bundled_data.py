@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from hvactwin.scenarios.inputs.loading import load_case
-from hvactwin.scenarios.inputs.writing import write_grid
+from hvactwin.scenarios.inputs.writing import reserve_columns_mw, write_grid
 
 DATA = Path(__file__).resolve().parents[1] / "scenarios" / "bundled" / "data"
 RTS = files("dispatches_sample_data") / "rts_gmlc"
@@ -152,8 +152,8 @@ def whole_rts() -> None:
         values_mw = np.vstack([np.hstack([one.forecast_mw, one.actual_mw]) for one in known.values()])
         columns = [f"{name}_{role}_mw" for role in ("forecast", "actual") for name in names]
         write(f"{kind}-rts-july", on_steps(values_mw, str(min(known)), columns), 1)
-    reserve_mw = np.vstack([inputs.reserve_mw for inputs in case.days])
-    write("operating_reserve-rts-july", on_steps(reserve_mw, "2020-07-01", ["up_mw", "down_mw"])[::12], 1)
+    reserve_mw = pd.DataFrame(reserve_columns_mw(case))
+    write("operating_reserve-rts-july", on_steps(reserve_mw.to_numpy(), "2020-07-01", list(reserve_mw))[::12], 1)
 
 
 def main() -> None:

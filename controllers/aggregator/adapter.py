@@ -12,7 +12,7 @@ from hvactwin.controllers.aggregator.real_time.controller import (
     control_at_midnight,
 )
 from hvactwin.core.day import Day
-from hvactwin.core.messages import Call, Measurement
+from hvactwin.core.messages import Call, Commands, Measurement
 from hvactwin.runtime.stepping import Entity, Inputs, Simulator, only
 
 
@@ -22,8 +22,10 @@ class FleetAggregator(Entity):
     attributes = ("measurement", "dispatch", "report", "commands", "control", "fallbacks")
     closes_day = True
 
-    def __init__(self, day: Day, name: str, rows: int, aggregator: Aggregator) -> None:
+    def __init__(self, day: Day, name: str, rows: int, aggregator: Aggregator, is_followed: bool) -> None:
+        """Unless it ``is_followed``, its commands never reach the homes."""
         self.day, self._name, self._rows, self._aggregator = day, name, rows, aggregator
+        self._is_followed = is_followed
         self._calls: list[Call] = []
 
     def step(self, step: int, inputs: Inputs) -> dict[str, Any]:
@@ -39,7 +41,8 @@ class FleetAggregator(Entity):
 
     def act(self, step: int, inputs: Inputs) -> dict[str, Any]:
         self._calls.append(Call.decode(only(inputs, "dispatch")["calls"][self._name]))
-        return {"commands": checked_commands(self._aggregator, step, self._calls[-1], self._rows).encode()}
+        commands = checked_commands(self._aggregator, step, self._calls[-1], self._rows)
+        return {"commands": (commands if self._is_followed else Commands()).encode()}
 
 
 class AggregatorSimulator(Simulator):

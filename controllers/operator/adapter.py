@@ -1,6 +1,6 @@
 """The real-time operator's mosaik adapter."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from hvactwin.controllers.operator.real_time.dispatch import Operator
 from hvactwin.core import carrying
-from hvactwin.core.arrays import Carried
+from hvactwin.core.arrays import Carried, Floats
 from hvactwin.core.errors import RunError
 from hvactwin.core.market import Plan, System
 from hvactwin.core.messages import Call, Dispatch, Reading, Report, checked
@@ -29,7 +29,10 @@ class SystemOperator(Entity):
         plan: Plan,
         operator: Callable[[System, Sequence[Offer], Plan], Operator],
         carried: Carried,
+        reference_orders: Mapping[int, Floats],
     ) -> None:
+        """``reference_orders`` are those that the run without fleets gave, by step. Each is passed on at its step."""
+        self._reference_orders = reference_orders
         self.day, self._system, self._offers = system.basis.day, system, offers
         # The grid settles by the same system and plan, and ``wind_errors_mw`` is a view of later days' too.
         self._operator = operator(*deepcopy((system, offers, plan)))
@@ -40,7 +43,7 @@ class SystemOperator(Entity):
         if step == self.day.steps:
             return {"carried": {name: one.tolist() for name, one in carrying.state_at_midnight(self._operator).items()}}
         system = self._system
-        answer = self._operator.dispatch(step, self._reading(inputs), self._reports(inputs))
+        answer = self._operator.dispatch(step, self._reading(step, inputs), self._reports(inputs))
         source = f"{type(self._operator).__name__}.dispatch"
         if not isinstance(answer, tuple) or len(answer) != 2 or len(answer[1]) != len(self._offers):
             raise RunError(f"{source} must return a Dispatch and a list of {len(self._offers)} calls, one a fleet.")
@@ -50,8 +53,9 @@ class SystemOperator(Entity):
             run = np.asarray(dispatch.orders)
             if run.ndim != 2 or run.shape[1] != sizes[0] or not len(run) or not np.isin(run, (0, 1)).all():
                 raise RunError(f"{source}: orders must be steps by {sizes[0]} units, each 0 or 1.")
-        if dispatch.price_usd_per_mwh is not None:
-            checked(dispatch.price_usd_per_mwh, (len(system.grid.buses),), f"{source}, as price_usd_per_mwh,")
+        for name, size in (("price_usd_per_mwh", len(system.grid.buses)), ("reserve_price_usd_per_mwh", 2)):
+            if (prices := getattr(dispatch, name)) is not None:
+                checked(prices, (size,), f"{source}, as {name},")
         calls = {
             name: Call.checked(call, source, None, offer.size).encode()
             for name, call, offer in zip(system.fleet_bus, answer[1], self._offers, strict=True)
@@ -65,8 +69,9 @@ class SystemOperator(Entity):
         noise_mw = self._noise.surplus_mw(np.array([report.baseline_mw - report.rebound_mw for report in reports]))
         return [replace(one, baseline_mw=one.baseline_mw - mw) for one, mw in zip(reports, noise_mw, strict=True)]
 
-    def _reading(self, inputs: Inputs) -> Reading:
+    def _reading(self, step: int, inputs: Inputs) -> Reading:
         reading, output_mw = Reading.decode(only(inputs, "meters")), only(inputs, "output")
+        reading = replace(reading, reference_orders=self._reference_orders.get(step))
         if self._system.rules.meters_at_start and output_mw:
             return replace(reading, power_mw=np.array(output_mw))
         return reading

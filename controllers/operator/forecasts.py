@@ -1,14 +1,13 @@
 """Forecasts for the next minutes and hours, from the latest reading and from how errors moved on earlier days."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.day import Day
-from hvactwin.core.market import Conditions, System
+from hvactwin.core.market import System
 from hvactwin.core.messages import Reading
 from hvactwin.core.offer import Offer
 from hvactwin.core.profiles import ProfileKind
@@ -16,8 +15,6 @@ from hvactwin.core.profiles import ProfileKind
 # Where it is not learnt, an error of the load is taken to fade with this time constant.
 _LOAD_ERROR_HOURS = 6.0
 _FITTED_LEADS_H = (0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12)
-# Below this share of its capacity, the wind has too little left to lose for its ratios to mean anything.
-_CALM_SHARE = 0.1
 
 
 def fading(day: Day, count: int) -> Floats:
@@ -141,30 +138,6 @@ class Forecaster:
         """``Predictor.hindcast_mw`` for wind and sun together, which seldom fail at once."""
         predicted_mw, came_mw = np.sum([one.hindcast_mw(lead) for one in (self.wind, *self._sunny)], axis=0)
         return predicted_mw, came_mw
-
-    @cached_property
-    def _bad_cases(self) -> Floats:
-        """By fitted lead: the share of the predicted wind and sun that is left, and by which the load is higher."""
-        system, coverage = self._system, self._system.rules.coverage
-        sun_mw = (system.profiles.most_mw @ system.sites_of("solar", "rooftop")).max() if system.profiles else 0.0
-        calm_mw, cases = _CALM_SHARE * (system.wind_capacity_mw.sum() + sun_mw), []
-        for lead in self.wind.leads:
-            predicted_mw, came_mw = self.renewables_hindcast_mw(lead)
-            left = came_mw[predicted_mw > calm_mw] / predicted_mw[predicted_mw > calm_mw]
-            predicted_mw, came_mw = self.load.hindcast_mw(lead)
-            higher = np.quantile(came_mw - predicted_mw, coverage) / max(np.abs(came_mw).mean(), 1e-9)
-            cases.append((np.quantile(left, 1 - coverage) if len(left) else 0.0, higher))
-        return np.clip(cases, 0, 1).T
-
-    def stressed(self, expected: Conditions, steps_ahead: Ints) -> Conditions:
-        """As bad as it gets, within ``Rules.coverage``. ``expected`` has a row for each of ``steps_ahead``."""
-        leads = np.r_[0, self.wind.leads]
-        left, higher = (
-            np.interp(steps_ahead + self._lag, leads, np.r_[now, later])[:, None]
-            for now, later in zip((1, 0), self._bad_cases, strict=True)
-        )
-        profile_mw = expected.profile_mw * np.where(self._system.sites_of("hydro"), 1, left)
-        return Conditions(expected.wind_mw * left, expected.load_mw * (1 + higher), expected.hvac_mw, profile_mw)
 
 
 def baselines_mw(offers: Sequence[Offer], day: Day) -> Floats:

@@ -8,16 +8,31 @@ import numpy as np
 from hvactwin.controllers.operator.forecasts import Forecaster
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.market import Conditions, System
+from hvactwin.core.rules import RESERVE_KINDS
 
 _WIND_LEVELS = 5
+# The demand curve of upward reserve that is sized from errors. Its last MW are seldom used, so they are worth less than
+# its first. Down to the size of miss that is passed with each of these chances, a shortfall costs the full price times
+# that chance over 5%. At the default prices that is the value of lost load times the chance.
+_CHANCES = np.array([0.003, 0.01, 0.03])
+_FULL_PRICE_CHANCE = 0.05
+# A firm requirement gives way just before load is shed.
+_FIRM_SHARE_OF_LOST_LOAD = 0.9
 
 
-class Needs(NamedTuple):
-    """In MW, for each row of some conditions."""
+def shortfall_usd_per_mwh(system: System, commits: bool) -> Floats:
+    """The price of each part of ``Required.from_errors_mw``, and last that of the rest of a requirement."""
+    rule, tariff = system.rules.reserve, system.tariff
+    full = tariff.reserve_shortfall_usd_per_mwh
+    firm = _FIRM_SHARE_OF_LOST_LOAD * tariff.shedding_usd_per_mwh if commits and rule and rule.is_firm else 0
+    return np.r_[full * _CHANCES / _FULL_PRICE_CHANCE, full, max(full, firm)]
 
-    up_mw: Floats  # within the response time
-    down_mw: Floats
-    regulation_mw: Floats  # upward, within a step: before any fleet can be called
+
+class Required(NamedTuple):
+    """The last axis is the rows of some conditions."""
+
+    mw: Floats  # by ``System.reserve_needs``
+    from_errors_mw: dict[str, Floats]  # by kind: what is sized from errors, in parts from the cheapest to do without
 
 
 class _Surprises:
@@ -38,22 +53,22 @@ class _Surprises:
         self._levels_mw = np.array([wind_mw[level == one].mean() for one in seen])
         self._sizes_mw = np.array([np.abs(missed_mw[level == one]).mean() for one in seen])
         ratios = missed_mw / np.maximum(self._size_mw(wind_mw), 1e-9)
-        self._ratio = max(float(np.quantile(ratios, coverage)), 0)
+        covered = np.minimum(np.r_[coverage, 1 - _CHANCES], coverage)
+        self._ratios = np.quantile(ratios, covered).clip(0)[:, None]
+        self._load_up_mw = np.quantile(came_load_mw - load_mw, covered).clip(0)[:, None]
         # Wind that rises can be curtailed where it rises, so only the load's misses need reserve downward.
-        self._load_up_mw, self.down_mw = (
-            max(float(np.quantile(sign * (came_load_mw - load_mw), coverage)), 0) for sign in (1, -1)
-        )
+        self.down_mw = max(float(np.quantile(load_mw - came_load_mw, coverage)), 0)
 
     def _size_mw(self, wind_mw: Floats) -> Floats:
         return np.asarray(np.interp(wind_mw, self._levels_mw, self._sizes_mw))
 
     def up_mw(self, wind_mw: Floats) -> Floats:
-        """No more wind can be lost than blows."""
-        return np.asarray(np.minimum(self._ratio * self._size_mw(wind_mw), wind_mw + self._load_up_mw))
+        """The miss that is covered, and then that at each of the ``_CHANCES``. No more wind can be lost than blows."""
+        return np.asarray(np.minimum(self._ratios * self._size_mw(wind_mw), wind_mw + self._load_up_mw))
 
 
 class NetLoadMisses:
-    """How far the load, less wind and sun, may pass its prediction. On a large grid the three seldom fail at once."""
+    """How far the load, less wind and sun, may pass its prediction. The three seldom fail at once."""
 
     def __init__(self, system: System, forecaster: Forecaster, steps_ahead: Ints) -> None:
         leads, self._sunny = steps_ahead + system.rules.meters_at_start, system.sites_of("solar", "rooftop")
@@ -62,14 +77,15 @@ class NetLoadMisses:
     def worst_mw(self, expected: Conditions) -> Floats:
         """``expected`` has a row for each of ``steps_ahead``."""
         levels_mw = expected.wind_mw.sum(axis=1) + expected.profile_mw @ self._sunny
-        return np.array([one.up_mw(mw) if one else 0.0 for one, mw in zip(self._surprises, levels_mw, strict=True)])
+        by_lead = zip(self._surprises, levels_mw, strict=True)
+        return np.array([one.up_mw(mw)[0, 0] if one else 0.0 for one, mw in by_lead])
 
 
 class Requirement:
     def __init__(self, system: System) -> None:
         rule, coverage = system.rules.reserve, system.rules.coverage
         assert rule is not None
-        self._rule, self._within_response, self._within_step = rule, None, None
+        self._rule, self._needs, self._within_response, self._within_step = rule, system.reserve_needs, None, None
         self._sunny = system.sites_of("solar", "rooftop")
         if rule.from_errors or rule.regulation_from_errors:
             forecaster = Forecaster(system)
@@ -78,13 +94,23 @@ class Requirement:
             if system.rules.meters_at_start:
                 self._within_step = _Surprises(forecaster, 1, coverage)
 
-    def needs(self, conditions: Conditions, given_mw: Callable[[Floats], Floats]) -> Needs:
-        """``given_mw`` puts a series over the day's steps on the rows of ``conditions``."""
+    def of(self, conditions: Conditions, on_rows: Callable[[Floats], Floats]) -> Required:
+        """``on_rows`` puts a series over the day's steps on the rows of ``conditions``."""
         rule, wind_mw = self._rule, conditions.wind_mw.sum(axis=1)
         load_mw = conditions.load_mw.sum(axis=1) + conditions.hvac_mw.sum(axis=1)
         shares_mw = rule.load_share * np.maximum(load_mw, 0) + rule.wind_share * wind_mw
-        up_mw, down_mw = shares_mw + given_mw(rule.up_mw), shares_mw + given_mw(rule.down_mw)
-        wind_mw = wind_mw + conditions.profile_mw @ self._sunny
-        if errors := self._within_response:
-            up_mw, down_mw = up_mw + errors.up_mw(wind_mw), down_mw + errors.down_mw
-        return Needs(up_mw, down_mw, self._within_step.up_mw(wind_mw) if self._within_step else 0 * wind_mw)
+        given_mw = {product: on_rows(by_step_mw) for product, by_step_mw in rule.given_mw.items()}
+        # The miss that is covered, and then what is left of it without each part.
+        curves_mw = {kind: np.zeros((len(_CHANCES) + 2, len(wind_mw))) for kind in RESERVE_KINDS}
+        for kind, errors in (("up", self._within_response), ("regulation", self._within_step)):
+            if errors:
+                curves_mw[kind][:-1] = errors.up_mw(wind_mw + conditions.profile_mw @ self._sunny)
+        if self._within_response:
+            curves_mw["down"][:-1] = self._within_response.down_mw
+        required_mw = [
+            sum(mw for one, mw in given_mw.items() if one.kind == need.kind and one.response_h <= need.response_h)
+            + rule.sizes(need) * (curves_mw[need.kind][0] + shares_mw * (need.kind != "regulation"))
+            for need in self._needs
+        ]
+        parts_mw = {kind: np.maximum(-np.diff(curve_mw, axis=0), 0) for kind, curve_mw in curves_mw.items()}
+        return Required(np.array(required_mw), parts_mw)

@@ -21,6 +21,7 @@ from hvactwin.runtime.stepping import Inputs, by_sender, only
 from hvactwin.scenarios.cosim.guests import Guest
 from hvactwin.scenarios.cosim.midnight import Midnight, on_h_after
 from hvactwin.scenarios.cosim.planning import Planned
+from hvactwin.scenarios.cosim.reference import Commitments
 from hvactwin.scenarios.cosim.setups import stage_for
 from hvactwin.scenarios.cosim.world import simulate
 from hvactwin.scenarios.fleet_day.midnight import FleetMidnight
@@ -88,6 +89,7 @@ class DayRun:
 
     def __post_init__(self) -> None:
         self.record = opening_record(self.planned)
+        self._commitments = Commitments(self.planned.plan.slot_on, {})
 
     def run(
         self,
@@ -113,6 +115,8 @@ class DayRun:
                 return
             for records in inputs["records"].values():
                 tables.write(records)
+            if (orders := only(inputs, "dispatch")["grid"]["orders"]) is not None:
+                self._commitments.orders[step] = np.array(orders)
             if stream:
                 stream.send(inputs["records"].values())
             record["totals"], record["end"] = only(inputs, "totals"), day.timestamp(step + 1)
@@ -139,7 +143,7 @@ class DayRun:
             in_operator={name: np.array(values) for name, values in only(last, "carried").items()},
             in_commitment=planned.in_commitment,
         )
-        arrays: dict[str, Floats | Bools] = dict(midnight.arrays())
+        arrays: dict[str, Floats | Bools] = {**midnight.arrays(), **self._commitments.arrays()}
         for number, (name, aggregation) in enumerate(planned.aggregations.items()):
             recorded = control[name].keys() & {"calls_mw", "planned_kw", "points"}
             arrays |= {f"{key}_{number}": control[name][key] for key in recorded}

@@ -1,6 +1,7 @@
 """The day before: aggregators make their offers, and the operator commits. Nothing here sees an outcome."""
 
 import time
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
@@ -22,6 +23,7 @@ from hvactwin.core.sample_noise import SampleNoise
 from hvactwin.runtime.progress import SILENT, Progress
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim.midnight import Midnight
+from hvactwin.scenarios.cosim.reference import Commitments, no_reference
 from hvactwin.scenarios.cosim.rules import passes_orders_on, recommit_rule, rules_for
 from hvactwin.scenarios.fleet_day.chance import seed_for
 from hvactwin.scenarios.fleet_day.day import FleetDay
@@ -41,6 +43,7 @@ class Planned:
     plan: Plan
     notices: list[Notice]
     timings_s: dict[str, float]
+    reference: Commitments  # of the same day without fleets
     in_commitment: Carried = field(default_factory=dict)  # what that plug-in keeps for tomorrow
 
 
@@ -77,19 +80,35 @@ def day_ahead_settings(keys: DispatchKeys) -> DayAheadSettings:
     return DayAheadSettings(keys.scenarios, keys.gap, keys.time_limit_s, keys.solver, keys.strategy)
 
 
-def plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress: Progress = SILENT) -> Planned:
+def plan(
+    case: Case,
+    index: int,
+    midnight: Midnight,
+    workers: Workers,
+    progress: Progress = SILENT,
+    reference: Callable[[], Commitments] = no_reference,
+) -> Planned:
+    """``reference`` may have to wait for the run without fleets, so it is asked only once the offers are made."""
     with fallbacks.recording() as noted:
-        planned = _plan(case, index, midnight, workers, progress)
+        planned = _plan(case, index, midnight, workers, progress, reference)
     return replace(planned, notices=planned.notices + fallbacks.as_notices(noted))
 
 
-def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress: Progress) -> Planned:
+def _plan(
+    case: Case,
+    index: int,
+    midnight: Midnight,
+    workers: Workers,
+    progress: Progress,
+    reference: Callable[[], Commitments],
+) -> Planned:
     started_s, scenario = time.perf_counter(), case.scenario
     system = system_for(case, index, midnight)
     days = {name: FleetDay(case, index, name, start) for name, start in midnight.fleets.items()}
     aggregations = {name: day.aggregation(workers, scenario.dispatch.scenarios, progress) for name, day in days.items()}
     offers = [one.offer for one in aggregations.values()]
     aggregated_s = time.perf_counter()
+    theirs, waited_s = reference(), time.perf_counter()
 
     given_system, system = system, _from_a_fitting_state(system, offers, scenario.dispatch)
     bidders = (bidder_for(one, days[name].workers(workers)) for name, one in aggregations.items())
@@ -97,11 +116,12 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
     with progress.stage(f"{system.basis.day.date} committing units"):
         given_on, in_commitment = _committed_by_plugin(case, system, offers, midnight)
         try:
-            found = plan_day(system, offers, day_ahead_settings(scenario.dispatch), refinable, progress.note, given_on)
+            settings = day_ahead_settings(scenario.dispatch)
+            found = plan_day(system, offers, settings, refinable, progress.note, given_on, theirs.planned_on)
         except InfeasibleDay:
             _blame_fleets_if_too_large(case, given_system, offers)
             raise
-    timings_s = {"aggregation": aggregated_s - started_s, "day_ahead": time.perf_counter() - aggregated_s}
+    timings_s = {"aggregation": aggregated_s - started_s, "day_ahead": time.perf_counter() - waited_s}
 
     notices = [notice.about(f"Fleet {name}") for name, one in aggregations.items() for notice in one.notices]
     notices += _plan_notices(found, offers)
@@ -118,13 +138,13 @@ def _plan(case: Case, index: int, midnight: Midnight, workers: Workers, progress
             )
     # Refinement has enlarged the offers.
     offers = [one.offer for one in aggregations.values()]
-    return Planned(system, days, aggregations, offers, found, notices, timings_s, in_commitment)
+    return Planned(system, days, aggregations, offers, found, notices, timings_s, theirs, in_commitment)
 
 
 def _from_a_fitting_state(system: System, offers: list[Offer], keys: DispatchKeys) -> System:
     if keys.initial_state == "settled" and not system.continues:
         system = settled(system, offers, recommit_rule(keys))
-    if system.grid.has_many_units and system.rules.production_costs:
+    if system.rules.production_costs:
         system = with_tomorrow(system, offers, recommit_rule(keys))
     return system
 

@@ -1,13 +1,27 @@
 """From a scenario's keys to the operator's rules."""
 
+from collections import defaultdict
+
+import numpy as np
+
 from hvactwin.controllers.operator.real_time.dispatch import LookAheadOperator
-from hvactwin.core.rules import RecommitRule, ReserveRule, Rules
+from hvactwin.core.arrays import Floats
+from hvactwin.core.rules import Need, RecommitRule, ReserveRule, Rules
+from hvactwin.readers.series.operating_reserve import Product
 from hvactwin.scenarios.inputs.case import Case, DayInputs
-from hvactwin.scenarios.schema import DispatchKeys
+from hvactwin.scenarios.schema import DispatchKeys, OperatingReserveKeys
 
 
 def recommit_rule(keys: DispatchKeys) -> RecommitRule:
     return RecommitRule(keys.recommit_minutes, keys.look_ahead_hours, keys.gap, keys.recommit_time_limit_s)
+
+
+def _given_reserve_mw(keys: OperatingReserveKeys, inputs: DayInputs) -> dict[Need, Floats]:
+    fixed_mw = [(Product(direction), mw) for direction, mw in (("up", keys.up_mw), ("down", keys.down_mw)) if mw]
+    given_mw = defaultdict[Need, Floats](lambda: np.zeros(inputs.day.steps))
+    for (direction, minutes), mw in (*fixed_mw, *inputs.reserve_mw.items()):
+        given_mw[Need(direction, (minutes or keys.response_minutes) / 60)] += mw
+    return dict(given_mw)
 
 
 def rules_for(case: Case, inputs: DayInputs) -> Rules:
@@ -15,13 +29,13 @@ def rules_for(case: Case, inputs: DayInputs) -> Rules:
     dispatch, keys = scenario.dispatch, scenario.operating_reserve
     reserve = ReserveRule(
         keys.from_errors,
-        keys.up_mw + inputs.reserve_mw[:, 0],
-        keys.down_mw + inputs.reserve_mw[:, 1],
+        _given_reserve_mw(keys, inputs),
         keys.load_share,
         keys.wind_share,
         keys.response_minutes / 60,
         keys.sustain_minutes / 60,
         keys.regulation_from_errors,
+        keys.firm,
     )
     return Rules(
         production_costs=dispatch.costs == "production",
@@ -32,15 +46,7 @@ def rules_for(case: Case, inputs: DayInputs) -> Rules:
         reserve=reserve if keys.is_held else None,
         recommit=recommit_rule(dispatch) if dispatch.recommit_minutes else None,
         coverage=keys.coverage,
-        fleets_take_setpoints=bool(case.fleets) and not any(fleet.is_ideal for fleet in case.fleets.values()),
-        shortcuts=dispatch.shortcuts,
     )
-
-
-def takes_shortcuts(case: Case) -> bool:
-    """Whether ``dispatch.shortcuts`` is on, and the operator has a use for it."""
-    rules = rules_for(case, case.days[0])
-    return rules.may_roll(case.grid.has_many_units) or (rules.shortcuts and rules.recommit is not None)
 
 
 def passes_orders_on(operator: object) -> bool:

@@ -57,6 +57,7 @@ def stage_for(case: Case, index: int, midnight: Midnight, planned: Planned) -> S
                 "name": name,
                 "rows": len(fleet.known_homes),
                 "aggregator": fleet.aggregator(planned.aggregations[name]),
+                "is_followed": not case.scenario.comparison.withhold_reserve,
             }
             for name, fleet in planned.fleet_days.items()
         },
@@ -67,6 +68,7 @@ def stage_for(case: Case, index: int, midnight: Midnight, planned: Planned) -> S
                 "plan": plan,
                 "operator": operator,
                 "carried": midnight.in_operator,
+                "reference_orders": planned.reference.orders,
             }
         },
         "grid": {

@@ -50,6 +50,7 @@ _WIRES = (
     ("buildings", "recorder", "closing", False),
     ("aggregator", "recorder", "control", False),
     ("aggregator", "recorder", "fallbacks", False),
+    ("operator", "recorder", "dispatch", False),
     ("operator", "recorder", "fallbacks", False),
     ("operator", "recorder", "carried", False),
     # These only keep a simulator from starting the next step before its other half has finished this one.

@@ -92,6 +92,13 @@ class FleetDay:
 
         A caller that buys nothing gives no scenarios. It learns the baseline and who takes part, without the fit.
         """
+        found = self._as_offered(workers, scenarios, progress)
+        if scenarios is None or not self.case.scenario.comparison.withhold_reserve:
+            return found
+        nobody, mw_per_k = np.full(len(self.rows), False), found.offer.baseline_mw_per_k
+        return Aggregation(self.rows, self.outlook, found.offer.baseline_mw, nobody, baseline_mw_per_k=mw_per_k)
+
+    def _as_offered(self, workers: Workers, scenarios: int | None, progress: Progress) -> Aggregation:
         rows, plugins = self.rows, self.case.scenario.plugins
         if plugins.aggregator:
             found = Aggregation(rows, self.outlook, self._own_aggregator.offer.baseline_mw, np.full(len(rows), False))

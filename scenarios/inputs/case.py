@@ -13,6 +13,7 @@ from hvactwin.core.grid import Grid
 from hvactwin.core.notices import Notice, warning_texts
 from hvactwin.core.profiles import ProfileKind
 from hvactwin.core.weather import ErrorModel
+from hvactwin.readers.series.operating_reserve import Product
 from hvactwin.readers.series.resampling import Series
 from hvactwin.scenarios.schema import Scenario
 
@@ -65,7 +66,7 @@ class DayInputs(WeatherInputs):
     wind_errors_mw: Floats  # earlier days by steps by farms: actual less forecast
     load_forecast_mw: Floats  # by zone
     load_actual_mw: Floats
-    reserve_mw: Floats  # the user's series: up, down
+    reserve_mw: dict[Product, Floats]  # the user's series
 
 
 @dataclass(frozen=True)

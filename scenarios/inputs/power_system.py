@@ -14,7 +14,7 @@ from hvactwin.core.profiles import PROFILE_KINDS, ProfileKind
 from hvactwin.readers.findings import Findings, suggestion
 from hvactwin.readers.grid.formats import read_grid
 from hvactwin.readers.grid.network import Network
-from hvactwin.readers.series.operating_reserve import read_operating_reserve
+from hvactwin.readers.series.operating_reserve import Product, read_operating_reserve
 from hvactwin.readers.series.resampling import Window
 from hvactwin.scenarios import schema
 from hvactwin.scenarios.inputs import wind_and_load
@@ -122,9 +122,11 @@ def _load_load(scenario: schema.Scenario, keys: schema.LoadKeys, days: Sequence[
     )
 
 
-def _load_reserve(keys: schema.OperatingReserveKeys, days: Sequence[Day], findings: Findings) -> list[Floats]:
+def _load_reserve(
+    keys: schema.OperatingReserveKeys, days: Sequence[Day], findings: Findings
+) -> list[dict[Product, Floats]]:
     if keys.file is None:
-        return [np.zeros((day.steps, 2)) for day in days]
+        return [{} for _ in days]
     return read_operating_reserve(keys.file, Window(days), findings)
 
 

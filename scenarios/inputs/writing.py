@@ -77,8 +77,7 @@ def _write_power_system(case: Case, folder: Path) -> None:
     _write_power(list(case.load_days.values()), "zone", folder / files.LOAD)
     if case.scenario.operating_reserve.file:
         stamps = (inputs.day.timestamp(step) for inputs in case.days for step in range(inputs.day.steps))
-        up_mw, down_mw = np.vstack([inputs.reserve_mw for inputs in case.days]).T
-        _write_csv(folder / files.OPERATING_RESERVE, {"time": stamps, "up_mw": up_mw, "down_mw": down_mw})
+        _write_csv(folder / files.OPERATING_RESERVE, {"time": stamps, **reserve_columns_mw(case)})
 
 
 def init_scenario(folder: str | Path, source: str | Path = defaults.SCENARIO) -> Path:
@@ -211,6 +210,10 @@ def write_grid(grid: Grid, folder: Path, areas: Mapping[str, list[int]] | None =
         area_of = {bus: area for area, members in areas.items() for bus in members}
         loads["area"] = map(area_of.get, buses[loaded].tolist())
     _write_csv(folder / files.LOAD_SHARES, loads)
+
+
+def reserve_columns_mw(case: Case) -> dict[str, Floats]:
+    return {one.column: np.concatenate([day.reserve_mw[one] for day in case.days]) for one in case.days[0].reserve_mw}
 
 
 def write_fleets(fleets: dict[str, Fleet], path: Path, name_fleets: bool = False) -> None:

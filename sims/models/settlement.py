@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from hvactwin.core.accounts import Outcome, Settled
-from hvactwin.core.arrays import Bools, Floats
+from hvactwin.core.arrays import Floats
 from hvactwin.core.market import PLANNED_COSTS, Plan, System, Tariff
 from hvactwin.core.messages import Dispatch, Reading
+from hvactwin.core.rules import DIRECTIONS, RESERVE_KINDS
 from hvactwin.core.sample_noise import NoiseFilter
-from hvactwin.results.tables import OTHER_SUPPLY, RESERVE_KINDS
+from hvactwin.results.tables import OTHER_SUPPLY
+from hvactwin.sims.models.regulation import overloaded, regulated
 from hvactwin.sims.models.scores import passes_audit, step_totals, with_delivery
-from hvactwin.sims.models.units import Curtailable, RunningUnits
+from hvactwin.sims.models.units import RunningUnits
 
 _BUS_COLUMNS = ("load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw", *OTHER_SUPPLY)
 # A call this small cannot be told from none.
@@ -51,14 +53,14 @@ class Ledger:
         conditions = conditions._replace(hvac_mw=fleets["power_mw"] - fleets["sample_noise_mw"])
         dispatch, storage = self._run_storage(dispatch)
         units.take_orders(step, dispatch)
-        outcome = self._carried_out(
-            Outcome(step, plan, conditions, dispatch, units.online_share, units.switched, fleets), meters
-        )
+        outcome = Outcome(step, plan, conditions, dispatch, units.online_share, units.switched, fleets)
+        set_point_mw = dispatch.power_mw
+        if system.rules.meters_at_start:
+            room = units.room(step, set_point_mw)
+            outcome, set_point_mw = regulated(system, self._components, outcome, meters, room), room.mw
+        units.output_mw = outcome.dispatch.power_mw
         before_usd = self._so_far_usd()
         buses, injection_mw, link_flows_mw = self._settle_components(outcome)
-        required_mw, short_mw = (
-            dispatch.other_mw.get(f"reserve_{key}_mw", np.zeros(len(RESERVE_KINDS))) for key in ("required", "short")
-        )
         included_mw = baseline_mw.sum() * system.load_includes_fleets
         whole = {column: float(values.sum()) for column, values in buses.items()} | {
             "thermal_mw": float(units.output_mw.sum()),
@@ -68,10 +70,12 @@ class Ledger:
             "solar_forecast_mw": float(system.profile_forecast_mw[step] @ system.sites_of("solar", "rooftop")),
             "hvac_baseline_mw": float(baseline_mw.sum()),
         }
-        for i, kind in enumerate(RESERVE_KINDS):
-            whole[f"reserve_{kind}_required_mw"] = float(required_mw[i])
-            whole[f"reserve_{kind}_short_mw"] = float(short_mw[i])
-        flow_mw = np.r_[grid.flows_mw(injection_mw), link_flows_mw]
+        whole |= _reserve_columns(dispatch)
+        flow_mw = grid.flows_mw(injection_mw)
+        self.totals["relaxed_steps"] += bool(
+            dispatch.relaxed or (system.rules.meters_at_start and overloaded(grid, flow_mw).any())
+        )
+        flow_mw = np.r_[flow_mw, link_flows_mw]
         limit_mw = np.r_[grid.branches.limit_mw, np.maximum(grid.links.limit_mw, -grid.links.least_mw)]
         loading_pct = 100 * np.abs(flow_mw) / limit_mw
         self._score_fleets(fleets)
@@ -79,11 +83,10 @@ class Ledger:
         if step == system.basis.day.steps - 1 and system.rules.pays_for_delivery:
             self._take_back_unearned_pay()
         whole |= {column: usd - before_usd[column] for column, usd in self._so_far_usd().items()}
-        prices = np.full(len(grid.buses), np.nan) if dispatch.price_usd_per_mwh is None else dispatch.price_usd_per_mwh
         return {
             "system": {column: [value] for column, value in whole.items()},
-            "generators": self._unit_columns(step, dispatch),
-            "buses": {"bus": grid.buses, "price_usd_per_mwh": prices} | buses,
+            "generators": self._unit_columns(step, dispatch) | {"set_point_mw": set_point_mw},
+            "buses": {"bus": grid.buses} | _operators_columns(dispatch, len(grid.buses)) | buses,
             "lines": {"line": grid.branches.name + grid.links.name, "flow_mw": flow_mw, "loading_pct": loading_pct},
             "fleets": {"fleet": tuple(system.fleet_bus), **fleets},
             "fuels": {"fuel": self._fuels.tolist(), "power_mw": np.bincount(self._fuel_of, units.output_mw)},
@@ -128,39 +131,6 @@ class Ledger:
         columns = {"unit": units.name, "power_mw": power_mw, "stored_mwh": before_mwh}
         return replace(dispatch, other_mw={**dispatch.other_mw, **done_mw}), columns
 
-    def _carried_out(self, ordered: Outcome, meters: Reading) -> Outcome:
-        """From the dispatch to what the units, the farms and the loads really did."""
-        dispatch, (wind_mw, load_mw, _, profile_mw) = ordered.dispatch, ordered.conditions
-        if not self._system.rules.meters_at_start:
-            self.units.hold(dispatch)
-            return ordered
-        solar, farms = self._system.sites_of("solar"), len(wind_mw)
-
-        def with_curtailment(dispatch: Dispatch, curtailed_mw: Floats) -> Dispatch:
-            other_mw = {**dispatch.other_mw, "solar_curtailed_mw": curtailed_mw[farms:]}
-            return replace(dispatch, curtailed_mw=curtailed_mw[:farms], other_mw=other_mw)
-
-        # A curtailed plant is held at its metered power less the cut, whatever the weather does.
-        cut_mw = np.r_[dispatch.curtailed_mw, dispatch.other_mw.get("solar_curtailed_mw", np.zeros(solar.sum()))]
-        cap_mw = np.where(cut_mw > 1e-6, np.r_[meters.wind_mw, meters.sites_mw[solar]] - cut_mw, np.inf)
-        available_mw = np.r_[wind_mw, profile_mw[solar]]
-        curtailed_mw = np.maximum(available_mw - np.maximum(cap_mw, 0), 0)
-        dispatch = replace(dispatch, shed_mw=np.minimum(dispatch.shed_mw, np.maximum(load_mw, 0)))
-        held = replace(ordered, dispatch=with_curtailment(dispatch, curtailed_mw))
-        surplus_mw = sum((one.settle(held).injection_mw * one.placement.sum(axis=0)).sum() for one in self._components)
-        plants = Curtailable(available_mw, curtailed_mw, self._behind_full_line(dispatch))
-        curtailed_mw = self.units.regulate(ordered.step, dispatch.power_mw, plants, surplus_mw)
-        dispatch = replace(dispatch, power_mw=self.units.output_mw)
-        return replace(ordered, dispatch=with_curtailment(dispatch, curtailed_mw))
-
-    def _behind_full_line(self, dispatch: Dispatch) -> Bools:
-        """By ``Curtailable`` plant: power is worth less at its bus than at most."""
-        system, prices = self._system, dispatch.price_usd_per_mwh
-        bus = np.r_[system.wind_bus, system.profiles.bus[system.sites_of("solar")] if system.profiles else []].astype(
-            int
-        )
-        return np.zeros(len(bus), dtype=bool) if prices is None else np.asarray(prices[bus] < np.median(prices) - 0.01)
-
     def _unit_columns(self, step: int, dispatch: Dispatch) -> dict[str, Any]:
         units, none = self.units, np.zeros(len(self.units.on))
         return {
@@ -170,7 +140,6 @@ class Ledger:
             "scheduled_mw": self._plan.scheduled_mw[step],
             "power_mw": units.output_mw,
             "planned_online_share": self._plan.online_share[step],
-            "set_point_mw": units.set_point_mw,
             "reserve_up_mw": dispatch.other_mw.get("units_up_mw", none),
             "reserve_down_mw": dispatch.other_mw.get("units_down_mw", none),
             "next_start_h": units.orders.next_start_h(step),
@@ -223,11 +192,30 @@ class Ledger:
             per_hour["co2_t"] = np.nansum(rates * units.output_mw + fixed_t_per_h)
         for key, value in per_hour.items():
             self.totals[key] += float(value) * system.basis.day.step_h
-        self.totals["relaxed_steps"] += bool(dispatch.relaxed)
         self.totals["recommitments"] += dispatch.orders is not None
         self.totals["steps"] += 1
         self.peaks["demand_mw"] = max(self.peaks["demand_mw"], whole["load_mw"] + whole["hvac_mw"])
         self.peaks["loading_pct"] = max(self.peaks["loading_pct"], loading_pct)
+
+
+def _reserve_columns(dispatch: Dispatch) -> dict[str, float]:
+    """Those of ``system.csv``. What the operator does not state is zero."""
+    prices = np.zeros(2) if dispatch.reserve_price_usd_per_mwh is None else dispatch.reserve_price_usd_per_mwh
+    columns = {f"reserve_{way}_price_usd_per_mwh": float(price) for way, price in zip(DIRECTIONS, prices, strict=True)}
+    for figure in ("required", "short"):
+        by_kind_mw = dispatch.other_mw.get(f"reserve_{figure}_mw", np.zeros(len(RESERVE_KINDS)))
+        columns |= {
+            f"reserve_{kind}_{figure}_mw": float(mw) for kind, mw in zip(RESERVE_KINDS, by_kind_mw, strict=True)
+        }
+    return columns
+
+
+def _operators_columns(dispatch: Dispatch, buses: int) -> dict[str, Floats]:
+    """Those of ``buses.csv`` that say what the operator meant."""
+    prices = np.full(buses, np.nan) if dispatch.price_usd_per_mwh is None else dispatch.price_usd_per_mwh
+    keys = {"dispatched_mw": "dispatched_mw"} | {f"reserve_{way}_mw": f"buses_{way}_mw" for way in DIRECTIONS}
+    columns = {column: dispatch.other_mw.get(key, np.zeros(buses)) for column, key in keys.items()}
+    return columns | {"price_usd_per_mwh": prices}
 
 
 def _with_reserve_columns(fleets: Mapping[str, Floats], plan: Plan, step: int, dispatch: Dispatch) -> dict[str, Floats]:
@@ -242,7 +230,7 @@ def _with_reserve_columns(fleets: Mapping[str, Floats], plan: Plan, step: int, d
         met = np.minimum((moved_mw + _METER_MW) / (called_mw + _METER_MW), 1)
         columns[f"{name}_capacity_mw"] = sold_mw
         columns[f"{name}_available_mw"] = met * np.clip(reported_mw, 0, sold_mw)
-    for direction in ("up", "down"):
+    for direction in DIRECTIONS:
         columns[f"reserve_{direction}_mw"] = dispatch.other_mw.get(f"fleets_{direction}_mw", np.zeros(len(sold_mw)))
     return columns
 

@@ -29,7 +29,9 @@ def open_loop(tmp_path_factory):
 @pytest.mark.parametrize("law", LAWS)
 def test_every_law_has_the_models_moments(law, open_loop):
     case, model = load_case(open_loop.folder), ErrorModel.correlated(1, 6)
-    errors_k = draw_k(law, model, 200_000, np.random.default_rng(1), next(replays_by_day(open_loop.folder, case, case)), 0.01)
+    errors_k = draw_k(
+        law, model, 200_000, np.random.default_rng(1), next(replays_by_day(open_loop.folder, case, case)), 0.01
+    )
     np.testing.assert_allclose(errors_k.mean(axis=0), 0, atol=0.02)
     np.testing.assert_allclose(np.cov(errors_k.T), model.factor_k @ model.factor_k.T, atol=0.25)
     assert (np.abs(stats.kurtosis(errors_k)).max() > 1) == (law != "gaussian")

@@ -117,7 +117,8 @@ class Population:
         )
         least_mw, most_mw = (self.basis.step_means @ limit_mw for limit_mw in self.range_mw())
         transition = kwh_per_k[:, None] * model.transition[..., 0] / kwh_per_k
-        return Storage(transition, kwh_per_k * model.k_per_kw[:, 0], least_air_mwh, most_air_mwh, least_mw, most_mw)
+        hours = kwh_per_k * model.k_per_kw[:, 0]
+        return Storage(transition, hours, least_air_mwh, most_air_mwh, least_mw, most_mw, self.fleet.is_ideal)
 
     def range_mw(self) -> tuple[Floats, Floats]:
         return self.mw_per_kw @ self.limits.least_kw, self.mw_per_kw @ self.limits.most_kw

@@ -25,6 +25,7 @@ from hvactwin.core.accounts import Account, Outcome
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.market import Conditions, System
 from hvactwin.core.messages import Report
+from hvactwin.core.rules import Need
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,6 @@ class Adjustment:
     usd_per_mwh: float | Floats
     cost: str  # the part of the cost that it is booked under
     in_schedule: bool = False  # the schedule may use it too, as slack, under this name in ``plan.csv``
-    as_reserve: bool = False  # it can be taken back at once, so it adds to upward reserve and uses up downward
 
 
 class Component:
@@ -64,10 +64,6 @@ class Component:
     def limits_mw(self, conditions: Conditions) -> Sequence[float | Floats]:
         """The most of each adjustment, in a shape that broadcasts to that of ``base_mw``."""
         raise NotImplementedError
-
-    def idle_reserve_mw(self, conditions: Conditions) -> Floats:
-        """The downward operating reserve that it gives before any adjustment, for each row."""
-        return np.zeros(len(conditions.load_mw))
 
     def day_ahead(self, cases: Cases) -> "DayAheadModel":
         return DayAheadModel(self, cases, self.limits_mw(cases.conditions))
@@ -118,12 +114,17 @@ Quantity = TypeVar("Quantity")
 
 
 class HeldReserve(NamedTuple, Generic[Quantity]):
-    """Operating reserve by row and asset: as variables, or as an LP's columns."""
+    """Operating reserve in one direction, by row and asset: as variables, or as an LP's columns."""
 
-    name: str  # in ``Dispatch.other_mw``, before ``_up_mw`` and ``_down_mw``
-    up_mw: Quantity
-    down_mw: Quantity
-    within_a_step: float  # the share of ``up_mw`` that regulation can use
+    name: str  # in ``Dispatch.other_mw``, before ``_up_mw`` or ``_down_mw``
+    sign: int  # 1 if it raises the injection
+    mw: Quantity
+    response_h: float = 0.0
+    regulates: bool = True
+
+    def meets(self, need: Need) -> bool:
+        in_time = self.response_h <= need.response_h and (self.regulates or need.kind != "regulation")
+        return in_time and self.sign == need.sign
 
 
 def up_to(most: Floats) -> Variable:
@@ -143,7 +144,8 @@ class DayAheadModel:
         self.families: dict[str, list[Constraint]] = {}
         self.costs_usd: list[tuple[str, Expression]] = []
         self.injections: list[Injection] = []
-        self.reserve: HeldReserve[Expression] | None = None  # its rows are the scenarios'
+        self.reserves: list[HeldReserve[Expression]] = []  # their rows are the scenarios'
+        self.deployments: dict[int, Injection] = {}  # by sign: reserve that the lines must be able to carry
         self.adjusted_mw = [self._add(*pair) for pair in zip(self.adjustments, limits_mw, strict=True)]
 
     def _add(self, adjustment: Adjustment, most_mw: float | Floats) -> Variable:
@@ -183,6 +185,7 @@ class News(NamedTuple):
     output_mw: Floats  # of each unit, in the step before; NaN where any first output will do
     calls_mw: Floats  # steps by fleets: what the last dispatch meant to call
     stored_mwh: Floats  # in each storage unit, now
+    points: Sequence[Floats]  # by fleet: the point of its offer that the last dispatch planned
 
 
 class RealTimeModel:
@@ -202,7 +205,7 @@ class RealTimeModel:
             (columns, np.full(len(component.bus), float(adjustment.sign)))
             for adjustment, columns in zip(component.adjustments, self.columns, strict=True)
         ]
-        self.reserve: HeldReserve[Ints] | None = None
+        self.reserves: list[HeldReserve[Ints]] = []
 
     def begin_step(self, highs: Highs, points: slice, forecast: Conditions, news: News) -> Floats:
         """Take the forecast for these points, of which the first is now. Returns the injections before adjustment."""

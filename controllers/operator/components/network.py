@@ -1,4 +1,8 @@
-"""The network joins the components: their injections balance, and the flows that they drive keep the line limits."""
+"""The network joins the components: their injections balance, and the flows that they drive keep the line limits.
+
+The limits hold in three *states*: as dispatched, with all upward reserve deployed, and with all downward reserve
+deployed. Reserve meets a change of load that is spread over the buses as the grid's own load is.
+"""
 
 from collections.abc import Sequence
 from itertools import groupby
@@ -14,6 +18,9 @@ from hvactwin.controllers.operator.real_time.horizon import Horizon
 from hvactwin.core import lp
 from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.grid import Grid
+from hvactwin.core.rules import DIRECTIONS
+
+_OVERLOAD_MW = 1e-5
 
 
 def base_injections_mw(models: Sequence[DayAheadModel]) -> Floats:
@@ -56,11 +63,22 @@ def line_limits(grid: Grid, models: Sequence[DayAheadModel]) -> list[Constraint]
     susceptance = grid.susceptance_mw_per_rad / np.median(np.abs(grid.susceptance_mw_per_rad))
     angle = Variable((len(base_mw), len(grid.buses) - 1))
     flow_mw = angle @ sparse.csr_array(grid.incidence[:, 1:].T * susceptance)
-    return [
-        flow_mw @ sparse.csr_array(grid.incidence[:, 1:]) == injection_mw[:, 1:],
-        flow_mw[:, limited] <= (grid.branches.limit_mw - grid.loop_flow_mw)[None, limited],
-        -flow_mw[:, limited] <= (grid.branches.limit_mw + grid.loop_flow_mw)[None, limited],
-    ]
+    constraints = [flow_mw @ sparse.csr_array(grid.incidence[:, 1:]) == injection_mw[:, 1:]]
+    for deployed in deployments(models):
+        state_mw = flow_mw + sum(
+            one.to_cases @ one.variable @ (at_buses(one) @ grid.shift_factors.T) for one in deployed
+        )
+        constraints += [
+            state_mw[:, limited] <= (grid.branches.limit_mw - grid.loop_flow_mw)[None, limited],
+            -state_mw[:, limited] <= (grid.branches.limit_mw + grid.loop_flow_mw)[None, limited],
+        ]
+    return constraints
+
+
+def deployments(models: Sequence[DayAheadModel]) -> list[list[Injection]]:
+    """What each state of the network adds to a case's injections: nothing, and then the reserve of each direction."""
+    by_sign = ([one.deployments[sign] for one in models if sign in one.deployments] for sign in DIRECTIONS.values())
+    return [[], *filter(None, by_sign)]
 
 
 def at_buses(injection: Injection) -> sparse.csr_array:
@@ -77,59 +95,92 @@ class NetworkRealTime:
     def __init__(self, horizon: Horizon, model: lp.Builder, models: Sequence[RealTimeModel]) -> None:
         system, tariff = horizon.system, horizon.system.tariff
         self._grid, day = system.grid, system.basis.day
-        # Everything that moves an injection: its columns by point, and the MW that each injects at each bus.
-        self._adjustments = np.hstack([columns for one in models for columns, _ in one.injections])
-        at_buses = np.hstack(
-            [mw_per_unit * one.component.placement for one in models for _, mw_per_unit in one.injections]
-        )
-        self._flow_per_mw = self._grid.shift_factors @ at_buses
+        moves = [(columns, mw * one.component.placement) for one in models for columns, mw in one.injections]
+        reserves = [(held, one.component.placement) for one in models for held in one.reserves]
+        # By point: the columns that move an injection, and then those of reserve.
+        self._columns = np.hstack([columns for columns, _ in moves] + [held.mw for held, _ in reserves])
+        moved_mw = np.hstack([mw for _, mw in moves])
+        self._adjustments = self._columns[:, : moved_mw.shape[1]]
+        # Buses by columns: the reserve that a unit of each holds, and what it injects in each state.
+        self._held_mw = {
+            direction: np.hstack([0 * moved_mw, *(places * (held.sign == sign) for held, places in reserves)])
+            for direction, sign in (DIRECTIONS.items() if reserves else ())
+        }
+        dispatched_mw = np.hstack([moved_mw, *(0 * places for _, places in reserves)])
+        deployed_mw = (DIRECTIONS[way] * self._grid.against_the_load(mw) for way, mw in self._held_mw.items())
+        self._injected_mw = np.array([dispatched_mw + mw for mw in (0, *deployed_mw)])
+
         self._balance = model.rows(np.zeros(len(horizon.steps)), 0)
-        model.put(self._balance[:, None], self._adjustments, at_buses.sum(axis=0))
+        model.put(self._balance[:, None], self._adjustments, moved_mw.sum(axis=0))
         dearest = max(tariff.shedding_usd_per_mwh, tariff.curtailment_usd_per_mwh, system.dearest_usd_per_mwh, 1)
         self._overload_usd_per_mw = 100 * dearest * day.step_h
         self.unbalanced = model.columns(0, np.full(2, np.inf), 5 * dearest * horizon.weights_h[:, None])
         model.put(self._balance[:, None], self.unbalanced, [1, -1])
-        self._line_rows = np.full((len(horizon.steps), len(self._grid.branches)), -1)
+        self._line_rows = np.full((len(horizon.steps), len(self._injected_mw), len(self._grid.branches)), -1)
 
     def begin_step(self, highs: Highs, points: slice, base_mw: Floats, watched: int) -> None:
         """``base_mw`` is by point and bus. Lines are watched at the first ``watched`` of the points."""
         lp.set_row_bounds(highs, self._balance[points], -base_mw.sum(axis=1), -base_mw.sum(axis=1))
         self._soon = slice(points.start, points.start + min(watched, len(base_mw)))
-        self._base_flow_mw = self._grid.flows_mw(base_mw[:watched])
+        self._base_mw = base_mw[:watched]
         rows = self._line_rows[self._soon]
         lp.set_row_bounds(highs, rows[rows >= 0], *self._room_mw(rows >= 0))
 
     def _room_mw(self, chosen: Bools) -> tuple[Floats, Floats]:
-        limit_mw = self._grid.branches.limit_mw
-        return (-limit_mw - self._base_flow_mw)[chosen], (limit_mw - self._base_flow_mw)[chosen]
+        points, _, lines = np.nonzero(chosen)
+        limit_mw, flow_mw = self._grid.branches.limit_mw[lines], self._grid.flows_mw(self._base_mw)[points, lines]
+        return -limit_mw - flow_mw, limit_mw - flow_mw
+
+    def _injections_mw(self, solution: Floats) -> Floats:
+        """By watched point, state and bus."""
+        moved_mw = self._injected_mw @ solution[self._columns[self._soon]].T
+        return np.asarray(self._base_mw[:, None] + moved_mw.transpose(2, 0, 1))
+
+    def _overload_mw(self, solution: Floats) -> Floats:
+        return np.asarray(np.abs(self._grid.flows_mw(self._injections_mw(solution))) - self._grid.branches.limit_mw)
 
     def overloaded(self, solution: Floats) -> Bools:
-        """By watched point and line."""
-        flow_mw = self._base_flow_mw + solution[self._adjustments[self._soon]] @ self._flow_per_mw.T
-        return np.asarray(np.abs(flow_mw) > self._grid.branches.limit_mw + 1e-5)
+        """By watched point, state and line. A line that is overloaded as dispatched may need no other limit."""
+        overloaded = self._overload_mw(solution) > _OVERLOAD_MW
+        overloaded[:, 1:] &= ~(overloaded & (self._line_rows[self._soon] < 0))[:, :1]
+        return overloaded
 
-    def add_lines(self, highs: Highs, wanted: Bools) -> int:
+    def binding(self, solution: Floats) -> Bools:
+        """By state and line: its limit is in the problem, and reached at some watched point."""
+        return np.asarray(
+            ((self._overload_mw(solution) > -_OVERLOAD_MW) & (self._line_rows[self._soon] >= 0)).any(axis=0)
+        )
+
+    def add_lines(self, highs: Highs, wanted: Bools | bool) -> int:
         """Add those of these limits that the problem lacks, each with its two slacks, and count them."""
         rows = self._line_rows[self._soon]
         new = wanted & (rows < 0)
-        steps, lines = np.nonzero(new)
-        if count := len(steps):
+        points, states, lines = np.nonzero(new)
+        if count := len(points):
+            flow_per_mw = np.zeros((count, self._columns.shape[1]))
+            for state, injected_mw in enumerate(self._injected_mw):
+                flow_per_mw[states == state] = self._grid.shift_factors[lines[states == state]] @ injected_mw
             slack = lp.add_columns(highs, 0, np.full(2 * count, np.inf), self._overload_usd_per_mw)
-            columns = np.c_[self._adjustments[self._soon][steps], slack.reshape(count, 2)]
-            values = np.c_[self._flow_per_mw[lines], np.tile([1, -1], (count, 1))]
+            columns = np.c_[self._columns[self._soon][points], slack.reshape(count, 2)]
+            values = np.c_[flow_per_mw, np.tile([1, -1], (count, 1))]
             rows[new] = highs.getNumRow() + np.arange(count)
             lp.add_rows(highs, lp.summing(columns, values, highs.getNumCol()), *self._room_mw(new))
         return count
 
-    def marginal_usd_per_mw(self, highs: Highs, step: int) -> Floats:
-        """After a solve: what one more MW of load at each bus would add to the objective."""
-        duals, lines = highs.getSolution().row_dual, np.flatnonzero(self._line_rows[step] >= 0)
-        line_duals = np.array([duals[row] for row in self._line_rows[step, lines]])
-        return np.asarray(duals[self._balance[step]] + line_duals @ self._grid.shift_factors[lines])
+    def marginal_usd_per_mw(self, row_duals: Floats, step: int) -> Floats:
+        """What one more MW of load at each bus would add to the objective: its locational marginal price (LMP)."""
+        rows = self._line_rows[step]
+        line_duals = np.where(rows >= 0, row_duals[rows], 0).sum(axis=0)
+        return np.asarray(row_duals[self._balance[step]] + line_duals @ self._grid.shift_factors)
 
-    def end_step(self, highs: Highs, step: int, solution: Floats) -> bool:
-        """Fix this step's adjustments. Returns whether the balance or a line limit gave way in it."""
+    def gave_way(self, step: int, solution: Floats) -> bool:
+        """Whether the balance or a line limit is broken in this step, which is the first that is watched."""
+        return bool(self.overloaded(solution)[0].any() or solution[self.unbalanced[step]].max() > 1e-6)
+
+    def end_step(self, highs: Highs, step: int, solution: Floats) -> dict[str, Floats]:
+        """Fix this step's adjustments. Returns each bus's net injection, and the reserve that is held there."""
         adjustments, lines = self._adjustments[step], self._line_rows[step]
         lp.set_bounds(highs, adjustments, solution[adjustments], solution[adjustments])
         lp.set_row_bounds(highs, np.r_[self._balance[step], lines[lines >= 0]], -np.inf, np.inf)
-        return bool(self.overloaded(solution)[0].any() or solution[self.unbalanced[step]].max() > 1e-6)
+        held_mw = {f"buses_{way}_mw": mw @ solution[self._columns[step]] for way, mw in self._held_mw.items()}
+        return held_mw | {"dispatched_mw": self._injections_mw(solution)[0, 0]}

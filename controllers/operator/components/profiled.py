@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hvactwin.controllers.operator.components.base import Adjustment, Component
+from hvactwin.controllers.operator.components.renewable import Curtailable
 from hvactwin.core.accounts import Outcome
 from hvactwin.core.arrays import Floats
 from hvactwin.core.market import Conditions, System
@@ -31,18 +32,8 @@ class _Profiled(Component):
         return [self.base_mw(conditions)] * len(self.adjustments)
 
 
-class UtilitySolar(_Profiled):
-    kind, column = "solar", "solar_mw"
-
-    def __init__(self, system: System) -> None:
-        super().__init__(system)
-        usd_per_mwh = system.tariff.curtailment_usd_per_mwh
-        self.adjustments = (
-            Adjustment("solar_curtailed_mw", -1, usd_per_mwh, "curtailment", in_schedule=True, as_reserve=True),
-        )
-
-    def idle_reserve_mw(self, conditions: Conditions) -> Floats:
-        return np.asarray(self.base_mw(conditions).sum(axis=1))
+class UtilitySolar(_Profiled, Curtailable):
+    kind, column, curtailment = "solar", "solar_mw", "solar_curtailed_mw"
 
     def bus_columns_mw(self, outcome: Outcome) -> dict[str, Floats]:
         return {"solar_curtailed_mw": self.moved_mw(outcome)[0]}

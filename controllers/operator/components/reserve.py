@@ -10,78 +10,79 @@ import numpy as np
 from cvxpy import Constraint, Expression, Variable
 from highspy import Highs
 
-from hvactwin.controllers.operator.components.base import DayAheadModel, HeldReserve, Quantity, RealTimeModel
+from hvactwin.controllers.operator.components.base import DayAheadModel, RealTimeModel, up_to
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.real_time.horizon import Horizon
-from hvactwin.controllers.operator.reserve_sizing import Needs, Requirement
+from hvactwin.controllers.operator.reserve_sizing import Requirement, shortfall_usd_per_mwh
 from hvactwin.core import lp
-from hvactwin.core.arrays import Floats
+from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.market import Conditions
-
-
-def _counted(held: HeldReserve[Quantity]) -> list[tuple[Quantity, Floats]]:
-    """Each direction, and what it counts towards the three ``Needs``."""
-    return [(held.up_mw, np.array([1, 0, held.within_a_step])), (held.down_mw, np.array([0.0, 1, 0]))]
-
-
-# What an adjustment that is ``as_reserve`` counts towards the three ``Needs``.
-_TAKEN_BACK = np.array([1.0, -1, 1])
-
-
-def _open_needs_mw(needs: Needs, conditions: Conditions, models: Sequence[DayAheadModel | RealTimeModel]) -> Floats:
-    idle_mw = sum(model.component.idle_reserve_mw(conditions) for model in models)
-    return np.array(needs._replace(down_mw=needs.down_mw - idle_mw))
+from hvactwin.core.rules import DIRECTIONS, RESERVE_KINDS
 
 
 def day_ahead_reserve(cases: Cases, models: Sequence[DayAheadModel]) -> tuple[list[Constraint], Expression]:
     """The requirement in every scenario, and the expected charge for falling short of it."""
     system, first = cases.system, cases.schedule_rows
     conditions = Conditions(*(values_mw[first:] for values_mw in cases.conditions))
-    needs = Requirement(system).needs(conditions, lambda mw: cases.one_to_scenarios @ system.basis.fit(mw))
-    terms = []
-    for model in models:
-        if model.reserve:
-            terms += _counted(model.reserve)
-        for adjustment, moved_mw in zip(model.adjustments, model.adjusted_mw, strict=True):
-            if adjustment.as_reserve:
-                terms.append((moved_mw[first * adjustment.in_schedule :], _TAKEN_BACK))
-    constraints, short_mwh = [], cp.Constant(0.0)
-    for need, need_mw in enumerate(_open_needs_mw(needs, conditions, models)):
-        if needs[need].any():
-            short_mw = Variable(len(need_mw), nonneg=True)
-            held_mw = sum(counts[need] * cp.sum(held, axis=1) for held, counts in terms if counts[need])
+    required = Requirement(system).of(conditions, lambda mw: cases.one_to_scenarios @ system.basis.fit(mw))
+    assert system.rules.reserve is not None
+    *part_prices, rest_price = shortfall_usd_per_mwh(system, commits=True)
+    constraints, charge_usd = [], cp.Constant(0.0)
+    for kind, from_errors_mw in required.from_errors_mw.items():
+        needs = [(need, mw) for need, mw in zip(system.reserve_needs, required.mw, strict=True) if need.kind == kind]
+        if not any(mw.any() for _, mw in needs):
+            continue
+        parts = [(price, up_to(mw)) for price, mw in zip(part_prices, from_errors_mw, strict=True) if mw.any()]
+        rest_mw = Variable(len(cases.expected_h), nonneg=True)
+        charge_usd += sum(price * cases.expected_h @ short_mw for price, short_mw in (*parts, (rest_price, rest_mw)))
+        for need, need_mw in needs:
+            held_mw = sum(cp.sum(held.mw, axis=1) for model in models for held in model.reserves if held.meets(need))
+            short_mw = sum((mw for _, mw in parts if system.rules.reserve.sizes(need)), rest_mw)
             constraints.append(held_mw + short_mw >= need_mw)
-            short_mwh += cases.expected_h @ short_mw
-    return constraints, system.tariff.reserve_shortfall_usd_per_mwh * short_mwh
+    return constraints, charge_usd
 
 
 class ReserveRealTime:
+    """Its rows are by need and point. The needs of one kind share a shortfall, which has a column for each price."""
+
     def __init__(
         self, horizon: Horizon, model: lp.Builder, models: Sequence[RealTimeModel], requirement: Requirement
     ) -> None:
         self._horizon, self._models, self._requirement = horizon, models, requirement
-        self._rows = model.rows(np.zeros((len(Needs._fields), len(horizon.steps))), np.inf)
-        usd_per_mw = horizon.system.tariff.reserve_shortfall_usd_per_mwh * horizon.weights_h
-        self.short = model.columns(np.zeros(self._rows.shape), np.inf, usd_per_mw)
-        model.put(self._rows, self.short, 1)
-        for one in models:
-            terms = _counted(one.reserve) if one.reserve else []
-            adjusted = zip(one.component.adjustments, one.columns, strict=True)
-            for columns, counts in terms + [(columns, _TAKEN_BACK) for how, columns in adjusted if how.as_reserve]:
-                model.put(self._rows[..., None], columns, counts[:, None, None])
+        needs, rule = horizon.system.reserve_needs, horizon.system.rules.reserve
+        assert rule is not None
+        self._of_kind = {kind: np.array([need.kind == kind for need in needs]) for kind in RESERVE_KINDS}
+        self._rows = model.rows(np.zeros((len(needs), len(horizon.steps))), np.inf)
+        usd_per_mw = np.outer(shortfall_usd_per_mwh(horizon.system, horizon.commits), horizon.weights_h)
+        self._short = {kind: model.columns(0, np.inf, usd_per_mw) for kind in RESERVE_KINDS}
+        for need, rows in zip(needs, self._rows, strict=True):
+            model.put(rows, self._short[need.kind][0 if rule.sizes(need) else -1 :], 1)
+            for held in (held for one in models for held in one.reserves if held.meets(need)):
+                model.put(rows[:, None], held.mw, 1)
+
+    def notably_short(self, points: slice) -> Ints:
+        """The columns of upward reserve that is lacking beyond its cheapest part."""
+        return self._short["up"][1:, points]
 
     def begin_step(self, highs: Highs, points: slice, forecast: Conditions) -> None:
-        self._needs = self._requirement.needs(forecast, lambda mw: self._horizon.at_points(mw)[points])
-        lp.set_row_bounds(highs, self._rows[:, points], _open_needs_mw(self._needs, forecast, self._models), np.inf)
+        self._required = self._requirement.of(forecast, lambda mw: self._horizon.at_points(mw)[points])
+        lp.set_row_bounds(highs, self._rows[:, points], self._required.mw, np.inf)
+        for kind, parts_mw in self._required.from_errors_mw.items():
+            lp.set_bounds(highs, self._short[kind][:-1, points], 0, parts_mw)
+
+    def marginal_usd_per_mw(self, row_duals: Floats, step: int) -> Floats:
+        """What one more MW of a fleet's reserve would take off the objective, in each direction."""
+        return np.array([row_duals[self._rows[self._of_kind[kind], step]].sum() for kind in DIRECTIONS])
 
     def end_step(self, highs: Highs, step: int, solution: Floats) -> dict[str, Floats]:
-        """What is required and what is lacking of each of the ``Needs``, and what each unit and fleet holds."""
+        """The most that any need of each kind requires and lacks, and what each unit, plant and fleet holds."""
         lp.set_row_bounds(highs, self._rows[:, step], -np.inf, np.inf)
-        settings_mw = {
-            "reserve_required_mw": np.array(self._needs)[:, 0],
-            "reserve_short_mw": solution[self.short[:, step]],
-        }
-        for held in (one.reserve for one in self._models if one.reserve):
-            for name, columns in ((f"{held.name}_up_mw", held.up_mw), (f"{held.name}_down_mw", held.down_mw)):
-                settings_mw[name] = np.r_[settings_mw.get(name, []), solution[columns[step]]]
+        required_mw = [self._required.mw[chosen, 0].max(initial=0) for chosen in self._of_kind.values()]
+        short_mw = [solution[columns[:, step]].sum() for columns in self._short.values()]
+        settings_mw = {"reserve_required_mw": np.array(required_mw), "reserve_short_mw": np.array(short_mw)}
+        for reserves in (one.reserves for one in self._models if one.reserves):
+            for direction, sign in DIRECTIONS.items():
+                name = f"{reserves[0].name}_{direction}_mw"
+                held_mw = sum(solution[held.mw[step]] for held in reserves if held.sign == sign)
+                settings_mw[name] = np.r_[settings_mw.get(name, []), held_mw]
         return settings_mw

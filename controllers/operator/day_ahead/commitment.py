@@ -39,7 +39,8 @@ class Commitment:
             )
 
     def with_offers(self, offers: Sequence[Offer]) -> "Commitment":
-        return Commitment(Cases(self.system, offers, self.cases.scenarios, self.cases.given_on))
+        cases = self.cases
+        return Commitment(Cases(self.system, offers, cases.scenarios, cases.given_on, cases.preferred_on))
 
     def constraints(self) -> list[Constraint]:
         return [constraint for family in self.families.values() for constraint in family]

@@ -18,7 +18,7 @@ from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Floats
 from hvactwin.core.bidding import Refinable
 from hvactwin.core.errors import InfeasibleDay, RunError
-from hvactwin.core.market import Plan, Solve, System
+from hvactwin.core.market import Plan, Solve, System, relative_gap
 from hvactwin.core.offer import Offer
 
 
@@ -40,13 +40,16 @@ def plan_day(
     refinable: Mapping[int, Refinable] | None = None,
     watch: Watch = lambda text: None,
     given_on: Floats | None = None,
+    preferred_on: Floats | None = None,
 ) -> Plan:
     """The offers that are ``refinable``, by position, grow on the way. The plan and its bound are for the last.
 
     ``watch`` is told the gap as the search goes. With ``given_on``, by slot and unit, only the rest is planned.
+    The search starts from ``preferred_on``, and keeps it if it can prove it to be within the gap.
     """
     deadline_s = time.monotonic() + settings.time_limit_s
-    model = Commitment(Cases(system, offers, make_scenarios(system, offers, settings.scenarios), given_on))
+    scenarios = make_scenarios(system, offers, settings.scenarios)
+    model = Commitment(Cases(system, offers, scenarios, given_on, preferred_on))
     solve = _solve_by_search if settings.strategy == "auto" and settings.solver.upper() == "HIGHS" else _solve_plainly
     solved = solve(model, refinable or {}, settings, deadline_s, watch)
     units = system.grid.generators
@@ -57,7 +60,7 @@ def plan_day(
             "from any output. Real time keeps the ramps.",
         )
         free = replace(system.grid, generators=replace(units, initial_p_mw=np.full(len(units), np.nan)))
-        return plan_day(replace(system, grid=free), offers, settings, refinable, watch, given_on)
+        return plan_day(replace(system, grid=free), offers, settings, refinable, watch, given_on, preferred_on)
     if solved is None and given_on is not None:
         raise RunError(
             f"No plan is feasible with the plug-in's commitment on {system.basis.day.date}: {_why_infeasible(model)}"
@@ -98,7 +101,7 @@ def _solve_plainly(
 ) -> _Solved | None:
     """The offers are refined by our own search, whose plan stands in if the solver finds none as cheap in time."""
     started = None
-    if refinable:
+    if refinable or model.cases.preferred_on is not None:
         started = _best_of(searched(model, refinable, settings.gap, deadline_s, watch, proves=False))
         offers = [refinable[i].offer if i in refinable else offer for i, offer in enumerate(model.cases.offers)]
         model = model.with_offers(offers)
@@ -114,7 +117,11 @@ def _solve_plainly(
     if outcome is None:
         return None
     objective_usd, bound_usd = outcome
-    if started and started.objective_usd < objective_usd - settings.gap * abs(objective_usd) - 0.01:
+    if started and model.cases.preferred_on is not None:
+        stands = relative_gap(started.objective_usd, objective_usd if bound_usd is None else bound_usd) <= settings.gap
+    else:
+        stands = bool(started and started.objective_usd < objective_usd - settings.gap * abs(objective_usd) - 0.01)
+    if started and stands:
         return started._replace(bound_usd=bound_usd)
     return _Solved(model, objective_usd, bound_usd, started is not None and started.timed_out)
 

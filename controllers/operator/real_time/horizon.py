@@ -18,8 +18,7 @@ _DISCOUNT_PER_H = 0.002
 class Horizon:
     """The *points* at which the problem is stated: steps counted from midnight, which may pass the next one.
 
-    Dispatch has a point for every step of the day, unless it *rolls*. Then, and in committing again, there are a few
-    from the present on, each of which stands for the steps up to the next.
+    They run from the present on, and each stands for the steps up to the next.
     """
 
     system: System
@@ -28,7 +27,6 @@ class Horizon:
     steps: Ints
     spans: Ints  # the number of steps that each point stands for
     commits: bool = False
-    rolls: bool = False
 
     @cached_property
     def weights_h(self) -> Floats:

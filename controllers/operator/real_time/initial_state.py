@@ -11,10 +11,11 @@ from hvactwin.controllers.operator.real_time.recommit import Recommitter
 from hvactwin.controllers.operator.reserve_sizing import Requirement
 from hvactwin.core.arrays import Floats
 from hvactwin.core.market import System
+from hvactwin.core.messages import Report
 from hvactwin.core.offer import Offer
 from hvactwin.core.rules import RecommitRule
 
-# So far ahead, a large grid's units see whether staying on all night costs less than a start in the morning.
+# So far ahead, units see whether staying on all night costs less than a start in the morning.
 _LONG_LOOK_AHEAD_H = 20.0
 
 
@@ -39,8 +40,7 @@ def _well_run(system: System, offers: Sequence[Offer], rule: RecommitRule, step:
     """Which units would run at the midnight of this step, and at what output, if getting there cost nothing."""
     day, units, known = system.basis.day, system.grid.generators, system.background
     assert known is not None
-    if system.grid.has_many_units:
-        rule = replace(rule, look_ahead_h=max(rule.look_ahead_h, _LONG_LOOK_AHEAD_H))
+    rule = replace(rule, look_ahead_h=max(rule.look_ahead_h, _LONG_LOOK_AHEAD_H))
     # Under the paper's costs there is no schedule yet to pay for leaving.
     rules = replace(system.rules, production_costs=True)
     cold = replace(system, rules=rules, initial_online_share=np.zeros(len(units)))
@@ -51,5 +51,6 @@ def _well_run(system: System, offers: Sequence[Offer], rule: RecommitRule, step:
     wind_mw, zone_mw = forecaster.expected_mw(0, known.at_midnight, count)
     profile_mw = forecaster.profiles.expected_mw(0, known.at_midnight, count)
     expected = system.conditions(*(mw[step:count] for mw in (wind_mw, zone_mw, baselines_mw(offers, day), profile_mw)))
-    news = News([], np.full(len(units), np.nan), np.zeros((day.steps, len(offers))), system.grid.storage.initial_mwh)
+    reports, calls_mw = [Report(0.0)] * len(offers), np.zeros((day.steps, len(offers)))
+    news = News(reports, np.full(len(units), np.nan), calls_mw, system.grid.storage.initial_mwh, [])
     return recommitter.settled_state(expected, news)

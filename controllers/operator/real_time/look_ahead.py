@@ -1,5 +1,7 @@
 """A look-ahead problem, put together from the components. Dispatch and committing again both use it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hvactwin.controllers.operator.components import components_of
@@ -34,8 +36,8 @@ class LookAhead:
         self.highs = lp.load(cost, bounds, matrix, row_bounds, **options)
 
     def begin_step(self, now: int, forecast: Conditions, news: News, watched: int) -> None:
-        """``forecast`` is for the points from ``now`` on; any after its end keep their last one."""
-        points = slice(now, now + len(forecast.load_mw))
+        """``forecast`` is for the points from ``now`` on."""
+        points = slice(now, len(self.horizon.steps))
         base_mw = sum(
             one.begin_step(self.highs, points, forecast, news) @ one.component.placement.T for one in self.models
         )
@@ -44,8 +46,14 @@ class LookAhead:
             self.reserve.begin_step(self.highs, points, forecast)
 
     def end_step(self, step: int, solution: Floats, relaxed: bool) -> Dispatch:
-        relaxed |= self.network.end_step(self.highs, step, solution)
-        settings_mw = self.reserve.end_step(self.highs, step, solution) if self.reserve else {}
-        for one in self.models:
+        """What the last solve sets in this step, and its prices."""
+        duals = np.array(self.highs.getSolution().row_dual) / self.horizon.weights_h[step]
+        relaxed |= self.network.gave_way(step, solution)
+        settings_mw: dict[str, Floats] = {}
+        for one in filter(None, (self.network, self.reserve, *self.models)):
             settings_mw |= one.end_step(self.highs, step, solution)
-        return Dispatch.of(settings_mw, relaxed)
+        return replace(
+            Dispatch.of(settings_mw, relaxed),
+            price_usd_per_mwh=self.network.marginal_usd_per_mw(duals, step),
+            reserve_price_usd_per_mwh=self.reserve.marginal_usd_per_mw(duals, step) if self.reserve else None,
+        )

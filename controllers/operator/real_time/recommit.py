@@ -1,26 +1,24 @@
 """Commits the units again from what has been measured: a small MILP over the next hours, past midnight too.
 
 It is deterministic, and two rules keep it from gambling. It holds operating reserve for the next minutes. And the
-units that run, or could still be started, must cover the load even if the wind fails as badly as it has before.
+units that run, or could still be started, must cover the load even if the forecast fails as badly as it has before.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-import highspy
 import numpy as np
-from highspy import Highs
 
 from hvactwin.controllers.operator.components.base import News
 from hvactwin.controllers.operator.forecasts import Forecaster
+from hvactwin.controllers.operator.real_time.commitment_search import CommitmentSearch
 from hvactwin.controllers.operator.real_time.horizon import Horizon
 from hvactwin.controllers.operator.real_time.look_ahead import LookAhead
 from hvactwin.controllers.operator.real_time.switches import Switches, least_steps, notice_steps
 from hvactwin.controllers.operator.reserve_sizing import NetLoadMisses, Requirement
-from hvactwin.controllers.operator.solver import small_search
 from hvactwin.core import fallbacks, lp
 from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.errors import RunError
-from hvactwin.core.market import Conditions, Plan, System, relative_gap
+from hvactwin.core.market import Conditions, Plan, System
 from hvactwin.core.offer import Offer
 from hvactwin.core.orders import Orders
 from hvactwin.core.rules import RecommitRule
@@ -29,12 +27,6 @@ from hvactwin.core.unit_limits import UnitLimits
 # Minutes from now. After these, the problem has a point, and allows a switch, every hour.
 _FIRST_POINTS, _FIRST_BEGINS = (0, 15, 30, 45, 60, 90, 120), (0, 30, 60, 120)
 _NOTABLE_MW = 0.1
-# At this size HiGHS's heuristics, restarts and strong branching take longer than the search that they shorten.
-_SMALL_MILP = {
-    **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-}
 
 
 class Recommitter:
@@ -48,16 +40,14 @@ class Recommitter:
         rule: RecommitRule,
     ) -> None:
         self._system, self._offers, self._plan, self._rule = system, offers, plan, rule
-        self._forecaster, self._requirement = forecaster, requirement
+        self._requirement, self._search = requirement, CommitmentSearch(rule)
         self._units, self._day = system.grid.generators, system.basis.day
         self.count = self._day.steps_in(rule.look_ahead_h)
         self._notice_steps = notice_steps(self._units, self._day)
         # A start of these could not be ordered and finished within the look-ahead, so they keep to the plan.
         self._keeps_plan = (self._notice_steps > 0) & (self._notice_steps + 2 * self._day.steps_per_period > self.count)
-        # Each solve costs as much as the first, so a line that was once overloaded is limited from the start.
-        self._busy_lines = np.zeros(len(system.grid.branches), dtype=bool)
         self._leads, self._begin_leads = (self._leads_from(minutes) for minutes in (_FIRST_POINTS, _FIRST_BEGINS))
-        self._misses = NetLoadMisses(system, forecaster, self._leads) if system.grid.has_many_units else None
+        self._misses = NetLoadMisses(system, forecaster, self._leads)
 
     def _leads_from(self, first_minutes: Sequence[int]) -> Ints:
         minutes = np.r_[first_minutes, np.arange(first_minutes[-1], 60 * self._rule.look_ahead_h, 60)]
@@ -76,8 +66,11 @@ class Recommitter:
         carried, steps = Orders(planned.basis, self._system.initial_orders), self._day.steps
         return planned.revised(0, np.where(self._keeps_plan, planned.from_step(0, steps), carried.from_step(0, steps)))
 
-    def recommit(self, now: int, orders: Orders, forecast: Conditions, news: News) -> Orders:
-        """``forecast`` has a row for each of ``count`` steps from now."""
+    def recommit(self, now: int, orders: Orders, forecast: Conditions, news: News, preferred: Orders | None) -> Orders:
+        """``forecast`` has a row for each of ``count`` steps from now.
+
+        The units follow the ``preferred`` orders as far as they can, unless others are better by more than the gap.
+        """
         units, begins = self._units, now + self._begin_leads
         locked = self._locked(now, orders)
         limits = UnitLimits.of(self._system, locked, now + self.count + self._day.steps_per_period)
@@ -85,11 +78,13 @@ class Recommitter:
         free_from = self._last_switch(locked) + np.where(running, *least_steps(units, self._day))
         may_switch = (begins[:, None] >= free_from) & ~self._keeps_plan
         may_start = may_switch & (begins[:, None] - now >= self._notice_steps)
-        may_stop = may_switch & self._can_stop(now, begins, locked, news.output_mw) & self._may_leave_plan(begins)
+        may_stop = may_switch & self._can_stop(now, begins, locked, news.output_mw)
+        may_stop &= self._may_leave_plan(begins, preferred)
 
         problem = self._problem(now)
         switches = Switches(problem, locked, begins, may_start, may_stop)
-        solution = self._solve(problem, switches, limits, np.where(running, -self.count, free_from), forecast, news)
+        free_from = np.where(running, -self.count, free_from)
+        solution = self._solve(problem, switches, limits, free_from, forecast, news, preferred)
         if solution is None:
             fallbacks.note("time-limit", "Committing again found no answer in time, so the orders before it stood.")
             return orders
@@ -141,12 +136,13 @@ class Recommitter:
         highest_mw = ((1 - progress) * units.p_max_mw + fallen_mw).min(axis=0)
         return np.asarray(np.nan_to_num(output_mw) <= highest_mw + np.outer(begins - now, ramp_mw))
 
-    def _may_leave_plan(self, begins: Ints) -> Bools:
-        """A unit that could not be back within the look-ahead stops only where the day-ahead plan has it off."""
+    def _may_leave_plan(self, begins: Ints, preferred: Orders | None) -> Bools:
+        """A unit that could not be back within the look-ahead stops only where a plan for the day has it off."""
         assert self._plan is not None
         back_in_time = least_steps(self._units, self._day)[1] + self._day.steps_per_period < self.count
-        planned = self._plan.orders(self._system).from_step(0, begins[-1] + 1)[begins]
-        return np.asarray(back_in_time | (planned == 0))
+        plans = filter(None, (self._plan.orders(self._system), preferred))
+        is_off = np.any([one.from_step(0, begins[-1] + 1)[begins] == 0 for one in plans], axis=0)
+        return np.asarray(back_in_time | is_off)
 
     def _solve(
         self,
@@ -156,12 +152,13 @@ class Recommitter:
         free_from: Ints,
         forecast: Conditions,
         news: News,
+        preferred: Orders | None = None,
         free_first: bool = False,
     ) -> Floats | None:
         at_points = Conditions(*(values_mw[self._leads] for values_mw in forecast))
         switches.link(limits)
         uncovered = self._cover_a_failed_forecast(problem, switches, free_from, at_points)
-        problem.load(mip_rel_gap=self._rule.gap, time_limit=self._rule.time_limit_s, **_SMALL_MILP)
+        problem.load(time_limit=self._rule.time_limit_s)
         highs = problem.highs
         if free_first:
             lp.set_costs(highs, switches.start[0], 0)
@@ -171,49 +168,10 @@ class Recommitter:
             lp.set_costs(highs, switches.running[-1], -planned * self._units.startup_cost_usd)
         problem.units.follow(highs, 0, limits)
         problem.begin_step(0, at_points, news, len(self._leads))
-        problem.network.add_lines(highs, self._busy_lines)
-        if self._system.rules.shortcuts and self._system.grid.has_many_units:
-            # Of a settled state only the first commitment is used.
-            solution = self._round_the_relaxation(problem, switches.running[: 1 if free_first else None])
-        else:
-            solution = self._solve_within_lines(problem, lambda highs: self._search(highs, switches.running))
+        solution = self._search.best(problem, switches.running, switches.nearest(preferred) if preferred else None)
         if solution is not None and solution[uncovered].max() > _NOTABLE_MW:
             fallbacks.note(
                 "uncovered", "A commitment during the day left load uncovered in case the forecast fails badly."
-            )
-        return solution
-
-    def _search(self, highs: Highs, running: Ints) -> Floats | None:
-        if self._system.rules.shortcuts:
-            solution = small_search.search(highs, running, self._units.p_max_mw, self._rule.gap)
-            if solution is not None:
-                return solution
-        # A copy, so that the next line limits still meet an LP.
-        milp = lp.copy_of(highs, mip_rel_gap=self._rule.gap, time_limit=self._rule.time_limit_s, **_SMALL_MILP)
-        lp.set_whole(milp, running)
-        return _best_in_time(milp)
-
-    def _solve_within_lines(self, problem: LookAhead, solve: Callable[[Highs], Floats | None]) -> Floats | None:
-        highs = problem.highs
-        while (solution := solve(highs)) is not None:
-            self._busy_lines |= problem.network.overloaded(solution).any(axis=0)
-            if not problem.network.add_lines(highs, self._busy_lines):
-                break
-        return solution
-
-    def _round_the_relaxation(self, problem: LookAhead, running: Ints) -> Floats | None:
-        """With many units the LP leaves only a few partly on. Only those few are searched."""
-        highs, relaxed = problem.highs, self._solve_within_lines(problem, _best_in_time)
-        if relaxed is None:
-            return None
-        bound_usd, on = highs.getObjectiveValue(), relaxed[running]
-        whole = (np.abs(on - on.round()) < 1e-6).all(axis=0)
-        lp.set_bounds(highs, running[:, whole], *[on[:, whole].round()] * 2)
-        lp.set_whole(highs, running)
-        solution = self._solve_within_lines(problem, _best_in_time)
-        if solution is not None and relative_gap(highs.getObjectiveValue(), bound_usd) > self._rule.gap:
-            fallbacks.note(
-                "unproved", "A commitment during the day was not proved to be within dispatch.gap of the best."
             )
         return solution
 
@@ -222,26 +180,17 @@ class Recommitter:
     ) -> Ints:
         """Returns the columns of what is left uncovered, at the price of short reserve."""
         model, system, others = problem.model, self._system, [one for one in problem.models if one is not problem.units]
-        stressed = expected if self._misses else self._forecaster.stressed(expected, self._leads)
-        need_mw = -sum(one.component.base_mw(stressed) @ one.component.placement.sum(axis=0) for one in others)
-        rows = model.rows(need_mw + (self._misses.worst_mw(expected) if self._misses else 0), np.inf)
+        need_mw = -sum(one.component.base_mw(expected) @ one.component.placement.sum(axis=0) for one in others)
+        rows = model.rows(need_mw + self._misses.worst_mw(expected), np.inf)
         constant_mw = switches.put_available(rows, free_from)
         model.put(rows, model.columns(constant_mw, constant_mw), 1)
         for one in (one for one in others if one.component.firm):
             for columns, mw_per_unit in one.injections:
                 model.put(rows[:, None], columns, mw_per_unit)
-            if one.reserve and self._misses:
-                # A fleet's reserve bridges the time that a quick unit takes to start.
-                model.put(rows[:, None], one.reserve.up_mw, 1)
+            # A fleet's reserve bridges the time that a quick unit takes to start.
+            for held in (held for held in one.reserves if held.sign > 0):
+                model.put(rows[:, None], held.mw, 1)
         usd_per_mw = system.tariff.reserve_shortfall_usd_per_mwh * problem.horizon.weights_h
         uncovered = model.columns(0, np.inf, usd_per_mw)
         model.put(rows, uncovered, 1)
         return uncovered
-
-
-def _best_in_time(highs: Highs) -> Floats | None:
-    solution = lp.solve(highs, searches=True)
-    if highs.getModelStatus() != highspy.HighsModelStatus.kTimeLimit:
-        return solution
-    fallbacks.note("time-limit", "Committing again reached dispatch.recommit_time_limit_s. Raise it, or dispatch.gap.")
-    return lp.incumbent(highs)

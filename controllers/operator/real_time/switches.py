@@ -24,7 +24,7 @@ class Switches:
         self.stop = model.columns(0, may_stop, units.shutdown_cost_usd)
         self.running = model.columns(np.zeros(may_start.shape), 1)
         self._ages = problem.horizon.steps[:, None] - begins
-        self._state = locked.run[-1]
+        self._state, self._may_start, self._may_stop = locked.run[-1], may_start, may_stop
 
         logic = model.rows(*[np.vstack([self._state, np.zeros((len(begins) - 1, len(units)))])] * 2)
         model.put(logic, np.array([self.running, self.start, self.stop]), np.array([1, -1, 1])[:, None, None])
@@ -50,7 +50,7 @@ class Switches:
         gained_mw = np.diff(progress, axis=0, prepend=0)[..., None] * self._units.switching_mw(self._day.period_h)
         for switch, sign, ramp_rows in ((self.start, 1, ordered.rise), (self.stop, -1, ordered.fall)):
             model.put(rows[:, None], switch[None], -sign * progress[..., None])
-            model.put(ramp_rows[:, None], switch[None], -gained_mw)
+            model.put(ramp_rows[:, :, None], switch[None], -gained_mw)
 
     def put_available(self, rows: Ints, free_from: Ints) -> Floats:
         """Put into a row for each point the capacity that could run by then, and return its constant part.
@@ -66,6 +66,17 @@ class Switches:
         away = (self._ages[..., None] >= 0) & (self._ages[..., None] < away_steps)
         model.put(rows[:, None, None], self.stop[None], -(away * (credit * units.p_max_mw)[:, None]))
         return np.asarray(credit @ units.p_max_mw)
+
+    def nearest(self, wanted: Orders) -> Floats:
+        """The values of ``running`` with which each unit follows these orders as soon as it may."""
+        up_steps, down_steps = least_steps(self._units, self._day)
+        running, free_from = [self._state], np.full(len(self._units), self._begins[0])
+        for begin, may_start, may_stop in zip(self._begins, self._may_start, self._may_stop, strict=True):
+            on = running[-1] > 0
+            switches = (wanted.from_step(begin, 1)[0] != on) & np.where(on, may_stop, may_start) & (begin >= free_from)
+            running.append((on ^ switches) * 1.0)
+            free_from = np.where(switches, begin + np.where(on, down_steps, up_steps), free_from)
+        return np.array(running[1:])
 
     def orders(self, solution: Floats) -> Orders:
         now = int(self._problem.horizon.steps[0])

@@ -70,6 +70,11 @@ class BranchAndCut:
         with self.relaxation.until(np.inf):
             self.try_commitment(on)
 
+    def try_the_preferred(self) -> None:
+        """If there is such a commitment. Units that are held at midnight keep their state."""
+        if (on := self.relaxation.matrix.model.cases.preferred_on) is not None:
+            self.complete(np.clip(on, *self.relaxation.on_bounds))
+
     @contextmanager
     def stoppable(self) -> Iterator[None]:
         """If time runs out in this block, ``finish``."""

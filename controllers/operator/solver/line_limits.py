@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hvactwin.controllers.operator.components.network import at_buses, base_injections_mw
+from hvactwin.controllers.operator.components.network import at_buses, base_injections_mw, deployments
 from hvactwin.controllers.operator.solver.matrix import Matrix
 from hvactwin.core import lp
-from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.arrays import Bools, Floats, Ints
 
 _OVERLOAD_MW = 1e-5
 # So many of the worst lines of a case usually relieve the rest.
@@ -23,22 +23,32 @@ class LimitRows(NamedTuple):
 
 
 class LineLimits:
+    """``injection`` is the matrix that gives what each bus injects in each row of all cases, as dispatched."""
+
     def __init__(self, matrix: Matrix) -> None:
         models, self._grid = matrix.model.models, matrix.model.system.grid
         self._constant_mw = base_injections_mw(models)
-        self.injection = matrix.injected([one for model in models for one in model.injections], at_buses)
-        self._given = np.zeros((len(self._constant_mw), len(self._grid.branches)), dtype=bool)
+        injections = [one for model in models for one in model.injections]
+        self._states = [matrix.injected(injections + deployed, at_buses) for deployed in deployments(models)]
+        self.injection = self._states[0]
+        self._given = np.zeros((len(self._states), len(self._constant_mw), len(self._grid.branches)), dtype=bool)
 
     def broken(self, solution: Floats) -> LimitRows:
-        """Each limit is given once."""
+        """Those of the first state that has any. Each limit is given once."""
+        for injection, given in zip(self._states, self._given, strict=True):
+            if len((found := self._broken(solution, injection, given)).lower):
+                break
+        return found
+
+    def _broken(self, solution: Floats, injection: sparse.csr_array, given: Bools) -> LimitRows:
         grid, constant_mw, limit_mw = self._grid, self._constant_mw, self._grid.branches.limit_mw
-        moved_mw = (self.injection @ solution[: self.injection.shape[1]]).reshape(constant_mw.shape)
-        overload_mw = np.where(self._given, 0, np.abs(grid.flows_mw(moved_mw + constant_mw)) - limit_mw)
+        moved_mw = (injection @ solution[: injection.shape[1]]).reshape(constant_mw.shape)
+        overload_mw = np.where(given, 0, np.abs(grid.flows_mw(moved_mw + constant_mw)) - limit_mw)
         worst = np.argsort(-overload_mw, axis=1)[:, :_WORST]
         cases, rank = np.nonzero(np.take_along_axis(overload_mw, worst, axis=1) > _OVERLOAD_MW)
         lines, buses = worst[cases, rank], len(grid.buses)
-        self._given[cases, lines] = True
+        given[cases, lines] = True
         columns = cases[:, None] * buses + np.arange(buses)
-        rows = lp.summing(columns, grid.shift_factors[lines], constant_mw.size) @ self.injection
+        rows = lp.summing(columns, grid.shift_factors[lines], constant_mw.size) @ injection
         fixed_mw = grid.flows_mw(constant_mw)[cases, lines]
         return LimitRows(rows, -limit_mw[lines] - fixed_mw, limit_mw[lines] - fixed_mw, cases)

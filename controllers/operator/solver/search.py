@@ -58,7 +58,9 @@ def _start(search: BranchAndCut, refinable: Mapping[int, Refinable], gap: float)
     """
     model = search.relaxation.matrix.model
     offers = model.cases.offers
-    if len(model.system.grid.generators) <= hull_cuts.MOST_UNITS and any(offer.sketch for offer in offers):
+    search.try_the_preferred()
+    sketch_helps = any(offer.sketch and (search.best is None or offer.sketch_encloses) for offer in offers)
+    if sketch_helps and len(model.system.grid.generators) <= hull_cuts.MOST_UNITS:
         sketched = model.with_offers([offer.sketch or offer for offer in offers])
         rough = new_search(sketched, search.relaxation.deadline_s, search.watch)
         rough.task = "committing on the fleets' sketches"
@@ -83,8 +85,9 @@ def _started_by_decomposition(
     """The search of the whole model, with the master's bound and its best commitment. That mostly closes the gap."""
     matrix, (finest, coarsest) = Matrix.compile(model), _CUT_ACCURACY
     master = BranchAndCut(Master(matrix, deadline_s, min(max(_CUT_SHARE * gap, finest), coarsest)), watch)
+    master.try_the_preferred()
     with master.stoppable():
-        if refinable:
+        if refinable and master.best is None:
             master.close_gap(1.0)
         if refinable and master.best is not None:
             refine_offers(master, refinable, gap)

@@ -9,8 +9,6 @@ import numpy as np
 from hvactwin.core.arrays import Floats, Ints
 
 BASE_MVA = 100.0
-# Beyond these the operator's problems are solved in other ways.
-_FEW_UNITS = 10
 
 
 @dataclass(frozen=True)
@@ -155,10 +153,6 @@ class Grid:
         always = {name: len(getattr(self, name)) for name in ("buses", "branches", "generators")}
         return always | {name: count for name in ("storage", "links") if (count := len(getattr(self, name)))}
 
-    @property
-    def has_many_units(self) -> bool:
-        return len(self.generators) > _FEW_UNITS
-
     @cached_property
     def incidence(self) -> Floats:
         """Branches by buses: +1 at the from end, -1 at the to end."""
@@ -187,6 +181,10 @@ class Grid:
     def flows_mw(self, injection_mw: Floats) -> Floats:
         """Branch flows for injections along the last axis. The first bus takes up any imbalance."""
         return injection_mw @ self.shift_factors.T + self.loop_flow_mw
+
+    def against_the_load(self, placement: Floats) -> Floats:
+        """A ``placement`` less the load, spread as the grid's own is, that takes up what each thing injects."""
+        return placement - np.outer(self.load_share, placement.sum(axis=0))
 
     def placement(self, bus: Ints) -> Floats:
         """Buses by things: 1 where a thing stands."""

@@ -12,7 +12,7 @@ from hvactwin.core.grid import Grid
 from hvactwin.core.messages import Reading
 from hvactwin.core.orders import Orders
 from hvactwin.core.profiles import ProfileKind, Profiles
-from hvactwin.core.rules import Rules
+from hvactwin.core.rules import Need, Rules
 from hvactwin.core.sample_noise import SampleNoise
 
 # The parts of the cost, in the order in which results give them. The plan expects no imbalance.
@@ -94,6 +94,10 @@ class System:
     @property
     def continues(self) -> bool:
         return self.initial_online_share is not None
+
+    @cached_property
+    def reserve_needs(self) -> list[Need]:
+        return self.rules.reserve_needs(self.basis.day.step_h)
 
     @cached_property
     def fuel_lines(self) -> tuple[Floats, Floats]:

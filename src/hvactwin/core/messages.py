@@ -131,13 +131,15 @@ class Reading(Message):
     """From the grid's meters to the operator: wind by farm and load by zone, now.
 
     Where regulation moves the units, ``power_mw`` is what each really made in the step before. ``profile_mw`` is by
-    site of ``System.profiles``, if there are any.
+    site of ``System.profiles``, if there are any. ``reference_orders`` are the ``Dispatch.orders`` that the run
+    without fleets gave in this step, if there is such a run and it gave any.
     """
 
     wind_mw: Floats
     load_mw: Floats
     power_mw: Floats | None = None
     profile_mw: Floats | None = None
+    reference_orders: Floats | None = None
 
     @property
     def sites_mw(self) -> Floats:
@@ -179,7 +181,8 @@ class Dispatch(Message):
     the settings of any further components, and the operating reserve that is held, by name.
 
     ``orders`` commits the units anew: steps from this one by units, 1 where a unit is to run. Without it the last
-    orders stand, which at first are the plan's. ``price_usd_per_mwh`` is by bus.
+    orders stand, which at first are the plan's. ``price_usd_per_mwh`` is by bus, and
+    ``reserve_price_usd_per_mwh`` is what a fleet's reserve is worth upward and downward.
     """
 
     power_mw: Floats
@@ -189,6 +192,7 @@ class Dispatch(Message):
     other_mw: Mapping[str, Floats] = field(default_factory=dict)
     orders: Floats | None = None
     price_usd_per_mwh: Floats | None = None
+    reserve_price_usd_per_mwh: Floats | None = None
 
     @classmethod
     def of(cls, settings_mw: Mapping[str, Floats], relaxed: bool) -> Self:

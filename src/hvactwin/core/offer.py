@@ -26,6 +26,7 @@ class Storage:
     most_air_mwh: Floats
     least_mw: Floats
     most_mw: Floats
+    takes_points: bool = True  # False if the homes follow the call alone, so that real time need not plan a spline
 
     def over(self, steps: int) -> tuple[Floats, Floats]:
         """``transition`` and ``hours`` for a call that is held for so many steps."""

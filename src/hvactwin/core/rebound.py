@@ -40,7 +40,7 @@ def rebound_ahead_mw(report: Report, storage: Storage, calls_mw: Floats, step_h:
     """By step from now on, if the fleet gets these calls."""
     rebound_mw = np.r_[report.rebound_mw, np.zeros(len(calls_mw))]
     stored_mwh = np.array([report.stored_air_mwh, report.stored_mass_mwh])
-    if report.mass_rate_per_h and (stored_mwh.any() or calls_mw.any()):
+    if stored_mwh.any() or calls_mw.any():
         for step, call_mw in enumerate(calls_mw.tolist()):
             now_mw = float(rebound_mw[step])
             stored_mwh = storage.transition @ stored_mwh + storage.hours * (call_mw + now_mw)

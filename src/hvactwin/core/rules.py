@@ -1,8 +1,25 @@
 """The rules by which the operator works and the grid settles. Left at their defaults, they are the paper's."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from hvactwin.core.arrays import Floats
+
+# The directions of operating reserve, by the sign of the change in supply.
+DIRECTIONS = {"up": 1, "down": -1}
+RESERVE_KINDS = (*DIRECTIONS, "regulation")
+
+
+class Need(NamedTuple):
+    """A kind of operating reserve. Regulation is upward, and acts before a fleet can be called."""
+
+    kind: str  # of the ``RESERVE_KINDS``
+    response_h: float
+
+    @property
+    def sign(self) -> int:
+        return DIRECTIONS.get(self.kind, 1)
 
 
 @dataclass(frozen=True)
@@ -10,13 +27,17 @@ class ReserveRule:
     """The ``operating_reserve`` keys of a scenario. The requirement is the sum of all that is given."""
 
     from_errors: bool
-    up_mw: Floats  # by step
-    down_mw: Floats
+    given_mw: Mapping[Need, Floats]  # by step, for each product that has a fixed size or a series
     load_share: float
     wind_share: float
-    response_h: float
+    response_h: float  # of the shares, and of what is sized from errors
     sustain_h: float
     regulation_from_errors: bool = False  # also without ``from_errors``
+    is_firm: bool = True  # units are committed for what is not sized from errors, at almost any cost
+
+    def sizes(self, need: Need) -> bool:
+        """Whether the shares and the errors add to this need."""
+        return need.kind == "regulation" or need.response_h >= self.response_h
 
 
 @dataclass(frozen=True)
@@ -39,14 +60,20 @@ class Rules:
     reserve: ReserveRule | None = None
     recommit: RecommitRule | None = None
     coverage: float = 1.0  # the share of earlier errors that the operator guards against
-    fleets_take_setpoints: bool = False  # all do, so none follows a spline, even in the run without their reserve
-    shortcuts: bool = True  # the dispatch may roll, and committing again may use a quick search
 
     @property
     def follows_schedule(self) -> bool:
         """Real time only moves the units about the day-ahead schedule, and looks no further than midnight."""
         return not (self.production_costs or self.meters_at_start or self.reserve or self.recommit)
 
-    def may_roll(self, has_many_units: bool) -> bool:
-        """Whether the dispatch may look a few hours ahead, in place of past midnight."""
-        return self.shortcuts and not self.follows_schedule and (has_many_units or self.fleets_take_setpoints)
+    def reserve_needs(self, step_h: float) -> list[Need]:
+        """Each kind from its quickest response to its slowest. A slower need includes the quicker ones of its kind."""
+        if (rule := self.reserve) is None:
+            return []
+        needs, is_sized = set(rule.given_mw), rule.from_errors or rule.load_share or rule.wind_share
+        for kind in DIRECTIONS:
+            if is_sized or not any(need.kind == kind for need in needs):
+                needs.add(Need(kind, rule.response_h))
+        if self.meters_at_start and (rule.from_errors or rule.regulation_from_errors):
+            needs.add(Need("regulation", min(step_h, max(need.response_h for need in needs if need.kind == "up"))))
+        return sorted(needs)

@@ -1,13 +1,17 @@
 """What the fleets' reserve saved: a run against the same days without it."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
+from hvactwin.core import files
 from hvactwin.core.arrays import Floats
+from hvactwin.core.rules import DIRECTIONS
 from hvactwin.results.intervals import half_width
 from hvactwin.results.summary import production_cost_usd
 from hvactwin.results.summary_types import DayRecord, PerHome, Saving, Summary
+from hvactwin.results.tables import read_table
 
 
 def _pay_usd(totals: Mapping[str, float]) -> float:
@@ -23,7 +27,33 @@ def per_home(ours: Summary, without: Summary | None) -> PerHome:
     return {"earnings_usd": earned_usd / homes, "extra_kwh": extra_kwh}
 
 
-def saving(ours: Summary, our_days: Sequence[DayRecord], without: Summary, their_days: Sequence[DayRecord]) -> Saving:
+def value_at_prices_usd(folder: Path, fleet_buses: Mapping[str, int], step_h: float) -> float | None:
+    """The energy that the fleets moved and the reserve that they held, at the prices of the run without them.
+
+    It is what a fleet too small to move a price would be worth. None if the operator gives no prices.
+    """
+    reference = folder / files.WITHOUT_FLEETS
+    ours, theirs = (read_table(one, "fleets", "UTC").set_index("fleet") for one in (folder, reference))
+    buses, system = (read_table(reference, table, "UTC") for table in ("buses", "system"))
+    saved_mw = (theirs["power_mw"] - theirs["sample_noise_mw"]) - (ours["power_mw"] - ours["sample_noise_mw"])
+    usd_per_h = 0.0
+    for name, bus in fleet_buses.items():
+        own = ours.index == name
+        usd_per_h += saved_mw.to_numpy()[own] @ buses["price_usd_per_mwh"][buses["bus"] == bus].to_numpy()
+        for way in DIRECTIONS:
+            usd_per_h += (
+                ours[f"reserve_{way}_mw"].to_numpy()[own] @ system[f"reserve_{way}_price_usd_per_mwh"].to_numpy()
+            )
+    return None if np.isnan(usd_per_h) else float(usd_per_h * step_h)
+
+
+def saving(
+    ours: Summary,
+    our_days: Sequence[DayRecord],
+    without: Summary,
+    their_days: Sequence[DayRecord],
+    at_prices_usd: float | None,
+) -> Saving:
     """Days are paired, and each day's difference is one sample."""
     our_usd, their_usd = (
         np.array([production_cost_usd(day["totals"])["total"] for day in days]) for days in (our_days, their_days)
@@ -62,6 +92,8 @@ def saving(ours: Summary, our_days: Sequence[DayRecord], without: Summary, their
         "days": len(our_days),
         "co2_t": None if our_co2_t is None or their_co2_t is None else their_co2_t - our_co2_t,
         "peak_mw": without["peak_mw"] - ours["peak_mw"],
+        "at_prices_usd": at_prices_usd,
+        "prices_agree": None if at_prices_usd is None else _agrees(at_prices_usd, production_usd, gap_usd),
     }
 
 
@@ -80,10 +112,25 @@ def _is_clear(daily_usd: Floats, gap_usd: float | None) -> bool:
     return interval_usd[0] * interval_usd[1] > 0 and abs(float(daily_usd.sum())) > gap_usd
 
 
+def _agrees(other_usd: float, daily_usd: Floats, gap_usd: float | None) -> bool:
+    """Another figure lies within the saving's interval, or within the solver's gap of the saving."""
+    return abs(other_usd - float(daily_usd.sum())) <= max(len(daily_usd) * half_width(daily_usd), gap_usd or 0, 0.01)
+
+
 def in_words(found: Saving) -> str:
-    """Whether the saving can be told from zero, and what the solver's gap leaves out."""
-    caveat = " It leaves out what the operator's shortcuts cost; dispatch.shortcuts=false turns them off."
-    return _against_zero(found) + (caveat if found.get("shortcuts") else "")
+    """Whether the saving can be told from zero, and whether the value at prices bears it out."""
+    return " ".join(filter(None, (_against_zero(found), _against_prices(found))))
+
+
+def _against_prices(found: Saving) -> str:
+    if (usd := found.get("at_prices_usd")) is None:
+        return ""
+    worth = f"At the prices of the run without them the fleets are worth {usd:z,.0f} USD"
+    if found["prices_agree"]:
+        return f"{worth}, which agrees with the saving."
+    if usd > found["production_usd"]:
+        return f"{worth}, which is more than the saving: a fleet lowers the prices at which that figure counts it."
+    return f"{worth}, which is less than the saving: prices leave out the starts and the lost load that a fleet avoids."
 
 
 def _against_zero(found: Saving) -> str:

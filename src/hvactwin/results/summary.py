@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from hvactwin.core.notices import Notice
+from hvactwin.core.rules import RESERVE_KINDS
 from hvactwin.results.summary_types import (
     ComfortSummary,
     DayRecord,
@@ -12,7 +13,6 @@ from hvactwin.results.summary_types import (
     HomesSummary,
     Indicators,
 )
-from hvactwin.results.tables import RESERVE_KINDS
 
 _NOTABLE_LOADING_PCT = 100.5
 
@@ -205,8 +205,8 @@ def outcome_notices(summary: Indicators) -> list[Notice]:
         notices.append(
             Notice(
                 "overload",
-                f"A line reached {summary['peak_loading_pct']:.1f}% of its limit. The dispatch keeps the limits, but "
-                "regulation and the fleets' tracking errors do not heed them. See lines.csv.",
+                f"A line reached {summary['peak_loading_pct']:.1f}% of its limit: the units could not relieve it "
+                "in time, or no regulation took up the fleets' tracking errors. See lines.csv.",
             )
         )
     reserve_mwh = summary["operating_reserve_mwh"]

@@ -71,7 +71,9 @@ class Saving(TypedDict):
     days: int
     co2_t: float | None
     peak_mw: float
-    shortcuts: NotRequired[bool]
+    # Format 3 has these. Both are None if the operator gives no prices.
+    at_prices_usd: NotRequired[float | None]
+    prices_agree: NotRequired[bool | None]
 
 
 class ComfortSummary(TypedDict):

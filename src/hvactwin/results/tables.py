@@ -13,11 +13,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from hvactwin.core import files
+from hvactwin.core.rules import RESERVE_KINDS
 from hvactwin.results.drafts import drafted
 
 _LEVELS = ("min", "p05", "p50", "p95", "max")
 _CAPACITIES = ("raise_capacity_mw", "lower_capacity_mw")
-RESERVE_KINDS = ("up", "down", "regulation")
 _HELD = ("reserve_up_mw", "reserve_down_mw")
 _BALANCE = ("load_mw", "hvac_mw", "wind_mw", "curtailed_mw", "thermal_mw", "shed_mw")
 OTHER_SUPPLY = ("solar_mw", "hydro_mw", "storage_mw", "solar_curtailed_mw", "rooftop_mw")
@@ -27,6 +27,7 @@ COLUMNS = {
         *("outdoor_c", "outdoor_forecast_c"),
         *(f"reserve_{kind}_{figure}_mw" for kind in RESERVE_KINDS for figure in ("required", "short")),
         *(*OTHER_SUPPLY, "solar_forecast_mw", "production_usd", "payments_usd"),
+        *("reserve_up_price_usd_per_mwh", "reserve_down_price_usd_per_mwh"),
     ),
     "generators": (
         *("time", "generator", "on", "online_share", "scheduled_mw", "power_mw"),
@@ -34,7 +35,7 @@ COLUMNS = {
     ),
     "buses": (
         *("time", "bus", "load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw", "price_usd_per_mwh"),
-        *OTHER_SUPPLY,
+        *(*OTHER_SUPPLY, "dispatched_mw", *_HELD),
     ),
     "lines": ("time", "line", "flow_mw", "loading_pct"),
     "fleets": (

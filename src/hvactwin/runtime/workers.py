@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, partial
@@ -64,12 +64,12 @@ def one_process() -> Any:
 
 
 @contextmanager
-def in_another_process(function: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
-    """Starts the call, and yields a function that waits for its result. The process ends with the block."""
+def in_another_process(function: Callable[[], Result]) -> Iterator[Future[Result]]:
+    """Starts the call. The process ends with the block."""
     process = one_process()
     call = process.submit(function)
     try:
-        yield call.result
+        yield call
     finally:
         process.shutdown(kill_workers=not call.done())
 

@@ -2,7 +2,10 @@
 
 import gc
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
+from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -17,7 +20,7 @@ from hvactwin.results.folder import Run, day_folder, read_day_arrays, read_day_r
 from hvactwin.results.html.report import write_report
 from hvactwin.results.influx.clock import Clock
 from hvactwin.results.influx.target import InfluxTarget
-from hvactwin.results.saving import per_home, saving
+from hvactwin.results.saving import per_home, saving, value_at_prices_usd
 from hvactwin.results.summary_types import DayRecord, Indicators, Status, Summary
 from hvactwin.results.tables import join_tables, table_files
 from hvactwin.runtime.pace import Pace
@@ -28,7 +31,7 @@ from hvactwin.scenarios.cosim.day import DayRun
 from hvactwin.scenarios.cosim.guests import Guest, guests_of
 from hvactwin.scenarios.cosim.midnight import Midnight
 from hvactwin.scenarios.cosim.monitoring import StreamedProgress, monitoring
-from hvactwin.scenarios.cosim.rules import takes_shortcuts
+from hvactwin.scenarios.cosim.reference import Commitments
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.fingerprint import changed_inputs, changed_software
 from hvactwin.sims.influx import InfluxStream
@@ -185,11 +188,17 @@ class _Runner:
             pace,
         ) as stream:
             progress = StreamedProgress(options.progress, stream, span) if stream else options.progress
-            with without_fleets(case, self.folder, run_alone, options.workers.cores, progress):
-                self._days(stream, pace, progress)
+            with without_fleets(case, self.folder, run_alone, options.workers.cores, progress) as reference:
+                self._days(stream, pace, progress, reference)
         self.notices += pace.notices() if pace else []
 
-    def _days(self, stream: InfluxStream | None, pace: Pace | None, progress: Progress) -> None:
+    def _days(
+        self,
+        stream: InfluxStream | None,
+        pace: Pace | None,
+        progress: Progress,
+        reference: Callable[[date], Commitments],
+    ) -> None:
         case, midnight = self.case, Midnight.first(self.case)
         for index, part in enumerate(self._parts):
             day, started_s = case.days[index].day, time.perf_counter()
@@ -197,7 +206,7 @@ class _Runner:
                 self._records.append(read_day_record(self.folder, day.date))
                 midnight = Midnight.from_arrays(read_day_arrays(self.folder, day.date), case)
                 continue
-            planned = planning.plan(case, index, midnight, self.options.workers, progress)
+            planned = planning.plan(case, index, midnight, self.options.workers, progress, partial(reference, day.date))
             today = DayRun(case, index, midnight, planned, part)
             self._records.append(today.record)
             if pace:
@@ -226,8 +235,9 @@ class _Runner:
             folder = self.folder / files.WITHOUT_FLEETS
             without = read_summary(folder)
             days = [read_day_record(folder, inputs.day.date) for inputs in self.case.days]
-            summary["saving"] = saving(summary, self._records, without, days)
-            summary["saving"]["shortcuts"] = takes_shortcuts(self.case)
+            buses = {name: self.case.grid.buses[bus] for name, bus in self.case.fleet_bus.items()}
+            at_prices_usd = value_at_prices_usd(self.folder, buses, self.case.days[0].day.step_h)
+            summary["saving"] = saving(summary, self._records, without, days, at_prices_usd)
             ours = [Notice(one["code"], one["text"]) for one in summary["notices"]]
             theirs = (Notice(one["code"], one["text"]) for one in without["notices"])
             _set_notices(summary, ours + [one.about("Without fleets") for one in theirs if one not in ours])
@@ -238,10 +248,10 @@ class _Runner:
         path = self.folder / files.SUMMARY
         parts = [part for part, record in zip(self._parts, self._records, strict=False) if "totals" in record]
         problems = []
-        if status == "complete" and self.case.fleets:
-            self._add_saving(summary)
         if parts:
             join_tables(parts, self.folder)
+            if status == "complete" and self.case.fleets:
+                self._add_saving(summary)
             write_json(path, summary)
             problems = audit_run(self.folder)
             summary["audit"] = {"passed": not problems, "problems": problems}

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy import Constraint, Variable
 
-from hvactwin.controllers.operator.components.base import Component, DayAheadModel, HeldReserve, up_to
+from hvactwin.controllers.operator.components.base import Component, DayAheadModel, HeldReserve, Injection, up_to
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.core.offer import Storage
 from hvactwin.core.rules import ReserveRule
@@ -42,20 +42,21 @@ class FleetDayAhead(DayAheadModel):
         """
         cases, basis = self.cases, self.cases.system.basis
         air_mwh_per_mw = storage.over(basis.day.steps_in(rule.sustain_h))[1][0]
-        held = []
-        self.families["fleet reserve"] = []
-        for called_mw, capacity_mw, limit_mw, room_mwh in (
-            (self.lower_mw, self.lower_capacity_mw, -self.offer.least_mw, -storage.least_air_mwh),
-            (self.raise_mw, self.raise_capacity_mw, self.offer.most_mw, storage.most_air_mwh),
+        placement, self.families["fleet reserve"] = cases.system.grid.against_the_load(self.component.placement), []
+        for sign, called_mw, capacity_mw, limit_mw, room_mwh in (
+            (1, self.lower_mw, self.lower_capacity_mw, -self.offer.least_mw, -storage.least_air_mwh),
+            (-1, self.raise_mw, self.raise_capacity_mw, self.offer.most_mw, storage.most_air_mwh),
         ):
             sustained_mw = np.clip(basis.fit(room_mwh / air_mwh_per_mw), 0, limit_mw)
             used = cases.one_to_scenarios @ (sustained_mw / np.maximum(limit_mw, 1e-9))
-            held.append(up_to(cases.one_to_scenarios @ sustained_mw[:, None]))
+            held_mw = up_to(cases.one_to_scenarios @ sustained_mw[:, None])
             self.families["fleet reserve"] += [
-                called_mw + held[-1][:, 0] <= cases.one_to_scenarios @ capacity_mw,
-                cp.multiply(used, called_mw) + held[-1][:, 0] <= cases.one_to_scenarios @ sustained_mw,
+                called_mw + held_mw[:, 0] <= cases.one_to_scenarios @ capacity_mw,
+                cp.multiply(used, called_mw) + held_mw[:, 0] <= cases.one_to_scenarios @ sustained_mw,
             ]
-        self.reserve = HeldReserve("fleets", held[0], held[1], within_a_step=0.0)
+            self.reserves.append(HeldReserve("fleets", sign, held_mw, regulates=False))
+            to_cases = cases.all_to_all[:, cases.schedule_rows :]
+            self.deployments[sign] = Injection(to_cases, held_mw, np.full(1, float(sign)), placement)
 
     def within_capacity(self) -> list[Constraint]:
         """Each scenario's call stays within the capacity that was bought."""

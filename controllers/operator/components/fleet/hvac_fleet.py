@@ -36,7 +36,9 @@ class HvacFleet(Component):
         return FleetDayAhead(self, cases, self.index)
 
     def real_time(self, horizon: Horizon, model: lp.Builder) -> RealTimeModel:
-        return (FleetAsStore if horizon.commits or horizon.rolls else FleetCalls)(self, horizon, model, self.index)
+        storage = horizon.offers[self.index].storage
+        plans_a_spline = not horizon.commits and (storage is None or storage.takes_points)
+        return (FleetCalls if plans_a_spline else FleetAsStore)(self, horizon, model, self.index)
 
     def settle(self, outcome: Outcome) -> Account:
         """It injects what it really drew."""

@@ -15,6 +15,8 @@ from hvactwin.core.rules import ReserveRule
 
 # A tie-break, too small to outweigh a real price, in favour of the certified spline.
 _REMAINDER_USD_PER_MWH = 0.01
+# Another, so that a fleet is counted with all the reserve that it could give, also while units could give it instead.
+_HOLDING_USD_PER_MWH = -1e-4
 
 
 class FleetRealTime(RealTimeModel):
@@ -39,8 +41,12 @@ class FleetRealTime(RealTimeModel):
         self._rows_by_point: list[Ints] = []
         if horizon.system.rules.reserve:
             # Without a store a fleet follows its spline, and cannot answer in time.
-            self._held = model.columns(0, np.array(self._limits_mw) if storage else np.zeros((2, len(raise_mw))))
-            self.reserve = HeldReserve("fleets", self._held[0, :, None], self._held[1, :, None], within_a_step=0.0)
+            most_held_mw = np.array(self._limits_mw) if storage else np.zeros((2, len(raise_mw)))
+            self._held = model.columns(0, most_held_mw, _HOLDING_USD_PER_MWH * horizon.weights_h)
+            self.reserves = [
+                HeldReserve("fleets", sign, held[:, None], regulates=False)
+                for sign, held in zip((1, -1), self._held, strict=True)
+            ]
 
     def _add_store(self, model: lp.Builder, storage: Storage, repaid: Ints) -> None:
         horizon, free = self._horizon, np.full(len(self.raised) + 1, np.inf)
@@ -89,12 +95,12 @@ class FleetRealTime(RealTimeModel):
         return repaid
 
     def begin_step(self, highs: Highs, points: slice, forecast: Conditions, news: News) -> Floats:
-        drawn_mw = forecast.hvac_mw[:, [self._index]]
-        if storage := self._offer.storage:
-            drawn_mw[0] += self._take_report(highs, points.start, news.reports[self._index])
-            drawn_mw[:, 0] += self._plan_rebound(highs, points, storage, news)
-        elif news.reports:
-            drawn_mw[0] += news.reports[self._index].rebound_mw
+        drawn_mw, report, storage = forecast.hvac_mw[:, [self._index]], news.reports[self._index], self._offer.storage
+        drawn_mw[0] += report.rebound_mw
+        if storage:
+            drawn_mw[0] += self._take_report(highs, points.start, report)
+        if storage and report.mass_rate_per_h:
+            drawn_mw[1:, 0] += self._plan_rebound(highs, points, storage, news)[1:]
         return -np.maximum(drawn_mw, 0)
 
     def _plan_rebound(self, highs: Highs, points: slice, storage: Storage, news: News) -> Floats:
@@ -103,9 +109,8 @@ class FleetRealTime(RealTimeModel):
         count = steps[-1] - steps[0] + 1
         calls_mw = np.r_[news.calls_mw[steps[0] :, self._index], np.zeros(count)][:count]
         rebound_mw: Floats = rebound_ahead_mw(report, storage, calls_mw, self._basis.day.step_h)[steps - steps[0]]
-        if report.mass_rate_per_h:
-            refilled_mwh = self._hours[points] * rebound_mw[:, None]
-            lp.set_row_bounds(highs, self._dynamics[points], -refilled_mwh, -refilled_mwh)
+        refilled_mwh = self._hours[points] * rebound_mw[:, None]
+        lp.set_row_bounds(highs, self._dynamics[points], -refilled_mwh, -refilled_mwh)
         return rebound_mw
 
     def end_step(self, highs: Highs, step: int, solution: Floats) -> dict[str, Floats]:
@@ -127,7 +132,7 @@ class FleetRealTime(RealTimeModel):
         least_mw, most_mw = np.clip([report.least_mw, report.most_mw], self._least_mw[now], self._most_mw[now])
         lp.set_bounds(highs, self.raised[now], max(least_mw, 0), max(most_mw, 0))
         lp.set_bounds(highs, self.lowered[now], max(-most_mw, 0), max(-least_mw, 0))
-        if self.reserve:
+        if self.reserves:
             lp.set_row_bounds(highs, self._capacity[:, now], -np.inf, [max(-least_mw, 0), max(most_mw, 0)])
         # Comfort may force a change beyond the capacity bought. The call then stops at the capacity, and the rest
         # is load that the operator must meet.
@@ -137,7 +142,7 @@ class FleetRealTime(RealTimeModel):
 
 
 class FleetAsStore(FleetRealTime):
-    """For a horizon of few points: only the store. A fleet without one keeps the calls of the last dispatch."""
+    """Only the store. While the units are committed again, a fleet without one keeps the last dispatch's calls."""
 
     def __init__(self, component: Component, horizon: Horizon, model: lp.Builder, index: int) -> None:
         super().__init__(component, horizon, model, index)
@@ -162,9 +167,9 @@ class FleetCalls(FleetRealTime):
     def __init__(self, component: Component, horizon: Horizon, model: lp.Builder, index: int) -> None:
         super().__init__(component, horizon, model, index)
         offer, basis, today = self._offer, self._basis, horizon.today
-        hours, width_mw = horizon.weights_h[today], (self._most_mw - self._least_mw)[today]
+        hours, width_mwh = horizon.weights_h[today], basis.weights_h @ np.ptp(self._bought_mw, axis=0)
         # The look-ahead trusts its forecast, so alone it would give up at midnight the room to plan again.
-        readiness_usd = horizon.system.dearest_usd_per_mwh * hours @ width_mw
+        readiness_usd = horizon.system.dearest_usd_per_mwh * width_mwh
         self.point = model.columns(*offer.bounds, -readiness_usd * offer.readiness)
         self._offer_rows = model.rows(*offer.row_bounds)
         model.put_matrix(self._offer_rows, self.point, offer.rows)
@@ -179,7 +184,8 @@ class FleetCalls(FleetRealTime):
         link = model.rows(np.zeros(len(hours)), 0)
         model.put(link, self.raised[today], 1)
         model.put(link, self.lowered[today], -1)
-        model.put_matrix(link, spline, -basis.step_means)
+        span_means = np.add.reduceat(basis.step_means, horizon.steps[today]) / horizon.spans[today, None]
+        model.put_matrix(link, spline, -span_means)
         self._rows_by_point.append(link)
 
         repaid = self._repayment(model)
@@ -190,18 +196,16 @@ class FleetCalls(FleetRealTime):
                 model.put(link, model.columns(0, np.inf, _REMAINDER_USD_PER_MWH * hours), sign)
             self._add_store(model, offer.storage, repaid)
 
-    def end_step(self, highs: Highs, step: int, solution: Floats) -> dict[str, Floats]:
+    def begin_step(self, highs: Highs, points: slice, forecast: Conditions, news: News) -> Floats:
         """The coefficients that have begun to act are fixed."""
-        period, within = divmod(step, self._basis.day.steps_per_period)
-        if within == 0:
-            begun = self.point[self._offer.first_period == period]
-            lp.set_bounds(highs, begun, solution[begun], solution[begun])
-        return super().end_step(highs, step, solution)
+        begun = self._offer.first_period * self._basis.day.steps_per_period < self._horizon.steps[points.start]
+        lp.set_bounds(highs, self.point[begun], *[news.points[self._index][begun]] * 2)
+        return super().begin_step(highs, points, forecast, news)
 
     def call(self, point: int, solution: Floats) -> Call:
         return Call(self.calls_mw(solution)[point], solution[self.point])
 
-    def freeze(self, highs: Highs, solution: Floats) -> None:
-        """Keep the last point of the offer for the rest of the day."""
-        lp.set_bounds(highs, self.point, solution[self.point], solution[self.point])
+    def freeze(self, highs: Highs, news: News) -> None:
+        """Keep the last point of the offer for as long as this problem is used."""
+        lp.set_bounds(highs, self.point, *[news.points[self._index]] * 2)
         lp.set_row_bounds(highs, self._offer_rows, -np.inf, np.inf)

@@ -15,6 +15,7 @@ from hvactwin.controllers.operator.components.base import (
     up_to,
     value_of,
 )
+from hvactwin.controllers.operator.components.thermal.reach import reserve_bands
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.core.arrays import Floats
 
@@ -53,13 +54,15 @@ class ThermalDayAhead(DayAheadModel):
     def _limit_scenarios(self, excess_mw: Expression) -> None:
         """Ramps, and the operating reserve that a unit's range and its ramp leave room for."""
         self.families["ramps"] = self.ramps(excess_mw, self.cases.scenario_count)
-        if rule := self.system.rules.reserve:
-            on = self.cases.one_to_scenarios @ self._on
-            reach_mw = np.minimum(self.units.ramp_mw_per_h * rule.response_h, self.range_mw)
-            up_mw, down_mw = (up_to(np.broadcast_to(reach_mw, on.shape)) for _ in range(2))
-            self.reserve = HeldReserve("units", up_mw, down_mw, min(self.basis.day.step_h / rule.response_h, 1))
+        on = self.cases.one_to_scenarios @ self._on
+        for band in reserve_bands(self.system):
+            held_mw = up_to(np.broadcast_to(band.width_mw, on.shape))
+            self.reserves.append(HeldReserve("units", band.sign, held_mw, band.response_h))
+            if band.sign > 0:
+                self.families["ramps"].append(held_mw <= on @ _by_unit(band.width_mw))
+        if self.reserves:
+            up_mw, down_mw = (sum(held.mw for held in self.reserves if held.sign == sign) for sign in (1, -1))
             self.families["unit reserve"] = [excess_mw + up_mw <= on @ _by_unit(self.range_mw), down_mw <= excess_mw]
-            self.families["ramps"].append(up_mw <= on @ _by_unit(reach_mw))
 
     def initial_commitment(self) -> tuple[Floats, Floats]:
         """Bounds on ``on``. Units keep their initial state until its minimum time is up."""
@@ -148,7 +151,7 @@ class FuelBurnt(ThermalDayAhead):
         super().__init__(component, cases, list(system.fuel_segments_mw.T))
         self.excess_mw = sum(self.adjusted_mw[1:], self.adjusted_mw[0])
         self._limit_scenarios(self.excess_mw)
-        if self.reserve is None:
+        if not self.reserves:
             self.families["range"] = [self.excess_mw <= cases.one_to_scenarios @ self._on @ _by_unit(self.range_mw)]
         at_least_usd_per_h = system.fuel_usd_per_h(self.units.p_min_mw, np.ones(len(self.units)))
         self.costs_usd.append(("fuel", self.basis.weights_h @ self._on @ at_least_usd_per_h))
@@ -164,10 +167,10 @@ class FuelBurntInPieces(ThermalDayAhead):
 
     def __init__(self, component: Component, cases: Cases) -> None:
         super().__init__(component, cases, [])
-        system, rule, units = cases.system, cases.system.rules.reserve, self.units
-        reach_mw = np.minimum(units.ramp_mw_per_h * rule.response_h, self.range_mw) if rule else 0 * self.range_mw
+        system, units, bands = cases.system, self.units, reserve_bands(cases.system)
         corners_mw = system.fuel_segments_mw.cumsum(axis=1)
-        ends_mw = np.sort(np.c_[0 * reach_mw, corners_mw, reach_mw, self.range_mw - reach_mw])
+        reaches_mw = [self.range_mw - band.to_mw if band.sign > 0 else band.to_mw for band in bands]
+        ends_mw = np.sort(np.column_stack([0 * self.range_mw, corners_mw, *reaches_mw]))
         self.unit_of, place = np.nonzero(np.diff(ends_mw) > _NARROWEST_PIECE_MW)
         self.width_mw = np.diff(ends_mw)[self.unit_of, place]
         middle_mw = ends_mw[self.unit_of, place] + self.width_mw / 2
@@ -186,11 +189,12 @@ class FuelBurntInPieces(ThermalDayAhead):
             ("fuel", self.basis.weights_h @ self._on @ at_least_usd_per_h),
             ("fuel", cases.expected_h @ self.pieces_mw @ system.fuel_lines[1][self.unit_of, segment]),
         ]
-        if rule:
-            highest, lowest = middle_mw > (self.range_mw - reach_mw)[self.unit_of], middle_mw < reach_mw[self.unit_of]
-            up_mw = on @ reach_mw[:, None] - self.pieces_mw @ (highest * 1.0)[:, None]
-            within_a_step = min(self.basis.day.step_h / rule.response_h, 1)
-            self.reserve = HeldReserve("units", up_mw, self.pieces_mw @ (lowest * 1.0)[:, None], within_a_step)
+        for band in bands:
+            from_its_end_mw = self.range_mw[self.unit_of] - middle_mw if band.sign > 0 else middle_mw
+            within = (band.from_mw[self.unit_of] < from_its_end_mw) & (from_its_end_mw < band.to_mw[self.unit_of])
+            filled_mw = self.pieces_mw @ (within * 1.0)[:, None]
+            held_mw = on @ band.width_mw[:, None] - filled_mw if band.sign > 0 else filled_mw
+            self.reserves.append(HeldReserve("units", band.sign, held_mw, band.response_h))
 
 
 class FuelScheduled(ThermalDayAhead):

@@ -4,11 +4,11 @@ import numpy as np
 from highspy import Highs
 
 from hvactwin.controllers.operator.components.base import Component, HeldReserve, News, RealTimeModel
+from hvactwin.controllers.operator.components.thermal.reach import reserve_bands
 from hvactwin.controllers.operator.real_time.horizon import Horizon
 from hvactwin.core import lp
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.market import Conditions
-from hvactwin.core.rules import ReserveRule
 from hvactwin.core.unit_limits import UnitLimits
 
 
@@ -67,21 +67,18 @@ class OrderedUnits(RealTimeModel):
         if not system.rules.production_costs:
             self._pay_for_leaving_the_schedule(model)
 
-        self._rows = model.rows(-np.inf, np.zeros((4, *self._shape)))
-        self._headroom, self._footroom, self.rise, self.fall = self._rows
-        model.put(self._headroom, self.share, -self._range_mw)
-        model.put(self._headroom, np.array(self._excess), 1)
-        if horizon.commits and system.grid.has_many_units:
+        self._room = headroom, _ = model.rows(-np.inf, np.zeros((2, *self._shape)))
+        model.put(headroom, self.share, -self._range_mw)
+        model.put(self._room[:, None], np.array(self._excess), np.reshape([1, -1], (2, 1, 1, 1)))
+        if horizon.commits:
             # Or a unit that is partly on would make all its output on its cheapest segment, and the LP round badly.
             for columns, width_mw in zip(self._excess[:-1], self._widths_mw, strict=False):
                 rows = model.rows(-np.inf, np.zeros(self._shape))
                 model.put(rows, columns, 1)
                 model.put(rows, self.share, -width_mw)
-        for rows, sign in ((self.rise, 1), (self.fall, -1)):
-            self._put_output(model, rows, slice(None), sign)
-            self._put_output(model, rows[1:], slice(-1), -sign)
-        if rule := system.rules.reserve:
-            self._add_reserve(model, rule)
+        self.rise, self.fall = (
+            self._add_ramps(model, sign, room) for sign, room in zip((1, -1), self._room, strict=True)
+        )
         self._set_mw: Floats = np.zeros(len(units))
 
     def _pay_for_leaving_the_schedule(self, model: lp.Builder) -> None:
@@ -97,26 +94,28 @@ class OrderedUnits(RealTimeModel):
         for columns, mw_per_unit in self.injections:
             model.put(rows, columns[points], sign * mw_per_unit)
 
-    def _add_reserve(self, model: lp.Builder, rule: ReserveRule) -> None:
-        horizon, step_h = self._horizon, self._horizon.system.basis.day.step_h
-        reach_mw = np.minimum(horizon.system.grid.generators.ramp_mw_per_h * rule.response_h, self._range_mw)
-        up, down = model.columns(np.zeros((2, *self._shape)), reach_mw)
-        model.put(self._headroom, up, 1)
-        model.put(self._footroom, down, 1)
-        model.put(self._footroom, np.array(self._excess), -1)
+    def _add_ramps(self, model: lp.Builder, sign: int, room: Ints) -> Ints:
+        """The reserve in one direction, and the rows that limit the ramp: by response time, point and unit."""
+        horizon, system = self._horizon, self._horizon.system
+        bands = [band for band in reserve_bands(system) if band.sign == sign]
+        rows = model.rows(-np.inf, np.zeros((max(len(bands), 1), *self._shape)))
+        self._put_output(model, rows, slice(None), sign)
+        self._put_output(model, rows[:, 1:], slice(-1), -sign)
         # A unit without a ramp limit reaches its reserve at once.
-        limited = np.isfinite(horizon.system.grid.generators.ramp_mw_per_h)
-        used = np.outer(np.r_[1, horizon.spans[:-1]] * step_h / rule.response_h, limited)
-        model.put(self.rise, up, used)
-        model.put(self.fall, down, used)
-        self.reserve = HeldReserve("units", up, down, min(step_h / rule.response_h, 1))
+        limited = np.isfinite(system.grid.generators.ramp_mw_per_h)
+        ramp_h = np.outer(np.r_[1, horizon.spans[:-1]] * system.basis.day.step_h, limited)
+        for number, band in enumerate(bands):
+            held = model.columns(np.zeros(self._shape), band.width_mw)
+            model.put(room, held, 1)
+            model.put(rows[number:], held, [ramp_h / slower.response_h for slower in bands[number:]])
+            self.reserves.append(HeldReserve("units", sign, held, band.response_h))
+        return rows
 
     def follow(self, highs: Highs, point: int, limits: UnitLimits) -> None:
         """Take the orders from this point on. If the problem commits, those are the ones that cannot change."""
         steps = self._horizon.steps
         if not self._horizon.commits:
             lp.set_bounds(highs, self.share[point:], *[limits.online_share[steps[point:]]] * 2)
-        if self._horizon.rolls:
             # A stop may lie between two points, or beyond the last.
             room_mw = (limits.ceiling_mw - limits.least_mw)[steps[point:]]
             for columns, width_mw in zip(self._excess, self._widths_mw, strict=True):
@@ -127,20 +126,21 @@ class OrderedUnits(RealTimeModel):
             np.add.reduceat(by_step[: steps[-1] + 1], np.r_[steps[0], steps[:-1] + 1])
             for by_step in (limits.rise_mw, limits.fall_mw)
         )
-        lp.set_row_bounds(highs, self.rise[point:], -np.inf, self._rise_mw[point:])
-        lp.set_row_bounds(highs, self.fall[point:], -np.inf, self._fall_mw[point:])
+        lp.set_row_bounds(highs, self.rise[:, point:], -np.inf, self._rise_mw[point:])
+        lp.set_row_bounds(highs, self.fall[:, point:], -np.inf, self._fall_mw[point:])
 
     def begin_step(self, highs: Highs, points: slice, forecast: Conditions, news: News) -> Floats:
         """The ramp starts from what the unit really made, which regulation has moved from its set point."""
         now, moved_mw = points.start, news.output_mw - self._set_mw
-        lp.set_row_bounds(highs, self.rise[now], -np.inf, np.nan_to_num(self._rise_mw[now] + moved_mw, nan=np.inf))
-        lp.set_row_bounds(highs, self.fall[now], -np.inf, np.nan_to_num(self._fall_mw[now] - moved_mw, nan=np.inf))
+        for rows, most_mw in ((self.rise, self._rise_mw[now] + moved_mw), (self.fall, self._fall_mw[now] - moved_mw)):
+            lp.set_row_bounds(highs, rows[:, now], -np.inf, np.nan_to_num(most_mw, nan=np.inf))
         return self.component.base_mw(forecast)
 
     def output_mw(self, point: int, solution: Floats) -> Floats:
         return np.asarray(sum(solution[columns[point]] * mw_per_unit for columns, mw_per_unit in self.injections))
 
     def end_step(self, highs: Highs, step: int, solution: Floats) -> dict[str, Floats]:
-        lp.set_row_bounds(highs, self._rows[:, step], -np.inf, np.inf)
+        for rows in (self._room, self.rise, self.fall):
+            lp.set_row_bounds(highs, rows[:, step], -np.inf, np.inf)
         self._set_mw = self.output_mw(step, solution)
         return {"power_mw": self._set_mw}

@@ -20,6 +20,9 @@ from hvactwin.core import lp
 from hvactwin.core.accounts import Account, Outcome
 from hvactwin.core.market import System
 
+# Beyond so many, the same day-ahead model is stated in a form that can be decomposed.
+_FEW_UNITS = 10
+
 
 class ThermalUnits(Component):
     def __init__(self, system: System) -> None:
@@ -39,7 +42,7 @@ class ThermalUnits(Component):
     def day_ahead(self, cases: Cases) -> ThermalDayAhead:
         if not self.system.rules.production_costs:
             return FuelScheduled(self, cases)
-        return (FuelBurntInPieces if self.system.grid.has_many_units else FuelBurnt)(self, cases)
+        return (FuelBurntInPieces if len(self.bus) > _FEW_UNITS else FuelBurnt)(self, cases)
 
     def real_time(self, horizon: Horizon, model: lp.Builder) -> RealTimeModel:
         scheduled = self.system.rules.follows_schedule and not horizon.commits

@@ -1,40 +1,78 @@
 """A series of the operating reserve that the system must hold."""
 
+import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from hvactwin.core.arrays import Floats
+from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.grid.rts_pointers import POINTERS, reserve_files
 from hvactwin.readers.series.resampling import Series, Window, check_covers, make_series
 from hvactwin.readers.series.source import Source, open_source, source_of
 from hvactwin.readers.tabular.stamps import calendar_days
-from hvactwin.readers.tabular.table import read_table, words
+from hvactwin.readers.tabular.table import key, read_table, words
 from hvactwin.readers.tabular.times import DAY_S, localised
 
-DIRECTIONS = ("up_mw", "down_mw")
+_PLAIN_COLUMNS = ("up_mw", "down_mw")
+_TIMED_COLUMN = re.compile(r"(up|down)(\d+)min(?:utes?)?(?:mw)?")
+_MOST_MINUTES = 120
+# The published response times, by the first word of a product's name. Some copies of the data lack ``reserves.csv``.
+_RTS_GMLC_MINUTES = {"reg": 5, "spin": 10, "flex": 20}
 
 
-def read_operating_reserve(path: Path, window: Window, findings: Findings) -> list[Floats]:
-    """For each day, steps by (up, down). A direction that the file leaves out is zero."""
+class Product(NamedTuple):
+    direction: str  # up or down
+    response_minutes: int | None = None  # None for the scenario's own
+
+    @property
+    def column(self) -> str:
+        return (
+            f"{self.direction}_{self.response_minutes}_minutes_mw" if self.response_minutes else f"{self.direction}_mw"
+        )
+
+
+def read_operating_reserve(path: Path, window: Window, findings: Findings) -> list[dict[Product, Floats]]:
+    """For each day, the MW of each product by step."""
     found = (_published if path.name == POINTERS else _plain)(path, window, findings)
     check_covers((series for _, series in found), window, findings)
-    totals_mw: list[Floats] = [np.zeros((day.steps, 2)) for day in window.days]
+    totals_mw: list[dict[Product, Floats]] = [{} for _ in window.days]
     for total_mw, day in zip(totals_mw, window.days, strict=True):
-        for direction, series in found:
-            total_mw[:, direction] += series.means(window.edges_s(day))
+        for product, series in sorted(found, key=lambda one: (one[0].direction != "up", one[0].response_minutes or 0)):
+            total_mw[product] = total_mw.get(product, 0) + series.means(window.edges_s(day))
     return totals_mw
 
 
-def _plain(path: Path, window: Window, findings: Findings) -> list[tuple[int, Series]]:
-    source = open_source(path, DIRECTIONS, window, findings)
+def _plain(path: Path, window: Window, findings: Findings) -> list[tuple[Product, Series]]:
+    source = open_source(path, _PLAIN_COLUMNS, window, findings)
     table = source.table
-    if not table.first_of(DIRECTIONS):
-        table.require(DIRECTIONS[0])
-    found = [(index, _sizes(source, column)) for index, column in enumerate(DIRECTIONS) if column in table]
+    products = {column: Product(column.removesuffix("_mw")) for column in _PLAIN_COLUMNS if column in table}
+    for heading in table.headings:
+        if timed := _TIMED_COLUMN.fullmatch(key(heading)):
+            products[heading] = Product(timed[1], _checked_minutes(float(timed[2]), f"{path}, column {heading}"))
+    if not products:
+        table.require(_PLAIN_COLUMNS[0])
+    found = [(product, _sizes(source, column)) for column, product in products.items()]
     table.check()
     return found
+
+
+def _checked_minutes(minutes: float, place: str) -> int:
+    if not 1 <= minutes <= _MOST_MINUTES:
+        raise InputError(f"{place}: a response time must be from 1 to {_MOST_MINUTES} minutes, not {minutes:g}.")
+    return round(minutes)
+
+
+def _published_minutes(path: Path, findings: Findings) -> dict[str, int]:
+    """The response time of each product, if the folder has RTS-GMLC's ``reserves.csv``."""
+    if not path.exists():
+        return {}
+    table = read_table(path, ("Reserve Product", "Timeframe (sec)"), findings)
+    seconds = dict(zip(table.cells("Reserve Product"), table.numbers("Timeframe (sec)").tolist(), strict=True))
+    table.check()
+    return {name: _checked_minutes(time_s / 60, f"{path}, product {name}") for name, time_s in seconds.items()}
 
 
 def _sizes(source: Source, column: str) -> Series:
@@ -43,9 +81,9 @@ def _sizes(source: Source, column: str) -> Series:
     return source.series(column, values_mw)
 
 
-def _published(pointers: Path, window: Window, findings: Findings) -> list[tuple[int, Series]]:
+def _published(pointers: Path, window: Window, findings: Findings) -> list[tuple[Product, Series]]:
     """Every day-ahead product of RTS-GMLC. Its file has a row for each period, or a row for each day."""
-    found = []
+    found, minutes = [], _published_minutes(pointers.with_name("reserves.csv"), findings)
     for product, path in reserve_files(pointers, findings).items():
         table = read_table(path, ("year", "month", "day", "period"), findings)
         if "period" in table:
@@ -59,5 +97,6 @@ def _published(pointers: Path, window: Window, findings: Findings) -> list[tuple
             by_period = table.take(np.arange(len(table)).repeat(len(periods)))
             series = make_series(by_period, periods[0], seconds.ravel(), values_mw.ravel())
         table.check()
-        found.append((int("down" in words(product)), series))
+        response_minutes = minutes.get(product) or _RTS_GMLC_MINUTES.get(key(product.partition("_")[0]))
+        found.append((Product("down" if "down" in words(product) else "up", response_minutes), series))
     return found

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from hvactwin.results.audit.breaches import TOLERANCE_MW, Array, Axes, Breaches
-from hvactwin.results.audit.files import RunFiles, StepBlock, reading
+from hvactwin.results.audit.files import RunFiles, StepBlock, StepTable, read_csv, reading
 from hvactwin.results.audit.rules import at_the_grid_mw, other_supply_mw
 
 BASE_MVA = 100.0
@@ -17,7 +17,6 @@ class PowerFlow:
     def __init__(self, run: RunFiles) -> None:
         self.run = run
         self.overloaded_steps = 0
-        self.last_mw: Array | None = None
         branches = run.branches
         with reading("grid/branches.csv"):
             self.buses = sorted(
@@ -27,6 +26,9 @@ class PowerFlow:
             self.mw_per_rad = BASE_MVA / (branches["x_pu"] * branches["tap_ratio"]).to_numpy(float)
             self.shift_rad = np.deg2rad(branches["shift_deg"].to_numpy(float))
             self.limit_mw = branches["limit_mw"].astype(float).fillna(np.inf).to_numpy()
+        with reading("grid/loads.csv"):
+            loads = read_csv(run.folder / "grid/loads.csv")
+            self.load_share = loads["share"].to_numpy(float) @ self.at_buses(loads["bus"])
         if len(branches):
             admittance = self.ends.T @ sparse.diags_array(self.mw_per_rad) @ self.ends
             self.factors = splu(sparse.csc_array(admittance)[1:, 1:])
@@ -69,10 +71,26 @@ class PowerFlow:
         )
         loading_pct = 100 * np.abs(lines["flow_mw"]) / np.r_[self.limit_mw, np.maximum(most_mw, -least_mw)]
         breaches.equal("line flow", lines.axes, "loading_pct", lines["loading_pct"], "flow and limit", loading_pct)
-        self._check_limits(block, flow_mw, fleet_places.toarray(), breaches)
+        meant_mw = self._meant_flows_mw(block.buses, listed)
+        allowed_mw = self.limit_mw + self._unregulated_mw(block, fleet_places.toarray())
+        flows = {name: (state_mw, self.limit_mw) for name, state_mw in meant_mw.items()}
+        self._check_limits(block, {"the flow": (flow_mw, allowed_mw)} | flows, breaches)
+        self._check_prices(block, list(meant_mw.values()), breaches)
 
-    def _check_limits(self, block: StepBlock, flow_mw: Array, fleet_places: Array, breaches: Breaches) -> None:
-        """A flow passes its limit only by what the operator could not know, or in a step counted as relaxed."""
+    def _meant_flows_mw(self, buses: StepTable, listed: sparse.csr_array) -> dict[str, Array]:
+        """As dispatched, and if the reserve that was held met a change of the load. Zero where that is not stated."""
+        injection_mw, is_stated = buses.optional("dispatched_mw") @ listed, _states_its_dispatch(buses)
+        states_mw = {"the dispatched flow": injection_mw}
+        for side, sign in (("up", 1), ("down", -1)):
+            held_mw = buses.optional(f"reserve_{side}_mw") @ listed
+            deployed_mw = held_mw - np.outer(held_mw.sum(axis=1), self.load_share)
+            states_mw[f"with the {side}ward reserve deployed, the flow"] = injection_mw + sign * deployed_mw
+        return {name: self.flows_mw(state_mw, self.shift_rad) * is_stated for name, state_mw in states_mw.items()}
+
+    def _unregulated_mw(self, block: StepBlock, fleet_places: Array) -> Array | float:
+        """Without regulation, nothing keeps the fleets' errors off the lines."""
+        if self.run.regulated:
+            return 0.0
         fleets = block.fleets
         error_mw = np.abs(fleets["delivered_mw"] - fleets["called_mw"])
         if "reported_baseline_mw" in fleets.columns:
@@ -82,42 +100,27 @@ class PowerFlow:
         # The noise that was taken off a sample's declared baseline is not recorded. It is like that of the other two.
         noise_mw = np.abs(fleets.optional("sample_noise_mw")) + np.abs(fleets.optional("baseline_sample_noise_mw"))
         error_mw = error_mw + 2 * noise_mw.max(axis=0)
-        unforeseen_mw = error_mw @ np.abs(self.flows_mw(fleet_places, 0 * self.shift_rad))
-        if self.run.regulated:
-            unforeseen_mw = unforeseen_mw + self._regulated_flow_mw(block)
-        if self.run.has_production_costs:
-            self._check_prices(block, np.abs(flow_mw) + unforeseen_mw, breaches)
-        overloaded = np.abs(flow_mw) > self.limit_mw + unforeseen_mw + TOLERANCE_MW
-        counted = self.overloaded_steps + np.cumsum(overloaded.any(axis=1))
+        return np.asarray(error_mw @ np.abs(self.flows_mw(fleet_places, 0 * self.shift_rad)))
+
+    def _check_limits(self, block: StepBlock, flows: dict[str, tuple[Array, Array]], breaches: Breaches) -> None:
+        """Each flow, with what is allowed of it, passes that only in as many steps as the summary counts as relaxed."""
+        overloaded = np.array([np.abs(flow_mw) > most_mw + TOLERANCE_MW for flow_mw, most_mw in flows.values()])
+        counted = self.overloaded_steps + np.cumsum(overloaded.any(axis=(0, 2)))
         self.overloaded_steps = counted[-1]
         with reading("summary.json"):
             unexcused = overloaded & (counted > self.run.summary["dispatch"]["relaxed_steps"])[:, None]
-        message = "the flow is {} MW; the limit is {} MW"
-        breaches.flag("line limit", block.lines.axes, unexcused, message, flow_mw, self.limit_mw)
+        for (name, (flow_mw, _)), faulty in zip(flows.items(), unexcused, strict=True):
+            message = name + " is {} MW; the limit is {} MW"
+            breaches.flag("line limit", block.lines.axes, faulty, message, flow_mw, self.limit_mw)
 
-    def _regulated_flow_mw(self, block: StepBlock) -> Array:
-        """A bound on how far the flows lie from those that the operator meant, a step after it read the meters.
-
-        What it misjudged was either taken up by the units, or made up for by another bus's change over that step.
-        """
-        buses, units = block.buses, block.generators
-        now_mw = np.hstack([buses[column] for column in ("wind_mw", "curtailed_mw", "load_mw", "hvac_mw")])
-        now_mw = np.hstack([now_mw, *map(buses.optional, ("solar_mw", "solar_curtailed_mw", "hydro_mw"))])
-        first = self.last_mw is None
-        changed_mw = np.abs(np.diff(now_mw, axis=0, prepend=now_mw[:1] if self.last_mw is None else self.last_mw))
-        self.last_mw = now_mw[-1:]
-        moved_mw = np.abs(units["power_mw"] - units["set_point_mw"]).sum(axis=1) + np.abs(
-            block.system["imbalance_mw"][:, 0]
-        )
-        moved_mw = moved_mw + changed_mw.sum(axis=1)
-        if first:
-            moved_mw[0] = 1e12
-        per_mw = self.flows_mw(np.eye(len(self.buses)), 0 * self.shift_rad)
-        return np.outer(moved_mw, np.ptp(per_mw, axis=0))
-
-    def _check_prices(self, block: StepBlock, most_flow_mw: Array, breaches: Breaches) -> None:
-        """Prices differ between buses only while a line is full."""
-        spread = np.nan_to_num(np.ptp(block.buses["price_usd_per_mwh"], axis=1, keepdims=True))
-        free = (most_flow_mw < self.limit_mw - TOLERANCE_MW).all(axis=1, keepdims=True)
+    def _check_prices(self, block: StepBlock, meant_mw: list[Array], breaches: Breaches) -> None:
+        """Prices differ between buses only while a line is full, as dispatched or with reserve deployed."""
+        spread = np.nan_to_num(np.ptp(block.buses.optional("price_usd_per_mwh"), axis=1, keepdims=True))
+        free = (np.abs(meant_mw) < self.limit_mw - TOLERANCE_MW).all(axis=(0, 2))[:, None]
+        faulty = free & (spread > 0.01) & _states_its_dispatch(block.buses)
         message = "prices differ by {} USD/MWh between buses, though no line is full"
-        breaches.flag("price", block.system.axes, free & (spread > 0.01), message, spread)
+        breaches.flag("price", block.system.axes, faulty, message, spread)
+
+
+def _states_its_dispatch(buses: StepTable) -> Array:
+    return np.asarray(buses.optional("dispatched_mw").any(axis=1, keepdims=True))

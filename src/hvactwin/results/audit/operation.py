@@ -1,10 +1,9 @@
-"""The audit's rules for commitment during the day, operating reserve, and what the fleets had available."""
+"""The audit's rules for commitment during the day, and for what the fleets had available."""
 
 import numpy as np
 
 from hvactwin.results.audit.breaches import Array, Breaches
-from hvactwin.results.audit.files import RunFiles, StepBlock, StepTable, read_csv, reading
-from hvactwin.results.audit.supply import utility_solar_mw
+from hvactwin.results.audit.files import RunFiles, StepBlock, StepTable
 
 # A call this small cannot be told from none.
 METER_MW = 0.01
@@ -43,11 +42,6 @@ class Operation:
         self.share: Array | None = None
         self.planned_share: Array = np.ones((1, len(run.units)))
         self.was_rising = np.ones(len(run.units), bool)
-        self.wind_mw: Array = np.full((1, 1), np.inf)
-        self.series_mw = None
-        if run.setting("operating_reserve", "file", None):
-            with reading("operating_reserve.csv"):
-                self.series_mw = read_csv(run.folder / "operating_reserve.csv").set_index("time")
 
     def check(self, block: StepBlock, breaches: Breaches) -> None:
         units = block.generators
@@ -67,7 +61,6 @@ class Operation:
                 "regulation", units.axes, "power_mw", units["power_mw"], "the set point", units["set_point_mw"]
             )
         check_availability(block, breaches)
-        self._check_reserve(block, breaches)
 
     def _check_notice(self, units: StepTable, breaches: Breaches) -> None:
         """A start was ordered for its own step all through the notice before it. A day's plan is notice too."""
@@ -85,44 +78,3 @@ class Operation:
         breaches.flag("start-up notice", units.axes, unannounced, message, self.run.unit("startup_notice_h"))
         self.share, self.planned_share, self.was_rising = share[-1:], units["planned_online_share"][-1:], rising[-1]
         self.next_start_h = ordered_h[len(ordered_h) - min(self.notice_steps.max(), len(ordered_h)) :]
-
-    def _check_reserve(self, block: StepBlock, breaches: Breaches) -> None:
-        """Units and fleets hold no more than they could give, and with the wind they make up what is not short."""
-        run, units, fleets, system = self.run, block.generators, block.fleets, block.system
-        response_h = run.setting("operating_reserve", "response_minutes", 0) / 60
-        reach_mw = np.nan_to_num(run.unit("ramp_mw_per_h"), nan=1e12) * response_h
-        share, set_mw = units["online_share"], units["set_point_mw"]
-        # The operator counts on the wind and sun that it has metered, which under regulation is the step before's.
-        now_mw = system["wind_mw"] + utility_solar_mw(system)
-        wind_mw = np.vstack([self.wind_mw, now_mw[:-1]]) if run.regulated else now_mw
-        self.wind_mw, from_wind_mw = now_mw[-1:], np.zeros(wind_mw.shape)
-        for side, room_mw, capacity_mw in (
-            (
-                "up",
-                share * run.unit("p_max_mw") - set_mw,
-                fleets["lower_capacity_mw"] + fleets["called_mw"].clip(max=0),
-            ),
-            ("down", set_mw - share * run.unit("p_min_mw"), fleets["raise_capacity_mw"] - fleets["called_mw"].clip(0)),
-        ):
-            held, required_mw = f"reserve_{side}_mw", system[f"reserve_{side}_required_mw"]
-            breaches.between(
-                "operating reserve", units.axes, held, units[held], 0, np.minimum(room_mw.clip(0), reach_mw)
-            )
-            breaches.between("operating reserve", fleets.axes, held, fleets[held], 0, capacity_mw)
-            from_wind_mw += (
-                required_mw - system[f"reserve_{side}_short_mw"] - units.total(held) - fleets.total(held)
-            ).clip(0)
-            if not run.setting("plugins", "operator", None):
-                least_mw = run.setting("operating_reserve", f"{side}_mw", 0) + self._from_file_mw(system, side)
-                breaches.between(
-                    "operating reserve", system.axes, f"reserve_{side}_required_mw", required_mw, least_mw, np.inf
-                )
-        breaches.between(
-            "operating reserve", system.axes, "the reserve left to the wind", from_wind_mw, 0, wind_mw.clip(0)
-        )
-
-    def _from_file_mw(self, system: StepTable, side: str) -> Array | float:
-        if self.series_mw is None:
-            return 0.0
-        with reading("operating_reserve.csv"):
-            return np.asarray(self.series_mw[f"{side}_mw"].reindex(system.axes.times).to_numpy(float)[:, None])

@@ -10,6 +10,7 @@ from hvactwin.results.audit.buildings import check_buildings
 from hvactwin.results.audit.costs import Recount
 from hvactwin.results.audit.files import RunFiles, Unreadable, read_blocks, read_run
 from hvactwin.results.audit.network import PowerFlow
+from hvactwin.results.audit.operating_reserve import OperatingReserve
 from hvactwin.results.audit.operation import Operation
 from hvactwin.results.audit.rules import (
     UnitHistory,
@@ -56,7 +57,7 @@ def _without_fleets(run: RunFiles, breaches: Breaches) -> Recount | None:
 
 
 def check_run(run: RunFiles, breaches: Breaches) -> Recount:
-    operation = Operation(run) if run.has_production_costs else None
+    operation = (Operation(run), OperatingReserve(run)) if run.has_production_costs else ()
     units, network, recount = UnitHistory(run), PowerFlow(run), Recount(run)
     supply = Supply(run)
     for block in read_blocks(run):
@@ -67,8 +68,8 @@ def check_run(run: RunFiles, breaches: Breaches) -> Recount:
         check_reserve(block, breaches)
         units.check(block, breaches)
         network.check(block, breaches)
-        if operation:
-            operation.check(block, breaches)
+        for rules in operation:
+            rules.check(block, breaches)
         recount.enter(block)
     recount.check(breaches)
     check_buildings(run, breaches)

@@ -1,0 +1,78 @@
+"""The audit's rules for operating reserve. That the lines can carry it is checked with the power flow."""
+
+import numpy as np
+import pandas as pd
+
+from hvactwin.results.audit.breaches import Array, Breaches
+from hvactwin.results.audit.files import RunFiles, StepBlock, StepTable, read_csv, reading
+from hvactwin.results.audit.supply import utility_solar_mw
+
+RULE = "operating reserve"
+
+
+class OperatingReserve:
+    """Units, fleets and plants hold no more than they could give, and together make up what is not short, in time."""
+
+    def __init__(self, run: RunFiles) -> None:
+        self.run = run
+        self.plants_mw: Array = np.full((1, 1), np.inf)
+        self.response_minutes = run.setting("operating_reserve", "response_minutes", 0)
+        self.series_mw = pd.DataFrame()
+        if run.setting("operating_reserve", "file", None):
+            with reading("operating_reserve.csv"):
+                self.series_mw = read_csv(run.folder / "operating_reserve.csv").set_index("time")
+
+    def check(self, block: StepBlock, breaches: Breaches) -> None:
+        run, units, fleets, system = self.run, block.generators, block.fleets, block.system
+        share, set_mw, called_mw = units["online_share"], units["set_point_mw"], fleets["called_mw"]
+        ramp_mw_per_minute = np.nan_to_num(run.unit("ramp_mw_per_h"), nan=1e12) / 60
+        from_plants_mw = np.zeros(system["wind_mw"].shape)
+        for side, room_mw, capacity_mw in (
+            ("up", share * run.unit("p_max_mw") - set_mw, fleets["lower_capacity_mw"] + called_mw.clip(max=0)),
+            ("down", set_mw - share * run.unit("p_min_mw"), fleets["raise_capacity_mw"] - called_mw.clip(0)),
+        ):
+            held, given_mw = f"reserve_{side}_mw", self._given_mw(system, side)
+            required_mw, short_mw = (system[f"reserve_{side}_{figure}_mw"] for figure in ("required", "short"))
+            most_mw = np.minimum(room_mw.clip(0), ramp_mw_per_minute * max(given_mw))
+            breaches.between(RULE, units.axes, held, units[held], 0, most_mw)
+            breaches.between(RULE, fleets.axes, held, fleets[held], 0, capacity_mw)
+            left_mw = (required_mw - short_mw - units.total(held) - fleets.total(held)).clip(0)
+            if not run.setting("plugins", "operator", None):
+                breaches.between(
+                    RULE, system.axes, f"reserve_{side}_required_mw", required_mw, given_mw[max(given_mw)], np.inf
+                )
+                if held in block.buses.columns:
+                    left_mw = block.buses.total(held) - units.total(held) - fleets.total(held)
+                    self._check_buses(block, held, breaches)
+                    for minutes, need_mw in (*given_mw.items(), (max(given_mw), required_mw)):
+                        late_mw = (units[held] - ramp_mw_per_minute * minutes).clip(0).sum(axis=1, keepdims=True)
+                        name, in_time_mw = f"{held} within {minutes:g} minutes", block.buses.total(held) - late_mw
+                        breaches.between(RULE, system.axes, name, in_time_mw, need_mw - short_mw, np.inf)
+            from_plants_mw += left_mw
+        name = "the reserve left to wind and sun"
+        breaches.between(RULE, system.axes, name, from_plants_mw, 0, self._metered_plants_mw(system).clip(0))
+
+    def _given_mw(self, system: StepTable, side: str) -> dict[float, Array]:
+        """By response time in minutes: what the scenario asks for within that time, at each step."""
+        products = [(self.response_minutes, self.run.setting("operating_reserve", f"{side}_mw", 0))]
+        with reading("operating_reserve.csv"):
+            for column in self.series_mw.filter(regex=f"^{side}_"):
+                _, minutes, *_ = str(column).split("_")
+                series_mw = self.series_mw[column].reindex(system.axes.times).to_numpy(float)[:, None]
+                products.append((self.response_minutes if minutes == "mw" else float(minutes), series_mw))
+        return {within: np.asarray(sum(mw for minutes, mw in products if minutes <= within)) for within, _ in products}
+
+    def _check_buses(self, block: StepBlock, held: str, breaches: Breaches) -> None:
+        """A bus holds at least what its units and fleets do."""
+        buses, fleets = block.buses, block.fleets
+        places = [*self.run.units["bus"], *(self.run.scenario["fleets"][name]["bus"] for name in fleets.names)]
+        at_buses = np.equal.outer(np.array(places, int), np.array(buses.names, int))
+        least_mw = np.c_[block.generators[held], fleets[held]] @ at_buses
+        breaches.between(RULE, buses.axes, held, buses[held], least_mw, np.inf)
+
+    def _metered_plants_mw(self, system: StepTable) -> Array:
+        """The operator counts on the wind and sun that it has metered, which under regulation is the step before's."""
+        now_mw = system["wind_mw"] + utility_solar_mw(system)
+        before_mw = np.vstack([self.plants_mw, now_mw[:-1]])
+        self.plants_mw = now_mw[-1:]
+        return before_mw if self.run.regulated else np.asarray(now_mw)
