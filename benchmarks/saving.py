@@ -11,7 +11,7 @@ import numpy as np
 from common import july
 
 import hvactwin
-from hvactwin.results.saving import interval_of_sum_usd
+from hvactwin.results.saving import interval_over_seeds_usd
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.inputs.settings import BUNDLED
 
@@ -47,7 +47,7 @@ def show(title, results):
     savings = [result[2] for result in results]
     for name in ("production", "net"):
         each_usd = np.array([one[f"{name}_usd"] for one in savings])
-        low, high = savings[0][f"{name}_interval_usd"] or interval_of_sum_usd(each_usd)
+        low, high = savings[0][f"{name}_interval_usd"] or interval_over_seeds_usd(each_usd, None)
         print(f"  {name} saving: {each_usd.sum():,.0f} USD ({low:,.0f} to {high:,.0f})")
     print("  parts:", {part: round(sum(one["parts_usd"][part] for one in savings)) for part in savings[0]["parts_usd"]})
     print(f"  solver's gap: {sum(one['solver_gap_usd'] for one in savings):,.0f} USD")

@@ -25,7 +25,7 @@ def shortfall_usd_per_mwh(system: System, commits: bool) -> Floats:
     rule, tariff = system.rules.reserve, system.tariff
     full = tariff.reserve_shortfall_usd_per_mwh
     firm = _FIRM_SHARE_OF_LOST_LOAD * tariff.shedding_usd_per_mwh if commits and rule and rule.is_firm else 0
-    return np.r_[full * _CHANCES / _FULL_PRICE_CHANCE, full, max(full, firm)]
+    return np.append(full * _CHANCES / _FULL_PRICE_CHANCE, [full, max(full, firm)])
 
 
 class Required(NamedTuple):

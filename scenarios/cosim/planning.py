@@ -109,6 +109,8 @@ def _plan(
     offers = [one.offer for one in aggregations.values()]
     aggregated_s = time.perf_counter()
     theirs, waited_s = reference(), time.perf_counter()
+    # With nothing on offer, the problem is that of the run without fleets, and so must the search be.
+    preferred_on = theirs.planned_on if any((one.most_mw - one.least_mw).any() for one in offers) else None
 
     given_system, system = system, _from_a_fitting_state(system, offers, scenario.dispatch)
     bidders = (bidder_for(one, days[name].workers(workers)) for name, one in aggregations.items())
@@ -117,7 +119,7 @@ def _plan(
         given_on, in_commitment = _committed_by_plugin(case, system, offers, midnight)
         try:
             settings = day_ahead_settings(scenario.dispatch)
-            found = plan_day(system, offers, settings, refinable, progress.note, given_on, theirs.planned_on)
+            found = plan_day(system, offers, settings, refinable, progress.note, given_on, preferred_on)
         except InfeasibleDay:
             _blame_fleets_if_too_large(case, given_system, offers)
             raise

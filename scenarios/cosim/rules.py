@@ -17,7 +17,7 @@ def recommit_rule(keys: DispatchKeys) -> RecommitRule:
 
 
 def _given_reserve_mw(keys: OperatingReserveKeys, inputs: DayInputs) -> dict[Need, Floats]:
-    fixed_mw = [(Product(direction), mw) for direction, mw in (("up", keys.up_mw), ("down", keys.down_mw)) if mw]
+    fixed_mw = [(Product(way), np.full(1, mw)) for way, mw in (("up", keys.up_mw), ("down", keys.down_mw)) if mw]
     given_mw = defaultdict[Need, Floats](lambda: np.zeros(inputs.day.steps))
     for (direction, minutes), mw in (*fixed_mw, *inputs.reserve_mw.items()):
         given_mw[Need(direction, (minutes or keys.response_minutes) / 60)] += mw

@@ -88,7 +88,7 @@ def test_ctrl_c_ends_a_paced_steps_sleep(tmp_path):
 @pytest.mark.parametrize(("rules", "strategy"), [("paper", "auto"), ("paper", "plain"), ("operated", "auto")])
 def test_ctrl_c_ends_a_solve(tmp_path, rules, strategy):
     """By default the first solve is the small one for the initial state, here left to HiGHS's search."""
-    keys = {"rules": rules, "aggregation.method": "none", "dispatch.strategy": strategy, "dispatch.shortcuts": False}
+    keys = {"rules": rules, "aggregation.method": "none", "dispatch.strategy": strategy}
     with subprocess.Popen(
         [sys.executable, "-c", ENDLESS_SOLVE, "run", "houses", "--out", "run", *as_options(keys)],
         cwd=tmp_path,

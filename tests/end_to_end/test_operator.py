@@ -7,17 +7,19 @@ import pandas as pd
 import pytest
 from builders import OPERATED, TINY, assert_same_tables, warnings_of
 from influx_server import serving
+from scenario_files import rows as hourly_rows
 from scenario_files import write_scenario
 
 import hvactwin
-from hvactwin.cli.output import of_run
 from hvactwin.results.audit.recheck import audit_run
 from hvactwin.results.tables import COLUMNS
-from hvactwin.scenarios.cosim.rules import takes_shortcuts
 from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.scenarios.schema import PAPER_RULES
 
 NO_FLEET = OPERATED | {"aggregation.method": "none"}
+# For cases whose commitment is hard to prove.
+COARSE_DAY = {"time.period_minutes": 240, "time.step_minutes": 60, "aggregation.basis": "step", "dispatch.scenarios": 1}
+COARSE_DAY |= {"dispatch.recommit_minutes": 240, "dispatch.look_ahead_hours": 6}
 NOON = pd.Timestamp("2020-07-21T12:00-04:00")
 
 
@@ -263,30 +265,77 @@ def test_it_runs_in_other_settings(tmp_path, keys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("shortcuts", [True, False])
-def test_the_shortcuts_can_be_turned_off_and_the_saving_says_which(tmp_path, shortcuts):
-    keys = {"fleets.homes.buildings": 3, "time.step_minutes": 30, "dispatch.scenarios": 2, "dispatch.gap": 0.02}
-    run = hvactwin.run("smart-thermostats", tmp_path, keys | {"dispatch.shortcuts": shortcuts}, cores=1)
-    assert run.summary["audit"]["passed"]
-    assert run.summary["saving"]["shortcuts"] == shortcuts == ("dispatch.shortcuts" in of_run(run.summary, tmp_path))
-
-
-@pytest.mark.parametrize(
-    ("scenario", "keys", "taken"),
-    [
-        ("houses", {}, True),
-        ("houses", {"dispatch.recommit_minutes": 0}, False),
-        ("smart-thermostats", {"dispatch.recommit_minutes": 0}, True),
-        ("smart-thermostats", {"rules": "paper"}, False),
-    ],
-)
-def test_shortcuts_count_as_taken_only_where_they_apply(scenario, keys, taken):
-    assert takes_shortcuts(load_case(scenario, keys)) == taken
+def test_fewer_points_in_the_later_hours_cost_less_than_the_gap(tmp_path):
+    keys = OPERATED | {"time.start": "2020-07-15", "prices.reserve_capacity_usd_per_mwh": 0.5}
+    keys |= {"prices.reserve_deployment_usd_per_mwh": 1}
+    ours, every_step = (
+        hvactwin.run("houses", tmp_path / name, keys | plugin).summary
+        for name, plugin in (("ours", {}), ("every step", {"plugins.operator": "plugins:EveryStep"}))
+    )
+    assert ours["reserve"]["called_mwh"] > 1
+    assert ours["cost_usd"]["total"] == pytest.approx(every_step["cost_usd"]["total"], rel=1e-3)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("shortcuts", [True, pytest.param(False, marks=pytest.mark.long)])
-def test_many_units_are_committed_again_too(tmp_path, shortcuts):
+def test_an_eleventh_unit_changes_the_algorithm_and_not_the_answer(mine):
+    units, costs_usd = pd.read_csv(mine / "grid/generators.csv"), []
+    tiny = {"p_min_mw": 0, "p_max_mw": 0.001, "cost_fixed_usd_per_h": 0, "initial_on_h": 2, "initial_p_mw": 0}
+    for count in (10, 11):
+        added = [units.tail(1).assign(name=f"tiny-{number}", **tiny) for number in range(count - 3)]
+        pd.concat([units, *added]).to_csv(mine / "grid/generators.csv", index=False)
+        run = run_mine(mine, str(count), NO_FLEET | {"time.start": "2020-07-10", "dispatch.gap": 0.001})
+        costs_usd.append(run.summary["production_cost_usd"]["total"])
+    assert costs_usd[1] == pytest.approx(costs_usd[0], rel=1e-4)
+
+
+@pytest.mark.slow
+def test_an_overloaded_day_sheds_no_more_than_it_must(mine):
+    edit(mine / "grid/branches.csv", lambda rows, _: rows.__setitem__("limit_mw", None))
+    with_columns(mine, ramp_mw_per_h=None)
+    system = run_mine(mine, "run", NO_FLEET | {"load.scale": 2}).system
+    lacking_mw = (system.load_mw + system.hvac_mw - system.wind_mw - 340).clip(0)
+    assert lacking_mw.sum() > 100
+    np.testing.assert_allclose(system.shed_mw - system.imbalance_mw, lacking_mw, atol=1e-4)
+
+
+@pytest.mark.slow
+def test_regulation_and_reserve_keep_to_a_full_line_and_the_audit_sees_if_not(mine):
+    edit(mine / "grid/branches.csv", lambda rows, _: rows.__setitem__("limit_mw", [200, 70, 100, 100, 100, 200, 100]))
+    run = run_mine(mine, "run", NO_FLEET | {"operating_reserve.up_mw": 3})
+    assert run.summary["peak_loading_pct"] == pytest.approx(100) and not run.summary["dispatch"]["relaxed_steps"]
+    # G1 has room, but only as much of its reserve counts as the line could carry.
+    buses, grid = run.table("buses"), load_case(run.folder).grid
+    dispatched_mw, held_mw = (buses[column].to_numpy().reshape(-1, 6) for column in ("dispatched_mw", "reserve_up_mw"))
+    deployed_mw = grid.flows_mw(dispatched_mw + held_mw - np.outer(held_mw.sum(axis=1), grid.load_share))[:, 1]
+    assert deployed_mw.max() == pytest.approx(70) and by_unit(run, "power_mw").G1.max() < 210
+    assert (held_mw.sum(axis=1) > 3 - 1e-4).mean() > 0.9
+
+    buses.loc[6 * deployed_mw.argmax(), "reserve_up_mw"] += 1
+    buses.assign(time=pd.read_csv(run.folder / "buses.csv").time).to_csv(run.folder / "buses.csv", index=False)
+    assert any("with the upward reserve deployed" in problem for problem in audit_run(run.folder))
+    edit(run.folder / "grid/branches.csv", lambda rows, _: rows.__setitem__("limit_mw", 0.995 * rows.limit_mw))
+    assert any("L2" in problem and ": the flow is" in problem for problem in audit_run(run.folder))
+
+
+@pytest.mark.slow
+def test_quick_reserve_needs_more_units_than_slow_and_the_audit_knows_its_time(mine):
+    """G1 alone reaches 4.6 MW in 5 minutes, and 18.3 in 20."""
+    runs = {}
+    for minutes, firm in ((20, True), (5, True), (5, False)):
+        (mine / "reserve.csv").write_text(hourly_rows(f"time,Up {minutes} min (MW)", lambda _: 4.8, "2020-07-04T00:00"))
+        keys = {"time.start": "2020-07-04", "wind": None, "operating_reserve.firm": firm} | COARSE_DAY
+        runs[minutes, firm] = run_mine(
+            mine, f"{minutes} {firm}", NO_FLEET | keys | {"operating_reserve.file": mine / "reserve.csv"}
+        )
+    fewest_units = {case: by_unit(run, "on").sum(axis=1).min() for case, run in runs.items()}
+    assert fewest_units == {(20, True): 1, (5, True): 2, (5, False): 1}
+    stored = runs[20, True].folder / "operating_reserve.csv"
+    stored.write_text(stored.read_text().replace("up_20_minutes_mw", "up_5_minutes_mw"))
+    assert any("within 5 minutes" in problem for problem in audit_run(stored.parent))
+
+
+@pytest.mark.slow
+def test_many_units_are_committed_again_too(tmp_path):
     keys = {
         "rules": "operated",
         "fleets": None,
@@ -295,7 +344,7 @@ def test_many_units_are_committed_again_too(tmp_path, shortcuts):
         "dispatch.scenarios": 1,
     }
     keys |= {"dispatch.gap": 0.01, "dispatch.recommit_minutes": 480, "aggregation.basis": "step"}
-    run = hvactwin.run("ieee118", tmp_path, keys | {"dispatch.shortcuts": shortcuts})
+    run = hvactwin.run("ieee118", tmp_path, keys)
     assert (
         run.summary["dispatch"]["recommitments"] >= 3
         and run.summary["energy_mwh"]["shed"] < 0.01 * run.summary["energy_mwh"]["load"]

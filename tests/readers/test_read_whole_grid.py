@@ -126,7 +126,9 @@ def test_rts_gmlc_is_read_with_its_pointers(published):
         40,
         0,
     )
-    assert today.load_actual_mw[0].tolist() == [1000, 1100, 1200] and today.reserve_mw[5].tolist() == [45, 5]
+    assert today.load_actual_mw[0].tolist() == [1000, 1100, 1200]
+    by_product_mw = {product.column: mw[5] for product, mw in today.reserve_mw.items()}
+    assert by_product_mw == {"up_5_minutes_mw": 5, "up_10_minutes_mw": 40, "down_5_minutes_mw": 5}
     assert not case.scenario.operating_reserve.from_errors and case.scenario.operating_reserve.regulation_from_errors
     assert grid.counts() == {"buses": 73, "branches": 120, "generators": 73, "storage": 1, "links": 1}
     storage = grid.storage
@@ -142,9 +144,7 @@ def test_rts_gmlc_is_read_with_its_pointers(published):
 def test_a_scenarios_own_keys_come_before_the_pointers(published):
     keys = {"solar.scale": 2, "operating_reserve.from_errors": True, "twin.exact_forecasts": True}
     case = load_case("houses", published | keys)
-    assert (
-        case.profiled["solar"].days[case.days[0].day.date].actual_mw.max() == 60 and not case.days[0].reserve_mw.any()
-    )
+    assert case.profiled["solar"].days[case.days[0].day.date].actual_mw.max() == 60 and not case.days[0].reserve_mw
     released = load_case(
         "houses", {"rules": "paper", "grid.case": published["grid.case"], "wind": None, "fleets": None}
     )

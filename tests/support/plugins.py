@@ -49,6 +49,17 @@ class TrustsTheForecast(LookAheadOperator):
         return wind_mw, load_mw
 
 
+class EveryStep(LookAheadOperator):
+    every_step_h = 26
+
+
+class Meddles(Idle):
+    """Offers nothing, but runs every unit flat out."""
+
+    def command(self, step, call):
+        return self.fleet.p_max_kw
+
+
 class NotANumber(LookAheadOperator):
     def dispatch(self, step, reading, reports):
         dispatch, calls = super().dispatch(step, reading, reports)

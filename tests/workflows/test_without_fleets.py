@@ -15,7 +15,7 @@ from scipy import stats
 import hvactwin
 from hvactwin.cli.output import of_run
 from hvactwin.results.audit.recheck import audit_run
-from hvactwin.results.saving import _is_clear
+from hvactwin.results.saving import _is_clear, interval_over_seeds_usd
 from hvactwin.results.summary_types import Saving
 
 pytestmark = pytest.mark.slow
@@ -49,10 +49,52 @@ def test_the_saving_is_the_difference_of_two_whole_runs_from_one_state(compared,
         return [day["fuel_burnt_usd"] + day["cost_usd.start_stop"] + day["cost_usd.shedding"] for day in days]
 
     interval = stats.ttest_rel(daily_usd(without.folder), daily_usd(compared.folder)).confidence_interval()
-    assert saving["production_interval_usd"] == pytest.approx(3 * np.array(interval))
+    assert saving["other_days_interval_usd"] == pytest.approx(3 * np.array(interval))
     for text in (of_run(ours, compared.folder), (compared.folder / "report.html").read_text(encoding="utf-8")):
-        assert "95% interval" in text and "s gap is" in text and "dispatch.shortcuts=false" in text
+        assert "95% interval" in text and "s gap is" in text and "At the prices of the run without them" in text
         assert ("cannot be told from zero" in text) != (saving["production_is_clear"] and saving["net_is_clear"])
+
+
+@pytest.mark.parametrize(
+    ("scenario", "keys"),
+    [
+        ("smart-thermostats", {"fleets.homes.buildings": 5, "twin.most_homes": 50, "time.days": 2}),
+        ("houses", {"fleets.houses.buildings": 3, "rules": "paper"}),
+    ],
+)
+def test_an_aggregator_that_does_nothing_saves_nothing(tmp_path, scenario, keys):
+    shared = {key: value for key, value in COMPARED.items() if not key.startswith("fleets.")}
+    run = hvactwin.run(scenario, tmp_path, shared | keys | {"plugins.aggregator": "plugins:Idle"}, cores=1)
+    saving = run.summary["saving"]
+    assert (saving["production_usd"], saving["net_usd"], saving["at_prices_usd"]) == (0, 0, 0) and saving[
+        "prices_agree"
+    ]
+    assert_same_tables(run, hvactwin.open_run(tmp_path / "without-fleets"), ("system", "generators"))
+
+
+def test_what_an_aggregator_wastes_uncalled_is_booked_to_it(tmp_path):
+    run = hvactwin.run("houses", tmp_path, COMPARED | {"plugins.aggregator": "plugins:Meddles"}, cores=1)
+    assert run.summary["saving"]["production_usd"] < -100 and run.summary["saving"]["at_prices_usd"] < -100
+
+
+def test_a_fleet_too_small_to_matter_keeps_the_commitment_and_is_worth_what_the_prices_say(tmp_path):
+    run = hvactwin.run("houses", tmp_path, COMPARED | CHEAP | {"fleets.houses.count": 3, "load.scale": 1.1}, cores=1)
+    ours, theirs = (one.table("generators") for one in (run, hvactwin.open_run(tmp_path / "without-fleets")))
+    assert ours.online_share.equals(theirs.online_share) and ours.groupby("generator").on.std().any()
+    assert 0 < abs(run.summary["saving"]["production_usd"]) < 5 and run.summary["saving"]["prices_agree"]
+
+
+def test_a_start_that_the_fleet_avoids_is_booked_to_it_though_prices_miss_it(tmp_path):
+    """The peak passes G1's 220 MW by less than the fleet can cut."""
+    keys = {"time.start": "2020-07-04", "wind": None, "load.scale": 1.095, "operating_reserve.from_errors": False}
+    keys |= {"weather.sigma_k": 0, "twin.exact_forecasts": True, "dispatch.metering": "mean", "dispatch.gap": 0.001}
+    run = hvactwin.run("houses", tmp_path, COMPARED | CHEAP | keys, cores=1)
+    ours_h, theirs_h = (
+        one.table("generators").on.sum() / 2 for one in (run, hvactwin.open_run(tmp_path / "without-fleets"))
+    )
+    saving = run.summary["saving"]
+    assert ours_h < theirs_h and saving["production_usd"] > 130 * (theirs_h - ours_h)
+    assert not saving["prices_agree"] and "less than the saving" in of_run(run.summary, tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +108,21 @@ def test_the_saving_is_the_difference_of_two_whole_runs_from_one_state(compared,
     ],
 )
 def test_a_saving_is_clear_only_beyond_its_interval_and_the_gap(daily_usd, gap_usd, clear):
-    assert _is_clear(np.array(daily_usd, float), gap_usd) == clear
+    assert _is_clear(interval_over_seeds_usd(np.array(daily_usd, float), None), gap_usd) == clear
+
+
+def test_the_interval_covers_the_mean_over_seeds_and_is_narrower_than_that_over_days():
+    """Made-up months: a few windy days hold most of the value, the weather scales each, and some starts flip."""
+    random = np.random.default_rng(0)
+    expected_usd, covered, widths_usd = 150 * random.exponential(size=31) ** 1.5, [], []
+    for _ in range(1000):
+        at_prices_usd = expected_usd * random.normal(1, 0.3, 31)
+        daily_usd = at_prices_usd + random.normal(0, 180, 31) * (random.random(31) < 0.2)
+        intervals_usd = [interval_over_seeds_usd(daily_usd, prices_usd) for prices_usd in (at_prices_usd, None)]
+        covered.append(intervals_usd[0][0] < expected_usd.sum() < intervals_usd[0][1])
+        widths_usd.append(np.ptp(intervals_usd, axis=1))
+    ours_usd, over_days_usd = np.mean(widths_usd, axis=0)
+    assert 0.93 < np.mean(covered) < 0.98 and ours_usd < 0.6 * over_days_usd
 
 
 @pytest.mark.parametrize(
@@ -74,7 +130,7 @@ def test_a_saving_is_clear_only_beyond_its_interval_and_the_gap(daily_usd, gap_u
     [
         *(
             (f"saving.{key}", "saving")
-            for key in ("production_usd", "net_usd", "net_interval_usd", "parts_usd.fuel", "peak_mw")
+            for key in ("production_usd", "net_usd", "net_interval_usd", "parts_usd.fuel", "peak_mw", "at_prices_usd")
         ),
         *((f"per_home.{key}", "saving") for key in ("earnings_usd", "extra_kwh")),
         *((f"production_cost_usd.{key}", "cost") for key in ("total", "fuel", "start_stop", "unserved")),
@@ -129,7 +185,7 @@ def test_a_failure_of_the_second_run_is_named_and_can_be_resumed(tmp_path, monke
     keys = COMPARED | {"plugins.operator": "plugins:FailsWithoutReserve"}
     with pytest.raises(hvactwin.RunError, match=r"run without fleets failed.*on purpose.*--resume"):
         hvactwin.run("houses", "run", keys, cores=cores)
-    assert hvactwin.open_run("run").summary["steps"] == 48
+    assert hvactwin.open_run("run").summary["status"] == "failed"
     (tmp_path / "mended").touch()
     assert "saving" in hvactwin.run("houses", "run", keys, resume=True, cores=cores).summary
 

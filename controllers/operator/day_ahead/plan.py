@@ -11,6 +11,7 @@ from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.day_ahead.commitment import Commitment
 from hvactwin.controllers.operator.scenarios import make_scenarios
 from hvactwin.controllers.operator.solver.branch_and_cut import BranchAndCut
+from hvactwin.controllers.operator.solver.relaxation import Relaxation
 from hvactwin.controllers.operator.solver.search import searched
 from hvactwin.controllers.operator.solver.watching import Watch, report_gap
 from hvactwin.controllers.operator.solver.whole_milp import solve_whole
@@ -81,7 +82,7 @@ class _Solved(NamedTuple):
     timed_out: bool
 
 
-def _best_of(search: BranchAndCut) -> _Solved | None:
+def _best_of(search: BranchAndCut[Relaxation]) -> _Solved | None:
     if search.best is None:
         return None
     matrix = search.relaxation.matrix

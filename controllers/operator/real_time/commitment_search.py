@@ -1,91 +1,62 @@
-"""Finds a commitment for a look-ahead problem, and proves it to be within the gap of the best.
+"""Finds a commitment for a look-ahead problem, and proves it to be within the gap. The search is the day-ahead one."""
 
-The LP relaxation leaves only a few units partly on, so the search starts with those. It takes in the others only if
-that does not bring it within the gap of the relaxation's bound.
-"""
+import time
 
-from typing import NamedTuple
-
-import highspy
 import numpy as np
 
 from hvactwin.controllers.operator.real_time.look_ahead import LookAhead
-from hvactwin.core import fallbacks, lp
+from hvactwin.controllers.operator.solver.branch_and_cut import BranchAndCut
+from hvactwin.controllers.operator.solver.highs_search import close_gap_by_highs
+from hvactwin.controllers.operator.solver.lazy_lp import LazyLp
+from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Bools, Floats, Ints
+from hvactwin.core.market import relative_gap
 from hvactwin.core.rules import RecommitRule
 
-# The few units are searched to this share of the gap, or else the solver's path would choose among the near ties. That
-# is worth no more than so many nodes.
-_FINER, _MOST_NODES = 0.1, 100
-# At this size HiGHS's heuristics, restarts and strong branching take longer than the search that they shorten.
-_SMALL_MILP = {
-    **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-}
+# The search aims for this share of the gap, or else its path would choose among the near ties.
+_FINER = 0.1
+# It branches for about so many nodes times columns. HiGHS's cuts then prove whatever is left of the gap.
+_MOST_WORK = 200_000
 
 
-class _Found(NamedTuple):
-    usd: float
-    solution: Floats
+class _WithinLines(LazyLp):
+    def __init__(self, problem: LookAhead, running: Ints, busy_lines: Bools | bool, seconds: float) -> None:
+        self.highs, self.units, self.on = problem.highs, problem.horizon.system.grid.generators, running
+        self.on_bounds = np.zeros(running.shape), np.ones(running.shape)
+        self.separators, self.deadline_s = [self._add_overloaded_lines], time.monotonic() + seconds
+        self._network, self.busy_lines = problem.network, busy_lines
+        self._network.add_lines(self.highs, busy_lines)
+
+    def _add_overloaded_lines(self, solution: Floats) -> int:
+        self.busy_lines = np.asarray(self.busy_lines | self._network.overloaded(solution).any(axis=0))
+        return self._network.add_lines(self.highs, self.busy_lines)
 
 
 class CommitmentSearch:
-    """One serves all the problems of a day. ``running`` are a problem's columns that must be 0 or 1, units last."""
+    """One serves all the problems of a day, so that a line that was once overloaded is limited from the start."""
 
     def __init__(self, rule: RecommitRule) -> None:
         self._rule = rule
-        # Each solve costs as much as the first, so a line that was once overloaded is limited from the start.
         self._busy_lines: Bools | bool = False
 
     def best(self, problem: LookAhead, running: Ints, preferred: Floats | None = None) -> Floats | None:
-        """The ``preferred`` values are kept unless others are better by more than the gap. None if time ran out."""
-        problem.network.add_lines(problem.highs, self._busy_lines)
-        if (relaxed := self._solve(problem, running, 0, 1)) is None:
-            return None
-        best = None if preferred is None else self._solve(problem, running, preferred, preferred)
-        on = relaxed.solution[running]
-        whole = (np.abs(on - on.round()) < 1e-6).all(axis=0)
-        gap, lower = self._rule.gap, whole * on.round()
-        for bounds, options in (
-            ((lower, lower + ~whole), {"mip_rel_gap": _FINER * gap, "mip_max_nodes": _MOST_NODES}),
-            ((0, 1), {"mip_rel_gap": gap}),
-        ):
-            cutoff_usd = best.usd - gap * abs(best.usd) if best else np.inf
-            if relaxed.usd >= cutoff_usd:
-                break
-            found = (
-                relaxed
-                if whole.all()
-                else self._solve(problem, running, *bounds, options | {"objective_bound": cutoff_usd})
-            )
-            best = found if found and found.usd < cutoff_usd else best
-        return best.solution if best else None
+        """A solution in which ``running`` is 0 or 1, or None if none was found in time.
 
-    def _solve(
-        self,
-        problem: LookAhead,
-        running: Ints,
-        lower: Floats | int,
-        upper: Floats | int,
-        milp_options: dict[str, float] | None = None,
-    ) -> _Found | None:
-        """Within the line limits. Without ``milp_options`` it is an LP."""
-        lp.set_bounds(problem.highs, running, lower, upper)
-        while True:
-            highs = problem.highs
-            if milp_options:
-                # A copy, so that the next line limits still meet an LP.
-                highs = lp.copy_of(highs, time_limit=self._rule.time_limit_s, **milp_options, **_SMALL_MILP)
-                lp.set_whole(highs, running)
-            solution = lp.solve(highs, searches=bool(milp_options))
-            if highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
-                text = "Committing again reached dispatch.recommit_time_limit_s. Raise it, or dispatch.gap."
-                fallbacks.note("time-limit", text)
-            if solution is None and milp_options:
-                solution = lp.incumbent(highs)
-            if solution is None:
-                return None
-            self._busy_lines |= problem.network.overloaded(solution).any(axis=0)
-            if not problem.network.add_lines(problem.highs, self._busy_lines):
-                return _Found(highs.getObjectiveValue(), solution)
+        The ``preferred`` values are kept unless others are better by more than the gap.
+        """
+        relaxation = _WithinLines(problem, running, self._busy_lines, self._rule.time_limit_s)
+        search, gap, nodes = BranchAndCut(relaxation), self._rule.gap, _MOST_WORK / problem.highs.getNumCol()
+        kept, kept_usd = None, np.inf
+        try:
+            if preferred is not None:
+                kept, kept_usd = search.try_commitment(preferred), search.best_usd
+            if kept is not None:
+                search.close_gap(gap, nodes)
+            if kept is None or search.best is not kept:
+                search.close_gap(_FINER * gap, nodes)
+            close_gap_by_highs(search, gap)
+        except TimeoutError:
+            text = "Committing again reached dispatch.recommit_time_limit_s. Raise it, or dispatch.gap."
+            fallbacks.note("time-limit", text)
+        self._busy_lines = relaxation.busy_lines
+        return kept if kept is not None and relative_gap(kept_usd, search.best_usd) <= gap else search.best

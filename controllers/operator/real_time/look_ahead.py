@@ -31,9 +31,8 @@ class LookAhead:
         (units,) = (one for one in self.models if isinstance(one, OrderedUnits))
         return units
 
-    def load(self, **options: str | float) -> None:
-        cost, bounds, matrix, row_bounds = self.model.arrays()
-        self.highs = lp.load(cost, bounds, matrix, row_bounds, **options)
+    def load(self) -> None:
+        self.highs = lp.load(*self.model.arrays())
 
     def begin_step(self, now: int, forecast: Conditions, news: News, watched: int) -> None:
         """``forecast`` is for the points from ``now`` on."""

@@ -158,7 +158,7 @@ class Recommitter:
         at_points = Conditions(*(values_mw[self._leads] for values_mw in forecast))
         switches.link(limits)
         uncovered = self._cover_a_failed_forecast(problem, switches, free_from, at_points)
-        problem.load(time_limit=self._rule.time_limit_s)
+        problem.load()
         highs = problem.highs
         if free_first:
             lp.set_costs(highs, switches.start[0], 0)

@@ -8,10 +8,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from hvactwin.controllers.operator.solver.relaxation import Relaxation
+from hvactwin.controllers.operator.solver.lazy_lp import LazyLp
 from hvactwin.controllers.operator.solver.watching import Watch, report_gap
 from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Bools, Floats
@@ -20,6 +21,8 @@ _WHOLE = 1e-6
 _REPORT_EVERY_S = 1.0
 # A first guess of what a commitment matters, for each MW of least output.
 _PRIOR_USD_PER_MW = 20.0
+
+Lp = TypeVar("Lp", bound=LazyLp)
 
 
 @dataclass(frozen=True, order=True)
@@ -35,10 +38,13 @@ def _fractional(on: Floats) -> Bools:
     return np.asarray(np.abs(on - on.round()) > _WHOLE)
 
 
-class BranchAndCut:
-    """Keeps the best plan and a true bound up to date, so that it can be stopped at any time."""
+class BranchAndCut(Generic[Lp]):
+    """Keeps the best plan and a true bound up to date, so that it can be stopped at any time.
 
-    def __init__(self, relaxation: Relaxation, watch: Watch = lambda text: None) -> None:
+    Without a ``watch``, it does not log how far it has got either.
+    """
+
+    def __init__(self, relaxation: Lp, watch: Watch | None = None) -> None:
         self.relaxation, self.watch = relaxation, watch
         self.task = "searching"
         self._reported_s = -np.inf
@@ -46,7 +52,7 @@ class BranchAndCut:
         self.best_usd = np.inf
         self.bound_usd = -np.inf
         self.timed_out = False
-        units = relaxation.matrix.model.system.grid.generators
+        units = relaxation.units
         prior_usd = _PRIOR_USD_PER_MW * units.p_min_mw + np.abs(units.cost_fixed_usd_per_h) + 1
         # Pseudo-costs: the mean rise of the bound when a commitment is pushed to 0 or to 1.
         self._seen = np.full((2, *relaxation.on.shape), 0.3)
@@ -69,11 +75,6 @@ class BranchAndCut:
         """Turn a commitment that is in hand into a plan. That takes one LP, which may pass the deadline."""
         with self.relaxation.until(np.inf):
             self.try_commitment(on)
-
-    def try_the_preferred(self) -> None:
-        """If there is such a commitment. Units that are held at midnight keep their state."""
-        if (on := self.relaxation.matrix.model.cases.preferred_on) is not None:
-            self.complete(np.clip(on, *self.relaxation.on_bounds))
 
     @contextmanager
     def stoppable(self) -> Iterator[None]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hvactwin.controllers.operator.solver.branch_and_cut import BranchAndCut
+from hvactwin.controllers.operator.solver.relaxation import Relaxation
 from hvactwin.controllers.operator.solver.watching import report_gap
 from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Floats
@@ -19,7 +20,7 @@ _SHARE_OF_TIME = 0.75
 _DUAL, _PRIMAL = 1, 4
 
 
-def refine_offers(search: BranchAndCut, fleets: Mapping[int, Refinable], gap: float) -> None:
+def refine_offers(search: BranchAndCut[Relaxation], fleets: Mapping[int, Refinable], gap: float) -> None:
     """Offers only grow, so the plan that the search already holds stays feasible."""
     relaxation, highs = search.relaxation, search.relaxation.highs
     on, columns = search.commitment, highs.getNumCol()
@@ -48,7 +49,9 @@ def refine_offers(search: BranchAndCut, fleets: Mapping[int, Refinable], gap: fl
         search.complete(on)
 
 
-def _rounds(search: BranchAndCut, on: Floats, biddings: list[Bidding], enough_usd: float) -> Iterator[Floats]:
+def _rounds(
+    search: BranchAndCut[Relaxation], on: Floats, biddings: list[Bidding], enough_usd: float
+) -> Iterator[Floats]:
     """The solution after each round of bids."""
     relaxation, highs = search.relaxation, search.relaxation.highs
     solution, saved_usd = search.try_commitment(on), [np.inf]

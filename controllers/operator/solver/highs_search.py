@@ -5,7 +5,7 @@ import time
 import highspy
 import numpy as np
 
-from hvactwin.controllers.operator.solver.branch_and_cut import BranchAndCut
+from hvactwin.controllers.operator.solver.branch_and_cut import BranchAndCut, Lp
 from hvactwin.core import lp
 from hvactwin.core.market import relative_gap
 
@@ -13,10 +13,10 @@ from hvactwin.core.market import relative_gap
 _SHARE_OF_GAP = 0.9
 
 
-def close_gap_by_highs(search: BranchAndCut, gap: float) -> None:
+def close_gap_by_highs(search: BranchAndCut[Lp], gap: float) -> None:
     """Its bound holds whatever rows are lacking. Its plan is tried under all, which adds the broken ones."""
     relaxation = search.relaxation
-    while search.best is None or relative_gap(search.best_usd, search.bound_usd) > gap:
+    while search.best is None or relative_gap(search.best_usd, search.bound_usd) > gap + 1e-9:
         if (left_s := relaxation.deadline_s - time.monotonic()) <= 0:
             raise TimeoutError
         relaxation.add_lazy_rows()

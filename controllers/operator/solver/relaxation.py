@@ -1,18 +1,13 @@
-"""The commitment's LP relaxation, kept in HiGHS. Most rows never bind, so each is added when it is first broken."""
+"""The day-ahead commitment's LP relaxation, kept in HiGHS. Most rows never bind, so each is added when first broken."""
 
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-
-import highspy
 import numpy as np
 
 from hvactwin.controllers.operator.components.thermal.day_ahead import FuelBurntInPieces
+from hvactwin.controllers.operator.solver.lazy_lp import LazyLp
 from hvactwin.controllers.operator.solver.line_limits import LineLimits
 from hvactwin.controllers.operator.solver.matrix import Matrix
 from hvactwin.core import lp
 from hvactwin.core.arrays import Bools, Floats, Ints
-from hvactwin.core.errors import RunError
 
 _LAZY = ("regulation", "ramps", "online")
 _BROKEN_MW = 1e-6
@@ -30,9 +25,9 @@ def _groups(matrix: Matrix) -> Ints:
     return first
 
 
-class Relaxation:
+class Relaxation(LazyLp):
     def __init__(self, matrix: Matrix, deadline_s: float) -> None:
-        self.matrix, self.deadline_s = matrix, deadline_s
+        self.matrix, self.units, self.deadline_s = matrix, matrix.model.system.grid.generators, deadline_s
         self._load()
 
     def _load(self) -> None:
@@ -42,8 +37,7 @@ class Relaxation:
         self._lazy_groups, self._left_out = _groups(matrix)[lazy], np.ones(len(lazy), dtype=bool)
         self._keep(np.setdiff1d(np.arange(matrix.rows.shape[0]), lazy), np.arange(len(matrix.cost)))
         self._lines = LineLimits(matrix)
-        # Each adds rows that a solution breaks, and counts them.
-        self.separators: list[Callable[[Floats], int]] = [self._add_broken_rows, self._add_overloaded_lines]
+        self.separators = [self._add_broken_rows, self._add_overloaded_lines]
 
     def _keep(self, rows: Ints, columns: Ints) -> None:
         """Give HiGHS this part of the matrix."""
@@ -58,50 +52,11 @@ class Relaxation:
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self.highs.changeObjectiveOffset(matrix.offset)
 
-    @property
-    def objective_usd(self) -> float:
-        return float(self.highs.getObjectiveValue())
-
-    @contextmanager
-    def until(self, deadline_s: float) -> Iterator[None]:
-        """Another deadline for a while."""
-        usual_s, self.deadline_s = self.deadline_s, deadline_s
-        try:
-            yield
-        finally:
-            self.deadline_s = usual_s
-
     def commit(self, lower: Floats, upper: Floats) -> None:
-        lp.set_bounds(self.highs, self.on, lower, upper)
+        super().commit(lower, upper)
         if isinstance(units := self.matrix.model.units, FuelBurntInPieces):
             most_mw = upper[units.slot_of_row][:, units.unit_of] * units.width_mw
             lp.set_bounds(self.highs, self.matrix.columns(units.pieces_mw), 0, most_mw)
-
-    def solve(self, cutoff_usd: float = np.inf) -> Floats | None:
-        """The optimum under every row; None if none costs less than the cutoff. Raises ``TimeoutError``."""
-        highs, status = self.highs, highspy.HighsModelStatus
-        highs.setOptionValue("objective_bound", cutoff_usd)
-        afresh = False
-        while True:
-            if (left_s := self.deadline_s - time.monotonic()) <= 0:
-                raise TimeoutError
-            # HiGHS measures its limit over all the solves of a model.
-            highs.setOptionValue("time_limit", highs.getRunTime() + left_s)
-            solution = lp.solve(highs)
-            ended = highs.getModelStatus()
-            if ended == status.kTimeLimit:
-                raise TimeoutError
-            if ended in (status.kInfeasible, status.kUnboundedOrInfeasible, status.kObjectiveBound):
-                return None
-            if solution is None and afresh:
-                raise RunError(f"HiGHS failed on the day-ahead model: {highs.modelStatusToString(ended)}.")
-            if afresh := solution is None:
-                highs.clearSolver()
-            elif solution is not None and not sum(add(solution) for add in self.separators):
-                return solution
-
-    def commitment_reduced_costs_usd(self) -> Floats:
-        return np.asarray(np.array(self.highs.getSolution().col_dual)[self.on])
 
     def add_lazy_rows(self) -> None:
         """All but the line limits, for a search that cannot add rows as it goes."""

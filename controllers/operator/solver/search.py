@@ -22,9 +22,11 @@ _CUT_ACCURACY = 1e-6, 3e-4
 # What our search of a master has not closed in so many nodes, HiGHS's closes sooner: on the whole model, if that has
 # at most so many variables, and otherwise on the master first.
 _MOST_NODES, _SMALL_MODEL = 150, 30_000
+# Few units need more only where a small share of a unit would meet a firm reserve. That takes HiGHS's cuts too.
+_MOST_NODES_OF_FEW_UNITS = 500
 
 
-def new_search(model: Commitment, deadline_s: float, watch: Watch = lambda text: None) -> BranchAndCut:
+def new_search(model: Commitment, deadline_s: float, watch: Watch | None = None) -> BranchAndCut[Relaxation]:
     relaxation = Relaxation(Matrix.compile(model), deadline_s)
     if hull_cuts.can_cut(relaxation.matrix):
         relaxation.separators.append(hull_cuts.HullCuts(relaxation).add_broken)
@@ -33,7 +35,7 @@ def new_search(model: Commitment, deadline_s: float, watch: Watch = lambda text:
 
 def searched(
     model: Commitment, refinable: Mapping[int, Refinable], gap: float, deadline_s: float, watch: Watch, proves: bool
-) -> BranchAndCut:
+) -> BranchAndCut[Relaxation]:
     """It ends with a plan, unless there is none. Unless it ``proves`` the gap, a first plan is enough."""
     if decomposes := isinstance(model.units, FuelBurntInPieces):
         search = _started_by_decomposition(model, refinable, gap, deadline_s, watch)
@@ -44,21 +46,27 @@ def searched(
     with search.stoppable():
         if not proves:
             search.finish()
-        elif not decomposes:
-            search.close_gap(gap)
-        elif search.best is None or relative_gap(search.best_usd, search.bound_usd) > gap:
+        else:
+            if not decomposes:
+                search.close_gap(gap, _MOST_NODES_OF_FEW_UNITS)
             close_gap_by_highs(search, gap)
     return search
 
 
-def _start(search: BranchAndCut, refinable: Mapping[int, Refinable], gap: float) -> None:
+def _try_the_preferred(search: BranchAndCut[Relaxation]) -> None:
+    """If there is such a commitment. Units that are held at midnight keep their state."""
+    if (on := search.relaxation.matrix.model.cases.preferred_on) is not None:
+        search.complete(on.clip(*search.relaxation.on_bounds))
+
+
+def _start(search: BranchAndCut[Relaxation], refinable: Mapping[int, Refinable], gap: float) -> None:
     """Find a first plan, and refine the offers at its commitment.
 
     Many units have a nearly integral relaxation. Few do not, but are quickly committed on the fleets' sketches.
     """
     model = search.relaxation.matrix.model
     offers = model.cases.offers
-    search.try_the_preferred()
+    _try_the_preferred(search)
     sketch_helps = any(offer.sketch and (search.best is None or offer.sketch_encloses) for offer in offers)
     if sketch_helps and len(model.system.grid.generators) <= hull_cuts.MOST_UNITS:
         sketched = model.with_offers([offer.sketch or offer for offer in offers])
@@ -81,11 +89,11 @@ def _start(search: BranchAndCut, refinable: Mapping[int, Refinable], gap: float)
 
 def _started_by_decomposition(
     model: Commitment, refinable: Mapping[int, Refinable], gap: float, deadline_s: float, watch: Watch
-) -> BranchAndCut:
+) -> BranchAndCut[Relaxation]:
     """The search of the whole model, with the master's bound and its best commitment. That mostly closes the gap."""
     matrix, (finest, coarsest) = Matrix.compile(model), _CUT_ACCURACY
-    master = BranchAndCut(Master(matrix, deadline_s, min(max(_CUT_SHARE * gap, finest), coarsest)), watch)
-    master.try_the_preferred()
+    master = BranchAndCut[Relaxation](Master(matrix, deadline_s, min(max(_CUT_SHARE * gap, finest), coarsest)), watch)
+    _try_the_preferred(master)
     with master.stoppable():
         if refinable and master.best is None:
             master.close_gap(1.0)

@@ -12,8 +12,10 @@ _log = logging.getLogger(__name__)
 Watch: TypeAlias = Callable[[str], None]
 
 
-def report_gap(watch: Watch, task: str, best_usd: float, bound_usd: float) -> None:
+def report_gap(watch: Watch | None, task: str, best_usd: float, bound_usd: float) -> None:
     """Either figure is infinite until there is one."""
+    if watch is None:
+        return
     best, bound = (f"{usd:,.0f} USD" if math.isfinite(usd) else "none yet" for usd in (best_usd, bound_usd))
     gap = "unknown"
     if math.isfinite(best_usd - bound_usd):

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from hvactwin.core import files
 from hvactwin.core.arrays import Floats
@@ -12,6 +14,12 @@ from hvactwin.results.intervals import half_width
 from hvactwin.results.summary import production_cost_usd
 from hvactwin.results.summary_types import DayRecord, PerHome, Saving, Summary
 from hvactwin.results.tables import read_table
+
+# The standard deviation, from seed to seed, of a day's value at prices, as a share of it. The weather's error moves a
+# fleet's reach by about as much.
+_SEED_SHARE = 0.3
+# Two values that are this share of the larger apart, or less, tell the same story.
+_MATERIAL_SHARE = 0.25
 
 
 def _pay_usd(totals: Mapping[str, float]) -> float:
@@ -27,24 +35,23 @@ def per_home(ours: Summary, without: Summary | None) -> PerHome:
     return {"earnings_usd": earned_usd / homes, "extra_kwh": extra_kwh}
 
 
-def value_at_prices_usd(folder: Path, fleet_buses: Mapping[str, int], step_h: float) -> float | None:
-    """The energy that the fleets moved and the reserve that they held, at the prices of the run without them.
+def value_at_prices_usd(folder: Path, fleet_buses: Mapping[str, int], timezone: str, step_h: float) -> Floats | None:
+    """By day: the energy that the fleets moved and the reserve that they held, at the prices of the run without them.
 
-    It is what a fleet too small to move a price would be worth. None if the operator gives no prices.
+    It is what fleets too small to move a price would be worth. None if the operator gives no prices.
     """
     reference = folder / files.WITHOUT_FLEETS
-    ours, theirs = (read_table(one, "fleets", "UTC").set_index("fleet") for one in (folder, reference))
-    buses, system = (read_table(reference, table, "UTC") for table in ("buses", "system"))
+    ours, theirs = (read_table(one, "fleets", timezone).set_index(["fleet", "time"]) for one in (folder, reference))
+    energy_prices = read_table(reference, "buses", timezone).set_index(["bus", "time"])["price_usd_per_mwh"]
+    system = read_table(reference, "system", timezone).set_index("time")
     saved_mw = (theirs["power_mw"] - theirs["sample_noise_mw"]) - (ours["power_mw"] - ours["sample_noise_mw"])
-    usd_per_h = 0.0
+    usd_per_h = pd.Series(0.0, system.index)
     for name, bus in fleet_buses.items():
-        own = ours.index == name
-        usd_per_h += saved_mw.to_numpy()[own] @ buses["price_usd_per_mwh"][buses["bus"] == bus].to_numpy()
+        usd_per_h += saved_mw[name] * energy_prices[bus]
         for way in DIRECTIONS:
-            usd_per_h += (
-                ours[f"reserve_{way}_mw"].to_numpy()[own] @ system[f"reserve_{way}_price_usd_per_mwh"].to_numpy()
-            )
-    return None if np.isnan(usd_per_h) else float(usd_per_h * step_h)
+            usd_per_h += ours[f"reserve_{way}_mw"][name] * system[f"reserve_{way}_price_usd_per_mwh"]
+    by_day_usd = step_h * usd_per_h.groupby(pd.DatetimeIndex(system.index).date).sum().to_numpy()
+    return None if energy_prices.isna().any() else by_day_usd
 
 
 def saving(
@@ -52,9 +59,9 @@ def saving(
     our_days: Sequence[DayRecord],
     without: Summary,
     their_days: Sequence[DayRecord],
-    at_prices_usd: float | None,
+    at_prices_usd: Floats | None,
 ) -> Saving:
-    """Days are paired, and each day's difference is one sample."""
+    """Days are paired. ``at_prices_usd`` is that of ``value_at_prices_usd``."""
     our_usd, their_usd = (
         np.array([production_cost_usd(day["totals"])["total"] for day in days]) for days in (our_days, their_days)
     )
@@ -79,42 +86,56 @@ def saving(
         if one["bound_usd"] is not None
     ]
     gap_usd = max(gaps_usd) if len(gaps_usd) == 2 else None
+    interval_usd = interval_over_seeds_usd(production_usd, at_prices_usd)
+    net_interval_usd = interval_over_seeds_usd(net_usd, None if at_prices_usd is None else at_prices_usd - pay_usd)
     our_co2_t, their_co2_t = ours["co2_t"], without["co2_t"]
     return {
         "production_usd": float(production_usd.sum()),
         "net_usd": float(net_usd.sum()),
-        "production_interval_usd": interval_of_sum_usd(production_usd),
-        "net_interval_usd": interval_of_sum_usd(net_usd),
+        "production_interval_usd": interval_usd,
+        "net_interval_usd": net_interval_usd,
+        "other_days_interval_usd": interval_over_seeds_usd(production_usd, None),
         "parts_usd": parts_usd | {"payments": -float(pay_usd.sum()), "borrowed_heat": -borrowed_usd},
         "solver_gap_usd": gap_usd,
-        "production_is_clear": _is_clear(production_usd, gap_usd),
-        "net_is_clear": _is_clear(net_usd, gap_usd),
+        "production_is_clear": _is_clear(interval_usd, gap_usd),
+        "net_is_clear": _is_clear(net_interval_usd, gap_usd),
         "days": len(our_days),
         "co2_t": None if our_co2_t is None or their_co2_t is None else their_co2_t - our_co2_t,
         "peak_mw": without["peak_mw"] - ours["peak_mw"],
-        "at_prices_usd": at_prices_usd,
-        "prices_agree": None if at_prices_usd is None else _agrees(at_prices_usd, production_usd, gap_usd),
+        "at_prices_usd": None if at_prices_usd is None else float(at_prices_usd.sum()),
+        "prices_agree": None if at_prices_usd is None else _agree(production_usd, at_prices_usd),
     }
 
 
-def interval_of_sum_usd(daily_usd: Floats) -> list[float] | None:
-    if len(daily_usd) < 2:
+def interval_over_seeds_usd(daily_usd: Floats, at_prices_usd: Floats | None) -> list[float] | None:
+    """Where the mean over seeds lies, for the wind and the load of these very days, with 95% confidence.
+
+    Windy days save more whatever the seed, and the value at prices shows which they are. So only the days' differences
+    from that value count as chance, together with what the seed does to the value itself. Without prices, or if they
+    explain nothing, all differences between days count. The interval then holds for other such days too.
+    """
+    if (days := len(daily_usd)) < 2:
         return None
-    total_usd, half_usd = float(daily_usd.sum()), len(daily_usd) * half_width(daily_usd)
+    variance = days * daily_usd.var(ddof=1)
+    if at_prices_usd is not None:
+        unexplained = days * (daily_usd - at_prices_usd).var(ddof=1)
+        variance = min(variance, unexplained + _SEED_SHARE**2 * (at_prices_usd**2).sum())
+    total_usd, half_usd = float(daily_usd.sum()), float(special.stdtrit(days - 1, 0.975) * np.sqrt(variance))
     return [total_usd - half_usd, total_usd + half_usd]
 
 
-def _is_clear(daily_usd: Floats, gap_usd: float | None) -> bool:
-    """Zero lies outside the interval, and the sum is more than the solvers may have left on the table."""
-    interval_usd = interval_of_sum_usd(daily_usd)
+def _is_clear(interval_usd: list[float] | None, gap_usd: float | None) -> bool:
+    """Zero lies outside the interval, and its middle is more than the solvers may have left on the table."""
     if interval_usd is None or gap_usd is None:
         return False
-    return interval_usd[0] * interval_usd[1] > 0 and abs(float(daily_usd.sum())) > gap_usd
+    return interval_usd[0] * interval_usd[1] > 0 and abs(sum(interval_usd)) / 2 > gap_usd
 
 
-def _agrees(other_usd: float, daily_usd: Floats, gap_usd: float | None) -> bool:
-    """Another figure lies within the saving's interval, or within the solver's gap of the saving."""
-    return abs(other_usd - float(daily_usd.sum())) <= max(len(daily_usd) * half_width(daily_usd), gap_usd or 0, 0.01)
+def _agree(daily_usd: Floats, at_prices_usd: Floats) -> bool:
+    """Their sums differ by little, or by no more than their days' differences can explain."""
+    material_usd = max(_MATERIAL_SHARE * abs(daily_usd.sum()), _MATERIAL_SHARE * abs(at_prices_usd.sum()), 1)
+    apart_usd = daily_usd - at_prices_usd
+    return bool(abs(apart_usd.sum()) <= max(material_usd, len(apart_usd) * half_width(apart_usd)))
 
 
 def in_words(found: Saving) -> str:
@@ -146,4 +167,7 @@ def _against_zero(found: Saving) -> str:
         told(found["net_usd"], found["net_is_clear"]),
     )
     answer = f"Over {found['days']} days the saving {before} before payments, and {after} after them."
+    if other_days_usd := found.get("other_days_interval_usd"):
+        answer += " The intervals are over seeds, for the wind and the load of these days; other such days would save"
+        answer += f" {other_days_usd[0]:z,.0f} to {other_days_usd[1]:z,.0f} USD."
     return f"{answer} The solver's gap is {gap}."

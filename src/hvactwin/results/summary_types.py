@@ -71,7 +71,8 @@ class Saving(TypedDict):
     days: int
     co2_t: float | None
     peak_mw: float
-    # Format 3 has these. Both are None if the operator gives no prices.
+    # Format 3 has these. The last two are None if the operator gives no prices.
+    other_days_interval_usd: NotRequired[list[float] | None]
     at_prices_usd: NotRequired[float | None]
     prices_agree: NotRequired[bool | None]
 

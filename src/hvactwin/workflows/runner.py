@@ -236,7 +236,8 @@ class _Runner:
             without = read_summary(folder)
             days = [read_day_record(folder, inputs.day.date) for inputs in self.case.days]
             buses = {name: self.case.grid.buses[bus] for name, bus in self.case.fleet_bus.items()}
-            at_prices_usd = value_at_prices_usd(self.folder, buses, self.case.days[0].day.step_h)
+            day = self.case.days[0].day
+            at_prices_usd = value_at_prices_usd(self.folder, buses, day.timezone, day.step_h)
             summary["saving"] = saving(summary, self._records, without, days, at_prices_usd)
             ours = [Notice(one["code"], one["text"]) for one in summary["notices"]]
             theirs = (Notice(one["code"], one["text"]) for one in without["notices"])

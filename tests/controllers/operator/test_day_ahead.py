@@ -48,6 +48,7 @@ def test_production_cost_with_a_reserve_requirement_matches_pypsa(day):
         "time.start": day,
         "aggregation.basis": "step",
         "prices.reserve_shortfall_usd_per_mwh": 300,
+        "operating_reserve.firm": False,
     }
     keys |= {
         f"operating_reserve.{key}": value for key, value in (("up_mw", 25), ("down_mw", 12), ("response_minutes", 20))

@@ -43,12 +43,17 @@ def test_the_forecast_fades_as_the_errors_did_and_runs_past_midnight(system):
 
 def test_the_reserve_is_the_quantile_of_what_cannot_be_predicted(system):
     conditions = Conditions(np.array([[55.0], [1.0]]), np.zeros((2, 1)), *np.zeros((2, 2, 0)))
-    needs = Requirement(system).needs(conditions, lambda mw: mw[:2])
+    required = Requirement(system).of(conditions, lambda mw: mw[:2])
+    need_mw = {need.kind: mw for need, mw in zip(system.reserve_needs, required.mw, strict=True)}
     steps = system.basis.day.steps_in(system.rules.reserve.response_h)
     within_response_mw = stats.norm.ppf(0.99) * SIGMA_MW * np.sqrt((MEMORY ** (2 * np.arange(steps))).sum())
-    assert needs.up_mw[0] == pytest.approx(within_response_mw, rel=0.05) and needs.down_mw[0] < 1e-6
-    assert needs.regulation_mw[0] == pytest.approx(stats.norm.ppf(0.99) * SIGMA_MW, rel=0.05)
-    assert needs.up_mw[1] == pytest.approx(1.0)
+    assert need_mw["up"][0] == pytest.approx(within_response_mw, rel=0.05) and need_mw["down"][0] < 1e-6
+    assert need_mw["regulation"][0] == pytest.approx(stats.norm.ppf(0.99) * SIGMA_MW, rel=0.05)
+    assert need_mw["up"][1] == pytest.approx(1.0)
+    # At 99% nothing is left of the two cheapest parts. The third lies between the 97% and the 99% miss.
+    last_share = stats.norm.ppf(0.97) / stats.norm.ppf(0.99)
+    expected_mw = need_mw["up"][0] * np.array([0, 0, 1 - last_share, last_share])
+    np.testing.assert_allclose(required.from_errors_mw["up"][:, 0], expected_mw, rtol=0.1)
 
 
 def test_scenarios_keep_both_tails_each_with_its_own_load_and_weather(system):

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from builders import solve_settings, with_units
 from pypsa_commitment import pypsa_objective_usd
-from whole_grid import write_whole_grid
+from whole_grid import series, write_whole_grid
 
+from hvactwin.controllers.operator.components.thermal import units as thermal
 from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.day_ahead.commitment import Commitment
 from hvactwin.controllers.operator.day_ahead.plan import plan_day
@@ -22,7 +23,6 @@ from hvactwin.core.messages import Reading
 from hvactwin.scenarios.cosim.midnight import Midnight
 from hvactwin.scenarios.cosim.planning import system_for
 from hvactwin.scenarios.inputs.loading import load_case
-from hvactwin.sims.models.units import Curtailable, RunningUnits
 
 COARSE = {"time.period_minutes": 240, "time.step_minutes": 60}
 
@@ -37,7 +37,7 @@ def test_the_plan_and_the_bound_enclose_the_optimum_of_the_plain_formulation(tmp
     # Our own search does not close this one, so HiGHS's takes over.
     system = whole_system(tmp_path, 1, **COARSE)
     found, stopped = (plan_day(system, [], solve_settings(scenarios=2, time_limit_s=s)).solve for s in (100, 1e-9))
-    monkeypatch.setattr(grid, "_FEW_UNITS", 99)
+    monkeypatch.setattr(thermal, "_FEW_UNITS", 99)
     best_usd = plan_day(system, [], solve_settings(scenarios=2, gap=0, strategy="plain")).solve.objective_usd
     for solve in (found, stopped):
         assert 0.9 * best_usd < solve.bound_usd <= best_usd + 0.01 <= solve.objective_usd + 0.02
@@ -99,14 +99,26 @@ def test_a_unit_that_tomorrow_wants_is_kept_on(tmp_path):
     assert plan_day(replace(system, wanted_tomorrow=dearest), [], settings).slot_on[-1] @ dearest
 
 
-def test_regulation_frees_wind_behind_a_full_line_only_when_the_units_have_no_more(tmp_path):
-    system = whole_system(tmp_path, **COARSE)
-    plan = plan_day(system, [], solve_settings(scenarios=1, gap=0.1))
-    plants = Curtailable(np.full(2, 50.0), np.array([4.0, 40.0]), np.array([False, True]))
+@pytest.mark.parametrize("few_units", [10, 99])
+def test_a_preferred_commitment_is_kept_within_the_gap_and_left_beyond_it(tmp_path, monkeypatch, few_units):
+    monkeypatch.setattr(thermal, "_FEW_UNITS", few_units)
+    system, settings = whole_system(tmp_path, **COARSE), solve_settings(scenarios=1, gap=0.05)
+    own = plan_day(system, [], settings)
+    one_more = own.slot_on.copy()
+    one_more[-2:, np.argmin(np.where(own.slot_on[-3:].any(axis=0), np.inf, system.grid.generators.p_max_mw))] = 1
+    assert (one_more != own.slot_on).any()
+    assert (plan_day(system, [], settings, preferred_on=one_more).slot_on == one_more).all()
+    assert not plan_day(system, [], settings, preferred_on=0 * one_more + 1).slot_on.all()
 
-    def curtailed_mw(deficit_mw):
-        return RunningUnits(system, plan).regulate(0, plan.scheduled_mw[0], plants, -deficit_mw).tolist()
 
-    room_mw = plan.online_share[0] @ system.grid.generators.p_max_mw - plan.scheduled_mw[0].sum()
-    assert room_mw > 5 and curtailed_mw(3) == pytest.approx([1, 40]) and curtailed_mw(8) == pytest.approx([0, 40])
-    assert curtailed_mw(4 + room_mw + 10) == pytest.approx([0, 30])
+def test_both_forms_hold_the_same_reserve_of_each_response_time(tmp_path, monkeypatch):
+    (tmp_path / "reserve.csv").write_text(
+        series("up_5_minutes_mw,up_20_minutes_mw,down_10_minutes_mw", lambda _: "25,20,30")
+    )
+    system = whole_system(tmp_path, **COARSE, **{"operating_reserve.file": tmp_path / "reserve.csv"})
+    given_on = np.tile(np.arange(12) < 9, (system.basis.slots, 1)) * 1.0
+    costs_usd = []
+    for few_units in (10, 99):
+        monkeypatch.setattr(thermal, "_FEW_UNITS", few_units)
+        costs_usd.append(plan_day(system, [], solve_settings(scenarios=1), given_on=given_on).expected_cost_usd)
+    assert costs_usd[0] == pytest.approx(costs_usd[1], rel=1e-6) and costs_usd[0]["reserve_shortfall"] > 100

@@ -70,15 +70,16 @@ class OrderedUnits(RealTimeModel):
         self._room = headroom, _ = model.rows(-np.inf, np.zeros((2, *self._shape)))
         model.put(headroom, self.share, -self._range_mw)
         model.put(self._room[:, None], np.array(self._excess), np.reshape([1, -1], (2, 1, 1, 1)))
-        if horizon.commits:
-            # Or a unit that is partly on would make all its output on its cheapest segment, and the LP round badly.
-            for columns, width_mw in zip(self._excess[:-1], self._widths_mw, strict=False):
-                rows = model.rows(-np.inf, np.zeros(self._shape))
-                model.put(rows, columns, 1)
-                model.put(rows, self.share, -width_mw)
+        # Columns that are limited to their width times the unit's online share.
+        self._in_share = list(zip(self._excess, self._widths_mw, strict=True))
         self.rise, self.fall = (
             self._add_ramps(model, sign, room) for sign, room in zip((1, -1), self._room, strict=True)
         )
+        if horizon.commits:
+            for columns, width_mw in self._in_share:
+                rows = model.rows(-np.inf, np.zeros(self._shape))
+                model.put(rows, columns, 1)
+                model.put(rows, self.share, -width_mw)
         self._set_mw: Floats = np.zeros(len(units))
 
     def _pay_for_leaving_the_schedule(self, model: lp.Builder) -> None:
@@ -106,6 +107,7 @@ class OrderedUnits(RealTimeModel):
         ramp_h = np.outer(np.r_[1, horizon.spans[:-1]] * system.basis.day.step_h, limited)
         for number, band in enumerate(bands):
             held = model.columns(np.zeros(self._shape), band.width_mw)
+            self._in_share.append((held, band.width_mw))
             model.put(room, held, 1)
             model.put(rows[number:], held, [ramp_h / slower.response_h for slower in bands[number:]])
             self.reserves.append(HeldReserve("units", sign, held, band.response_h))
@@ -115,12 +117,15 @@ class OrderedUnits(RealTimeModel):
         """Take the orders from this point on. If the problem commits, those are the ones that cannot change."""
         steps = self._horizon.steps
         if not self._horizon.commits:
-            lp.set_bounds(highs, self.share[point:], *[limits.online_share[steps[point:]]] * 2)
+            share = limits.online_share[steps[point:]]
+            lp.set_bounds(highs, self.share[point:], share, share)
+            for columns, width_mw in self._in_share[len(self._excess) :]:
+                lp.set_bounds(highs, columns[point:], 0, share * width_mw)
             # A stop may lie between two points, or beyond the last.
             room_mw = (limits.ceiling_mw - limits.least_mw)[steps[point:]]
             for columns, width_mw in zip(self._excess, self._widths_mw, strict=True):
-                lp.set_bounds(highs, columns[point:], 0, np.clip(room_mw, 0, width_mw))
-                room_mw = room_mw - width_mw
+                lp.set_bounds(highs, columns[point:], 0, np.clip(room_mw, 0, share * width_mw))
+                room_mw = room_mw - share * width_mw
         # What a unit may move from each point to the next is the sum over the steps between them.
         self._rise_mw, self._fall_mw = (
             np.add.reduceat(by_step[: steps[-1] + 1], np.r_[steps[0], steps[:-1] + 1])

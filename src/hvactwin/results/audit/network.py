@@ -116,7 +116,7 @@ class PowerFlow:
     def _check_prices(self, block: StepBlock, meant_mw: list[Array], breaches: Breaches) -> None:
         """Prices differ between buses only while a line is full, as dispatched or with reserve deployed."""
         spread = np.nan_to_num(np.ptp(block.buses.optional("price_usd_per_mwh"), axis=1, keepdims=True))
-        free = (np.abs(meant_mw) < self.limit_mw - TOLERANCE_MW).all(axis=(0, 2))[:, None]
+        free = (np.abs(meant_mw).max(axis=0) < self.limit_mw - TOLERANCE_MW).all(axis=1, keepdims=True)
         faulty = free & (spread > 0.01) & _states_its_dispatch(block.buses)
         message = "prices differ by {} USD/MWh between buses, though no line is full"
         breaches.flag("price", block.system.axes, faulty, message, spread)

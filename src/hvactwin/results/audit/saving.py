@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hvactwin.results.audit.breaches import Breaches
+from hvactwin.results.audit.breaches import Array, Breaches
 from hvactwin.results.audit.costs import PAY, PRODUCTION, STORED, Recount
-from hvactwin.results.audit.files import Unreadable, reading
+from hvactwin.results.audit.files import RunFiles, Unreadable, read_csv, reading
 
 
 def check_saving(ours: Recount, without: Recount | None, breaches: Breaches) -> None:
@@ -41,11 +41,18 @@ def _against(ours: Recount, without: Recount, breaches: Breaches) -> dict[str, A
     net_usd = production_usd - [usd[1] + usd[2] - without.daily_usd[date][2] for date, usd in ours.daily_usd.items()]
     net_usd[-1] -= ours.sums["cost_usd.borrowed_heat"] - without.sums["cost_usd.borrowed_heat"]
     expected: dict[str, Any] = {"saving.peak_mw": without.peaks["peak_mw"] - ours.peaks["peak_mw"]}
-    for name, daily_usd in (("production", production_usd), ("net", net_usd)):
+    stated, priced_usd = ours.run.summary["saving"], None
+    if stated.get("at_prices_usd") is not None:
+        priced_usd = _at_prices_usd(ours.run, without.run)
+        expected["saving.at_prices_usd"] = priced_usd.sum()
+    paid_usd = np.array([usd[1] for usd in ours.daily_usd.values()])
+    for name, daily_usd, less_usd in (("production", production_usd, 0), ("net", net_usd, paid_usd)):
         expected[f"saving.{name}_usd"] = daily_usd.sum()
-        if (days := len(daily_usd)) > 1:
-            half_usd = special.stdtrit(days - 1, 0.975) * np.sqrt(days * daily_usd.var(ddof=1))
-            expected[f"saving.{name}_interval_usd"] = daily_usd.sum() + np.array([-half_usd, half_usd])
+        if len(daily_usd) > 1:
+            explained_usd = None if priced_usd is None else priced_usd - less_usd
+            expected[f"saving.{name}_interval_usd"] = _interval_usd(daily_usd, explained_usd)
+    if stated.get("other_days_interval_usd"):
+        expected["saving.other_days_interval_usd"] = _interval_usd(production_usd, None)
     for part, key in PRODUCTION.items():
         expected[f"saving.parts_usd.{part}"] = without.sums[key] - ours.sums[key]
     if STORED in ours.sums:
@@ -53,3 +60,27 @@ def _against(ours: Recount, without: Recount, breaches: Breaches) -> dict[str, A
     if "co2_t" in ours.sums:
         expected["saving.co2_t"] = without.sums["co2_t"] - ours.sums["co2_t"]
     return expected
+
+
+def _interval_usd(daily_usd: Array, priced_usd: Array | None) -> Array:
+    days = len(daily_usd)
+    spread_usd = np.sqrt(days) * daily_usd.std(ddof=1)
+    if priced_usd is not None:
+        unexplained_usd = np.sqrt(days) * (daily_usd - priced_usd).std(ddof=1)
+        spread_usd = min(spread_usd, np.hypot(unexplained_usd, 0.3 * np.linalg.norm(priced_usd)))
+    return np.asarray(daily_usd.sum() + special.stdtrit(days - 1, [0.025, 0.975]) * spread_usd)
+
+
+def _at_prices_usd(ours: RunFiles, without: RunFiles) -> Array:
+    """By day."""
+    fleets = read_csv(ours.folder / "fleets.csv")
+    fleets["bus"] = [str(ours.scenario["fleets"][name]["bus"]) for name in fleets["fleet"]]
+    rows = fleets.merge(read_csv(without.folder / "fleets.csv"), on=["time", "fleet"], suffixes=("", "_without"))
+    for table, keys in (("buses", ["time", "bus"]), ("system", ["time"])):
+        rows = rows.merge(read_csv(without.folder / f"{table}.csv").filter(regex="^time$|^bus$|price"), on=keys)
+    saved_mw = rows.power_mw_without - rows.sample_noise_mw_without - rows.power_mw + rows.sample_noise_mw
+    held_usd_per_h = sum(
+        rows[f"reserve_{side}_mw"] * rows[f"reserve_{side}_price_usd_per_mwh"] for side in ("up", "down")
+    )
+    usd = (saved_mw * rows.price_usd_per_mwh + held_usd_per_h) * ours.step_h
+    return np.asarray(usd.groupby(rows.time.str[:10]).sum())

@@ -106,6 +106,8 @@ def saving_sections(summary: Summary) -> list[Section]:
         ),
         Card("Peak lowered by", f"{number(found['peak_mw'], 1)} MW", co2),
     ]
+    if (at_prices_usd := found.get("at_prices_usd")) is not None:
+        cards.insert(2, Card("Value at prices", dollars(at_prices_usd), "Those of the run without fleets"))
     parts = pd.DataFrame([{SAVING_PARTS[part]: number(usd, 0) for part, usd in found["parts_usd"].items()}])
     text = f"Against the same days with the fleets on their thermostats. {in_words(found)}"
     return [Section("What the fleets saved", text, [cards, parts])]
