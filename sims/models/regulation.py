@@ -21,7 +21,7 @@ _WEIGHTS = np.array([[1, 0.5, 1000, 0], [1, 1.5, -999, -998]])
 _OVERLOAD_WEIGHT = 20_000
 
 
-class Room(NamedTuple):
+class Leeway(NamedTuple):
     """What some assets inject, and between what limits that can move within the step."""
 
     bus: Ints
@@ -30,7 +30,9 @@ class Room(NamedTuple):
     most_mw: Floats
 
 
-def regulated(system: System, components: Sequence[Settled], ordered: Outcome, meters: Reading, units: Room) -> Outcome:
+def regulated(
+    system: System, components: Sequence[Settled], ordered: Outcome, meters: Reading, units: Leeway
+) -> Outcome:
     """From the dispatch to what the units, the plants and the loads really did. The operator knew only ``meters``."""
     dispatch, conditions, solar = ordered.dispatch, ordered.conditions, system.sites_of("solar")
     available_mw, farms = np.r_[conditions.wind_mw, conditions.profile_mw[solar]], len(system.wind_bus)
@@ -45,16 +47,16 @@ def regulated(system: System, components: Sequence[Settled], ordered: Outcome, m
     cut_mw = np.r_[dispatch.curtailed_mw, dispatch.other_mw.get("solar_curtailed_mw", np.zeros(solar.sum()))]
     cap_mw = np.where(cut_mw > 1e-6, np.r_[meters.wind_mw, meters.sites_mw[solar]] - cut_mw, np.inf)
     bus = np.r_[system.wind_bus, system.profiles.bus[solar]] if system.profiles else system.wind_bus
-    plants = Room(bus, 0 * available_mw, np.clip(cap_mw, 0, available_mw), available_mw)
+    plants = Leeway(bus, 0 * available_mw, np.clip(cap_mw, 0, available_mw), available_mw)
     load_mw = np.maximum(conditions.load_mw, 0)
-    shedding = Room(system.load_bus, 0 * load_mw, np.minimum(dispatch.shed_mw, load_mw), load_mw)
+    shedding = Leeway(system.load_bus, 0 * load_mw, np.minimum(dispatch.shed_mw, load_mw), load_mw)
 
     held = outcome_of(units.mw, plants.mw, shedding.mw)
     injection_mw = np.sum([one.placement @ one.settle(held).injection_mw for one in components], axis=0)
     return outcome_of(*regulate(system.grid, injection_mw, units, plants, shedding))
 
 
-def regulate(grid: Grid, injection_mw: Floats, units: Room, plants: Room, shedding: Room) -> list[Floats]:
+def regulate(grid: Grid, injection_mw: Floats, units: Leeway, plants: Leeway, shedding: Leeway) -> list[Floats]:
     """What each of the three then injects. ``injection_mw`` is by bus, and holds them as they were dispatched.
 
     A deficit first frees curtailed wind and sun, then raises the units. A surplus first lowers the units, then
@@ -72,7 +74,7 @@ def regulate(grid: Grid, injection_mw: Floats, units: Room, plants: Room, sheddi
         return [room.mw for room in rooms]
     # In the power flow, the first bus makes up for what is out of balance.
     unmet_mw = -injection_mw.sum(keepdims=True)
-    unmet = Room(np.zeros(1, dtype=int), np.minimum(unmet_mw, 0), unmet_mw, np.maximum(unmet_mw, 0))
+    unmet = Leeway(np.zeros(1, dtype=int), np.minimum(unmet_mw, 0), unmet_mw, np.maximum(unmet_mw, 0))
     return _corrected(grid, flow_mw, [*rooms, unmet])[:-1]
 
 
@@ -80,7 +82,7 @@ def overloaded(grid: Grid, flow_mw: Floats) -> Bools:
     return np.asarray(np.abs(flow_mw) > grid.branches.limit_mw + _TOLERANCE_MW)
 
 
-def _corrected(grid: Grid, flow_mw: Floats, rooms: Sequence[Room]) -> list[Floats]:
+def _corrected(grid: Grid, flow_mw: Floats, rooms: Sequence[Leeway]) -> list[Floats]:
     """The injections after the moves of least weight that keep the balance and the line limits."""
     sizes, (bus, least_mw, mw, most_mw) = (
         [len(room.bus) for room in rooms],

@@ -7,7 +7,7 @@ from hvactwin.core.market import Plan, System
 from hvactwin.core.messages import Dispatch
 from hvactwin.core.orders import Orders
 from hvactwin.core.unit_limits import UnitLimits
-from hvactwin.sims.models.regulation import Room
+from hvactwin.sims.models.regulation import Leeway
 
 
 class RunningUnits:
@@ -29,9 +29,9 @@ class RunningUnits:
         self.switched, self.on = self._on[step] - self.on, self._on[step]
         self.online_share = self._limits.online_share[step]
 
-    def room(self, step: int, set_point_mw: Floats) -> Room:
+    def room(self, step: int, set_point_mw: Floats) -> Leeway:
         """The set points as far as the ramps reach them, and what those leave to regulation."""
         lowest_mw, highest_mw = self._limits.reachable_mw(step, self.output_mw)
-        return Room(
+        return Leeway(
             self._system.grid.generators.bus, lowest_mw, np.clip(set_point_mw, lowest_mw, highest_mw), highest_mw
         )

@@ -68,9 +68,11 @@ def test_every_key_of_a_released_scenario_keeps_its_value(release, name):
     scenario = load_case(release / name).scenario
     now = dict(dotted(json.loads(scenario.model_dump_json())))
     for key, value in stored.items():
-        if not key.endswith(("format", "file", "case")):
+        if not key.endswith(("format", "file", "case", "dispatch.shortcuts")):
             assert now[key] == json.loads(json.dumps(value, default=str)), key
     assert scenario.rules == {1: "paper", 2: "operated"}[stored["format"]] and not scenario.load.includes_fleets
+    with pytest.raises(hvactwin.InputError, match="shortcuts"):
+        load_case(release / name, {"dispatch.shortcuts": True})
 
 
 @pytest.mark.slow

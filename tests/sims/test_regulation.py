@@ -7,7 +7,7 @@ import pytest
 from builders import bare_system
 from scipy.optimize import linprog
 
-from hvactwin.sims.models.regulation import Room, regulate
+from hvactwin.sims.models.regulation import Leeway, regulate
 
 UNIT_BUSES, FARM_BUSES, LOAD_BUSES = np.array([0, 1, 5]), np.array([4]), np.array([2, 3, 4])
 
@@ -18,7 +18,7 @@ def grid():
 
 
 def room(bus, least_mw, mw, most_mw):
-    return Room(bus, *(np.broadcast_to(np.array(one, float), bus.shape) for one in (least_mw, mw, most_mw)))
+    return Leeway(bus, *(np.broadcast_to(np.array(one, float), bus.shape) for one in (least_mw, mw, most_mw)))
 
 
 def injection_mw(units_mw, wind_mw, shed_mw, load_mw):

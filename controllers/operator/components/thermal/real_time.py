@@ -56,25 +56,24 @@ class OrderedUnits(RealTimeModel):
         self._shape, ones = (len(horizon.steps), len(units)), np.ones(len(units))
         if system.rules.production_costs:
             super().__init__(component, horizon, model, list(system.fuel_segments_mw.T))
-            self._excess, self._widths_mw = self.columns, list(system.fuel_segments_mw.T)
+            self._excess, widths_mw = self.columns, list(system.fuel_segments_mw.T)
             online_usd_per_h = system.fuel_usd_per_h(units.p_min_mw, ones)
         else:
             super().__init__(component, horizon, model, [np.inf, np.inf])
-            self._excess, self._widths_mw = [model.columns(np.zeros(self._shape), self._range_mw)], [self._range_mw]
+            self._excess, widths_mw = [model.columns(np.zeros(self._shape), self._range_mw)], [self._range_mw]
             online_usd_per_h = np.zeros(len(units))
         self.share = model.columns(0, 1, np.outer(horizon.weights_h, online_usd_per_h))
         self.injections = [(self.share, units.p_min_mw), *((columns, ones) for columns in self._excess)]
         if not system.rules.production_costs:
             self._pay_for_leaving_the_schedule(model)
 
-        self._room = headroom, _ = model.rows(-np.inf, np.zeros((2, *self._shape)))
-        model.put(headroom, self.share, -self._range_mw)
-        model.put(self._room[:, None], np.array(self._excess), np.reshape([1, -1], (2, 1, 1, 1)))
         # Columns that are limited to their width times the unit's online share.
-        self._in_share = list(zip(self._excess, self._widths_mw, strict=True))
-        self.rise, self.fall = (
-            self._add_ramps(model, sign, room) for sign, room in zip((1, -1), self._room, strict=True)
-        )
+        self._in_share = list(zip(self._excess, widths_mw, strict=True))
+        self._headroom, self._footroom = model.rows(-np.inf, np.zeros((2, *self._shape)))
+        model.put(self._headroom, self.share, -self._range_mw)
+        model.put(self._headroom, np.array(self._excess), 1)
+        model.put(self._footroom, np.array(self._excess), -1)
+        self.rise, self.fall = self._add_ramps(model, 1, self._headroom), self._add_ramps(model, -1, self._footroom)
         if horizon.commits:
             for columns, width_mw in self._in_share:
                 rows = model.rows(-np.inf, np.zeros(self._shape))
@@ -119,13 +118,11 @@ class OrderedUnits(RealTimeModel):
         if not self._horizon.commits:
             share = limits.online_share[steps[point:]]
             lp.set_bounds(highs, self.share[point:], share, share)
-            for columns, width_mw in self._in_share[len(self._excess) :]:
+            for columns, width_mw in self._in_share:
                 lp.set_bounds(highs, columns[point:], 0, share * width_mw)
-            # A stop may lie between two points, or beyond the last.
-            room_mw = (limits.ceiling_mw - limits.least_mw)[steps[point:]]
-            for columns, width_mw in zip(self._excess, self._widths_mw, strict=True):
-                lp.set_bounds(highs, columns[point:], 0, np.clip(room_mw, 0, share * width_mw))
-                room_mw = room_mw - share * width_mw
+            # Output and reserve stay so low that the unit can follow its next stop, which may lie between two points.
+            most_mw = share * self._horizon.system.grid.generators.p_max_mw
+            lp.set_row_bounds(highs, self._headroom[point:], -np.inf, limits.ceiling_mw[steps[point:]] - most_mw)
         # What a unit may move from each point to the next is the sum over the steps between them.
         self._rise_mw, self._fall_mw = (
             np.add.reduceat(by_step[: steps[-1] + 1], np.r_[steps[0], steps[:-1] + 1])
@@ -145,7 +142,7 @@ class OrderedUnits(RealTimeModel):
         return np.asarray(sum(solution[columns[point]] * mw_per_unit for columns, mw_per_unit in self.injections))
 
     def end_step(self, highs: Highs, step: int, solution: Floats) -> dict[str, Floats]:
-        for rows in (self._room, self.rise, self.fall):
-            lp.set_row_bounds(highs, rows[:, step], -np.inf, np.inf)
+        for rows in (self._headroom, self._footroom, *self.rise, *self.fall):
+            lp.set_row_bounds(highs, rows[step], -np.inf, np.inf)
         self._set_mw = self.output_mw(step, solution)
         return {"power_mw": self._set_mw}

@@ -1,6 +1,7 @@
 """The audit's power flow: solved for bus angles, where the models use shift factors."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -26,12 +27,15 @@ class PowerFlow:
             self.mw_per_rad = BASE_MVA / (branches["x_pu"] * branches["tap_ratio"]).to_numpy(float)
             self.shift_rad = np.deg2rad(branches["shift_deg"].to_numpy(float))
             self.limit_mw = branches["limit_mw"].astype(float).fillna(np.inf).to_numpy()
-        with reading("grid/loads.csv"):
-            loads = read_csv(run.folder / "grid/loads.csv")
-            self.load_share = loads["share"].to_numpy(float) @ self.at_buses(loads["bus"])
         if len(branches):
             admittance = self.ends.T @ sparse.diags_array(self.mw_per_rad) @ self.ends
             self.factors = splu(sparse.csc_array(admittance)[1:, 1:])
+
+    @cached_property
+    def load_share(self) -> Array:
+        with reading("grid/loads.csv"):
+            loads = read_csv(self.run.folder / "grid/loads.csv")
+            return np.asarray(loads["share"].to_numpy(float) @ self.at_buses(loads["bus"]))
 
     def at_buses(self, numbers: Iterable[int | str]) -> sparse.csr_array:
         """Things by buses: 1 where a thing stands."""
@@ -82,9 +86,9 @@ class PowerFlow:
         injection_mw, is_stated = buses.optional("dispatched_mw") @ listed, _states_its_dispatch(buses)
         states_mw = {"the dispatched flow": injection_mw}
         for side, sign in (("up", 1), ("down", -1)):
-            held_mw = buses.optional(f"reserve_{side}_mw") @ listed
-            deployed_mw = held_mw - np.outer(held_mw.sum(axis=1), self.load_share)
-            states_mw[f"with the {side}ward reserve deployed, the flow"] = injection_mw + sign * deployed_mw
+            if (held_mw := buses.optional(f"reserve_{side}_mw") @ listed).any():
+                deployed_mw = held_mw - np.outer(held_mw.sum(axis=1), self.load_share)
+                states_mw[f"with the {side}ward reserve deployed, the flow"] = injection_mw + sign * deployed_mw
         return {name: self.flows_mw(state_mw, self.shift_rad) * is_stated for name, state_mw in states_mw.items()}
 
     def _unregulated_mw(self, block: StepBlock, fleet_places: Array) -> Array | float:

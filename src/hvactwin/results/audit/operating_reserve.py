@@ -17,6 +17,7 @@ class OperatingReserve:
         self.run = run
         self.plants_mw: Array = np.full((1, 1), np.inf)
         self.response_minutes = run.setting("operating_reserve", "response_minutes", 0)
+        self.ramp_mw_per_minute = np.nan_to_num(run.unit("ramp_mw_per_h"), nan=1e12) / 60
         self.series_mw = pd.DataFrame()
         if run.setting("operating_reserve", "file", None):
             with reading("operating_reserve.csv"):
@@ -25,7 +26,6 @@ class OperatingReserve:
     def check(self, block: StepBlock, breaches: Breaches) -> None:
         run, units, fleets, system = self.run, block.generators, block.fleets, block.system
         share, set_mw, called_mw = units["online_share"], units["set_point_mw"], fleets["called_mw"]
-        ramp_mw_per_minute = np.nan_to_num(run.unit("ramp_mw_per_h"), nan=1e12) / 60
         from_plants_mw = np.zeros(system["wind_mw"].shape)
         for side, room_mw, capacity_mw in (
             ("up", share * run.unit("p_max_mw") - set_mw, fleets["lower_capacity_mw"] + called_mw.clip(max=0)),
@@ -33,22 +33,19 @@ class OperatingReserve:
         ):
             held, given_mw = f"reserve_{side}_mw", self._given_mw(system, side)
             required_mw, short_mw = (system[f"reserve_{side}_{figure}_mw"] for figure in ("required", "short"))
-            most_mw = np.minimum(room_mw.clip(0), ramp_mw_per_minute * max(given_mw))
+            most_mw = np.minimum(room_mw.clip(0), self.ramp_mw_per_minute * max(given_mw))
             breaches.between(RULE, units.axes, held, units[held], 0, most_mw)
             breaches.between(RULE, fleets.axes, held, fleets[held], 0, capacity_mw)
-            left_mw = (required_mw - short_mw - units.total(held) - fleets.total(held)).clip(0)
+            covered_mw = required_mw - short_mw
             if not run.setting("plugins", "operator", None):
-                breaches.between(
-                    RULE, system.axes, f"reserve_{side}_required_mw", required_mw, given_mw[max(given_mw)], np.inf
-                )
+                least_mw = given_mw[max(given_mw)]
+                breaches.between(RULE, system.axes, f"reserve_{side}_required_mw", required_mw, least_mw, np.inf)
+                # Runs of formats 1 and 2 do not say where their reserve stood.
                 if held in block.buses.columns:
-                    left_mw = block.buses.total(held) - units.total(held) - fleets.total(held)
-                    self._check_buses(block, held, breaches)
-                    for minutes, need_mw in (*given_mw.items(), (max(given_mw), required_mw)):
-                        late_mw = (units[held] - ramp_mw_per_minute * minutes).clip(0).sum(axis=1, keepdims=True)
-                        name, in_time_mw = f"{held} within {minutes:g} minutes", block.buses.total(held) - late_mw
-                        breaches.between(RULE, system.axes, name, in_time_mw, need_mw - short_mw, np.inf)
-            from_plants_mw += left_mw
+                    self._check_places(block, held, breaches)
+                    self._check_times(block, side, given_mw | {max(given_mw): required_mw}, breaches)
+                    covered_mw = block.buses.total(held)
+            from_plants_mw += (covered_mw - units.total(held) - fleets.total(held)).clip(0)
         name = "the reserve left to wind and sun"
         breaches.between(RULE, system.axes, name, from_plants_mw, 0, self._metered_plants_mw(system).clip(0))
 
@@ -62,7 +59,14 @@ class OperatingReserve:
                 products.append((self.response_minutes if minutes == "mw" else float(minutes), series_mw))
         return {within: np.asarray(sum(mw for minutes, mw in products if minutes <= within)) for within, _ in products}
 
-    def _check_buses(self, block: StepBlock, held: str, breaches: Breaches) -> None:
+    def _check_times(self, block: StepBlock, side: str, needs_mw: dict[float, Array], breaches: Breaches) -> None:
+        held, short_mw = f"reserve_{side}_mw", block.system[f"reserve_{side}_short_mw"]
+        for minutes, need_mw in needs_mw.items():
+            late_mw = (block.generators[held] - self.ramp_mw_per_minute * minutes).clip(0).sum(axis=1, keepdims=True)
+            name, in_time_mw = f"{held} within {minutes:g} minutes", block.buses.total(held) - late_mw
+            breaches.between(RULE, block.system.axes, name, in_time_mw, need_mw - short_mw, np.inf)
+
+    def _check_places(self, block: StepBlock, held: str, breaches: Breaches) -> None:
         """A bus holds at least what its units and fleets do."""
         buses, fleets = block.buses, block.fleets
         places = [*self.run.units["bus"], *(self.run.scenario["fleets"][name]["bus"] for name in fleets.names)]
