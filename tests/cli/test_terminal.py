@@ -87,8 +87,9 @@ def test_ctrl_c_ends_a_paced_steps_sleep(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(("rules", "strategy"), [("paper", "auto"), ("paper", "plain"), ("operated", "auto")])
 def test_ctrl_c_ends_a_solve(tmp_path, rules, strategy):
-    """By default the first solve is the small one for the initial state, here left to HiGHS's search."""
+    """By default the first solve is that for the initial state, here made too large to be done at once."""
     keys = {"rules": rules, "aggregation.method": "none", "dispatch.strategy": strategy}
+    keys["dispatch.fuel_segments"] = 50 if rules == "operated" else 4
     with subprocess.Popen(
         [sys.executable, "-c", ENDLESS_SOLVE, "run", "houses", "--out", "run", *as_options(keys)],
         cwd=tmp_path,

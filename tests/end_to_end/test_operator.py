@@ -231,7 +231,7 @@ def test_a_released_operator_plug_in_keeps_working(tmp_path, name, recommits):
     assert run.table("buses").price_usd_per_mwh.notna().all() == recommits
     with serving(lambda *request: sent.append(request[-1]) or (204, "")) as url:
         hvactwin.push(run, url)
-    assert (b"price_usd_per_mwh" in b"".join(sent)) == recommits and b"=nan" not in b"".join(sent)
+    assert (b",price_usd_per_mwh" in b"".join(sent)) == recommits and b"=nan" not in b"".join(sent)
 
 
 RULED_KEYS = [f"{section}.{key}" for section, keys in PAPER_RULES.items() for key in keys]

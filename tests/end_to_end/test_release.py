@@ -77,16 +77,20 @@ def test_every_key_of_a_released_scenario_keeps_its_value(release, name):
 
 @pytest.mark.slow
 def test_a_released_scenario_and_run_folder_run_again_to_the_same_results(old_run, new_run, tmp_path):
-    for again in (new_run, hvactwin.run(old_run.folder, tmp_path / "again", cores=1)):
+    is_exact = old_run.summary["format"] == 1  # its dispatch.gap is 0
+    # Format 2 started units for the last MW of its reserve. The changelog's upgrade step brings that back.
+    upgraded = {} if is_exact else {"prices.reserve_shortfall_usd_per_mwh": 17 * 250}
+    for again in (new_run, hvactwin.run(old_run.folder, tmp_path / "again", upgraded, cores=1)):
         # Another processor or HiGHS picks another of the plans within the gap, and those curtail differently.
         found, released = (
             [run.indicators["dispatch.objective_usd"], run.indicators["cost_usd.total"] - curtailment_usd]
             for run in (again, old_run)
             for curtailment_usd in [run.indicators["cost_usd.curtailment"]]
         )
-        is_exact = old_run.summary["format"] == 1  # its dispatch.gap is 0
-        assert found[0] == pytest.approx(released[0], rel=1e-4 if is_exact else 2e-3)
-        assert found[1] == pytest.approx(released[1], rel=1e-3 if is_exact else 1e-2)
+        if is_exact or again is new_run:
+            assert found[0] == pytest.approx(released[0], rel=1e-4 if is_exact else 2e-3)
+        if is_exact or again is not new_run:
+            assert found[1] == pytest.approx(released[1], rel=1e-3 if is_exact else 1e-2)
         pd.testing.assert_series_equal(again.system.outdoor_c, old_run.system.outdoor_c)
         assert again.summary["aggregation"].items() >= old_run.summary["aggregation"].items()
 

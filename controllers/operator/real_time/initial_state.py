@@ -9,7 +9,9 @@ from hvactwin.controllers.operator.components.base import News
 from hvactwin.controllers.operator.forecasts import Forecaster, baselines_mw
 from hvactwin.controllers.operator.real_time.recommit import Recommitter
 from hvactwin.controllers.operator.reserve_sizing import Requirement
+from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Floats
+from hvactwin.core.errors import RunError
 from hvactwin.core.market import System
 from hvactwin.core.messages import Report
 from hvactwin.core.offer import Offer
@@ -25,7 +27,12 @@ def settled(system: System, offers: Sequence[Offer], rule: RecommitRule) -> Syst
     The fleets only draw their baseline, so runs with and without their reserve start alike.
     """
     day, units = system.basis.day, system.grid.generators
-    on, power_mw = _well_run(system, offers, rule, 0)
+    if (state := _well_run(system, offers, rule, 0)) is None:
+        raise RunError(
+            f"No initial state was found for {day.date}. Raise dispatch.recommit_time_limit_s, or set "
+            "dispatch.initial_state=given."
+        )
+    on, power_mw = state
     on_h = np.where(on, np.maximum(units.min_up_h, day.period_h), -np.maximum(units.min_down_h, day.period_h))
     grid = replace(system.grid, generators=replace(units, initial_on_h=on_h, initial_p_mw=power_mw))
     return replace(system, grid=grid, initial_online_share=on)
@@ -33,10 +40,13 @@ def settled(system: System, offers: Sequence[Offer], rule: RecommitRule) -> Syst
 
 def with_tomorrow(system: System, offers: Sequence[Offer], rule: RecommitRule) -> System:
     """With the units that tomorrow's forecast wants running at the next midnight, which the plan cannot see past."""
-    return replace(system, wanted_tomorrow=_well_run(system, offers, rule, system.basis.day.steps)[0])
+    if (state := _well_run(system, offers, rule, system.basis.day.steps)) is None:
+        fallbacks.note("time-limit", "Tomorrow's units were not found in time, so the plan leaves out their starts.")
+        return system
+    return replace(system, wanted_tomorrow=state[0])
 
 
-def _well_run(system: System, offers: Sequence[Offer], rule: RecommitRule, step: int) -> tuple[Floats, Floats]:
+def _well_run(system: System, offers: Sequence[Offer], rule: RecommitRule, step: int) -> tuple[Floats, Floats] | None:
     """Which units would run at the midnight of this step, and at what output, if getting there cost nothing."""
     day, units, known = system.basis.day, system.grid.generators, system.background
     assert known is not None

@@ -17,7 +17,6 @@ from hvactwin.controllers.operator.real_time.switches import Switches, least_ste
 from hvactwin.controllers.operator.reserve_sizing import NetLoadMisses, Requirement
 from hvactwin.core import fallbacks, lp
 from hvactwin.core.arrays import Bools, Floats, Ints
-from hvactwin.core.errors import RunError
 from hvactwin.core.market import Conditions, Plan, System
 from hvactwin.core.offer import Offer
 from hvactwin.core.orders import Orders
@@ -90,8 +89,8 @@ class Recommitter:
             return orders
         return switches.orders(solution)
 
-    def settled_state(self, forecast: Conditions, news: News) -> tuple[Floats, Floats]:
-        """Which units would be running at midnight, and at what output, had the system been run like this before."""
+    def settled_state(self, forecast: Conditions, news: News) -> tuple[Floats, Floats] | None:
+        """Which units would run at midnight, and at what output, after a night like this. None if time runs out."""
         units, day = self._units, self._day
         idle = Orders(self._system.basis, np.zeros((day.steps_per_period + 1, len(units))))
         # A start long ago is free, and binds nothing.
@@ -103,10 +102,7 @@ class Recommitter:
             problem, switches, limits, np.full(len(units), -self.count), forecast, news, free_first=True
         )
         if solution is None:
-            raise RunError(
-                f"No initial state was found for {day.date}. Raise dispatch.recommit_time_limit_s, or set "
-                "dispatch.initial_state=given."
-            )
+            return None
         on = solution[switches.running[0]].round()
         return on, on * np.clip(problem.units.output_mw(0, solution), units.p_min_mw, units.p_max_mw)
 
