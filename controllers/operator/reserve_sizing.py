@@ -20,11 +20,11 @@ _FULL_PRICE_CHANCE = 0.05
 _FIRM_SHARE_OF_LOST_LOAD = 0.9
 
 
-def shortfall_usd_per_mwh(system: System, commits: bool) -> Floats:
+def shortfall_usd_per_mwh(system: System, is_last_commitment: bool) -> Floats:
     """The price of each part of ``Required.from_errors_mw``, and last that of the rest of a requirement."""
     rule, tariff = system.rules.reserve, system.tariff
     full = tariff.reserve_shortfall_usd_per_mwh
-    firm = _FIRM_SHARE_OF_LOST_LOAD * tariff.shedding_usd_per_mwh if commits and rule and rule.is_firm else 0
+    firm = _FIRM_SHARE_OF_LOST_LOAD * tariff.shedding_usd_per_mwh if is_last_commitment and rule and rule.is_firm else 0
     return np.append(full * _CHANCES / _FULL_PRICE_CHANCE, [full, max(full, firm)])
 
 

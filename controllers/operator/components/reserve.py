@@ -26,7 +26,8 @@ def day_ahead_reserve(cases: Cases, models: Sequence[DayAheadModel]) -> tuple[li
     conditions = Conditions(*(values_mw[first:] for values_mw in cases.conditions))
     required = Requirement(system).of(conditions, lambda mw: cases.one_to_scenarios @ system.basis.fit(mw))
     assert system.rules.reserve is not None
-    *part_prices, rest_price = shortfall_usd_per_mwh(system, commits=True)
+    # A plan knows nothing of the units that can still be started, and would buy reserve at any price in their place.
+    *part_prices, rest_price = shortfall_usd_per_mwh(system, is_last_commitment=system.rules.recommit is None)
     constraints, charge_usd = [], cp.Constant(0.0)
     for kind, from_errors_mw in required.from_errors_mw.items():
         needs = [(need, mw) for need, mw in zip(system.reserve_needs, required.mw, strict=True) if need.kind == kind]

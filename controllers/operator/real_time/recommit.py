@@ -164,7 +164,9 @@ class Recommitter:
             lp.set_costs(highs, switches.running[-1], -planned * self._units.startup_cost_usd)
         problem.units.follow(highs, 0, limits)
         problem.begin_step(0, at_points, news, len(self._leads))
-        solution = self._search.best(problem, switches.running, switches.nearest(preferred) if preferred else None)
+        # Of a settled state only the first commitment is used, so the later ones may stay fractions.
+        whole = switches.running[: 1 if free_first else None]
+        solution = self._search.best(problem, whole, switches.nearest(preferred) if preferred else None)
         if solution is not None and solution[uncovered].max() > _NOTABLE_MW:
             fallbacks.note(
                 "uncovered", "A commitment during the day left load uncovered in case the forecast fails badly."
