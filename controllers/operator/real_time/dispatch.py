@@ -143,10 +143,9 @@ class LookAheadOperator:
             self._begin_problem(step)
         if reading.reference_orders is not None:
             self._reference_orders = (self._reference_orders or self._orders).revised(step, reading.reference_orders)
-        recommits = reading.reference_orders is not None or self._is_due(step)
-        if not (recommits and self._recommitter):
+        if not (recommits := self._is_due(step)):
             solution, relaxed = self._solve_step(step, forecast, news)
-            recommits = self._is_short(step, solution)
+            recommits = reading.reference_orders is not None or self._is_short(step, solution)
         if recommits and self._recommitter:
             self._orders = self._recommitter.recommit(step, self._orders, forecast, news, self._reference_orders)
             self._committed_at = step
