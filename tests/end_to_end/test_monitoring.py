@@ -126,7 +126,7 @@ def test_the_saving_so_far_is_streamed_and_ends_at_the_summarys(influxd, tmp_pat
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_paced_run_plays_on_while_tomorrow_is_planned(influxd, tmp_path, monkeypatch):
     keys, plan, stored = streamed(influxd) | {"time.days": 2}, planning.plan, []
 

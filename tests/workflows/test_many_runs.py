@@ -58,6 +58,7 @@ def test_a_sweep_resumes_and_refuses_another_sweeps_folder(local):
         hvactwin.sweep("houses", {"aggregation.metod": ["none"]}, folder / "typo", LIGHT)
 
 
+@pytest.mark.long
 def test_a_sweep_on_dask_equals_the_local_one(local, cluster, tmp_path):
     remote = hvactwin.sweep("houses", AXES, tmp_path, LIGHT, scheduler=cluster.scheduler_address)
     untimed = [column for column in local if not column.startswith("timings_s")]

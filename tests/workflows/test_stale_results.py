@@ -112,7 +112,7 @@ def cost_interval(table):
     return pd.read_csv(table.attrs["page"].with_name("differences.csv")).iloc[0]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_seeds_of_one_date_count_as_one_sample(tmp_path):
     keys, dates = TINY | {"aggregation.method": "none"}, ["2020-07-10", "2020-07-11", "2020-07-18"]
     table = hvactwin.sweep("houses", {"time.start": dates, "seed": [0, 1]}, tmp_path, keys, cores=1)

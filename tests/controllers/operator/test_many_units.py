@@ -32,7 +32,7 @@ def whole_system(folder, seed=0, **keys):
     return system_for(case, 0, Midnight.first(case))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_plan_and_the_bound_enclose_the_optimum_of_the_plain_formulation(tmp_path, monkeypatch):
     # Our own search does not close this one, so HiGHS's takes over.
     system = whole_system(tmp_path, 1, **COARSE)
