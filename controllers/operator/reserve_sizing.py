@@ -1,13 +1,15 @@
 """How much operating reserve the system needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from hvactwin.controllers.operator.forecasts import Forecaster
+from hvactwin.controllers.operator.forecasts import Forecaster, fading
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.market import Conditions, System
+from hvactwin.core.offer import Offer
 from hvactwin.core.rules import RESERVE_KINDS
 
 _WIND_LEVELS = 5
@@ -68,17 +70,31 @@ class _Surprises:
 
 
 class NetLoadMisses:
-    """How far the load, less wind and sun, may pass its prediction. The three seldom fail at once."""
+    """How far the load with the fleets' baseline, less wind and sun, may pass its prediction.
 
-    def __init__(self, system: System, forecaster: Forecaster, steps_ahead: Ints) -> None:
+    They seldom fail at once. The fleets' miss comes from the weather's, and adds to the others in quadrature.
+    """
+
+    def __init__(self, system: System, offers: Sequence[Offer], forecaster: Forecaster, steps_ahead: Ints) -> None:
+        assert system.background is not None
+        day, coverage, errors_k = system.basis.day, system.rules.coverage, system.background.outdoor_errors_k
         leads, self._sunny = steps_ahead + system.rules.meters_at_start, system.sites_of("solar", "rooftop")
-        self._surprises = [_Surprises(forecaster, lead, system.rules.coverage) if lead else None for lead in leads]
+        self._surprises = [_Surprises(forecaster, lead, coverage) if lead else None for lead in leads]
+        by_fleet = (offer.baseline_mw_per_k for offer in offers if offer.baseline_mw_per_k is not None)
+        self._mw_per_k = sum(map(np.abs, by_fleet), np.zeros(day.steps))
+        # The operator expects the present error to fade, and is surprised by the rest.
+        kept = fading(day, day.steps)
+        self._missed_k = special.ndtri(coverage) * np.array([
+            np.std(errors_k[:, lead:] - kept[lead] * errors_k[:, : day.steps - lead])
+            for lead in np.minimum(leads, day.steps // 2)
+        ])  # fmt: skip
 
-    def worst_mw(self, expected: Conditions) -> Floats:
-        """``expected`` has a row for each of ``steps_ahead``."""
+    def worst_mw(self, expected: Conditions, steps: Ints) -> Floats:
+        """``expected`` has a row for each of ``steps_ahead``, which are these ``steps`` of the day."""
         levels_mw = expected.wind_mw.sum(axis=1) + expected.profile_mw @ self._sunny
         by_lead = zip(self._surprises, levels_mw, strict=True)
-        return np.array([one.up_mw(mw)[0, 0] if one else 0.0 for one, mw in by_lead])
+        others_mw = [one.up_mw(mw)[0, 0] if one else 0.0 for one, mw in by_lead]
+        return np.asarray(np.hypot(others_mw, self._missed_k * self._mw_per_k.take(steps, mode="wrap")))
 
 
 class Requirement:

@@ -110,7 +110,7 @@ def _plan(
     aggregated_s = time.perf_counter()
     theirs, waited_s = reference(), time.perf_counter()
     # With nothing on offer, the problem is that of the run without fleets, and so must the search be.
-    preferred_on = theirs.planned_on if any((one.most_mw - one.least_mw).any() for one in offers) else None
+    preferred_on = theirs.planned_on if any(one.has_reserve for one in offers) else None
 
     given_system, system = system, _from_a_fitting_state(system, offers, scenario.dispatch)
     bidders = (bidder_for(one, days[name].workers(workers)) for name, one in aggregations.items())
@@ -189,7 +189,7 @@ def _plan_notices(found: Plan, offers: list[Offer]) -> list[Notice]:
             )
         )
     bought_mw = (found.raise_capacity_mw + found.lower_capacity_mw).max(initial=0)
-    if bought_mw < 1e-6 and any(one.baseline_mw.any() and (one.most_mw - one.least_mw).any() for one in offers):
+    if bought_mw < 1e-6 and any(one.baseline_mw.any() and one.has_reserve for one in offers):
         notices.append(
             Notice(
                 "no-reserve-bought",

@@ -8,12 +8,11 @@ import numpy as np
 
 from hvactwin.core import lp
 from hvactwin.core.accounts import Outcome, Settled
-from hvactwin.core.arrays import Bools, Floats, Ints
-from hvactwin.core.grid import Grid
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.grid import FLOW_TOLERANCE_MW, Grid
 from hvactwin.core.market import System
 from hvactwin.core.messages import Reading
 
-_TOLERANCE_MW = 1e-5
 # What the correction counts for a MW up and for a MW down: of units, of wind and sun, of load that is shed, and of
 # demand that is left unmet. So it moves as little as it can, sheds load last, and serves all the load that it can.
 _WEIGHTS = np.array([[1, 0.5, 1000, 0], [1, 1.5, -999, -998]])
@@ -70,16 +69,12 @@ def regulate(grid: Grid, injection_mw: Floats, units: Leeway, plants: Leeway, sh
         rooms[place] = room._replace(mw=room.mw + moved_mw)
         injection_mw = injection_mw + np.bincount(room.bus, moved_mw, len(injection_mw))
     flow_mw = grid.flows_mw(injection_mw)
-    if not overloaded(grid, flow_mw).any() and shedding.mw.sum() < _TOLERANCE_MW:
+    if not grid.overloaded(flow_mw).any() and shedding.mw.sum() < FLOW_TOLERANCE_MW:
         return [room.mw for room in rooms]
     # In the power flow, the first bus makes up for what is out of balance.
     unmet_mw = -injection_mw.sum(keepdims=True)
     unmet = Leeway(np.zeros(1, dtype=int), np.minimum(unmet_mw, 0), unmet_mw, np.maximum(unmet_mw, 0))
     return _corrected(grid, flow_mw, [*rooms, unmet])[:-1]
-
-
-def overloaded(grid: Grid, flow_mw: Floats) -> Bools:
-    return np.asarray(np.abs(flow_mw) > grid.branches.limit_mw + _TOLERANCE_MW)
 
 
 def _corrected(grid: Grid, flow_mw: Floats, rooms: Sequence[Leeway]) -> list[Floats]:
@@ -88,7 +83,7 @@ def _corrected(grid: Grid, flow_mw: Floats, rooms: Sequence[Leeway]) -> list[Flo
         [len(room.bus) for room in rooms],
         map(np.concatenate, zip(*rooms, strict=True)),
     )
-    flow_per_mw, limit_mw, watched = grid.shift_factors[:, bus], grid.branches.limit_mw, overloaded(grid, flow_mw)
+    flow_per_mw, limit_mw, watched = grid.shift_factors[:, bus], grid.branches.limit_mw, grid.overloaded(flow_mw)
     while True:
         model = lp.Builder()
         moves = model.columns(0, np.maximum([most_mw - mw, mw - least_mw], 0), _WEIGHTS.repeat(sizes, axis=1))
@@ -100,7 +95,7 @@ def _corrected(grid: Grid, flow_mw: Floats, rooms: Sequence[Leeway]) -> list[Flo
         solution = lp.solve(lp.load(*model.arrays()))
         assert solution is not None, "moving nothing is always feasible"
         moved_mw = solution[moves[0]] - solution[moves[1]]
-        newly = overloaded(grid, flow_mw + flow_per_mw @ moved_mw) & ~watched
+        newly = grid.overloaded(flow_mw + flow_per_mw @ moved_mw) & ~watched
         if not newly.any():
             return np.split(np.clip(mw + moved_mw, least_mw, most_mw), np.cumsum(sizes)[:-1])
         watched = watched | newly

@@ -14,7 +14,7 @@ from hvactwin.core.messages import Dispatch, Reading
 from hvactwin.core.rules import DIRECTIONS, RESERVE_KINDS
 from hvactwin.core.sample_noise import NoiseFilter
 from hvactwin.results.tables import OTHER_SUPPLY
-from hvactwin.sims.models.regulation import overloaded, regulated
+from hvactwin.sims.models.regulation import regulated
 from hvactwin.sims.models.scores import passes_audit, step_totals, with_delivery
 from hvactwin.sims.models.units import RunningUnits
 
@@ -73,7 +73,7 @@ class Ledger:
         whole |= _reserve_columns(dispatch)
         flow_mw = grid.flows_mw(injection_mw)
         self.totals["relaxed_steps"] += bool(
-            dispatch.relaxed or (system.rules.meters_at_start and overloaded(grid, flow_mw).any())
+            dispatch.relaxed or (system.rules.meters_at_start and grid.overloaded(flow_mw).any())
         )
         flow_mw = np.r_[flow_mw, link_flows_mw]
         limit_mw = np.r_[grid.branches.limit_mw, np.maximum(grid.links.limit_mw, -grid.links.least_mw)]

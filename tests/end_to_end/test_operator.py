@@ -190,6 +190,9 @@ def test_a_users_rule_and_series_replace_the_default_sizing(mine):
     (mine / "reserve.csv").write_text("time,down_mw\n2020-07-21T00:00,-4\n")
     with pytest.raises(hvactwin.InputError, match=r"reserve.csv.*row 2.*down_mw.*at least 0"):
         run_mine(mine, "bad", NO_FLEET | keys)
+    (mine / "reserve.csv").write_text("time,down_mw,up_10_mn_mw\n2020-07-21T00:00,4,4\n")
+    with pytest.raises(hvactwin.InputError, match=r"up_10_mn_mw.* is unknown"):
+        run_mine(mine, "bad", NO_FLEET | keys)
 
 
 @pytest.mark.slow

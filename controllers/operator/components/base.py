@@ -63,7 +63,7 @@ class Component:
 
     def limits_mw(self, conditions: Conditions) -> Sequence[float | Floats]:
         """The most of each adjustment, in a shape that broadcasts to that of ``base_mw``."""
-        raise NotImplementedError
+        return ()
 
     def day_ahead(self, cases: Cases) -> "DayAheadModel":
         return DayAheadModel(self, cases, self.limits_mw(cases.conditions))

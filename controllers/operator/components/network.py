@@ -17,10 +17,8 @@ from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.real_time.horizon import Horizon
 from hvactwin.core import lp
 from hvactwin.core.arrays import Bools, Floats
-from hvactwin.core.grid import Grid
+from hvactwin.core.grid import FLOW_TOLERANCE_MW, Grid
 from hvactwin.core.rules import DIRECTIONS
-
-_OVERLOAD_MW = 1e-5
 
 
 def base_injections_mw(models: Sequence[DayAheadModel]) -> Floats:
@@ -123,12 +121,13 @@ class NetworkRealTime:
         lp.set_row_bounds(highs, self._balance[points], -base_mw.sum(axis=1), -base_mw.sum(axis=1))
         self._soon = slice(points.start, points.start + min(watched, len(base_mw)))
         self._base_mw = base_mw[:watched]
+        self._base_flow_mw = self._grid.flows_mw(self._base_mw)
         rows = self._line_rows[self._soon]
         lp.set_row_bounds(highs, rows[rows >= 0], *self._room_mw(rows >= 0))
 
     def _room_mw(self, chosen: Bools) -> tuple[Floats, Floats]:
         points, _, lines = np.nonzero(chosen)
-        limit_mw, flow_mw = self._grid.branches.limit_mw[lines], self._grid.flows_mw(self._base_mw)[points, lines]
+        limit_mw, flow_mw = self._grid.branches.limit_mw[lines], self._base_flow_mw[points, lines]
         return -limit_mw - flow_mw, limit_mw - flow_mw
 
     def _injections_mw(self, solution: Floats) -> Floats:
@@ -141,14 +140,14 @@ class NetworkRealTime:
 
     def overloaded(self, solution: Floats) -> Bools:
         """By watched point, state and line. A line that is overloaded as dispatched may need no other limit."""
-        overloaded = self._overload_mw(solution) > _OVERLOAD_MW
+        overloaded = self._overload_mw(solution) > FLOW_TOLERANCE_MW
         overloaded[:, 1:] &= ~(overloaded & (self._line_rows[self._soon] < 0))[:, :1]
         return overloaded
 
     def binding(self, solution: Floats) -> Bools:
         """By state and line: its limit is in the problem, and reached at some watched point."""
         return np.asarray(
-            ((self._overload_mw(solution) > -_OVERLOAD_MW) & (self._line_rows[self._soon] >= 0)).any(axis=0)
+            ((self._overload_mw(solution) > -FLOW_TOLERANCE_MW) & (self._line_rows[self._soon] >= 0)).any(axis=0)
         )
 
     def add_lines(self, highs: Highs, wanted: Bools | bool) -> int:

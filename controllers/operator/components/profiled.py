@@ -3,8 +3,6 @@
 Only utility solar can be curtailed, and that counts as reserve, as for wind.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from hvactwin.controllers.operator.components.base import Adjustment, Component
@@ -27,9 +25,6 @@ class _Profiled(Component):
 
     def base_mw(self, conditions: Conditions) -> Floats:
         return conditions.profile_mw[..., self._sites]
-
-    def limits_mw(self, conditions: Conditions) -> Sequence[Floats]:
-        return [self.base_mw(conditions)] * len(self.adjustments)
 
 
 class UtilitySolar(_Profiled, Curtailable):

@@ -46,7 +46,7 @@ class Recommitter:
         # A start of these could not be ordered and finished within the look-ahead, so they keep to the plan.
         self._keeps_plan = (self._notice_steps > 0) & (self._notice_steps + 2 * self._day.steps_per_period > self.count)
         self._leads, self._begin_leads = (self._leads_from(minutes) for minutes in (_FIRST_POINTS, _FIRST_BEGINS))
-        self._misses = NetLoadMisses(system, forecaster, self._leads)
+        self._misses = NetLoadMisses(system, offers, forecaster, self._leads)
 
     def _leads_from(self, first_minutes: Sequence[int]) -> Ints:
         minutes = np.r_[first_minutes, np.arange(first_minutes[-1], 60 * self._rule.look_ahead_h, 60)]
@@ -176,19 +176,25 @@ class Recommitter:
     def _cover_a_failed_forecast(
         self, problem: LookAhead, switches: Switches, free_from: Ints, expected: Conditions
     ) -> Ints:
-        """Returns the columns of what is left uncovered, at the price of short reserve."""
+        """Returns the columns of what is left uncovered, at the price of short reserve.
+
+        Capacity behind a full line covers nothing. So the rule is stated again for each bottleneck, less that line's
+        own limit: a MW then counts only as far as it does not flow there.
+        """
         model, system, others = problem.model, self._system, [one for one in problem.models if one is not problem.units]
-        need_mw = -sum(one.component.base_mw(expected) @ one.component.placement.sum(axis=0) for one in others)
-        rows = model.rows(need_mw + self._misses.worst_mw(expected), np.inf)
-        constant_mw = switches.put_available(rows, free_from)
-        model.put(rows, model.columns(constant_mw, constant_mw), 1)
-        for one in (one for one in others if one.component.firm):
-            for columns, mw_per_unit in one.injections:
-                model.put(rows[:, None], columns, mw_per_unit)
-            # A fleet's reserve bridges the time that a quick unit takes to start.
-            for held in (held for held in one.reserves if held.sign > 0):
-                model.put(rows[:, None], held.mw, 1)
-        usd_per_mw = system.tariff.reserve_shortfall_usd_per_mwh * problem.horizon.weights_h
-        uncovered = model.columns(0, np.inf, usd_per_mw)
-        model.put(rows, uncovered, 1)
+        base_mw = np.asarray(sum(one.component.base_mw(expected) @ one.component.placement.T for one in others))
+        missed_mw = self._misses.worst_mw(expected, problem.horizon.steps)
+        uncovered = model.columns(0, np.inf, system.tariff.reserve_shortfall_usd_per_mwh * problem.horizon.weights_h)
+        for weights, carried_mw in [(np.zeros(len(system.grid.buses)), 0.0), *system.grid.bottlenecks]:
+            counted = np.maximum(1 - weights, 0)
+            rows = model.rows(missed_mw - carried_mw - base_mw @ counted, np.inf)
+            model.put(rows, uncovered, 1)
+            switches.put_available(rows, free_from, counted[self._units.bus])
+            for one in (one for one in others if one.component.firm):
+                by_asset = counted @ one.component.placement
+                for columns, mw_per_unit in one.injections:
+                    model.put(rows[:, None], columns, mw_per_unit * by_asset)
+                # A fleet's reserve bridges the time that a quick unit takes to start.
+                for held in (held for held in one.reserves if held.sign > 0):
+                    model.put(rows[:, None], held.mw, by_asset)
         return uncovered

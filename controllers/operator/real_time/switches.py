@@ -52,20 +52,21 @@ class Switches:
             model.put(rows[:, None], switch[None], -sign * progress[..., None])
             model.put(ramp_rows[:, :, None], switch[None], -gained_mw)
 
-    def put_available(self, rows: Ints, free_from: Ints) -> Floats:
-        """Put into a row for each point the capacity that could run by then, and return its constant part.
+    def put_available(self, rows: Ints, free_from: Ints, weights: Floats) -> None:
+        """Put into a row for each point the capacity that could run by then, each unit's times its weight.
 
         A unit that is off counts as far as a start would have got, if the trouble shows halfway there. One that
         has stopped does not count until it could be back. ``free_from`` is that step for the locked orders.
         """
         model, steps, units = self._problem.model, self._problem.horizon.steps, self._units
+        capacity_mw = weights * units.p_max_mw
         reaction = (steps - steps[0])[:, None] // 2 - notice_steps(units, self._day)
         credit = self._locked.progress(np.minimum(reaction, steps[:, None] - free_from))
-        model.put(rows[:, None], self._problem.units.share, (1 - credit) * units.p_max_mw)
+        model.put(rows[:, None], self._problem.units.share, (1 - credit) * capacity_mw)
         away_steps = least_steps(units, self._day)[1] + self._day.steps_per_period
         away = (self._ages[..., None] >= 0) & (self._ages[..., None] < away_steps)
-        model.put(rows[:, None, None], self.stop[None], -(away * (credit * units.p_max_mw)[:, None]))
-        return np.asarray(credit @ units.p_max_mw)
+        model.put(rows[:, None, None], self.stop[None], -(away * (credit * capacity_mw)[:, None]))
+        model.put(rows, model.columns(credit @ capacity_mw, credit @ capacity_mw), 1)
 
     def nearest(self, wanted: Orders) -> Floats:
         """The values of ``running`` with which each unit follows these orders as soon as it may."""

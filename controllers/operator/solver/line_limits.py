@@ -9,8 +9,8 @@ from hvactwin.controllers.operator.components.network import at_buses, base_inje
 from hvactwin.controllers.operator.solver.matrix import Matrix
 from hvactwin.core import lp
 from hvactwin.core.arrays import Bools, Floats, Ints
+from hvactwin.core.grid import FLOW_TOLERANCE_MW
 
-_OVERLOAD_MW = 1e-5
 # So many of the worst lines of a case usually relieve the rest.
 _WORST = 3
 
@@ -45,7 +45,7 @@ class LineLimits:
         moved_mw = (injection @ solution[: injection.shape[1]]).reshape(constant_mw.shape)
         overload_mw = np.where(given, 0, np.abs(grid.flows_mw(moved_mw + constant_mw)) - limit_mw)
         worst = np.argsort(-overload_mw, axis=1)[:, :_WORST]
-        cases, rank = np.nonzero(np.take_along_axis(overload_mw, worst, axis=1) > _OVERLOAD_MW)
+        cases, rank = np.nonzero(np.take_along_axis(overload_mw, worst, axis=1) > FLOW_TOLERANCE_MW)
         lines, buses = worst[cases, rank], len(grid.buses)
         given[cases, lines] = True
         columns = cases[:, None] * buses + np.arange(buses)

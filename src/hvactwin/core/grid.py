@@ -6,9 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.arrays import Bools, Floats, Ints
 
 BASE_MVA = 100.0
+# A flow this near to its limit counts as at the limit, which is all that a solver can promise.
+FLOW_TOLERANCE_MW = 1e-5
 
 
 @dataclass(frozen=True)
@@ -181,6 +183,24 @@ class Grid:
     def flows_mw(self, injection_mw: Floats) -> Floats:
         """Branch flows for injections along the last axis. The first bus takes up any imbalance."""
         return injection_mw @ self.shift_factors.T + self.loop_flow_mw
+
+    def overloaded(self, flow_mw: Floats) -> Bools:
+        return np.asarray(np.abs(flow_mw) > self.branches.limit_mw + FLOW_TOLERANCE_MW)
+
+    @cached_property
+    def bottlenecks(self) -> list[tuple[Floats, float]]:
+        """The lines that one unit alone would overload on its way to the load: ``weights @ injections <= most_mw``.
+
+        The weights are by bus, and that of the unit's own bus is 1.
+        """
+        units, flow_per_mw = self.generators, self.shift_factors - (self.shift_factors @ self.load_share)[:, None]
+        carried_mw = self.branches.limit_mw[:, None] / np.maximum(np.abs(flow_per_mw[:, units.bus]), 1e-9)
+        limited = np.flatnonzero((carried_mw < units.p_max_mw).any(axis=0))
+        lines = {carried_mw[:, unit].argmin(): unit for unit in limited}
+        return [
+            (flow_per_mw[line] / flow_per_mw[line, units.bus[unit]], float(carried_mw[line, unit]))
+            for line, unit in lines.items()
+        ]
 
     def against_the_load(self, placement: Floats) -> Floats:
         """A ``placement`` less the load, spread as the grid's own is, that takes up what each thing injects."""

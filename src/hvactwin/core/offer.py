@@ -61,6 +61,10 @@ class Offer:
     def size(self) -> int:
         return len(self.first_period)
 
+    @property
+    def has_reserve(self) -> bool:
+        return bool((self.most_mw - self.least_mw).any())
+
     def check(self, basis: Basis) -> None:
         """Raise ``RunError`` if a plug-in's offer does not fit the day."""
         checked(self.baseline_mw, (basis.day.steps,), "baseline_mw")

@@ -27,7 +27,8 @@ class UnitLimits:
         switched_mw = np.diff(share, axis=0, prepend=system.share_at_midnight[None]) * units.switching_mw(day.period_h)
         # A run's given initial output is that of the period before it.
         ramp_h = np.r_[day.step_h if system.continues else day.period_h, np.full(count - 1, day.step_h)]
-        ramp_mw = np.minimum(np.outer(ramp_h, units.ramp_mw_per_h), units.p_max_mw)
+        # A ramp that passes the unit's range within a step is kept whole, because reserve takes its share of it.
+        ramp_mw = np.where(np.isinf(units.ramp_mw_per_h), units.p_max_mw, np.outer(ramp_h, units.ramp_mw_per_h))
         rise_mw, fall_mw = ramp_mw + np.maximum(switched_mw, 0), ramp_mw + np.maximum(-switched_mw, 0)
         fallen_mw = fall_mw.cumsum(axis=0)
         ceiling_mw = np.minimum.accumulate((share * units.p_max_mw + fallen_mw)[::-1])[::-1] - fallen_mw

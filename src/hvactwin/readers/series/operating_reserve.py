@@ -8,7 +8,7 @@ import numpy as np
 
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
-from hvactwin.readers.findings import Findings
+from hvactwin.readers.findings import Findings, quoted
 from hvactwin.readers.grid.rts_pointers import POINTERS, reserve_files
 from hvactwin.readers.series.resampling import Series, Window, check_covers, make_series
 from hvactwin.readers.series.source import Source, open_source, source_of
@@ -17,7 +17,8 @@ from hvactwin.readers.tabular.table import key, read_table, words
 from hvactwin.readers.tabular.times import DAY_S, localised
 
 _PLAIN_COLUMNS = ("up_mw", "down_mw")
-_TIMED_COLUMN = re.compile(r"(up|down)(\d+)min(?:utes?)?(?:mw)?")
+_TIMED_COLUMN = re.compile(r"(up|down)(\d+)min(?:ute)?s?(?:mw)?")
+_NEARLY = re.compile(r"^(up|down)(?!dat)")
 _MOST_MINUTES = 120
 # The published response times, by the first word of a product's name. Some copies of the data lack ``reserves.csv``.
 _RTS_GMLC_MINUTES = {"reg": 5, "spin": 10, "flex": 20}
@@ -52,6 +53,11 @@ def _plain(path: Path, window: Window, findings: Findings) -> list[tuple[Product
     for heading in table.headings:
         if timed := _TIMED_COLUMN.fullmatch(key(heading)):
             products[heading] = Product(timed[1], _checked_minutes(float(timed[2]), f"{path}, column {heading}"))
+        elif key(heading) not in map(key, products) and _NEARLY.search(key(heading)):
+            raise InputError(
+                f"{path}, row {table.header_row}: column {quoted(heading)} is unknown. Head a reserve up_mw or "
+                "down_mw, or with its response time, like up_10_minutes_mw; or remove the column."
+            )
     if not products:
         table.require(_PLAIN_COLUMNS[0])
     found = [(product, _sizes(source, column)) for column, product in products.items()]
