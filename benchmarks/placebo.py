@@ -13,16 +13,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import july
+from homes import ALONE, JULY
 
 import hvactwin
 from hvactwin.extend import LookAheadOperator, Offer, Report, thermostat_kw
 from hvactwin.runtime.workers import Workers
 
-JULY = july(1) | {"time.days": 31, "record.buildings": 1}
-# It has the month's strongest winds, and starts both of the small units.
+# It has the month's strongest winds.
 WEEK = JULY | july(10) | {"time.days": 7}
-ALONE = {"comparison.without_fleets": False}
-SEEDS = range(5)
+# The interval was tuned on seeds 0 to 4, so it is scored on others.
+SEEDS = range(5, 10)
 
 
 class Nothing:

@@ -116,7 +116,7 @@ def test_the_interval_covers_the_mean_over_seeds_and_is_narrower_than_that_over_
     random = np.random.default_rng(0)
     expected_usd, covered, widths_usd = 150 * random.exponential(size=31) ** 1.5, [], []
     for _ in range(1000):
-        at_prices_usd = expected_usd * random.normal(1, 0.3, 31)
+        at_prices_usd = expected_usd * random.normal(1, 0.15, 31)
         daily_usd = at_prices_usd + random.normal(0, 180, 31) * (random.random(31) < 0.2)
         intervals_usd = [interval_over_seeds_usd(daily_usd, prices_usd) for prices_usd in (at_prices_usd, None)]
         covered.append(intervals_usd[0][0] < expected_usd.sum() < intervals_usd[0][1])

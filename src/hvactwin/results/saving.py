@@ -15,9 +15,9 @@ from hvactwin.results.summary import production_cost_usd
 from hvactwin.results.summary_types import DayRecord, PerHome, Saving, Summary
 from hvactwin.results.tables import read_table
 
-# The standard deviation, from seed to seed, of a day's value at prices, as a share of it. The weather's error moves a
-# fleet's reach by about as much.
-_SEED_SHARE = 0.3
+# A seed moves a day's saving and its value at prices together by this share of the value, as a standard deviation.
+# It is rounded up from 0.09, which five seeds of a July gave.
+_SEED_SHARE = 0.15
 # Two values that are this share of the larger apart, or less, tell the same story.
 _MATERIAL_SHARE = 0.25
 

@@ -67,7 +67,7 @@ def _interval_usd(daily_usd: Array, priced_usd: Array | None) -> Array:
     spread_usd = np.sqrt(days) * daily_usd.std(ddof=1)
     if priced_usd is not None:
         unexplained_usd = np.sqrt(days) * (daily_usd - priced_usd).std(ddof=1)
-        spread_usd = min(spread_usd, np.hypot(unexplained_usd, 0.3 * np.linalg.norm(priced_usd)))
+        spread_usd = min(spread_usd, np.hypot(unexplained_usd, 0.15 * np.linalg.norm(priced_usd)))
     return np.asarray(daily_usd.sum() + special.stdtrit(days - 1, [0.025, 0.975]) * spread_usd)
 
 
