@@ -274,7 +274,8 @@ class SetpointTracker:
         chosen = np.flatnonzero(~engaged & ~np.isnan(self._sent_c))
         if abs(call_mw) > _LEAST_CALL_MW and not engaged.all():
             reach_kw = np.sign(call_mw) * ((choice.run_kw if call_mw > 0 else choice.rest_kw) - self._baseline_kw)
-            waiting = self._turn[(self._free & ~engaged & (reach_kw > 0))[self._turn]]
+            # Homes with nothing to give just now are taken too. Left behind, they could only surprise against the call.
+            waiting = self._turn[(self._free & ~engaged & (reach_kw >= 0))[self._turn]]
             lacking_mw = abs(call_mw) / _COMFORTABLE_SHARE - float(fleet.total_mw(reach_kw * engaged))
             if -np.sign(call_mw) * self._shift > _COMFORTABLE_SHARE:
                 lacking_mw = max(lacking_mw, abs(call_mw) / 2)
