@@ -159,6 +159,14 @@ class EnergyPriceKeys(DownloadKeys):
     usd_per_currency: float | None = Field(default=None, gt=0, le=1e6)
 
 
+class ReservePriceKeys(EnergyPriceKeys):
+    """The first three name a column or a product. An empty name means none."""
+
+    up: str | None = None
+    down: str | None = None
+    energy: str | None = None
+
+
 class LogKeys(TableKeys):
     columns: dict[str, str] = {}  # the log's heading for each of a plain log's
 

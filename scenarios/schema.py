@@ -16,7 +16,15 @@ from pydantic import (
 from hvactwin.core.defaults import MOST_OFFERED_ROWS
 from hvactwin.readers import limits
 from hvactwin.readers.tabular.times import parse_zone
-from hvactwin.scenarios.file_keys import Date, EnergyPriceKeys, Keys, PowerKeys, SiteWeatherKeys, file_zone
+from hvactwin.scenarios.file_keys import (
+    Date,
+    EnergyPriceKeys,
+    Keys,
+    PowerKeys,
+    ReservePriceKeys,
+    SiteWeatherKeys,
+    file_zone,
+)
 
 # The classes below have the defaults of the rules "operated". These take their place under the rules "paper".
 PAPER_RULES: dict[str, dict[str, object]] = {
@@ -202,6 +210,14 @@ class PriceKeys(Keys):
     fleets_paid_for: Literal["sold", "delivered"] = "delivered"
 
 
+class BidKeys(Keys):
+    """What a bid allows for, and how often it is expected to be called."""
+
+    earlier_call: bool = True
+    rest_hours: float = Field(default=2.0, ge=0, le=12)
+    called_share: float = Field(default=0.05, ge=0, le=1)
+
+
 class ThermostatKeys(Keys):
     """What the aggregator knows of the thermostats."""
 
@@ -314,6 +330,8 @@ class Scenario(Keys):
     comparison: ComparisonKeys = ComparisonKeys()
     prices: PriceKeys = PriceKeys()
     energy_prices: EnergyPriceKeys | None = None
+    reserve_prices: ReservePriceKeys | None = None
+    bids: BidKeys = BidKeys()
     thermostats: ThermostatKeys = ThermostatKeys()
     twin: TwinKeys = TwinKeys()
     record: RecordKeys = RecordKeys()

@@ -43,7 +43,7 @@ def load_case(source: str | Path, overrides: Mapping[str, Any] | None = None) ->
     if not isinstance(case, Case):
         raise InputError(
             f"{source}: has only fleets and their weather, and the operator needs a power system. Add [grid] with its "
-            "case, [load] with its file, and a bus for each fleet. `hvactwin schedule` needs none of them."
+            "case, [load] with its file, and a bus for each fleet. `hvactwin bid` and `schedule` need none of them."
         )
     return case
 

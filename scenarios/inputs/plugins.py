@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from hvactwin.core.errors import InputError, cause_of
+from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.inputs.case import FleetCase
 from hvactwin.scenarios.inputs.plugin_source import find_module, lacks, own_sources, search_folders, source_digest
 from hvactwin.scenarios.schema import Scenario, SimulatorKeys
@@ -25,6 +26,8 @@ _METHODS = {
     "commitment": ("commit",),
     "buildings": ("begin_step", "end_step", _BY_MINUTE),
 }
+# The plug-ins that a fleet's day uses once its offer is made.
+FLEET_ROLES = ("aggregator", "baseline", "tracker", "buildings")
 _IMPORT_CURE = "Install its package, or put its file beside the scenario or in the working directory."
 # The digest of each module's source when a run last started with it.
 _imported_as: dict[str, str] = {}
@@ -103,6 +106,12 @@ def plugins_of(scenario: Scenario) -> list[Plugin]:
     roles = [(role, getattr(scenario.plugins, role)) for role in _METHODS]
     ours = [Plugin.parse(f"plugins.{role}", path, _METHODS[role]) for role, path in roles if path]
     return ours + [Plugin.parse(f"simulators.{name}.python", one.python) for name, one in scenario.simulators.items()]
+
+
+def workers_for_plugins(case: FleetCase, workers: Workers) -> Workers:
+    """For work on the homes and their aggregator. A worker that is already running would not find a user's module."""
+    own = [one for one in plugins_of(case.scenario) if one.key.removeprefix("plugins.") in FLEET_ROLES]
+    return workers if all(plugin.module.startswith("hvactwin.") for plugin in own) else Workers(1)
 
 
 def check_plugins(case: FleetCase, run_their_code: bool = True) -> None:

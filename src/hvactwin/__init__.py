@@ -7,6 +7,7 @@ from hvactwin.core.errors import HvactwinError, InputError, RunError
 
 if TYPE_CHECKING:
     from hvactwin.results.folder import Run
+    from hvactwin.workflows.bid.command import Bids, bid
     from hvactwin.workflows.calibrate import Calibration, calibrate
     from hvactwin.workflows.check import check
     from hvactwin.workflows.init import init
@@ -21,14 +22,15 @@ if TYPE_CHECKING:
     from hvactwin.workflows.validate.monte_carlo import Validation, validate
 
 __all__ = [
-    "Calibration", "HvactwinError", "InputError", "Run", "RunError", "Schedule", "Validation",
-    "calibrate", "check", "init", "open_run", "prepare", "push", "report", "run", "schedule", "study", "sweep",
-    "validate",
+    "Bids", "Calibration", "HvactwinError", "InputError", "Run", "RunError", "Schedule", "Validation",
+    "bid", "calibrate", "check", "init", "open_run", "prepare", "push", "report", "run", "schedule", "study",
+    "sweep", "validate",
 ]  # fmt: skip
 
 # Imported on first use, so that `--help` and `check` do not wait for the solvers.
 _HOMES = {
     "results.folder": ("Run",),
+    "workflows.bid.command": ("Bids", "bid"),
     "workflows.calibrate": ("Calibration", "calibrate"),
     "workflows.check": ("check",),
     "workflows.init": ("init",),

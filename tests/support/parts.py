@@ -1,5 +1,7 @@
 """Plug-ins that replace one part of our aggregator, or all of it."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from hvactwin.extend import Commands, Offer, Report, thermostat_kw
@@ -69,3 +71,34 @@ class Overstates:
 
 class RepeatsItsLastDraw(Overstates):
     factor = 1.0
+
+
+class Shares:
+    """It changes every ideal home's power alike, by a share of the call, whatever that does to comfort."""
+
+    share = 1.0
+    heard: ClassVar[list] = []
+
+    def __init__(self, fleet, outlook):
+        self.homes = fleet.count.sum()
+
+    def command(self, step, measured, estimate, call):
+        self.heard.append((step, call.change_mw))
+        return estimate.baseline_kw + 1000 * self.share * call.change_mw / self.homes
+
+
+class FallsShort(Shares):
+    share = 0.94
+
+
+class Overheats(Idle):
+    """The first ``share`` of the homes get no cooling at all."""
+
+    share = 1.0
+
+    def command(self, step, measured, estimate, call):
+        return np.where(np.arange(self.homes) < self.share * self.homes, 0, np.nan)
+
+
+class OverheatsOne(Overheats):
+    share = 1e-9

@@ -4,11 +4,12 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from builders import PAPER, QUICK, cli
+from builders import PAPER, QUICK, TINY, cli
 from needs import shared_data
 from scipy import stats
 
 import hvactwin
+from hvactwin.core import defaults
 from hvactwin.core.weather import ErrorModel
 from hvactwin.results import intervals
 from hvactwin.scenarios.fleet_day.chance import actual_outdoor_c
@@ -126,3 +127,30 @@ def test_max_rate_is_a_gate_and_bad_options_are_explained(small_run, tmp_path):
         hvactwin.validate(folder, 0, overrides={"dispatch.gap": 0.1})
     with pytest.raises(hvactwin.InputError, match="not one of gaussian"):
         hvactwin.validate(folder, errors="normal")
+
+
+def test_it_samples_until_the_verdict_is_clear_and_says_so_first(small_run, tmp_path, monkeypatch):
+    folder = shutil.copytree(small_run, tmp_path / "run")
+    few = cli("validate", folder, "--samples", 5)
+    assert few.stdout.startswith("The verdict on comfort needs about 67 more samples")
+    monkeypatch.setattr(defaults, "SAMPLES", (5, 1000))
+    found = hvactwin.validate(folder, cores=1).summary
+    assert found["verdict"]["outcome"] == "holds" and 72 <= found["samples"] < 1000
+    assert found["excess_rate_interval"][1] <= 0.05 and "Comfort holds" in (folder / "report.html").read_text()
+    monkeypatch.setattr(defaults, "SAMPLES", (5, 30))
+    limited = hvactwin.validate(folder, cores=1).summary
+    assert limited["samples"] == 30 and limited["verdict"]["outcome"] == "unclear"
+
+
+def test_comfort_fails_if_a_controller_overheats_all_homes_or_one_of_forty(tmp_path):
+    run = hvactwin.run("houses", tmp_path, TINY | PAPER | {"fleets.houses.buildings": 40, "fleets.houses.count": 200})
+    all_homes, one_home = (
+        hvactwin.validate(run, 20, overrides={"plugins.tracker": f"parts:{name}"}).summary
+        for name in ("Overheats", "OverheatsOne")
+    )
+    assert all_homes["verdict"]["text"].startswith("Comfort fails") and all_homes["excess_rate"] > 0.9
+    assert one_home["excess_rate"] < 0.05 and one_home["verdict"]["outcome"] == "fails"
+    assert one_home["verdict"]["suffering_buildings"] == 200
+    # Thermostats that cannot hold their band in wild weather are no fault of a controller that leaves them alone.
+    idle = hvactwin.validate(run, 72, overrides={"plugins.tracker": "parts:Idle", "weather.sigma_k": 8}).summary
+    assert idle["verdict"]["outcome"] == "holds" and idle["thermostat"]["violation_probability"]["value"] > 0.2

@@ -154,9 +154,35 @@ def calibrate(
 
 
 @app.command()
+def bid(
+    scenario: Scenario,
+    prices: Annotated[Path | None, typer.Option(help="Prices of reserve up and down, and of energy.")] = None,
+    energy_prices: Annotated[Path | None, typer.Option(help="Those of energy, if they are in another file.")] = None,
+    confidence: Annotated[float, typer.Option(help="The chance that a call is met.")] = defaults.CONFIDENCE,
+    minutes: Annotated[int, typer.Option(help="How long a call lasts, up to 240.")] = defaults.CALL_MINUTES,
+    test: Annotated[Path | None, typer.Option(metavar="BIDS", help="Score this table of bids instead.")] = None,
+    samples: Annotated[int | None, typer.Option(help=f"Of a test. By default {defaults.TESTED_SAMPLES}.")] = None,
+    out: Out = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+    verbose: Verbose = False,
+) -> None:
+    """Find the reserve that the fleets can promise for each hour, or test such a promise."""
+    result = hvactwin.bid(
+        scenario, prices, out, _overrides(settings), confidence=confidence, minutes=minutes, test=test, samples=samples,
+        energy_prices=energy_prices, overwrite=overwrite, cores=cores, scheduler=scheduler, progress=True,
+    )  # fmt: skip
+    _print_json(result.summary) if as_json else typer.echo(output.of_bids(result.summary, result.folder))
+
+
+@app.command()
 def schedule(
     scenario: Scenario,
     prices: Annotated[Path, typer.Option(help="A table of time and price_usd_per_mwh.")],
+    follow: Annotated[Path | None, typer.Option(help="Your own profile instead: time, fleet and change_mw.")] = None,
     out: Out = None,
     settings: Settings = None,
     overwrite: Overwrite = False,
@@ -172,6 +198,7 @@ def schedule(
         prices,
         out,
         _overrides(settings) | ({"influx.url": influx_url} if influx_url else {}),
+        follow=follow,
         overwrite=overwrite,
         cores=cores,
         scheduler=scheduler,
@@ -186,8 +213,8 @@ def validate(
     samples: Annotated[
         int | None,
         typer.Option(
-            help=f"By default each day of --errors once; or else {defaults.SAMPLES:,}, and "
-            f"{defaults.SETPOINT_SAMPLES} for homes that take set points."
+            help="By default each day of --errors once; or else until the verdict is clear, up to "
+            f"{defaults.SAMPLES[1]:,}, and {defaults.SETPOINT_SAMPLES[1]} for homes that take set points."
         ),
     ] = None,
     errors: Annotated[
@@ -202,7 +229,7 @@ def validate(
     as_json: AsJson = False,
     verbose: Verbose = False,
 ) -> None:
-    """Check comfort by replaying a run's dispatch in many weathers."""
+    """Say whether comfort holds, by replaying a run's dispatch in many weathers."""
     summary = hvactwin.validate(run, samples, errors, _overrides(settings), cores=cores, progress=True).summary
     _print_json(summary) if as_json else typer.echo(output.of_validation(summary, run))
     if max_rate is not None and summary["excess_rate"] > max_rate:

@@ -9,6 +9,7 @@ from typing import Any
 from hvactwin.core import files
 from hvactwin.readers.findings import listing
 from hvactwin.readers.series.description import toml
+from hvactwin.results.bids import bids_in_words, scores_in_words
 from hvactwin.results.saving import in_words
 from hvactwin.results.summary import in_the_field
 from hvactwin.results.summary_types import ComfortSummary, Summary
@@ -133,11 +134,23 @@ def of_schedule(summary: dict[str, Any], folder: Path) -> str:
     rows = {
         "Cost": f"{cost['total']:,.2f} USD, against {cost['baseline']:,.2f} on thermostats",
         "Saving": f"{summary['saving_usd']:,.2f} USD",
+        **(
+            {}
+            if (share := summary["reserve"]["delivered_share"]) is None
+            else {"Delivered": f"{share:.1%} of the plan"}
+        ),
         "Comfort": _comfort(summary["comfort"]),
         **_homes(summary["homes"], _rebound(summary["reserve"])),
         "Profile": str(folder / files.SCHEDULE),
         "Report": str(folder / files.REPORT),
     }
+    return _block(rows, summary["warnings"])
+
+
+def of_bids(summary: dict[str, Any], folder: Path) -> str:
+    rows = (bids_in_words if summary["kind"] == "bid" else scores_in_words)(summary)
+    rows["Tables"] = ", ".join(str(folder / name) for name in files.ANSWERS[summary["kind"]])
+    rows["Report"] = f"{folder / files.REPORT} (in {summary['timings_s']['total']:.0f} s)"
     return _block(rows, summary["warnings"])
 
 
@@ -155,7 +168,7 @@ def of_validation(summary: dict[str, Any], folder: Path) -> str:
     rows = {
         "Samples": f"{summary['samples']:,}, {summary['errors']}; intervals are 95%",
         "Excess rate": f"{summary['excess_rate']:.3%} ({low:.3%} to {high:.3%}) of building-days",
-        "Violation, worst instant": f"{beside('violation_probability', '.1%')}; risk {summary['risk']:.1%}",
+        "Violation, worst instant": beside("violation_probability", ".1%"),
         "Violation, on average": beside("mean_violation_probability", ".2%"),
         "Kelvin-hours outside": beside("discomfort_kh", ".3f"),
         "Calls delivered": estimate(delivered, ".1%") if delivered else "nothing was called",
@@ -166,7 +179,7 @@ def of_validation(summary: dict[str, Any], folder: Path) -> str:
         "Held fixed": summary["held_fixed"],
         "Report": str(folder / files.REPORT),
     }
-    return _block(rows, summary["warnings"])
+    return f"{summary['verdict']['text']}\n\n{_block(rows, summary['warnings'])}"
 
 
 def of_calibration(fits: list[dict[Any, Any]], warnings: list[str], folder: Path) -> str:
@@ -211,7 +224,7 @@ def of_check(understood: dict[str, Any]) -> str:
         if key not in ("warnings", "notices", "input_hashes", "series")
     }
     files = [_how_read(section, how) for section, how in understood["series"].items()]
-    uses = "run" if "grid" in understood else "schedule. It has no grid, which `run` needs"
+    uses = "run" if "grid" in understood else "bid or schedule. It has no grid, which `run` needs"
     warnings = [f"Warning: {warning}" for warning in understood["warnings"]]
     return "\n".join([_block(rows, []), "", *files, *warnings, f"The scenario is ready to {uses}."])
 

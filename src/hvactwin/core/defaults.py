@@ -2,6 +2,7 @@
 
 SCENARIO = "houses"
 ERROR_LAW = "gaussian"
-SAMPLES = 1000
-SETPOINT_SAMPLES = 100
+# A validation begins with the first number of samples, and goes on to the second if its verdict is not clear sooner.
+SAMPLES, SETPOINT_SAMPLES = (1000, 5000), (20, 400)
+CONFIDENCE, CALL_MINUTES, TESTED_SAMPLES = 0.95, 60, 100
 MOST_OFFERED_ROWS = 10_000

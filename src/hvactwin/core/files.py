@@ -19,6 +19,10 @@ SUMMARY, REPORT, VALIDATION, INFLUX_CLOCK = "summary.json", "report.html", "vali
 BUILDINGS, TRUE_FLEET, SCHEDULE = "buildings.parquet", "true_fleet.csv", "schedule.csv"
 SIMULATED_HOMES = "simulated_homes.csv"
 TRUE_ROWS, FITS = "true_rows.csv", "fits.csv"
+BIDS, BID_CURVES, BATTERY, TESTED = "bids.csv", "bid_curves.csv", "battery.csv", "tested.csv"
+# By the ``kind`` in a summary, the tables that hold the answer. A run has no kind.
+ANSWERS = {"schedule": (SCHEDULE,), "bid": (BIDS, BID_CURVES, BATTERY), "bid-test": (TESTED,)}
+BID_KINDS = ("bid", "bid-test")
 CALIBRATION = (FLEET, FITS, REPORT)
 DAYS, WITHOUT_FLEETS, UNFINISHED = "days", "without-fleets", "unfinished-run"
 DAY_RECORD, DAY_STATE = "day.json", "state.npz"

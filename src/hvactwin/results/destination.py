@@ -52,7 +52,7 @@ def require_empty(folder: Path) -> None:
 
 
 def own_files(folder: Path) -> list[Path]:
-    """Every file that the run or schedule in this folder writes, relative to it. The summary comes last."""
+    """Every file that the command that wrote this folder writes, relative to it. The summary comes last."""
     summary, scenario = read_summary(folder), dict[str, Any]()
     with suppress(OSError, ValueError):
         scenario = tomllib.loads((folder / files.SCENARIO).read_text(encoding="utf-8"))
@@ -74,8 +74,8 @@ def own_files(folder: Path) -> list[Path]:
     if summary.get("kind") != "schedule" or summary["format"] > 2:
         names += [files.REPORT, files.INFLUX_CLOCK]
         names += [files.TRUE_FLEET] * bool(aggregation.get("parameters_drawn") or twin.get("parameter_error"))
-    if summary.get("kind") == "schedule":
-        names += [files.SCHEDULE]
+    if "kind" in summary:
+        names += files.ANSWERS.get(str(summary.get("kind")), ())
     else:
         names += [files.VALIDATION]
         for day in (path.relative_to(folder) for path in folder.glob(f"{files.DAYS}/????-??-??/")):
@@ -126,7 +126,7 @@ class Destination:
             summary = read_summary(self.work)
         except InputError:
             return f"--out: {self.home} already holds files. Choose another folder, or empty it."
-        if summary.get("kind") != "schedule" and (self.replaces or summary["status"] != "complete"):
+        if "kind" not in summary and (self.replaces or summary["status"] != "complete"):
             return (
                 f"--out: {self.home} holds an unfinished run. Add --resume to the command that began it, which keeps "
                 "its finished days, or choose another folder. To discard that work, pass --overwrite."

@@ -28,6 +28,11 @@ def share_of(shares: Floats, independent: int) -> Estimate:
     return found | {"low": min(found["low"], 1 - unseen), "high": min(max(found["high"], unseen), 1)}
 
 
+def samples_to_rule_out(share: float) -> int:
+    """With so many samples and no bad one, ``share_of`` ends at this share."""
+    return int(np.ceil(np.log(_TAIL) / np.log1p(-share)))
+
+
 def worst_probability(highest_share: float, cells: int, independent: int) -> Estimate:
     """The greatest of many probabilities, by Clopper and Pearson.
 

@@ -125,6 +125,8 @@ class TableWriter(ExitStack):
 
 def table_files(folder: Path, summary: Mapping[str, object] | None = None) -> list[Path]:
     """Those that the run with this summary writes; by default, all."""
+    if summary and summary.get("kind") in files.BID_KINDS:
+        return []
     tables = (table for table in COLUMNS if summary is None or "grid" in summary or table not in LATER_TABLES)
     if summary and summary.get("kind") == "schedule":
         tables = (table for table in ["fleets"] if summary["format"] not in (1, 2))

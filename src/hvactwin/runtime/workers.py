@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from hvactwin.core import fallbacks
 from hvactwin.core.errors import InputError, RunError
 from hvactwin.core.notices import Notice
+from hvactwin.runtime.progress import Progress
 
 Result = TypeVar("Result")
 
@@ -91,6 +92,17 @@ class Workers:
             for notice, times in noted.items():
                 fallbacks.note(notice.code, notice.text, times)
             yield result
+
+    def gather(
+        self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]], progress: Progress, stage: str
+    ) -> list[Result]:
+        """``map`` to its end, with a progress bar."""
+        results = []
+        with progress.stage(stage, len(jobs)) as advance:
+            for result in self.map(function, jobs):
+                results.append(result)
+                advance(1)
+        return results
 
     def _on_cores(
         self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]

@@ -18,15 +18,17 @@ def open_run(folder: str | Path) -> Run:
     Raises:
         InputError: The folder holds no run, or one of a newer format.
     """
-    if read_summary(Path(folder)).get("kind") == "schedule":
-        raise InputError(f"{folder} was written by `hvactwin schedule`. Give a folder that `hvactwin run` wrote.")
+    if kind := read_summary(Path(folder)).get("kind"):
+        command = str(kind).removesuffix("-test")
+        raise InputError(f"{folder} was written by `hvactwin {command}`. Give a folder that `hvactwin run` wrote.")
     return Run(Path(folder))
 
 
-def results_folder(run: Run | str | Path) -> Path:
-    """Of a run or a schedule. One that an earlier release scheduled has no table to show or to send."""
+def results_folder(run: Run | str | Path, other_kinds: tuple[str, ...] = ()) -> Path:
+    """Of a run, a schedule or the ``other_kinds``. A schedule of an earlier release has no table to show or to send."""
     folder = run.folder if isinstance(run, Run) else Path(run)
-    return folder if read_summary(folder).get("steps") else open_run(folder).folder
+    summary = read_summary(folder)
+    return folder if summary.get("steps") or summary.get("kind") in other_kinds else open_run(folder).folder
 
 
 def as_run(run: Run | str | Path) -> Run:

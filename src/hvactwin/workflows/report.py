@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from hvactwin.core import files
 from hvactwin.results.folder import Run
 from hvactwin.results.html.report import write_report
 from hvactwin.results.lock import locked
@@ -12,7 +13,7 @@ def report(run: Run | str | Path) -> Path:
     """Rebuild a run's ``report.html`` from its folder.
 
     Args:
-        run: A ``Run``, or the folder of a run or a schedule.
+        run: A ``Run``, or the folder of a run, a schedule or bids.
 
     Returns:
         The path of the page.
@@ -21,6 +22,6 @@ def report(run: Run | str | Path) -> Path:
         InputError: The folder holds no run, is in use or read-only, or its files have been changed.
         RunError: The page could not be written.
     """
-    folder = results_folder(run)
+    folder = results_folder(run, files.BID_KINDS)
     with locked(folder):
         return write_report(folder)

@@ -13,8 +13,10 @@ from hvactwin.controllers.price import calls_by_home, calls_within_offer
 from hvactwin.core import files
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
+from hvactwin.core.messages import Call
 from hvactwin.core.notices import Notice, said
 from hvactwin.readers.findings import Findings
+from hvactwin.readers.series.fleet_periods import read_fleet_periods
 from hvactwin.results.destination import Destination, output_folder
 from hvactwin.results.folder import write_json
 from hvactwin.results.html.report import write_report
@@ -48,6 +50,7 @@ def schedule(
     out: str | Path | None = None,
     overrides: Mapping[str, Any] | None = None,
     *,
+    follow: str | Path | None = None,
     overwrite: bool = False,
     cores: int | None = None,
     scheduler: str | None = None,
@@ -60,6 +63,7 @@ def schedule(
         prices: A table of ``time`` and ``price_usd_per_mwh``, or a market's download that ``energy_prices`` describes.
         out: The folder to write. By default, a new one under ``schedules/``.
         overrides: Scenario keys to change, dotted, like ``{"time.days": 2}``. docs/scenario.md gives their units.
+        follow: A table of ``time``, ``fleet`` and ``change_mw``, for a profile of your own in place of the cheapest.
         overwrite: Replace the results in ``out``, once the new ones are complete.
         cores: How many local cores to use. By default, all.
         scheduler: The address of a Dask scheduler, which then does the parallel work.
@@ -77,11 +81,15 @@ def schedule(
         raise InputError(f"{scenario}: has no fleet to schedule. Add a [fleets.NAME] section.")
     check_plugins(case)
     usd_per_mwh = load_prices(case, Path(prices), findings)
+    caller = partial(_planned, usd_per_mwh, Workers(cores, scheduler), bars)
+    if follow:
+        dates = [inputs.day for inputs in case.days]
+        (change_mw,) = read_fleet_periods(Path(follow), ["change_mw"], list(case.fleets), dates, findings, signed=True)
+        caller = partial(_given, np.nan_to_num(change_mw), Workers(cores, scheduler))
     if influx := influx_target(case.scenario.influx, overrides or {}):
         check_server(influx, case, speed=None, shift_to_now=False, resumes=False)
     with output_folder(out, default_folder("schedules", case), "repeat the command with --overwrite") as folder:
         destination = Destination.claim(folder, overwrite)
-        caller = partial(_planned, usd_per_mwh, Workers(cores, scheduler), bars)
         days = CalledDays(case, caller, destination, bars, influx, [*case.notices, *findings.notices])
         summary = days.run("schedule")
         profile = _profile(destination.work, summary["timezone"], np.concatenate(usd_per_mwh))
@@ -104,6 +112,13 @@ def _planned(usd_per_mwh: Sequence[Floats], workers: Workers, progress: Progress
     aggregation, rows = day.aggregation(workers), day.case.homes[day.name].row
     with progress.stage(f"{day.day.date} scheduling {day.name}", len(day.rows)) as advance:
         return CalledDay(aggregation, calls_by_home(aggregation, rows, prices, day.workers(workers), advance))
+
+
+def _given(change_mw: Floats, workers: Workers, day: FleetDay) -> CalledDay:
+    """``change_mw`` is by fleet and period of all days."""
+    first = sum(inputs.day.periods for inputs in day.case.days[: day.index])
+    today_mw = change_mw[list(day.case.fleets).index(day.name), first : first + day.day.periods]
+    return CalledDay(day.aggregation(workers), [Call(float(mw)) for mw in today_mw.repeat(day.day.steps_per_period)])
 
 
 def _profile(folder: Path, timezone: str, usd_per_mwh: Floats) -> pd.DataFrame:

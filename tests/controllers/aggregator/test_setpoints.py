@@ -12,6 +12,9 @@ from hvactwin.controllers.aggregator.offer import aggregate
 from hvactwin.controllers.aggregator.price_schedule import cheapest_point
 from hvactwin.core.accounts import delivered_mw
 from hvactwin.runtime.workers import Workers
+from hvactwin.scenarios.fleet_day.samples import only_forecast
+from hvactwin.scenarios.inputs.loading import load_fleet_case
+from hvactwin.workflows.bid.calls import CallableFleet
 
 UNFORESEEN = {"sun_error": 0.25, "gain_error": 0.5, "sensor_noise_k": 0.05, "offline": 0.02, "offline_hours": 2}
 
@@ -137,3 +140,14 @@ def test_an_offer_from_a_sample_is_named_and_is_near_that_of_all_rows():
 def test_ideal_buildings_are_never_sampled():
     fleet, outlook = some_homes(30, "houses"), certain_outlook(mean_c=30, step_minutes=60, period_minutes=240)
     assert len(aggregate(fleet, outlook, offer_settings("box", most_rows=10), Workers(1)).population) == 30
+
+
+def test_a_days_first_small_cut_is_delivered_from_its_first_quarter_hour():
+    """Were only running homes taken for it, those left behind would start more often than expected."""
+    keys = {"fleets.homes.count": 25, "time.start": "2020-07-10"}
+    fleet = CallableFleet.of(only_forecast(load_fleet_case("smart-thermostats", keys), "homes"))
+    walk, delivered = fleet.walk("first calls", 0), []
+    for start in range(132, 216, 6):
+        walk.rest_until(start)
+        delivered.append(fleet.deliver(walk.branch(), -1.0, 1))
+    assert np.mean(delivered) == pytest.approx(1, abs=0.025)

@@ -37,15 +37,23 @@ def read_daily_prices(path: Path, days: Sequence[Day], described: Description, f
         column = _price_column(source)
         check_rows_are_of_energy(source, column)
         unit, usd_per_mwh = _unit(source, column)
-        prices = source.numbers(column, missing_codes=()) * usd_per_mwh
-        prices = source.plausible(
-            prices, np.abs(prices) > DEAREST_USD_PER_MWH, column, "is no energy price. Check the unit"
-        )
-        series = source.series(column, prices)
+        by_day = daily_prices(source, column, usd_per_mwh, days, findings)
+    source.record([column], price_column=column, unit=unit)
+    return by_day
+
+
+def daily_prices(
+    source: Source, column: str, usd_per_mwh: float, days: Sequence[Day], findings: Findings
+) -> list[Floats]:
+    """By day and step, from a column whose unit is worth ``usd_per_mwh``."""
+    prices = source.numbers(column, missing_codes=()) * usd_per_mwh
+    prices = source.plausible(
+        prices, np.abs(prices) > DEAREST_USD_PER_MWH, column, "is no likely price. Check the unit"
+    )
+    series = source.series(column, prices)
     if is_tariff := _is_tariff(series):
         source.table.refuse(np.isnan(prices), column, "holds no price. Give one, or remove the row")
     source.table.check()
-    source.record([column], price_column=column, unit=unit)
     by_day = []
     for window in (Window([day]) for day in days):
         held = _held_for_a_day(series, window) if is_tariff else series
@@ -109,15 +117,19 @@ def _unit(source: Source, column: str) -> tuple[str, float]:
             [{"unit": f"{currency or 'USD'}{cents}/{one}"} for one in ([energy] if energy else ["MWh", "kWh"])],
             f"Head it {OWN_COLUMNS[0]} or {OWN_COLUMNS[1]}.",
         )
-    if currency != "USD" and described.usd_per_currency is None:
+    worth = usd_per_currency(currency, source, place) * (1000 if energy == "kWh" else 1) / (100 if cents else 1)
+    return f"{currency}{cents}/{energy}", worth
+
+
+def usd_per_currency(currency: str, source: Source, place: str) -> float:
+    if currency != "USD" and source.described.usd_per_currency is None:
         raise OpenQuestion(
             f"{place}: is in {currency}, and costs are in USD. Give the USD that one {currency} is worth; "
             f"with 1, every result labelled USD is in {currency}.",
             [{"usd_per_currency": 1}],
             "The scenario key is energy_prices.usd_per_currency.",
         )
-    worth = (described.usd_per_currency or 1) * (1000 if energy == "kWh" else 1) / (100 if cents else 1)
-    return f"{currency}{cents}/{energy}", worth
+    return source.described.usd_per_currency or 1
 
 
 def _is_tariff(series: Series) -> bool:

@@ -11,6 +11,7 @@ from hvactwin.results.folder import read_json, read_summary
 from hvactwin.results.html import report_figures as figures
 from hvactwin.results.html import report_summary as summaries
 from hvactwin.results.html.charts import Section, number, write_page
+from hvactwin.results.html.report_bids import bid_sections
 from hvactwin.results.html.report_grid import dispatch_section, lines_section, price_sections
 from hvactwin.results.html.report_homes import homes_sections
 from hvactwin.results.html.report_schedule import schedule_section
@@ -36,6 +37,9 @@ def write_report(folder: Path) -> Path:
 
 def describe_run(folder: Path, summary: Summary) -> tuple[str, list[Section]]:
     alerts, warnings = summaries.alert_sections(summary), summaries.warning_sections(summary)
+    if summary.get("kind") in files.BID_KINDS and summary["status"] == "complete":
+        intro, sections = bid_sections(folder, summary)
+        return intro, sections + warnings
     if not summary.get("steps"):
         return f"Run {summary['run_id']}. No step was recorded.", alerts + warnings
     timeline = Timeline.of(summary)

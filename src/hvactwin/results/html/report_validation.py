@@ -21,6 +21,8 @@ def validation_section(timeline: Timeline, validation: dict[str, Any]) -> Sectio
         f"Held fixed: {validation['held_fixed']} "
         "Brackets hold 95% intervals."
     )
+    if verdict := validation.get("verdict"):
+        text = f"{verdict['text']} {text}"
     drawn = validation["fan"].get("samples", validation["samples"])
     items = [
         cards(validation),
@@ -46,12 +48,14 @@ def cards(validation: dict[str, Any]) -> list[Card]:
         Card(
             "Worse than a thermostat",
             percent(validation["excess_rate"], 2),
-            f"{interval(*validation['excess_rate_interval'])} of building-days, by over 0.1 K",
+            f"{interval(*validation['excess_rate_interval'])} of building-days, by over 0.1 K; "
+            f"risk asked: {percent(validation['risk'])}",
         ),
         Card(
             "Worst chance of discomfort",
             percent(violation["value"], 2),
-            f"{interval(violation['low'], violation['high'])}; risk asked: {percent(validation['risk'])}",
+            f"{interval(violation['low'], violation['high'])}; "
+            f"thermostats alone: {percent(validation['thermostat']['violation_probability']['value'], 2)}",
         ),
     ]
     if delivered is not None:

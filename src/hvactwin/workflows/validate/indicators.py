@@ -1,7 +1,6 @@
 """From the tallies of a validation to the figures of ``validation.json``."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,19 +12,11 @@ from hvactwin.core.timetable import Timetable
 from hvactwin.results import intervals
 from hvactwin.runtime.workers import Workers
 from hvactwin.workflows.validate.error_laws import promised
-from hvactwin.workflows.validate.replay import Replay, Tally
+from hvactwin.workflows.validate.replay import Replay, Trial
+from hvactwin.workflows.validate.verdict import excess_rate
 
 _FAN_VALUES, _LEAST_FAN_SAMPLES = 150_000, 10
 _FEW_SAMPLES = 30
-
-
-@dataclass(frozen=True)
-class Trial:
-    """One fleet on one day."""
-
-    replay: Replay
-    errors_k: Floats
-    tally: Tally
 
 
 def validation_indicators(
@@ -53,7 +44,7 @@ def validation_indicators(
         return estimate(sums[f"reserve.{above}"] / whole, independent) if whole.min() > 1e-6 else None
 
     controlled, thermostat = outcome(0, ""), outcome(1, "thermostat_")
-    excess = intervals.share_of(sums["excess"] / building_days, independent)
+    excess = excess_rate(trials, independent)
     buildings = _buildings(trials, days)
     return {
         "excess_rate": excess["value"],
@@ -83,7 +74,7 @@ def _notices(
 ) -> list[Notice]:
     ours, theirs = (outcome["violation_probability"] for outcome in (controlled, thermostat))
     notices = []
-    if ours["low"] > risk:
+    if ours["low"] > max(risk, theirs["high"]):
         notices.append(
             Notice(
                 "comfort",

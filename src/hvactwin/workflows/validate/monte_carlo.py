@@ -25,11 +25,12 @@ from hvactwin.scenarios.fleet_day.day import FleetDay
 from hvactwin.scenarios.fleet_day.midnight import FleetMidnight
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.loading import load_case
-from hvactwin.scenarios.inputs.plugins import plugins_of
+from hvactwin.scenarios.inputs.plugins import FLEET_ROLES, plugins_of, workers_for_plugins
 from hvactwin.workflows.open_run import as_run
 from hvactwin.workflows.validate.error_laws import LAWS, draw_k
-from hvactwin.workflows.validate.indicators import Trial, validation_indicators
-from hvactwin.workflows.validate.replay import Replay, Tally
+from hvactwin.workflows.validate.indicators import validation_indicators
+from hvactwin.workflows.validate.replay import Replay, Tally, Trial
+from hvactwin.workflows.validate.verdict import verdict
 
 _MOST_SAMPLES = 1_000_000
 # Building-samples in one job: enough to be worth a process.
@@ -40,7 +41,6 @@ _FREE_KEYS = (
     *("seed", "twin.", "weather.sigma_k", "weather.correlation_hours", "comfort.feedback"),
     *("plugins.baseline", "plugins.tracker"),
 )
-_REPLAYED_PLUGINS = ("aggregator", "baseline", "tracker", "buildings")
 _HELD_FIXED = (
     "The operator's calls, each ideal building's planned part of them, the forecast of sun and internal gains, the "
     "buildings' true parameters but for their fits' errors, and each day's starting temperatures. The operator does "
@@ -83,8 +83,8 @@ def validate(
 
     Args:
         run: A ``Run``, or its folder.
-        samples: How many weathers to try. By default each day of an ``errors`` file once, or else 1,000; but 100
-            where homes take set points, which are slower to simulate.
+        samples: How many weathers to try. By default each day of an ``errors`` file once, or else until the
+            verdict is clear: at most 5,000, or 400 where homes take set points, which are slower to simulate.
         errors: ``gaussian``, ``heavy-tailed``, ``skewed`` or ``two-point``; or a file of real temperature forecasts
             and their outcomes.
         overrides: Changes to the world that the run is tested in, not to its plan: ``twin.*``, ``weather.sigma_k``,
@@ -94,7 +94,7 @@ def validate(
         progress: Show progress bars on standard error.
 
     Returns:
-        The indicators of docs/validation.md, each with its 95% interval.
+        The verdict, and the indicators of docs/validation.md, each with its 95% interval.
 
     Raises:
         InputError: The run is unfinished or has no fleet; its folder is in use or read-only; or an
@@ -117,42 +117,51 @@ def _replayed(
     _check(finished, planned, samples, overrides)
     tested = load_case(finished.folder, overrides) if overrides else planned
     history_k = None if str(errors) in LAWS else _history_k(Path(errors), planned)
-    samples = samples or (_default_samples(planned) if history_k is None else len(history_k))
-    trials = []
-    for plugin in (one for one in plugins_of(tested.scenario) if one.key.removeprefix("plugins.") in _REPLAYED_PLUGINS):
+    for plugin in (one for one in plugins_of(tested.scenario) if one.key.removeprefix("plugins.") in FLEET_ROLES):
         plugin.forget_if_edited(tested.folder)
-        # A worker that is already running would not find a user's module.
-        workers = workers if plugin.module.startswith("hvactwin.") else Workers(1)
-    total = samples * len(planned.fleets) * len(planned.days)
-    with (Bars() if progress else SILENT).stage(f"replaying {samples:,} samples", total) as advance:
-        for index, replays in enumerate(replays_by_day(finished.folder, planned, tested)):
-            if history_k is None:
-                date = planned.days[index].day.date
-                random = np.random.default_rng(seed_for(tested, "validation", date.toordinal()))
-                errors_k = draw_k(
-                    str(errors), tested.weather_error, samples, random, replays, planned.scenario.comfort.risk
-                )
-            else:
-                errors_k = history_k[(index + np.arange(samples)) % len(history_k)]
-            for replay in replays:
-                homes = len(replay.setup.fleet)
-                size = max(_JOB_VALUES // (homes if replay.takes_many_weathers else max(homes, _STEP_COSTS_HOMES)), 1)
-                jobs = [(replay, errors_k[first : first + size], first) for first in range(0, samples, size)]
-                trials.append(Trial(replay, errors_k, Tally.join(_counted(workers.map(Replay.tally, jobs), advance))))
+    workers, risk = workers_for_plugins(tested, workers), planned.scenario.comfort.risk
+    days = list(replays_by_day(finished.folder, planned, tested))
 
-    independent = samples if history_k is None else min(samples, len(history_k))
+    def errors_k(index: int, first: int, count: int) -> Floats:
+        if history_k is not None:
+            return history_k[(index + first + np.arange(count)) % len(history_k)]
+        seed = seed_for(tested, "validation", planned.days[index].day.date.toordinal(), *[first] * bool(first))
+        return draw_k(str(errors), tested.weather_error, count, np.random.default_rng(seed), days[index], risk)
+
+    count, most = (
+        defaults.SAMPLES if all(one.is_ideal for one in planned.fleets.values()) else defaults.SETPOINT_SAMPLES
+    )
+    if given := samples or (0 if history_k is None else len(history_k)):
+        count = most = given
+    trials, done = list[Trial](), 0
+    while count:
+        with (Bars() if progress else SILENT).stage(
+            f"replaying {count:,} samples", count * sum(map(len, days))
+        ) as advance:
+            drawn = ((replays, errors_k(index, done, count)) for index, replays in enumerate(days))
+            batch = [_trial(one, drawn_k, done, workers, advance) for replays, drawn_k in drawn for one in replays]
+        trials, done = list(map(Trial.joined, trials, batch)) or batch, done + count
+        independent = done if history_k is None else min(done, len(history_k))
+        found = verdict(trials, independent, risk)
+        count = min(found["more_samples"], most - done)
+
     return {
-        "samples": samples,
+        "verdict": found,
+        "samples": done,
         "errors": str(errors) if history_k is None else f"{independent:,} real days of {Path(errors).name}",
-        "risk": planned.scenario.comfort.risk,
+        "risk": risk,
         "feedback": tested.scenario.comfort.feedback,
         "overrides": overrides,
         "held_fixed": _HELD_FIXED,
-    } | validation_indicators(trials, len(planned.days), independent, planned.scenario.comfort.risk, workers)
+    } | validation_indicators(trials, len(planned.days), independent, risk, workers)
 
 
-def _default_samples(case: Case) -> int:
-    return defaults.SAMPLES if all(fleet.is_ideal for fleet in case.fleets.values()) else defaults.SETPOINT_SAMPLES
+def _trial(replay: Replay, errors_k: Floats, first: int, workers: Workers, advance: Callable[[int], None]) -> Trial:
+    """``first`` numbers the first of these samples."""
+    homes = len(replay.setup.fleet)
+    size = max(_JOB_VALUES // (homes if replay.takes_many_weathers else max(homes, _STEP_COSTS_HOMES)), 1)
+    jobs = [(replay, errors_k[start : start + size], first + start) for start in range(0, len(errors_k), size)]
+    return Trial(replay, errors_k, Tally.join(_counted(workers.map(Replay.tally, jobs), advance)))
 
 
 def _counted(tallies: Iterator[Tally], advance: Callable[[int], None]) -> Iterator[Tally]:
@@ -221,7 +230,7 @@ def _replays(folder: Path, planned: Case, tested: Case, index: int, today: pd.Da
             sold_mw[today["fleet"] == name].to_numpy(),
             offered.outlook,
             redraws(tested, name),
-            has_plugins=any(getattr(known.scenario.plugins, role) for role in _REPLAYED_PLUGINS),
+            has_plugins=any(getattr(known.scenario.plugins, role) for role in FLEET_ROLES),
         )
         replays.append(replay)
     return replays

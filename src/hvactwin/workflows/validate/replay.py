@@ -29,6 +29,7 @@ class Tally:
     """Where there is an axis of two, it is the controlled buildings and then their thermostats alone."""
 
     violations: Floats  # 2, step, building: samples outside the band at the step's end
+    worse: Floats  # step, building: samples that are then further outside it than on the thermostat
     by_sample: dict[str, Floats]  # sums over the buildings, each for its count
     by_building: Floats  # excess, discomfort, thermostat discomfort: sums over samples
     worst_k: Floats
@@ -39,6 +40,7 @@ class Tally:
         for part in parts:
             total = cls(
                 total.violations + part.violations,
+                total.worse + part.worse,
                 {name: np.r_[values, part.by_sample[name]] for name, values in total.by_sample.items()},
                 total.by_building + part.by_building,
                 np.maximum(total.worst_k, part.worst_k),
@@ -92,7 +94,7 @@ class Replay:
 
     def _tally(self, errors_k: Floats, first: int) -> Tally:
         fleet, day = self.setup.fleet, self.offered.basis.day
-        violations = np.zeros((2, day.steps, len(fleet)), np.float32)
+        violations, worse = (np.zeros((*sides, day.steps, len(fleet)), np.float32) for sides in ((2,), ()))
         sums = defaultdict[str, Floats](lambda: np.zeros(len(errors_k)))
         for step, (homes, columns) in enumerate(self.steps(errors_k, first)):
             meters = homes.controlled.comfort, homes.alone.comfort
@@ -100,13 +102,14 @@ class Replay:
                 samples, buildings = np.nonzero(np.atleast_2d(meter.excursion_k) > TOLERANCE_K)
                 violations[side, step] = np.bincount(buildings, minlength=len(fleet))
                 sums[name] += np.bincount(samples, fleet.count[buildings], len(errors_k)) / day.steps
+            worse[step] = np.atleast_2d(meters[0].excursion_k - meters[1].excursion_k > EXCESS_K).sum(axis=0)
             for name, values in step_totals(columns, day.step_h, self.sold_mw[step]).items():
                 sums[name] += values
         each = np.array([homes.worst_excess_k > EXCESS_K, *(meter.discomfort_kh for meter in meters)])
         each = each.reshape(3, len(errors_k), -1)
         comfort = dict(zip(("excess", "discomfort_kh", "thermostat_discomfort_kh"), each @ fleet.count, strict=True))
         worst_k = np.array([meter.worst_k.max() for meter in meters])
-        return Tally(violations, dict(sums) | comfort, each.sum(axis=1), worst_k)
+        return Tally(violations, worse, dict(sums) | comfort, each.sum(axis=1), worst_k)
 
     def air_c(self, errors_k: Floats, building: int, first: int = 0) -> Floats:
         """One building at the end of each step: 2, step, sample."""
@@ -118,3 +121,16 @@ class Replay:
             for chunk in self._chunks(errors_k, first)
         ]
         return np.concatenate(chunks, axis=2).swapaxes(0, 1)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One fleet on one day."""
+
+    replay: Replay
+    errors_k: Floats
+    tally: Tally
+
+    def joined(self, later: Self) -> Self:
+        tally = Tally.join(iter((self.tally, later.tally)))
+        return replace(self, errors_k=np.vstack([self.errors_k, later.errors_k]), tally=tally)

@@ -1,0 +1,58 @@
+"""Makes one fleet's bids: a few hundred calls in closed loop, and many weathers without any."""
+
+from collections.abc import Callable, Iterable
+from itertools import chain
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hvactwin.runtime.progress import Progress
+from hvactwin.runtime.workers import Workers
+from hvactwin.scenarios.inputs.case import FleetCase
+from hvactwin.workflows.bid import sizing, trials
+from hvactwin.workflows.bid.calls import WAYS, CallableFleet
+from hvactwin.workflows.bid.sizing import BidCurves
+
+Result = TypeVar("Result")
+
+# Capacity is in proportion to a fleet, so a sample of it will do. The error of tracking is not, and takes many more.
+_HOMES_FOR_CAPACITY, _HOMES_FOR_TRACKING = 1000, 10_000
+_TRIAL_SAMPLES, _TRACKING_SAMPLES, _WEATHERS, _WEATHERS_A_JOB = 20, 8, 160, 10
+# Tracking is tried at this share of a bid of an hour at 95%, whatever is asked for.
+_TRACKED_SHARE = 0.7
+
+
+def few_homes(case: FleetCase) -> CallableFleet:
+    return CallableFleet.of(trials.own_model(case, _HOMES_FOR_CAPACITY))
+
+
+def make_bids(case: FleetCase, workers: Workers, progress: Progress) -> BidCurves:
+    """``case`` is of ``only_forecast``."""
+    (name,) = case.fleets
+    few, many = few_homes(case), CallableFleet.of(trials.own_model(case, _HOMES_FOR_TRACKING))
+
+    def joined(stage: str, function: Callable[..., list[Result]], jobs: Iterable[tuple[Any, ...]]) -> list[Result]:
+        return list(chain(*workers.gather(function, list(jobs), progress, f"{name}: {stage}")))
+
+    tried = joined("trying calls", trials.capacity_trials, ((few, k, _TRIAL_SAMPLES) for k in range(_TRIAL_SAMPLES)))
+    batches = (range(first, first + _WEATHERS_A_JOB) for first in range(0, _WEATHERS, _WEATHERS_A_JOB))
+    weathers = joined("sampling weather", trials.weathers, ((few, batch) for batch in batches))
+    by_step_mw = np.mean([one.baseline_mw[: few.steps] for one in weathers], axis=0)
+    baseline_mw = by_step_mw.reshape(-1, few.period_steps).mean(axis=1)
+    most_mw = {"lower": baseline_mw, "raise": np.full(len(baseline_mw), np.inf)}
+
+    durations = range(len(trials.DURATIONS))
+    jobs = [(few, [one for one in tried if one.way == way], weathers, k) for way in WAYS for k in durations]
+    fitted = iter(workers.gather(sizing.capacity, jobs, progress, f"{name}: fitting capacity"))
+    capacities = {way: [next(fitted) for _ in durations] for way in WAYS}
+
+    def curves(misses: list[trials.Miss]) -> BidCurves:
+        errors = {way: sizing.tracking(few, misses, way) if misses else None for way in WAYS}
+        return BidCurves(
+            baseline_mw, {way: sizing.bids_mw(few, capacities[way], errors[way], most_mw[way]) for way in WAYS}
+        )
+
+    sizes_mw = {way: _TRACKED_SHARE * mw for way, mw in curves([]).at(0.95, 60).items()}
+    return curves(
+        joined("trying tracking", trials.tracking_misses, ((many, k, sizes_mw) for k in range(_TRACKING_SAMPLES)))
+    )

@@ -1,0 +1,143 @@
+"""Simulated calls from which bids are made. They run on the aggregator's own model of its fleet, in closed loop."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hvactwin.controllers.aggregator.flexibility.population import sample_of
+from hvactwin.core.arrays import Floats
+from hvactwin.scenarios.fleet_day.chance import seed_for
+from hvactwin.scenarios.fleet_day.samples import Walk, sample_of_case
+from hvactwin.scenarios.inputs.case import FleetCase
+from hvactwin.workflows.bid.calls import MET_SHARE, WAYS, CallableFleet
+
+# The durations for which a fleet's capacity is measured, in quarter hours.
+DURATIONS = (1, 2, 4, 8, 16)
+# The lengths of the calls of a trial, in quarter hours. Trials take these in turn, because long calls are slow.
+_SEARCHES = ((4, 4, 4, 2), (4, 4, 4, 8, 8), (4, 4, 4, 2), (4, 4, 4, 16, 16))
+_TRIAL_EVERY_H = 2.0
+_SMALLEST_MW = 1e-4
+
+
+def own_model(case: FleetCase, most_homes: int) -> FleetCase:
+    """What the aggregator knows of a fleet, in at most so many homes.
+
+    It knows how large the errors of the ``twin`` section are, but neither the true buildings nor a coming outage.
+    """
+    scenario, most_homes = case.scenario, min(most_homes, case.scenario.twin.most_homes)
+    twin = scenario.twin.model_copy(update={"most_homes": most_homes, "outages": ()})
+    plugins = scenario.plugins.model_copy(update={"buildings": None})
+    fleets = {name: sample_of(rows, max(most_homes, 100)) for name, rows in case.fleets.items()}
+    known = scenario.model_copy(update={"twin": twin, "plugins": plugins})
+    return replace(case, scenario=known, fleets=fleets, true_rows={})
+
+
+class Weather(NamedTuple):
+    """One sample as a bid feels it, by step until the end of the longest call that starts on the last day."""
+
+    baseline_mw: Floats  # of the homes on their thermostats
+    error_k: Floats  # the outdoor temperature less its forecast
+
+
+def _weather(fleet: CallableFleet, sample: FleetCase) -> Weather:
+    walk, steps = Walk(sample, None), fleet.steps + DURATIONS[-1] * fleet.quarter_steps
+    errors_k = [(one.outdoor_actual_c - one.outdoor_forecast_c)[:-1] for one in sample.days]  # type: ignore[operator]
+    return Weather(np.array([walk.advance()["baseline_mw"] for _ in range(steps)]), np.concatenate(errors_k)[:steps])
+
+
+def weathers(fleet: CallableFleet, samples: range) -> list[Weather]:
+    """Without any call these are quick to simulate, so there can be enough to show the rare ones."""
+    return [_weather(fleet, sample_of_case(fleet.case, "weathers of a bid", sample)) for sample in samples]
+
+
+class Trial(NamedTuple):
+    way: str
+    start: int
+    earlier_mwh: float  # what an earlier call delivered
+    capacity_mw: Floats  # by ``DURATIONS``: the largest call that was met, or NaN where it was not sought
+    weather: Weather
+
+
+def capacity_trials(fleet: CallableFleet, sample: int, samples: int) -> list[Trial]:
+    """Calls in both directions every few hours, each on a branch of one sample that has had no other.
+
+    The samples are spread from much cooler to much warmer than the forecast, because a bid is set by the rare days.
+    """
+    case, purpose, every = fleet.case, "trials of a bid", round(_TRIAL_EVERY_H / fleet.step_h)
+    spread_k = float(np.linalg.norm(case.weather_error.factor_k, axis=1).mean())
+    warmer_k = spread_k * 1.8 * (2 * (sample + 0.5) / samples - 1)
+    random = np.random.default_rng(seed_for(case, f"calls in {purpose}", sample))
+    weather, trunk = (
+        _weather(fleet, sample_of_case(case, purpose, sample, warmer_k)),
+        fleet.walk(purpose, sample, warmer_k),
+    )
+    earlier_quarters, (homes,) = 4 * (1 + sample % 2), case.fleets.values()
+    lead = 0 if fleet.rest_steps is None else fleet.rest_steps + earlier_quarters * fleet.quarter_steps
+    beyond_reach_mw = 2 * float(homes.total_mw(homes.p_max_kw + homes.fan_kw + homes.backup_heat_kw))
+    noise_mw, latest_mw, trials = _noise_mw(fleet, trunk.branch()), dict.fromkeys(WAYS, 0.0), list[Trial]()
+    # Steps of the golden ratio spread the starts of few samples evenly.
+    for number, start in enumerate(range(int(sample * 0.618034 % 1 * every), fleet.steps, every)):
+        trunk.rest_until(start - lead)
+        for way, sign in WAYS.items():
+            walk, earlier_mwh = trunk.branch(), 0.0
+            if start >= lead > 0 and (earlier_mw := latest_mw[way] * random.uniform(-0.2, 1.1)) > 0:
+                earlier_mwh = float(fleet.deliver(walk, sign * earlier_mw, earlier_quarters).sum() / 4)
+            walk.rest_until(start)
+            search = _SEARCHES[(sample + number) % len(_SEARCHES)]
+            capacity_mw = _largest_met_mw(fleet, walk, sign * beyond_reach_mw, search, noise_mw)
+            latest_mw[way] = capacity_mw[DURATIONS.index(4)]
+            trials.append(Trial(way, start, max(earlier_mwh, 0), capacity_mw, weather))
+    return trials
+
+
+def _noise_mw(fleet: CallableFleet, walk: Walk) -> float:
+    """How far the cycles of these few homes take a quarter hour from its declared baseline."""
+    missed_mw = [walk.advance()["delivered_mw"] for _ in range(fleet.midnights[1])]
+    return float(np.reshape(missed_mw, (-1, fleet.quarter_steps)).mean(axis=1).std())
+
+
+def _largest_met_mw(
+    fleet: CallableFleet, walk: Walk, first_mw: float, search: tuple[int, ...], noise_mw: float
+) -> Floats:
+    """By ``DURATIONS``, from a bisection in which each call bounds all durations up to its own.
+
+    A call of no more than the worst quarter hour delivered would have been met. One that failed gave all the energy
+    that the fleet has, so no call above its mean delivery can be met. A miss within ``noise_mw`` is no such failure.
+    """
+    low_mw, high_mw = np.zeros(DURATIONS[-1]), np.full(DURATIONS[-1], abs(first_mw))
+    for number, quarters in enumerate(search):
+        size_mw = (low_mw[quarters - 1] + high_mw[quarters - 1]) / 2 if number else abs(first_mw)
+        if not low_mw[quarters - 1] and number and quarters > 4:
+            size_mw = min(size_mw, high_mw[3] * (4 / quarters) ** 0.5)
+        if size_mw < _SMALLEST_MW:
+            continue
+        met_mw = fleet.deliver(walk.branch(), np.sign(first_mw) * size_mw, quarters) / MET_SHARE
+        held_mw, mean_mw = np.minimum.accumulate(met_mw), met_mw.cumsum() / np.arange(1, quarters + 1)
+        failed = held_mw < size_mw - noise_mw
+        low_mw[:quarters] = np.maximum(low_mw[:quarters], np.minimum(held_mw, size_mw))
+        high_mw[:quarters] = np.minimum(high_mw[:quarters], np.where(failed, np.clip(mean_mw, 0, size_mw), np.inf))
+        high_mw = np.minimum.accumulate(high_mw)
+    middle_mw = (np.minimum(low_mw, high_mw) + high_mw) / 2
+    return np.array([middle_mw[quarters - 1] if quarters in (1, *search) else np.nan for quarters in DURATIONS])
+
+
+class Miss(NamedTuple):
+    way: str
+    start: int
+    short_mw: float  # in the worst quarter hour; negative if all delivered more
+
+
+def tracking_misses(fleet: CallableFleet, sample: int, sizes_mw: dict[str, Floats]) -> list[Miss]:
+    """Calls of an hour that are well within reach, so that only the error of tracking is left. Sizes are by period.
+
+    That error hardly grows with a call, so it is the small bids that it makes fail. It is greatest in a day's first
+    call, when most homes still cycle freely, so each call is made on a branch that has had no other.
+    """
+    walk, every, misses = fleet.walk("tracking in a bid", sample), 6 * fleet.quarter_steps, []
+    for number, start in enumerate(range(int(sample * 0.618034 % 1 * every), fleet.steps, every)):
+        way = list(WAYS)[(sample + number) % 2]
+        walk.rest_until(start)
+        size_mw = max(sizes_mw[way][start // fleet.period_steps], 1e-9)
+        misses.append(Miss(way, start, size_mw - fleet.deliver(walk.branch(), WAYS[way] * size_mw, 4).min()))
+    return misses

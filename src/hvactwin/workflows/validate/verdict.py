@@ -1,0 +1,76 @@
+"""Whether comfort holds. Only what the control adds to the thermostats' own violations is judged."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, TypeAlias, TypedDict
+
+import numpy as np
+import pandas as pd
+
+from hvactwin.results import intervals
+from hvactwin.workflows.validate.replay import Trial
+
+# A fleet's mean could hide a few homes that always suffer. Comfort fails if more than this share of them clearly do.
+_MOST_SUFFERING_SHARE = 0.001
+_MOST_NEEDED = 1_000_000
+
+Outcome: TypeAlias = Literal["holds", "fails", "unclear"]
+
+
+class Verdict(TypedDict):
+    outcome: Outcome
+    more_samples: int
+    suffering_buildings: float
+    text: str
+
+
+def excess_rate(trials: Sequence[Trial], independent: int) -> intervals.Estimate:
+    building_days = sum(trial.replay.setup.fleet.count.sum() for trial in trials)
+    return intervals.share_of(
+        np.sum([one.tally.by_sample["excess"] for one in trials], axis=0) / building_days, independent
+    )
+
+
+def _suffering(trials: Sequence[Trial], independent: int, risk: float) -> tuple[float, float]:
+    """The buildings that are at some instant worse off clearly more often than the risk, and all buildings."""
+    cells, tables = sum(trial.tally.worse.size for trial in trials), []
+    for trial in trials:
+        fleet, shares = trial.replay.setup.fleet, trial.tally.worse.max(axis=0) / len(trial.errors_k)
+        levels, places = np.unique(shares, return_inverse=True)
+        lows = np.array([intervals.worst_probability(float(level), cells, independent)["low"] for level in levels])
+        tables.append(pd.DataFrame({"suffering": fleet.count * (lows[places] > risk), "all": fleet.count}, fleet.id))
+    suffering, buildings = pd.concat(tables).groupby(level=0).max().sum()
+    return float(suffering), float(buildings)
+
+
+def verdict(trials: Sequence[Trial], independent: int, risk: float) -> Verdict:
+    rate, (suffering, buildings) = excess_rate(trials, independent), _suffering(trials, independent, risk)
+    seen = f"the control leaves a building worse off than its thermostat would on {rate['value']:.2%} of days"
+    few = f"{suffering:,.0f} of {buildings:,.0f} buildings are clearly worse off more often than that"
+    allowed = f"comfort.risk allows {100 * risk:g}%"
+    outcome: Outcome
+    if independent > 1 and rate["low"] > risk:
+        outcome, more, text = "fails", 0, f"Comfort fails: {seen} (at least {rate['low']:.2%}), where {allowed}."
+    elif suffering > _MOST_SUFFERING_SHARE * buildings:
+        outcome, more, text = "fails", 0, f"Comfort fails: {allowed}, and {few}."
+    elif rate["high"] <= risk:
+        outcome, more = "holds", 0
+        text = (
+            f"Comfort holds: {seen} (at most {rate['high']:.2%}), where {allowed}{f', though {few}' * bool(suffering)}."
+        )
+    else:
+        outcome, more = "unclear", _samples_needed(rate, independent, risk) - independent
+        text = f"The verdict on comfort needs about {more:,} more samples: so far {seen}, where {allowed}."
+    return Verdict(outcome=outcome, more_samples=more, suffering_buildings=suffering, text=text)
+
+
+def _samples_needed(rate: intervals.Estimate, independent: int, risk: float) -> int:
+    """To rule out a bad day that has not been drawn yet, and to shrink the interval until the risk lies outside it."""
+    for_the_unseen = intervals.samples_to_rule_out(risk) * (rate["value"] <= risk)
+    half_width = (
+        rate["value"] - rate["low"]
+        if rate["value"] > risk
+        else (rate["high"] - rate["value"]) * (independent >= for_the_unseen)
+    )
+    for_the_spread = independent * (half_width / max(abs(risk - rate["value"]), 1e-9)) ** 2
+    return min(math.ceil(max(for_the_unseen, for_the_spread, 1.25 * independent)), _MOST_NEEDED)
