@@ -71,6 +71,19 @@ def test_the_capacity_that_trials_find_is_that_of_the_physics(steady):
     np.testing.assert_allclose(found_mw, [holdable_kw(hours) / 0.95 for hours in (0.25, 0.5, 1, 2, 4)], rtol=0.1)
 
 
+def test_a_first_step_that_comes_late_limits_the_capacity_of_every_duration(steady):
+    """A smaller call gets no more in that step, so it is judged step by step."""
+    keys = {"time.step_minutes": 5, "thermostats.delay_minutes": 1.5, "fleets.homes.control": "setpoint"}
+    fleet = CallableFleet.of(
+        only_forecast(load_fleet_case(steady, keys | {"twin.most_homes": 50, "comfort.risk": 0.4}), "homes")
+    )
+    walk = fleet.walk("x", 0)
+    walk.rest_until(24)
+    found_mw = _largest_met_mw(fleet, walk, -10.0, (4,), 0)[0]
+    shares = [fleet.deliver(walk.branch(), -mw, 1).mean() / mw for mw in (0.97 * found_mw, 1.1 * found_mw)]
+    assert shares[0] >= 0.95 > shares[1] and found_mw < 0.95 * fleet.deliver(walk, -10.0, 1).mean() / 0.95
+
+
 def test_a_test_meets_what_the_physics_allows_and_gives_a_low_score_to_the_rest(steady):
     most_mw, alone = holdable_kw(1), {"bids.earlier_call": False}
     found = scored(steady, [4, 5, 6, 23], [0.9 * most_mw, 1.2 * most_mw, 1e9, 0.9 * most_mw], keys=alone)
@@ -165,7 +178,7 @@ def test_a_branch_goes_on_as_its_trunk_would_and_leaves_it_alone():
         walk.rest_until(92)
     walks = trunk.branch(), trunk, untouched, fleet.walk("y", 0)
     walks[-1].rest_until(92)
-    branch_mw, trunk_mw, untouched_mw, other_mw = (fleet.deliver(walk, 0.02, 8).tolist() for walk in walks)
+    branch_mw, trunk_mw, untouched_mw, other_mw = (fleet.deliver(walk, 0.02, 8).mean(axis=1).tolist() for walk in walks)
     assert branch_mw == trunk_mw == untouched_mw != other_mw and min(branch_mw) > 0
 
 

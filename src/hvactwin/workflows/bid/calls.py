@@ -64,12 +64,12 @@ class CallableFleet:
         return round(keys.rest_hours / self.step_h) if keys.earlier_call else None
 
     def deliver(self, walk: Walk, call_mw: float, quarters: int) -> Floats:
-        """Make a call, and return the MW that each quarter hour delivers in its direction, from the declared baseline.
+        """Make a call. Returns the MW in its direction, from the declared baseline, by quarter hour and step.
 
         Nothing counts once more homes than ``comfort.risk`` have been worse off than on their thermostats.
         """
-        delivered_mw = np.zeros(quarters)
-        for quarter in range(quarters):
-            change_mw = np.mean([walk.advance(call_mw)["delivered_mw"] for _ in range(self.quarter_steps)])
-            delivered_mw[quarter] = np.sign(call_mw) * change_mw * (walk.worse_share <= self.case.scenario.comfort.risk)
+        delivered_mw = np.zeros((quarters, self.quarter_steps))
+        for quarter in delivered_mw:
+            quarter[:] = [walk.advance(call_mw)["delivered_mw"] for _ in quarter]
+            quarter *= np.sign(call_mw) * (walk.worse_share <= self.case.scenario.comfort.risk)
         return delivered_mw

@@ -30,6 +30,6 @@ def calls_met(fleet: CallableFleet, bids_mw: dict[str, Floats], quarters: int, s
                 fleet.deliver(walk, sign * bids_mw[way][(start - lead) // fleet.period_steps], quarters)
             walk.rest_until(start)
             met[way][period] = all(
-                fleet.deliver(walk, sign * bid_mw, 1)[0] >= MET_SHARE * bid_mw for _ in range(quarters)
+                fleet.deliver(walk, sign * bid_mw, 1).mean() >= MET_SHARE * bid_mw for _ in range(quarters)
             )
     return np.array(list(met.values()))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.workflows.bid.calls import MET_SHARE, QUARTER_MINUTES, WAYS, CallableFleet
 from hvactwin.workflows.bid.regression import Regression
 from hvactwin.workflows.bid.trials import DURATIONS, Miss, Trial, Weather
@@ -71,26 +71,35 @@ def capacity(fleet: CallableFleet, trials: Sequence[Trial], weathers: Sequence[W
         errors[near], today = fit.left_out_errors, starts[(starts >= first) & (starts < end)]
         predicted.append([fit.at(_causes(fleet, one, today, quarters, scale_mw)) for one in weathers])
     root, slope = np.concatenate(predicted, axis=2).transpose(1, 2, 0).reshape(2, *starts.shape, len(weathers))
+    # An earlier call can help, by bringing the homes under command. A bid must hold without one too.
     return Capacity(root, np.minimum(slope / scale_mwh, 0), np.sqrt(_pooling(fleet, tried) @ errors**2))
 
 
 class Tracking(NamedTuple):
     """By period: what the worst quarter of an hour's call falls short by, though the call is within reach."""
 
-    mean_mw: Floats
+    median_mw: Floats
     spread_mw: Floats
+    tried_mw: Floats  # the size of those calls
 
 
 def tracking(fleet: CallableFleet, misses: Sequence[Miss], way: str) -> Tracking:
-    """Both directions tell the spread, and only its own the mean.
+    """Both directions tell the spread, and only its own the middle.
 
-    The spread is from the mean deviation, so that one call that was out of reach does not set it.
+    They are taken from quantiles, so that the odd call that was out of reach after all does not set them.
     """
-    starts, short_mw = np.array([one.start for one in misses]), np.array([one.short_mw for one in misses])
+    starts, size_mw, short_mw = np.transpose([(one.start, one.size_mw, one.short_mw) for one in misses])
     is_own = np.array([one.way == way for one in misses])
-    own_mw, other_mw = (_pooling(fleet, starts[chosen]) @ short_mw[chosen] for chosen in (is_own, ~is_own))
+
+    def quantile(values: Floats, chosen: Bools, level: float) -> Floats:
+        weights = _pooling(fleet, starts[chosen])
+        values = np.broadcast_to(values[..., chosen], weights.shape)
+        return np.asarray(np.quantile(values, level, axis=1, weights=weights, method="inverted_cdf"))
+
+    own_mw, other_mw = (quantile(short_mw, chosen, 0.5) for chosen in (is_own, ~is_own))
     deviations_mw = np.abs(short_mw - np.where(is_own, own_mw[:, None], other_mw[:, None]))
-    return Tracking(own_mw, np.sqrt(np.pi / 2) * (_pooling(fleet, starts) * deviations_mw).sum(axis=1))
+    spread_mw = quantile(deviations_mw, is_own | ~is_own, 0.8) / special.ndtri(0.9)
+    return Tracking(own_mw, spread_mw, _pooling(fleet, starts[is_own]) @ size_mw[is_own])
 
 
 def _above(margin: Floats, spread: float) -> Floats:
@@ -121,7 +130,9 @@ def bids_mw(fleet: CallableFleet, capacities: Sequence[Capacity], misses: Tracki
         reached = root[:, None] + per_earlier_mwh[:, None] * earlier_mw[..., None] * quarters / 4
         chance = _above(reached - np.sqrt(sizes_mw)[:, None], spread).mean(axis=2).min(axis=0)
         if misses:
-            allowed_mw = (1 - MET_SHARE) * sizes_mw - misses.mean_mw[period]
+            # A shortfall may come from late commands, and then it grows with the call.
+            median_mw, larger = misses.median_mw[period], np.clip(sizes_mw / misses.tried_mw[period], 1, 3)
+            allowed_mw = (1 - MET_SHARE) * sizes_mw - np.maximum(median_mw, median_mw * larger)
             # A call's later hours are followed better than its first, so they add less to the risk.
             chance *= _above(allowed_mw, misses.spread_mw[period]) ** max(quarters / 4, 1) ** 0.5
         found_mw[level, duration, period] = sizes_mw[chance >= CONFIDENCES[level]].max(initial=0)

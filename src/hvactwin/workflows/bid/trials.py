@@ -82,7 +82,7 @@ def capacity_trials(fleet: CallableFleet, sample: int, samples: int) -> list[Tri
         for way, sign in WAYS.items():
             walk, earlier_mwh = trunk.branch(), 0.0
             if start >= lead > 0 and (earlier_mw := latest_mw[way] * random.uniform(-0.2, 1.1)) > 0:
-                earlier_mwh = float(fleet.deliver(walk, sign * earlier_mw, earlier_quarters).sum() / 4)
+                earlier_mwh = float(fleet.deliver(walk, sign * earlier_mw, earlier_quarters).sum() * fleet.step_h)
             walk.rest_until(start)
             search = _SEARCHES[(sample + number) % len(_SEARCHES)]
             capacity_mw = _largest_met_mw(fleet, walk, sign * beyond_reach_mw, search, noise_mw)
@@ -102,21 +102,29 @@ def _largest_met_mw(
 ) -> Floats:
     """By ``DURATIONS``, from a bisection in which each call bounds all durations up to its own.
 
-    A call of no more than the worst quarter hour delivered would have been met. One that failed gave all the energy
-    that the fleet has, so no call above its mean delivery can be met. A miss within ``noise_mw`` is no such failure.
+    A smaller call would have got the same in each step, up to its own size, which gives a lower bound. A call that
+    failed gave all the energy that the fleet has, so none above its mean delivery can be met. A miss within
+    ``noise_mw`` is no such failure.
     """
     low_mw, high_mw = np.zeros(DURATIONS[-1]), np.full(DURATIONS[-1], abs(first_mw))
     for number, quarters in enumerate(search):
         size_mw = (low_mw[quarters - 1] + high_mw[quarters - 1]) / 2 if number else abs(first_mw)
-        if not low_mw[quarters - 1] and number and quarters > 4:
+        if not low_mw[quarters - 1] and quarters > 4:
             size_mw = min(size_mw, high_mw[3] * (4 / quarters) ** 0.5)
         if size_mw < _SMALLEST_MW:
             continue
-        met_mw = fleet.deliver(walk.branch(), np.sign(first_mw) * size_mw, quarters) / MET_SHARE
-        held_mw, mean_mw = np.minimum.accumulate(met_mw), met_mw.cumsum() / np.arange(1, quarters + 1)
-        failed = held_mw < size_mw - noise_mw
-        low_mw[:quarters] = np.maximum(low_mw[:quarters], np.minimum(held_mw, size_mw))
-        high_mw[:quarters] = np.minimum(high_mw[:quarters], np.where(failed, np.clip(mean_mw, 0, size_mw), np.inf))
+        delivered_mw = fleet.deliver(walk.branch(), np.sign(first_mw) * size_mw, quarters)
+        smaller_mw = np.linspace(0, np.clip(delivered_mw.max() / MET_SHARE, 0, size_mw), 200)[:, None]
+        would_meet = np.minimum(delivered_mw, smaller_mw[..., None]).mean(axis=2) >= MET_SHARE * smaller_mw - 1e-9
+        met_mw = (np.logical_and.accumulate(would_meet, axis=1) * smaller_mw).max(axis=0)
+        low_mw[:quarters] = np.maximum(low_mw[:quarters], met_mw)
+        enough_for_mw = delivered_mw.mean(axis=1) / MET_SHARE
+        failed = np.minimum.accumulate(enough_for_mw) < size_mw - noise_mw
+        mean_mw = np.clip(enough_for_mw.cumsum() / np.arange(1, quarters + 1), 0, size_mw)
+        high_mw[:quarters] = np.minimum(high_mw[:quarters], np.where(failed, mean_mw, np.inf))
+        if not number:
+            # In its first quarter hour a fleet is held back by its power and its delays, which this call has shown.
+            high_mw[0] = low_mw[0]
         high_mw = np.minimum.accumulate(high_mw)
     middle_mw = (np.minimum(low_mw, high_mw) + high_mw) / 2
     return np.array([middle_mw[quarters - 1] if quarters in (1, *search) else np.nan for quarters in DURATIONS])
@@ -125,6 +133,7 @@ def _largest_met_mw(
 class Miss(NamedTuple):
     way: str
     start: int
+    size_mw: float
     short_mw: float  # in the worst quarter hour; negative if all delivered more
 
 
@@ -139,5 +148,7 @@ def tracking_misses(fleet: CallableFleet, sample: int, sizes_mw: dict[str, Float
         way = list(WAYS)[(sample + number) % 2]
         walk.rest_until(start)
         size_mw = max(sizes_mw[way][start // fleet.period_steps], 1e-9)
-        misses.append(Miss(way, start, size_mw - fleet.deliver(walk.branch(), WAYS[way] * size_mw, 4).min()))
+        misses.append(
+            Miss(way, start, size_mw, size_mw - fleet.deliver(walk.branch(), WAYS[way] * size_mw, 4).mean(axis=1).min())
+        )
     return misses
