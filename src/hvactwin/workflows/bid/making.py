@@ -16,8 +16,8 @@ from hvactwin.workflows.bid.sizing import BidCurves
 Result = TypeVar("Result")
 
 # Capacity is in proportion to a fleet, so a sample of it will do. The error of tracking is not, and takes many more.
-_HOMES_FOR_CAPACITY, _HOMES_FOR_TRACKING = 1000, 10_000
-_TRIAL_SAMPLES, _TRACKING_SAMPLES, _WEATHERS, _WEATHERS_A_JOB = 20, 8, 160, 10
+_HOMES_FOR_CAPACITY, _HOMES_FOR_TRACKING = 600, 10_000
+_TRIAL_SAMPLES, _TRACKING_SAMPLES, _WEATHERS, _WEATHERS_A_JOB = 16, 8, 160, 10
 # Tracking is tried at this share of a bid of an hour at 95%, whatever is asked for.
 _TRACKED_SHARE = 0.7
 
@@ -34,7 +34,10 @@ def make_bids(case: FleetCase, workers: Workers, progress: Progress) -> BidCurve
     def joined(stage: str, function: Callable[..., list[Result]], jobs: Iterable[tuple[Any, ...]]) -> list[Result]:
         return list(chain(*workers.gather(function, list(jobs), progress, f"{name}: {stage}")))
 
-    tried = joined("trying calls", trials.capacity_trials, ((few, k, _TRIAL_SAMPLES) for k in range(_TRIAL_SAMPLES)))
+    noise_mw = trials.cycling_noise_mw(few)
+    tried = joined(
+        "trying calls", trials.capacity_trials, ((few, k, _TRIAL_SAMPLES, noise_mw) for k in range(_TRIAL_SAMPLES))
+    )
     batches = (range(first, first + _WEATHERS_A_JOB) for first in range(0, _WEATHERS, _WEATHERS_A_JOB))
     weathers = joined("sampling weather", trials.weathers, ((few, batch) for batch in batches))
     by_step_mw = np.mean([one.baseline_mw[: few.steps] for one in weathers], axis=0)

@@ -59,7 +59,7 @@ class Trial(NamedTuple):
     weather: Weather
 
 
-def capacity_trials(fleet: CallableFleet, sample: int, samples: int) -> list[Trial]:
+def capacity_trials(fleet: CallableFleet, sample: int, samples: int, noise_mw: float) -> list[Trial]:
     """Calls in both directions every few hours, each on a branch of one sample that has had no other.
 
     The samples are spread from much cooler to much warmer than the forecast, because a bid is set by the rare days.
@@ -75,7 +75,7 @@ def capacity_trials(fleet: CallableFleet, sample: int, samples: int) -> list[Tri
     earlier_quarters, (homes,) = 4 * (1 + sample % 2), case.fleets.values()
     lead = 0 if fleet.rest_steps is None else fleet.rest_steps + earlier_quarters * fleet.quarter_steps
     beyond_reach_mw = 2 * float(homes.total_mw(homes.p_max_kw + homes.fan_kw + homes.backup_heat_kw))
-    noise_mw, latest_mw, trials = _noise_mw(fleet, trunk.branch()), dict.fromkeys(WAYS, 0.0), list[Trial]()
+    latest_mw, trials = dict.fromkeys(WAYS, 0.0), list[Trial]()
     # Steps of the golden ratio spread the starts of few samples evenly.
     for number, start in enumerate(range(int(sample * 0.618034 % 1 * every), fleet.steps, every)):
         trunk.rest_until(start - lead)
@@ -91,8 +91,9 @@ def capacity_trials(fleet: CallableFleet, sample: int, samples: int) -> list[Tri
     return trials
 
 
-def _noise_mw(fleet: CallableFleet, walk: Walk) -> float:
+def cycling_noise_mw(fleet: CallableFleet) -> float:
     """How far the cycles of these few homes take a quarter hour from its declared baseline."""
+    walk = fleet.walk("the noise of a bid's trials", 0)
     missed_mw = [walk.advance()["delivered_mw"] for _ in range(fleet.midnights[1])]
     return float(np.reshape(missed_mw, (-1, fleet.quarter_steps)).mean(axis=1).std())
 
