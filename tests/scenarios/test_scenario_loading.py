@@ -254,7 +254,12 @@ def test_every_key_is_documented():
     sections["WEATHER"] = sections["SERIES"][-2:]
     for kind, key in re.findall(r"`(PLANTS|SERIES|WEATHER)\.(\w+)`", manual):
         manual += "".join(f"`{section}.{key}`" for section in sections[kind])
-    described = (*sections["SERIES"], "energy_prices", *(f"{name}.actuals" for name in (*plants, "load")))
+    described = (
+        *sections["SERIES"],
+        "energy_prices",
+        "reserve_prices",
+        *(f"{name}.actuals" for name in (*plants, "load")),
+    )
     of_files = (ROOT / "docs" / "series-files.md").read_text(encoding="utf-8").partition("## Keys")[2]
     for key in re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\|.*?\|", of_files))):
         manual += "".join(f"`{section}.{key}`" for section in described)

@@ -37,6 +37,8 @@ _REBOUND_SHARE = 0.6
 _SPARE_STARTS = 3.0
 # More homes are engaged once a call takes more than this share of what the engaged ones have.
 _COMFORTABLE_SHARE = 0.4
+# Among so few, one home's cycle outweighs any bias from choosing running homes, and taking others only costs effect.
+_FEW_HOMES = 100
 _LEAST_ROOM_K, _LEAST_CALL_MW = 0.05, 1e-6
 _FURTHEST_SHIFT, _BISECTIONS = 3.0, 16
 _NEAR_ENOUGH = 1e-3  # as a share of the fleet's reach
@@ -275,7 +277,8 @@ class SetpointTracker:
         if abs(call_mw) > _LEAST_CALL_MW and not engaged.all():
             reach_kw = np.sign(call_mw) * ((choice.run_kw if call_mw > 0 else choice.rest_kw) - self._baseline_kw)
             # Homes with nothing to give just now are taken too. Left behind, they could only surprise against the call.
-            waiting = self._turn[(self._free & ~engaged & (reach_kw >= 0))[self._turn]]
+            is_useful = reach_kw >= 0 if len(fleet) > _FEW_HOMES else reach_kw > 0
+            waiting = self._turn[(self._free & ~engaged & is_useful)[self._turn]]
             lacking_mw = abs(call_mw) / _COMFORTABLE_SHARE - float(fleet.total_mw(reach_kw * engaged))
             if -np.sign(call_mw) * self._shift > _COMFORTABLE_SHARE:
                 lacking_mw = max(lacking_mw, abs(call_mw) / 2)

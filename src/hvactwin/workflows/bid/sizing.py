@@ -10,7 +10,7 @@ from scipy import special
 from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.workflows.bid.calls import MET_SHARE, QUARTER_MINUTES, WAYS, CallableFleet
 from hvactwin.workflows.bid.regression import Regression
-from hvactwin.workflows.bid.trials import DURATIONS, Miss, Trial, Weather
+from hvactwin.workflows.bid.trials import DURATIONS, CapacityTrial, Miss, SampledWeather
 
 CONFIDENCES = (0.5, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99)
 # Errors of the regression and of tracking are pooled over the hours within about this time.
@@ -46,7 +46,7 @@ def _pooling(fleet: CallableFleet, starts: Ints) -> Floats:
     return np.asarray(special.softmax(-((apart_h / _POOLED_H) ** 2) / 2, axis=1))
 
 
-def _causes(fleet: CallableFleet, weather: Weather, starts: Ints, quarters: int, scale_mw: float) -> Floats:
+def _causes(fleet: CallableFleet, weather: SampledWeather, starts: Ints, quarters: int, scale_mw: float) -> Floats:
     """Starts by causes: the time, the load in the first and the last half hour of the call, and the weather's error."""
     steps = np.add.outer(starts, np.arange(quarters * fleet.quarter_steps))
     load, half_hour = np.sqrt(weather.baseline_mw[steps] / scale_mw), 2 * fleet.quarter_steps
@@ -55,7 +55,9 @@ def _causes(fleet: CallableFleet, weather: Weather, starts: Ints, quarters: int,
     return np.column_stack([starts * fleet.step_h / 2, 4 * load.mean(axis=1), 4 * (last - first), error_k / 3])
 
 
-def capacity(fleet: CallableFleet, trials: Sequence[Trial], weathers: Sequence[Weather], duration: int) -> Capacity:
+def capacity(
+    fleet: CallableFleet, trials: Sequence[CapacityTrial], weathers: Sequence[SampledWeather], duration: int
+) -> Capacity:
     """For trials of one direction, and one of the ``DURATIONS``. Each day has a regression of its own."""
     quarters, starts = DURATIONS[duration], starts_of(fleet)
     trials = [one for one in trials if not np.isnan(one.capacity_mw[duration])]

@@ -33,33 +33,35 @@ def own_model(case: FleetCase, most_homes: int) -> FleetCase:
     return replace(case, scenario=known, fleets=fleets, true_rows={})
 
 
-class Weather(NamedTuple):
+class SampledWeather(NamedTuple):
     """One sample as a bid feels it, by step until the end of the longest call that starts on the last day."""
 
     baseline_mw: Floats  # of the homes on their thermostats
     error_k: Floats  # the outdoor temperature less its forecast
 
 
-def _weather(fleet: CallableFleet, sample: FleetCase) -> Weather:
+def _weather(fleet: CallableFleet, sample: FleetCase) -> SampledWeather:
     walk, steps = Walk(sample, None), fleet.steps + DURATIONS[-1] * fleet.quarter_steps
     errors_k = [(one.outdoor_actual_c - one.outdoor_forecast_c)[:-1] for one in sample.days]  # type: ignore[operator]
-    return Weather(np.array([walk.advance()["baseline_mw"] for _ in range(steps)]), np.concatenate(errors_k)[:steps])
+    return SampledWeather(
+        np.array([walk.advance()["baseline_mw"] for _ in range(steps)]), np.concatenate(errors_k)[:steps]
+    )
 
 
-def weathers(fleet: CallableFleet, samples: range) -> list[Weather]:
+def weathers(fleet: CallableFleet, samples: range) -> list[SampledWeather]:
     """Without any call these are quick to simulate, so there can be enough to show the rare ones."""
     return [_weather(fleet, sample_of_case(fleet.case, "weathers of a bid", sample)) for sample in samples]
 
 
-class Trial(NamedTuple):
+class CapacityTrial(NamedTuple):
     way: str
     start: int
     earlier_mwh: float  # what an earlier call delivered
     capacity_mw: Floats  # by ``DURATIONS``: the largest call that was met, or NaN where it was not sought
-    weather: Weather
+    weather: SampledWeather
 
 
-def capacity_trials(fleet: CallableFleet, sample: int, samples: int, noise_mw: float) -> list[Trial]:
+def capacity_trials(fleet: CallableFleet, sample: int, samples: int, noise_mw: float) -> list[CapacityTrial]:
     """Calls in both directions every few hours, each on a branch of one sample that has had no other.
 
     The samples are spread from much cooler to much warmer than the forecast, because a bid is set by the rare days.
@@ -75,7 +77,7 @@ def capacity_trials(fleet: CallableFleet, sample: int, samples: int, noise_mw: f
     earlier_quarters, (homes,) = 4 * (1 + sample % 2), case.fleets.values()
     lead = 0 if fleet.rest_steps is None else fleet.rest_steps + earlier_quarters * fleet.quarter_steps
     beyond_reach_mw = 2 * float(homes.total_mw(homes.p_max_kw + homes.fan_kw + homes.backup_heat_kw))
-    latest_mw, trials = dict.fromkeys(WAYS, 0.0), list[Trial]()
+    latest_mw, trials = dict.fromkeys(WAYS, 0.0), list[CapacityTrial]()
     # Steps of the golden ratio spread the starts of few samples evenly.
     for number, start in enumerate(range(int(sample * 0.618034 % 1 * every), fleet.steps, every)):
         trunk.rest_until(start - lead)
@@ -87,7 +89,7 @@ def capacity_trials(fleet: CallableFleet, sample: int, samples: int, noise_mw: f
             search = _SEARCHES[(sample + number) % len(_SEARCHES)]
             capacity_mw = _largest_met_mw(fleet, walk, sign * beyond_reach_mw, search, noise_mw)
             latest_mw[way] = capacity_mw[DURATIONS.index(4)]
-            trials.append(Trial(way, start, max(earlier_mwh, 0), capacity_mw, weather))
+            trials.append(CapacityTrial(way, start, max(earlier_mwh, 0), capacity_mw, weather))
     return trials
 
 
