@@ -34,23 +34,23 @@ EXAMPLE = Path(__file__).parents[1] / "examples/virtual_battery.py"
 
 
 def one_day(folder, scenario, keys):
-    if (kept := folder / "figures.json").exists():
-        return json.loads(kept.read_text())
-    options = {"overwrite": True, "cores": 1}
-    bids = hvactwin.bid(scenario, None, folder / "bids", keys, **options)
+    def answer(name, **options):
+        if (folder / name / "report.html").exists():
+            return hvactwin.Bids(folder / name, json.loads((folder / name / "summary.json").read_text()))
+        return hvactwin.bid(scenario, None, folder / name, keys, overwrite=True, cores=1, **options)
+
+    bids = answer("bids")
     table, curves = bids.table(), bids.table("bid_curves")
     table.eval("lower_mw = 1.3 * lower_mw\nraise_mw = 1.3 * raise_mw").to_csv(folder / "larger.csv", index=False)
-    ours, larger = (
-        hvactwin.bid(scenario, None, folder / f"tested-{path.stem}", keys, test=path, samples=count, **options).summary
-        for path, count in ((bids.folder / "bids.csv", SAMPLES), (folder / "larger.csv", LARGER_SAMPLES))
-    )
+    ours = answer("tested-bids", test=bids.folder / "bids.csv", samples=SAMPLES).summary
+    larger = answer("tested-larger", test=folder / "larger.csv", samples=LARGER_SAMPLES).summary
     rises_mw = [
         curves.query(fixed).sort_values(varied).groupby("time")[["lower_mw", "raise_mw"]].diff().max(axis=None)
         for fixed, varied in (("confidence == 0.95", "minutes"), ("minutes == 60", "confidence"))
     ]
     with tempfile.TemporaryDirectory() as scratch:
         replay = runpy.run_path(str(EXAMPLE))["replayed"](scenario, bids.table("battery"), Path(scratch), keys)
-    figures = {
+    return {
         "peak kW a home": bids.summary["peak"]["lower_kw_per_home"],
         "bids above 0": ours["bids"],
         **{f"met, {name}": value for name, value in ours["met_share"].items()},
@@ -60,8 +60,6 @@ def one_day(folder, scenario, keys):
         "battery delivered": replay["reserve"]["delivered_share"],
         "battery worse": replay["comfort"]["excess_rate"],
     }
-    kept.write_text(json.dumps(figures))
-    return figures
 
 
 def holds(folder, name):

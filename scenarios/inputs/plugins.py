@@ -26,8 +26,6 @@ _METHODS = {
     "commitment": ("commit",),
     "buildings": ("begin_step", "end_step", _BY_MINUTE),
 }
-# The plug-ins that a fleet's day uses once its offer is made.
-FLEET_ROLES = ("aggregator", "baseline", "tracker", "buildings")
 _IMPORT_CURE = "Install its package, or put its file beside the scenario or in the working directory."
 # The digest of each module's source when a run last started with it.
 _imported_as: dict[str, str] = {}
@@ -108,10 +106,15 @@ def plugins_of(scenario: Scenario) -> list[Plugin]:
     return ours + [Plugin.parse(f"simulators.{name}.python", one.python) for name, one in scenario.simulators.items()]
 
 
+def fleet_plugins(scenario: Scenario) -> list[Plugin]:
+    """Those that a fleet's day uses once its offer is made."""
+    roles = ("aggregator", "baseline", "tracker", "buildings")
+    return [one for one in plugins_of(scenario) if one.key.removeprefix("plugins.") in roles]
+
+
 def workers_for_plugins(case: FleetCase, workers: Workers) -> Workers:
     """For work on the homes and their aggregator. A worker that is already running would not find a user's module."""
-    own = [one for one in plugins_of(case.scenario) if one.key.removeprefix("plugins.") in FLEET_ROLES]
-    return workers if all(plugin.module.startswith("hvactwin.") for plugin in own) else Workers(1)
+    return workers if all(one.module.startswith("hvactwin.") for one in fleet_plugins(case.scenario)) else Workers(1)
 
 
 def check_plugins(case: FleetCase, run_their_code: bool = True) -> None:

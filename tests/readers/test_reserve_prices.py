@@ -61,6 +61,11 @@ LAYOUTS = {
         {},
         False,
     ),
+    "day-ahead in the heading": (
+        pd.DataFrame({"time": TIMES, "Day-ahead reserve up ($/MW)": UP, "Day Ahead reserve down ($/MW)": DOWN}),
+        {},
+        True,
+    ),
     "euros a kW": (
         pd.DataFrame({"time": TIMES, "aFRR pos [EUR/kW]": UP / 2000, "aFRR neg [EUR/kW]": DOWN / 2000}),
         {"usd_per_currency": 2},

@@ -151,12 +151,24 @@ def test_a_faulty_table_is_refused_by_row_before_anything_is_written(steady, row
         ({"minutes": 20}, "whole quarter hours"),
         ({"samples": 5}, "goes with --test"),
         ({"overrides": {"time.step_minutes": 10}}, "quarter hour"),
-        ({"out": "x", "test": "x/bids.csv", "overwrite": True}, "would be replaced"),
     ],
 )
 def test_bad_options_are_explained(steady, options, message):
     with pytest.raises(InputError, match=message):
         hvactwin.bid(steady, **options)
+
+
+def test_no_input_is_replaced_by_the_answer_to_it(steady):
+    folder = scored(steady, [3], 0.1).folder
+    before = (folder / "tested.csv").read_bytes()
+    with pytest.raises(InputError, match="csv is an input, and would be replaced"):
+        hvactwin.bid(steady, None, folder, test=folder / "tested.csv", overwrite=True)
+    assert (folder / "tested.csv").read_bytes() == before
+
+
+def test_homes_that_cannot_take_part_are_named(steady):
+    (steady / "fleet.csv").write_text(FLEET + "rigid,0.3,1.0,1.0,3.0,3,3,23,0,1000,0,0\n")
+    assert "(rigid) stay on their thermostats" in " ".join(scored(steady, [3], 0.1).summary["warnings"])
 
 
 def test_the_making_knows_no_outcome_no_true_building_and_no_coming_outage(steady):

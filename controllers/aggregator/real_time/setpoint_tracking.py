@@ -18,7 +18,7 @@ from hvactwin.controllers.aggregator.real_time.setpoint_limits import SetpointLi
 from hvactwin.controllers.aggregator.real_time.thermostat_estimator import ThermostatEstimator
 from hvactwin.controllers.aggregator.real_time.tracking import Policy
 from hvactwin.core import carrying
-from hvactwin.core.arrays import Carried, Floats
+from hvactwin.core.arrays import Bools, Carried, Floats
 from hvactwin.core.compiling import cached_njit
 from hvactwin.core.cycling import StepCommands, state_of
 from hvactwin.core.equipment import BACKUP, OFF, rounded
@@ -37,8 +37,6 @@ _REBOUND_SHARE = 0.6
 _SPARE_STARTS = 3.0
 # More homes are engaged once a call takes more than this share of what the engaged ones have.
 _COMFORTABLE_SHARE = 0.4
-# Among so few, one home's cycle outweighs any bias from choosing running homes, and taking others only costs effect.
-_FEW_HOMES = 100
 _LEAST_ROOM_K, _LEAST_CALL_MW = 0.05, 1e-6
 _FURTHEST_SHIFT, _BISECTIONS = 3.0, 16
 _NEAR_ENOUGH = 1e-3  # as a share of the fleet's reach
@@ -53,6 +51,7 @@ class Choice(NamedTuple):
     rest: Floats
     run_kw: Floats
     rest_kw: Floats
+    switched: Bools  # a step is shorter than its run or its rest
 
     def running(self, shift: float) -> Floats:
         return np.minimum(np.maximum((self.rest_from - shift) / (self.rest_from - self.run_from), 0), 1)
@@ -192,7 +191,7 @@ class SetpointTracker:
         run_from = np.clip(run_from, -_FURTHEST_SHIFT, _FURTHEST_SHIFT)
         rest_from = np.clip(rest_from, run_from, _FURTHEST_SHIFT) + 1e-9
         run_kw, rest_kw = (estimator.trial_kw(self._as_arriving(sign * one)) for one in (run, rest))
-        return Choice(run_from, rest_from, run, rest, np.maximum(run_kw, rest_kw), rest_kw)
+        return Choice(run_from, rest_from, run, rest, np.maximum(run_kw, rest_kw), rest_kw, switched)
 
     def _sendable(self, setpoint: Floats, need: Floats, outwards: np.ufunc) -> Floats:
         """On the thermostat's scale, within the limits, and no nearer to starting strip heat than the schedule is."""
@@ -276,8 +275,9 @@ class SetpointTracker:
         chosen = np.flatnonzero(~engaged & ~np.isnan(self._sent_c))
         if abs(call_mw) > _LEAST_CALL_MW and not engaged.all():
             reach_kw = np.sign(call_mw) * ((choice.run_kw if call_mw > 0 else choice.rest_kw) - self._baseline_kw)
-            # Homes with nothing to give just now are taken too. Left behind, they could only surprise against the call.
-            is_useful = reach_kw >= 0 if len(fleet) > _FEW_HOMES else reach_kw > 0
+            # A home that is merely in the other half of its cycle is taken too: left behind, it could only surprise
+            # against the call. Where a step spans whole cycles, a home with nothing to give is idle, and is left alone.
+            is_useful = np.where(choice.switched, reach_kw >= 0, reach_kw > 0)
             waiting = self._turn[(self._free & ~engaged & is_useful)[self._turn]]
             lacking_mw = abs(call_mw) / _COMFORTABLE_SHARE - float(fleet.total_mw(reach_kw * engaged))
             if -np.sign(call_mw) * self._shift > _COMFORTABLE_SHARE:

@@ -17,9 +17,7 @@ from hvactwin.core.messages import Call
 from hvactwin.core.notices import Notice, said
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.series.fleet_periods import read_fleet_periods
-from hvactwin.results.destination import Destination, output_folder
 from hvactwin.results.folder import write_json
-from hvactwin.results.html.report import write_report
 from hvactwin.results.tables import read_table
 from hvactwin.runtime.progress import SILENT, Bars, Progress
 from hvactwin.runtime.workers import Workers
@@ -28,8 +26,8 @@ from hvactwin.scenarios.fleet_day.day import FleetDay
 from hvactwin.scenarios.inputs.loading import load_fleet_case
 from hvactwin.scenarios.inputs.plugins import check_plugins
 from hvactwin.scenarios.inputs.prices import load_prices
+from hvactwin.workflows.answering import Output
 from hvactwin.workflows.called import CalledDay, CalledDays
-from hvactwin.workflows.opening import default_folder
 
 # Homes never follow a plan exactly. Beyond this share of the scheduled change, that is worth a warning.
 _NOTABLE_MISS = 0.5
@@ -88,8 +86,7 @@ def schedule(
         caller = partial(_given, np.nan_to_num(change_mw), Workers(cores, scheduler))
     if influx := influx_target(case.scenario.influx, overrides or {}):
         check_server(influx, case, speed=None, shift_to_now=False, resumes=False)
-    with output_folder(out, default_folder("schedules", case), "repeat the command with --overwrite") as folder:
-        destination = Destination.claim(folder, overwrite)
+    with Output(out, "schedules", overwrite, (prices, follow)).claimed(case) as destination:
         days = CalledDays(case, caller, destination, bars, influx, [*case.notices, *findings.notices])
         summary = days.run("schedule")
         profile = _profile(destination.work, summary["timezone"], np.concatenate(usd_per_mwh))
@@ -97,8 +94,6 @@ def schedule(
         written = profile.assign(time=[instant.isoformat() for instant in profile["time"]])
         written.round(6).to_csv(destination.work / files.SCHEDULE, index=False)
         write_json(destination.work / files.SUMMARY, summary)
-        write_report(destination.work)
-        destination.take_over()
     return Schedule(destination.home, summary, profile)
 
 

@@ -117,19 +117,18 @@ def _unit(source: Source, column: str) -> tuple[str, float]:
             [{"unit": f"{currency or 'USD'}{cents}/{one}"} for one in ([energy] if energy else ["MWh", "kWh"])],
             f"Head it {OWN_COLUMNS[0]} or {OWN_COLUMNS[1]}.",
         )
-    worth = usd_per_currency(currency, source, place) * (1000 if energy == "kWh" else 1) / (100 if cents else 1)
-    return f"{currency}{cents}/{energy}", worth
+    return f"{currency}{cents}/{energy}", unit_usd_per_mwh(currency, energy == "kWh", bool(cents), source, place)
 
 
-def usd_per_currency(currency: str, source: Source, place: str) -> float:
+def unit_usd_per_mwh(currency: str, per_kwh: bool, in_cents: bool, source: Source, place: str) -> float:
     if currency != "USD" and source.described.usd_per_currency is None:
         raise OpenQuestion(
             f"{place}: is in {currency}, and costs are in USD. Give the USD that one {currency} is worth; "
             f"with 1, every result labelled USD is in {currency}.",
             [{"usd_per_currency": 1}],
-            "The scenario key is energy_prices.usd_per_currency.",
+            "Convert the column.",
         )
-    return source.described.usd_per_currency or 1
+    return (source.described.usd_per_currency or 1) * (1000 if per_kwh else 1) / (100 if in_cents else 1)
 
 
 def _is_tariff(series: Series) -> bool:

@@ -12,7 +12,7 @@ from hvactwin.readers.series.description import Description
 from hvactwin.readers.series.download import column_named
 from hvactwin.readers.series.headings import terms
 from hvactwin.readers.series.other_prices import is_other_price
-from hvactwin.readers.series.prices import daily_prices, parse_price_unit, usd_per_currency
+from hvactwin.readers.series.prices import daily_prices, parse_price_unit, unit_usd_per_mwh
 from hvactwin.readers.series.resampling import Window
 from hvactwin.readers.series.source import Source, open_source
 from hvactwin.readers.tabular.table import key
@@ -99,10 +99,10 @@ def _usd_per_mwh(source: Source, column: str) -> float:
     text, place = source.described.unit or column, f"{source.table.path}, column {column}"
     currency, energy, hundredths = parse_price_unit(text)
     is_hourly = abs(source.intervals_s().min() - HOUR_S) < 1 or re.search(r"(?i)w[ /*·-]*(per )?(h|hr|hour)\b", text)
-    if re.search(r"(?i)day|week|month|year|\byr", text) or not (energy or is_hourly):
+    if re.search(r"(?i)(?<!intra)day(?![ _-]*ahead)|week|month|year|\byr", text) or not (energy or is_hourly):
         raise OpenQuestion(
             f"{place}: may not be the price of a MW for one hour. Convert it to that, unless it is.",
             [{"unit": f"{currency or 'USD'}/MWh"}],
         )
     per_kw = energy == "kWh" or re.search(r"(?i)(?<![a-z])kw", text)
-    return usd_per_currency(currency or "USD", source, place) * (1000 if per_kw else 1) / (100 if hundredths else 1)
+    return unit_usd_per_mwh(currency or "USD", bool(per_kw), hundredths, source, place)

@@ -1,18 +1,20 @@
 """The tables and the summary of the bids of all a scenario's fleets, or of their test."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hvactwin.core import files
 from hvactwin.core.arrays import Floats
+from hvactwin.core.notices import Notice
 from hvactwin.results import intervals
 from hvactwin.runtime.progress import Progress
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.fleet_day.samples import only_forecast
 from hvactwin.scenarios.inputs.case import FleetCase
+from hvactwin.workflows.answering import Answer
 from hvactwin.workflows.bid.aftermath import Aftermath, aftermath
 from hvactwin.workflows.bid.battery import virtual_battery
 from hvactwin.workflows.bid.calls import QUARTER_MINUTES, WAYS, CallableFleet
@@ -23,11 +25,15 @@ from hvactwin.workflows.bid.trials import DURATIONS
 
 # The market's name for the reserve that a change of load gives.
 _PRICED_AS = {"lower": "up", "raise": "down"}
+_NO_CUT = (
+    "No cut can be promised at the peak. Either the load may be too low then, or the homes are too few to follow a "
+    "call within 5% in every quarter hour. Try a lower --confidence or fewer --minutes."
+)
 
 
-class Answer(NamedTuple):
-    summary: dict[str, Any]
-    tables: dict[str, pd.DataFrame]  # by file
+def _terms(case: FleetCase, minutes: int) -> dict[str, Any]:
+    keys = case.scenario.bids
+    return {"minutes": minutes, "rest_hours": keys.rest_hours if keys.earlier_call else None}
 
 
 def _times(case: FleetCase) -> list[str]:
@@ -49,8 +55,8 @@ def made(
     progress: Progress,
 ) -> Answer:
     """``prices`` are those of ``load_bid_prices``."""
-    fleets, day = {name: only_forecast(case, name) for name in case.fleets}, case.days[0].day
-    curves = {name: make_bids(fleet, workers, progress) for name, fleet in fleets.items()}
+    fleets, day = {name: few_homes(only_forecast(case, name)) for name in case.fleets}, case.days[0].day
+    curves = {name: make_bids(only_forecast(case, name), few, workers, progress) for name, few in fleets.items()}
     bids_mw = {name: one.at(confidence, minutes) for name, one in curves.items()}
     baseline_mw = np.sum([one.baseline_mw for one in curves.values()], axis=0)
     peak, homes = int(baseline_mw.argmax()), float(sum(fleet.count.sum() for fleet in case.fleets.values()))
@@ -61,7 +67,7 @@ def made(
         for way, sign in WAYS.items():
             period = peak if bids_mw[name][way][peak] else int(bids_mw[name][way].argmax())
             call_mw = sign * bids_mw[name][way][period]
-            jobs.append((few_homes(fleet), period * day.steps_per_period, call_mw, minutes // QUARTER_MINUTES))
+            jobs.append((fleet, period * day.steps_per_period, call_mw, minutes // QUARTER_MINUTES))
     followed = iter(list(workers.map(aftermath, jobs)))
     after = {name: {way: next(followed) for way in WAYS} for name in fleets}
 
@@ -73,7 +79,7 @@ def made(
     }
     figures = {f"{name}_mw": float(mw) for name, mw in at_peak_mw.items()}
     figures |= {f"{name}_kw_per_home": float(1000 * mw / homes) for name, mw in at_peak_mw.items()}
-    summary = {
+    summary = _terms(case, minutes) | {
         "confidence": confidence,
         "peak": {"time": _times(case)[peak], **figures},
         "bid_mwh": {way: day.period_h * float(sum(one[way].sum() for one in bids_mw.values())) for way in WAYS},
@@ -93,7 +99,8 @@ def made(
     others = pd.concat(table(*one).assign(confidence=one[0], minutes=one[1]) for one in sorted(terms))
     batteries = {name: virtual_battery(case.fleets[name], one, confidence) for name, one in curves.items()}
     tables = {files.BIDS: table(confidence, minutes), files.BID_CURVES: others, files.BATTERY: _table(case, batteries)}
-    return Answer(summary, tables)
+    notices = [notice for fleet in fleets.values() for notice in fleet.notices]
+    return Answer(summary, tables, notices + [Notice("no-room", _NO_CUT)] * (not at_peak_mw["lower"]))
 
 
 def _revenue(
@@ -121,11 +128,12 @@ def tested(
     case: FleetCase, given_mw: Floats, minutes: int, samples: int, workers: Workers, progress: Progress
 ) -> Answer:
     """``given_mw`` is by direction, fleet and period, and NaN where the table has no row."""
-    bids_mw, by_fleet = np.nan_to_num(given_mw), []
+    bids_mw, by_fleet, notices = np.nan_to_num(given_mw), [], []
     for number, name in enumerate(case.fleets):
         fleet, own_mw = CallableFleet.of(only_forecast(case, name)), dict(zip(WAYS, bids_mw[:, number], strict=True))
         jobs = [(fleet, own_mw, minutes // QUARTER_MINUTES, sample) for sample in range(samples)]
         by_fleet.append(workers.gather(calls_met, jobs, progress, f"{name}: testing bids"))
+        notices += fleet.notices
     met = np.transpose(by_fleet, (1, 2, 0, 3))  # sample, direction, fleet, period
     shares, is_bid = met.mean(axis=0), bids_mw > 0
     columns = {
@@ -133,7 +141,7 @@ def tested(
         | {f"{way}_mw": given_mw[side, number] for side, way in enumerate(WAYS)}
         for number, name in enumerate(case.fleets)
     }
-    summary: dict[str, Any] = {"samples": samples, "bids": int(is_bid.sum())}
+    summary = _terms(case, minutes) | {"samples": samples, "bids": int(is_bid.sum())}
     summary |= dict.fromkeys(("met_share", "met_share_by_mw", "worst"))
     if is_bid.any():
         for name, weights in (("met_share", is_bid), ("met_share_by_mw", bids_mw)):
@@ -144,4 +152,4 @@ def tested(
         )
         place = {"time": _times(case)[period], "fleet": list(case.fleets)[number], "way": list(WAYS)[side]}
         summary["worst"] = place | {"bid_mw": float(bids_mw[worst]), "met_share": float(shares[worst])}
-    return Answer(summary, {files.TESTED: _table(case, columns).dropna().reset_index(drop=True)})
+    return Answer(summary, {files.TESTED: _table(case, columns).dropna().reset_index(drop=True)}, notices)

@@ -8,6 +8,7 @@ import numpy as np
 
 from hvactwin.controllers.aggregator.offer import Aggregation
 from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.notices import Notice, over_days
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.fleet_day.day import FleetDay
 from hvactwin.scenarios.fleet_day.samples import Walk, sample_of_case
@@ -33,8 +34,8 @@ class CallableFleet:
         days = (FleetDay.first(case, name, index) for index in range(len(case.days)))
         return cls(case, [day.aggregation(Workers(1)) for day in days])
 
-    def walk(self, purpose: str, sample: int, warmer_k: float = 0.0) -> Walk:
-        return Walk(sample_of_case(self.case, purpose, sample, warmer_k), self.aggregations)
+    def walk(self, purpose: str, sample: int) -> Walk:
+        return Walk(sample_of_case(self.case, purpose, sample), self.aggregations)
 
     @cached_property
     def midnights(self) -> Ints:
@@ -58,10 +59,15 @@ class CallableFleet:
         return self.case.days[0].day.steps_per_period
 
     @property
-    def rest_steps(self) -> int | None:
-        """From the end of an earlier call to the start of the next. None if no earlier call is allowed for."""
+    def notices(self) -> list[Notice]:
+        """Of the homes that stay on their thermostats."""
+        (name,), days = self.case.fleets, zip(self.case.days[:-1], self.aggregations, strict=False)
+        return over_days({str(one.day.date): [n.about(f"Fleet {name}") for n in found.notices] for one, found in days})
+
+    def lead_steps(self, quarters: int) -> int:
+        """From the start of an earlier call of this length to that of the next, or 0 if none is allowed for."""
         keys = self.case.scenario.bids
-        return round(keys.rest_hours / self.step_h) if keys.earlier_call else None
+        return (round(keys.rest_hours / self.step_h) + quarters * self.quarter_steps) * keys.earlier_call
 
     def deliver(self, walk: Walk, call_mw: float, quarters: int) -> Floats:
         """Make a call. Returns the MW in its direction, from the declared baseline, by quarter hour and step.

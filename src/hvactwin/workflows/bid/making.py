@@ -19,17 +19,17 @@ Result = TypeVar("Result")
 _HOMES_FOR_CAPACITY, _HOMES_FOR_TRACKING = 600, 10_000
 _TRIAL_SAMPLES, _TRACKING_SAMPLES, _WEATHERS, _WEATHERS_A_JOB = 16, 8, 160, 10
 # Tracking is tried at this share of a bid of an hour at 95%, whatever is asked for.
-_TRACKED_SHARE = 0.7
+_TRACKED_SHARE, _TRACKED_CONFIDENCES = 0.7, sizing.CONFIDENCES[: sizing.CONFIDENCES.index(0.95) + 1]
 
 
 def few_homes(case: FleetCase) -> CallableFleet:
     return CallableFleet.of(trials.own_model(case, _HOMES_FOR_CAPACITY))
 
 
-def make_bids(case: FleetCase, workers: Workers, progress: Progress) -> BidCurves:
-    """``case`` is of ``only_forecast``."""
+def make_bids(case: FleetCase, few: CallableFleet, workers: Workers, progress: Progress) -> BidCurves:
+    """``case`` is of ``only_forecast``, and ``few`` are its ``few_homes``."""
     (name,) = case.fleets
-    few, many = few_homes(case), CallableFleet.of(trials.own_model(case, _HOMES_FOR_TRACKING))
+    many = CallableFleet.of(trials.own_model(case, _HOMES_FOR_TRACKING))
 
     def joined(stage: str, function: Callable[..., list[Result]], jobs: Iterable[tuple[Any, ...]]) -> list[Result]:
         return list(chain(*workers.gather(function, list(jobs), progress, f"{name}: {stage}")))
@@ -49,13 +49,13 @@ def make_bids(case: FleetCase, workers: Workers, progress: Progress) -> BidCurve
     fitted = iter(workers.gather(sizing.capacity, jobs, progress, f"{name}: fitting capacity"))
     capacities = {way: [next(fitted) for _ in durations] for way in WAYS}
 
-    def curves(misses: list[trials.Miss]) -> BidCurves:
-        errors = {way: sizing.tracking(few, misses, way) if misses else None for way in WAYS}
-        return BidCurves(
-            baseline_mw, {way: sizing.bids_mw(few, capacities[way], errors[way], most_mw[way]) for way in WAYS}
-        )
-
-    sizes_mw = {way: _TRACKED_SHARE * mw for way, mw in curves([]).at(0.95, 60).items()}
-    return curves(
-        joined("trying tracking", trials.tracking_misses, ((many, k, sizes_mw) for k in range(_TRACKING_SAMPLES)))
+    hour = trials.DURATIONS.index(4)
+    sizes_mw = {}
+    for way in WAYS:
+        untracked_mw = sizing.bids_mw(few, capacities[way][: hour + 1], None, most_mw[way], _TRACKED_CONFIDENCES)
+        sizes_mw[way] = _TRACKED_SHARE * untracked_mw[-1, -1]
+    misses = joined("trying tracking", trials.tracking_misses, ((many, k, sizes_mw) for k in range(_TRACKING_SAMPLES)))
+    errors = {way: sizing.tracking(few, misses, way) for way in WAYS}
+    return BidCurves(
+        baseline_mw, {way: sizing.bids_mw(few, capacities[way], errors[way], most_mw[way]) for way in WAYS}
     )

@@ -18,7 +18,7 @@ def calls_met(fleet: CallableFleet, bids_mw: dict[str, Floats], quarters: int, s
     periods, trunk = fleet.steps // fleet.period_steps, fleet.walk(_PURPOSE, sample)
     random = np.random.default_rng(seed_for(fleet.case, f"starts in {_PURPOSE}", sample))
     starts = fleet.period_steps * np.arange(periods) + random.integers(fleet.period_steps, size=periods)
-    lead = 0 if fleet.rest_steps is None else fleet.rest_steps + quarters * fleet.quarter_steps
+    lead = fleet.lead_steps(quarters)
     met = {way: np.full(periods, True) for way in WAYS}
     for period, start in enumerate(starts.tolist()):
         for way, sign in WAYS.items():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -93,14 +94,14 @@ def tracking(fleet: CallableFleet, misses: Sequence[Miss], way: str) -> Tracking
     starts, size_mw, short_mw = np.transpose([(one.start, one.size_mw, one.short_mw) for one in misses])
     is_own = np.array([one.way == way for one in misses])
 
-    def quantile(values: Floats, chosen: Bools, level: float) -> Floats:
+    def quantile(values: Floats, chosen: Bools | slice, level: float) -> Floats:
         weights = _pooling(fleet, starts[chosen])
         values = np.broadcast_to(values[..., chosen], weights.shape)
         return np.asarray(np.quantile(values, level, axis=1, weights=weights, method="inverted_cdf"))
 
     own_mw, other_mw = (quantile(short_mw, chosen, 0.5) for chosen in (is_own, ~is_own))
     deviations_mw = np.abs(short_mw - np.where(is_own, own_mw[:, None], other_mw[:, None]))
-    spread_mw = quantile(deviations_mw, is_own | ~is_own, 0.8) / special.ndtri(0.9)
+    spread_mw = quantile(deviations_mw, slice(None), 0.8) / special.ndtri(0.9)
     return Tracking(own_mw, spread_mw, _pooling(fleet, starts[is_own]) @ size_mw[is_own])
 
 
@@ -108,24 +109,26 @@ def _above(margin: Floats, spread: float) -> Floats:
     return np.asarray(special.expit(margin / max(_LOGISTIC * spread, 1e-9)))
 
 
-def bids_mw(fleet: CallableFleet, capacities: Sequence[Capacity], misses: Tracking | None, most_mw: Floats) -> Floats:
-    """By ``CONFIDENCES``, ``DURATIONS`` and period: the largest call that is met so often, from the worst start.
+def bids_mw(
+    fleet: CallableFleet,
+    capacities: Sequence[Capacity],
+    misses: Tracking | None,
+    most_mw: Floats,
+    confidences: Sequence[float] = CONFIDENCES,
+) -> Floats:
+    """By confidence, duration and period: the largest call that is met so often, from the worst start.
 
     Periods are taken in order, because the earlier call that a bid allows for is the bid of an earlier period.
     """
     starts = starts_of(fleet)
-    found_mw = np.zeros((len(CONFIDENCES), len(DURATIONS), len(starts)))
-    for period, (level, duration) in (
-        (p, index) for p in range(len(starts)) for index in np.ndindex(found_mw.shape[:2])
-    ):
+    found_mw = np.zeros((len(confidences), len(capacities), len(starts)))
+    for period, level, duration in product(range(len(starts)), range(len(confidences)), range(len(capacities))):
         (root, per_earlier_mwh, spread), quarters = (one[period] for one in capacities[duration]), DURATIONS[duration]
         easier_mw = found_mw[: level + 1, : duration + 1, period].ravel()[:-1]
         sizes_mw = np.minimum(_SIZES * np.median(root.clip(0)) ** 2, easier_mw.min(initial=most_mw[period]))
         earlier_mw = np.zeros((starts.shape[1], len(sizes_mw)))
-        if fleet.rest_steps is not None:
-            earlier = (starts[period] - fleet.rest_steps - quarters * fleet.quarter_steps)[
-                :, None
-            ] // fleet.period_steps
+        if lead := fleet.lead_steps(quarters):
+            earlier = (starts[period, :, None] - lead) // fleet.period_steps
             earlier_mw = np.where(
                 earlier == period, sizes_mw, found_mw[level, duration, earlier.clip(0)] * (earlier >= 0)
             )
@@ -137,7 +140,7 @@ def bids_mw(fleet: CallableFleet, capacities: Sequence[Capacity], misses: Tracki
             allowed_mw = (1 - MET_SHARE) * sizes_mw - np.maximum(median_mw, median_mw * larger)
             # A call's later hours are followed better than its first, so they add less to the risk.
             chance *= _above(allowed_mw, misses.spread_mw[period]) ** max(quarters / 4, 1) ** 0.5
-        found_mw[level, duration, period] = sizes_mw[chance >= CONFIDENCES[level]].max(initial=0)
+        found_mw[level, duration, period] = sizes_mw[chance >= confidences[level]].max(initial=0)
     return found_mw
 
 

@@ -53,6 +53,11 @@ def weathers(fleet: CallableFleet, samples: range) -> list[SampledWeather]:
     return [_weather(fleet, sample_of_case(fleet.case, "weathers of a bid", sample)) for sample in samples]
 
 
+def _starts(fleet: CallableFleet, sample: int, every: int) -> range:
+    """Steps of the golden ratio spread the starts of few samples evenly."""
+    return range(int(sample * 0.618034 % 1 * every), fleet.steps, every)
+
+
 class CapacityTrial(NamedTuple):
     way: str
     start: int
@@ -70,16 +75,13 @@ def capacity_trials(fleet: CallableFleet, sample: int, samples: int, noise_mw: f
     spread_k = float(np.linalg.norm(case.weather_error.factor_k, axis=1).mean())
     warmer_k = spread_k * 1.8 * (2 * (sample + 0.5) / samples - 1)
     random = np.random.default_rng(seed_for(case, f"calls in {purpose}", sample))
-    weather, trunk = (
-        _weather(fleet, sample_of_case(case, purpose, sample, warmer_k)),
-        fleet.walk(purpose, sample, warmer_k),
-    )
+    drawn = sample_of_case(case, purpose, sample, warmer_k)
+    weather, trunk = _weather(fleet, drawn), Walk(drawn, fleet.aggregations)
     earlier_quarters, (homes,) = 4 * (1 + sample % 2), case.fleets.values()
-    lead = 0 if fleet.rest_steps is None else fleet.rest_steps + earlier_quarters * fleet.quarter_steps
+    lead = fleet.lead_steps(earlier_quarters)
     beyond_reach_mw = 2 * float(homes.total_mw(homes.p_max_kw + homes.fan_kw + homes.backup_heat_kw))
     latest_mw, trials = dict.fromkeys(WAYS, 0.0), list[CapacityTrial]()
-    # Steps of the golden ratio spread the starts of few samples evenly.
-    for number, start in enumerate(range(int(sample * 0.618034 % 1 * every), fleet.steps, every)):
+    for number, start in enumerate(_starts(fleet, sample, every)):
         trunk.rest_until(start - lead)
         for way, sign in WAYS.items():
             walk, earlier_mwh = trunk.branch(), 0.0
@@ -147,7 +149,7 @@ def tracking_misses(fleet: CallableFleet, sample: int, sizes_mw: dict[str, Float
     call, when most homes still cycle freely, so each call is made on a branch that has had no other.
     """
     walk, every, misses = fleet.walk("tracking in a bid", sample), 6 * fleet.quarter_steps, []
-    for number, start in enumerate(range(int(sample * 0.618034 % 1 * every), fleet.steps, every)):
+    for number, start in enumerate(_starts(fleet, sample, every)):
         way = list(WAYS)[(sample + number) % 2]
         walk.rest_until(start)
         size_mw = max(sizes_mw[way][start // fleet.period_steps], 1e-9)

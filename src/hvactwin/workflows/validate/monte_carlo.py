@@ -25,7 +25,7 @@ from hvactwin.scenarios.fleet_day.day import FleetDay
 from hvactwin.scenarios.fleet_day.midnight import FleetMidnight
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.loading import load_case
-from hvactwin.scenarios.inputs.plugins import FLEET_ROLES, plugins_of, workers_for_plugins
+from hvactwin.scenarios.inputs.plugins import fleet_plugins, workers_for_plugins
 from hvactwin.workflows.open_run import as_run
 from hvactwin.workflows.validate.error_laws import LAWS, draw_k
 from hvactwin.workflows.validate.indicators import validation_indicators
@@ -117,7 +117,7 @@ def _replayed(
     _check(finished, planned, samples, overrides)
     tested = load_case(finished.folder, overrides) if overrides else planned
     history_k = None if str(errors) in LAWS else _history_k(Path(errors), planned)
-    for plugin in (one for one in plugins_of(tested.scenario) if one.key.removeprefix("plugins.") in FLEET_ROLES):
+    for plugin in fleet_plugins(tested.scenario):
         plugin.forget_if_edited(tested.folder)
     workers, risk = workers_for_plugins(tested, workers), planned.scenario.comfort.risk
     days = list(replays_by_day(finished.folder, planned, tested))
@@ -230,7 +230,7 @@ def _replays(folder: Path, planned: Case, tested: Case, index: int, today: pd.Da
             sold_mw[today["fleet"] == name].to_numpy(),
             offered.outlook,
             redraws(tested, name),
-            has_plugins=any(getattr(known.scenario.plugins, role) for role in FLEET_ROLES),
+            has_plugins=bool(fleet_plugins(known.scenario)),
         )
         replays.append(replay)
     return replays
