@@ -32,7 +32,7 @@ def migrated(settings: dict[str, Any], folder: Path, overridden: Collection[str]
         _table(settings, "dispatch").pop("shortcuts", None)
     is_run = (folder / files.SUMMARY).exists()
     timezone = _table(settings, "time").setdefault("timezone", "UTC")
-    if "load.file" not in overridden:
+    if "load.file" not in overridden and "grid" in settings:
         settings.setdefault("load", {})
         _table(settings, "load").setdefault("includes_fleets", False)
 

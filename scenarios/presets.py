@@ -98,6 +98,13 @@ def _houses(uniform: Uniform, heating: bool) -> Columns:
     }
 
 
+def _baseboards(uniform: Uniform) -> Columns:
+    """The same houses with resistance heaters. The bands are our choice, and stand for the spread of a home's rooms."""
+    house = _houses(uniform, heating=True)
+    heaters = {"p_max_kw": house["p_max_kw"] * house["cop"], "cop": np.ones_like(house["cop"])}
+    return house | heaters | {"deadband_k": uniform(0.5, 1.5), "equipment": np.full(len(house["cop"]), "proportional")}
+
+
 def _measured_homes(uniform: Uniform, heating: bool) -> Columns:
     """Homes with the ratios that fits to thermostat logs give, and the cycles that ecobee logs show."""
     # Capacity over UA has a median of 33 K in the fits. In those of winters it is 47 K, or 57 K at the rating point.
@@ -163,6 +170,7 @@ PRESETS = {
     "heat-pumps": Preset(partial(_houses, heating=True), 200, count=50, heating=True),
     "smart-thermostats": Preset(partial(_measured_homes, heating=False), 200, count=50),
     "smart-heat-pumps": Preset(partial(_measured_homes, heating=True), 200, count=50, heating=True),
+    "baseboards": Preset(_baseboards, 200, count=50, heating=True),
     "table-ii": Preset(_table_ii, 40),
     **{f"table-vi-{group + 1}": Preset(partial(_table_vi, group=group), 400) for group in range(3)},
 }

@@ -16,6 +16,7 @@ from pydantic import (
 from hvactwin.core.defaults import MOST_OFFERED_ROWS
 from hvactwin.readers import limits
 from hvactwin.readers.tabular.times import parse_zone
+from hvactwin.scenarios.event_keys import EventKeys, OtherUseKeys, ProgrammeKeys, ReplayKeys
 from hvactwin.scenarios.file_keys import (
     Date,
     EnergyPriceKeys,
@@ -26,6 +27,7 @@ from hvactwin.scenarios.file_keys import (
     file_zone,
 )
 
+MOST_DAYS = 366
 # The classes below have the defaults of the rules "operated". These take their place under the rules "paper".
 PAPER_RULES: dict[str, dict[str, object]] = {
     "dispatch": {
@@ -63,7 +65,7 @@ Megawatts = Annotated[float, Field(ge=0, le=1e9)]
 class TimeKeys(Keys):
     start: Date
     timezone: Annotated[str, AfterValidator(_iana_zone)]
-    days: int = Field(default=1, ge=1, le=366)
+    days: int = Field(default=1, ge=1, le=MOST_DAYS)
     step_minutes: int = Field(default=5, ge=1, le=60)
     period_minutes: int = Field(default=60, ge=15, le=240)
 
@@ -117,7 +119,7 @@ class FleetKeys(Keys):
     count: float | None = Field(default=None, gt=0, le=1e9)
     seed: int | None = Field(default=None, ge=0)
     heterogeneity: float | None = Field(default=None, ge=0, le=2)
-    equipment: Literal["modulating", "single-stage", "two-stage"] | None = None
+    equipment: Literal["modulating", "proportional", "single-stage", "two-stage"] | None = None
     control: Literal["power", "setpoint"] | None = None
     weather: SiteWeatherKeys | None = None
 
@@ -332,6 +334,10 @@ class Scenario(Keys):
     energy_prices: EnergyPriceKeys | None = None
     reserve_prices: ReservePriceKeys | None = None
     bids: BidKeys = BidKeys()
+    events: tuple[EventKeys, ...] = Field((), max_length=1000)
+    programme: ProgrammeKeys = ProgrammeKeys()
+    other_use: OtherUseKeys | None = None
+    replay: ReplayKeys = ReplayKeys()
     thermostats: ThermostatKeys = ThermostatKeys()
     twin: TwinKeys = TwinKeys()
     record: RecordKeys = RecordKeys()
@@ -346,6 +352,12 @@ class Scenario(Keys):
             return given
         sections = {name: given.get(name, None if name == "grid" else {}) for name in PAPER_RULES}
         return given | {name: PAPER_RULES[name] | keys for name, keys in sections.items() if isinstance(keys, dict)}
+
+    @property
+    def weather_sources(self) -> dict[str, SiteWeatherKeys]:
+        """By the name of their section."""
+        own = {f"fleets.{name}.weather": fleet.weather for name, fleet in self.fleets.items() if fleet.weather}
+        return {"weather": self.weather, **own}
 
     @property
     def baselines_continue(self) -> bool:

@@ -50,7 +50,7 @@ def month_span(month: int) -> tuple[pd.Timestamp, pd.Timestamp]:
     return pd.Timestamp(2020, month, 1, tz=ZONE), pd.Timestamp(2020, month + 1, 1, tz=ZONE)
 
 
-def greensboro(month: int) -> pd.DataFrame:
+def greensboro(month: int | None = None) -> pd.DataFrame:
     """The typical year laid over 2020, with 28 February used again for the 29th."""
     with (files("pvlib") / "data" / "723170TYA.CSV").open() as file:
         year = pd.read_csv(file, skiprows=1)
@@ -60,6 +60,8 @@ def greensboro(month: int) -> pd.DataFrame:
     table = pd.DataFrame({"outdoor_c": year["Dry-bulb (C)"].to_numpy()}, index=ends)
     # TMY3 gives the sunshine of the hour that ends; our rows hold for the hour that starts.
     table["ghi_w_per_m2"] = np.roll(year["GHI (W/m^2)"].to_numpy(), -1)
+    if month is None:
+        return table
     start, end = month_span(month)
     return table[start - SPARE : end + SPARE]
 
@@ -165,6 +167,7 @@ def main() -> None:
             2,
         )
         write(f"load-210mw-{name}", six_bus_load(month), 2)
+    write("weather-year", greensboro(), 1)
     write("weather-mild-july", mild(greensboro(7)), 2)
     write("wind-1600mw-july", four_farms(7, 1600), 1)
     write("load-4405mw-july", load(7, 4405), 1)

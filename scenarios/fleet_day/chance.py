@@ -1,8 +1,9 @@
 """What a scenario's seed draws of the simulated world, and no controller may know."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -43,10 +44,14 @@ def actual_outdoor_c(case: FleetCase, index: int, fleet: str | None = None) -> F
         return own.outdoor_actual_c
     if main.outdoor_actual_c is not None:
         return own.outdoor_forecast_c + main.outdoor_actual_c - main.outdoor_forecast_c
-    # Each day's error goes on from where that of the day before ended.
+    return np.asarray(own.outdoor_forecast_c + next(islice(drawn_errors_k(case), index, None)))
+
+
+def drawn_errors_k(case: FleetCase) -> Iterator[Floats]:
+    """Of the weather forecast, day by day. Each day's error goes on from where that of the day before ended."""
     at_midnight_k = None
-    for inputs in case.days[: index + 1]:
+    for inputs in case.days:
         random = np.random.default_rng(seed_for(case, "weather", inputs.day.date.toordinal()))
         error_k = between_hours(inputs.day.instants_h) @ case.weather_error.draw_k(random, at_midnight_k)
         at_midnight_k = float(error_k[-1])
-    return np.asarray(own.outdoor_forecast_c + error_k)
+        yield error_k

@@ -11,7 +11,7 @@ from hvactwin.core.arrays import Floats
 from hvactwin.core.comfort import EXCESS_K
 from hvactwin.core.errors import RunError, cause_of
 from hvactwin.core.messages import Call, Commands
-from hvactwin.scenarios.fleet_day.chance import actual_outdoor_c, seed_for
+from hvactwin.scenarios.fleet_day.chance import drawn_errors_k, seed_for
 from hvactwin.scenarios.fleet_day.day import FleetDay
 from hvactwin.scenarios.fleet_day.loop import FleetLoop
 from hvactwin.scenarios.inputs.case import FleetCase, WeatherInputs
@@ -30,12 +30,23 @@ def only_forecast(case: FleetCase, name: str) -> FleetCase:
     return FleetCase(case.scenario, case.folder, {name: case.fleets[name]}, true_rows, case.weather_error, forecasts)
 
 
+def with_twin(case: FleetCase, **keys: Any) -> FleetCase:
+    return replace(case, scenario=case.scenario.model_copy(update={"twin": case.scenario.twin.model_copy(update=keys)}))
+
+
 def sample_of_case(case: FleetCase, purpose: str, number: int, warmer_k: float = 0.0) -> FleetCase:
-    """Of ``only_forecast``. Samples of different purposes share no draw. ``warmer_k`` is added to the drawn weather."""
+    """Of a case with one fleet. Samples of different purposes share no draw.
+
+    ``warmer_k`` is added to the drawn weather. A day that has an outcome keeps it.
+    """
     seed = int(np.random.default_rng(seed_for(case, purpose, number)).integers(2**62))
     drawn = replace(case, scenario=case.scenario.model_copy(update={"seed": seed}))
-    outcomes_c = (actual_outdoor_c(drawn, index) + warmer_k for index in range(len(case.days)))
-    days = (replace(one, outdoor_actual_c=outcome_c) for one, outcome_c in zip(case.days, outcomes_c, strict=True))
+    days = (
+        replace(one, outdoor_actual_c=one.outdoor_forecast_c + error_k + warmer_k)
+        if one.outdoor_actual_c is None
+        else one
+        for one, error_k in zip(case.days, drawn_errors_k(drawn), strict=True)
+    )
     sample = replace(drawn, days=tuple(days))
     # Making homes of the rows takes long, and gives the same in every sample.
     vars(sample).update(homes=case.homes, true_homes=case.true_homes)
@@ -55,18 +66,19 @@ class Walk:
 
     def _begin(self, day: FleetDay) -> None:
         aggregator = day.aggregator_maker(self._aggregations[day.index])() if self._aggregations else None
-        self._day, self.loop = day, FleetLoop.of(day, aggregator)
+        self.day, self.loop = day, FleetLoop.of(day, aggregator)
         self._weather = day.weather()
         self.loop.measure(self._weather(0))
 
-    def advance(self, call_mw: float = 0.0) -> dict[str, Any]:
-        """One step, with its columns of ``fleets.csv``."""
-        day = self._day
+    def advance(self, call_mw: float = 0.0, offset_k: Floats | None = None) -> dict[str, Any]:
+        """One step, with its columns of ``fleets.csv``. Each thermostat adds an ``offset_k`` to its own schedule."""
+        day = self.day
         if self.loop.step == day.day.steps:
             midnight = self.loop.midnight(day.case.scenario.baselines_continue)
             self._begin(FleetDay(day.case, day.index + 1, day.name, midnight))
         loop = self.loop
-        flows = loop.apply(loop.commands(Call(call_mw)) if self._aggregations else Commands(), call_mw)
+        direct = Commands(setpoint_c=None if offset_k is None else loop.homes.timetable.at(loop.step)[0] + offset_k)
+        flows = loop.apply(loop.commands(Call(call_mw)) if self._aggregations else direct, call_mw)
         loop.measure(self._weather(loop.step + 1))
         self._worst_excess_k = np.maximum(self._worst_excess_k, loop.homes.worst_excess_k)
         self.step += 1
@@ -76,6 +88,11 @@ class Walk:
         while self.step < step:
             self.advance()
 
+    def override_at(self, share: float) -> None:
+        """From now on the occupants act as if this were ``twin.overrides``."""
+        self.day = replace(self.day, case=with_twin(self.day.case, overrides=share))
+        self.loop.homes.occupants.override_at(share)
+
     @property
     def worse_share(self) -> float:
         """Of the homes, those that have so far been further outside their band than on their thermostats."""
@@ -83,7 +100,7 @@ class Walk:
 
     def branch(self) -> Self:
         """A copy that goes on by itself, and meets the same chances."""
-        day = self._day
+        day = self.day
         unchanging = day, day.case, day.known_homes, day.outlook, self.loop.homes.setup, *(self._aggregations or ())
         try:
             return deepcopy(self, {id(one): one for one in (*unchanging, self.loop.homes.setup.fleet)})

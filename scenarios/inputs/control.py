@@ -17,7 +17,7 @@ def _beyond_power_control(fleet: Fleet) -> dict[str, Bools]:
     """By column, the rows that have something which only the model of homes on set points holds."""
     fan_undoes_cooling = ~fleet.heating & (fleet.fan_kw > fleet.cop * fleet.p_max_kw * (1 - fleet.mass_fraction))
     return {
-        "equipment": fleet.stages > 0,
+        "equipment": fleet.equipment != "modulating",
         "curves": fleet.curves != "flat",
         "backup_heat_kw": fleet.backup_heat_kw > 0,
         "schedule": fleet.schedule != "",
@@ -28,7 +28,7 @@ def _beyond_power_control(fleet: Fleet) -> dict[str, Bools]:
 def control_by_equipment(fleet: Fleet) -> Control | None:
     """None where all units modulate, and only some of the rows need set points."""
     beyond = np.any(list(_beyond_power_control(fleet).values()), axis=0)
-    if fleet.stages.any() or beyond.all():
+    if (fleet.equipment != "modulating").any() or beyond.all():
         return "setpoint"
     return None if beyond.any() else "power"
 

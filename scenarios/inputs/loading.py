@@ -14,6 +14,7 @@ from hvactwin.core.errors import InputError
 from hvactwin.core.profiles import PROFILE_KINDS
 from hvactwin.core.weather import ErrorModel
 from hvactwin.readers.findings import Findings
+from hvactwin.readers.other_use import read_other_use
 from hvactwin.readers.series.power_columns import Kind
 from hvactwin.readers.series.resampling import Series
 from hvactwin.readers.tabular.files import read_bytes
@@ -43,7 +44,7 @@ def load_case(source: str | Path, overrides: Mapping[str, Any] | None = None) ->
     if not isinstance(case, Case):
         raise InputError(
             f"{source}: has only fleets and their weather, and the operator needs a power system. Add [grid] with its "
-            "case, [load] with its file, and a bus for each fleet. `hvactwin bid` and `schedule` need none of them."
+            "case, [load] with its file, and a bus for each fleet. `bid`, `event` and `schedule` need none of them."
         )
     return case
 
@@ -90,6 +91,8 @@ def _take_zone_from_weather(settings: dict[str, Any], findings: Findings) -> Non
 def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> FleetCase:
     attempt = findings.attempt
     _check_sections(scenario, findings)
+    if (keys := scenario.other_use) and keys.file and (profiles := attempt(read_other_use, keys.file, findings)):
+        scenario = scenario.model_copy(update={"other_use": keys.model_copy(update={"file": None, **profiles})})
     fleets = attempt(load_fleets, scenario.fleets, scenario.seed, findings)
     true_file = scenario.twin.true_file
     true_rows = attempt(load_true_rows, true_file, fleets, findings) if true_file and fleets else None

@@ -28,7 +28,7 @@ Model = TypeVar("Model", bound=BaseModel)
 BUNDLED = Path(__file__).parents[1] / "bundled"
 PATH_KEYS = re.compile(
     r"weather\.(file|errors)|(wind|solar|rooftop|hydro|load)\.(file|actual_file)|grid\.(case|commitment)"
-    r"|fleets\.[^.]+(\.weather)?\.file|operating_reserve\.file|twin\.true_file"
+    r"|fleets\.[^.]+(\.weather)?\.file|operating_reserve\.file|twin\.true_file|other_use\.file"
 )
 OF_ONE_FILE = (
     *(one.name for one in fields(Description)[2:] if one.name != "timezone"),
@@ -215,8 +215,9 @@ def _explain(model: type[BaseModel], detail: ErrorDetails, place: list[str]) -> 
 def _nearest_key(model: type[BaseModel], place: list[str]) -> str:
     keys = list(keys_of(model))
     section = [*place[:1], "NAME", *place[2:-1]] if len(place) > 2 and place[1] != "actuals" else place[:-1]
-    if place[:2] == ["twin", "outages"]:
-        section = place[:2]
+    # The entries of a list share their keys.
+    if place[:2] == ["twin", "outages"] or place[0] == "events":
+        section = place[:-2]
     siblings = [key[-1] for key in keys if list(key[:-1]) == section]
     hint = suggestion(place[-1], siblings)
     elsewhere = [".".join(key) for key in keys if key[-1] == place[-1]]

@@ -1,6 +1,6 @@
 """What no controller can foresee: clouds, the occupants' heat, and their patience. Arrays may have leading samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ from hvactwin.core.fleet import Fleet
 _SUN_MEMORY_H, _GAIN_MEMORY_H, _STRAIN_MEMORY_H = 2.0, 1.0, 2.0
 # The share of the gains' variance that all homes have in common, as when everybody cooks.
 _COMMON_SHARE = 0.1
+# The integral of the strain over two hours at the edge of the band, in which the given share of occupants overrides.
+_EXPOSURE_H2 = _STRAIN_MEMORY_H * (2 + _STRAIN_MEMORY_H * np.expm1(-2 / _STRAIN_MEMORY_H))
 
 
 class Outage(NamedTuple):
@@ -91,9 +93,6 @@ class Occupants:
     ) -> None:
         self._step_h, self._given, self._random = step_h, given, random
         self._swing_k = fleet.deadband_k / 2 * (fleet.stages > 0)
-        # The integral of the strain over two hours at the edge of the band, in which the given share overrides.
-        exposure_h2 = _STRAIN_MEMORY_H * (2 + _STRAIN_MEMORY_H * np.expm1(-2 / _STRAIN_MEMORY_H))
-        self._rate_per_h2 = -np.log1p(-given.overrides) / exposure_h2
         self._strain_h: Floats = np.zeros(shape)
         self._hold_h: Floats = np.zeros(shape)
         self.began: Bools = np.zeros(shape, dtype=bool)
@@ -102,13 +101,22 @@ class Occupants:
     def overriding(self) -> Bools:
         return self._hold_h > 1e-9
 
+    @property
+    def may_override(self) -> bool:
+        return self._given.overrides > 0
+
+    def override_at(self, share: float) -> None:
+        """From now on they act as if this were ``twin.overrides``."""
+        self._given, self._hold_h = replace(self._given, overrides=share), self._hold_h * (share > 0)
+
     def step(self, offset_k: Floats, usual_k: Floats, band_k: Floats, commanded: Bools) -> None:
         """At a step's end, given the air less their own set point, as it is and as it would have been."""
         beyond_k = np.abs(offset_k) - np.maximum(np.sign(offset_k) * usual_k, self._swing_k)
         felt = np.maximum(beyond_k, 0) / np.maximum(band_k - self._swing_k, EXCESS_K)
         before_h, settles_h = self._strain_h, _STRAIN_MEMORY_H * felt**2 * commanded
         self._strain_h = settles_h + np.exp(-self._step_h / _STRAIN_MEMORY_H) * (before_h - settles_h)
-        chance = -np.expm1(-self._rate_per_h2 * (before_h + self._strain_h) / 2 * self._step_h)
+        rate_per_h2 = -np.log1p(-self._given.overrides) / _EXPOSURE_H2
+        chance = -np.expm1(-rate_per_h2 * (before_h + self._strain_h) / 2 * self._step_h)
         self.began = commanded & (self._random.random(self._hold_h.shape) < chance)
         self._hold_h = np.where(self.began, self._given.override_hours, np.maximum(self._hold_h - self._step_h, 0))
 

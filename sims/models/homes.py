@@ -159,7 +159,7 @@ class SimulatedFleet:
             one.end_step(outdoor_c, self.setpoint_c, self.band_k) for one in (self.controlled, self.alone)
         )
         np.maximum(self.worst_excess_k, (ours_k - theirs_k).max(axis=0), out=self.worst_excess_k)
-        if self.setup.disturbances.overrides:
+        if self.occupants.may_override:
             offset_k, usual_k = (one.plant.state.air_c - self.setpoint_c for one in (self.controlled, self.alone))
             self.occupants.step(offset_k, usual_k, self.band_k, self._commanded)
 

@@ -91,7 +91,8 @@ class ThermostatLink:
     def resume(self, state: Carried) -> None:
         if "sent" in state:
             samples = tuple(range(2, len(self._shape) + 1))
-            self._sent[:] = np.expand_dims(state["sent"], samples)
+            # A day of other steps has a queue of another length.
+            self._sent[: len(state["sent"])] = np.expand_dims(state["sent"][: len(self._sent)], samples)
         if "dropped" in state and self._given.offline:
             self._dropped = np.broadcast_to(state["dropped"] > 0, self._shape)
         self._last_report = carrying.part("reported", state)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from hvactwin.workflows.bid.command import Bids, bid
     from hvactwin.workflows.calibrate import Calibration, calibrate
     from hvactwin.workflows.check import check
+    from hvactwin.workflows.event.command import Impact, event
     from hvactwin.workflows.init import init
     from hvactwin.workflows.open_run import open_run
     from hvactwin.workflows.prepare import prepare
@@ -22,8 +23,8 @@ if TYPE_CHECKING:
     from hvactwin.workflows.validate.monte_carlo import Validation, validate
 
 __all__ = [
-    "Bids", "Calibration", "HvactwinError", "InputError", "Run", "RunError", "Schedule", "Validation",
-    "bid", "calibrate", "check", "init", "open_run", "prepare", "push", "report", "run", "schedule", "study",
+    "Bids", "Calibration", "HvactwinError", "Impact", "InputError", "Run", "RunError", "Schedule", "Validation",
+    "bid", "calibrate", "check", "event", "init", "open_run", "prepare", "push", "report", "run", "schedule", "study",
     "sweep", "validate",
 ]  # fmt: skip
 
@@ -33,6 +34,7 @@ _HOMES = {
     "workflows.bid.command": ("Bids", "bid"),
     "workflows.calibrate": ("Calibration", "calibrate"),
     "workflows.check": ("check",),
+    "workflows.event.command": ("Impact", "event"),
     "workflows.init": ("init",),
     "workflows.open_run": ("open_run",),
     "workflows.push": ("push",),

@@ -25,7 +25,11 @@ app = typer.Typer(
 )
 
 Scenario = Annotated[
-    str, typer.Argument(help="A TOML file, or smart-thermostats, houses, heat-pumps, rts-gmlc, six-bus or ieee118.")
+    str,
+    typer.Argument(
+        help="A TOML file, or smart-thermostats, houses, heat-pumps, rts-gmlc, six-bus or ieee118. "
+        "peak-season and baseboards have no grid."
+    ),
 ]
 RunFolder = Annotated[Path, typer.Argument(help="A folder that `run` wrote.")]
 Settings = Annotated[
@@ -136,6 +140,9 @@ def calibrate(
     homes: Annotated[Path | None, typer.Option(help="A table of id, and p_max_kw, cop, equipment or count.")] = None,
     weather: Annotated[Path | None, typer.Option(help="For logs without outdoor temperature or sun.")] = None,
     timezone: Annotated[str | None, typer.Option(help="The homes' zone, like America/Chicago.")] = None,
+    fleet_mean: Annotated[
+        bool, typer.Option("--fleet-mean", help="The log holds a whole fleet's means. Write a scenario for `event`.")
+    ] = False,
     season: Annotated[str | None, typer.Option(help="cool or heat. By default, the one most homes have.")] = None,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Describe the files: logs.* or weather.*.")
@@ -148,9 +155,14 @@ def calibrate(
     """Fit each home's model to its log, and write a fleet that runs."""
     found = hvactwin.calibrate(
         logs, out, homes, weather, timezone, season=season, overwrite=overwrite, cores=cores, scheduler=scheduler,
-        overrides=_overrides(settings), progress=True,
+        fleet_mean=fleet_mean, overrides=_overrides(settings), progress=True,
     )  # fmt: skip
-    typer.echo(output.of_calibration(found.fits.to_dict("records"), found.warnings, found.folder))
+    if fleet_mean:
+        from hvactwin.results.folder import read_summary
+
+        typer.echo(output.of_answer(read_summary(found.folder), found.folder))
+    else:
+        typer.echo(output.of_calibration(found.fits.to_dict("records"), found.warnings, found.folder))
 
 
 @app.command()
@@ -175,7 +187,49 @@ def bid(
         scenario, prices, out, _overrides(settings), confidence=confidence, minutes=minutes, test=test, samples=samples,
         energy_prices=energy_prices, overwrite=overwrite, cores=cores, scheduler=scheduler, progress=True,
     )  # fmt: skip
-    _print_json(result.summary) if as_json else typer.echo(output.of_bids(result.summary, result.folder))
+    _print_json(result.summary) if as_json else typer.echo(output.of_answer(result.summary, result.folder))
+
+
+@app.command()
+def event(
+    scenario: Scenario,
+    at: Annotated[
+        list[str] | None, typer.Option(metavar="TIME", help="Like 2020-07-15T16:00, or 16:00. Repeatable.")
+    ] = None,
+    hours: Annotated[float | None, typer.Option(help="How long the event lasts.")] = None,
+    offset_k: Annotated[float | None, typer.Option(help="The set-back in kelvin, as a positive number.")] = None,
+    offset_f: Annotated[float | None, typer.Option(help="The same in °F.")] = None,
+    pre_hours: Annotated[float | None, typer.Option(help="Pre-cool or pre-heat for so long.")] = None,
+    pre_k: Annotated[float | None, typer.Option(help="By so many kelvin.")] = None,
+    pre_f: Annotated[float | None, typer.Option(help="The same in °F.")] = None,
+    release_hours: Annotated[float | None, typer.Option(help="Let go gradually, over so long.")] = None,
+    duty: Annotated[float | None, typer.Option(help="Units may run this share of each half hour.")] = None,
+    groups: Annotated[int | None, typer.Option(help="Split the homes into so many staggered groups.")] = None,
+    stagger_minutes: Annotated[float | None, typer.Option(help="From one group to the next.")] = None,
+    hottest: Annotated[int | None, typer.Option(metavar="N", help="Call it on the scenario's N hottest days.")] = None,
+    coldest: Annotated[int | None, typer.Option(metavar="N", help="Or on its N coldest.")] = None,
+    most_snap_back_kw: Annotated[
+        float | None, typer.Option(help="Search for the best pre-cooling and release, within this kW a home.")
+    ] = None,
+    baselines: Annotated[bool, typer.Option("--baselines", help="Show what customer baselines would credit.")] = False,
+    fahrenheit: Annotated[bool, typer.Option("--fahrenheit", help="Show temperatures in °F.")] = False,
+    replay: Annotated[Path | None, typer.Option(metavar="LOG", help="Predict the events of a fleet-mean log.")] = None,
+    out: Out = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+    verbose: Verbose = False,
+) -> None:
+    """Find what peak events give in each hour, and what they would be credited."""
+    result = hvactwin.event(
+        scenario, at, hours, offset_k, offset_f=offset_f, pre_hours=pre_hours, pre_k=pre_k, pre_f=pre_f, duty=duty,
+        release_hours=release_hours, groups=groups, stagger_minutes=stagger_minutes, hottest=hottest, coldest=coldest,
+        most_snap_back_kw=most_snap_back_kw, baselines=baselines, fahrenheit=fahrenheit, replay=replay, out=out,
+        overrides=_overrides(settings), overwrite=overwrite, cores=cores, scheduler=scheduler, progress=True,
+    )  # fmt: skip
+    _print_json(result.summary) if as_json else typer.echo(output.of_answer(result.summary, result.folder))
 
 
 @app.command()

@@ -10,11 +10,19 @@ from hvactwin.core import files
 from hvactwin.readers.findings import listing
 from hvactwin.readers.series.description import toml
 from hvactwin.results.bids import bids_in_words, scores_in_words
+from hvactwin.results.events import events_in_words, replay_in_words
 from hvactwin.results.saving import in_words
 from hvactwin.results.summary import in_the_field
 from hvactwin.results.summary_types import ComfortSummary, Summary
 
 _MOST_LISTED = 6
+_IN_WORDS = {
+    "bid": bids_in_words,
+    "bid-test": scores_in_words,
+    "event": events_in_words,
+    "event-replay": replay_in_words,
+    "calibrate-fleet-mean": replay_in_words,
+}
 
 _VALIDATED_SHARES = {
     "effect_share": "True effect of the calls",
@@ -147,9 +155,11 @@ def of_schedule(summary: dict[str, Any], folder: Path) -> str:
     return _block(rows, summary["warnings"])
 
 
-def of_bids(summary: dict[str, Any], folder: Path) -> str:
-    rows = (bids_in_words if summary["kind"] == "bid" else scores_in_words)(summary)
-    rows["Tables"] = ", ".join(str(folder / name) for name in files.ANSWERS[summary["kind"]])
+def of_answer(summary: Any, folder: Path) -> str:
+    rows, tables = _IN_WORDS[summary["kind"]](summary), (folder / name for name in files.ANSWERS[summary["kind"]])
+    if "fit" in summary:
+        rows["Scenario"] = f"{folder / files.SCENARIO}. Test it on other days: hvactwin event {folder} --replay LOG"
+    rows["Tables"] = ", ".join(str(path) for path in tables if path.exists())
     rows["Report"] = f"{folder / files.REPORT} (in {summary['timings_s']['total']:.0f} s)"
     return _block(rows, summary["warnings"])
 
@@ -224,7 +234,7 @@ def of_check(understood: dict[str, Any]) -> str:
         if key not in ("warnings", "notices", "input_hashes", "series")
     }
     files = [_how_read(section, how) for section, how in understood["series"].items()]
-    uses = "run" if "grid" in understood else "bid or schedule. It has no grid, which `run` needs"
+    uses = "run" if "grid" in understood else "bid, event or schedule. It has no grid, which `run` needs"
     warnings = [f"Warning: {warning}" for warning in understood["warnings"]]
     return "\n".join([_block(rows, []), "", *files, *warnings, f"The scenario is ready to {uses}."])
 

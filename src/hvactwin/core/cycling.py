@@ -104,6 +104,7 @@ class MinuteModel:
             "sign": -np.sign(fleet.heat_per_kw),
             "least_share": fleet.p_min_kw / np.maximum(fleet.p_max_kw, 1e-12),
             "stages": fleet.stages * (not smooth),
+            "proportional_k": np.sign(fleet.heat_per_kw) * fleet.deadband_k * (fleet.equipment == "proportional"),
         }
         for name in ("ua_kw_per_k", "mass_fraction", "p_max_kw", "fan_kw", "backup_heat_kw", "curve"):
             columns[name] = getattr(fleet, name)
@@ -206,7 +207,9 @@ def _run(
             wanted = _wanted_mode(home, mode, need_k, backup_allowed)
             share = 1.0
             if home.stages == 0 and (told_kw or wanted != BACKUP):
-                share = command_kw / full_kw if told_kw else (setpoint_c - drift_c) / full_air_k
+                # Half the output at the set point, judged at the minute's end. Without a band the air just reaches it.
+                asked = (setpoint_c + home.proportional_k / 2 - drift_c) / (full_air_k + home.proportional_k)
+                share = command_kw / full_kw if told_kw else asked
                 share = min(max(share, home.least_share), 1.0) if full_kw > 0 else 0.0
                 wanted = FULL if share > 0 else OFF
             elif told_kw:

@@ -31,7 +31,7 @@ class Day:
         local = datetime.combine(self.date + timedelta(days=days_later), time(), ZoneInfo(self.timezone))
         return local.astimezone(UTC)
 
-    @property
+    @cached_property
     def start(self) -> datetime:
         """Local midnight, in UTC."""
         return self._midnight(0)

@@ -8,8 +8,9 @@ import numpy as np
 
 from hvactwin.core.arrays import Floats
 
-# A kind's place here is its number of stages.
-EQUIPMENT = ("modulating", "single-stage", "two-stage")
+# Each kind, with its number of stages. A proportional thermostat gives no output at one edge of its band, and all of
+# it at the other.
+EQUIPMENT = {"modulating": 0, "proportional": 0, "single-stage": 1, "two-stage": 2}
 # What a thermostat reports as its mode. A single stage is FULL, and so is a modulating unit that runs.
 OFF, LOW, FULL, BACKUP = range(4)
 # ENERGY STAR's method for thermostats counts the first of two stages as this share of the capacity.

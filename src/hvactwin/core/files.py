@@ -20,9 +20,19 @@ BUILDINGS, TRUE_FLEET, SCHEDULE = "buildings.parquet", "true_fleet.csv", "schedu
 SIMULATED_HOMES = "simulated_homes.csv"
 TRUE_ROWS, FITS = "true_rows.csv", "fits.csv"
 BIDS, BID_CURVES, BATTERY, TESTED = "bids.csv", "bid_curves.csv", "battery.csv", "tested.csv"
+IMPACT, EVENTS, EVENT_HOURS, CREDITS = "impact.csv", "events.csv", "event_hours.csv", "credits.csv"
+MEASURED = "measured.csv"
 # By the ``kind`` in a summary, the tables that hold the answer. A run has no kind.
-ANSWERS = {"schedule": (SCHEDULE,), "bid": (BIDS, BID_CURVES, BATTERY), "bid-test": (TESTED,)}
-BID_KINDS = ("bid", "bid-test")
+ANSWERS = {
+    "schedule": (SCHEDULE,),
+    "bid": (BIDS, BID_CURVES, BATTERY),
+    "bid-test": (TESTED,),
+    "event": (IMPACT, EVENTS, EVENT_HOURS, CREDITS),
+    "event-replay": (IMPACT, MEASURED),
+    "calibrate-fleet-mean": (IMPACT, MEASURED),
+}
+# These kinds have no table of steps or of buildings.
+ANSWERS_ONLY = tuple(kind for kind in ANSWERS if kind != "schedule")
 CALIBRATION = (FLEET, FITS, REPORT)
 DAYS, WITHOUT_FLEETS, UNFINISHED = "days", "without-fleets", "unfinished-run"
 DAY_RECORD, DAY_STATE = "day.json", "state.npz"

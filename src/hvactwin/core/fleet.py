@@ -89,8 +89,8 @@ class Fleet:
 
     @cached_property
     def stages(self) -> Ints:
-        """0 for a modulating unit."""
-        return np.array([EQUIPMENT.index(name) for name in self.equipment], dtype=np.int64)
+        """0 for a unit whose output varies smoothly."""
+        return np.array([EQUIPMENT[name] for name in self.equipment], dtype=np.int64)
 
     @cached_property
     def curve(self) -> Ints:

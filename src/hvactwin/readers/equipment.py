@@ -48,7 +48,7 @@ def checked_texts(table: Table, column: str, parse: Callable[[str], object], rea
 def check_equipment(table: Table, fleet: Fleet) -> None:
     cycles = fleet.stages > 0
     applies = dict.fromkeys(("deadband_k", "min_on_minutes", "min_off_minutes"), cycles)
-    applies["backup_heat_kw"] = fleet.heating
+    applies |= {"deadband_k": fleet.equipment != "modulating", "backup_heat_kw": fleet.heating}
     for column, default in EQUIPMENT_DEFAULTS.items():
         # An empty schedule is none.
         if column != "schedule":

@@ -75,7 +75,8 @@ def own_files(folder: Path) -> list[Path]:
         names += [files.REPORT, files.INFLUX_CLOCK]
         names += [files.TRUE_FLEET] * bool(aggregation.get("parameters_drawn") or twin.get("parameter_error"))
     if "kind" in summary:
-        names += files.ANSWERS.get(str(summary.get("kind")), ())
+        has_credits = scenario.get("programme", {}).get("baselines")
+        names += [one for one in files.ANSWERS.get(str(summary.get("kind")), ()) if has_credits or one != files.CREDITS]
     else:
         names += [files.VALIDATION]
         for day in (path.relative_to(folder) for path in folder.glob(f"{files.DAYS}/????-??-??/")):

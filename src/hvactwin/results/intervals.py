@@ -22,6 +22,22 @@ def mean_of(values: Floats, independent: int) -> Estimate:
     return {"value": mean, "low": max(mean - half, 0), "high": mean + half}
 
 
+def signed_mean_of(values: Floats) -> Estimate:
+    mean, half = float(values.mean()), half_width(values)
+    return {"value": mean, "low": mean - half, "high": mean + half}
+
+
+def range_factor(count: int) -> float:
+    """How many standard deviations of so many samples a prediction interval reaches on each side of their mean."""
+    return float(special.stdtrit(count - 1, 1 - _TAIL) * np.sqrt(1 + 1 / count))
+
+
+def range_of(values: Floats) -> Estimate:
+    """The mean, and the interval in which one more sample would lie."""
+    mean, half = float(values.mean()), range_factor(len(values)) * float(values.std(ddof=1))
+    return {"value": mean, "low": mean - half, "high": mean + half}
+
+
 def share_of(shares: Floats, independent: int) -> Estimate:
     """Like ``mean_of``, but it allows for a bad day that is too rare to have been drawn."""
     found, unseen = mean_of(shares, independent), 1 - _TAIL ** (1 / independent)

@@ -125,7 +125,7 @@ class TableWriter(ExitStack):
 
 def table_files(folder: Path, summary: Mapping[str, object] | None = None) -> list[Path]:
     """Those that the run with this summary writes; by default, all."""
-    if summary and summary.get("kind") in files.BID_KINDS:
+    if summary and summary.get("kind") in files.ANSWERS_ONLY:
         return []
     tables = (table for table in COLUMNS if summary is None or "grid" in summary or table not in LATER_TABLES)
     if summary and summary.get("kind") == "schedule":
@@ -158,6 +158,8 @@ def read_table(folder: Path, table: str, timezone: str) -> pd.DataFrame:
         folder / f"{table}.csv",
         dtype=dict.fromkeys(NAME_COLUMNS, str),
         keep_default_na=False,
-        na_values={"price_usd_per_mwh": ["nan"]},
+        na_values={"price_usd_per_mwh": ["nan"], "home_kw": [""], "indoor_c": [""]},
     )
-    return frame.assign(time=pd.to_datetime(frame["time"], utc=True).dt.tz_convert(timezone))
+    if "time" in frame:
+        frame["time"] = pd.to_datetime(frame["time"], utc=True).dt.tz_convert(timezone)
+    return frame

@@ -26,6 +26,8 @@ from hvactwin.runtime.progress import SILENT, Bars, Progress
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.file_keys import CalibrationKeys
 from hvactwin.scenarios.inputs.settings import BUNDLED, keys_from
+from hvactwin.workflows.answering import Output
+from hvactwin.workflows.event.fleet_mean import calibrate_fleet_mean
 
 Done = TypeVar("Done")
 
@@ -52,6 +54,7 @@ def calibrate(
     weather: str | Path | None = None,
     timezone: str | None = None,
     *,
+    fleet_mean: bool = False,
     season: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     overwrite: bool = False,
@@ -67,6 +70,7 @@ def calibrate(
         homes: A table of ``id`` and whatever is known of each home, such as ``p_max_kw`` in electric kW.
         weather: A weather file, for logs without outdoor temperature or sun.
         timezone: The IANA zone of the homes, which is also that of stamps without an offset.
+        fleet_mean: The one log holds the means of a whole fleet. Fit a population, and write a scenario for ``event``.
         season: Fit only ``cool`` or ``heat``. By default the fleet takes the season that most homes have.
         overrides: Keys that describe the files, like ``{"logs.day_first": True}``; see docs/series-files.md.
         overwrite: Replace an earlier calibration in ``out``.
@@ -88,6 +92,13 @@ def calibrate(
     keys = keys_from(CalibrationKeys, {**(overrides or {}), **({"weather.file": weather} if weather else {})})
     given = [logs] if isinstance(logs, str | Path) else logs
     sources = [BUNDLED / EXAMPLE if source == EXAMPLE else Path(source) for source in given]
+    if fleet_mean:
+        if len(sources) != 1 or homes or weather or keys.logs.columns:
+            raise InputError("--fleet-mean: takes one log with our own headings. Leave out --homes and --weather.")
+        output = Output(folder, "", overwrite, sources)
+        _, summary = calibrate_fleet_mean(sources[0], keys.logs.description("logs"), timezone, season, output, bars)
+        fits = pd.json_normalize(summary["fit"] | summary["phases"])
+        return Calibration(folder, pd.read_csv(folder / files.FLEET), fits, summary["warnings"])
     not_logs = [Path(path) for path in (homes, weather) if path] + [folder / name for name in files.CALIBRATION]
     with locked(folder):
         _refuse_taken(folder, overwrite)

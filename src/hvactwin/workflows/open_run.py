@@ -19,7 +19,7 @@ def open_run(folder: str | Path) -> Run:
         InputError: The folder holds no run, or one of a newer format.
     """
     if kind := read_summary(Path(folder)).get("kind"):
-        command = str(kind).removesuffix("-test")
+        command = str(kind).partition("-")[0]
         raise InputError(f"{folder} was written by `hvactwin {command}`. Give a folder that `hvactwin run` wrote.")
     return Run(Path(folder))
 

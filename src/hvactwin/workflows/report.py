@@ -13,7 +13,7 @@ def report(run: Run | str | Path) -> Path:
     """Rebuild a run's ``report.html`` from its folder.
 
     Args:
-        run: A ``Run``, or the folder of a run, a schedule or bids.
+        run: A ``Run``, or the folder of a run, a schedule, bids or events.
 
     Returns:
         The path of the page.
@@ -22,6 +22,6 @@ def report(run: Run | str | Path) -> Path:
         InputError: The folder holds no run, is in use or read-only, or its files have been changed.
         RunError: The page could not be written.
     """
-    folder = results_folder(run, files.BID_KINDS)
+    folder = results_folder(run, files.ANSWERS_ONLY)
     with locked(folder):
         return write_report(folder)

@@ -8,10 +8,10 @@ import pandas as pd
 from hvactwin.core import files
 from hvactwin.core.errors import InputError, cause_of
 from hvactwin.results.folder import read_json, read_summary
+from hvactwin.results.html import report_bids, report_events
 from hvactwin.results.html import report_figures as figures
 from hvactwin.results.html import report_summary as summaries
 from hvactwin.results.html.charts import Section, number, write_page
-from hvactwin.results.html.report_bids import bid_sections
 from hvactwin.results.html.report_grid import dispatch_section, lines_section, price_sections
 from hvactwin.results.html.report_homes import homes_sections
 from hvactwin.results.html.report_schedule import schedule_section
@@ -20,6 +20,13 @@ from hvactwin.results.html.report_validation import validation_section
 from hvactwin.results.summary_types import ComfortSummary, Summary
 
 PLOTTED_FLEETS = 3
+_ANSWER_SECTIONS = {
+    "bid": report_bids.made,
+    "bid-test": report_bids.tested,
+    "event": report_events.simulated,
+    "event-replay": report_events.replayed,
+    "calibrate-fleet-mean": report_events.replayed,
+}
 
 
 def write_report(folder: Path) -> Path:
@@ -37,9 +44,10 @@ def write_report(folder: Path) -> Path:
 
 def describe_run(folder: Path, summary: Summary) -> tuple[str, list[Section]]:
     alerts, warnings = summaries.alert_sections(summary), summaries.warning_sections(summary)
-    if summary.get("kind") in files.BID_KINDS and summary["status"] == "complete":
-        intro, sections = bid_sections(folder, summary)
-        return intro, sections + warnings
+    if (kind := str(summary.get("kind"))) in files.ANSWERS_ONLY and summary["status"] == "complete":
+        span, homes = Timeline.of(summary | {"steps": 1}), summary["aggregation"]["buildings"]
+        intro = f"{span.start:%d %B %Y, %H:%M} to {span.end:%d %B %Y, %H:%M}. {summaries.counted(homes, 'building')}."
+        return intro, _ANSWER_SECTIONS[kind](folder, summary, span) + warnings
     if not summary.get("steps"):
         return f"Run {summary['run_id']}. No step was recorded.", alerts + warnings
     timeline = Timeline.of(summary)

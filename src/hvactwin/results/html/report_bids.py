@@ -24,13 +24,6 @@ _MET = (
 )
 
 
-def bid_sections(folder: Path, summary: Any) -> tuple[str, list[Section]]:
-    timeline = Timeline.of(summary | {"steps": 1})
-    homes = counted(summary["aggregation"]["buildings"], "building")
-    intro = f"{timeline.start:%d %B %Y, %H:%M} to {timeline.end:%d %B %Y, %H:%M}. {homes}."
-    return intro, (_made if summary["kind"] == "bid" else _tested)(folder, summary, timeline)
-
-
 def _stairs(timeline: Timeline, name: str, values: "pd.Series[float]", colour: str, dash: str) -> Trace:
     """Each value holds for its period, the last one too."""
     times = timeline.local([*(one.isoformat() for one in values.index), timeline.end.isoformat()])
@@ -38,7 +31,7 @@ def _stairs(timeline: Timeline, name: str, values: "pd.Series[float]", colour: s
     return trace | {"line": trace["line"] | {"shape": "hv"}}
 
 
-def _made(folder: Path, summary: Any, timeline: Timeline) -> list[Section]:
+def made(folder: Path, summary: Any, timeline: Timeline) -> list[Section]:
     bids, curves = (read_table(folder, name, summary["timezone"]) for name in ("bids", "bid_curves"))
     peak, words = summary["peak"], bids_in_words(summary)
     labels = {
@@ -88,7 +81,7 @@ def _falling(rows: pd.DataFrame, column: str, title: str) -> go.Figure:
     return go.Figure(traces, {**axes, "height": 300, "template": "none"})
 
 
-def _tested(folder: Path, summary: Any, timeline: Timeline) -> list[Section]:
+def tested(folder: Path, summary: Any, timeline: Timeline) -> list[Section]:
     if not (worst := summary["worst"]):
         return [Section("Calls met", "No bid is above 0, so there was nothing to test.")]
     cards = [

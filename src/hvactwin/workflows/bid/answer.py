@@ -25,6 +25,7 @@ from hvactwin.workflows.bid.trials import DURATIONS
 
 # The market's name for the reserve that a change of load gives.
 _PRICED_AS = {"lower": "up", "raise": "down"}
+_COMPLEMENTS = {"value": "value", "low": "high", "high": "low"}
 _NO_CUT = (
     "No cut can be promised at the peak. Either the load may be too low then, or the homes are too few to follow a "
     "call within 5% in every quarter hour. Try a lower --confidence or fewer --minutes."
@@ -146,7 +147,7 @@ def tested(
     if is_bid.any():
         for name, weights in (("met_share", is_bid), ("met_share_by_mw", bids_mw)):
             missed = intervals.share_of(np.average(~met[:, is_bid], axis=1, weights=weights[is_bid]), samples)
-            summary[name] = {"value": 1 - missed["value"], "low": 1 - missed["high"], "high": 1 - missed["low"]}
+            summary[name] = {key: max(1 - missed[other], 0) for key, other in _COMPLEMENTS.items()}
         side, number, period = worst = tuple(
             map(int, np.unravel_index(np.where(is_bid, shares, 2).argmin(), shares.shape))
         )
