@@ -55,6 +55,8 @@ def other_winter(folder, fitted_on, scored):
             "repeating the mean": rmse(factor * earlier_kw[phases(fitted_on) == phase].mean() - measured_kw[hours]),
             "indoor RMSE": rmse(found["air_c"][hours] - scored["indoor_c"][hours]),
         }
+    own = rmse((measured_kw)[QUEBEC.is_quiet(scored)])
+    print(f"The regression that measures the effect misses quiet hours by {own}.")
     print(f"{folder.name}, with a factor of {factor:.3f}\n{pd.DataFrame(rows).T.to_string()}")
 
 

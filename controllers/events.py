@@ -42,10 +42,10 @@ class PeakEvent:
     def offsets_k(self, now_s: float, shares: Floats) -> Floats:
         """How far each home's set point moves in the direction that saves energy. NaN leaves a home alone.
 
-        ``shares`` has the part of the offset that each home takes.
+        ``now_s`` is the middle of a step. ``shares`` has the part of the offset that each home takes.
         """
         home = np.arange(len(shares))
-        since_h = (now_s - self.start_s + 1e-3) / 3600 - home % self.groups * self.stagger_minutes / 60
+        since_h = (now_s - self.start_s) / 3600 - home % self.groups * self.stagger_minutes / 60
         depth = np.clip(1 - (since_h - self.hours) / max(self.release_hours, 1e-9), 0, 1) * (since_h >= 0)
         # Steps of the golden ratio spread the homes' cycles evenly.
         is_locked = (since_h / DUTY_CYCLE_H + 0.618034 * home) % 1 < (1 - self.duty) * depth

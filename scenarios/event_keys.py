@@ -64,7 +64,7 @@ class ProgrammeKeys(Keys):
     samples: int = Field(default=8, ge=3, le=1000)
     most_homes: int = Field(default=1000, ge=50)
     warm_up_days: int = Field(default=2, ge=1, le=30)
-    other_overrides: tuple[Annotated[float, Field(ge=0, le=0.99)], ...] = Field((0.0, 0.15, 0.9), max_length=6)
+    other_overrides: tuple[Annotated[float, Field(ge=0, le=0.99)], ...] = Field(default=(0.0, 0.15, 0.9), max_length=6)
     offset_spread: float = Field(default=0.0, ge=0, le=1)
     fahrenheit: bool = False
     baselines: bool = False

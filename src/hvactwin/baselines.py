@@ -145,7 +145,7 @@ class _LikeDays(NamedTuple):
         # Days are compared by the clock on the wall. The hour that comes twice in autumn counts as its mean.
         on_the_clock = load.astype(float).groupby(index.tz_localize(None)).mean()
         days_ago = np.arange(within_days + 1).astype("timedelta64[D]")
-        wanted = adjusted.append(times).tz_localize(None).to_numpy() - days_ago[:, None]
+        wanted = pd.DatetimeIndex(adjusted.append(times)).tz_localize(None).to_numpy() - days_ago[:, None]
         values = on_the_clock.reindex(wanted.ravel()).to_numpy().reshape(wanted.shape)
         is_whole = np.isfinite(values).all(axis=1)
         if not is_whole[0]:

@@ -64,7 +64,8 @@ class Swing:
 
     def __init__(self, fleet: Fleet) -> None:
         rate_per_h, cycles = (fleet.ua_kw_per_k + fleet.hm_kw_per_k) / fleet.ca_kwh_per_k, fleet.stages > 0
-        self._half_k, self._two_stage = fleet.deadband_k / 2 * cycles, fleet.stages == 2
+        # A proportional thermostat holds the air as far from its set point as a cycle takes it.
+        self._half_k, self._two_stage = fleet.deadband_k / 2 * (fleet.equipment != "modulating"), fleet.stages == 2
         # A thermostat looks once a minute.
         self._look, self._rest, self._run = (
             held_response_h(rate_per_h, minutes / 60) / fleet.ca_kwh_per_k * cycles

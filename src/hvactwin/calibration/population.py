@@ -10,12 +10,12 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+from scipy import linalg, optimize
 
 from hvactwin.core.arrays import Floats
 from hvactwin.core.cycling import MinuteModel, StepCommands, at_rest
 from hvactwin.core.fleet import Fleet
-from hvactwin.core.mean_setpoints import SHARE_LEVELS, in_force_c, offset_shares
+from hvactwin.core.mean_setpoints import SHARE_LEVELS, HourlySetpoints, offset_shares
 from hvactwin.core.thermal import State, node_gain_kw
 
 # Each parameter's first guess, least and most. Those of a home's size are relative to its UA.
@@ -46,8 +46,9 @@ _WARM_UP_HOURS, _MOST_ITERATIONS, _DIFFERENCE = 24, 40, 1e-3
 _LOAD_MISS, _AIR_MISS_K = 0.1, 0.5
 # Events are what the fit is for, and are few. Their hours, and those beside them, count this many times.
 _EVENT_WEIGHT, _NEAR_HOURS = 4.0, 2
-# How firmly a parameter that the log leaves open is held at its first guess.
-_PRIOR = 1.0
+# What the log leaves open stays near its first guess. The hours of the other use stay near their own mean, within
+# about this share of the mean load.
+_PROFILE_SPREAD = 0.3
 
 
 @dataclass(frozen=True)
@@ -94,12 +95,14 @@ def _means(sets: Floats, log: pd.DataFrame, usual_c: float, heating: bool) -> Fl
     """The kW and the air, by set of parameters and hour."""
     rows, shape, p = rows_of(sets, usual_c, heating), (len(sets), -1), dict(zip(_PARAMETERS, sets.T, strict=True))
     shares = np.array([offset_shares(np.arange(len(_LOSS)), np.ones(len(_LOSS)), one) for one in p["offset_spread"]])
-    changes_k = np.array([in_force_c(log["setpoint_c"].to_numpy(), lag) - usual_c for lag in p["setpoint_lag"]])
+    changes = np.array([HourlySetpoints.of(log["setpoint_c"].to_numpy() - usual_c, lag) for lag in p["setpoint_lag"]])
     outdoor_c = log["outdoor_c"].rolling(2).mean().shift(-1).fillna(log["outdoor_c"]).to_numpy()
     model, units = MinuteModel(rows, 60), at_rest(State(rows.initial_air_c, rows.initial_mass_c))
-    means = np.empty((2, len(sets), len(log)))
+    means, no_kw = np.empty((2, len(sets), len(log))), np.full(len(rows), np.nan)
     for hour, ghi_w_per_m2 in enumerate(log.get("ghi_w_per_m2", np.zeros(len(log)))):
-        told = StepCommands.held(rows.setpoint_c + (shares * changes_k[:, [hour]]).ravel())
+        earlier_k, later_k, minutes = changes[:, :, hour].T.repeat(len(_LOSS), axis=1)
+        earlier_c, later_c = (rows.setpoint_c + shares.ravel() * change_k for change_k in (earlier_k, later_k))
+        told = StepCommands(no_kw, earlier_c, no_kw, later_c, minutes)
         gain_kw = node_gain_kw(rows, ghi_w_per_m2)
         done, air_c = model.run(units, told, outdoor_c[hour], (gain_kw, gain_kw))
         means[:, :, hour] = done.power_kw.reshape(shape).mean(axis=1), air_c.mean(axis=0).reshape(shape).mean(axis=1)
@@ -127,6 +130,7 @@ def fit_population(log: pd.DataFrame, heating: bool, advance: Callable[[int], No
     limits = np.array(list(_PARAMETERS.values())).T
     limits[:, _BY_LOGARITHM] = np.log(limits[:, _BY_LOGARITHM])
     size, first = len(_PARAMETERS), np.r_[limits[0], np.full(48, mean_kw / 3)]
+    prior = linalg.block_diag(np.eye(size), (np.eye(48) - 0.9 / 48) / (_PROFILE_SPREAD * mean_kw))
 
     def natural(x: Floats) -> Floats:
         return np.where(_BY_LOGARITHM, np.exp(x[..., :size]), x[..., :size])
@@ -137,12 +141,12 @@ def fit_population(log: pd.DataFrame, heating: bool, advance: Callable[[int], No
         return np.asarray(((means - measured) * weights)[:, is_used])
 
     def residuals(x: Floats) -> Floats:
-        return np.r_[misses(x[None])[0] + by_other @ x[size:], _PRIOR * (x - first)]
+        return np.concatenate([misses(x[None])[0] + by_other @ x[size:], prior @ (x - first)])
 
     def jacobian(x: Floats) -> Floats:
         advance(1)
         here, *moved = misses(x[:size] + _DIFFERENCE * np.eye(size + 1, size, -1))
-        return np.r_[np.c_[(np.array(moved) - here).T / _DIFFERENCE, by_other], _PRIOR * np.eye(len(x))]
+        return np.vstack([np.c_[(np.array(moved) - here).T / _DIFFERENCE, by_other], prior])
 
     bounds = np.r_[limits[1], np.zeros(48)], np.r_[limits[2], np.full(48, np.inf)]
     found = optimize.least_squares(

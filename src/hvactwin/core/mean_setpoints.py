@@ -1,5 +1,7 @@
 """How a change in a fleet's mean set point reaches its homes. The fit to a log and every event use the same rules."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from hvactwin.core.arrays import Floats, Ints
@@ -13,10 +15,27 @@ def offset_shares(row: Ints, count: Floats, spread: float) -> Floats:
     return np.asarray(shares / np.average(shares, weights=count))
 
 
-def in_force_c(logged_c: Floats, lag: float) -> Floats:
-    """Hourly set points, from a log whose thermostats report a change late.
+class HourlySetpoints(NamedTuple):
+    """For each hour, ``earlier_c`` holds for so many whole ``minutes``, and then ``later_c``."""
 
-    An hour that lies part of the way along a step is moved on by ``lag`` times the smaller of the two moves beside it.
-    """
-    moves_k = np.diff(logged_c, prepend=logged_c[0], append=logged_c[-1])
-    return np.asarray(logged_c + lag * np.median([moves_k[:-1], moves_k[1:], 0 * logged_c], axis=0))
+    earlier_c: Floats
+    later_c: Floats
+    minutes: Floats
+
+    @classmethod
+    def of(cls, logged_c: Floats, lag: float) -> Self:
+        """An hourly mean that lies between its neighbours is read as a step from the one to the other.
+
+        Thermostats may report late. So the mean is first moved on, by ``lag`` times the smaller of the moves beside it.
+        """
+        padded_c = np.pad(logged_c, 1, "edge")
+        before_c, after_c = padded_c[:-2], padded_c[2:]
+        smaller_k = np.median([logged_c - before_c, after_c - logged_c, 0 * logged_c], axis=0)
+        mean_c, is_step = logged_c + lag * smaller_k, smaller_k != 0
+        share = np.divide(after_c - mean_c, after_c - before_c, out=np.zeros(len(mean_c)), where=is_step)
+        minutes = np.clip(np.floor(60 * share), 0, 59)
+        return cls(before_c, (60 * mean_c - minutes * before_c) / (60 - minutes), minutes)
+
+    def by_step(self, step_minutes: int) -> Floats:
+        earlier = np.clip((self.minutes[:, None] - np.arange(0, 60, step_minutes)) / step_minutes, 0, 1)
+        return np.ravel(self.later_c[:, None] + earlier * (self.earlier_c - self.later_c)[:, None])

@@ -27,9 +27,8 @@ def read_homes(run: RunFiles) -> pd.DataFrame:
         rows = read_csv(run.folder / file).set_index("id")
         rows = rows.assign(**{name: value for name, value in IDEAL.items() if name not in rows})
         numbers = ["p_min_kw", "p_max_kw", "count", *EQUIPMENT_NUMBERS]
-        rows = (
-            rows[numbers].astype(float).assign(cycles=rows["equipment"] != "modulating", flat=rows["curves"] == "flat")
-        )
+        cycles = rows["equipment"].str.endswith("-stage")
+        rows = rows[numbers].astype(float).assign(cycles=cycles, flat=rows["curves"] == "flat")
     if run.summary["aggregation"].get("simulated", 0) <= len(rows):
         return pd.DataFrame(rows)
     with reading("simulated_homes.csv"):

@@ -30,14 +30,14 @@ def _hourly(folder: Path, name: str, summary: Any, timeline: Timeline) -> pd.Dat
 
 
 def _course(summary: Any, timeline: Timeline, impact: pd.DataFrame, measured: pd.DataFrame) -> go.Figure:
-    unit, shown = ("°F", words.fahrenheit) if summary["fahrenheit"] else ("°C", lambda celsius: celsius)
+    unit, shown = ("°F", words.fahrenheit) if summary["fahrenheit"] else ("°C", pd.Series)
     load, air = (
         [
             curve("Without events", scale(impact[f"baseline_{column}"]), INK, "dash", 1.2),
             curve("With them", scale(impact[column]), BLUE),
             *([curve("Measured", scale(measured[seen]), ORANGE, "dot")] if seen in measured else []),
         ]
-        for column, seen, scale in (("kw_per_home", "home_kw", lambda kw: kw), ("air_c", "indoor_c", shown))
+        for column, seen, scale in (("kw_per_home", "home_kw", pd.Series), ("air_c", "indoor_c", shown))
     )
     change = [curve("Effect of the events", impact["change_kw_per_home"], VERMILION)]
     if "change_low_kw_per_home" in impact:

@@ -70,7 +70,7 @@ def simulated(fleets: Sequence[FleetCase], workers: Workers, progress: Progress)
         "fahrenheit": scenario.programme.fahrenheit or any(one.offset_f or one.pre_f for one in scenario.events),
         "searched": any(one.most_snap_back_kw for one in scenario.events),
         "hours": hours.drop(columns=_OF_AN_HOUR).to_dict("records"),
-        **{name: intervals.range_of(mean[name].to_numpy()) for name in mean},
+        **{str(name): intervals.range_of(mean[name].to_numpy()) for name in mean},
     }
     tables = {files.IMPACT: impact, files.EVENTS: table, files.EVENT_HOURS: hours}
     if scenario.programme.baselines:

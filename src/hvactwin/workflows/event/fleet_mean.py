@@ -20,7 +20,7 @@ from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.inputs.case import FleetCase
 from hvactwin.scenarios.schema import MOST_DAYS, Scenario
 from hvactwin.workflows.answering import Answer, Output
-from hvactwin.workflows.event.replay import replayed, weather_of_log, with_estimated_sun
+from hvactwin.workflows.event.replay import STEP_MINUTES, replayed, weather_of_log, with_estimated_sun
 
 _FEWEST_DAYS = 7
 # A mean does not tell how many homes there are. Each row gets this many, for the user to change.
@@ -48,7 +48,7 @@ def calibrate_fleet_mean(
     weekday_kw, weekend_kw = fit.other_kw.round(4).tolist()
     keys = {
         "name": path.name.partition(".")[0],
-        "time": {"start": dates[0], "days": len(dates), "timezone": zone, "step_minutes": 15},
+        "time": {"start": dates[0], "days": len(dates), "timezone": zone, "step_minutes": STEP_MINUTES},
         "weather": {"file": files.WEATHER, "sigma_k": 0},
         "fleets": {"homes": {"file": files.FLEET}},
         "programme": {"offset_spread": fit.parameters["offset_spread"], "other_overrides": []},

@@ -12,7 +12,7 @@ from hvactwin.core import files
 from hvactwin.core.arrays import Floats
 from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
-from hvactwin.core.mean_setpoints import in_force_c
+from hvactwin.core.mean_setpoints import HourlySetpoints
 from hvactwin.core.sun import estimated_ghi_w_per_m2
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.logs.fleet_mean import MEASURED
@@ -32,6 +32,8 @@ from hvactwin.workflows.event.timetable import AFTER_H
 _BEFORE_H = 4
 # So many hours on each side of an event are reported apart.
 _BESIDE_H = 2
+# A log is hourly, so shorter steps would add nothing.
+STEP_MINUTES = 15
 _PREDICTED = {"home_kw": "kw_per_home", "indoor_c": "air_c"}
 
 
@@ -53,7 +55,7 @@ def weather_of_log(log: pd.DataFrame, keys: TimeKeys) -> tuple[WeatherInputs, ..
     sun_w_per_m2 = np.maximum(np.asarray(log.get("ghi_w_per_m2", np.zeros(len(log)))), 0)
     for date in pd.unique(times.date):
         day = Day(date, keys.timezone, keys.step_minutes)
-        hours = (day.start - times[0]) / timedelta(hours=1) + day.instants_h
+        hours = (day.start.timestamp() - times[0].timestamp()) / 3600 + day.instants_h
         outdoor_c = np.interp(hours, np.arange(len(log)), log["outdoor_c"])
         days.append(WeatherInputs(day, outdoor_c, outdoor_c, sun_w_per_m2[(hours[:-1] + 1e-6).astype(int)]))
     return tuple(days)
@@ -65,10 +67,10 @@ def _near(event: "pd.Series[bool]", before_h: int, after_h: int) -> "pd.Series[b
     )
 
 
-def usual_setpoints_c(log: pd.DataFrame, setpoints_c: Floats) -> Floats:
+def usual_setpoints_c(log: pd.DataFrame) -> Floats:
     """Those without the events. Around one they keep the quiet days' shape, at the level of the hours on each side."""
     times = pd.DatetimeIndex(log.index)
-    quiet_c = pd.Series(setpoints_c, times).mask(_near(log["event"], _BEFORE_H, AFTER_H))
+    quiet_c = log["setpoint_c"].mask(_near(log["event"], _BEFORE_H, AFTER_H))
     if quiet_c.isna().all():
         raise InputError(
             f"--replay: every hour is within {_BEFORE_H} hours before an event or {AFTER_H} after it, so the usual "
@@ -79,13 +81,14 @@ def usual_setpoints_c(log: pd.DataFrame, setpoints_c: Floats) -> Floats:
     return np.asarray(shape_c + (quiet_c - shape_c).interpolate(limit_direction="both"))
 
 
-def _under_setpoints(case: FleetCase, setpoints_c: Floats) -> pd.DataFrame:
-    """``setpoints_c`` are the fleet's mean in the case's last hours. The first of them holds through the warm-up."""
-    (rows,), shares, per_hour = case.fleets.values(), walks.shares_of(case), case.days[0].day.steps_in(1)
-    own_c = case.scenario.replay.setpoint_c or np.average(rows.setpoint_c, weights=rows.count)
+def _under_setpoints(case: FleetCase, logged_c: Floats) -> pd.DataFrame:
+    """``logged_c`` is the fleet's mean set point in the case's last hours. The first holds through the warm-up."""
+    (rows,), shares, keys = case.fleets.values(), walks.shares_of(case), case.scenario.replay
+    changes_k = logged_c - (keys.setpoint_c or np.average(rows.setpoint_c, weights=rows.count))
+    changes_k = HourlySetpoints.of(changes_k, keys.setpoint_lag).by_step(case.scenario.time.step_minutes)
     steps = sum(one.day.steps for one in case.days)
-    changes_k = np.pad(setpoints_c.repeat(per_hour) - own_c, (steps - len(setpoints_c) * per_hour, 0), "edge")
-    return walks.walked(Walk(walks.coarser_when_quiet(case, ()), None), steps, lambda step: shares * changes_k[step])
+    changes_k = np.pad(changes_k, (steps - len(changes_k), 0), "edge")
+    return walks.walked(Walk(case, None), steps, lambda step: shares * changes_k[step])
 
 
 def replayed(case: FleetCase, log: pd.DataFrame, workers: Workers, progress: Progress) -> Answer:
@@ -93,7 +96,8 @@ def replayed(case: FleetCase, log: pd.DataFrame, workers: Workers, progress: Pro
     # Without chance, the homes of a row differ only in their cycles.
     cycles = any(homes.fleet.stages.any() for homes in case.true_homes.values())
     twin = TwinKeys(fit_error=0, most_homes=case.scenario.twin.most_homes if cycles else 1)
-    known = case.scenario.model_copy(update={"twin": twin, "thermostats": ThermostatKeys()})
+    time = case.scenario.time.model_copy(update={"step_minutes": STEP_MINUTES})
+    known = case.scenario.model_copy(update={"time": time, "twin": twin, "thermostats": ThermostatKeys()})
     fleets, true_rows = (
         {name: replace(rows, schedule=np.full(len(rows), "", dtype=object)) for name, rows in given.items()}
         for given in (case.fleets, case.true_rows)
@@ -102,8 +106,8 @@ def replayed(case: FleetCase, log: pd.DataFrame, workers: Workers, progress: Pro
     case = FleetCase(known, case.folder, fleets, true_rows, case.weather_error, days)
     first = days[0].day.date - timedelta(days=known.programme.warm_up_days)
     cases = [walks.few_of(one, 0) for one in walks.each_fleet(case, first, days[-1].day.date)]
-    logged_c = in_force_c(log["setpoint_c"].to_numpy(), known.replay.setpoint_lag)
-    jobs = [(one, setpoints_c) for setpoints_c in (logged_c, usual_setpoints_c(log, logged_c)) for one in cases]
+    logged_c = log["setpoint_c"].to_numpy()
+    jobs = [(one, setpoints_c) for setpoints_c in (logged_c, usual_setpoints_c(log)) for one in cases]
     records = workers.gather(_under_setpoints, jobs, progress, "replaying the log")
     called, usual = walks.over_fleets(cases, records[: len(cases)]), walks.over_fleets(cases, records[len(cases) :])
     times, homes = walks.step_times(cases[0]), float(sum(rows.count.sum() for rows in fleets.values()))

@@ -49,7 +49,7 @@ def _repeated(weather: WeatherInputs, days_later: int) -> WeatherInputs:
 
     def level(outdoor_c: Floats) -> Floats:
         trend_k = (outdoor_c[-1] - outdoor_c[0]) * (np.linspace(0, 1, len(outdoor_c)) - (days_later > 0))
-        return np.interp(day.instants_h, weather.day.instants_h, outdoor_c - trend_k)
+        return np.asarray(np.interp(day.instants_h, weather.day.instants_h, outdoor_c - trend_k))
 
     actual_c = None if weather.outdoor_actual_c is None else level(weather.outdoor_actual_c)
     return WeatherInputs(day, level(weather.outdoor_forecast_c), actual_c, np.resize(weather.ghi_w_per_m2, day.steps))
@@ -106,6 +106,7 @@ def under_events(case: FleetCase, events: Sequence[PeakEvent]) -> Callable[[int]
     """By step, what is added to each home's set point."""
     ((homes, _),), shares, first_s = case.homes.values(), shares_of(case), case.days[0].day.start.timestamp()
     saving_way, step_s = np.where(homes.heating, -1, 1), 60 * case.scenario.time.step_minutes
+    first_s += step_s / 2
     spans = {one: range(step_at(case, one.first_command_s), step_at(case, one.released_s)) for one in events}
     active = {step: one for one, steps in spans.items() for step in steps}
     return lambda step: saving_way * active[step].offsets_k(first_s + step * step_s, shares) if step in active else None
