@@ -44,10 +44,12 @@ def other_winter(folder, fitted_on, scored):
     factor, found = QUEBEC.level_factor(fitted_on, scored), predicted(folder, fitted_on, scored)
     earlier_kw, measured_kw = (log["home_kw"] - QUEBEC.usual_kw(log, log) for log in (fitted_on, scored))
     rows = {}
-    for phase in ("before", "during", "after"):
-        hours = scored.index[(phases(scored) == phase) & measured_kw.notna()]
+    is_live = scored[["setpoint_c", "indoor_c"]].diff().any(axis=1)
+    for name, among in {"before": True, "during": True, "after": True, "during, with a live feed": is_live}.items():
+        phase = name.partition(",")[0]
+        hours = scored.index[(phases(scored) == phase) & measured_kw.notna() & among]
         predicted_kw = factor * found["change_kw_per_home"][hours]
-        rows[phase] = {
+        rows[name] = {
             "hours": len(hours),
             "predicted": round(predicted_kw.mean(), 2),
             "measured": round(measured_kw[hours].mean(), 2),
@@ -55,7 +57,7 @@ def other_winter(folder, fitted_on, scored):
             "repeating the mean": rmse(factor * earlier_kw[phases(fitted_on) == phase].mean() - measured_kw[hours]),
             "indoor RMSE": rmse(found["air_c"][hours] - scored["indoor_c"][hours]),
         }
-    own = rmse((measured_kw)[QUEBEC.is_quiet(scored)])
+    own = rmse(measured_kw[QUEBEC.is_quiet(scored)])
     print(f"The regression that measures the effect misses quiet hours by {own}.")
     print(f"{folder.name}, with a factor of {factor:.3f}\n{pd.DataFrame(rows).T.to_string()}")
 

@@ -10,7 +10,8 @@ import pytest
 from needs import ROOT
 
 # Monitoring needs a server, and has tests of its own.
-STUDY = [f"docs/{name}.md" for name in ("first-study", "calibration", "python", "validation", "many-runs", "bids")]
+STUDY = [f"docs/{name}.md" for name in ("first-study", "calibration", "python", "validation", "many-runs")]
+STUDY += ["docs/bids.md", "docs/events.md"]
 
 
 @pytest.mark.parametrize(

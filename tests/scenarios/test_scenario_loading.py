@@ -25,7 +25,7 @@ from scenario_files import (
 )
 
 from hvactwin.core.errors import InputError
-from hvactwin.scenarios.inputs.loading import load_case
+from hvactwin.scenarios.inputs.loading import load_case, load_fleet_case
 from hvactwin.scenarios.inputs.settings import bundled_names, keys_of, parse_overrides
 from hvactwin.scenarios.inputs.writing import init_scenario, write_case
 from hvactwin.scenarios.presets import preset_fleet
@@ -127,7 +127,7 @@ def test_describe(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", bundled_names())
+@pytest.mark.parametrize("name", sorted(set(bundled_names()) - {"baseboards", "peak-season"}))
 def test_a_bundled_scenario_has_its_whole_month_and_survives_both_copies(tmp_path, name):
     case = load_case(name)
     first = pd.Timestamp(case.scenario.time.start).replace(day=1)
@@ -138,6 +138,13 @@ def test_a_bundled_scenario_has_its_whole_month_and_survives_both_copies(tmp_pat
     assert_same(whole, load_case(init_scenario(tmp_path / "copy", name), month))
     write_case(case, tmp_path / "run")
     assert_same(case, load_case(tmp_path / "run"))
+
+
+@pytest.mark.parametrize("name", ["baseboards", "peak-season"])
+def test_a_bundled_scenario_of_events_survives_a_copy(tmp_path, name):
+    case, copy = load_fleet_case(name), load_fleet_case(init_scenario(tmp_path, name))
+    assert_same(case, copy)
+    assert copy.scenario.events == case.scenario.events != () and not case.warnings
 
 
 def test_bundled_series_are_those_of_their_sources():
@@ -258,6 +265,7 @@ def test_every_key_is_documented():
         *sections["SERIES"],
         "energy_prices",
         "reserve_prices",
+        "replay",
         *(f"{name}.actuals" for name in (*plants, "load")),
     )
     of_files = (ROOT / "docs" / "series-files.md").read_text(encoding="utf-8").partition("## Keys")[2]

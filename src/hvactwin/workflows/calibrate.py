@@ -19,6 +19,7 @@ from hvactwin.readers.logs.folder import Unread, log_files, logs_of, pieces_of, 
 from hvactwin.readers.logs.known import Known, read_known, with_weather
 from hvactwin.readers.logs.layouts import described_logs
 from hvactwin.readers.logs.log import Log
+from hvactwin.results.destination import require_empty
 from hvactwin.results.drafts import drafted
 from hvactwin.results.html.calibration import HeldOut, write_calibration_report
 from hvactwin.results.lock import locked
@@ -95,6 +96,8 @@ def calibrate(
     if fleet_mean:
         if len(sources) != 1 or homes or weather or keys.logs.columns:
             raise InputError("--fleet-mean: takes one log with our own headings. Leave out --homes and --weather.")
+        if folder.is_dir() and not overwrite:
+            require_empty(folder)
         output = Output(folder, "", overwrite, sources)
         _, summary = calibrate_fleet_mean(sources[0], keys.logs.description("logs"), timezone, season, output, bars)
         fits = pd.json_normalize(summary["fit"] | summary["phases"])

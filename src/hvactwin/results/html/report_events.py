@@ -14,11 +14,10 @@ from hvactwin.results.html.report_tables import Timeline
 from hvactwin.results.tables import read_table
 
 _HEADLINES = {
-    "cut_kw_per_home": ("Mean cut", "kW a home"),
+    "cut_kw_per_home": ("Mean cut, a home", "kW"),
     "cut_mw": ("For the fleet", "MW"),
-    "held_kw_per_home": ("Weakest hour", "kW a home"),
-    "snap_back_kw_per_home": ("Snap-back", "kW a home"),
-    "net_kwh_per_home": ("Net energy", "kWh a home"),
+    "held_kw_per_home": ("Weakest hour, a home", "kW"),
+    "snap_back_kw_per_home": ("Snap-back, a home", "kW"),
 }
 
 

@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.logs.fleet_mean import read_fleet_mean
@@ -121,10 +123,11 @@ def _asked(case: FleetCase, starts: Sequence[Start], options: Mapping[str, Any])
         raise InputError(*(re.sub(r"^override event\.?(\w*)", option, one) for one in error.problems)) from None
 
 
-def _read_log(path: Path, case: FleetCase, findings: Findings) -> Any:
+def _read_log(path: Path, case: FleetCase, findings: Findings) -> pd.DataFrame:
     scenario, site = case.scenario, case.scenario.weather
     log = read_fleet_mean(path, scenario.time.timezone, scenario.replay.description("replay"), findings)
-    if "ghi_w_per_m2" in log or not any(homes.fleet.solar_aperture_m2.any() for homes in case.true_homes.values()):
+    is_sunlit = any(homes.fleet.solar_aperture_m2.any() for homes in case.true_homes.values())
+    if "ghi_w_per_m2" in log or not (is_sunlit and site.estimate_sun):
         return log
     place = Location(site.latitude_deg, site.longitude_deg or 0) if site.latitude_deg is not None else None
     if not (place := place or city_of(scenario.time.timezone)):
