@@ -5,7 +5,19 @@ import sys
 from pathlib import Path
 
 NAMES = ("speed", "peers", "fit", "tightness", "scale", "day_ahead", "saving", "homes", "calibration", "rts")
-NAMES += ("placebo", "comfort", "seasons", "streaming", "environment", "sun", "schedule", "delivery", "bids", "events")
+NAMES += (
+    "placebo",
+    "comfort",
+    "seasons",
+    "streaming",
+    "environment",
+    "sun",
+    "schedule",
+    "delivery",
+    "bids",
+    "events",
+    "adequacy",
+)
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or NAMES

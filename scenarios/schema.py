@@ -27,7 +27,8 @@ from hvactwin.scenarios.file_keys import (
     file_zone,
 )
 
-MOST_DAYS = 366
+# Only a study of adequacy may be longer than a year.
+MOST_DAYS, MOST_ADEQUACY_DAYS = 366, 3660
 # The classes below have the defaults of the rules "operated". These take their place under the rules "paper".
 PAPER_RULES: dict[str, dict[str, object]] = {
     "dispatch": {
@@ -65,7 +66,7 @@ Megawatts = Annotated[float, Field(ge=0, le=1e9)]
 class TimeKeys(Keys):
     start: Date
     timezone: Annotated[str, AfterValidator(_iana_zone)]
-    days: int = Field(default=1, ge=1, le=MOST_DAYS)
+    days: int = Field(default=1, ge=1, le=MOST_ADEQUACY_DAYS)
     step_minutes: int = Field(default=5, ge=1, le=60)
     period_minutes: int = Field(default=60, ge=15, le=240)
 
@@ -82,10 +83,34 @@ class WeatherKeys(SiteWeatherKeys):
     errors: Path | None = None
 
 
+class SpellKeys(Keys):
+    """``start`` is on the scenario's clock, unless it has an offset."""
+
+    start: datetime
+    hours: float = Field(gt=0, le=24 * 366)
+
+    @field_validator("start")
+    @classmethod
+    def _within_the_calendar(cls, start: datetime) -> datetime:
+        if not 1902 <= start.year <= 2197:
+            raise ValueError("must be in the years 1902 to 2197, like 2020-07-15T16:00:00.")
+        return start
+
+
+class UnitOutageKeys(SpellKeys):
+    generator: str
+
+
 class GridKeys(Keys):
     case: str
     commitment: Path | None = None
     assets: Literal["thermal", "all"] = "all"
+    outages: tuple[UnitOutageKeys, ...] = ()
+    draw_outages: bool = False
+
+    @property
+    def has_outages(self) -> bool:
+        return bool(self.outages) or self.draw_outages
 
 
 class PlantKeys(PowerKeys):
@@ -176,6 +201,7 @@ class OperatingReserveKeys(Keys):
     load_share: float = Field(default=0.0, ge=0, le=1)
     wind_share: float = Field(default=0.0, ge=0, le=1)
     file: Path | None = None
+    largest_unit: bool = False
     firm: bool = True
     response_minutes: float = Field(default=15.0, ge=1, le=120)
     sustain_minutes: float = Field(default=30.0, ge=1, le=480)
@@ -187,7 +213,7 @@ class OperatingReserveKeys(Keys):
 
     @property
     def is_given(self) -> bool:
-        return any(getattr(self, key) for key in OWN_RESERVE)
+        return self.largest_unit or any(getattr(self, key) for key in OWN_RESERVE)
 
     @property
     def is_held(self) -> bool:
@@ -220,6 +246,22 @@ class BidKeys(Keys):
     called_share: float = Field(default=0.05, ge=0, le=1)
 
 
+class AdequacyKeys(Keys):
+    """docs/adequacy.md gives the sources of the price and the incentive."""
+
+    lole_days_per_year: float = Field(default=0.1, ge=0, le=100)
+    events_per_year: int | None = Field(default=None, ge=1)
+    hours_per_event: int | None = Field(default=None, ge=1)
+    pair_weather: bool = False
+    sizes: tuple[Annotated[float, Field(gt=0, le=1e6)], ...] = Field(default=(0.25, 0.5, 2.0, 4.0), max_length=10)
+    samples: int | None = Field(default=None, ge=20, le=100_000_000)
+    replayed_days: int = Field(default=16, ge=0, le=1000)
+    capacity_usd_per_mw_day: float = Field(default=333.0, ge=0)
+    incentive_usd_per_home: float = Field(default=18.0, ge=0)
+    other_cost_usd_per_home: float = Field(default=0.0, ge=0)
+    saving_days: float | None = Field(default=None, gt=0, le=366)
+
+
 class ThermostatKeys(Keys):
     """What the aggregator knows of the thermostats."""
 
@@ -228,19 +270,8 @@ class ThermostatKeys(Keys):
     delay_minutes: float = Field(default=0.0, ge=0, le=30)
 
 
-class OutageKeys(Keys):
-    """``start`` is on the scenario's clock, unless it has an offset."""
-
-    start: datetime
-    hours: float = Field(gt=0, le=24 * 366)
+class OutageKeys(SpellKeys):
     share: float = Field(default=1.0, gt=0, le=1)
-
-    @field_validator("start")
-    @classmethod
-    def _within_the_calendar(cls, start: datetime) -> datetime:
-        if not 1902 <= start.year <= 2197:
-            raise ValueError("must be in the years 1902 to 2197, like 2020-07-15T16:00:00.")
-        return start
 
 
 class TwinKeys(Keys):
@@ -338,6 +369,7 @@ class Scenario(Keys):
     programme: ProgrammeKeys = ProgrammeKeys()
     other_use: OtherUseKeys | None = None
     replay: ReplayKeys = ReplayKeys()
+    adequacy: AdequacyKeys = AdequacyKeys()
     thermostats: ThermostatKeys = ThermostatKeys()
     twin: TwinKeys = TwinKeys()
     record: RecordKeys = RecordKeys()

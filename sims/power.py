@@ -1,4 +1,4 @@
-"""Actual wind, load, solar and hydro, released one step at a time."""
+"""Actual wind, load, solar, hydro and forced outages, released one step at a time."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -24,12 +24,13 @@ class WindAndLoad(Entity):
     load_mw: Floats
     at_midnight: Reading | None = None
     profile_mw: Floats | None = None
+    forced_out: Floats | None = None  # steps by units
 
     attributes = ("extra_load_mw", "reading", "meters")
 
     def _reading(self, step: int) -> Reading:
-        profile_mw = None if self.profile_mw is None else self.profile_mw[step]
-        return Reading(self.wind_mw[step], self.load_mw[step], profile_mw=profile_mw)
+        profile_mw, out = (None if one is None else one[step] for one in (self.profile_mw, self.forced_out))
+        return Reading(self.wind_mw[step], self.load_mw[step], profile_mw=profile_mw, forced_out=out)
 
     def step(self, step: int, inputs: Inputs) -> dict[str, Any]:
         coming = metered = self._reading(step)

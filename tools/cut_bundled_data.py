@@ -61,7 +61,8 @@ def greensboro(month: int | None = None) -> pd.DataFrame:
     # TMY3 gives the sunshine of the hour that ends; our rows hold for the hour that starts.
     table["ghi_w_per_m2"] = np.roll(year["GHI (W/m^2)"].to_numpy(), -1)
     if month is None:
-        return table
+        # A typical year goes round, so its last hour is also the one before its first.
+        return pd.concat([table[-1:].set_axis(ends[:1] - pd.Timedelta(hours=1)), table])
     start, end = month_span(month)
     return table[start - SPARE : end + SPARE]
 
@@ -158,6 +159,29 @@ def whole_rts() -> None:
     write("operating_reserve-rts-july", on_steps(reserve_mw.to_numpy(), "2020-07-01", list(reserve_mw))[::12], 1)
 
 
+def rts_year() -> None:
+    """The hourly day-ahead series, scaled as in the study of reliability that RTS-GMLC publishes."""
+    with (RTS / "SourceData" / "gen.csv").open() as file:
+        units = pd.read_csv(file)
+    capacity_mw = units.groupby("Unit Type")["PMax MW"].sum()
+    series = {
+        "load": ("Load", "regional_Load", 1),
+        "hydro": ("Hydro", "hydro", 1),
+        "wind": ("WIND", "wind", 810 / capacity_mw["WIND"]),
+        "solar": ("PV", "pv", 250 / capacity_mw["PV"]),
+        "rooftop": ("RTPV", "rtpv", 250 / capacity_mw["RTPV"]),
+    }
+    for kind, (folder, name, scale) in series.items():
+        with (RTS / "timeseries_data_files" / folder / f"DAY_AHEAD_{name}.csv").open() as file:
+            total_mw = scale * pd.read_csv(file).iloc[:, 4:].sum(axis=1)
+        hours = pd.date_range("2020-01-01T00:00-05:00", periods=len(total_mw), freq="h")
+        write(f"{kind}-rts-year", total_mw.to_frame("actual_mw").set_axis(hours), 2)
+    columns = {"GEN UID": "name", "PMax MW": "p_max_mw", "FOR": "forced_outage_rate", "MTTR Hr": "mean_repair_h"}
+    thermal = units[units["Unit Type"].isin(["CC", "CT", "NUCLEAR", "STEAM"])]
+    text = thermal[list(columns)].rename(columns=columns).to_csv(index=False, lineterminator="\n")
+    (DATA / "units-rts-year.csv.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
+
+
 def main() -> None:
     for month, name in ((7, "july"), (2, "february")):
         write(f"weather-{name}", greensboro(month), 1)
@@ -172,6 +196,7 @@ def main() -> None:
     write("wind-1600mw-july", four_farms(7, 1600), 1)
     write("load-4405mw-july", load(7, 4405), 1)
     whole_rts()
+    rts_year()
     (DATA / "NOTICE.txt").write_text(NOTICE + (RTS / "LICENSE.md").read_text(encoding="utf-8"), encoding="utf-8")
 
 

@@ -29,6 +29,7 @@ from hvactwin.scenarios.fleet_day.chance import seed_for
 from hvactwin.scenarios.fleet_day.day import FleetDay
 from hvactwin.scenarios.inputs.background import background_for, error_days
 from hvactwin.scenarios.inputs.case import Case
+from hvactwin.scenarios.inputs.outages import forced_out
 from hvactwin.scenarios.inputs.plugins import load_plugin
 from hvactwin.scenarios.inputs.solar_and_hydro import profiles_for
 from hvactwin.scenarios.schema import DispatchKeys
@@ -73,6 +74,7 @@ def system_for(case: Case, index: int, midnight: Midnight) -> System:
         profiles_for(case, day, error_days(case, day, len(wind_errors_mw)), random),
         case.load_includes_fleets,
         sample_noise=SampleNoise.of((one.count, one.p_max_kw * (one.stages > 0)) for one in simulated),
+        out_at_midnight=forced_out(case, index)[0],
     )
 
 

@@ -16,8 +16,10 @@ def recommit_rule(keys: DispatchKeys) -> RecommitRule:
     return RecommitRule(keys.recommit_minutes, keys.look_ahead_hours, keys.gap, keys.recommit_time_limit_s)
 
 
-def _given_reserve_mw(keys: OperatingReserveKeys, inputs: DayInputs) -> dict[Need, Floats]:
-    fixed_mw = [(Product(way), np.full(1, mw)) for way, mw in (("up", keys.up_mw), ("down", keys.down_mw)) if mw]
+def _given_reserve_mw(keys: OperatingReserveKeys, inputs: DayInputs, largest_mw: float) -> dict[Need, Floats]:
+    # What that unit holds itself is part of its capacity, so the others always hold at least its output.
+    up_mw = keys.up_mw + largest_mw * keys.largest_unit
+    fixed_mw = [(Product(way), np.full(1, mw)) for way, mw in (("up", up_mw), ("down", keys.down_mw)) if mw]
     given_mw = defaultdict[Need, Floats](lambda: np.zeros(inputs.day.steps))
     for (direction, minutes), mw in (*fixed_mw, *inputs.reserve_mw.items()):
         given_mw[Need(direction, (minutes or keys.response_minutes) / 60)] += mw
@@ -29,7 +31,7 @@ def rules_for(case: Case, inputs: DayInputs) -> Rules:
     dispatch, keys = scenario.dispatch, scenario.operating_reserve
     reserve = ReserveRule(
         keys.from_errors,
-        _given_reserve_mw(keys, inputs),
+        _given_reserve_mw(keys, inputs, float(case.grid.generators.p_max_mw.max())),
         keys.load_share,
         keys.wind_share,
         keys.response_minutes / 60,

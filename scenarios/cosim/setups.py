@@ -1,5 +1,6 @@
 """Gives each simulator what it may know. Only the simulated world gets the outcomes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from hvactwin.scenarios.fleet_day.chance import actual_outdoor_c
 from hvactwin.scenarios.fleet_day.day import recorded_rows
 from hvactwin.scenarios.inputs.background import midnight_reading
 from hvactwin.scenarios.inputs.case import Case, FleetCase
+from hvactwin.scenarios.inputs.outages import forced_out
 from hvactwin.scenarios.inputs.plugins import load_plugin
 from hvactwin.scenarios.inputs.solar_and_hydro import actual_sites_mw
 
@@ -35,7 +37,10 @@ def stage_for(case: Case, index: int, midnight: Midnight, planned: Planned) -> S
     inputs, plugin = case.days[index], case.scenario.plugins.operator
     day, system, plan = inputs.day, planned.system, planned.plan
     operator = load_plugin("operator", plugin, case.folder) if plugin else LookAheadOperator
-    at_midnight = midnight_reading(case, index) if system.rules.meters_at_start else None
+    at_midnight, out = midnight_reading(case, index), None
+    if case.scenario.grid and case.scenario.grid.has_outages:
+        out = forced_out(case, index) * 1.0
+        at_midnight, out = replace(at_midnight, forced_out=out[0]), out[1:]
     setups: Setups = {
         "weather": weather_setups(case, index),
         "power": {
@@ -43,7 +48,8 @@ def stage_for(case: Case, index: int, midnight: Midnight, planned: Planned) -> S
                 "day": day,
                 "wind_mw": inputs.wind_actual_mw,
                 "load_mw": inputs.load_actual_mw,
-                "at_midnight": at_midnight,
+                "at_midnight": at_midnight if system.rules.meters_at_start else None,
+                "forced_out": out,
                 "profile_mw": actual_sites_mw(case, day),
             }
         },

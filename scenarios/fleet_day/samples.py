@@ -10,7 +10,7 @@ from hvactwin.controllers.aggregator.offer import Aggregation
 from hvactwin.core.arrays import Floats
 from hvactwin.core.comfort import EXCESS_K
 from hvactwin.core.errors import RunError, cause_of
-from hvactwin.core.messages import Call, Commands
+from hvactwin.core.messages import Call, Commands, Report
 from hvactwin.scenarios.fleet_day.chance import drawn_errors_k, seed_for
 from hvactwin.scenarios.fleet_day.day import FleetDay
 from hvactwin.scenarios.fleet_day.loop import FleetLoop
@@ -70,13 +70,20 @@ class Walk:
         self._weather = day.weather()
         self.loop.measure(self._weather(0))
 
-    def advance(self, call_mw: float = 0.0, offset_k: Floats | None = None) -> dict[str, Any]:
-        """One step, with its columns of ``fleets.csv``. Each thermostat adds an ``offset_k`` to its own schedule."""
+    def _loop_now(self) -> FleetLoop:
         day = self.day
         if self.loop.step == day.day.steps:
             midnight = self.loop.midnight(day.case.scenario.baselines_continue)
             self._begin(FleetDay(day.case, day.index + 1, day.name, midnight))
-        loop = self.loop
+        return self.loop
+
+    def report(self) -> Report:
+        """What the aggregator declares for the coming step."""
+        return self._loop_now().report()
+
+    def advance(self, call_mw: float = 0.0, offset_k: Floats | None = None) -> dict[str, Any]:
+        """One step, with its columns of ``fleets.csv``. Each thermostat adds an ``offset_k`` to its own schedule."""
+        loop = self._loop_now()
         direct = Commands(setpoint_c=None if offset_k is None else loop.homes.timetable.at(loop.step)[0] + offset_k)
         flows = loop.apply(loop.commands(Call(call_mw)) if self._aggregations else direct, call_mw)
         loop.measure(self._weather(loop.step + 1))

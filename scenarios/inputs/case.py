@@ -11,6 +11,7 @@ from hvactwin.core.day import Day
 from hvactwin.core.fleet import Fleet, Homes
 from hvactwin.core.grid import Grid
 from hvactwin.core.notices import Notice, warning_texts
+from hvactwin.core.outages import FailingUnits
 from hvactwin.core.profiles import ProfileKind
 from hvactwin.core.weather import ErrorModel
 from hvactwin.readers.series.operating_reserve import Product
@@ -106,6 +107,14 @@ class FleetCase:
     def draws_parameters(self) -> bool:
         twin, fleets = self.scenario.twin, [homes.fleet for homes in self.true_homes.values()]
         return any(twin.parameter_error or (twin.fit_error and fleet.is_uncertain) for fleet in fleets)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdequacyCase(FleetCase):
+    """With units, load and plants on one bus."""
+
+    units: FailingUnits
+    power: dict[str, list[PowerDay]]  # the total of each section of the scenario
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -49,11 +49,13 @@ def load_case(source: str | Path, overrides: Mapping[str, Any] | None = None) ->
     return case
 
 
-def load_fleet_case(source: str | Path, overrides: Mapping[str, Any] | None = None) -> FleetCase:
+def load_fleet_case(
+    source: str | Path, overrides: Mapping[str, Any] | None = None, read_grid: bool = True
+) -> FleetCase:
     """Read and check a bundled scenario, a TOML file, or a folder that holds ``scenario.toml``.
 
     ``overrides`` has dotted keys, and its paths are relative to the working directory. Raises ``InputError``
-    with every problem found. The result is a ``Case`` if the scenario has a grid.
+    with every problem found. The result is a ``Case`` if the scenario has a grid, and that is to be read.
     """
     findings = Findings()
     path = scenario_file(source)
@@ -63,7 +65,7 @@ def load_fleet_case(source: str | Path, overrides: Mapping[str, Any] | None = No
     if scenario is None:
         _check_files_of_sound_sections(settings, findings)
         raise findings.error()
-    return _load(scenario, path.parent, findings)
+    return _load(scenario, path.parent, findings, read_grid)
 
 
 def _sound(model: type[Model], values: Any) -> Model | None:
@@ -88,8 +90,10 @@ def _take_zone_from_weather(settings: dict[str, Any], findings: Findings) -> Non
         )
 
 
-def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> FleetCase:
+def _load(scenario: schema.Scenario, folder: Path, findings: Findings, read_grid: bool) -> FleetCase:
     attempt = findings.attempt
+    if read_grid and scenario.time.days > schema.MOST_DAYS:
+        raise InputError(f"time.days: should be at most {schema.MOST_DAYS}, unless the command is adequacy. Lower it.")
     _check_sections(scenario, findings)
     if (keys := scenario.other_use) and keys.file and (profiles := attempt(read_other_use, keys.file, findings)):
         scenario = scenario.model_copy(update={"other_use": keys.model_copy(update={"file": None, **profiles})})
@@ -120,7 +124,7 @@ def _load(scenario: schema.Scenario, folder: Path, findings: Findings) -> FleetC
         if (found := attempt(weather_of, f"fleets.{name}.weather", source, name in sunlit))
     }
     system = None
-    if scenario.grid and scenario.load:
+    if scenario.grid and scenario.load and read_grid:
         system = attempt(load_power_system, scenario, scenario.grid, scenario.load, days, findings)
     if findings.problems:
         raise findings.error()

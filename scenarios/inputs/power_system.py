@@ -12,7 +12,7 @@ from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
 from hvactwin.core.profiles import PROFILE_KINDS, ProfileKind
 from hvactwin.readers.findings import Findings, suggestion
-from hvactwin.readers.grid.formats import read_grid
+from hvactwin.readers.grid.formats import SUFFIXES, read_grid
 from hvactwin.readers.grid.network import Network
 from hvactwin.readers.series.operating_reserve import Product, read_operating_reserve
 from hvactwin.readers.series.resampling import Window
@@ -20,6 +20,7 @@ from hvactwin.scenarios import schema
 from hvactwin.scenarios.inputs import wind_and_load
 from hvactwin.scenarios.inputs.background import LOAD_SIGMA_SHARE
 from hvactwin.scenarios.inputs.case import PowerDay, ProfiledPlants
+from hvactwin.scenarios.inputs.outages import outage_problems
 from hvactwin.scenarios.inputs.settings import (
     BUNDLED,
     bundled_grids,
@@ -53,6 +54,7 @@ def load_power_system(
     if network is None:
         raise findings.error()
     grid = network.grid
+    findings.problems += outage_problems(scenario, grid.generators)
     fleet_bus = {
         name: attempt(bus_position, grid, fleet.bus, f"fleets.{name}.bus") or 0
         for name, fleet in scenario.fleets.items()
@@ -105,6 +107,11 @@ def load_grid(source: schema.GridKeys, findings: Findings) -> Network:
     if source.case in bundled_grids():
         return read_grid(BUNDLED / "grids" / source.case, source.commitment, findings, every_asset)
     path = Path(source.case)
+    if path.name.casefold().endswith(SUFFIXES):
+        raise InputError(
+            f"grid.case: {path.name} is a single table, which only `hvactwin adequacy` takes. Give a folder with the "
+            "tables generators, branches and loads, each in a file of its own, or a MATPOWER case."
+        )
     try:
         if not path.suffix and not path.exists():
             raise InputError(

@@ -216,7 +216,7 @@ def _nearest_key(model: type[BaseModel], place: list[str]) -> str:
     keys = list(keys_of(model))
     section = [*place[:1], "NAME", *place[2:-1]] if len(place) > 2 and place[1] != "actuals" else place[:-1]
     # The entries of a list share their keys.
-    if place[:2] == ["twin", "outages"] or place[0] == "events":
+    if place[1:2] == ["outages"] or place[0] == "events":
         section = place[:-2]
     siblings = [key[-1] for key in keys if list(key[:-1]) == section]
     hint = suggestion(place[-1], siblings)

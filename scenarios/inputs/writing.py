@@ -20,18 +20,18 @@ from hvactwin.core.fleet import EQUIPMENT_DEFAULTS, ERROR_DEFAULTS, Fleet
 from hvactwin.core.grid import Grid
 from hvactwin.readers import fleet as fleet_file
 from hvactwin.readers.findings import listing
-from hvactwin.readers.grid.generators import DEFAULTS, points_text
+from hvactwin.readers.grid.generators import DEFAULTS, OUTAGE_COLUMNS, points_text
 from hvactwin.readers.tabular.times import local_text
 from hvactwin.results.lock import refused_if_unwritable
-from hvactwin.scenarios.inputs.case import Case, FleetCase, PowerDay, WeatherInputs
+from hvactwin.scenarios.inputs.adequacy import load_any_case
+from hvactwin.scenarios.inputs.case import AdequacyCase, Case, FleetCase, PowerDay, WeatherInputs
 from hvactwin.scenarios.inputs.control import control_by_equipment
-from hvactwin.scenarios.inputs.loading import load_fleet_case
 from hvactwin.scenarios.inputs.settings import BUNDLED, drop_what_the_rules_say, scenario_file
 
 
 def _written(case: FleetCase) -> list[str]:
     """What ``write_case`` and ``init_scenario`` may put into a folder."""
-    inputs = files.INPUTS if isinstance(case, Case) else files.FLEET_INPUTS
+    inputs = files.INPUTS if case.scenario.grid else files.FLEET_INPUTS
     names = [*inputs, files.WEATHER_ERRORS, files.OPERATING_RESERVE, files.TRUE_ROWS, files.DATA_NOTICE]
     names += [file for kind, file in files.PLANTS.items() if getattr(case.scenario, kind)] + list(
         _own_weather_files(case).values()
@@ -65,6 +65,11 @@ def write_case(case: FleetCase, folder: str | Path, to_edit: bool = False) -> No
             _write_csv(folder / files.WEATHER_ERRORS, {"time": stamps, "error_k": history.values})
         if isinstance(case, Case):
             _write_power_system(case, folder)
+        if isinstance(case, AdequacyCase):
+            (folder / files.GRID).mkdir(exist_ok=True)
+            _write_csv(folder / files.GENERATORS, case.units._asdict())
+            for kind, days in case.power.items():
+                _write_power(days, "", folder / f"{kind}.csv")
         (folder / files.SCENARIO).write_text(tomli_w.dumps(_resolved_settings(case, to_edit)), encoding="utf-8")
 
 
@@ -82,7 +87,7 @@ def _write_power_system(case: Case, folder: Path) -> None:
 
 def init_scenario(folder: str | Path, source: str | Path = defaults.SCENARIO) -> Path:
     """Write an editable copy and return its ``scenario.toml``. A bundled scenario brings all its data."""
-    folder, case = Path(folder), load_fleet_case(source)
+    folder, case = Path(folder), load_any_case(source)
     with refused_if_unwritable(folder):
         taken = [name for name in _written(case) if (folder / name).exists() or (folder / name).is_symlink()]
     if taken:
@@ -121,6 +126,10 @@ def _resolved_settings(case: FleetCase, to_edit: bool) -> dict[str, Any]:
     settings["fleets"] = {name: {"file": files.FLEET} for name in case.fleets}
     if isinstance(case, Case):
         _resolve_power_system(case, settings)
+    if isinstance(case, AdequacyCase):
+        includes_fleets = settings["load"]["includes_fleets"]
+        settings |= {"grid": {"case": files.GENERATORS}} | {kind: {"file": f"{kind}.csv"} for kind in case.power}
+        settings["load"]["includes_fleets"] = includes_fleets
     for name, file in _own_weather_files(case).items():
         settings["fleets"][name]["weather"] = {"file": file}
     for name, fleet in case.fleets.items():
@@ -139,7 +148,7 @@ def _resolved_settings(case: FleetCase, to_edit: bool) -> dict[str, Any]:
 
 
 def _resolve_power_system(case: Case, settings: dict[str, Any]) -> None:
-    settings["grid"] = {"case": files.GRID, "assets": settings["grid"]["assets"]}
+    settings["grid"] = {key: one for key, one in settings["grid"].items() if key != "commitment"} | {"case": files.GRID}
     if case.scenario.operating_reserve.file:
         settings["operating_reserve"]["file"] = files.OPERATING_RESERVE
     if len(case.wind_bus):
@@ -182,7 +191,8 @@ def write_grid(grid: Grid, folder: Path, areas: Mapping[str, list[int]] | None =
     buses, units, lines = np.array(grid.buses), grid.generators, grid.branches
     generators: dict[str, Iterable[Any]] = {"name": units.name, "bus": buses[units.bus]}
     for column in dict.fromkeys(("p_min_mw", "p_max_mw", *DEFAULTS, "initial_on_h")):
-        generators[column] = _blank_unless_finite(getattr(units, column))
+        if column not in OUTAGE_COLUMNS or np.isfinite(getattr(units, column)).any():
+            generators[column] = _blank_unless_finite(getattr(units, column))
     if any(points is not None for points in units.cost_points):
         generators["cost_points"] = map(points_text, units.cost_points)
     if any(units.fuel):

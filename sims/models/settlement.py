@@ -52,7 +52,8 @@ class Ledger:
         conditions = system.conditions(reading.wind_mw, reading.load_mw, baseline_mw, reading.sites_mw)
         conditions = conditions._replace(hvac_mw=fleets["power_mw"] - fleets["sample_noise_mw"])
         dispatch, storage = self._run_storage(dispatch)
-        units.take_orders(step, dispatch)
+        units.take_orders(step, dispatch, reading.forced_out)
+        dispatch = replace(dispatch, power_mw=dispatch.power_mw * ~units.is_out)
         outcome = Outcome(step, plan, conditions, dispatch, units.online_share, units.switched, fleets)
         set_point_mw = dispatch.power_mw
         if system.rules.meters_at_start:
@@ -64,6 +65,7 @@ class Ledger:
         included_mw = baseline_mw.sum() * system.load_includes_fleets
         whole = {column: float(values.sum()) for column, values in buses.items()} | {
             "thermal_mw": float(units.output_mw.sum()),
+            "forced_out_mw": float(grid.generators.p_max_mw @ units.is_out),
             "imbalance_mw": float(injection_mw.sum()),
             "load_forecast_mw": float(system.load_forecast_mw[step].sum() - included_mw),
             "wind_forecast_mw": float(system.wind_forecast_mw[step].sum()),
@@ -142,6 +144,7 @@ class Ledger:
             "planned_online_share": self._plan.online_share[step],
             "reserve_up_mw": dispatch.other_mw.get("units_up_mw", none),
             "reserve_down_mw": dispatch.other_mw.get("units_down_mw", none),
+            "forced_out": units.is_out * 1,
             "next_start_h": units.orders.next_start_h(step),
         }
 
@@ -183,7 +186,7 @@ class Ledger:
             "energy_mwh.shed": whole["shed_mw"] + deficit_mw,
             "energy_mwh.deficit": deficit_mw,
         }
-        for column in ("load_mw", "hvac_mw", "wind_mw", "curtailed_mw", *OTHER_SUPPLY):
+        for column in ("load_mw", "hvac_mw", "wind_mw", "curtailed_mw", "forced_out_mw", *OTHER_SUPPLY):
             per_hour[f"energy_mwh.{column.removesuffix('_mw')}"] = whole[column]
         for name in (f"{kind}_{figure}" for kind in RESERVE_KINDS for figure in ("required", "short")):
             per_hour[f"operating_reserve_mwh.{name}"] = whole[f"reserve_{name}_mw"]

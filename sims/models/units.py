@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.market import Plan, System
 from hvactwin.core.messages import Dispatch
 from hvactwin.core.orders import Orders
@@ -17,15 +17,21 @@ class RunningUnits:
         self._system, self._day = system, system.basis.day
         self.output_mw = system.output_at_midnight_mw
         self.on: Ints = (system.grid.generators.initial_on_h > 0) * 1
+        self.is_out: Bools = np.full(len(self.on), False)
         self._adopt(plan.orders(system))
 
     def _adopt(self, orders: Orders) -> None:
         count = max(len(orders.run), self._day.steps) + self._day.steps_per_period
         self.orders, self._limits, self._on = orders, UnitLimits.of(self._system, orders, count), orders.on(count)
 
-    def take_orders(self, step: int, dispatch: Dispatch) -> None:
-        if dispatch.orders is not None:
-            self._adopt(self.orders.revised(step, dispatch.orders))
+    def take_orders(self, step: int, dispatch: Dispatch, forced_out: Floats | None) -> None:
+        """A unit that is forced out drops its output at once, and all the orders that it has."""
+        orders = self.orders if dispatch.orders is None else self.orders.revised(step, dispatch.orders)
+        self.is_out = self.is_out if forced_out is None else forced_out > 0
+        if orders.known_from(step - orders.past_steps)[:, self.is_out].any():
+            orders, self.output_mw = orders.after_trip(step, self.is_out), np.where(self.is_out, 0, self.output_mw)
+        if orders is not self.orders:
+            self._adopt(orders)
         self.switched, self.on = self._on[step] - self.on, self._on[step]
         self.online_share = self._limits.online_share[step]
 

@@ -7,6 +7,7 @@ from hvactwin.core.errors import HvactwinError, InputError, RunError
 
 if TYPE_CHECKING:
     from hvactwin.results.folder import Run
+    from hvactwin.workflows.adequacy.command import Adequacy, adequacy
     from hvactwin.workflows.bid.command import Bids, bid
     from hvactwin.workflows.calibrate import Calibration, calibrate
     from hvactwin.workflows.check import check
@@ -23,14 +24,15 @@ if TYPE_CHECKING:
     from hvactwin.workflows.validate.monte_carlo import Validation, validate
 
 __all__ = [
-    "Bids", "Calibration", "HvactwinError", "Impact", "InputError", "Run", "RunError", "Schedule", "Validation",
-    "bid", "calibrate", "check", "event", "init", "open_run", "prepare", "push", "report", "run", "schedule", "study",
-    "sweep", "validate",
+    "Adequacy", "Bids", "Calibration", "HvactwinError", "Impact", "InputError", "Run", "RunError", "Schedule",
+    "Validation", "adequacy", "bid", "calibrate", "check", "event", "init", "open_run", "prepare", "push", "report",
+    "run", "schedule", "study", "sweep", "validate",
 ]  # fmt: skip
 
 # Imported on first use, so that `--help` and `check` do not wait for the solvers.
 _HOMES = {
     "results.folder": ("Run",),
+    "workflows.adequacy.command": ("Adequacy", "adequacy"),
     "workflows.bid.command": ("Bids", "bid"),
     "workflows.calibrate": ("Calibration", "calibrate"),
     "workflows.check": ("check",),

@@ -22,7 +22,7 @@ from hvactwin.controllers.operator.day_ahead.cases import Cases
 from hvactwin.controllers.operator.real_time.horizon import Horizon
 from hvactwin.core import lp
 from hvactwin.core.accounts import Account, Outcome
-from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.market import Conditions, System
 from hvactwin.core.messages import Report
 from hvactwin.core.rules import Need
@@ -186,6 +186,7 @@ class News(NamedTuple):
     calls_mw: Floats  # steps by fleets: what the last dispatch meant to call
     stored_mwh: Floats  # in each storage unit, now
     points: Sequence[Floats]  # by fleet: the point of its offer that the last dispatch planned
+    is_out: Bools | bool = False  # by unit: it has tripped, and nobody knows when it will be back
 
 
 class RealTimeModel:

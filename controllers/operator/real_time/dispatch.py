@@ -73,6 +73,7 @@ class LookAheadOperator:
         self._calls_mw: Floats = np.zeros((day.steps, len(offers)))
         self._points: list[Floats] = [np.zeros(offer.size) for offer in offers]
         self._busy_lines: Bools | bool = False
+        self._is_out: Bools = np.full(len(system.grid.generators), False)
 
         self._orders, self._recommitter = plan.orders(system), None
         self._reference_orders: Orders | None = None
@@ -138,12 +139,15 @@ class LookAheadOperator:
         """Set the units for this step, and call each fleet. Raises ``RunError`` if the LP has no solution."""
         day, forecast = self.system.basis.day, self._conditions(step, reading, reports)
         output_mw = self._output_mw if reading.power_mw is None else reading.power_mw
-        news = News(reports, output_mw, self._calls_mw, self._stored_mwh, self._points)
+        has_changed = self._take_outages(step, reading)
+        news = News(
+            reports, np.where(self._is_out, 0, output_mw), self._calls_mw, self._stored_mwh, self._points, self._is_out
+        )
         if step - self._first >= day.steps_per_period and not self.system.rules.follows_schedule:
             self._begin_problem(step)
         if reading.reference_orders is not None:
             self._reference_orders = (self._reference_orders or self._orders).revised(step, reading.reference_orders)
-        if not (recommits := self._is_due(step)):
+        if not (recommits := has_changed or self._is_due(step)):
             solution, relaxed = self._solve_step(step, forecast, news)
             recommits = reading.reference_orders is not None or self._is_short(step, solution)
         if recommits and self._recommitter:
@@ -161,6 +165,13 @@ class LookAheadOperator:
             by_step_mw = np.repeat(fleet.calls_mw(solution), problem.horizon.spans)
             self._calls_mw[self._first :, index] = by_step_mw[: day.steps - self._first]
         return replace(dispatch, orders=self._orders.known_from(step) if recommits else None), calls
+
+    def _take_outages(self, step: int, reading: Reading) -> bool:
+        """Whether a unit has tripped or come back since the last step."""
+        if reading.forced_out is None or np.array_equal(is_out := reading.forced_out > 0, self._is_out):
+            return False
+        self._orders, self._is_out = self._orders.after_trip(step, is_out), is_out
+        return True
 
     def _is_due(self, step: int) -> bool:
         """At the regular time, and before any start or stop begins, which cannot be taken back."""

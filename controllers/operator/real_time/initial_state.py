@@ -62,5 +62,7 @@ def _well_run(system: System, offers: Sequence[Offer], rule: RecommitRule, step:
     profile_mw = forecaster.profiles.expected_mw(0, known.at_midnight, count)
     expected = system.conditions(*(mw[step:count] for mw in (wind_mw, zone_mw, baselines_mw(offers, day), profile_mw)))
     reports, calls_mw = [Report(0.0)] * len(offers), np.zeros((day.steps, len(offers)))
-    news = News(reports, np.full(len(units), np.nan), calls_mw, system.grid.storage.initial_mwh, [])
+    news = News(
+        reports, np.full(len(units), np.nan), calls_mw, system.grid.storage.initial_mwh, [], system.out_at_midnight
+    )
     return recommitter.settled_state(expected, news)

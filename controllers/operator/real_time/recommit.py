@@ -75,7 +75,7 @@ class Recommitter:
         limits = UnitLimits.of(self._system, locked, now + self.count + self._day.steps_per_period)
         running = locked.run[-1] > 0
         free_from = self._last_switch(locked) + np.where(running, *least_steps(units, self._day))
-        may_switch = (begins[:, None] >= free_from) & ~self._keeps_plan
+        may_switch = (begins[:, None] >= free_from) & ~(self._keeps_plan | news.is_out)
         may_start = may_switch & (begins[:, None] - now >= self._notice_steps)
         may_stop = may_switch & self._can_stop(now, begins, locked, news.output_mw)
         may_stop &= self._may_leave_plan(begins, preferred)
@@ -95,7 +95,7 @@ class Recommitter:
         idle = Orders(self._system.basis, np.zeros((day.steps_per_period + 1, len(units))))
         # A start long ago is free, and binds nothing.
         begins = np.r_[-int(np.max(least_steps(units, day))), self._begin_leads]
-        problem, allowed = self._problem(0), np.ones((len(begins), len(units)), dtype=bool)
+        problem, allowed = self._problem(0), np.full((len(begins), len(units)), np.logical_not(news.is_out))
         switches = Switches(problem, idle, begins, allowed & (begins[:, None] != 0), allowed & (begins[:, None] > 0))
         limits = UnitLimits.of(self._system, idle, self.count + day.steps_per_period)
         solution = self._solve(
@@ -153,6 +153,7 @@ class Recommitter:
     ) -> Floats | None:
         at_points = Conditions(*(values_mw[self._leads] for values_mw in forecast))
         switches.link(limits)
+        free_from = np.where(news.is_out, problem.horizon.steps[-1] + 1, free_from)
         uncovered = self._cover_a_failed_forecast(problem, switches, free_from, at_points)
         problem.load()
         highs = problem.highs

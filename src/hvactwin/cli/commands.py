@@ -233,6 +233,26 @@ def event(
 
 
 @app.command()
+def adequacy(
+    scenario: Annotated[str, typer.Argument(help="A TOML file, or rts-year.")],
+    run: Annotated[Path | None, typer.Option(help="A run whose production saving is added to a home's value.")] = None,
+    out: Out = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+    verbose: Verbose = False,
+) -> None:
+    """Find how often load is lost, the fleets' firm capacity, and what a home is worth in a year."""
+    result = hvactwin.adequacy(
+        scenario, out, _overrides(settings), run=run, overwrite=overwrite, cores=cores, scheduler=scheduler,
+        progress=True,
+    )  # fmt: skip
+    _print_json(result.summary) if as_json else typer.echo(output.of_answer(result.summary, result.folder))
+
+
+@app.command()
 def schedule(
     scenario: Scenario,
     prices: Annotated[Path, typer.Option(help="A table of time and price_usd_per_mwh.")],

@@ -9,6 +9,7 @@ from typing import Any
 from hvactwin.core import files
 from hvactwin.readers.findings import listing
 from hvactwin.readers.series.description import toml
+from hvactwin.results.adequacy import adequacy_in_words
 from hvactwin.results.bids import bids_in_words, scores_in_words
 from hvactwin.results.events import events_in_words, replay_in_words
 from hvactwin.results.saving import in_words
@@ -20,6 +21,7 @@ _IN_WORDS = {
     "bid": bids_in_words,
     "bid-test": scores_in_words,
     "event": events_in_words,
+    "adequacy": adequacy_in_words,
     "event-replay": replay_in_words,
     "calibrate-fleet-mean": replay_in_words,
 }
@@ -129,6 +131,7 @@ def of_run(summary: Summary, folder: Path) -> str:
         "Wind": f"{energy['curtailed']:,.1f} of {energy['wind']:,.1f} MWh curtailed",
         **_solar(energy),
         "Load": f"{energy['shed']:,.1f} of {energy['load']:,.1f} MWh shed",
+        **({"Outages": f"{mwh:,.0f} MWh of capacity was forced out"} if (mwh := energy.get("forced_out")) else {}),
         "Comfort": _comfort(summary["comfort"]),
         **_homes(summary.get("homes", {}), _rebound(reserve)),
         "Audit": "passed" if summary["audit"]["passed"] else "failed",
@@ -235,6 +238,7 @@ def of_check(understood: dict[str, Any]) -> str:
     }
     files = [_how_read(section, how) for section, how in understood["series"].items()]
     uses = "run" if "grid" in understood else "bid, event or schedule. It has no grid, which `run` needs"
+    uses = "study with `hvactwin adequacy`" if "units" in understood else uses
     warnings = [f"Warning: {warning}" for warning in understood["warnings"]]
     return "\n".join([_block(rows, []), "", *files, *warnings, f"The scenario is ready to {uses}."])
 

@@ -21,13 +21,14 @@ SIMULATED_HOMES = "simulated_homes.csv"
 TRUE_ROWS, FITS = "true_rows.csv", "fits.csv"
 BIDS, BID_CURVES, BATTERY, TESTED = "bids.csv", "bid_curves.csv", "battery.csv", "tested.csv"
 IMPACT, EVENTS, EVENT_HOURS, CREDITS = "impact.csv", "events.csv", "event_hours.csv", "credits.csv"
-MEASURED = "measured.csv"
+MEASURED, RISK, ELCC, REPLAYED = "measured.csv", "risk.csv", "elcc.csv", "replayed.csv"
 # By the ``kind`` in a summary, the tables that hold the answer. A run has no kind.
 ANSWERS = {
     "schedule": (SCHEDULE,),
     "bid": (BIDS, BID_CURVES, BATTERY),
     "bid-test": (TESTED,),
     "event": (IMPACT, EVENTS, EVENT_HOURS, CREDITS),
+    "adequacy": (RISK, ELCC, REPLAYED),
     "event-replay": (IMPACT, MEASURED),
     "calibrate-fleet-mean": (IMPACT, MEASURED),
 }

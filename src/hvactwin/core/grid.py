@@ -41,6 +41,8 @@ class Generators:
     co2_t_per_mwh: Floats  # NaN where it is not known
     co2_fixed_t_per_h: Floats
     fuel: tuple[str, ...]  # empty where it is not known
+    forced_outage_rate: Floats  # these two are NaN where they are not known
+    mean_repair_h: Floats
 
     def __len__(self) -> int:
         return len(self.name)

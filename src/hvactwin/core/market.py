@@ -80,6 +80,7 @@ class System:
     load_includes_fleets: bool = False  # the zones' load holds the fleets' baseline already
     wanted_tomorrow: Floats | None = None  # by unit: 1 where ending the day off costs tomorrow a start
     sample_noise: SampleNoise | None = None  # of the fleets that are simulated as a sample
+    out_at_midnight: Bools | bool = False  # by unit: forced out, and so left out of the day's plan
 
     @property
     def share_at_midnight(self) -> Floats:

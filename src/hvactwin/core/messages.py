@@ -132,7 +132,8 @@ class Reading(Message):
 
     Where regulation moves the units, ``power_mw`` is what each really made in the step before. ``profile_mw`` is by
     site of ``System.profiles``, if there are any. ``reference_orders`` are the ``Dispatch.orders`` that the run
-    without fleets gave in this step, if there is such a run and it gave any.
+    without fleets gave in this step, if there is such a run and it gave any. ``forced_out`` is 1 for each unit that
+    has tripped and is not yet repaired, if the scenario has outages.
     """
 
     wind_mw: Floats
@@ -140,6 +141,7 @@ class Reading(Message):
     power_mw: Floats | None = None
     profile_mw: Floats | None = None
     reference_orders: Floats | None = None
+    forced_out: Floats | None = None
 
     @property
     def sites_mw(self) -> Floats:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.basis import Basis
 
 
@@ -36,6 +36,12 @@ class Orders:
     def revised(self, step: int, run: Floats) -> Self:
         """With these orders from a step on."""
         return replace(self, run=np.vstack([self.from_step(-self.past_steps, self.past_steps + step), run]))
+
+    def after_trip(self, step: int, tripped: Bools) -> Self:
+        """These units are off from this step on, as if a stop had just been completed."""
+        run = self.from_step(-self.past_steps, max(len(self.run), self.past_steps + step + 1))
+        run[step:, tripped] = 0
+        return replace(self, run=run)
 
     def known_from(self, step: int) -> Floats:
         """The rows from a step on, as far as they say anything new."""

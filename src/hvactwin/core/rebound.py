@@ -13,7 +13,7 @@ from hvactwin.core.offer import Storage
 
 # These three are our own choices. The air is led back to its set point with the first time constant, and the rebound
 # builds up and dies away with the second, so that the grid never meets it as a step.
-_AIR_RETURN_H, _RAMP_H = 2.0, 1 / 3
+AIR_RETURN_H, _RAMP_H = 2.0, 1 / 3
 # Each MW of a call holds back this many MW of rebound, so a large call pauses it and a small one does not.
 _HELD_BACK = 4.0
 
@@ -31,7 +31,7 @@ def next_rebound_mw(
         mass_rate_per_h: The share of the latter that flows into the air in an hour, which the units must take up too.
         step_h: The step's length.
     """
-    due_mw = -air_mwh / max(_AIR_RETURN_H, step_h) - mass_mwh * mass_rate_per_h
+    due_mw = -air_mwh / max(AIR_RETURN_H, step_h) - mass_mwh * mass_rate_per_h
     due_mw = math.copysign(max(abs(due_mw) - _HELD_BACK * abs(call_mw), 0), due_mw)
     return due_mw + math.exp(-step_h / _RAMP_H) * (rebound_mw - due_mw)
 

@@ -27,11 +27,11 @@ COLUMNS = {
         *("outdoor_c", "outdoor_forecast_c"),
         *(f"reserve_{kind}_{figure}_mw" for kind in RESERVE_KINDS for figure in ("required", "short")),
         *(*OTHER_SUPPLY, "solar_forecast_mw", "production_usd", "payments_usd"),
-        *("reserve_up_price_usd_per_mwh", "reserve_down_price_usd_per_mwh"),
+        *("reserve_up_price_usd_per_mwh", "reserve_down_price_usd_per_mwh", "forced_out_mw"),
     ),
     "generators": (
         *("time", "generator", "on", "online_share", "scheduled_mw", "power_mw"),
-        *("planned_online_share", "set_point_mw", *_HELD, "next_start_h"),
+        *("planned_online_share", "set_point_mw", *_HELD, "next_start_h", "forced_out"),
     ),
     "buses": (
         *("time", "bus", "load_mw", "shed_mw", "wind_mw", "curtailed_mw", "hvac_mw", "price_usd_per_mwh"),

@@ -73,7 +73,9 @@ class Output(NamedTuple):
             with fallbacks.recording() as noted:
                 found = find()
             for name, table in found.tables.items():
-                table.round(6).to_csv(destination.work / name, index=False)
+                table.round(dict.fromkeys(table.filter(regex="^(?!lolp)"), 6)).to_csv(
+                    destination.work / name, index=False
+                )
             summary |= {"start": first.timestamp(0), "end": last.timestamp(last.steps), **found.summary}
             summary |= said([*case.notices, *notices, *fallbacks.as_notices(noted), *found.notices])
             summary |= {"status": "complete", "timings_s": {"total": time.perf_counter() - started_s}}

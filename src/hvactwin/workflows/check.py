@@ -12,8 +12,8 @@ from hvactwin.core.equipment import EQUIPMENT
 from hvactwin.core.fleet import Fleet, Homes
 from hvactwin.core.notices import said
 from hvactwin.readers.findings import Findings
-from hvactwin.scenarios.inputs.case import Case, DayWeather, FleetCase, PowerDay
-from hvactwin.scenarios.inputs.loading import load_fleet_case
+from hvactwin.scenarios.inputs.adequacy import load_any_case
+from hvactwin.scenarios.inputs.case import AdequacyCase, Case, DayWeather, FleetCase, PowerDay
 from hvactwin.scenarios.inputs.operable import check_operable
 from hvactwin.scenarios.inputs.plugins import check_plugins, plugins_of
 from hvactwin.scenarios.inputs.prices import load_prices
@@ -43,7 +43,7 @@ def check(
     Raises:
         InputError: Its ``problems`` name every fault found, each with its place and its cure.
     """
-    case = load_fleet_case(scenario, overrides)
+    case = load_any_case(scenario, overrides)
     if isinstance(case, Case):
         check_operable(case)
     check_plugins(case, run_their_code=import_plugins)
@@ -104,7 +104,13 @@ def describe(case: FleetCase) -> dict[str, Any]:
         "fleet": _fleet_totals(list(case.fleets.values())),
         "fleets": fleets,
         **(_power_system(case) if isinstance(case, Case) else {}),
+        **({"units": _failing_units(case)} if isinstance(case, AdequacyCase) else {}),
     }
+
+
+def _failing_units(case: AdequacyCase) -> dict[str, float]:
+    peaks_mw = {f"{kind}_peak_mw": float(max(one.actual_mw.max() for one in days)) for kind, days in case.power.items()}
+    return {"count": len(case.units.name), "capacity_mw": float(case.units.p_max_mw.sum()), **peaks_mw}
 
 
 def _power_system(case: Case) -> dict[str, Any]:

@@ -66,15 +66,16 @@ class ThermalDayAhead(DayAheadModel):
 
     def initial_commitment(self) -> tuple[Floats, Floats]:
         """Bounds on ``on``. Units keep their initial state until its minimum time is up."""
+        in_service = np.logical_not(self.system.out_at_midnight)
         if self.cases.given_on is not None:
-            return self.cases.given_on, self.cases.given_on
+            return self.cases.given_on * in_service, self.cases.given_on * in_service
         basis, units = self.basis, self.units
         running = units.initial_on_h > 0
         left_h = np.where(running, units.min_up_h, units.min_down_h) - np.abs(units.initial_on_h)
         held = basis.slot_start_h[:, None] < left_h - 1e-9
         # A spline goes on from yesterday's.
         held[0] |= basis.smooth and self.system.continues
-        return (held & running) * 1.0, 1.0 - (held & ~running)
+        return (held & running) * 1.0, (1.0 - (held & ~running)) * in_service
 
     def commitment_logic(self) -> list[Constraint]:
         """on[t] - on[t-1] = start[t] - stop[t]."""

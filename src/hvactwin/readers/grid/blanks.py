@@ -3,6 +3,7 @@
 import numpy as np
 
 from hvactwin.core.arrays import Bools
+from hvactwin.core.outages import ASSUMED_REPAIR_H
 from hvactwin.readers.tabular.table import Table
 
 COMMITMENT_GAPS = {
@@ -37,11 +38,17 @@ def check_blanks(table: Table, name: str) -> None:
     if name == "generators":
         table = table.take(np.flatnonzero(table.numbers("p_max_mw") != 0))
         _check_costs(table, table.blank("cost_points"))
+        check_outage_blanks(table)
         table.refuse_blanks("co2_fixed_t_per_h", "0", applies=~table.blank("co2_t_per_mwh"))
     for column, default in _GAPS.get(name, {}).items():
         table.refuse_blanks(column, default)
     for column, meaning in _MEANINGS.get(name, {}).items():
         table.refuse_failed_lookups(column, meaning)
+
+
+def check_outage_blanks(units: Table) -> None:
+    units.refuse_blanks("forced_outage_rate", "0, which never fails")
+    units.refuse_blanks("mean_repair_h", f"{ASSUMED_REPAIR_H:g}", applies=units.numbers("forced_outage_rate", 0) > 0)
 
 
 def _check_costs(units: Table, is_polynomial: Bools) -> None:

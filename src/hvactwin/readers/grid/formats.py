@@ -30,23 +30,23 @@ def read_grid(path: Path, commitment: Path | None, findings: Findings, every_ass
     local = Findings()
     generators, branches, loads = (local.attempt(_read_named, path, name, findings) for name in REQUIRED)
     optional: dict[str, Table | None] = {}
-    for name in (name for name in TABLES if name not in REQUIRED and _files_named(path, name)):
+    for name in (name for name in TABLES if name not in REQUIRED and files_named(path, name)):
         if every_asset:
             optional[name] = local.attempt(_read_named, path, name, findings)
         else:
-            findings.warn("left-out", f"{_files_named(path, name)[0]}: not read. Set grid.assets=all to use it.")
+            findings.warn("left-out", f"{files_named(path, name)[0]}: not read. Set grid.assets=all to use it.")
     if generators is None or branches is None or loads is None or local.problems:
         raise local.error()
     network = build_network(generators, branches, loads)
     return with_storage_and_links(network, optional.get("storage"), optional.get("links"))
 
 
-def _files_named(folder: Path, name: str) -> list[Path]:
+def files_named(folder: Path, name: str) -> list[Path]:
     return sorted(path for path in folder.iterdir() if path.name.casefold() in [name + suffix for suffix in SUFFIXES])
 
 
 def _read_named(folder: Path, name: str, findings: Findings) -> Table:
-    present = _files_named(folder, name)
+    present = files_named(folder, name)
     if len(present) > 1:
         raise InputError(f"{folder}: holds both {present[0].name} and {present[1].name}. Keep one.")
     path = present[0] if present else folder / (name + SUFFIXES[0])

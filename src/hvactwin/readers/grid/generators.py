@@ -10,6 +10,7 @@ from hvactwin.core.grid import Generators
 from hvactwin.readers.findings import listing
 from hvactwin.readers.tabular.table import LARGEST_NUMBER, Table
 
+OUTAGE_COLUMNS = ("forced_outage_rate", "mean_repair_h")
 DEFAULTS = {
     "p_min_mw": 0.0,
     "cost_fixed_usd_per_h": 0.0,
@@ -24,6 +25,7 @@ DEFAULTS = {
     "startup_notice_h": 0.0,
     "co2_t_per_mwh": np.nan,
     "co2_fixed_t_per_h": 0.0,
+    **dict.fromkeys(OUTAGE_COLUMNS, np.nan),
 }
 GENERATOR_COLUMNS = ("name", "bus", "p_max_mw", *DEFAULTS, "initial_on_h", "cost_points", "fuel", "status")
 NOT_NEGATIVE = (
@@ -71,7 +73,13 @@ def read_generators(table: Table) -> Generators:
     return units
 
 
+def check_outage_columns(table: Table, rate: Floats, repair_h: Floats) -> None:
+    table.refuse((rate < 0) | (rate > 1), "forced_outage_rate", "is no share from 0 to 1. Write 8% as 0.08")
+    table.refuse((rate > 0) & (repair_h < 0.25), "mean_repair_h", "is under a quarter of an hour. Give hours")
+
+
 def _check(table: Table, units: Generators) -> None:
+    check_outage_columns(table, units.forced_outage_rate, units.mean_repair_h)
     for column in ("p_min_mw", *NOT_NEGATIVE):
         table.refuse(getattr(units, column) < 0, column, "must be at least 0")
     table.refuse(units.p_min_mw > units.p_max_mw, "p_min_mw", "is above the greatest output. Correct either")

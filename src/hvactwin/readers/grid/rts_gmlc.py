@@ -29,6 +29,7 @@ UNIT_COLUMNS = {
     "Min Down Time Hr": "min_down_h",
     "Non Fuel Shutdown Cost $": "shutdown_cost_usd",
 }
+OUTAGE_HEADINGS = {"FOR": "forced_outage_rate", "MTTR Hr": "mean_repair_h"}
 # Grids that are built on the same tables, such as Prescient's, use letters.
 FUELS = {"coal": "coal", "c": "coal", "ng": "gas", "gas": "gas", "g": "gas", "oil": "oil", "o": "oil"}
 FUELS |= {"nuclear": "nuclear", "n": "nuclear"}
@@ -96,6 +97,7 @@ def _thermal(units: Table) -> Table:
         "ramp_mw_per_h": 60 * units.numbers("Ramp Rate MW/Min"),
         "cost_points": list(map(points_text, curves)),
         "co2_t_per_mwh": t_per_mwh,
+        **{ours: units.cells(theirs) for theirs, ours in OUTAGE_HEADINGS.items() if theirs in units},
         "co2_fixed_t_per_h": t_per_h[:, 0] - t_per_mwh * output_mw[:, 0],
     }
     return units.with_columns(derived)

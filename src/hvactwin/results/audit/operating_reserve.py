@@ -18,7 +18,7 @@ class OperatingReserve:
         self.plants_mw: Array = np.full((1, 1), np.inf)
         self.response_minutes = run.setting("operating_reserve", "response_minutes", 0)
         self.ramp_mw_per_minute = np.nan_to_num(run.unit("ramp_mw_per_h"), nan=1e12) / 60
-        self.series_mw = pd.DataFrame()
+        self.series_mw, self.was_out = pd.DataFrame(), np.zeros((1, len(run.units)))
         if run.setting("operating_reserve", "file", None):
             with reading("operating_reserve.csv"):
                 self.series_mw = read_csv(run.folder / "operating_reserve.csv").set_index("time")
@@ -26,6 +26,9 @@ class OperatingReserve:
     def check(self, block: StepBlock, breaches: Breaches) -> None:
         run, units, fleets, system = self.run, block.generators, block.fleets, block.system
         share, set_mw, called_mw = units["online_share"], units["set_point_mw"], fleets["called_mw"]
+        # Until the next step the operator still counts on such a unit.
+        has_just_tripped = np.diff(units.optional("forced_out"), axis=0, prepend=self.was_out) > 0
+        self.was_out = units.optional("forced_out")[-1:]
         from_plants_mw = np.zeros(system["wind_mw"].shape)
         for side, room_mw, capacity_mw in (
             ("up", share * run.unit("p_max_mw") - set_mw, fleets["lower_capacity_mw"] + called_mw.clip(max=0)),
@@ -34,7 +37,7 @@ class OperatingReserve:
             held, given_mw = f"reserve_{side}_mw", self._given_mw(system, side)
             required_mw, short_mw = (system[f"reserve_{side}_{figure}_mw"] for figure in ("required", "short"))
             most_mw = np.minimum(room_mw.clip(0), self.ramp_mw_per_minute * max(given_mw))
-            breaches.between(RULE, units.axes, held, units[held], 0, most_mw)
+            breaches.between(RULE, units.axes, held, units[held], 0, np.where(has_just_tripped, np.inf, most_mw))
             breaches.between(RULE, fleets.axes, held, fleets[held], 0, capacity_mw)
             covered_mw = required_mw - short_mw
             if not run.setting("plugins", "operator", None):
@@ -52,6 +55,8 @@ class OperatingReserve:
     def _given_mw(self, system: StepTable, side: str) -> dict[float, Array]:
         """By response time in minutes: what the scenario asks for within that time, at each step."""
         products = [(self.response_minutes, self.run.setting("operating_reserve", f"{side}_mw", 0))]
+        if side == "up" and self.run.setting("operating_reserve", "largest_unit", False):
+            products.append((self.response_minutes, self.run.unit("p_max_mw").max()))
         with reading("operating_reserve.csv"):
             for column in self.series_mw.filter(regex=f"^{side}_"):
                 _, minutes, *_ = str(column).split("_")

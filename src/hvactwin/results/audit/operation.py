@@ -1,5 +1,8 @@
 """The audit's rules for commitment during the day, and for what the fleets had available."""
 
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 import numpy as np
 
 from hvactwin.results.audit.breaches import Array, Breaches
@@ -61,6 +64,22 @@ class Operation:
                 "regulation", units.axes, "power_mw", units["power_mw"], "the set point", units["set_point_mw"]
             )
         check_availability(block, breaches)
+        self._check_outages(block, breaches)
+
+    def _check_outages(self, block: StepBlock, breaches: Breaches) -> None:
+        """Units are out when the scenario says so, and then give nothing. Drawn outages may come on top."""
+        run, units, system = self.run, block.generators, block.system
+        is_out, listed = units.optional("forced_out"), np.zeros(units["on"].shape)
+        steps_s = np.array([datetime.fromisoformat(time).timestamp() for time in units.axes.times]) + 1e-3
+        for outage in run.setting("grid", "outages", ()):
+            start = datetime.fromisoformat(str(outage["start"]))
+            since_s = steps_s - start.replace(tzinfo=start.tzinfo or ZoneInfo(run.summary["timezone"])).timestamp()
+            listed[(since_s >= 0) & (since_s < 3600 * outage["hours"]), units.names.index(outage["generator"])] = 1
+        most = 1 if run.setting("grid", "draw_outages", False) else listed
+        breaches.between("outage", units.axes, "forced_out", is_out, listed, most)
+        breaches.between("outage", units.axes, "online_share", units["online_share"], 0, 1 - is_out)
+        total_mw = is_out @ run.unit("p_max_mw")[:, None]
+        breaches.equal("totals", system.axes, "forced_out_mw", system.optional("forced_out_mw"), units.file, total_mw)
 
     def _check_notice(self, units: StepTable, breaches: Breaches) -> None:
         """A start was ordered for its own step all through the notice before it. A day's plan is notice too."""

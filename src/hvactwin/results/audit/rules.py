@@ -127,15 +127,18 @@ class UnitHistory:
             allowed_mw[0] = period_mw + (switched[0] + SHARE_ROUNDING) * switching_mw
         # An initial output that is not given allows any first one.
         change_mw = np.nan_to_num(np.diff(units["power_mw"], axis=0, prepend=[self.power_mw]))
+        change_mw[units.optional("forced_out") > 0] = 0
         breaches.between("ramp", units.axes, "the change in power_mw", change_mw, -allowed_mw, allowed_mw)
 
     def _check_up_and_down_times(self, units: StepTable, breaches: Breaches) -> None:
         on = units["on"] == 1
         ended_h = np.full(on.shape, np.inf)
-        for step, state in enumerate(on):
+        for step, (state, is_out) in enumerate(zip(on, units.optional("forced_out") > 0, strict=True)):
+            # The least times bind neither a trip nor the start after it.
+            self.held_h = np.where(is_out, np.inf, self.held_h)
             switched = state != self.on
             ended_h[step, switched] = self.held_h[switched]
-            self.on, self.held_h = state, np.where(switched, 0, self.held_h) + self.run.step_h
+            self.on, self.held_h = state, np.where(switched & ~is_out, 0, self.held_h) + self.run.step_h
         for rule, verb, switch, column in (
             ("minimum up time", "stops", ~on, "min_up_h"),
             ("minimum down time", "starts", on, "min_down_h"),

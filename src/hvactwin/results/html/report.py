@@ -8,11 +8,11 @@ import pandas as pd
 from hvactwin.core import files
 from hvactwin.core.errors import InputError, cause_of
 from hvactwin.results.folder import read_json, read_summary
-from hvactwin.results.html import report_bids, report_events
+from hvactwin.results.html import report_adequacy, report_bids, report_events
 from hvactwin.results.html import report_figures as figures
 from hvactwin.results.html import report_summary as summaries
 from hvactwin.results.html.charts import Section, number, write_page
-from hvactwin.results.html.report_grid import dispatch_section, lines_section, price_sections
+from hvactwin.results.html.report_grid import dispatch_section, lines_section, outage_sections, price_sections
 from hvactwin.results.html.report_homes import homes_sections
 from hvactwin.results.html.report_schedule import schedule_section
 from hvactwin.results.html.report_tables import Timeline, read_thinned
@@ -24,6 +24,7 @@ _ANSWER_SECTIONS = {
     "bid": report_bids.made,
     "bid-test": report_bids.tested,
     "event": report_events.simulated,
+    "adequacy": report_adequacy.studied,
     "event-replay": report_events.replayed,
     "calibrate-fleet-mean": report_events.replayed,
 }
@@ -67,6 +68,7 @@ def describe_run(folder: Path, summary: Summary) -> tuple[str, list[Section]]:
     else:
         fuels = read_thinned(folder, "fuels", timeline) if "grid" in summary else pd.DataFrame()
         sections += [dispatch_section(timeline, system, generators, fuels), forecast_section(timeline, system, plan)]
+        sections += outage_sections(timeline, system, generators, fleets)
         sections += price_sections(timeline, system, read_thinned(folder, "buses", timeline))
     if not fleets.empty:
         sections += [reserve_section(timeline, fleets), comfort_section(timeline, fleets, summary["comfort"])]

@@ -58,6 +58,33 @@ def dispatch_section(
     return Section("Dispatch", text, [figure, table])
 
 
+def outage_sections(
+    timeline: Timeline, system: pd.DataFrame, generators: pd.DataFrame, fleets: pd.DataFrame
+) -> list[Section]:
+    if "forced_out_mw" not in system or not system["forced_out_mw"].any():
+        return []
+    rows, shed_mw = [], system["shed_mw"] + system["deficit_mw"]
+    for name, unit in generators.groupby("generator", sort=False):
+        is_out, before_mw = unit["forced_out"] > 0, unit["power_mw"].shift(fill_value=0)
+        for _, spell in unit[is_out].groupby((~is_out).cumsum()[is_out]):
+            lasted_h, lost_mwh = spell["forced_out"] @ spell["hours"], shed_mw[spell.index] @ spell["hours"]
+            rows.append((spell.index[0], name, lasted_h, before_mw[spell.index[0]], lost_mwh))
+    table = pd.DataFrame(sorted(rows), columns=["From", "Unit", "Hours", "Output before (MW)", "Shed meanwhile (MWh)"])
+    response = [
+        curve("Load shed", shed_mw, VERMILION),
+        curve("Reserve short", system["reserve_up_short_mw"], INK, "dot"),
+    ]
+    if not fleets.empty:
+        response.append(curve("Cut by the fleets", -fleets.groupby("time")["delivered_mw"].sum(), BLUE))
+    panels = (
+        Panel("Capacity (MW)", [curve("Forced out", system["forced_out_mw"], INK)], 110),
+        Panel("MW", response, 190),
+    )
+    table = table.assign(From=table["From"].dt.strftime("%d %b %H:%M")).round(2)
+    text = "The operator learns of a trip only once it has happened. Until its next dispatch, regulation alone answers."
+    return [Section("Forced outages", text, [stacked_panels(timeline, *panels), table])]
+
+
 def _largest(power_mw: pd.DataFrame, others: str) -> pd.DataFrame:
     energy = power_mw.sum().sort_values(ascending=False)
     running = list(energy.index[energy > 0])

@@ -1,0 +1,54 @@
+"""The answer of ``adequacy`` in words, for the terminal and the report."""
+
+from typing import Any
+
+from hvactwin.results.events import with_range
+
+INDICES = {"lole_days": "days (LOLE)", "lolh": "hours (LOLH)", "eue_mwh": "MWh unserved (EUE)"}
+
+
+def adequacy_in_words(summary: Any) -> dict[str, str]:
+    without, with_them = summary["without_fleets"], summary["with_fleets"]
+    left = (
+        "{:,.3g} ({:,.3g} to {:,.3g}) {}".format(with_them[name], *with_them["intervals"][name], unit.split()[0])
+        for name, unit in INDICES.items()
+    )
+    rows = (
+        _capacity(summary) if summary["elcc_mw"] is not None else {"Firm capacity": "none was found; see the warning"}
+    )
+    rows["Lost load"] = ", ".join(f"{without[name]:,.6g} {unit}" for name, unit in INDICES.items())
+    rows["Lost load"] += f" in these {summary['days']:,} days at the load as given, exactly, with homes on thermostats"
+    rows["With the fleets"] = f"{', '.join(left)}, from {summary['samples']:,} samples; brackets are 95% intervals"
+    if replayed := summary["replayed"]:
+        delivered = with_range(replayed["delivered_share"], "", ".1%")
+        rows["Replayed"] = (
+            f"on {replayed['days']} scarce days the simulated homes gave {delivered} of what was counted on; at most "
+            f"{replayed['most_worse_share']:.1%} were worse off than on a thermostat"
+        )
+    return rows
+
+
+def _capacity(summary: Any) -> dict[str, str]:
+    home, assumed, (low_mw, high_mw) = summary["per_home"], summary["assumptions"], summary["elcc_interval_mw"]
+    saved = "no production saving, as no run was named"
+    if run := assumed["run"]:
+        saved = (
+            f"{home['production_usd']:z,.2f} of production saving, taking {assumed['saving_days']:g} days a year like "
+            f"the {run['days']} of the run {run['name']}"
+        )
+    limits = [
+        f"{most:g} {what}"
+        for key, what in (("events_per_year", "events a year"), ("hours_per_event", "hours an event"))
+        if (most := assumed[key])
+    ]
+    return {
+        "Firm capacity": f"{summary['elcc_mw']:z,.1f} MW ({low_mw:z,.1f} to {high_mw:z,.1f}), or "
+        f"{home['firm_kw']:z.2f} kW a home: the ELCC of fleets that draw up to {summary['fleets_peak_mw']:,.1f} MW",
+        "Its terms": f"the load times {summary['load_scale']:.4f}, which loses "
+        f"{summary['at_elcc']['lole_days']:.3g} days; "
+        f"{'at most ' + ' and '.join(limits) if limits else 'no limit on calls'}; weather "
+        f"{'paired with the load by rank' if assumed['pair_weather'] else 'as given'}",
+        "A home's year": f"{home['net_usd']:z,.0f} USD: {home['capacity_usd']:z,.0f} of capacity at an assumed "
+        f"{assumed['capacity_usd_per_mw_day']:g} USD/MW-day, and {saved}, less an assumed {home['incentive_usd']:g} of "
+        f"incentives and {home['other_cost_usd']:g} of other costs",
+    }

@@ -1,0 +1,93 @@
+"""Calls on the simulated homes, under their aggregator. Some set what the quick model counts on, and others test it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.scenarios.fleet_day.samples import Walk, sample_of_case
+from hvactwin.scenarios.inputs.case import FleetCase, WeatherInputs
+from hvactwin.workflows.adequacy.relief import Limits, Reach, changes_mw
+from hvactwin.workflows.bid.calls import CallableFleet
+from hvactwin.workflows.event.walks import few_of
+
+_STEP_MINUTES = 5
+# Trial calls last so many hours, and ask for these shares of the fleet's load.
+_TRIAL_HOURS, _TRIAL_SHARES = 5, (0.15, 0.3, 0.5, 1.0)
+# In the fit, counting on a MWh that did not come weighs so many times as much as leaving one uncounted.
+_CAUTION = 20.0
+# A smaller call is lost in the cycles of the homes.
+_LEAST_CALL_SHARE = 1e-3
+
+
+class Replayed(NamedTuple):
+    change_mw: Floats  # by the hour: the load less that of the same homes never called
+    worse_share: float  # of the homes, those that left their band further than on their thermostats
+
+
+def _walk_to(case: FleetCase, day: Ints, hours: range, purpose: str, number: int) -> Walk:
+    """From the midnight a day earlier, so that the homes are warm and their aggregator knows them."""
+    first, days = max(day[hours.start] - 1, 0), []
+    for one in case.days[first : day[hours.stop - 1] + 1]:
+        fine = replace(one.day, step_minutes=_STEP_MINUTES)
+        outdoor_c = np.interp(fine.instants_h, one.day.instants_h, one.outdoor_forecast_c)
+        days.append(WeatherInputs(fine, outdoor_c, outdoor_c, one.ghi_w_per_m2.repeat(60 // _STEP_MINUTES)))
+    few = sample_of_case(few_of(replace(case, days=tuple(days)), number), purpose, number)
+    walk = Walk(few, CallableFleet.of(few).aggregations)
+    walk.rest_until((hours.start - int(np.searchsorted(day, first))) * 60 // _STEP_MINUTES)
+    return walk
+
+
+def _follow(walk: Walk, wanted_mw: Floats) -> Replayed:
+    """The operator asks for each hour's cut, and for the snap-back that the aggregator declares to be held off too."""
+    change_mw = np.zeros((len(wanted_mw), 60 // _STEP_MINUTES))
+    for hour_mw, found_mw in zip(wanted_mw, change_mw, strict=True):
+        for step in range(len(found_mw)):
+            flows = walk.advance(min(hour_mw - walk.report().rebound_mw, 0) if hour_mw < 0 else 0.0)
+            found_mw[step] = flows["power_mw"] - flows["baseline_mw"]
+    return Replayed(change_mw.mean(axis=1), walk.worse_share)
+
+
+def replay(case: FleetCase, day: Ints, hours: range, counted_mw: Floats, number: int) -> Replayed:
+    return _follow(_walk_to(case, day, hours, "replays of adequacy", number), counted_mw)
+
+
+class TrialCalls(NamedTuple):
+    hours: range
+    asked_mw: Floats  # by call and hour
+    change_mw: Floats
+
+
+def trial_calls(case: FleetCase, day: Ints, baseline_mw: Floats, peak_hour: int, number: int) -> TrialCalls:
+    """Calls of several sizes, which begin up to three hours before a day's riskiest hour."""
+    start = max(peak_hour - number % 4, 0)
+    hours = range(start, min(start + _TRIAL_HOURS, len(day)))
+    walk, asked_mw = (
+        _walk_to(case, day, hours, "trials of adequacy", number),
+        -np.outer(_TRIAL_SHARES, baseline_mw[hours]),
+    )
+    found = [_follow(walk.branch(), call_mw) for call_mw in asked_mw]
+    is_comfortable = [[one.worse_share <= case.scenario.comfort.risk] for one in found]
+    return TrialCalls(hours, asked_mw, np.array([one.change_mw for one in found]) * is_comfortable)
+
+
+def fitted_shares(reach: Reach, trials: Sequence[TrialCalls]) -> tuple[float, float]:
+    """The arguments of ``Reach.derated`` with which the model gives what the trials gave, or rather less."""
+    size_mw = max(float(np.abs(one.asked_mw).max()) for one in trials)
+    if size_mw < _LEAST_CALL_SHARE * reach.mw_per_kw.sum():
+        return 0.0, 0.0
+
+    def misses(shares: Floats) -> float:
+        total = 0.0
+        for hours, asked_mw, came_mw in trials:
+            own = reach._replace(hourly=reach.hourly[hours]).derated(*shares)
+            counted_mw = changes_mw(own, asked_mw, np.zeros(len(hours), dtype=np.int64), Limits())[..., 0]
+            lacking_mw = np.maximum(came_mw, asked_mw) - counted_mw
+            total += float(np.sum(np.where(lacking_mw > 0, _CAUTION, 1) * (lacking_mw / size_mw) ** 2))
+        return total
+
+    responding_share, room_share = optimize.brute(misses, [(0, 1), (0, 1)], Ns=51, finish=None)
+    return float(responding_share), float(room_share)

@@ -1,0 +1,118 @@
+"""Sequential Monte Carlo: years of outages in time order, and the load that the fleets let a system carry."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hvactwin.core import fallbacks
+from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.outages import CapacityTable, FailingUnits, spells_out_h
+from hvactwin.results import intervals
+from hvactwin.runtime.workers import Workers
+from hvactwin.workflows.adequacy.relief import Limits, Reach, relieve
+
+# The samples fall into so many independent batches, whose spread gives the intervals.
+BATCHES = 20
+_HOURS_AT_ONCE = 2_000_000
+_MOST_PASSES, _NEAR_ENOUGH = 12, 0.002
+
+
+class Losses(NamedTuple):
+    """Means for one sample of the scenario's days. The first axis is the batch."""
+
+    lolp: Floats  # by hour
+    eue_mwh: Floats
+    days_with_loss: Floats
+    events: Floats
+    called_hours: Floats
+
+
+class Option(NamedTuple):
+    reach: Reach
+    added_mw: float = 0.0
+
+
+@dataclass(frozen=True)
+class SampledSystem:
+    """Every use of it meets the same outages."""
+
+    units: FailingUnits
+    net_load_mw: Floats
+    day: Ints
+    limits: Limits
+    seed: tuple[int, ...]
+    samples_a_batch: int
+
+    def spare_mw(self, batch: int) -> Iterator[Floats]:
+        """Capacity less load, by sample and hour, a few samples at a time.
+
+        They follow one another in one long history. A unit that is out as an hour begins is out for it.
+        """
+        hours, random = len(self.day), np.random.default_rng((*self.seed, batch))
+        at_once = max(_HOURS_AT_ONCE // hours, 1)
+        for first in range(0, self.samples_a_batch, at_once):
+            span = hours * min(at_once, self.samples_a_batch - first)
+            change_mw = np.zeros(span + 1)
+            for _, size_mw, rate, repair_h in zip(*self.units, strict=True):
+                spells = np.ceil(spells_out_h(rate, repair_h, span, random).clip(max=span)).astype(int)
+                np.add.at(change_mw, spells.ravel(), np.tile([-size_mw, size_mw], len(spells)))
+            change_mw[0] += self.units.p_max_mw.sum()
+            spare_mw = change_mw.cumsum(out=change_mw)[:-1].reshape(-1, hours)
+            yield np.subtract(spare_mw, self.net_load_mw, out=spare_mw)
+
+    def _batch(self, batch: int, options: Sequence[Option]) -> Floats:
+        found = np.zeros((len(options), len(self.day) + 4))
+        for spare_mw in self.spare_mw(batch):
+            for (reach, added_mw), row in zip(options, found, strict=True):
+                row[:4] += relieve(spare_mw, added_mw, *reach, *self.limits, self.day, row[4:], np.zeros((0, 0, 0)))
+        return found / self.samples_a_batch
+
+    def losses(self, options: Sequence[Option], workers: Workers) -> list[Losses]:
+        jobs = [(batch, options) for batch in range(BATCHES)]
+        by_option = np.swapaxes(list(replace(workers, threads=True).map(self._batch, jobs)), 0, 1)
+        return [Losses(one[:, 4:], *one[:, :4].T) for one in by_option]
+
+
+def elcc_mw(
+    system: SampledSystem, reaches: Sequence[Reach], without: Losses, workers: Workers
+) -> list[tuple[intervals.Estimate, Losses]]:
+    """For each, the load that can be added in every hour before as much energy goes unserved as ``without`` it.
+
+    The unserved energy grows about exponentially with the load, so this is the secant method on its logarithm.
+    """
+    table, wanted_mwh = CapacityTable.of(system.units), without.eue_mwh.mean()
+    lolp, shortfall_mw = table.risk(system.net_load_mw)
+    added_mw, mw_per_log = np.zeros(len(reaches)), np.full(len(reaches), shortfall_mw.sum() / lolp.sum())
+    tried: list[list[tuple[float, float]]] = [[] for _ in reaches]
+    found, unsettled = dict[int, Losses](), list(range(len(reaches)))
+    for _ in range(_MOST_PASSES):
+        options = [Option(reaches[one], added_mw[one]) for one in unsettled]
+        found |= zip(unsettled, system.losses(options, workers), strict=True)
+        for one in unsettled.copy():
+            excess = float(np.log(max(found[one].eue_mwh.mean() / wanted_mwh, 1e-3)))
+            if tried[one] and (rise := excess - tried[one][-1][1]) * (run_mw := added_mw[one] - tried[one][-1][0]) > 0:
+                mw_per_log[one] = min(run_mw / rise, 3 * mw_per_log[one])
+            tried[one].append((added_mw[one], excess))
+            next_mw = added_mw[one] - excess * mw_per_log[one]
+            if abs(next_mw - added_mw[one]) <= _NEAR_ENOUGH * abs(next_mw) + 1e-9:
+                unsettled.remove(one)
+            added_mw[one] = _within_bracket(next_mw, tried[one])
+        if not unsettled:
+            break
+    else:
+        fallbacks.note("unproved", "The search for the ELCC stopped before it had settled. Raise adequacy.samples.")
+    answers = []
+    for one, losses in sorted(found.items()):
+        # A MW more load leaves one more MWh unserved in each hour of loss, and more where it tires the fleets.
+        half_mw = intervals.half_width(losses.eue_mwh - without.eue_mwh) * mw_per_log[one] / wanted_mwh
+        value_mw = float(added_mw[one])
+        answers.append(({"value": value_mw, "low": value_mw - half_mw, "high": value_mw + half_mw}, losses))
+    return answers
+
+
+def _within_bracket(next_mw: float, tried: Sequence[tuple[float, float]]) -> float:
+    low_mw = max((mw for mw, excess in tried if excess <= 0), default=-np.inf)
+    high_mw = min((mw for mw, excess in tried if excess >= 0), default=np.inf)
+    return next_mw if low_mw <= next_mw <= high_mw else (low_mw + high_mw) / 2
