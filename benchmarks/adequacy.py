@@ -1,6 +1,6 @@
 """Firm capacity on RTS-GMLC, and the loss of its largest unit: adequacy.py [speed] [replays] [terms] [trip]."""
 
-import sys
+import runpy
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +9,8 @@ from common import command, run_parts
 import hvactwin
 
 ONE_SIZE = {"adequacy.sizes": []}
-UNIT, TRIP = "121_NUCLEAR_1", pd.Timestamp("2020-07-15T15:00-07:00")
+# The largest unit, and the peak of July.
+UNIT, TRIP = "121_NUCLEAR_1", pd.Timestamp("2020-07-27T14:20-07:00")
 
 
 def in_words(summary):
@@ -44,18 +45,14 @@ def terms(folder):
 
 def trip(folder):
     """A time limit would make the runs differ by chance, so they get none to speak of."""
-    sys.path[:0] = [str(Path(__file__).parents[1] / "tests/end_to_end")]
-    from test_outages import assert_no_foresight
-
-    keys = {"dispatch.recommit_time_limit_s": 600}
+    tests = runpy.run_path(str(Path(__file__).parents[1] / "tests/end_to_end/test_outages.py"))
+    keys = {"time.start": TRIP.date(), "dispatch.recommit_time_limit_s": 300}
     calm = hvactwin.run("rts-gmlc", folder / "calm", keys)
     outage = {"generator": UNIT, "start": str(TRIP), "hours": 8}
     tripped = hvactwin.run("rts-gmlc", folder / "tripped", keys | {"grid.outages": [outage]})
-    assert_no_foresight(tripped, calm, TRIP, UNIT)
+    tests["assert_no_foresight"](tripped, calm, TRIP, UNIT)
     demand_mw = calm.system.set_index("time").eval("load_mw + hvac_mw")
-    print(
-        f"The audit passes, and nothing was foreseen. Demand at the trip: {demand_mw[TRIP]:.0f} of {demand_mw.max():.0f} MW."
-    )
+    print(f"Audited and not foreseen. Demand at the trip: {demand_mw[TRIP]:.0f} of {demand_mw.max():.0f} MW.")
     rows = {}
     for name, run in (("calm", calm), ("tripped", tripped)):
         for case, one in (("with", run), ("without", hvactwin.open_run(run.folder / "without-fleets"))):

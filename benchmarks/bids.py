@@ -2,7 +2,7 @@
 
 python benchmarks/bids.py [speed] [houses] [heat-pumps] [smart-thermostats] [smart-heat-pumps] [--keep FOLDER]
 
---keep takes up the results that are there. Each of the last two takes one core for about an hour and a half.
+--keep takes up the results that are there. Each of the last two takes one core for one to two hours.
 """
 
 import argparse
@@ -21,7 +21,8 @@ from hvactwin.runtime.workers import Workers
 # Bids were tuned with seed 0, on 10 and 15 July and on 2 February.
 SUMMER_DAYS = [f"2020-07-{day:02}" for day in (3, 8, 13, 21, 28)]
 WINTER_DAYS = [f"2020-02-{day:02}" for day in (5, 11, 17, 22, 27)]
-FIRST_SEED, SAMPLES, LARGER_SAMPLES = 101, 100, 10
+FIRST_SEED, LARGER_SAMPLES = 101, 10
+SAMPLES = {"smart-heat-pumps": 40}  # and else 100
 # A test of 10,000 cycling homes takes three times as long. Fewer are harder to keep on a call.
 CYCLING = {"fleets.homes.count": 10}
 FLEETS = {
@@ -33,7 +34,7 @@ FLEETS = {
 EXAMPLE = Path(__file__).parents[1] / "examples/virtual_battery.py"
 
 
-def one_day(folder, scenario, keys):
+def one_day(folder, scenario, keys, samples):
     def answer(name, **options):
         if (folder / name / "report.html").exists():
             return hvactwin.Bids(folder / name, json.loads((folder / name / "summary.json").read_text()))
@@ -42,7 +43,7 @@ def one_day(folder, scenario, keys):
     bids = answer("bids")
     table, curves = bids.table(), bids.table("bid_curves")
     table.eval("lower_mw = 1.3 * lower_mw\nraise_mw = 1.3 * raise_mw").to_csv(folder / "larger.csv", index=False)
-    ours = answer("tested-bids", test=bids.folder / "bids.csv", samples=SAMPLES).summary
+    ours = answer("tested-bids", test=bids.folder / "bids.csv", samples=samples).summary
     larger = answer("tested-larger", test=folder / "larger.csv", samples=LARGER_SAMPLES).summary
     rises_mw = [
         curves.query(fixed).sort_values(varied).groupby("time")[["lower_mw", "raise_mw"]].diff().max(axis=None)
@@ -65,7 +66,7 @@ def one_day(folder, scenario, keys):
 def holds(folder, name):
     scenario, keys, days = FLEETS[name]
     jobs = [
-        (folder / f"{name}-{day}", scenario, keys | {"time.start": day, "seed": seed})
+        (folder / f"{name}-{day}", scenario, keys | {"time.start": day, "seed": seed}, SAMPLES.get(name, 100))
         for seed, day in enumerate(days, FIRST_SEED)
     ]
     table = pd.DataFrame(Workers().map(one_day, jobs), days)

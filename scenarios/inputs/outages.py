@@ -50,7 +50,8 @@ def forced_out(case: Case, index: int) -> Bools:
     for unit in range(len(units) * keys.draw_outages):
         random = np.random.default_rng([case.scenario.seed, _STREAM, first.date.toordinal(), unit])
         repair_h = np.nan_to_num(units.mean_repair_h[unit], nan=ASSUMED_REPAIR_H)
-        spells += [(unit, *one) for one in spells_out_h(units.forced_outage_rate[unit], repair_h, steps_h[-1], random)]
+        drawn_h = spells_out_h(units.forced_outage_rate[unit], repair_h, steps_h[-1], random)
+        spells += [(unit, start_h, end_h) for start_h, end_h in drawn_h]
     for unit, start_h, end_h in spells:
         is_out[:, unit] |= (start_h <= steps_h) & (steps_h < end_h)
     # An initial state that is given says which units run, so any of them that is out trips in the first step.

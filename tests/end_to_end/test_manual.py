@@ -11,7 +11,7 @@ from needs import ROOT
 
 # Monitoring needs a server, and has tests of its own.
 STUDY = [f"docs/{name}.md" for name in ("first-study", "calibration", "python", "validation", "many-runs")]
-STUDY += ["docs/bids.md", "docs/events.md"]
+STUDY += ["docs/bids.md", "docs/events.md", "docs/adequacy.md"]
 
 
 @pytest.mark.parametrize(

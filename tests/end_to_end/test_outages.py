@@ -95,7 +95,7 @@ def test_drawn_outages_have_their_rates_and_do_not_depend_on_the_length_of_the_r
 
 
 def test_reserve_for_the_largest_unit_comes_on_top_and_is_audited(tmp_path):
-    run = hvactwin.run("houses", tmp_path, SMALL | {"operating_reserve.largest_unit": True, "load.scale": 0.5}, cores=1)
+    run = hvactwin.run("houses", tmp_path, SMALL | {"operating_reserve.largest_unit": True}, cores=1)
     assert run.system["reserve_up_required_mw"].min() > 220 and run.summary["audit"]["passed"]
 
 

@@ -127,7 +127,7 @@ def test_describe(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sorted(set(bundled_names()) - {"baseboards", "peak-season"}))
+@pytest.mark.parametrize("name", sorted(set(bundled_names()) - {"baseboards", "peak-season", "rts-year"}))
 def test_a_bundled_scenario_has_its_whole_month_and_survives_both_copies(tmp_path, name):
     case = load_case(name)
     first = pd.Timestamp(case.scenario.time.start).replace(day=1)

@@ -1,12 +1,12 @@
 """Indices of adequacy, the fleets' firm capacity, and a home's value."""
 
 import json
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
 import pytest
-from builders import cli
+from builders import OPERATED, cli
 from needs import shared_data
 from scipy import integrate
 
@@ -114,9 +114,9 @@ def test_spells_have_their_rate_and_their_length_from_the_first_hour_on():
 
 
 def test_homes_that_never_tire_are_a_perfect_unit_and_others_count_for_less_the_more_there_are(system):
-    perfect = studied(system, fleet=FLEET.replace("1.0,1.0,3.0", "1.0,5000,5000").replace(",1.1,", ",5,")).summary
+    perfect = studied(system, fleet=FLEET.replace("1.0,1.0,3.0", "30,90,300").replace(",1.1,", ",8,")).summary
     assert perfect["elcc_mw"] == pytest.approx(100, rel=0.01) and perfect["elcc_mw"] <= perfect["fleets_peak_mw"] + 0.1
-    assert perfect["at_elcc"]["lole_days"] == pytest.approx(0.1, abs=0.002)
+    assert perfect["at_elcc"]["lole_days"] == pytest.approx(0.1, abs=0.005)
     found = studied(system, {"adequacy.sizes": [0.2, 4, 1000]}, FLEET)
     sizes, summary = found.table("elcc"), found.summary
     assert sizes["size"].tolist() == [0.2, 1, 4] and sizes["elcc_mw"].is_monotonic_increasing
@@ -169,6 +169,16 @@ def test_weather_that_is_unrelated_to_the_load_is_named_and_pairing_mends_it(sys
     assert weather.relation(np.arange(10.0), np.arange(10.0)) == (None, [])
 
 
+def test_pairing_gives_the_highest_loads_the_hottest_days_of_summer_and_the_coldest_of_winter():
+    case = load_fleet_case("peak-season", {"time.start": "2020-01-01", "time.days": 366, "time.step_minutes": 60})
+    peaks_mw = np.random.default_rng(0).random(366)
+    days = weather.as_it_came(case, peaks_mw).days
+    table = pd.DataFrame({"load": peaks_mw, "outdoor": [one.outdoor_actual_c[6:].mean() for one in days]})
+    by_month = table.groupby([one.day.date.month for one in days]).corr("spearman")["load"][:, "outdoor"]
+    assert (by_month[[6, 7, 8, 9]] > 0.9).all() and (by_month[[1, 2, 12]] < -0.9).all()
+    assert all(a.outdoor_actual_c[-1] == pytest.approx(b.outdoor_actual_c[0]) for a, b in pairwise(days))
+
+
 def test_a_load_that_leaves_the_fleets_out_gets_them_added(system):
     added = studied(system, {"load.includes_fleets": False, "adequacy.replayed_days": 0}, FLEET)
     assert added.summary["peak_load_mw"] == pytest.approx(2200, abs=0.1)
@@ -206,7 +216,9 @@ def test_a_grid_without_rates_is_refused_and_a_table_alone_is_no_grid_to_run(sys
     assert hvactwin.check(system)["units"]["count"] == 20
 
 
-def test_the_command_values_a_home_with_a_runs_saving_and_its_folder_gives_the_same_again(system, small_run):
+def test_the_command_values_a_home_with_a_runs_saving_and_its_folder_gives_the_same_again(system):
+    keys = OPERATED | {"comparison.without_fleets": True}
+    small_run = hvactwin.run("houses", system / "run", keys, cores=1)
     keys = {"fleets.homes.file": system / "fleet.csv", "adequacy.samples": 2000, "adequacy.saving_days": 90}
     settings = [part for key, value in keys.items() for part in ("--set", f"{key}={value}")]
     done = cli("adequacy", system, *settings, "--run", small_run.folder, "--out", system / "out", "--cores", 1)

@@ -80,7 +80,7 @@ class Swing:
 
     def sated_k(self, capacity_kw: Floats) -> Floats:
         """Likewise with a least run, against no load."""
-        return np.maximum(self._half_k + self._look * capacity_kw, self._run * capacity_kw - self._half_k)
+        return np.asarray(np.maximum(self._half_k + self._look * capacity_kw, self._run * capacity_kw - self._half_k))
 
     def starts_per_h(self, load_kw: Floats, capacity_kw: Floats) -> Floats:
         """Of a thermostat that is left alone: one over the sum of a rest and a run."""

@@ -7,12 +7,14 @@ from hvactwin.results.events import with_range
 INDICES = {"lole_days": "days (LOLE)", "lolh": "hours (LOLH)", "eue_mwh": "MWh unserved (EUE)"}
 
 
+def with_fleets_in_words(summary: Any, index: str) -> str:
+    found = summary["with_fleets"]
+    return "{:,.4g} ({:,.4g} to {:,.4g})".format(found[index], *found["intervals"][index])
+
+
 def adequacy_in_words(summary: Any) -> dict[str, str]:
-    without, with_them = summary["without_fleets"], summary["with_fleets"]
-    left = (
-        "{:,.3g} ({:,.3g} to {:,.3g}) {}".format(with_them[name], *with_them["intervals"][name], unit.split()[0])
-        for name, unit in INDICES.items()
-    )
+    without = summary["without_fleets"]
+    left = (f"{with_fleets_in_words(summary, name)} {unit.split()[0]}" for name, unit in INDICES.items())
     rows = (
         _capacity(summary) if summary["elcc_mw"] is not None else {"Firm capacity": "none was found; see the warning"}
     )

@@ -63,8 +63,8 @@ def own_files(folder: Path) -> list[Path]:
         files.LINKS: summary.get("grid", {}).get("links"),
     } | {file: section in scenario for section, file in files.PLANTS.items()}
     inputs = files.INPUTS if summary.get("grid", True) else files.FLEET_INPUTS
-    inputs += (files.LOAD, files.GENERATORS) * (summary.get("kind") == "adequacy")
     names: list[str | Path] = [*inputs, *(name for name, is_written in written.items() if is_written)]
+    names += [files.LOAD, files.GENERATORS] * (summary.get("kind") == "adequacy")
     fleets = enumerate(scenario.get("fleets", {}).values())
     names += [files.fleet_weather(number) for number, fleet in fleets if "weather" in fleet]
     aggregation, twin = summary.get("aggregation", {}), scenario.get("twin", {})

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from hvactwin.results.adequacy import INDICES, adequacy_in_words
+from hvactwin.results.adequacy import INDICES, adequacy_in_words, with_fleets_in_words
 from hvactwin.results.events import with_range
 from hvactwin.results.html.charts import BLUE, INK, VERMILION, Card, Section, number
 from hvactwin.results.html.report_figures import Panel, curve, stacked_panels
@@ -65,13 +65,13 @@ def _sizes(rows: pd.DataFrame) -> list[Section]:
 
 
 def _risk(summary: Any, risk: pd.DataFrame, timeline: Timeline) -> Section:
-    without, with_them = summary["without_fleets"], summary["with_fleets"]
+    without = summary["without_fleets"]
     rows = [
         {
             "Lost load": unit,
             "On thermostats, exact": f"{without[name]:,.6g}",
-            "The same, sampled": with_range(without["sampled"][name], "", ",.3g"),
-            "With the fleets": "{:,.3g} ({:,.3g} to {:,.3g})".format(with_them[name], *with_them["intervals"][name]),
+            "The same, sampled": with_range(without["sampled"][name], "", ",.4g"),
+            "With the fleets": with_fleets_in_words(summary, name),
         }
         for name, unit in INDICES.items()
     ]

@@ -29,14 +29,16 @@ def _hourly(folder: Path, name: str, summary: Any, timeline: Timeline) -> pd.Dat
 
 
 def _course(summary: Any, timeline: Timeline, impact: pd.DataFrame, measured: pd.DataFrame) -> go.Figure:
-    unit, shown = ("°F", words.fahrenheit) if summary["fahrenheit"] else ("°C", pd.Series)
+    unit = "°F" if summary["fahrenheit"] else "°C"
+    if summary["fahrenheit"]:
+        impact, measured = (one.assign(**words.fahrenheit(one.filter(regex="_c$"))) for one in (impact, measured))
     load, air = (
         [
-            curve("Without events", scale(impact[f"baseline_{column}"]), INK, "dash", 1.2),
-            curve("With them", scale(impact[column]), BLUE),
-            *([curve("Measured", scale(measured[seen]), ORANGE, "dot")] if seen in measured else []),
+            curve("Without events", impact[f"baseline_{column}"], INK, "dash", 1.2),
+            curve("With them", impact[column], BLUE),
+            *([curve("Measured", measured[seen], ORANGE, "dot")] if seen in measured else []),
         ]
-        for column, seen, scale in (("kw_per_home", "home_kw", pd.Series), ("air_c", "indoor_c", shown))
+        for column, seen in (("kw_per_home", "home_kw"), ("air_c", "indoor_c"))
     )
     change = [curve("Effect of the events", impact["change_kw_per_home"], VERMILION)]
     if "change_low_kw_per_home" in impact:
@@ -46,7 +48,7 @@ def _course(summary: Any, timeline: Timeline, impact: pd.DataFrame, measured: pd
         Panel("Load (kW a home)", load),
         Panel("Change (kW a home)", change, 170),
         Panel(f"Indoor air ({unit})", air, 170),
-        Panel(f"Outdoor ({unit})", [curve("Outdoor air", shown(impact["outdoor_c"]), GREEN)], 110),
+        Panel(f"Outdoor ({unit})", [curve("Outdoor air", impact["outdoor_c"], GREEN)], 110),
     )
 
 
@@ -72,7 +74,7 @@ def simulated(folder: Path, summary: Any, timeline: Timeline) -> list[Section]:
         "Indoors at the end": [words.temperature(summary, one) for one in events["final_air_c"]],
         "Opted out (%)": events["most_opted_out_pct"].map("{:.1f}".format),
     }
-    course = _course(summary, timeline, _hourly(folder, "impact", summary, timeline), pd.DataFrame())
+    course = _course(summary, timeline, _hourly(folder, "impact", summary, timeline), pd.DataFrame(columns=["time"]))
     return [
         Section("What the events give", text, [cards, notes]),
         _by_hour(summary, hours),

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.outages import LEAST_SHORTFALL_MW
 from hvactwin.scenarios.fleet_day.samples import Walk, sample_of_case
 from hvactwin.scenarios.inputs.case import FleetCase, WeatherInputs
 from hvactwin.workflows.adequacy.relief import Limits, Reach, changes_mw
@@ -19,8 +20,6 @@ _STEP_MINUTES = 5
 _TRIAL_HOURS, _TRIAL_SHARES = 5, (0.15, 0.3, 0.5, 1.0)
 # In the fit, counting on a MWh that did not come weighs so many times as much as leaving one uncounted.
 _CAUTION = 20.0
-# A smaller call is lost in the cycles of the homes.
-_LEAST_CALL_SHARE = 1e-3
 
 
 class Replayed(NamedTuple):
@@ -77,7 +76,7 @@ def trial_calls(case: FleetCase, day: Ints, baseline_mw: Floats, peak_hour: int,
 def fitted_shares(reach: Reach, trials: Sequence[TrialCalls]) -> tuple[float, float]:
     """The arguments of ``Reach.derated`` with which the model gives what the trials gave, or rather less."""
     size_mw = max(float(np.abs(one.asked_mw).max()) for one in trials)
-    if size_mw < _LEAST_CALL_SHARE * reach.mw_per_kw.sum():
+    if size_mw <= LEAST_SHORTFALL_MW:
         return 0.0, 0.0
 
     def misses(shares: Floats) -> float:

@@ -1,7 +1,6 @@
 """Whether the weather belongs to the load, and a stand-in where it does not."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from hvactwin.core.arrays import Floats
 from hvactwin.core.notices import Notice
 from hvactwin.scenarios.inputs.case import FleetCase, WeatherInputs
 
-# In a season whose mean is above this, hot days have the high loads. In others, cold days do.
+# In a month whose mean is above this, hot days have the high loads. In others, cold days do.
 _COOLING_ABOVE_C = 15.0
 # A day that follows another than its own reaches its own temperature within so long.
 _JOINED_WITHIN_H = 6.0
@@ -24,14 +23,14 @@ def _outdoor_c(one: WeatherInputs) -> Floats:
 def as_it_came(case: FleetCase, load_peaks_mw: Floats | None) -> FleetCase:
     """One fleet's case, in weather without forecast errors. With ``load_peaks_mw`` its days are paired by rank.
 
-    Within each three-month season, the day of the highest load then gets the hottest day, or in winter the coldest.
+    Within each month, the day of the highest load then gets the hottest day, or in winter the coldest.
     """
     source = np.arange(len(case.days))
     if load_peaks_mw is not None:
         days = pd.DataFrame({"load": load_peaks_mw, "outdoor": [_outdoor_c(one).mean() for one in case.days]})
-        for _, season in days.groupby([(12 * one.day.date.year + one.day.date.month) // 3 for one in case.days]):
-            severity = season["outdoor"] * np.sign(season["outdoor"].mean() - _COOLING_ABOVE_C)
-            source[season["load"].sort_values(kind="stable").index] = severity.sort_values(kind="stable").index
+        for _, month in days.groupby([f"{one.day.date:%Y-%m}" for one in case.days]):
+            severity = month["outdoor"] * np.sign(month["outdoor"].mean() - _COOLING_ABOVE_C)
+            source[month["load"].sort_values(kind="stable").index] = severity.sort_values(kind="stable").index
     paired: list[WeatherInputs] = []
     for own, played in zip(case.days, (case.days[index] for index in source), strict=True):
         outdoor_c = np.interp(own.day.instants_h, played.day.instants_h, _outdoor_c(played))
@@ -41,7 +40,7 @@ def as_it_came(case: FleetCase, load_peaks_mw: Floats | None) -> FleetCase:
     return replace(case, days=tuple(paired))
 
 
-def relation(load_peaks_mw: Floats, fleet_peaks_mw: Floats) -> tuple[Any, list[Notice]]:
+def relation(load_peaks_mw: Floats, fleet_peaks_mw: Floats) -> tuple[float | None, list[Notice]]:
     """How the daily peaks of the load and of the fleets move together, in the third of the days with the most load.
 
     Any two summers are both warmer than spring, so each is first taken less its mean over a month.
