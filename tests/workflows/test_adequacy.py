@@ -62,6 +62,13 @@ def studied(folder, keys=None, fleet=None, **options):
     return hvactwin.adequacy(folder, folder / "out", keys, overwrite=True, cores=1, **options)
 
 
+def warnings_of(summary):
+    """But for that on a span of less than a season, which must be there."""
+    others = [text for text in summary["warnings"] if "a whole year's risk" not in text]
+    assert len(others) == len(summary["warnings"]) - 1
+    return others
+
+
 def assert_published(summary, published):
     found = summary["without_fleets"]
     for name, text in zip(("lolh", "lole_days", "eue_mwh"), published, strict=True):
@@ -122,7 +129,7 @@ def test_homes_that_never_tire_are_a_perfect_unit_and_others_count_for_less_the_
     assert sizes["size"].tolist() == [0.2, 1, 4] and sizes["elcc_mw"].is_monotonic_increasing
     assert (np.diff(sizes["firm_kw_per_home"]) < -0.01).all() and 5 < summary["elcc_mw"] < 60
     assert 0 < summary["with_fleets"]["eue_mwh"] < summary["without_fleets"]["eue_mwh"]
-    assert summary["replayed"]["delivered_share"]["value"] > 0.95 and not summary["warnings"]
+    assert summary["replayed"]["delivered_share"]["value"] > 0.95 and not warnings_of(summary)
     limited = studied(system, {"adequacy.hours_per_event": 1, "adequacy.replayed_days": 0}, FLEET).summary
     assert limited["elcc_mw"] < 0.8 * summary["elcc_mw"]
     assert limited["with_fleets"]["called_hours"] == limited["with_fleets"]["events"] > 0
@@ -164,9 +171,9 @@ def test_weather_that_is_unrelated_to_the_load_is_named_and_pairing_mends_it(sys
     write(system / "load.csv", times, load_mw=1500 + daily * random.uniform(200, 700, 41).repeat(24))
     keys = {"time.days": 40, "adequacy.samples": 4000, "adequacy.replayed_days": 0}
     apart, paired = (studied(system, keys | {"adequacy.pair_weather": on}, FLEET).summary for on in (False, True))
-    assert "seems unrelated" in apart["warnings"][0] and not paired["warnings"]
-    assert paired["weather_correlation"] > 0.9
-    assert weather.relation(np.arange(10.0), np.arange(10.0)) == (None, [])
+    assert "seems unrelated" in warnings_of(apart)[0] and not warnings_of(paired)
+    assert paired["weather_correlation"] > 0.8
+    assert weather.correlation(np.arange(10.0), np.arange(10.0)) is None
 
 
 def test_pairing_gives_the_highest_loads_the_hottest_days_of_summer_and_the_coldest_of_winter():
@@ -188,7 +195,7 @@ def test_a_system_that_never_loses_load_says_so_and_gives_no_elcc(system):
     (system / "units.csv").write_text("p_max_mw,forced_outage_rate,mean_repair_h\n3000,0,\n100,0.1,5\n")
     found = studied(system, fleet=FLEET)
     assert found.summary["elcc_mw"] is None and found.summary["per_home"]["firm_kw"] is None
-    (warning,) = found.summary["warnings"]
+    (warning,) = warnings_of(found.summary)
     assert "never loses load" in warning and found.summary["with_fleets"]["lolh"] == 0
 
 

@@ -27,6 +27,13 @@ def signed_mean_of(values: Floats) -> Estimate:
     return {"value": mean, "low": mean - half, "high": mean + half}
 
 
+def ratio_of(above: Floats, below: Floats) -> Estimate:
+    """Of the sums of pairs that are never negative."""
+    ratio = float(above.sum() / below.sum())
+    half = half_width(above - ratio * below) / float(below.mean())
+    return {"value": ratio, "low": max(ratio - half, 0), "high": ratio + half}
+
+
 def range_factor(count: int) -> float:
     """How many standard deviations of so many samples a prediction interval reaches on each side of their mean."""
     return float(special.stdtrit(count - 1, 1 - _TAIL) * np.sqrt(1 + 1 / count))

@@ -52,11 +52,12 @@ def adequacy(
     """
     case, saving = load_adequacy_case(scenario, overrides), _saving(Path(run)) if run else None
     check_plugins(case)
-    study = AdequacyStudy(case, workers_for_plugins(case, Workers(cores, scheduler)), Bars() if progress else SILENT)
+    workers = workers_for_plugins(case, Workers(cores, scheduler))
 
     def find() -> Answer:
-        found, homes = study.answer(), sum(float(rows.count.sum()) for rows in case.fleets.values())
-        value = _value_of_a_home(case.scenario.adequacy, found.summary["elcc_mw"], homes, saving)
+        study = AdequacyStudy(case, workers, Bars() if progress else SILENT)
+        found = study.answer()
+        value = _value_of_a_home(case.scenario.adequacy, found.summary["elcc_mw"], study.homes, saving)
         return found._replace(summary=found.summary | value)
 
     return Adequacy(*Output(out, "adequacy", overwrite, ()).write(case, "adequacy", (), find))

@@ -48,6 +48,9 @@ class Reach(NamedTuple):
         return self._replace(hourly=hourly, mw_per_kw=self.mw_per_kw * responding_share)
 
 
+NO_FLEET = Reach(np.zeros((0, 4, 0)), np.zeros((2, 3, 0)), np.zeros(0), np.zeros(0, dtype=np.int64))
+
+
 def on_thermostats(case: FleetCase) -> tuple[Floats, Reach]:
     """One fleet's load in MW by the hour, and what its homes could give then, if all of them answered in full."""
     (rows,) = case.fleets.values()
@@ -141,12 +144,9 @@ def relieve(
                 followed_until = hour + _FOLLOWED_H
                 events *= hour // HOURS_A_YEAR == began_at // HOURS_A_YEAR
                 goes_on = called_at == hour - 1 and hour - began_at < hours_per_event
-                may_begin = events < events_per_year and not (
-                    is_limited and began_at >= 0 and day[began_at] == day[hour]
-                )
-                if due_mw - least_mw > LEAST_SHORTFALL_MW and (
-                    goes_on or (may_begin and not (is_limited and called_at == hour - 1))
-                ):
+                is_too_soon = is_limited and began_at >= 0 and (day[began_at] == day[hour] or called_at == hour - 1)
+                may_begin = events < events_per_year and not is_too_soon
+                if (goes_on or may_begin) and due_mw - least_mw > LEAST_SHORTFALL_MW:
                     depth, called_at = min((due_mw - margin_mw) / (due_mw - least_mw), 1.0), hour
                     began_at, events = began_at if goes_on else hour, events + (not goes_on)
                     totals[2] += not goes_on

@@ -1,21 +1,27 @@
 """Calls on the simulated homes, under their aggregator. Some set what the quick model counts on, and others test it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import optimize
 
+from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.outages import LEAST_SHORTFALL_MW
+from hvactwin.results import intervals
+from hvactwin.runtime.progress import Progress
+from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.fleet_day.samples import Walk, sample_of_case
 from hvactwin.scenarios.inputs.case import FleetCase, WeatherInputs
-from hvactwin.workflows.adequacy.relief import Limits, Reach, changes_mw
+from hvactwin.workflows.adequacy.relief import NO_FLEET, Limits, Reach, changes_mw
 from hvactwin.workflows.bid.calls import CallableFleet
 from hvactwin.workflows.event.walks import few_of
 
-_STEP_MINUTES = 5
+_STEP_MINUTES, TRIAL_DAYS, _DELIVERED_SHARE = 5, 8, 0.95
 # Trial calls last so many hours, and ask for these shares of the fleet's load.
 _TRIAL_HOURS, _TRIAL_SHARES = 5, (0.15, 0.3, 0.5, 1.0)
 # In the fit, counting on a MWh that did not come weighs so many times as much as leaving one uncounted.
@@ -50,7 +56,7 @@ def _follow(walk: Walk, wanted_mw: Floats) -> Replayed:
     return Replayed(change_mw.mean(axis=1), walk.worse_share)
 
 
-def replay(case: FleetCase, day: Ints, hours: range, counted_mw: Floats, number: int) -> Replayed:
+def _replay(case: FleetCase, day: Ints, hours: range, counted_mw: Floats, number: int) -> Replayed:
     return _follow(_walk_to(case, day, hours, "replays of adequacy", number), counted_mw)
 
 
@@ -60,7 +66,7 @@ class TrialCalls(NamedTuple):
     change_mw: Floats
 
 
-def trial_calls(case: FleetCase, day: Ints, baseline_mw: Floats, peak_hour: int, number: int) -> TrialCalls:
+def _trial_calls(case: FleetCase, day: Ints, baseline_mw: Floats, peak_hour: int, number: int) -> TrialCalls:
     """Calls of several sizes, which begin up to three hours before a day's riskiest hour."""
     start = max(peak_hour - number % 4, 0)
     hours = range(start, min(start + _TRIAL_HOURS, len(day)))
@@ -73,7 +79,7 @@ def trial_calls(case: FleetCase, day: Ints, baseline_mw: Floats, peak_hour: int,
     return TrialCalls(hours, asked_mw, np.array([one.change_mw for one in found]) * is_comfortable)
 
 
-def fitted_shares(reach: Reach, trials: Sequence[TrialCalls]) -> tuple[float, float]:
+def _fitted_shares(reach: Reach, trials: Sequence[TrialCalls]) -> tuple[float, float]:
     """The arguments of ``Reach.derated`` with which the model gives what the trials gave, or rather less."""
     size_mw = max(float(np.abs(one.asked_mw).max()) for one in trials)
     if size_mw <= LEAST_SHORTFALL_MW:
@@ -90,3 +96,55 @@ def fitted_shares(reach: Reach, trials: Sequence[TrialCalls]) -> tuple[float, fl
 
     responding_share, room_share = optimize.brute(misses, [(0, 1), (0, 1)], Ns=51, finish=None)
     return float(responding_share), float(room_share)
+
+
+@dataclass(frozen=True)
+class FullSimulation:
+    """``fleets`` has a case for each, and ``day`` gives each hour's day."""
+
+    fleets: Sequence[FleetCase]
+    day: Ints
+    workers: Workers
+    progress: Progress
+
+    def fitted(self, uncalled: Sequence[tuple[Floats, Reach]], peaks: Sequence[int]) -> tuple[Reach, dict[str, Any]]:
+        """The quick model of all the fleets, after trial calls around these hours; and each fleet's two shares."""
+        jobs = [
+            (fleet, self.day, baseline_mw, peaks[number % len(peaks)], number)
+            for fleet, (baseline_mw, _) in zip(self.fleets, uncalled, strict=True)
+            for number in range(TRIAL_DAYS)
+        ]
+        trials = iter(self.workers.gather(_trial_calls, jobs, self.progress, "trial calls on the homes"))
+        fitted, named = [], {}
+        for fleet, (_, reach) in zip(self.fleets, uncalled, strict=True):
+            responding_share, room_share = _fitted_shares(reach, list(islice(trials, TRIAL_DAYS)))
+            fitted.append(reach.derated(responding_share, room_share))
+            named[next(iter(fleet.fleets))] = {"responding_share": responding_share, "room_share": room_share}
+        return Reach.of_all(fitted) if fitted else NO_FLEET, named
+
+    def replayed(
+        self, days: Sequence[tuple[range, Floats]], times: Sequence[str]
+    ) -> tuple[dict[str, Any], pd.DataFrame]:
+        """The summary and the table. A cut beyond what was counted on in one hour makes up for none in another."""
+        jobs = [
+            (fleet, self.day, hours, counted_mw[:, place], number)
+            for number, (hours, counted_mw) in enumerate(days)
+            for place, fleet in enumerate(self.fleets)
+        ]
+        found, parts = self.workers.gather(_replay, jobs, self.progress, "replaying scarce days"), []
+        for (fleet, _, hours, counted_mw, number), one in zip(jobs, found, strict=True):
+            place = {"time": times[hours.start : hours.stop], "day": number + 1, "fleet": next(iter(fleet.fleets))}
+            parts.append(pd.DataFrame({**place, "counted_mw": counted_mw, **one._asdict()}))
+        table = pd.concat(parts, ignore_index=True)
+        cut_mw = (-table["counted_mw"]).clip(lower=0)
+        came_mw, worse_share = (-table["change_mw"]).clip(0, cut_mw), table["worse_share"].max()
+        delivered = intervals.ratio_of(*(mw.groupby(table["day"]).sum().to_numpy() for mw in (came_mw, cut_mw)))
+        if delivered["value"] < _DELIVERED_SHARE or worse_share > self.fleets[0].scenario.comfort.risk:
+            fallbacks.note(
+                "undeliverable",
+                f"On the replayed days the homes gave {delivered['value']:.0%} of what was counted on, and up to "
+                f"{worse_share:.1%} were worse off than on their thermostats. The ELCC is too high by about as much as "
+                "is lacking.",
+            )
+        delivered["high"] = min(delivered["high"], 1)
+        return {"days": len(days), "delivered_share": delivered, "most_worse_share": worse_share}, table

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Floats, Ints
-from hvactwin.core.outages import CapacityTable, FailingUnits, spells_out_h
+from hvactwin.core.outages import LEAST_SHORTFALL_MW, CapacityTable, FailingUnits, spells_out_h
 from hvactwin.results import intervals
 from hvactwin.runtime.workers import Workers
-from hvactwin.workflows.adequacy.relief import Limits, Reach, relieve
+from hvactwin.workflows.adequacy.relief import Limits, Reach, changes_mw, relieve
 
 # The samples fall into so many independent batches, whose spread gives the intervals.
 BATCHES = 20
@@ -61,6 +62,21 @@ class SampledSystem:
             change_mw[0] += self.units.p_max_mw.sum()
             spare_mw = change_mw.cumsum(out=change_mw)[:-1].reshape(-1, hours)
             yield np.subtract(spare_mw, self.net_load_mw, out=spare_mw)
+
+    def scarce_days(self, reach: Reach, count: int) -> list[tuple[range, Floats]]:
+        """Days with a call, each of another sample: the hours from the first call to the last, and the fleets' MW."""
+        random, found = np.random.default_rng((*self.seed, BATCHES)), list[tuple[range, Floats]]()
+        blocks = (
+            changes_mw(reach, one, self.day, self.limits) for batch in range(BATCHES) for one in self.spare_mw(batch)
+        )
+        for sample_mw in chain.from_iterable(blocks):
+            if len(found) == count:
+                break
+            if len(called := np.flatnonzero(sample_mw.sum(axis=1) < -LEAST_SHORTFALL_MW)):
+                called = called[self.day[called] == random.choice(np.unique(self.day[called]))]
+                hours = range(called[0], called[-1] + 1)
+                found.append((hours, sample_mw[hours]))
+        return found
 
     def _batch(self, batch: int, options: Sequence[Option]) -> Floats:
         found = np.zeros((len(options), len(self.day) + 4))

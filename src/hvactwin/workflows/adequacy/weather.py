@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from hvactwin.core import fallbacks
 from hvactwin.core.arrays import Floats
-from hvactwin.core.notices import Notice
 from hvactwin.scenarios.inputs.case import FleetCase, WeatherInputs
 
 # In a month whose mean is above this, hot days have the high loads. In others, cold days do.
@@ -40,7 +40,7 @@ def as_it_came(case: FleetCase, load_peaks_mw: Floats | None) -> FleetCase:
     return replace(case, days=tuple(paired))
 
 
-def relation(load_peaks_mw: Floats, fleet_peaks_mw: Floats) -> tuple[float | None, list[Notice]]:
+def correlation(load_peaks_mw: Floats, fleet_peaks_mw: Floats) -> float | None:
     """How the daily peaks of the load and of the fleets move together, in the third of the days with the most load.
 
     Any two summers are both warmer than spring, so each is first taken less its mean over a month.
@@ -49,11 +49,13 @@ def relation(load_peaks_mw: Floats, fleet_peaks_mw: Floats) -> tuple[float | Non
     usual = peaks.rolling(31, center=True, min_periods=1).mean()
     unusual = (peaks - usual).loc[usual["load"].nlargest(max(len(peaks) // 3, 31)).index]
     if len(unusual) < _FEWEST_DAYS or unusual.std().min() < 1e-6:
-        return None, []
-    correlation = float(unusual["load"].corr(unusual["fleets"]))
-    text = (
-        "The weather seems unrelated to the load: in the peak season, the fleets' daily peaks follow the load's with "
-        f"a correlation of only {correlation:.2f}. Their capacity is then a matter of luck. Give the weather of the "
-        "load's own days, or set adequacy.pair_weather = true."
-    )
-    return correlation, [Notice("stand-in", text)] * (correlation < _LEAST_CORRELATION)
+        return None
+    found = float(unusual["load"].corr(unusual["fleets"]))
+    if found < _LEAST_CORRELATION:
+        fallbacks.note(
+            "stand-in",
+            "The weather seems unrelated to the load: in the peak season, the fleets' daily peaks follow the load's "
+            f"with a correlation of only {found:.2f}. Their capacity is then a matter of luck. Give the weather of the "
+            "load's own days, or set adequacy.pair_weather = true.",
+        )
+    return found
