@@ -1,4 +1,4 @@
-"""How well and how fast homes are calibrated: python benchmarks/calibration.py [real] [simulated] [control] [speed]."""
+"""How well and how fast homes are calibrated: calibration.py [real] [simulated] [daily] [control] [speed]."""
 
 import sys
 from pathlib import Path
@@ -45,13 +45,16 @@ def real(scratch):
     pd.DataFrame(known).to_csv(scratch / "homes.csv", index=False)
     logs = [scratch, *(THERMOSTATS / "native").glob("[en][ce]*")]
     fits = hvactwin.calibrate(logs, scratch / "out", scratch / "homes.csv").fits
-    shown = ["id", "mode", "status", "rmse_k", "persistence_rmse_k", "runtime_cv_pct", "runtime_from"]
+    shown = ["id", "mode", "status", "rmse_k", "persistence_rmse_k", "runtime_cv_pct", "regression_cv_pct"]
     print(fits[shown].round(2).to_string())
     # The ecobee's download repeats a log that is here already, with another of its sensors.
     scored = fits[~fits["id"].str.contains("resaved")].dropna(subset="rmse_k")
     print(f"RMSE {median(scored['rmse_k'], '.2f')} K; persistence {median(scored['persistence_rmse_k'], '.2f')} K")
     print(f"beats persistence in {share(scored['rmse_k'] < scored['persistence_rmse_k'])}")
-    print(f"daily runtime, all seasons: {median(scored['runtime_cv_pct'], '.0f')}%")
+    for title, some in (("all seasons", scored), ("EPA's", scored[scored["id"].str.startswith("epa")])):
+        ours, line = some[["runtime_cv_pct", "regression_cv_pct"]].dropna().to_numpy().T
+        print(f"daily runtime, {title}: {median(ours, '.1f')}%; regression {median(line, '.1f')}%")
+        print(f"  ours over the regression's {median(ours / line, '.2f')}; better in {share(ours < line)}")
 
 
 def fitted(scratch, **keys):
@@ -73,6 +76,29 @@ def simulated(scratch):
     print(f"its 90% interval holds it for {share(held)}")
     print(f"equipment is right for {share(fits['equipment'] == truth.equipment)}")
     print(f"the dead band is missed by {median(np.abs(fits['deadband_k'] - truth.deadband_k), '.3f')} K")
+
+
+def daily(scratch):
+    """The same homes, logged as EPA's row for each day: only the temperatures are by the hour."""
+    truth, table = simulated_logs(200, 30, seed=SEED)
+    (scratch / "logs").mkdir()
+    table = table.assign(time=pd.to_datetime(table["time"]).dt.tz_convert("Etc/GMT+5"))
+    for name, rows in table.groupby("id"):
+        hours = rows.drop(columns="id").set_index("time").resample("h").mean()
+        hours.index = pd.MultiIndex.from_arrays([hours.index.date, hours.index.hour], names=["date", "hour"])
+        days = {"cool_runtime": hours["cool_runtime_s"].unstack().mean(axis=1) / 300 * 1440}
+        for theirs, ours in (("temp_in", "indoor_c"), ("cooling_setpoint", "cool_setpoint_c")):
+            by_hour = ((hours[ours] * 1.8 + 32) * 2).round().unstack() / 2
+            days |= {f"{theirs}_{hour:02}": by_hour[hour] for hour in range(24)}
+        pd.DataFrame(days)[1:-1].to_csv(scratch / f"logs/{name}.csv")
+    table[["time", "outdoor_c"]].drop_duplicates("time").to_csv(scratch / "weather.csv", index=False)
+    pd.DataFrame({"id": truth.id, "p_max_kw": truth.p_max_kw}).to_csv(scratch / "homes.csv", index=False)
+    given = scratch / "homes.csv", scratch / "weather.csv", "America/New_York"
+    fits = hvactwin.calibrate(scratch / "logs", scratch / "out", *given).fits.set_index("id").loc[truth.id]
+    ratio = fits["shift_kwh_per_k"] / (true := shift_kwh_per_k(truth))
+    print(f"{fits['status'].value_counts().to_dict()}; the energy to shift is {median(ratio, '.2f')} of the truth")
+    held = (fits["shift_kwh_per_k_low"] <= true) & (true <= fits["shift_kwh_per_k_high"])
+    print(f"it is missed by {median(np.abs(ratio - 1), '.1%')}, and its 90% interval holds it for {share(held)}")
 
 
 def control(scratch):
@@ -105,4 +131,4 @@ def speed(scratch):
 
 
 if __name__ == "__main__":
-    run_parts(real, simulated, control, speed)
+    run_parts(real, simulated, daily, control, speed)

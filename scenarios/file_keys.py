@@ -169,6 +169,7 @@ class ReservePriceKeys(EnergyPriceKeys):
 
 class LogKeys(TableKeys):
     columns: dict[str, str] = {}  # the log's heading for each of a plain log's
+    states: dict[Literal["cool", "heat", "backup"], OneOrMore] = {}  # the words or codes in which each runs
 
 
 class CalibrationKeys(Keys):

@@ -109,8 +109,8 @@ def load_grid(source: schema.GridKeys, findings: Findings) -> Network:
     path = Path(source.case)
     if path.name.casefold().endswith(SUFFIXES):
         raise InputError(
-            f"grid.case: {path.name} is a single table, which only `hvactwin adequacy` takes. Give a folder with the "
-            "tables generators, branches and loads, each in a file of its own, or a MATPOWER case."
+            f"grid.case: a workbook or a table, as {path.name} is, is no grid.case but for `hvactwin adequacy`. Give a "
+            "folder with generators.csv, branches.csv and loads.csv, or a MATPOWER case."
         )
     try:
         if not path.suffix and not path.exists():

@@ -152,7 +152,8 @@ def test_logs_that_cannot_serve_are_named_and_stop_no_other(simulated, tmp_path)
         "poor-swapped": table.rename(columns=lambda name: name.replace("cool", "heat")),
         "poor-stuck": table.assign(indoor_c=22),
         "no weather": table.drop(columns="outdoor_c"),
-        "unreadable": table[["time"]],
+        "no log": table[["time"]],
+        "unreadable": table.assign(indoor_c="warm"),
     }
     found = calibrated(tmp_path, **tables)
     assert found.fits["status"].tolist() == [name.split("-")[0] for name in tables] and found.fleet["id"].tolist() == [

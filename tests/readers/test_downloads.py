@@ -1,5 +1,6 @@
 """Layouts as providers write them, with invented numbers: each is read right, or its refusal's keys read it."""
 
+import math
 import re
 from datetime import datetime, timedelta
 
@@ -77,6 +78,24 @@ READ = {
         table("Elspot Prices in USD/MWh,,\nDate,Hours,FI", "{t:%d-%m-%Y},{t:%H} - {e:%H},{v}"),
         at(2),
     ),
+    "ERCOT": (
+        "energy_prices",
+        table("DeliveryDate,HourEnding,SettlementPointPrice,DSTFlag", "{t:%m/%d/%Y},{he:02}:00,{v},N"),
+        at(-5),
+    ),
+    "NYISO": ("energy_prices", table("Time Stamp,Name,PTID,LBMP ($/MWHr)", "{t:%m/%d/%Y %R},WEST,61752,{v}"), at(-4)),
+    **{
+        f"CAISO's {price}": (
+            "energy_prices",
+            table(f"INTERVALSTARTTIME_GMT,LMP_TYPE,{price},GROUP", "{t:%FT%T}-00:00,LMP,{v},1"),
+            at(0),
+        )
+        for price in ("PRC", "VALUE")
+    },
+    "a row of units": ("weather", table("Date,Time,Temp,Wind\ndate,time,°C,m/s", "{t:%F,%R},{v},3"), at(1)),
+    "a row of types": ("load", table("time,load_mw\ndatetime,float64", "{t},{v}"), at(1)),
+    "units in cells": ("weather", table("time,Temperature,Solar,Humidity", "{t},{v} °C,0 w/m²,40 %"), at(1)),
+    "dots, month first": ("load", table("time,load_mw", "{t:%m.%d.%Y %R},{v}"), at(1)),
     "cents": ("energy_prices", table("time,Price (USD cents/kWh)", "{t},{v}"), 10 * at(1)),
     "a column for each hour": (
         "load",
@@ -130,6 +149,72 @@ def test_the_keys_that_check_shows_read_the_same(tmp_path, name):
     how = read(tmp_path, section, text)["series"][section]
     again = read(tmp_path, section, text, {f"{section}.{key}": value for key, value in how["keys"].items()})
     assert again["series"][section] == how
+
+
+def test_all_open_questions_come_at_once_so_that_the_second_try_works(tmp_path):
+    text = table("time,area,Spot,Intraday", "{e},X,1,2", "{e},Y,3,{v}")
+    with pytest.raises(InputError) as refusal:
+        read(tmp_path, "energy_prices", text)
+    pasted = {}
+    for question in re.split(r"\n(?! )", str(refusal.value)):
+        answers = offered(question)
+        pasted |= answers[0 if "unit" in question.partition(": ")[2] else -1]
+    assert len(pasted) == 4 and first(read(tmp_path, "energy_prices", text, pasted), "energy_prices") == at(1)
+
+
+def test_misos_prices_need_only_their_node(tmp_path):
+    prices = {"A,Hub,MCC": 1, "A,Hub,LMP": 25, "B,Hub,MCC": 2, "B,Hub,LMP": 30}
+    text = "ExPost LMPs\n07/15/2021\nNode,Type,Value," + ",".join(f"HE {hour}" for hour in range(1, 25))
+    text += "".join(f"\n{row}{f',{price}' * 24}" for row, price in prices.items())
+    keys = {"time.timezone": "America/Chicago"}
+    with pytest.raises(InputError) as refusal:
+        read(tmp_path, "energy_prices", text, keys)
+    found = [read(tmp_path, "energy_prices", text, keys | line) for line in offered(refusal.value)[:2]]
+    assert [first(one, "energy_prices") for one in found] == [25, 30] and "quantity" not in str(refusal.value)
+
+
+def test_keys_are_not_overruled(tmp_path):
+    dotted = table("time,load_mw", "{t:%m}.{t.day}.{t:%Y %R},{v}").replace(".14.", ".1.").replace(".15.", ".2.")
+    keys = {"load.day_first": False, "load.start": "2021-07-02"}
+    assert first(read(tmp_path, "load", dotted.replace(".16.", ".3."), keys), "load") == at(1)
+    with pytest.raises(InputError, match="goes against decimal_mark"):
+        read(tmp_path, "load", table("time;load_mw", "{t};{v}"), {"load.decimal_mark": ","})
+
+
+def test_forecasts_and_actuals_of_other_steps_each_keep_their_own_stamps(tmp_path):
+    quarters = [HOURS[0] + timedelta(minutes=15 * count) for count in range(1, 289)]
+    text = table("time,Type,MW", "{e},Forecast,{v}") + "".join(f"\n{end},Actual,{end.minute or 60}" for end in quarters)
+    assert first(read(tmp_path, "load", text, {"load.stamps": "end"}), "load") == at(1)
+
+
+def solar_day(written_h, sunny):
+    """New York's true weather in July, under stamps that are so many hours ahead of its summer time."""
+    lines = ["# Latitude: 40.7, Longitude: -74.0", "time,outdoor_c" + ",Solar Radiation (W/m2)" * sunny]
+    for start in HOURS:
+        sun = max(0, 900 * math.cos((start.hour + 0.5 - 13.03) / 14.7 * math.pi))
+        outdoor_c = 25 + 5 * math.cos((start.hour - 16) / 12 * math.pi)
+        lines.append(f"{start + timedelta(hours=written_h)},{outdoor_c:.2f}" + f",{sun:.0f}" * sunny)
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize(
+    ("written_h", "sunny", "clock"), [(4, False, "UTC"), (4, True, "UTC"), (-1, True, "UTC-05:00")]
+)
+def test_a_clock_that_nobody_states_is_checked_against_the_solar_day(tmp_path, written_h, sunny, clock):
+    keys = {"time.timezone": "America/New_York"}
+    true_c = first(read(tmp_path, "weather", solar_day(0, sunny), keys), "weather")
+    with pytest.raises(InputError, match="states no clock") as refusal:
+        read(tmp_path, "weather", solar_day(written_h, sunny), keys)
+    as_it_was, fitting, *_ = offered(refusal.value)
+    assert fitting == {"weather.timezone": clock}
+    assert first(read(tmp_path, "weather", solar_day(written_h, sunny), keys | fitting), "weather") == true_c
+    assert first(read(tmp_path, "weather", solar_day(written_h, sunny), keys | as_it_was), "weather") != true_c
+
+
+def test_noaas_codes_of_quality_are_no_decimals(tmp_path):
+    text = table("STATION,DATE,REPORT_TYPE,TMP", '7,{t:%FT%T},FM-15,"+0200,5"', '7,{t:%FT%H}:30:00,FM-16,"+0450,3"')
+    read(tmp_path, "weather", text + '\n7,2021-07-15T05:59:00,SOD,"+9999,9"')
+    assert set(load_case(tmp_path, {"weather.file": tmp_path / "download.csv"}).days[0].outdoor_forecast_c) == {20}
 
 
 def test_format_1_keeps_a_doubtful_reading_and_gives_the_keys(tmp_path):

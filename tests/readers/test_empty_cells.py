@@ -97,7 +97,7 @@ def test_a_thermal_unit_of_rts_gmlc_has_no_gaps(tmp_path):
 def test_blanks_with_a_meaning_of_their_own_are_read(tmp_path):
     kinds = {"mode": ["heat", "cool"], "equipment": ["two-stage", "modulating"], "fan_kw": ""}
     fleet = read(
-        tmp_path, "fleet", **kinds, backup_heat_kw=[5, ""], deadband_k=[1, "N/A"], schedule=["08:00-17:00 +2", ""]
+        tmp_path, "fleet", **kinds, backup_heat_kw=[5, ""], deadband_k=[1, "N/A"], schedule=["08:00-17:00 +2", "N/A"]
     )
     assert (fleet.backup_heat_kw.tolist(), fleet.fan_kw.tolist(), fleet.schedule[1]) == ([5, 0], [0, 0], "")
     lines = read(tmp_path, "branches", limit_mw=[50, ""], tap_ratio=[0.95, ""], shift_deg=[3, ""]).branches

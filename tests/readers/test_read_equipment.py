@@ -35,7 +35,7 @@ def test_names_take_any_spelling(study, tmp_path):
 @pytest.mark.parametrize(
     ("column", "cell", "cure"),
     [
-        ("equipment", "inverter", "Write modulating, single-stage or two-stage"),
+        ("equipment", "inverter", "Write modulating, proportional, single-stage or two-stage"),
         ("curves", "doe2", "Write flat, gridlabd or ochre"),
         ("deadband_k", "0", "Try 0.5"),
         ("deadband_k", "-1", "at least 0"),

@@ -146,7 +146,7 @@ def test_real_downloads_hold_what_their_plain_copies_do():
         (lambda table: table[::288], "24 hours apart"),
         (lambda table: table[:1], "fewer than two rows"),
         (lambda table: table.assign(power_kw=1e30), "is out of range"),
-        (lambda table: table.drop(columns="cool_runtime_s"), "no log that we know"),
+        (lambda table: table.drop(columns="cool_runtime_s"), "no runtime that we know"),
         (lambda table: table.assign(time="on").rename(columns={"time": "Bedroom"}), "no column of times that we know"),
     ],
 )

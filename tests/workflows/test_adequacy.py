@@ -15,7 +15,7 @@ from hvactwin import InputError
 from hvactwin.core.outages import CapacityTable, FailingUnits, spells_out_h
 from hvactwin.scenarios.inputs.loading import load_fleet_case
 from hvactwin.workflows.adequacy import weather
-from hvactwin.workflows.adequacy.relief import Limits, changes_mw, on_thermostats
+from hvactwin.workflows.adequacy.relief import EventLimits, changes_mw, on_thermostats
 
 SCENARIO = """
 [time]
@@ -149,7 +149,7 @@ def test_a_cut_tires_and_is_paid_back_as_an_integrator_says_and_within_the_limit
     reach, day = on_thermostats(load_fleet_case(system, keys))[1], np.arange(96) // 24
     spare_mw = np.full((1, 96), 1e4)
     spare_mw[0, [10, 11, 12, 13, 15, 40, 41, 70]], spare_mw[0, 14] = -500, 1
-    change_mw = changes_mw(reach, spare_mw, day, Limits())[0, :, 0]
+    change_mw = changes_mw(reach, spare_mw, day, EventLimits())[0, :, 0]
     offsets_k = [np.zeros(2)]
     for kw in change_mw[10:30] / 100:
 
@@ -160,7 +160,7 @@ def test_a_cut_tires_and_is_paid_back_as_an_integrator_says_and_within_the_limit
     air_k = np.array(offsets_k)[1:, 0]
     assert air_k[:4] == pytest.approx(1, abs=0.01) and (np.diff(change_mw[10:14]) > 0).all() and abs(air_k[-1]) < 0.01
     assert change_mw[14] <= 1 and change_mw[16:30].min() > 0
-    called = np.flatnonzero(changes_mw(reach, spare_mw, day, Limits(2.0, 3.0))[0, :, 0] < -10)
+    called = np.flatnonzero(changes_mw(reach, spare_mw, day, EventLimits(2.0, 3.0))[0, :, 0] < -10)
     assert called.tolist() == [10, 11, 12, 40, 41]
 
 

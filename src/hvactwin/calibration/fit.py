@@ -2,7 +2,8 @@
 
 A thermostat answers every disturbance, so plain least squares on a simulation would blame the unit for them. The
 filter's one-step likelihood does not. Real homes are no two nodes, though, and that likelihood alone would fit their
-first minutes at the cost of their days. So the errors of 24-hour predictions count too.
+first minutes at the cost of their days. So the errors of 24-hour predictions count too, both of the
+temperature and of the runtime, which is what a fleet sells.
 """
 
 from typing import NamedTuple
@@ -10,11 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hvactwin.calibration.model import LEAD_H, PRIOR_MEAN, PRIOR_SPREAD, Drivers
+from hvactwin.calibration.runtime import begins_whole_day, held_c, logged_h, predicted_h
 from hvactwin.calibration.seasons import Season
 from hvactwin.core.arrays import Floats, Ints
 
 # A day's predictions weigh as much as so many readings. Long steps have less of their own to tell.
-_READINGS_A_DAY, _COARSE_READINGS_A_DAY = 2.0, 10.0
+_READINGS_A_DAY, _COARSE_READINGS_A_DAY = 2.0, 30.0
+# Its runtime weighs this share of them. More fits runtime better still, at a cost in temperature.
+_RUNTIME_WEIGHT = 0.5
 _SIZE_WEIGHT = 5.0
 # On simulated homes, whose truth is known, a log's errors are this many times what its likelihood admits.
 _UNDERSTATED = 2.0
@@ -45,7 +49,7 @@ def measured_c(season: Season, origins: Ints, every: int = 1) -> Floats:
 
 
 class _Objective:
-    """Minus the log-posterior, with the size of either kind of error taken from the errors themselves."""
+    """Minus the log-posterior, with the size of each kind of error taken from the errors themselves."""
 
     def __init__(self, season: Season) -> None:
         self._drivers, self._every = Drivers(season), season.steps_in(1)
@@ -53,18 +57,24 @@ class _Objective:
         self._measured_c = measured_c(season, self._origins, self._every)
         switches = np.flatnonzero(self._drivers.switches.kind)
         self._readings = np.count_nonzero(~np.isnan(season.indoor_c)) + len(switches)
-        of_days = season.days * (_COARSE_READINGS_A_DAY if season.is_coarse else _READINGS_A_DAY)
-        self._counts = self._readings / _UNDERSTATED**2, of_days / _UNDERSTATED**2
+        a_day = _COARSE_READINGS_A_DAY if season.is_coarse else _READINGS_A_DAY
+        self._whole, self._held_c = begins_whole_day(season, self._origins), held_c(season)
+        self._logged_h = logged_h(season, days := self._origins[self._whole])
+        of_runtime = len(days) * _ORIGIN_EVERY_H / 24 * a_day * _RUNTIME_WEIGHT
+        self._counts = np.array([self._readings, season.days * a_day, of_runtime]) / _UNDERSTATED**2
         leads = np.repeat(self._origins, self._measured_c.shape[1])
-        self.day = np.r_[np.arange(len(season.usable)), switches, leads] // season.steps_in(24)
+        self.day = np.r_[np.arange(len(season.usable)), switches, leads, days] // season.steps_in(24)
 
-    def errors(self, points: Floats) -> tuple[Floats, Floats, Floats]:
-        """One step ahead; a day ahead; and how far the noise is from the size of the first."""
+    def errors(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """One step ahead; a day ahead; of a day's runtime; and how far the noise is from the size of the first."""
         found = self._drivers.filtered(points, self._origins, self._every)
         # With this factor, least squares also finds the shape of the noise that the likelihood would.
         one_step_k = found.innovation * found.spread_k[:, None]
         size = np.log((found.innovation**2).sum(axis=1) / self._readings + 1e-12) * _SIZE_WEIGHT
-        return one_step_k, np.nan_to_num(found.predicted_c - self._measured_c).reshape(len(points), -1), size
+        ahead_k = np.nan_to_num(found.predicted_c - self._measured_c).reshape(len(points), -1)
+        days, states = self._origins[self._whole], np.ascontiguousarray(found.states[:, self._whole])
+        run_h = predicted_h(self._drivers, points, states, days, self._held_c)
+        return one_step_k, ahead_k, run_h - self._logged_h, size
 
     def values(self, points: Floats) -> Floats:
         *errors, size = self.errors(points)

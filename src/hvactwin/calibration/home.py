@@ -9,7 +9,7 @@ from hvactwin.calibration.fit import Fit, fit
 from hvactwin.calibration.habits import logs_setpoints, usual_setpoints
 from hvactwin.calibration.model import named
 from hvactwin.calibration.scores import Scores, first_held_out, runtime_effect, score
-from hvactwin.calibration.seasons import Season, seasons_of
+from hvactwin.calibration.seasons import Season, days_without_weather, seasons_of
 from hvactwin.calibration.switches import switches_of
 from hvactwin.core.arrays import Floats
 from hvactwin.core.fleet import EQUIPMENT_DEFAULTS, FIT_ERRORS
@@ -19,11 +19,14 @@ from hvactwin.readers.logs.log import Log
 
 FEWEST_DAYS, FEWEST_RUN_HOURS, FEWEST_RUN_DAYS = 7, 5, 3
 EVENT_H = 2
+SCORES = ("rmse_k", "persistence_rmse_k", "runtime_cv_pct", "regression_cv_pct")
 # Runtime gives no kW. Without a rating or a meter the unit is the mean one of the presets.
 ASSUMED_KW, ASSUMED_COP, ASSUMED_BAND_K = 3.0, {"cool": 2.85, "heat": 3.4}, 1.5
 # A fit is poor if it misses by this much and does no better than persistence, or misses by twice as much; or if the
 # ends of its flexibility's interval are this many times apart.
 _POOR_K, _POOR_RATIO = 1.0, 4.0
+# Likewise for its daily runtime, against the regression.
+_POOR_CV_PCT = 50.0
 # Or if the unit would need so many hours to move the air by 1 K; or if, in short steps, the day before's runtime
 # explains the temperature nearly as well. Real logs stay within both, and shuffled ones do not.
 _POOR_H_PER_K, _LEAST_EFFECT = 5.0, 1.1
@@ -48,13 +51,16 @@ def calibrate_home(log: Log, known: Known, mode: str | None = None) -> list[Seas
         reason = "It has no outdoor temperature. Give a file of its days with --weather."
         return [SeasonFit(head | {"status": "no weather", "reason": reason})]
     if seasons := [season for season in seasons_of(log, known) if mode in (None, season.mode)]:
-        return [_season_fit(season, known, log.burns_fuel, head) for season in seasons]
+        return [_season_fit(season, known, log, head) for season in seasons]
     return [SeasonFit(head | {"mode": mode, "status": "idle", "reason": f"It does not {mode}. Leave --season out."})]
 
 
-def _season_fit(season: Season, known: Known, burns_fuel: bool, head: dict[str, Any]) -> SeasonFit:
+def _season_fit(season: Season, known: Known, log: Log, head: dict[str, Any]) -> SeasonFit:
     run_h = float(season.runtime[season.usable].sum() * season.step_h)
     head = head | {"mode": season.mode, "days": season.days, "runtime_h": run_h}
+    if season.days < FEWEST_DAYS - 0.5 <= season.days + (lacking := days_without_weather(log)):
+        reason = f"It has no outdoor temperature on {lacking:.1f} of its days. Give a file of those with --weather."
+        return SeasonFit(head | {"status": "no weather", "reason": reason})
     if season.days < FEWEST_DAYS - 0.5:
         reason = f"It has {season.days:.1f} days with temperatures and runtime. Give at least {FEWEST_DAYS}."
         return SeasonFit(head | {"status": "short", "reason": reason})
@@ -74,13 +80,13 @@ def _season_fit(season: Season, known: Known, burns_fuel: bool, head: dict[str, 
             row, figures = _described(season, final, known)
     except np.linalg.LinAlgError:
         return SeasonFit(head | {"status": "poor", "reason": "No model fits it. Check its temperatures and runtimes."})
-    figures |= {key: getattr(scores, key) for key in ("rmse_k", "persistence_rmse_k", "runtime_cv_pct")}
+    figures |= {key: getattr(scores, key) for key in SCORES}
     figures["runtime_effect"] = runtime_effect(season, final.point)
     figures["runtime_from"] = "set points" if logs_setpoints(season) else "temperatures"
     status, reason = "ok", _why_poor(season, figures) or _why_no_building(row)
     if reason:
         status = "poor"
-    elif season.mode == "heat" and burns_fuel and "p_max_kw" not in known:
+    elif season.mode == "heat" and log.burns_fuel and "p_max_kw" not in known:
         status, reason = "fuel", "It heats with fuel. If the heat is electric after all, give p_max_kw in --homes."
     return SeasonFit(head | {"status": status, "reason": reason} | figures, {"id": head["id"]} | row, scores)
 
@@ -98,6 +104,12 @@ def _why_poor(season: Season, figures: dict[str, Any]) -> str:
         return (
             f"It misses the held-out days by {rmse_k:.2f} K, against {persistence_k:.2f} K for persistence. "
             "Look for open windows, another heater, or the weather of another place."
+        )
+    cv_pct, regression_pct = figures["runtime_cv_pct"], figures["regression_cv_pct"]
+    if cv_pct > 2 * _POOR_CV_PCT or cv_pct > max(_POOR_CV_PCT, regression_pct):
+        return (
+            f"It misses the held-out days' runtime by {cv_pct:.0f}%, against {regression_pct:.0f}% for a regression. "
+            "Give a log that ends in weeks when the unit runs on most days, and look for another heater."
         )
     if not figures["shift_kwh_per_k_high"] < _POOR_RATIO * figures["shift_kwh_per_k_low"]:
         return f"It leaves the flexibility open by more than {_POOR_RATIO:g} times. Give a longer or a finer log."
@@ -152,6 +164,7 @@ def _described(season: Season, found: Fit, known: Known) -> tuple[dict[str, Any]
 
     assumed += [name for name in ("cop", "band_k", "curves") if name not in known]
     assumed += ["p_max_kw"] * ("p_max_kw" not in known and not season.metered_kw) + ["sun"] * (not season.has_sun)
+    assumed += ["hourly_runtime"] * season.runtime_is_daily
     notes = {"assumed": " ".join(sorted(assumed)), "converged": found.converged}
     return row, figures | {name: row[name] for name in ("p_max_kw", "cop", "equipment", "deadband_k")} | notes
 
@@ -178,7 +191,7 @@ def _equipment(
         assumed.append("deadband_k")
     has_strips = season.mode == "heat" and not np.isnan(season.backup_runtime).all()
     columns["curves"] = season.curves
-    fitted_kw = capacity_kw * float(values["backup_capacity"]) * has_strips
+    fitted_kw = capacity_kw * float(values["backup_capacity"]) * (has_strips and not season.backup_burns_fuel)
     columns["backup_heat_kw"] = known.get("backup_heat_kw", fitted_kw) * (season.mode == "heat")
     never_ran = has_strips and not season.backup_runtime.any() and "backup_heat_kw" not in known
     return columns, assumed + ["backup_heat_kw"] * never_ran

@@ -43,6 +43,7 @@ _SIGNED = {
     "reading_at": (-0.3, 1.0),
     "switch_middle": (0.0, 0.3),
     "switch_half": (0.25, 0.3),
+    "usual_share": (0.5, 0.3),  # see ``runtime.held_c``
     **{f"habit_{number}": (0.0, 0.05) for number in range(4)},
 }
 NAMES = (*_POSITIVE, *_SIGNED)
@@ -129,7 +130,7 @@ class Drivers:
 
 
 @cached_njit(inline="always")
-def _stepped(state: Any, a: Floats, k_per_kw: Floats, air_kw: float, both_kw: float) -> Any:
+def stepped(state: Any, a: Floats, k_per_kw: Floats, air_kw: float, both_kw: float) -> Any:
     air, mass, quick, slow = state
     both_kw += quick + slow
     return (
@@ -218,7 +219,7 @@ def _filter(
                 covariance[1, 1] += step_h / 24
                 continue
             if not np.isnan(indoor_c[step]):
-                rise_k = _stepped(state, a, k_per_kw, air_kw[step], both_kw[step])[0] - state[0]
+                rise_k = stepped(state, a, k_per_kw, air_kw[step], both_kw[step])[0] - state[0]
                 miss_k = indoor_c[step] - state[0] - at * rise_k
                 state, variance = _read(state, covariance, a, at, miss_k, reading_k2[trial])
                 innovation[trial, step], product, readings = (
@@ -228,18 +229,18 @@ def _filter(
                 )
             if switch[step]:
                 until_kw = air_kw[step] + unit_kw[step]
-                rise_k = _stepped(state, a, k_per_kw, until_kw, both_kw[step])[0] - state[0]
+                rise_k = stepped(state, a, k_per_kw, until_kw, both_kw[step])[0] - state[0]
                 miss_k = level_c[step] + middle_k + switch[step] * half_k - state[0] - switch_at[step] * rise_k
                 state, variance = _read(state, covariance, a, switch_at[step], miss_k, switch_k2)
                 innovation[trial, steps + switches], switches = miss_k / np.sqrt(variance), switches + 1
                 # What was observed is the switch's time, whose density is the temperature's times its speed.
-                rise_k = _stepped(state, a, k_per_kw, until_kw, both_kw[step])[0] - state[0]
+                rise_k = stepped(state, a, k_per_kw, until_kw, both_kw[step])[0] - state[0]
                 unsure_k2 = a[0, 2] ** 2 * (covariance[2, 2] + 2 * covariance[2, 3] + covariance[3, 3])
                 product, readings = product * variance / (rise_k**2 + 2 / np.pi * unsure_k2 + 1e-9), readings + 1
             # A logarithm costs as much as a step, so it is taken of many variances at once.
             if not 1e-200 < product < 1e200:
                 log_sum, product = log_sum + np.log(product), 1.0
-            state = _stepped(state, a, k_per_kw, air_kw[step], both_kw[step])
+            state = stepped(state, a, k_per_kw, air_kw[step], both_kw[step])
             _spread_on(covariance, a, noise)
         spread_k[trial] = np.exp((log_sum + np.log(product)) / max(2 * readings, 1))
 
@@ -249,7 +250,7 @@ def _filter(
             for lead in range(predicted_c.shape[2]):
                 end = step + every
                 while step < min(end, steps) and usable[step]:
-                    air, state = state[0], _stepped(state, a, k_per_kw, air_kw[step], both_kw[step])
+                    air, state = state[0], stepped(state, a, k_per_kw, air_kw[step], both_kw[step])
                     step += 1
                 if step < end:
                     break

@@ -6,8 +6,9 @@ import numpy as np
 
 from hvactwin.calibration.fit import measured_c, origins_of
 from hvactwin.calibration.model import LEAD_H, Drivers
+from hvactwin.calibration.runtime import begins_whole_day, held_c, logged_h, predicted_h, regressed_h
 from hvactwin.calibration.seasons import Season
-from hvactwin.core.arrays import Floats, Ints
+from hvactwin.core.arrays import Floats
 
 HELD_OUT_SHARE = 0.3
 _ORIGIN_EVERY_H = 3
@@ -22,6 +23,7 @@ class Scores:
     rmse_k: float
     persistence_rmse_k: float
     runtime_cv_pct: float
+    regression_cv_pct: float
     # For the report: hourly temperatures, each predicted from the start of its day; and hours run on each whole day.
     clock_s: Floats
     measured_c: Floats
@@ -49,43 +51,29 @@ def score(season: Season, point: Floats, first: int) -> Scores:
 
     day, hour = season.steps_in(LEAD_H), season.steps_in(1)
     daily = (origins - first) % (8 * season.steps_in(_ORIGIN_EVERY_H)) == 0
-    whole = daily & ~np.isnan(found.predicted_c[0]).any(axis=1)
-    steps = origins[whole, None] + np.arange(day)
-    measured_h = season.runtime[steps].sum(axis=1) * season.step_h
-    predicted_h = _runtime(drivers, point, found.states[0, whole], steps, first).sum(axis=1) * season.step_h
+    whole = daily & begins_whole_day(season, origins)
+    days, states = origins[whole], np.ascontiguousarray(found.states[:, whole])
+    measured_h = logged_h(season, days)
+    modelled_h = predicted_h(drivers, point[None], states, days, held_c(season, slice(first)))[0]
+    seen = origins_of(season.part(slice(first - day + 1)), LEAD_H, first % day)
     return Scores(
         _rms(errors_k),
         _rms(persistence_k),
-        100 * _rms(predicted_h - measured_h) / measured_h.mean()
-        if measured_h.sum() > _LEAST_DAILY_H * len(measured_h)
-        else np.nan,
+        _cv_pct(modelled_h, measured_h),
+        _cv_pct(regressed_h(season, seen[begins_whole_day(season, seen)], days), measured_h),
         (season.clock_s[origins[daily], None] + 3600 * season.step_h * np.arange(0, day, hour)).ravel(),
         actual_c[daily, ::hour].ravel(),
         found.predicted_c[0, daily, ::hour].ravel(),
-        season.clock_s[origins[whole]],
+        season.clock_s[days],
         measured_h,
-        predicted_h,
+        modelled_h,
     )
 
 
-def _runtime(drivers: Drivers, point: Floats, states: Floats, steps: Ints, first: int) -> Floats:
-    """Days by steps: what holds the logged set points. Where none is logged, what follows the logged temperature."""
-    season = drivers.season
-    cycling = (season.runtime > 0) & (season.runtime < 1)
-    # Thermostats keep the air a little to one side of their set point.
-    aside_k = (season.indoor_c - season.setpoint_c)[:first][cycling[:first]]
-    aside_k = aside_k[~np.isnan(aside_k)]
-    target_c = season.setpoint_c + (np.median(aside_k) if len(aside_k) else 0)
-    target_c = np.where(np.isnan(target_c), np.r_[season.indoor_c[1:], np.nan], target_c)
-    transition, k_per_kw, air_kw, both_kw = (one[0] for one in drivers.system(point[None]))
-    idle_kw, state, shares = air_kw - season.runtime * drivers.capacity, states.T, []
-    for step in steps.T:
-        state = transition @ state
-        state[:2] += np.outer(k_per_kw, idle_kw[step]) + np.outer(transition[:2, 2], both_kw[step])
-        share = np.nan_to_num((target_c[step] - state[0]) / (k_per_kw[0] * drivers.capacity[step]))
-        shares.append(np.clip(share, 0, 1) * ~season.off[step])
-        state[:2] += np.outer(k_per_kw, shares[-1] * drivers.capacity[step])
-    return np.transpose(shares)
+def _cv_pct(estimated_h: Floats, measured_h: Floats) -> float:
+    if not measured_h.sum() > _LEAST_DAILY_H * len(measured_h):
+        return np.nan
+    return 100 * _rms(estimated_h - measured_h) / float(measured_h.mean())
 
 
 def runtime_effect(season: Season, point: Floats) -> float:

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from hvactwin.calibration.daily_logs import with_hourly_runtime
 from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.equipment import CURVES, LOW_STAGE_SHARE
 from hvactwin.readers.logs.known import Known
@@ -46,6 +47,8 @@ class Season:
     metered_kw: float | None  # the rating, if a meter shows it
     has_sun: bool
     modulates: bool = False
+    backup_burns_fuel: bool = False
+    runtime_is_daily: bool = False  # the log gives only each day's, which was spread over its hours
 
     @property
     def sign(self) -> int:
@@ -116,6 +119,7 @@ def _around(values: Floats, day: Ints, days: int) -> Floats:
 def seasons_of(log: Log, known: Known) -> list[Season]:
     """A log in which nothing ran gives one season, so that it can be named as idle."""
     outdoor_c, indoor_c = _bridged(log["outdoor_c"], log.step_s), _without_spikes(log["indoor_c"])
+    log = _with_furnace_as_backup(with_hourly_runtime(log, outdoor_c))
     day = ((log.clock_s - log.clock_s.min()) // DAY_S).astype(int)
     curves = {
         mode: known.get("curves", "flat" if mode == "heat" and (log.burns_fuel or known.get("cop") == 1) else "ochre")
@@ -133,6 +137,9 @@ def seasons_of(log: Log, known: Known) -> list[Season]:
     hours = {mode: float(np.nansum(runtime[mode])) for mode in MODES}
     present = [mode for mode in MODES if hours[mode] > _LEAST_SHARE * max(hours.values())] or ["cool"]
     heats = _around(runtime["heat"] - runtime["cool"], day, _SEASON_DAYS) > 0
+    # A season ends with the last day on which its mode runs, if the other mode takes over; and begins likewise.
+    cools_then, heats_then = (_within_its_days(runtime[mode], day) for mode in MODES)
+    heats = np.where(cools_then == heats_then, heats, heats_then)
     # EPA's files have the column for furnaces too, with a few stray zeros.
     logs_backup = np.nansum(log["backup"]) > 0 or np.count_nonzero(~np.isnan(log["backup"])) > driven.sum() / 2
 
@@ -160,11 +167,32 @@ def seasons_of(log: Log, known: Known) -> list[Season]:
             curves[mode],
             metered_kw[mode],
             has_sun,
+            backup_burns_fuel=bool(np.nansum(log["fuel"]) > 0),
+            runtime_is_daily=log.has(f"{mode}_daily"),
         )
         used = np.flatnonzero(~np.isnan(season.indoor_c))
         season = season.part(slice(used[0], used[-1] + 1) if len(used) else slice(0))
         seasons.append(_by_hour(season) if _modulates(season) else season)
     return seasons
+
+
+def days_without_weather(log: Log) -> float:
+    lacking = np.isnan(_bridged(log["outdoor_c"], log.step_s)) & ~np.isnan(log["indoor_c"])
+    return float(lacking.sum() * log.step_s / DAY_S)
+
+
+def _within_its_days(runtime: Floats, day: Ints) -> Bools:
+    run_days = day[runtime > 0]
+    return np.asarray((day >= run_days.min(initial=day.max() + 1)) & (day <= run_days.max(initial=-1)))
+
+
+def _with_furnace_as_backup(log: Log) -> Log:
+    """A heat pump rests while its furnace burns, whether or not the log counts that time as heating."""
+    if not np.nansum(log["fuel"]) > 0:
+        return log
+    heat = np.minimum(log["heat"], 1 - np.nan_to_num(log["fuel"]))
+    heat = np.where(np.isclose(log["heat"], log["fuel"]), 0, heat)
+    return replace(log, columns=log.columns | {"heat": heat, "backup": np.fmax(log["backup"], log["fuel"])})
 
 
 def _modulates(season: Season) -> bool:

@@ -201,11 +201,13 @@ def of_calibration(fits: list[dict[Any, Any]], warnings: list[str], folder: Path
     def middle(column: str) -> float:
         return float(median([one[column] for one in fits if not isnan(one[column])] or [nan]))
 
+    homes = {one["id"] for one in fits if one["status"] != "no log"}
     rows = {
-        "Homes": f"{len(used):,} of {len({one['id'] for one in fits}):,} are in the fleet; medians of all fits follow",
+        "Homes": f"{len(used):,} of {len(homes):,} are in the fleet; medians of all fits follow",
         "Temperature": f"missed by {middle('rmse_k'):.2f} K on held-out days "
         f"(persistence: {middle('persistence_rmse_k'):.2f} K)",
-        "Daily runtime": f"missed by {middle('runtime_cv_pct'):.0f}%",
+        "Daily runtime": f"missed by {middle('runtime_cv_pct'):.0f}% "
+        f"(a regression on the temperatures: {middle('regression_cv_pct'):.0f}%)",
         "Flexibility": f"{middle('shift_kwh_per_k'):.2f} kWh for each K, in a 2-hour event",
         "Fleet": str(folder / files.FLEET),
         "Report": str(folder / files.REPORT),

@@ -25,7 +25,7 @@ def equipment_columns(table: Table) -> dict[str, NDArray[Any]]:
 
 def one_of(table: Table, column: str, names: Collection[str]) -> NDArray[np.object_]:
     default = EQUIPMENT_DEFAULTS[column]
-    spelt, cells = {key(name): name for name in names}, table.cells(column)
+    spelt, cells = {key(name): name for name in names}, table.texts(column)
     meant = {cell: spelt.get(key(cell)) if cell else default for cell in set(cells)}
     *others, last = names
     table.refuse([meant[cell] is None for cell in cells], column, f"is unknown. Write {', '.join(others)} or {last}")
@@ -34,7 +34,7 @@ def one_of(table: Table, column: str, names: Collection[str]) -> NDArray[np.obje
 
 def checked_texts(table: Table, column: str, parse: Callable[[str], object], reason: str = "") -> NDArray[np.object_]:
     """A cell that ``parse`` rejects is refused, for the ``reason`` or else in the error's own words."""
-    cells, by_fault = table.cells(column), defaultdict[str, set[str]](set)
+    cells, by_fault = table.texts(column), defaultdict[str, set[str]](set)
     for text in dict.fromkeys(cells):
         try:
             parse(text)

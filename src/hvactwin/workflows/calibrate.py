@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from hvactwin.calibration.home import ASSUMED_KW, SeasonFit, calibrate_home
+from hvactwin.calibration.home import ASSUMED_KW, SCORES, SeasonFit, calibrate_home
 from hvactwin.calibration.scores import Scores
 from hvactwin.calibration.seasons import MODES
 from hvactwin.core import files
@@ -33,7 +33,7 @@ from hvactwin.workflows.event.fleet_mean import calibrate_fleet_mean
 Done = TypeVar("Done")
 
 EXAMPLE = "example-logs"
-_LEADING = ("id", "mode", "status", "reason", "in_fleet", "rmse_k", "persistence_rmse_k", "runtime_cv_pct")
+_LEADING = ("id", "mode", "status", "reason", "in_fleet", *SCORES)
 # Starting processes takes as long as this many homes do.
 _PARALLEL_HOMES = 24
 
@@ -66,7 +66,7 @@ def calibrate(
     """Fit each home's model to its log, score it on days that the fit did not see, and write a fleet.
 
     Args:
-        logs: Files, or folders of them, from ecobee, Nest or EPA, or plain tables. ``example-logs`` is bundled.
+        logs: Files, or folders of them, in any layout of docs/calibration.md. ``example-logs`` is bundled.
         out: The folder for ``fleet.csv``, ``fits.csv`` and ``report.html``.
         homes: A table of ``id`` and whatever is known of each home, such as ``p_max_kw`` in electric kW.
         weather: A weather file, for logs without outdoor temperature or sun.
@@ -119,7 +119,8 @@ def _fitted(
     bars: Progress,
 ) -> tuple[list[SeasonFit], list[Notice]]:
     """Each season of each log, and the warnings."""
-    findings, described = Findings(), described_logs(keys.logs.description("logs"), keys.logs.columns)
+    findings, states = Findings(), {str(mode): given for mode, given in keys.logs.states.items()}
+    described = described_logs(keys.logs.description("logs"), keys.logs.columns, states)
     known = read_known(Path(homes), findings) if homes else {}
     pieces = [(piece, described) for path in paths for piece in pieces_of(path)]
 
@@ -181,7 +182,7 @@ def _counted(results: Iterable[Done], advance: Callable[[int], None]) -> Iterato
 
 
 def _unread(log: Unread) -> list[SeasonFit]:
-    return [SeasonFit({"id": log.id, "status": "unreadable", "reason": log.reason})]
+    return [SeasonFit({"id": log.id, "status": log.status, "reason": log.reason})]
 
 
 def _held_out(scores: Scores) -> HeldOut:
@@ -232,6 +233,9 @@ def _written(folder: Path, seasons: list[SeasonFit], notices: list[Notice]) -> C
                 "kWh are no better than that. Give p_max_kw in --homes.",
             )
         )
+    if by_day := int(chosen["assumed"].str.contains("hourly_runtime").sum()):
+        text = "homes have only each day's runtime. Their flexibility comes out too low, and its interval too narrow."
+        notices.append(Notice("assumed", f"{by_day:,} {text} Give runtime by the hour if you can."))
     if unsettled := int((~chosen["converged"].astype(bool)).sum()):
         notices.append(
             Notice("unproved", f"{unsettled:,} fits stopped at their limit of iterations. See converged in fits.csv.")

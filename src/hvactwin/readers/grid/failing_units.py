@@ -43,6 +43,12 @@ def read_failing_units(path: Path, commitment: Path | None, findings: Findings) 
 
 def _of_table(path: Path, findings: Findings) -> FailingUnits:
     table = read_table(path, GENERATOR_COLUMNS, findings, limits.GENERATORS)
+    if "p_max_mw" not in table:
+        raise InputError(
+            f"{path}: has no column p_max_mw, so it is no table of units for `hvactwin adequacy`. For other commands, "
+            "a workbook or a table is no grid.case. Give a folder with generators.csv, branches.csv and loads.csv, or "
+            "a MATPOWER case."
+        )
     table.note_unused(set(GENERATOR_COLUMNS) - {"fuel"}, harmless=["fuel"])
     table.refuse_blanks("status", "1, in service")
     table = table.take(np.flatnonzero(~(table.numbers("status", 1) <= 0)))

@@ -39,7 +39,8 @@ def read_fleet_mean(
 
     ``is_logged`` is false where they had to be filled, and the measurements are NaN there.
     """
-    with described.asking():
+
+    def read(described: Description) -> dict[str, "pd.Series[float]"]:
         window = Window([Day(date(1902, 1, 1), timezone, 1, 1)], described.filled(stamps="start"))
         source = open_source(path, tuple(_RANGES), window, findings)
         source.check_one_curve()
@@ -50,8 +51,10 @@ def read_fleet_mean(
             raise InputError(f"{path}: its times have no dates. Write them like 2024-01-18T06:00.")
         given = [one for one in _RANGES if one in required or any(source.table.cells(one))]
         columns = {column: _hourly(source, column, ZoneInfo(timezone)) for column in given}
-    source.table.check()
-    logged = pd.DataFrame(columns).dropna(subset=list(DRIVING))
+        source.table.check()
+        return columns
+
+    logged = pd.DataFrame(described.asking(read)).dropna(subset=list(DRIVING))
     if logged.empty or (logged.index[-1] - logged.index[0]).days >= MOST_DAYS:
         raise InputError(f"{path}: must hold from an hour to {MOST_DAYS:,} days of {', '.join(DRIVING)}. Cut it so.")
     first, last = (Day(logged.index[end].date(), timezone) for end in (0, -1))

@@ -13,16 +13,10 @@ import numpy as np
 
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings
-from hvactwin.readers.logs.layouts import (
-    HEADINGS,
-    UNDESCRIBED,
-    DescribedLogs,
-    is_nest,
-    nest_rows,
-    read_entries,
-    serial_in,
-)
+from hvactwin.readers.logs.entries import NO_LOG, read_entries
+from hvactwin.readers.logs.layouts import HEADINGS, UNDESCRIBED, DescribedLogs, serial_in
 from hvactwin.readers.logs.log import Entries, Log, on_even_steps
+from hvactwin.readers.logs.nest import is_nest, month_entries, month_files, nest_rows
 from hvactwin.readers.series.description import Description
 from hvactwin.readers.tabular.cells import Sheet, sheet_of
 from hvactwin.readers.tabular.files import decode, read_bytes
@@ -59,6 +53,11 @@ class Unread:
     id: str
     reason: str
 
+    @property
+    def status(self) -> str:
+        """Notes and other tables in a folder are no homes."""
+        return "no log" if self.reason == NO_LOG else "unreadable"
+
 
 def _stem(path: Path) -> str:
     return Path(path.name.removesuffix(".gz")).stem
@@ -78,7 +77,9 @@ def log_files(sources: Sequence[Path], but: Iterable[Path]) -> list[Path]:
             and not any(part.startswith((".", "~$", "__MACOSX")) for part in path.relative_to(source).parts)
             and not any(path.resolve().is_relative_to(other) for other in left_out)
         )
-        found |= {path.resolve(): path for path in (inside if source.is_dir() else [source])}
+        # The two files of a month of Nest's are read as one.
+        paths = ((month_files(path) or [path])[0] for path in (inside if source.is_dir() else [source]))
+        found |= {path.resolve(): path for path in paths}
     if not found:
         raise InputError(
             f"{', '.join(map(str, sources))}: holds no file that ends in {', '.join(ENDINGS)}. Unzip the logs."
@@ -125,6 +126,10 @@ def read_piece(piece: Piece, logs: DescribedLogs = UNDESCRIBED) -> list[Found]:
     stem, whole_file = _stem(piece.path), (str(piece.path),)
     in_name = match[0] if (match := _SERIAL.search(stem)) else ""
     try:
+        if month := month_files(piece.path):
+            # Takeout keeps a thermostat's months in folders of year and month, under its serial number.
+            device = next(one for one in piece.path.resolve().parents if not re.fullmatch(r"\d{2}|\d{4}", one.name))
+            return [Found(("folder", str(device)), device.name, True, month_entries(*month, logs.described))]
         sheet = _sheet(piece, logs.described)
         if len(serial := serial_in(sheet)) > 5 and serial in stem:
             in_name = serial

@@ -48,7 +48,7 @@ def read_known(path: Path, findings: Findings) -> dict[str, Known]:
     # Any other blank is not known, and fits.csv says what was assumed for it.
     table.refuse_blanks("count", "1")
     for column, names in (("equipment", EQUIPMENT), ("curves", CURVES)):
-        read = zip(table.cells(column), one_of(table, column, names), strict=True)
+        read = zip(table.texts(column), one_of(table, column, names), strict=True)
         values[column] = [name if cell else None for cell, name in read]
     table.check()
     return {

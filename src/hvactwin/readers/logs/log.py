@@ -8,13 +8,16 @@ import numpy as np
 
 from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.errors import InputError
-from hvactwin.readers.tabular.times import HOUR_S, localised, offsets_s
+from hvactwin.readers.tabular.times import DAY_S, HOUR_S, localised, offsets_s, standard_time
 
-# A runtime is in seconds at any stage, and ``_high`` is the part of it at the second. ``off`` is 1 while the system is.
-RUNTIMES = ("cool_s", "cool_high_s", "heat_s", "heat_high_s", "backup_s")
+# A runtime is in seconds at any stage, and ``_high`` is the part of it at the second. Without ``_s`` it is a share of
+# the step. ``fuel`` is a furnace beside a heat pump. ``off`` is 1 while the system is.
+RUNTIMES = ("cool_s", "cool_high_s", "heat_s", "heat_high_s", "backup_s", "fuel_s")
 # Finer logs are averaged up to this step, and coarser ones hide what a home does within a call.
 FINEST_STEP_S, COARSEST_STEP_S = 300, HOUR_S
 _LONGEST_YEARS = 10
+# A state that is logged only when it changes holds for at most this long.
+_LONGEST_STATE_S = 12 * HOUR_S
 
 
 @dataclass(frozen=True)
@@ -25,8 +28,10 @@ class Entries:
     clock_s: Floats
     offset_s: Floats
     columns: dict[str, Floats]
-    burns_fuel: bool = False  # the log shows its heating to be a furnace or a boiler
+    burns_fuel: bool | None = None  # whether its heating is a furnace or a boiler, if the rows tell
     zone: tzinfo | None = None  # if the log names it
+    of_states: bool = False  # each row holds until the next
+    in_standard_time: bool = False  # the stamps have no daylight saving
 
     def take(self, rows: Ints) -> Self:
         columns = {name: values[rows] for name, values in self.columns.items()}
@@ -42,7 +47,9 @@ class Entries:
         clock_s, offset_s = (
             np.concatenate([getattr(part, name) for part in parts]) for name in ("clock_s", "offset_s")
         )
-        return cls(parts[0].layout, clock_s, offset_s, columns, any(part.burns_fuel for part in parts), parts[0].zone)
+        # One download that shows a heat pump outweighs those that do not.
+        burns_fuel = min((part.burns_fuel for part in parts if part.burns_fuel is not None), default=None)
+        return replace(parts[0], clock_s=clock_s, offset_s=offset_s, columns=columns, burns_fuel=burns_fuel)
 
 
 @dataclass(frozen=True)
@@ -81,35 +88,75 @@ def on_even_steps(name: str, entries: Entries, zone: tzinfo | None) -> Log:
     zone, stamped = entries.zone or zone, ~np.isnan(entries.offset_s)
     seconds = entries.clock_s - np.nan_to_num(entries.offset_s)
     if zone and not stamped.all():
-        seconds[~stamped] = localised(entries.clock_s[~stamped], zone)
-    seconds, rows = np.unique(seconds, return_index=True)
-    seconds, rows = seconds[~np.isnan(seconds)], rows[~np.isnan(seconds)]
+        year = 1970 + int(np.nanmin(entries.clock_s) / (365.25 * DAY_S))
+        own_zone = standard_time(zone, year) if entries.in_standard_time else zone
+        seconds[~stamped] = localised(entries.clock_s[~stamped], own_zone)
+    # Of states, the last one of an instant is the one that holds.
+    order = np.arange(len(seconds))[:: -1 if entries.of_states else 1]
+    seconds, rows = np.unique(seconds[order], return_index=True)
+    seconds, rows = seconds[~np.isnan(seconds)], order[rows[~np.isnan(seconds)]]
     if len(seconds) < 2:
         raise InputError("It has fewer than two rows. Give at least a week.")
     logged_s = float(np.round(np.median(np.diff(seconds)) / 10) * 10) or 1.0
     if logged_s > COARSEST_STEP_S:
         raise InputError(f"Its rows are {logged_s / HOUR_S:.3g} hours apart. Give a row for each hour, or more often.")
-    if np.ptp(seconds) > _LONGEST_YEARS * 366 * 24 * HOUR_S:
+    if np.ptp(seconds) > _LONGEST_YEARS * 366 * DAY_S:
         raise InputError(f"It spans more than {_LONGEST_YEARS} years. Correct its first or its last date.")
-    merged = max(round(FINEST_STEP_S / logged_s), 1)
-    step_s, place = logged_s * merged, np.rint((seconds - seconds[0]) / logged_s).astype(int) // merged
-    steps, columns = place[-1] + 1, {}
-    for column, values in entries.columns.items():
-        values, known = values[rows], ~np.isnan(values[rows])
-        if column in RUNTIMES:
-            if np.nanmax(values, initial=0) > 0 and np.quantile(values[values > 0], 0.9) > 1.1 * logged_s:
-                raise InputError(f"Its runtimes exceed its step of {logged_s:g} s. Give the seconds within each row.")
-            column, values = column.removesuffix("_s"), np.minimum(values / logged_s, 1)
-        counts = np.bincount(place[known], minlength=steps)
-        means = np.bincount(place[known], values[known], steps) / np.where(counts, counts, np.nan)
-        columns[column] = means.astype(np.float32)
-    grid_s = seconds[0] + step_s * np.arange(steps)
+    logged = {column: values[rows] for column, values in entries.columns.items()}
+    grid_s, step_s, columns = (_held if entries.of_states else _averaged)(seconds, logged_s, logged)
     # A log in UTC says nothing of the clock on the wall.
     if zone and not np.nan_to_num(entries.offset_s).any():
         offset_s = offsets_s(grid_s, zone)
     else:
         offset_s = np.nan_to_num(entries.offset_s[rows])[np.searchsorted(seconds, grid_s, side="right") - 1]
-    known_clock = bool(zone or stamped.all())
-    return Log(
-        name, entries.layout, seconds[0], step_s, offset_s.astype(np.float32), columns, known_clock, entries.burns_fuel
-    )
+    columns = {column: values.astype(np.float32) for column, values in columns.items()}
+    known_clock, burns_fuel = bool(zone or stamped.all()), bool(entries.burns_fuel)
+    return Log(name, entries.layout, grid_s[0], step_s, offset_s.astype(np.float32), columns, known_clock, burns_fuel)
+
+
+def _averaged(seconds: Floats, logged_s: float, logged: dict[str, Floats]) -> tuple[Floats, float, dict[str, Floats]]:
+    """The steps' starts, their length, and the means of the rows in each."""
+    longest_s = max(float(np.nanmax(logged.get(name, [0]), initial=0)) for name in ("cool_s", "heat_s"))
+    if logged_s >= 30 and 0 < longest_s <= max(9, logged_s / 60):
+        raise InputError(
+            f"Its runtime is never above {longest_s:g} in a step of {logged_s:g} s, so it is not in seconds. Name that "
+            "column as cool_runtime_min or cool_runtime_share, or with heat for cool. If it holds codes, name it as "
+            f"logs.columns.state, and give them like --set logs.states.cool={longest_s:g}."
+        )
+    merged = max(round(FINEST_STEP_S / logged_s), 1)
+    step_s, place = logged_s * merged, np.rint((seconds - seconds[0]) / logged_s).astype(int) // merged
+    steps, columns = place[-1] + 1, dict[str, Floats]()
+    for column, values in logged.items():
+        if column in RUNTIMES:
+            if np.nanmax(values, initial=0) > 0 and np.quantile(values[values > 0], 0.9) > 1.1 * logged_s:
+                raise InputError(f"Its runtimes exceed its step of {logged_s:g} s. Give the seconds within each row.")
+            column, values = column.removesuffix("_s"), np.minimum(values / logged_s, 1)
+        known = ~np.isnan(values)
+        counts = np.bincount(place[known], minlength=steps)
+        means = np.bincount(place[known], values[known], steps) / np.where(counts, counts, np.nan)
+        columns[column] = np.fmax(means, columns.get(column, np.nan))
+    return seconds[0] + step_s * np.arange(steps), step_s, columns
+
+
+def _held(seconds: Floats, logged_s: float, logged: dict[str, Floats]) -> tuple[Floats, float, dict[str, Floats]]:
+    """Likewise for states. A runtime is the share of a step that its state held; all else is as at the step's start."""
+    lasts_s = np.diff(seconds, append=seconds[-1] + logged_s)
+    is_polled = np.mean(np.abs(lasts_s - logged_s) < 0.2 * logged_s) > 0.8
+    step_s = max(logged_s, FINEST_STEP_S) if is_polled else FINEST_STEP_S
+    edges_s = np.arange(np.ceil(seconds[0] / step_s), (seconds[-1] + logged_s) // step_s + 1) * step_s
+    if len(edges_s) < 2:
+        raise InputError("It spans only minutes. Give at least a week.")
+    is_stale = lasts_s > (max(3 * logged_s, FINEST_STEP_S) if is_polled else _LONGEST_STATE_S)
+
+    def share(values: Floats) -> Floats:
+        summed_s = np.r_[0, np.cumsum(values * lasts_s)]
+        return np.diff(np.interp(edges_s, np.r_[seconds, seconds[-1] + logged_s], summed_s)) / step_s
+
+    columns = {}
+    for column, values in logged.items():
+        values = np.where(is_stale, np.nan, values)
+        if f"{column}_s" in RUNTIMES:
+            columns[column] = np.where(share(np.isnan(values) * 1.0) > 1e-6, np.nan, share(np.nan_to_num(values)))
+        elif column not in RUNTIMES:
+            columns[column] = values[np.searchsorted(seconds, edges_s[:-1], side="right") - 1]
+    return edges_s[:-1], step_s, columns

@@ -22,8 +22,7 @@ def log_times(table: Table, described: Description) -> tuple[Floats, Floats]:
         raise InputError("It has no column of times that we know. Give its heading with --set logs.time_column=...")
     # The other headings may be private, and a question would list them.
     table = replace(table, headings=[heading if key(heading) in kept else "" for heading in table.headings])
-    with described.asking():
-        times = read_times(table, [], described, _UNSTATED, of_means=False)
+    times = described.asking(lambda keys: read_times(table, [], keys, _UNSTATED, of_means=False))
     timeline = times.timeline
     if not timeline.is_dated:
         raise InputError("Its times have no dates. Give both headings with --set logs.time_column=...")

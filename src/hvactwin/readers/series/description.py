@@ -2,10 +2,9 @@
 
 import json
 import shlex
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias, TypeVar
 
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings, OpenQuestion
@@ -14,7 +13,10 @@ Stamped: TypeAlias = Literal["start", "middle", "end"]
 # A heading, or one for each plant or zone by its name.
 Columns: TypeAlias = str | dict[str, str]
 
+Read = TypeVar("Read")
+
 READINGS_SHOWN = 12
+_MOST_QUESTIONS = 5
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Description:
     ghi_column: str | None = None
     unit: str | None = None
     usd_per_currency: float | None = None
+    longitude_deg: float | None = None
 
     def keys(self) -> dict[str, Any]:
         """Those that are known, as a user would write them."""
@@ -57,14 +60,36 @@ class Description:
             raise question
         findings.warn("assumed", self._with_keys(question, "It was read as by the first of these"))
 
-    @contextmanager
-    def asking(self) -> Iterator[None]:
-        """Turns an open question into a refusal that gives the keys for each reading."""
+    def asking(self, read: Callable[[Self], Read]) -> Read:
+        """Turns an open question into a refusal that gives the keys for each reading.
+
+        The refusal holds the questions that would follow the first reading too, so that one more try is enough.
+        """
         try:
-            yield
-        except OpenQuestion as question:
-            lead = "Choose with one of these" if len(question.readings) > 1 else "Go on with"
-            raise InputError(self._with_keys(question, lead)) from None
+            return read(self)
+        except OpenQuestion as first:
+            questions, described = [first], self
+        while self.section and len(questions) < _MOST_QUESTIONS and (answered := described._answered(questions[-1])):
+            try:
+                read(described := answered)
+                break
+            except OpenQuestion as question:
+                questions.append(question)
+            except InputError:
+                break
+        raise InputError("\n".join(self._with_keys(one, _lead(one, place)) for place, one in enumerate(questions)))
+
+    def _answered(self, question: OpenQuestion) -> Self | None:
+        """As if the user had pasted its first reading, if that changes anything here."""
+        reading = dict(question.readings[0]) if question.readings else {}
+        if not reading.keys() <= {one.name for one in fields(self)}:
+            return None
+        if "rows" in reading:
+            reading["rows"] = {column: _several(labels) for column, labels in reading["rows"].items()}
+        if "time_column" in reading:
+            reading["time_column"] = _several(reading["time_column"])
+        answered = replace(self, **reading)
+        return None if answered == self else answered
 
     def _with_keys(self, question: OpenQuestion, lead: str) -> str:
         if not self.section or not question.readings:
@@ -75,6 +100,16 @@ class Description:
         ]
         more = [f"or {extra:,} more of the same form"] if (extra := len(question.readings) - len(lines)) else []
         return "\n    ".join([f"{question.question} {lead}:", *lines, *more])
+
+
+def _lead(question: OpenQuestion, place: int) -> str:
+    if len(question.readings) > 1:
+        return "Add one of these too" if place else "Choose with one of these"
+    return "Add this too" if place else "Go on with"
+
+
+def _several(given: str | Sequence[str]) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)
 
 
 def _plain(value: Any) -> Any:

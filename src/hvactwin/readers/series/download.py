@@ -12,7 +12,7 @@ from hvactwin.readers.series.description import Description
 from hvactwin.readers.tabular.cells import HEAD_ROWS, Row, Sheet, sheet_of
 from hvactwin.readers.tabular.files import read_bytes
 from hvactwin.readers.tabular.stamps import content_of
-from hvactwin.readers.tabular.table import Table, find_table, header_score, is_comment, key, with_units
+from hvactwin.readers.tabular.table import TYPE, UNIT, Table, find_table, header_score, is_comment, key, with_units
 
 OWN_TIME_COLUMNS = ("time", "timestamp", "datetime", "date", "year", "month", "day", "hour", "minute", "period")
 TIME_WORDS = re.compile(
@@ -23,6 +23,8 @@ _HOUR_HEADING = re.compile(r"(?:he?|hr|hour(?: ending)?)[ _]?(\d\d?x?)|(\d\d?:\d
 _BARE_HOUR = re.compile(r"(\d\d?)()")
 _DATE_IN_TEXT = re.compile(r"\b(\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{2,4})\b(?!\W{1,3}\d\d?:)")  # not a time of issue
 _RUN = 3
+# The heading that we give to the values of a table with a column for each hour.
+HOURS_VALUE = "quantity"
 
 
 def series_sheet(path: Path, known: Collection[str], described: Description, findings: Findings) -> Sheet:
@@ -98,7 +100,7 @@ def series_table(
     table = Table(sheet, number, headings, [row for row in rows if not is_comment(row[1])], [], findings)
     notes = _notes(above) + _notes(_cut_footer(table))
     table.check_shape()
-    return _by_time(table, notes), notes
+    return _by_time(table, notes).with_units_headed(), notes
 
 
 def _first_data_row(head: list[Row]) -> int | None:
@@ -122,11 +124,19 @@ def _header(head: list[Row], start: int, known: Collection[str]) -> int | None:
 
     rows = [index for index in range(start) if len(head[index][1]) > 1]
     rows = [index for index in rows if _texts(head[index][1]) or _hour_columns(head[index][1])]
+    rows = [index for index in rows if index - 1 not in rows or not _describes(head[index][1], head[index - 1][1])]
     # Nearer rows first: a row of metadata may well name a time zone.
     near = [index for index in rows if all(_gives_units(cells) for _, cells in head[index + 1 : start])]
     named = [index for index in rows if names(head[index][1]) or not _is_data(head[index][1])]
     best = max(named[::-1], key=lambda index: (*rank(index)[:2], index in near, *rank(index)[2:]), default=None)
     return best if best is not None and (rank(best)[0] or any(rank(best)[1:3])) else None
+
+
+def _describes(cells: list[str], above: list[str]) -> bool:
+    """Whether a row gives the types or the units of the columns that the row above it heads."""
+    others = [cell for cell in cells if cell and not (TIME_WORDS.search(key(cell)) or key(cell) in OWN_TIME_COLUMNS)]
+    described = sum(bool(TYPE.fullmatch(cell) or UNIT.fullmatch(cell.strip("()[]"))) for cell in others)
+    return len(cells) <= len(above) and _texts(above) >= _texts(cells) and described >= max(len(others) / 2, 1)
 
 
 def _texts(cells: list[str]) -> int:
@@ -207,7 +217,7 @@ def _by_time(table: Table, notes: list[str]) -> Table:
         for at, found in hours.items()
         if at < len(cells) and cells[at]
     ]
-    return replace(table, headings=[*headings, *["date"] * len(dates), hour, "quantity"], rows=rows)
+    return replace(table, headings=[*headings, *["date"] * len(dates), hour, HOURS_VALUE], rows=rows)
 
 
 def column_named(table: Table, heading: str, key_name: str, choices: Collection[str] = ()) -> str:

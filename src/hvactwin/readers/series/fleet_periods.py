@@ -18,8 +18,7 @@ def read_fleet_periods(
 ) -> Floats:
     """Columns by fleets by periods, with NaN where there is no row. A lone fleet needs no column ``fleet``."""
     described, first = Description(stamps="start"), days[0]
-    with described.asking():
-        source = open_source(path, ("fleet", *columns), Window(days, described), findings)
+    source = described.asking(lambda keys: open_source(path, ("fleet", *columns), Window(days, keys), findings))
     table, periods, time = source.table, sum(day.periods for day in days), source.times.timeline.column
     values = np.array([table.numbers(column) for column in columns])
     for column, of_column in () if signed else zip(columns, values, strict=True):

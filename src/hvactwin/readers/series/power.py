@@ -119,11 +119,13 @@ def _site(roles: Roles, two_files: bool, findings: Findings) -> Site:
 def _read_file(
     kind: Kind, path: Path, role: str | None, wanted: Sequence[str], window: Window, findings: Findings
 ) -> dict[str, Roles]:
-    with window.described.asking():
-        source = open_source(path, ("forecast_mw", "actual_mw"), window, findings)
+    def read(described: Description) -> dict[str, Roles]:
+        source = open_source(path, ("forecast_mw", "actual_mw"), replace(window, described=described), findings)
         curves = _curves(kind, source, role, wanted)
         source.table.check()
         return curves
+
+    return window.described.asking(read)
 
 
 def _curves(kind: Kind, source: Source, role: str | None, wanted: Sequence[str]) -> dict[str, Roles]:
@@ -149,12 +151,12 @@ def _curves(kind: Kind, source: Source, role: str | None, wanted: Sequence[str])
     if labels and not name_column:
         name_column = next((one for one in labels if all(matching(name, table.cells(one)) for name in wanted)), None)
         if not wanted or not name_column:
-            question = source.which_rows(labels[0])
+            question = source.which_rows(labels[:1])
             raise OpenQuestion(question.question, [{"name_column": labels[0]}, *question.readings])
     if name_column and (others := [label for label in labels if label != name_column]):
         parts = source.by(name_column).values()
         if any(part.labels() for part in parts):
-            raise source.which_rows(others[0])
+            raise source.which_rows(others)
     return _of_names(kind, source, table.heading(name_column) if name_column else None, role, wanted)
 
 

@@ -12,7 +12,7 @@ from hvactwin.core.day import Day
 from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings, OpenQuestion, listing
 from hvactwin.readers.series.description import Description
-from hvactwin.readers.series.download import column_named
+from hvactwin.readers.series.download import HOURS_VALUE, column_named
 from hvactwin.readers.series.other_prices import check_rows_are_of_energy, is_other_price
 from hvactwin.readers.series.resampling import Series, Window
 from hvactwin.readers.series.source import Source, open_source
@@ -31,15 +31,16 @@ _IN_USD_PER_MWH = re.compile(r"lb?mp|settlementpointprice|^spp$")
 
 
 def read_daily_prices(path: Path, days: Sequence[Day], described: Description, findings: Findings) -> list[Floats]:
-    with described.asking():
+    def read(described: Description) -> list[Floats]:
         source = open_source(path, OWN_COLUMNS, Window(days, described), findings)
-        source.check_one_curve()
+        source.check_one_curve(last=is_other_price)
         column = _price_column(source)
         check_rows_are_of_energy(source, column)
         unit, usd_per_mwh = _unit(source, column)
-        by_day = daily_prices(source, column, usd_per_mwh, days, findings)
-    source.record([column], price_column=column, unit=unit)
-    return by_day
+        source.record([column], price_column=column, unit=unit)
+        return daily_prices(source, column, usd_per_mwh, days, findings)
+
+    return described.asking(read)
 
 
 def daily_prices(
@@ -66,7 +67,7 @@ def _price_column(source: Source) -> str:
     table, columns = source.table, source.number_columns
     if given := source.described.price_column:
         return column_named(table, given, "price_column", columns)
-    if own := table.first_of(OWN_COLUMNS):
+    if own := table.first_of((*OWN_COLUMNS, *[HOURS_VALUE] * source.was_wide)):
         return table.heading(own)
     others = list(filter(is_other_price, columns))
     priced = [one for one in columns if _PRICE.search(key(one)) and one not in others]

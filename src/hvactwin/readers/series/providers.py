@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from hvactwin.readers.findings import OpenQuestion
 from hvactwin.readers.series.description import Description
+from hvactwin.readers.series.download import HOURS_VALUE
+from hvactwin.readers.series.resampling import Window
 from hvactwin.readers.tabular.table import Table, key
 from hvactwin.readers.tabular.times import HOUR_S, fixed_zone_name
 
@@ -19,6 +21,7 @@ class Provider(NamedTuple):
 
 _UTC = {"timezone": "UTC"}
 _EST = {"timezone": "UTC-05:00"}
+_EASTERN, _CENTRAL = {"timezone": "America/New_York"}, {"timezone": "America/Chicago"}
 PROVIDERS = (
     Provider(
         "AEMO",
@@ -29,15 +32,24 @@ PROVIDERS = (
     Provider("NESO", ("settlementdate", "settlementperiod"), {"timezone": "Europe/London"}),
     Provider("IESO", ("date", "hour", "ontariodemand|hoep"), _EST | {"stamps": "end"}, {"hoep": "CAD/MWh"}),
     Provider("MISO", ("marketday", "hourending"), _EST),
+    Provider("MISO", ("node", "type", "value", "hourending"), _EST, {HOURS_VALUE: "USD/MWh"}),
+    Provider("ERCOT", ("deliverydate|operday", "dstflag|repeatedhourflag"), _CENTRAL),
+    Provider("ERCOT", ("hourend(ing)?", "coast", "ercot"), _CENTRAL),
+    Provider("NYISO", ("timestamp", "name|capitl", "ptid|nyiso"), _EASTERN),
+    Provider("ISO New England", ("h", "date", "hourending"), _EASTERN, {"locationalmarginalprice": "USD/MWh"}),
     Provider("AESO", ("datehe",), {"timezone": "America/Edmonton"}, {"priceusd": "CAD/MWh"}),
     Provider("Nord Pool", ("hours",), {"timezone": "Europe/Oslo"}, note="^Elspot |^Data was last updated"),
     Provider("EIA", ("period", "respondent|subba"), _UTC | {"stamps": "end"}),
     Provider("EIA", ("utctime", "d|demand", "df|demandforecast"), {"stamps": "end"}),
-    Provider("CAISO OASIS", ("intervalstarttimegmt", "lmptype"), {"price_column": "MW"}, {"mw": "USD/MWh"}),
+    *(
+        Provider("CAISO OASIS", ("intervalstarttimegmt", "lmptype", price), {"price_column": price}, {price: "USD/MWh"})
+        for price in ("mw", "prc", "value")
+    ),
     Provider("ERA5", ("validtime|time", "t2m", "latitude|longitude|expver"), _UTC | {"stamps": "end"}, {"t2m": "K"}),
     Provider("DWD", ("messdatum",), _UTC, {"tttu": "C", "tt10": "C"}),
     Provider("KNMI", ("stn", "yyyymmdd", "hh?"), _UTC | {"stamps": "end"}, {"t": "0.1 C"}),
     Provider("NSRDB", ("year", "minute"), {"stamps": "middle"}, {"temperature": "C"}, r"Source: (NSRDB|PSM)"),
+    Provider("ResStock", ("datetime", "drybulbtemperaturec", "globalhorizontalradiationwperm2"), {"stamps": "end"}),
     Provider("PVGIS", ("time|timeutc", "t2m", "ws10m"), _UTC, {"t2m": "C", "p": "W"}),
     Provider("NASA POWER", ("year", "mo", "dy"), {}, {"t2m": "C"}),
     Provider("Meteostat", ("temp", "rhum", "wspd|prcp|dwpt"), {}, {"temp": "C"}),
@@ -49,8 +61,8 @@ _UNKNOWN = Provider("", (), {})
 _EITHER_CLOCK = {"Meteostat": "time", "Iowa Environmental Mesonet": "valid"}
 
 
-def recognised(table: Table, notes: list[str], described: Description, home: str) -> tuple[Provider, Description]:
-    keys = [key(heading) for heading in table.headings]
+def recognised(table: Table, notes: list[str], described: Description, window: Window) -> tuple[Provider, Description]:
+    keys, home = [key(heading) for heading in table.headings], str(window.zone)
 
     def fits(provider: Provider) -> bool:
         has_headings = all(any(re.fullmatch(pattern, one) for one in keys) for pattern in provider.headings)
@@ -58,6 +70,8 @@ def recognised(table: Table, notes: list[str], described: Description, home: str
 
     provider = next(filter(fits, PROVIDERS), _UNKNOWN)
     described = described.filled(**provider.keys)
+    if provider.name == "ResStock":
+        described = described.filled(timezone=str(window.standard_zone))
     if provider.name == "NASA POWER" and (zone := _solar_zone(notes)):
         described = described.filled(timezone=zone)
     if (column := _EITHER_CLOCK.get(provider.name)) and not described.timezone:

@@ -44,7 +44,8 @@ def read_reserve_prices(
 
     ``chosen`` has the product that the user names for each, or None.
     """
-    with described.asking():
+
+    def read(described: Description) -> dict[str, list[Floats]]:
         products = _products(open_source(path, list(OWN_COLUMNS.values()), Window(days, described), findings))
         names = {kind: _product_for(kind, name, list(products), chosen, path) for kind, name in chosen.items()}
         if not names["up"] and not names["down"]:
@@ -55,6 +56,8 @@ def read_reserve_prices(
             )
         found = {kind: products[name] for kind, name in names.items() if name}
         return {kind: daily_prices(*one, _usd_per_mwh(*one), days, findings) for kind, one in found.items()}
+
+    return described.asking(read)
 
 
 def _products(source: Source) -> dict[str, tuple[Source, str]]:

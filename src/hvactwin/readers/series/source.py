@@ -1,7 +1,7 @@
 """A series file, opened: its rows with their times, from which each reader takes its columns."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,16 +13,16 @@ from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.readers.findings import Findings, OpenQuestion, listing, quoted, suggestion
 from hvactwin.readers.series.clocks import zone_hours
 from hvactwin.readers.series.description import Description
-from hvactwin.readers.series.download import NUMBER, column_named, series_sheet, series_table
+from hvactwin.readers.series.download import HOURS_VALUE, NUMBER, column_named, series_sheet, series_table
 from hvactwin.readers.series.headings import parse_heading
 from hvactwin.readers.series.providers import Provider, recognised
 from hvactwin.readers.series.resampling import GAP_WORDS, MISSING_CODES, Series, Window, make_series
 from hvactwin.readers.series.timeline import steps_s
-from hvactwin.readers.series.times import Times, read_times
+from hvactwin.readers.series.times import SHARE_BEFORE, Times, read_times
 from hvactwin.readers.tabular.cells import Sheet
 from hvactwin.readers.tabular.stamps import parse_stamps
 from hvactwin.readers.tabular.table import LARGEST_NUMBER, Table, key
-from hvactwin.readers.tabular.times import DAY_S, localised, offsets_s
+from hvactwin.readers.tabular.times import DAY_S, HOUR_S, localised, offsets_s, standard_time
 
 # More values out of range than this are a wrong unit or column, wherever they are.
 _STRAY_SHARE = 0.05
@@ -41,7 +41,12 @@ class Source:
         return self.times.described
 
     def take(self, rows: Ints | list[int]) -> Self:
-        times = replace(self.times, timeline=self.times.timeline.take(rows))
+        timeline = self.times.timeline.take(rows)
+        # A forecast and its actuals may have steps of their own, and so their stamps lag by other times.
+        if timeline.lag_s.any() and len(np.unique(timeline.clock_s)) > 2:
+            step_s = np.minimum(steps_s(timeline.clock_s), np.inf if timeline.midnight_s is None else HOUR_S)
+            timeline = replace(timeline, lag_s=SHARE_BEFORE[self.described.stamps or "start"] * step_s)
+        times = replace(self.times, timeline=timeline)
         return replace(self, table=self.table.take(rows), times=times)
 
     def only(self, column: str, labels: list[str], of_actuals: bool = False) -> Self:
@@ -105,17 +110,25 @@ class Source:
                 labels.remove(column)
         return labels
 
-    def which_rows(self, column: str) -> OpenQuestion:
-        values = list(dict.fromkeys(self.table.cells(column)))
+    def which_rows(self, columns: list[str], last: Callable[[str], bool] = lambda _: False) -> OpenQuestion:
+        """Each reading names a label in all of the ``columns``. Those with a label that is ``last`` come last."""
+        cells = [self.table.cells(column) for column in columns]
+        curves = sorted(dict.fromkeys(zip(*cells, strict=True)), key=lambda labels: any(map(last, labels)))
+        held = ", and for each of ".join(listing(dict.fromkeys(labels)) for labels in cells)
         return OpenQuestion(
-            f"{self.table.path}, column {column}: holds rows for each of {listing(values)}.",
-            [{"rows": self.described.rows | {column: value}} for value in values],
+            f"{self.table.path}, column {' and '.join(columns)}: holds rows for each of {held}.",
+            [{"rows": self.described.rows | dict(zip(columns, labels, strict=True))} for labels in curves],
             "Keep the rows of one.",
         )
 
-    def check_one_curve(self) -> None:
+    def check_one_curve(self, last: Callable[[str], bool] = lambda _: False) -> None:
         if labels := self.labels():
-            raise self.which_rows(labels[0])
+            raise self.which_rows(labels, last)
+
+    @property
+    def was_wide(self) -> bool:
+        """The file has a column for each hour."""
+        return self.table.headings[-1] == HOURS_VALUE and len(dict(self.table.rows)) < len(self.table)
 
     @cached_property
     def starts_s(self) -> Floats:
@@ -177,12 +190,13 @@ class Source:
 
     def series(self, column: str, values: Floats, at_stamps: bool = False, is_outcome: bool = False) -> Series:
         """Of the intervals' starts, or of the instants that are stamped."""
-        timeline, table = self.times.timeline, self.table
+        timeline, table, section = self.times.timeline, self.table, self.described.section
+        standard = standard_time(self.times.zone, self.window.days[0].date.year)
         table.refuse(
             np.isnan(self.starts_s) & ~np.isnan(timeline.clock_s) & ~np.isnan(values),
             timeline.column,
-            f"is skipped by daylight saving in {self.times.zone}, or is no hour of that day. Add offsets, or name "
-            'the file\'s own clock in the timezone key beside its file key, such as "UTC-05:00"',
+            f"is skipped by daylight saving in {self.times.zone}, or is no hour of that day. "
+            + (f"For standard time all year, give --set {section}.timezone={standard}" if section else "Add offsets"),
         )
         seconds = self.starts_s + timeline.lag_s * at_stamps
         if self.issue_column:
@@ -257,7 +271,7 @@ def source_of(
     """``known`` headings help to find the header."""
     table, notes = series_table(sheet, known, window.described, findings)
     table, described = chosen_rows(table, window.described)
-    provider, described = recognised(table, notes, described, str(window.zone))
+    provider, described = recognised(table, notes, described, window)
     times = read_times(table, notes, described, window.zone, of_means)
     return Source(table, notes, times, provider, window)
 

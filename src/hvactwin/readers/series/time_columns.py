@@ -21,7 +21,7 @@ _COUNTED: dict[Part, str] = {
     "year": "year yr yyyy jahr",
     "month": "month mo monat",
     "day": "day dy dd tag",
-    "hour": "hour hours hr he hh hourending hora heure stunde uur",
+    "hour": "hour hours hr he hh hourending hourhe hora heure stunde uur",
     "minute": "minute min mn",
     "period": "period periodo interval intervals",
 }

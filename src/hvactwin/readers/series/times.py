@@ -33,7 +33,7 @@ _NOTED_END = re.compile(
     r"(?i)(hours?|intervals?|periods?)[- _]ending|(at|marks?|denotes?|to|is|are) (the )?end of (the |each |its )?"
     r"(\w+ )?(hour|interval|period)"
 )
-_SHARE_BEFORE: dict[Stamped, float] = {"start": 0, "middle": 0.5, "end": 1}
+SHARE_BEFORE: dict[Stamped, float] = {"start": 0, "middle": 0.5, "end": 1}
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Times:
     described: Description  # with the keys of time filled in
     columns: list[TimeColumn]  # all that hold times, used or not
     flags: list[str]  # the columns that give a row's zone or daylight saving
+    clock_is_assumed: bool  # neither the file, its provider nor a key states it
 
 
 def read_times(table: Table, notes: list[str], described: Description, home: tzinfo, of_means: bool = True) -> Times:
@@ -68,13 +69,15 @@ def read_times(table: Table, notes: list[str], described: Description, home: tzi
             _doubt_late_stamps(table, timeline, described)
         stamps = stamps or "start"
         if stamps != "start":
-            timeline = replace(timeline, lag_s=_SHARE_BEFORE[stamps] * steps_s(timeline.clock_s))
-    timeline, zone, flags = _on_its_clock(table, timeline, chosen, notes, described, home)
+            timeline = replace(timeline, lag_s=SHARE_BEFORE[stamps] * steps_s(timeline.clock_s))
+    timeline, stated_zone, flags = _on_its_clock(table, timeline, chosen, notes, described, home)
+    zone = stated_zone or home
     has_offsets = not np.any(np.isnan(timeline.offset_s) & ~np.isnan(timeline.clock_s))
     described = replace(described, timezone=None if has_offsets else str(zone), stamps=stamps, day_first=day_first)
     described = replace(described, time_column=tuple(one.heading for one in chosen))
     timeline, marks = _with_second_pass(table, timeline)
-    return Times(timeline, zone, described, list(dict.fromkeys(chosen + found)), flags + marks)
+    columns = list(dict.fromkeys(chosen + found))
+    return Times(timeline, zone, described, columns, flags + marks, clock_is_assumed=not (stated_zone or has_offsets))
 
 
 def _clock_rank(table: Table, column: TimeColumn, notes: list[str], described: Description, home: tzinfo) -> int:
@@ -192,7 +195,7 @@ def _hours_s(
         if (count := np.nanmax(period)) in PERIODS_AN_HOUR:
             return since_s + ((period - 1) / count - (stamps == "end")) * HOUR_S, 0, stamps
     step_s = HOUR_S if from_one else min(usual_step_s(since_s), HOUR_S)
-    return since_s, _SHARE_BEFORE[stamps] * step_s, stamps
+    return since_s, SHARE_BEFORE[stamps] * step_s, stamps
 
 
 def _periods_s(table: Table, column: str, number: Floats) -> Floats:
@@ -231,14 +234,14 @@ def _doubt_late_stamps(table: Table, timeline: RowTimes, described: Description)
 
 def _on_its_clock(
     table: Table, timeline: RowTimes, chosen: list[TimeColumn], notes: list[str], described: Description, home: tzinfo
-) -> tuple[RowTimes, tzinfo, list[str]]:
+) -> tuple[RowTimes, tzinfo | None, list[str]]:
     """What is nearest to a stamp counts first: its offset, a heading's UTC, a column of zones, the key, the notes."""
     flags = [heading for heading in table.headings if _ZONE_HEADING.fullmatch(key(heading))]
     if "zone" in table and {cell.casefold() for cell in table.cells("zone")} <= ZONE_HOURS.keys() - {"west", "z"}:
         flags.append(table.heading("zone"))
     naive = np.isnan(timeline.offset_s)
     if not np.any(naive & ~np.isnan(timeline.clock_s)):
-        return timeline, home, flags
+        return timeline, None, flags
     headed = next(filter(None, (named_zone(one.heading, home, in_heading=True) for one in reversed(chosen))), None)
     name = "UTC" if headed == "UTC" and not (described.time_column and described.timezone) else None
     if name is None and flags and not (described.time_column and described.timezone):
@@ -252,7 +255,7 @@ def _on_its_clock(
     # RTS-GMLC's layout, which has no daylight saving.
     is_standard = {"year", "period"} <= {one.part for one in chosen}
     year = 1970 + int(np.nanmin(timeline.clock_s) / (365.25 * DAY_S))
-    return timeline, standard_time(home, year) if is_standard else home, flags
+    return timeline, standard_time(home, year) if is_standard else None, flags
 
 
 def _row_zones(table: Table, column: str, home: tzinfo) -> tuple[str | None, Floats]:

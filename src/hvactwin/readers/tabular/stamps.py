@@ -129,14 +129,22 @@ def _split_spelling(cell: str, zone_hours: Mapping[str, float]) -> tuple[str, fl
 
 
 def _read_dates(table: Table, column: str, dates: list[str], day_first: bool | None) -> tuple[Floats, bool | None]:
-    """Days since 1970. Unless the order is given: whichever reads more dates, or else alone makes them consecutive."""
+    """Days since 1970.
+
+    Unless the order is given, it is the one that reads more dates; or else day first, if they have dots; or else the
+    only one that makes them consecutive.
+    """
     texts = list(dict.fromkeys(dates))
     readings = {first: np.array([_parse_date(text, first) for text in texts]) for first in (True, False)}
     differing = np.flatnonzero(np.nan_to_num(readings[True]) != np.nan_to_num(readings[False]))
     if day_first is None and len(differing):
         # Day 0 stands in for the date of a stamp that is read whole.
         ranks = {
-            first: (-np.isnan(read).sum(), np.all(np.diff(np.unique(read[np.abs(read) > 0])) == 1))
+            first: (
+                -np.isnan(read).sum(),
+                first and "." in texts[differing[0]],
+                np.all(np.diff(np.unique(read[np.abs(read) > 0])) == 1),
+            )
             for first, read in readings.items()
         }
         if ranks[True] == ranks[False]:
@@ -166,7 +174,7 @@ def _parse_date(text: str, day_first: bool) -> float:
     if len(numbers[0]) == 4:
         return _day_number(first, second, last)
     year = last if len(numbers[2]) > 2 else last + (2000 if last < 70 else 1900)
-    return _day_number(year, second, first) if day_first or "." in text else _day_number(year, first, second)
+    return _day_number(year, second, first) if day_first else _day_number(year, first, second)
 
 
 def calendar_days(table: Table, columns: tuple[str, ...] = ("year", "month", "day")) -> Floats:

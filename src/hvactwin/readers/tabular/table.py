@@ -26,6 +26,11 @@ ROWS_SHOWN = 5
 SAMPLED_ROWS = 60
 NUMBER_START = re.compile(r"\W*\d")
 LARGEST_NUMBER = 1e15
+TYPE = re.compile(r"(?i)string|str|text|char|number|numeric|int(eger)?\d*|float\d*|double|decimal|real|bool(ean)?")
+UNIT = re.compile(
+    r"(?i)(?:[°º]|deg(?:rees?)? ?)?[cf]|k|[kmg]?wh?|wh?/m\^?[2²]|(?:[$€£]|[a-z]{3}) ?/ ?[mk]wh|%|m/s|mph|hpa|mbar"
+)
+_WITH_UNIT = re.compile(rf"([-+\u2212]?\d[\d.,]*)\s*({UNIT.pattern.removeprefix('(?i)')})", re.IGNORECASE)
 _UNIT_AT_END = re.compile(
     r"( (per|[km]?wh?r?|[km]?j|watts?|k?btuh?|tons?|hp|deg|[cfk]|m2|sq|ft2?|sqft|s|secs?|seconds|minutes|h|hrs?|hours"
     r"|pct|percent))*( mins?)?$"
@@ -95,6 +100,23 @@ class Table:
         rows = [(number, [*map(str, new), *cells]) for (number, cells), *new in added]
         return replace(self, headings=[*columns, *self.headings], rows=rows)
 
+    def with_units_headed(self) -> Self:
+        """Where a column's cells are like ``82.9 °F``, their unit moves to its heading."""
+        units = {}
+        for place in range(len(self.headings)):
+            found = [_WITH_UNIT.fullmatch(cell) for cell in self.sample(place) if NUMBER_START.match(cell)]
+            # In 5k, the k is a thousand.
+            if found and all(found) and (unit := found[0][2] if found[0] else "") != "k":
+                units[place] = unit
+        if not units:
+            return self
+        rows = [
+            (number, [cell.removesuffix(units.get(place, "")).strip() for place, cell in enumerate(cells)])
+            for number, cells in self.rows
+        ]
+        headings = with_units(self.headings, [units.get(place, "") for place in range(len(self.headings))])
+        return replace(self, headings=headings, rows=rows)
+
     def first_of(self, columns: Iterable[str]) -> str | None:
         return next((column for column in columns if column in self), None)
 
@@ -125,6 +147,10 @@ class Table:
         if any(other != first for other in others):
             self.problems.append(f"{self.path}, row {self.header_row}: {column} heads two columns. Keep one.")
         return first
+
+    def texts(self, column: str) -> list[str]:
+        """Empty for any spelling of no value."""
+        return ["" if blank else cell for cell, blank in zip(self.cells(column), self.blank(column), strict=True)]
 
     def names(self, column: str) -> list[str]:
         """Text that tells rows apart: never empty, never repeated."""
@@ -181,6 +207,11 @@ class Table:
             with suppress(ValueError):
                 return np.array([float(cell or "nan") for cell in cells]), unreadable, ambiguous
         mark = self.sheet.decimal_mark or self._decimal_mark(cells)
+        # A workbook's own numbers always have points.
+        if self.sheet.decimal_mark and self.sheet.delimiter:
+            against = {cell for cell in set(cells) if decimal_marks([cell]) - {mark}}
+            cure = "Correct the key, or the cell"
+            self.refuse([cell in against for cell in cells], column, f"goes against decimal_mark = '{mark}'. {cure}")
         is_share = key(column).endswith(("share", "fraction"))
         values = np.full(len(cells), np.nan)
         for index, cell in enumerate(cells):
@@ -315,7 +346,8 @@ def with_units(headings: list[str], units: list[str]) -> list[str]:
 
     def joined(heading: str, unit: str) -> str:
         is_date_pattern = key(heading) in ("time", "date") and not re.search("(?i)utc|gmt|[ecmp][sdpe]s?t\\b", unit)
-        return heading if is_date_pattern or set(words(unit)) <= set(words(heading)) else f"{heading} {unit}"
+        adds_nothing = is_date_pattern or TYPE.fullmatch(unit) or set(words(unit)) <= set(words(heading))
+        return heading if adds_nothing else f"{heading} {unit}"
 
     return [joined(heading, unit) for heading, unit in zip_longest(headings, units, fillvalue="")]
 

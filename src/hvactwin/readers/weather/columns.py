@@ -1,6 +1,7 @@
 """Temperature and sunshine in a table of weather: which columns, and in what unit."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from hvactwin.readers.series.download import column_named
 from hvactwin.readers.series.headings import parse_heading, terms
 from hvactwin.readers.series.resampling import MISSING_CODES
 from hvactwin.readers.series.source import Source
-from hvactwin.readers.tabular.table import key
+from hvactwin.readers.tabular.table import Table, key
 from hvactwin.readers.tabular.times import DAY_S, HOUR_S
 
 OUTDOOR_NAMES = ("outdoor", "temperature_2m", "temperature", "temp", "dry_bulb", "forecast")
@@ -36,6 +37,11 @@ _TEMPERATURE = re.compile(r"temp(?!o)|drybulb|^(t2m|tt(tu|10)|tmp[cf]|tair|t)([c
 _ANOTHER_TEMPERATURE = re.compile(
     r"dew|wet|soil|apparent|feel|min|max|surface|skin|flag|indoor|sea|water|module|cell|source|quality|ground|chill"
 )
+# On a level surface, and in W/m², or as the Wh/m² of each row.
+_SUNSHINE = re.compile(
+    r"(global(horizontal)?(solar)?|(total)?solar|shortwave)(radiation|irradiance|irradiation|rad)(wh?(per)?m2)?"
+    r"|(ghi|irradiance|solar|globalstrahlung)wh?(per)?m2"
+)
 
 
 def temperature_codes(unit: str) -> tuple[float, ...]:
@@ -52,6 +58,17 @@ def to_celsius(values: Floats, unit: str) -> tuple[Floats, Bools, str]:
         "Check the unit: a heading that ends in _c is Celsius, in _f Fahrenheit, or give the key unit"
     )
     return values_c, (values_c < COLDEST_C) | (values_c > HOTTEST_C), reason
+
+
+def readings(table: Table, column: str, missing_codes: Sequence[float]) -> Floats:
+    values = table.numbers(column, default=np.nan)
+    return np.where(np.isin(values, missing_codes), np.nan, values)
+
+
+def celsius_readings(table: Table, column: str, unit: str = "C") -> Floats:
+    values_c, faulty, reason = to_celsius(readings(table, column, temperature_codes(unit)), unit)
+    table.refuse(faulty, column, reason)
+    return values_c
 
 
 def temperature_columns(source: Source) -> tuple[str, str | None]:
@@ -114,7 +131,16 @@ def sunshine_column(source: Source) -> str | None:
     if given := source.described.ghi_column:
         return column_named(source.table, given, "ghi_column", source.number_columns)
     own = source.table.first_of((*GHI_COLUMNS, "ssrd") if source.provider.name == "ERA5" else GHI_COLUMNS)
-    return source.table.heading(own) if own else None
+    if own:
+        return source.table.heading(own)
+    found = [one for one in source.number_columns if _SUNSHINE.fullmatch(key(one))]
+    if len(found) > 1:
+        raise OpenQuestion(
+            f"{source.table.path}: which of {listing(found)} is the sunshine is unclear.",
+            [{"ghi_column": one} for one in found],
+            "Head it ghi_w_per_m2.",
+        )
+    return next(iter(found), None)
 
 
 def is_no_sunshine(values: Floats) -> Bools:
@@ -136,6 +162,8 @@ def sunshine_w_per_m2(source: Source, column: str) -> Floats:
     values = source.numbers(column, () if is_era5 else SUNSHINE_CODES)
     if any(re.match(rf"{re.escape(column)}\b.*\(MJ/", line) for line in source.notes):
         values *= 1e6 / source.intervals_s()
+    elif re.search(r"wh(per)?m2$", key(column)):
+        values *= HOUR_S / source.intervals_s()
     elif is_era5:
         values = _era5_w_per_m2(source, values)
     # Sensors read a little below zero at night.

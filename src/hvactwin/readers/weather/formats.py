@@ -1,7 +1,6 @@
-"""Weather files: EPW, TMY3, NOAA LCD, and tables of any layout."""
+"""Weather files: EPW, TMY3, two of NOAA, and tables of any layout."""
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -10,17 +9,16 @@ import numpy as np
 
 from hvactwin.core.arrays import Bools, Floats
 from hvactwin.core.day import Day
-from hvactwin.core.errors import InputError
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.series.download import series_sheet
 from hvactwin.readers.series.outliers import in_temperature, in_wind_or_sun, without_outliers
 from hvactwin.readers.series.resampling import Series, Window, check_covers, make_series
 from hvactwin.readers.series.source import Source, chosen_rows, source_of
 from hvactwin.readers.tabular.cells import HEAD_ROWS, Sheet
-from hvactwin.readers.tabular.stamps import parse_stamps
 from hvactwin.readers.tabular.table import Table, find_table, header_score, key
-from hvactwin.readers.tabular.times import DAY_S, HOUR_S, localised
-from hvactwin.readers.weather import columns
+from hvactwin.readers.tabular.times import DAY_S
+from hvactwin.readers.weather import columns, noaa
+from hvactwin.readers.weather.clock_check import doubt_assumed_clock
 from hvactwin.readers.weather.location import Location, stated_location, stated_zone, zone_of_offset
 from hvactwin.readers.weather.typical_year import (
     EPW_COLUMNS,
@@ -33,7 +31,6 @@ from hvactwin.readers.weather.typical_year import (
     warn_of_another_zone,
 )
 
-LCD_TEMPERATURE = "HourlyDryBulbTemperature"
 OWN_COLUMNS = (*columns.OUTDOOR_COLUMNS, *columns.GHI_COLUMNS, *columns.ACTUAL_COLUMNS)
 
 
@@ -58,22 +55,29 @@ class WeatherFile:
 
 def read_all_weather(path: Path, window: Window, findings: Findings) -> tuple[WeatherFile, list[str]]:
     """What the file holds, with any gaps, and the faults in its rows. The layout is told from the content."""
-    with window.described.asking():
-        known = (*OWN_COLUMNS, *TMY3_COLUMNS, LCD_TEMPERATURE, "location")
-        sheet = _main_block(series_sheet(path, known, window.described, findings))
-        head = {key(cell) for _, cells in sheet.rows[:HEAD_ROWS] for cell in cells[:200]}
-        if is_epw(sheet):
-            table, calendar, location = epw_hours(sheet, findings)
-            weather = _typical("EPW", table, calendar, location, EPW_COLUMNS[6], EPW_COLUMNS[13], window)
-        elif {key(TMY3_COLUMNS[0]), key(TMY3_COLUMNS[2])} <= head:
-            table = find_table(sheet, TMY3_COLUMNS, findings)
-            weather = _typical("TMY3", table, *tmy3_hours(table), *TMY3_COLUMNS[2:], window)
-        elif key(LCD_TEMPERATURE) in head:
-            table, _ = chosen_rows(find_table(sheet, (LCD_TEMPERATURE, "date"), findings), window.described)
-            weather = _lcd(table, window)
-        else:
-            source = source_of(sheet, OWN_COLUMNS, window, findings, of_means=False)
-            return _table(source), source.table.problems
+    return window.described.asking(
+        lambda described: _of_any_layout(path, replace(window, described=described), findings)
+    )
+
+
+def _of_any_layout(path: Path, window: Window, findings: Findings) -> tuple[WeatherFile, list[str]]:
+    known = (*OWN_COLUMNS, *TMY3_COLUMNS, noaa.LCD_TEMPERATURE, "location")
+    sheet = _main_block(series_sheet(path, known, window.described, findings))
+    head = {key(cell) for _, cells in sheet.rows[:HEAD_ROWS] for cell in cells[:200]}
+    if is_epw(sheet):
+        table, calendar, location = epw_hours(sheet, findings)
+        weather = _typical("EPW", table, calendar, location, EPW_COLUMNS[6], EPW_COLUMNS[13], window)
+    elif {key(TMY3_COLUMNS[0]), key(TMY3_COLUMNS[2])} <= head:
+        table = find_table(sheet, TMY3_COLUMNS, findings)
+        weather = _typical("TMY3", table, *tmy3_hours(table), *TMY3_COLUMNS[2:], window)
+    elif (is_lcd := key(noaa.LCD_TEMPERATURE) in head) or set(noaa.GLOBAL_HOURLY) <= head:
+        table = find_table(sheet, (noaa.LCD_TEMPERATURE, *noaa.GLOBAL_HOURLY), findings)
+        table = noaa.one_station(chosen_rows(table, window.described)[0])
+        layout, outdoor_c = (noaa.local_climatological if is_lcd else noaa.global_hourly)(table, window)
+        weather = WeatherFile(layout, outdoor_c, location=stated_location(table))
+    else:
+        source = source_of(sheet, OWN_COLUMNS, window, findings, of_means=False)
+        return _table(source), source.table.problems
     findings.series[window.described.section] = {
         "file": str(path),
         "provider": weather.layout,
@@ -113,22 +117,14 @@ def _screened(weather: WeatherFile, window: Window, findings: Findings) -> Weath
     )
 
 
-def _readings(table: Table, column: str, missing_codes: Sequence[float]) -> Floats:
-    values = table.numbers(column, default=np.nan)
-    return np.where(np.isin(values, missing_codes), np.nan, values)
-
-
-def _celsius(table: Table, column: str, unit: str = "C") -> Floats:
-    values_c, faulty, reason = columns.to_celsius(_readings(table, column, columns.temperature_codes(unit)), unit)
-    table.refuse(faulty, column, reason)
-    return values_c
-
-
 def _typical(
     layout: str, table: Table, calendar: Floats, location: Location, dry_bulb: str, ghi: str, window: Window
 ) -> WeatherFile:
     """Rows are stamped at their end: the temperature is that instant's, the irradiance the interval's."""
-    outdoor_c, ghi_w_per_m2 = _celsius(table, dry_bulb), _readings(table, ghi, columns.SUNSHINE_CODES)
+    outdoor_c, ghi_w_per_m2 = (
+        columns.celsius_readings(table, dry_bulb),
+        columns.readings(table, ghi, columns.SUNSHINE_CODES),
+    )
     table.refuse(columns.is_no_sunshine(ghi_w_per_m2), ghi, columns.NO_SUNSHINE)
     table.check()
     ghi_w_per_m2 = np.maximum(ghi_w_per_m2, 0)
@@ -140,42 +136,6 @@ def _typical(
     has_sun = not np.isnan(ghi_w_per_m2).all()
     sunshine = make_series(table, ghi, seconds - forecast.step_s, ghi_w_per_m2[indices]) if has_sun else None
     return WeatherFile(layout, forecast, sunshine, location=location, site_zone=zone_of_offset(offset_s))
-
-
-def _lcd(table: Table, window: Window) -> WeatherFile:
-    """Irregular reports in local standard time."""
-    if len(stations := set(table.cells("station"))) > 1:
-        raise InputError(f"{table.path}, column STATION: holds {len(stations)} stations. Choose one with the key rows.")
-    fahrenheit, location = _lcd_is_fahrenheit(table), stated_location(table)
-    # Summary rows have no reading; a trailing s marks a suspect one.
-    cells = table.cells(LCD_TEMPERATURE)
-    table = table.renamed({LCD_TEMPERATURE: ""}).with_columns({LCD_TEMPERATURE: [cell.rstrip("V") for cell in cells]})
-    table = table.take(index for index, cell in enumerate(cells) if cell and not re.fullmatch(r"[-\d.,]+s", cell))
-    if not len(table):
-        raise InputError(f"{table.path}, column {LCD_TEMPERATURE}: holds no values. Order hourly data.")
-    zone, stamps = window.standard_zone, parse_stamps(table, "DATE", table.cells("DATE"), window.described.day_first)
-    table.check()
-    seconds = np.where(np.isnan(stamps.offset_s), localised(stamps.clock_s, zone), stamps.clock_s - stamps.offset_s)
-    table.refuse(np.isnan(seconds), "DATE", f"is skipped by daylight saving in {zone}. Remove the timezone key")
-    outdoor_c = _celsius(table, LCD_TEMPERATURE, "F" if fahrenheit else "C")
-    # Reports of different kinds may share a minute and differ by rounding.
-    first = np.zeros(len(table), dtype=bool)
-    first[np.unique(np.where(np.isnan(outdoor_c), np.nan, seconds), return_index=True)[1]] = True
-    series = make_series(table, LCD_TEMPERATURE, np.where(first, seconds, np.nan), outdoor_c)
-    layout = f"NOAA LCD in °{'F' if fahrenheit else 'C'}, {zone}"
-    return WeatherFile(layout, replace(series, step_s=HOUR_S), location=location)
-
-
-def _lcd_is_fahrenheit(table: Table) -> bool:
-    """No unit is stated. Version 1 has whole °F, inches of mercury and numbered stations; 2 is metric."""
-    if any(re.search(r"[.,]0*[1-9]", cell) for cell in table.cells(LCD_TEMPERATURE)):
-        return False
-    for cell in table.cells("HourlyStationPressure"):
-        if whole := re.match(r"\d{2,4}", cell):
-            return int(whole[0]) < 40
-    if station := table.cells("station")[0]:
-        return station[0].isdigit()
-    raise InputError(f"{table.path}: no STATION, which tells °F from °C in NOAA's files. Keep that column.")
 
 
 def _table(source: Source) -> WeatherFile:
@@ -192,6 +152,7 @@ def _table(source: Source) -> WeatherFile:
         for column, unit in units.items()
     }
     sunshine = source.series(ghi, columns.sunshine_w_per_m2(source, ghi)) if ghi else None
+    doubt_assumed_clock(source, temperatures[forecast], sunshine)
     unit = units[forecast] if len(set(units.values())) == 1 else None
     source.record([forecast, actual, ghi], forecast_column=forecast, actual_column=actual, ghi_column=ghi, unit=unit)
     return WeatherFile(

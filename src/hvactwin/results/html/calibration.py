@@ -27,7 +27,8 @@ def write_calibration_report(
 ) -> Path:
     """``held_out`` is by row of ``fits``."""
     scored, used = fits.loc[list(held_out)].dropna(subset="rmse_k"), fits[fits["in_fleet"]]
-    sections = [Section("Result", items=[_cards(fits, scored, used), list(warnings)])]
+    homes = fits["id"][fits["status"] != "no log"].nunique()
+    sections = [Section("Result", items=[_cards(homes, scored, used), list(warnings)])]
     if len(left_out := fits[fits["status"] != "ok"]):
         table = left_out[["id", "mode", "status", "reason"]].fillna("").head(LISTED_SEASONS)
         sections.append(
@@ -42,31 +43,31 @@ def write_calibration_report(
     if len(scored):
         text = (
             "Each season was fitted on its first 70%, and predicts the rest from the logged runtime and weather, up to "
-            "24 hours ahead. Persistence repeats the last reading, and is hard to beat where one set point is held."
+            "24 hours ahead. Persistence repeats the last reading, and is hard to beat where one set point is held. "
+            "Daily runtime is set beside a regression: a line through the day's mean of outdoor less indoor air."
         )
         sections.append(Section("On days that the fit did not see", text, [_scores_figure(scored, held_out)]))
         text = (
-            "Each day is predicted from its start. Runtime is what holds the logged set points, or else what follows "
-            "the logged temperature. Choose a home; they run from the best fit to the worst."
+            "Each day is predicted from its start. Runtime is what holds the logged set points, or else those that "
+            "the logged temperatures show. Choose a home; they run from the best fit to the worst."
         )
         sections.append(Section("Measured against predicted", text, [_seasons_figure(scored, held_out)]))
         sections.append(
             Section("Homes", f"The first {LISTED_SEASONS}." * (len(scored) > LISTED_SEASONS), [_table(scored)])
         )
-    intro = f"{counted(fits['id'].nunique(), 'home')}. fleet.csv is ready to run, and fits.csv has every figure."
+    intro = f"{counted(homes, 'home')}. fleet.csv is ready to run, and fits.csv has every figure."
     return write_page(path, "Calibration", intro, sections)
 
 
-def _cards(fits: pd.DataFrame, scored: pd.DataFrame, used: pd.DataFrame) -> list[Card]:
-    cards = [Card("Homes in the fleet", f"{len(used):,} of {fits['id'].nunique():,}")]
+def _cards(homes: int, scored: pd.DataFrame, used: pd.DataFrame) -> list[Card]:
+    cards = [Card("Homes in the fleet", f"{len(used):,} of {homes:,}")]
     if len(scored):
         beats = percent((scored["rmse_k"] < scored["persistence_rmse_k"]).mean(), 0)
         detail = f"Persistence: {number(scored['persistence_rmse_k'].median(), 2)} K, beaten in {beats} of seasons"
+        runtime, regression = (percent(scored[f"{of}_cv_pct"].median() / 100, 0) for of in ("runtime", "regression"))
         cards += [
             Card("Temperature error, median", f"{number(scored['rmse_k'].median(), 2)} K", detail),
-            Card(
-                "Daily runtime error, median", percent(scored["runtime_cv_pct"].median() / 100, 0), "RMSE over the mean"
-            ),
+            Card("Daily runtime error, median", runtime, f"RMSE over the mean. Regression: {regression}"),
         ]
     if len(used):
         detail = f"kW assumed for {used['assumed'].str.contains('p_max_kw').sum():,} of them"
@@ -160,6 +161,7 @@ def _table(scored: pd.DataFrame) -> pd.DataFrame:
             "RMSE (K)": number(one["rmse_k"], 2),
             "Persistence (K)": number(one["persistence_rmse_k"], 2),
             "Runtime error (%)": number(one["runtime_cv_pct"], 0),
+            "Regression (%)": number(one["regression_cv_pct"], 0),
             "Shift (kWh/K)": "{}\u00a0[{},\u00a0{}]".format(
                 *(number(one[f"shift_kwh_per_k{end}"], 2) for end in ("", "_low", "_high"))
             ),

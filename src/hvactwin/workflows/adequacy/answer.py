@@ -16,7 +16,7 @@ from hvactwin.scenarios.fleet_day.chance import seed_for
 from hvactwin.scenarios.inputs.case import AdequacyCase
 from hvactwin.workflows.adequacy import weather
 from hvactwin.workflows.adequacy.indices import FEWEST_LOSS_HOURS, ExactRisk, highest_hours
-from hvactwin.workflows.adequacy.relief import NO_FLEET, Limits, Reach, on_thermostats
+from hvactwin.workflows.adequacy.relief import NO_FLEET, EventLimits, Reach, on_thermostats
 from hvactwin.workflows.adequacy.replays import TRIAL_DAYS, FullSimulation
 from hvactwin.workflows.adequacy.sampling import BATCHES, Option, SampledSystem, elcc_mw
 from hvactwin.workflows.answering import Answer
@@ -101,7 +101,7 @@ class AdequacyStudy:
         keys, hours = self._keys, len(self._day)
         needed = _SAMPLED_LOSS_DAYS / max(self._exact.indices(net_load_mw)["lole_days"], 1e-12)
         samples = keys.samples or np.clip(needed * hours, *_SAMPLED_HOURS) / hours
-        limits = Limits(float(keys.events_per_year or np.inf), float(keys.hours_per_event or np.inf))
+        limits = EventLimits(float(keys.events_per_year or np.inf), float(keys.hours_per_event or np.inf))
         seed, each = seed_for(self._case, "outages of adequacy"), int(np.ceil(samples / BATCHES))
         return SampledSystem(self._case.units, net_load_mw, self._day, limits, seed, each)
 

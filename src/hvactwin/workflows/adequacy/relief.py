@@ -85,7 +85,7 @@ def _mean_hours(case: FleetCase, rows: Fleet) -> Floats:
     return np.swapaxes(found, 0, 1)
 
 
-class Limits(NamedTuple):
+class EventLimits(NamedTuple):
     """Of a programme. There is at most one event a day if either is set."""
 
     events_per_year: float = np.inf
@@ -111,7 +111,7 @@ def relieve(
     Args:
         spare_mw: The available capacity less the load, by sample and hour. ``added_mw`` is more load in every hour.
         hourly, response, mw_per_kw, fleet: A ``Reach``.
-        events_per_year, hours_per_event: The ``Limits``.
+        events_per_year, hours_per_event: The ``EventLimits``.
         day: Each hour's day.
         losses: By hour. It counts the samples in which load is lost.
         change_mw: By sample, hour and fleet. It gets the change of load, unless it is empty.
@@ -167,7 +167,7 @@ def relieve(
     return totals
 
 
-def changes_mw(reach: Reach, spare_mw: Floats, day: Ints, limits: Limits) -> Floats:
+def changes_mw(reach: Reach, spare_mw: Floats, day: Ints, limits: EventLimits) -> Floats:
     """``relieve``, for what each fleet does: by sample, hour and fleet."""
     change_mw = np.zeros((*spare_mw.shape, reach.fleet.max() + 1))
     relieve(spare_mw, 0.0, *reach, *limits, day, np.zeros(len(day)), change_mw)

@@ -17,7 +17,7 @@ from hvactwin.runtime.progress import Progress
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.fleet_day.samples import Walk, sample_of_case
 from hvactwin.scenarios.inputs.case import FleetCase, WeatherInputs
-from hvactwin.workflows.adequacy.relief import NO_FLEET, Limits, Reach, changes_mw
+from hvactwin.workflows.adequacy.relief import NO_FLEET, EventLimits, Reach, changes_mw
 from hvactwin.workflows.bid.calls import CallableFleet
 from hvactwin.workflows.event.walks import few_of
 
@@ -89,7 +89,7 @@ def _fitted_shares(reach: Reach, trials: Sequence[TrialCalls]) -> tuple[float, f
         total = 0.0
         for hours, asked_mw, came_mw in trials:
             own = reach._replace(hourly=reach.hourly[hours]).derated(*shares)
-            counted_mw = changes_mw(own, asked_mw, np.zeros(len(hours), dtype=np.int64), Limits())[..., 0]
+            counted_mw = changes_mw(own, asked_mw, np.zeros(len(hours), dtype=np.int64), EventLimits())[..., 0]
             lacking_mw = np.maximum(came_mw, asked_mw) - counted_mw
             total += float(np.sum(np.where(lacking_mw > 0, _CAUTION, 1) * (lacking_mw / size_mw) ** 2))
         return total

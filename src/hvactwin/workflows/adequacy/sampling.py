@@ -12,7 +12,7 @@ from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.outages import LEAST_SHORTFALL_MW, CapacityTable, FailingUnits, spells_out_h
 from hvactwin.results import intervals
 from hvactwin.runtime.workers import Workers
-from hvactwin.workflows.adequacy.relief import Limits, Reach, changes_mw, relieve
+from hvactwin.workflows.adequacy.relief import EventLimits, Reach, changes_mw, relieve
 
 # The samples fall into so many independent batches, whose spread gives the intervals.
 BATCHES = 20
@@ -42,7 +42,7 @@ class SampledSystem:
     units: FailingUnits
     net_load_mw: Floats
     day: Ints
-    limits: Limits
+    limits: EventLimits
     seed: tuple[int, ...]
     samples_a_batch: int
 
