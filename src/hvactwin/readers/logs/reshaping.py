@@ -20,6 +20,8 @@ def by_thermostat(table: Table, logs: DescribedLogs) -> Table:
     if not all(column in table for column in ("entity_id", "state", "last_changed", "current_temperature")):
         return table
     entities = table.cells("entity_id")
+    if not any(table.cells("hvac_action")) or not any(one.startswith("climate.") for one in entities):
+        raise InputError("No climate entity in it has an hvac_action. Give the history of one that says when it runs.")
     named = [logs.headings[name] for name in ("outdoor_c", "outdoor_f") if name in logs.headings]
     outdoor = [one for one in dict.fromkeys(entities) if (one in named if named else _OUTDOOR_SENSOR.fullmatch(one))]
     if len(outdoor) > 1 or len(outdoor) < len(named):
@@ -38,8 +40,6 @@ def by_thermostat(table: Table, logs: DescribedLogs) -> Table:
             outside = "" if outside in ("unavailable", "unknown") else outside
             values = [setting, indoor, action or setting * (setting == "off"), high or single, low or single, outside]
             rows.append((table.rows[index][0], [thermostat, times[index], *values]))
-    if not rows:
-        raise InputError("It has no rows of a climate entity. Download the history of the thermostat too.")
     headings = ["device_id", "last_changed", *_CLIMATE[:3], *_CLIMATE[4:], "outside_temperature"]
     return replace(table, headings=headings, rows=rows)
 
