@@ -277,6 +277,6 @@ def test_every_key_is_documented():
 
 
 def test_loading_imports_no_heavy_library():
-    code = "import sys, hvactwin.scenarios.inputs.writing, hvactwin.workflows.check; print(*sys.modules)"
+    code = "import sys, hvactwin.cli, hvactwin.scenarios.inputs.writing, hvactwin.workflows.check; print(*sys.modules)"
     imported = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"cvxpy", "numba", "mosaik", "plotly", "pandas", "scipy"} & set(imported.split())

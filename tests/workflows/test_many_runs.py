@@ -65,6 +65,19 @@ def test_a_sweep_on_dask_equals_the_local_one(local, cluster, tmp_path):
     pd.testing.assert_frame_equal(remote[untimed], local[untimed], check_exact=True)
 
 
+@pytest.mark.long
+def test_samples_on_dask_give_the_answers_of_one_core(cluster, tmp_path):
+    few = {"fleets.houses.buildings": 3, "time.period_minutes": 240, "time.step_minutes": 15}
+    year = {"time.start": "2020-07-20", "time.days": 10, "fleets.homes.buildings": 20, "fleets.homes.count": 1000}
+    year |= {"adequacy.sizes": [], "adequacy.replayed_days": 2, "twin.most_homes": 100}
+    run, found = hvactwin.run("houses", tmp_path / "run", LIGHT), []
+    for name, where in (("here", {"cores": 1}), ("there", {"scheduler": cluster.scheduler_address})):
+        bids = hvactwin.bid("houses", out=tmp_path / name / "bids", overrides=few, **where).table()
+        firm = hvactwin.adequacy("rts-year", tmp_path / name / "firm", year, **where).table("elcc")
+        found.append([bids.to_dict(), firm.to_dict(), hvactwin.validate(run, 20, **where).summary])
+    assert found[0] == found[1]
+
+
 def test_dask_fits_the_same_homes(cluster, tmp_path):
     here = hvactwin.calibrate("example-logs", tmp_path / "here")
     there = hvactwin.calibrate("example-logs", tmp_path / "there", scheduler=cluster.scheduler_address)

@@ -14,6 +14,14 @@ import numpy as np
 from scipy.optimize import brentq
 
 from hvactwin.controllers.aggregator.flexibility.mean_cycle import MOST_DELAY_SHARE, backup_gap_k, need_sign
+from hvactwin.controllers.aggregator.real_time.setpoint_choice import (
+    FURTHEST_SHIFT,
+    LEAST_ROOM_K,
+    Allowed,
+    HomesNow,
+    choose,
+    nearest_sendable,
+)
 from hvactwin.controllers.aggregator.real_time.setpoint_limits import SetpointLimits
 from hvactwin.controllers.aggregator.real_time.thermostat_estimator import ThermostatEstimator
 from hvactwin.controllers.aggregator.real_time.tracking import Policy
@@ -27,8 +35,6 @@ from hvactwin.core.rebound import next_rebound_mw
 from hvactwin.core.thermal import State
 from hvactwin.core.timetable import Timetable
 
-# A set point is put this far past a switching point, so that an error of the estimate does not undo it.
-_CLEARANCE_K = 0.15
 # The share of the fleet's reach that is reported, and of its last surprise that is corrected for.
 _REPORTED_SHARE, _SURPRISE_GAIN = 0.95, 0.3
 # The rebound takes at most this share of the engaged homes' reach.
@@ -37,8 +43,7 @@ _REBOUND_SHARE = 0.6
 _SPARE_STARTS = 3.0
 # More homes are engaged once a call takes more than this share of what the engaged ones have.
 _COMFORTABLE_SHARE = 0.4
-_LEAST_ROOM_K, _LEAST_CALL_MW = 0.05, 1e-6
-_FURTHEST_SHIFT, _BISECTIONS = 3.0, 16
+_LEAST_CALL_MW, _BISECTIONS = 1e-6, 16
 _NEAR_ENOUGH = 1e-3  # as a share of the fleet's reach
 
 
@@ -67,7 +72,7 @@ def _bisect(run_from: Floats, rest_from: Floats, each_mw: Floats, wanted_mw: flo
             total_mw += each_mw[i] * min(max((rest_from[i] - shift) / (rest_from[i] - run_from[i]), 0.0), 1.0)
         return total_mw - wanted_mw
 
-    low, high = -_FURTHEST_SHIFT - 0.01, _FURTHEST_SHIFT + 0.01
+    low, high = -FURTHEST_SHIFT - 0.01, FURTHEST_SHIFT + 0.01
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         low, high = (middle, high) if surplus_mw(middle) > 0 else (low, middle)
@@ -156,50 +161,31 @@ class SetpointTracker:
         self._spare_starts = self._spare_starts - estimator.starts
 
     def _choose(self) -> Choice:
-        estimator, fleet, sign, half_k = self.estimator, self.policy.fleet, self._sign, self._half_k
-        need, on = sign * estimator.units["air_c"], estimator.units["mode"] != OFF
-        load_kw, capacity_kw = estimator.load_kw, estimator.capacity_kw * estimator.strength
-        k_per_kw = self.policy.model.k_per_heat_kw[0, 0]
-        rested, ran = need + k_per_kw * load_kw, need + k_per_kw * (load_kw - capacity_kw)
-        allowed = (1 + self.policy.outlook.extra_starts) * self._limits.swing.starts_per_h(load_kw, capacity_kw)
-        self._spare_starts = np.clip(self._spare_starts + allowed * self._day.step_h, -_SPARE_STARTS, _SPARE_STARTS)
-
-        lowest, highest, _ = self._range
-        centre = np.clip(sign * self._own_c, lowest, highest)
-        above_k, below_k = np.maximum(highest - centre, _LEAST_ROOM_K), np.maximum(centre - lowest, _LEAST_ROOM_K)
-        aim = centre + np.clip(self._shift, -1, 1) * (above_k if self._shift > 0 else below_k)
-
-        # Where a step is shorter than a run or a rest, a home does one or the other throughout.
-        switched = (rested - ran < 4 * half_k) & (fleet.stages > 0)
-        run = np.minimum(np.where(on, np.inf, need - half_k), ran + half_k) - _CLEARANCE_K
-        rest = np.maximum(np.where(on, need + half_k, -np.inf), rested - half_k) + _CLEARANCE_K
-        run, rest = np.where(switched, np.minimum(run, aim), ran), np.where(switched, np.maximum(rest, aim), rested)
-        # A home that has used up its starts is not started early: it rests until it is a whole dead band past its aim.
-        tired = switched & ~on & (self._spare_starts < 0) & (need < aim + 2 * half_k)
-        run, rest = self._sendable(np.where(tired, rest, run), need, np.floor), self._sendable(rest, need, np.ceil)
-
-        # A command that is still on its way is repeated, and a home out of reach follows its schedule.
-        awaited = np.abs(self._in_force_c - self._sent_c) > 0.01 + self._spec.setpoint_step_k / 2
-        bound = np.where(self._free, self._sent_c, self._own_c) * sign
-        run, rest = (np.where(self._free & ~awaited, one, bound) for one in (run, rest))
-
-        def shift_at(target: Floats) -> Floats:
-            return (target - centre) / np.where(target > centre, above_k, below_k)
-
-        switch = shift_at(need + np.where(on, half_k, -half_k))
-        run_from, rest_from = np.where(switched, switch, shift_at(run)), np.where(switched, switch, shift_at(rest))
-        run_from = np.clip(run_from, -_FURTHEST_SHIFT, _FURTHEST_SHIFT)
-        rest_from = np.clip(rest_from, run_from, _FURTHEST_SHIFT) + 1e-9
-        run_kw, rest_kw = (estimator.trial_kw(self._as_arriving(sign * one)) for one in (run, rest))
+        found, switched = np.empty((4, len(self._sign))), np.empty(len(self._sign), dtype=bool)
+        choose(self._homes_now(), self._allowed(), self._shift, found, switched)
+        run_from, rest_from, run, rest = found
+        run_kw, rest_kw = (self.estimator.trial_kw(self._as_arriving(self._sign * one)) for one in (run, rest))
         return Choice(run_from, rest_from, run, rest, np.maximum(run_kw, rest_kw), rest_kw, switched)
 
-    def _sendable(self, setpoint: Floats, need: Floats, outwards: np.ufunc) -> Floats:
-        """On the thermostat's scale, within the limits, and no nearer to starting strip heat than the schedule is."""
-        step_k, (lowest, highest, _) = self._spec.setpoint_step_k, self._range
-        lowest = np.maximum(lowest, np.minimum(need - self._backup_gap_k, self._sign * self._own_c))
-        least, most = rounded(lowest, step_k, np.ceil), rounded(highest, step_k, np.floor)
-        between = np.where(lowest > highest, least, rounded((lowest + highest) / 2, step_k))
-        return np.where(least > most, between, np.clip(rounded(setpoint, step_k, outwards), least, most))
+    def _earn_starts(self, load_kw: Floats, capacity_kw: Floats) -> None:
+        """Each step adds the starts that a thermostat would make in it, and the extra share that is allowed."""
+        per_h = (1 + self.policy.outlook.extra_starts) * self._limits.swing.starts_per_h(load_kw, capacity_kw)
+        self._spare_starts = np.clip(self._spare_starts + per_h * self._day.step_h, -_SPARE_STARTS, _SPARE_STARTS)
+
+    def _homes_now(self) -> HomesNow:
+        estimator, k_per_kw = self.estimator, self.policy.model.k_per_heat_kw[0, 0]
+        need, is_on = self._sign * estimator.units["air_c"], estimator.units["mode"] != OFF
+        load_kw, capacity_kw = estimator.load_kw, estimator.capacity_kw * estimator.strength
+        self._earn_starts(load_kw, capacity_kw)
+        rested, ran = need + k_per_kw * load_kw, need + k_per_kw * (load_kw - capacity_kw)
+        # A command that is still on its way is repeated, and a home out of reach follows its schedule.
+        awaited = np.abs(self._in_force_c - self._sent_c) > 0.01 + self._spec.setpoint_step_k / 2
+        fixed_c = np.where(self._free, np.where(awaited, self._sent_c, np.nan), self._own_c)
+        return HomesNow(need, rested, ran, is_on, self._half_k, self._spare_starts >= 0, self._sign * fixed_c)
+
+    def _allowed(self) -> Allowed:
+        lowest, highest, _ = self._range
+        return Allowed(self._sign * self._own_c, lowest, highest, self._backup_gap_k, float(self._spec.setpoint_step_k))
 
     def _as_arriving(self, setpoint_c: Floats) -> StepCommands:
         earlier_c = np.where(self._free, self._in_force_c, self._own_c)
@@ -221,9 +207,9 @@ class SetpointTracker:
 
     def _keep_to_the_plan(self, shift_k: Floats) -> None:
         """Each home gets its planned set point, as far as its limits allow."""
-        moved, need = np.abs(shift_k) > _LEAST_ROOM_K, self._sign * self.estimator.units["air_c"]
+        moved, need = np.abs(shift_k) > LEAST_ROOM_K, self._sign * self.estimator.units["air_c"]
         self.estimator.engage(np.flatnonzero(moved & self._free & ~self.estimator.engaged), self._own_c)
-        planned = self._sendable(self._sign * (self._own_c + shift_k), need, np.rint)
+        nearest_sendable(planned := self._sign * (self._own_c + shift_k), need, self._allowed())
         self._send(np.where(moved, self._sign * planned, np.nan))
 
     def estimate(self, declared_mw: float) -> Estimate:

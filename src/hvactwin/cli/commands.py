@@ -300,11 +300,14 @@ def validate(
     ] = None,
     settings: Settings = None,
     cores: Cores = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
     verbose: Verbose = False,
 ) -> None:
     """Say whether comfort holds, by replaying a run's dispatch in many weathers."""
-    summary = hvactwin.validate(run, samples, errors, _overrides(settings), cores=cores, progress=True).summary
+    summary = hvactwin.validate(
+        run, samples, errors, _overrides(settings), cores=cores, scheduler=scheduler, progress=True
+    ).summary
     _print_json(summary) if as_json else typer.echo(output.of_validation(summary, run))
     if max_rate is not None and summary["excess_rate"] > max_rate:
         raise hvactwin.RunError(f"excess_rate is {summary['excess_rate']:.4g}, above --max-rate {max_rate:g}.")

@@ -12,7 +12,6 @@ from hvactwin.readers.series.description import toml
 from hvactwin.results.adequacy import adequacy_in_words
 from hvactwin.results.bids import bids_in_words, scores_in_words
 from hvactwin.results.events import events_in_words, replay_in_words
-from hvactwin.results.saving import in_words
 from hvactwin.results.summary import in_the_field
 from hvactwin.results.summary_types import ComfortSummary, Summary
 
@@ -83,6 +82,8 @@ def _with_interval(usd: float, interval_usd: list[float] | None) -> str:
 
 
 def _saving(summary: Summary) -> dict[str, str]:
+    from hvactwin.results.saving import in_words  # it needs pandas, which --help and check do without
+
     if "saving" not in summary:
         return {}
     found, home = summary["saving"], summary["per_home"]

@@ -77,6 +77,7 @@ def validate(
     overrides: Mapping[str, Any] | None = None,
     *,
     cores: int | None = None,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> Validation:
     """Replay a run in sampled weather, beside thermostats alone, and add the result to its folder and report.
@@ -91,6 +92,7 @@ def validate(
             ``weather.correlation_hours``, ``comfort.feedback`` and ``seed``. With ``plugins.baseline`` or
             ``plugins.tracker``, another controller gets the same calls.
         cores: How many local cores to use. By default, all.
+        scheduler: The address of a Dask scheduler, which then replays the samples.
         progress: Show progress bars on standard error.
 
     Returns:
@@ -104,7 +106,7 @@ def validate(
     folder = as_run(run).folder
     # Held from the start, so that the run is not replaced while it is replayed.
     with locked(folder):
-        summary = _replayed(Run(folder), samples, errors, dict(overrides or {}), Workers(cores), progress)
+        summary = _replayed(Run(folder), samples, errors, dict(overrides or {}), Workers(cores, scheduler), progress)
         write_json(folder / files.VALIDATION, summary)
         write_report(folder)
     return Validation(summary)
