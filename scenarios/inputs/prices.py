@@ -11,6 +11,7 @@ from hvactwin.readers.series.prices import read_daily_prices
 from hvactwin.readers.series.reserve_prices import OWN_COLUMNS, read_reserve_prices
 from hvactwin.scenarios.file_keys import EnergyPriceKeys, ReservePriceKeys
 from hvactwin.scenarios.inputs.case import FleetCase
+from hvactwin.scenarios.inputs.settings import BUNDLED
 
 
 def load_prices(case: FleetCase, path: Path, findings: Findings) -> list[Floats]:
@@ -18,6 +19,7 @@ def load_prices(case: FleetCase, path: Path, findings: Findings) -> list[Floats]
     described = (case.scenario.energy_prices or EnergyPriceKeys()).description(
         "energy_prices", case.scenario.ask_in_doubt
     )
+    path = BUNDLED / f"{path}.csv" if str(path) == "example-prices" else path
     return read_daily_prices(path, [inputs.day for inputs in case.days], described, findings)
 
 

@@ -16,6 +16,8 @@ from hvactwin.core.thermal import ThermalModel
 
 # The share of its modelled capacity that a heat pump is counted on for, before anything is learnt of it.
 _WEAKEST_HEAT_PUMP = 0.75
+# Any real fleet has some homes that their own thermostats cannot hold. More point to a wrong size or mode.
+_USUAL_WIDENED_SHARE = 0.1
 
 
 class Screening(NamedTuple):
@@ -53,6 +55,7 @@ def who_takes_part(fleet: Fleet, outlook: Outlook, found: Screening) -> tuple[Bo
     no_power = ~rigid & ~no_band & (found.power_shortfall_kw >= 0)
     at_risk = ~(rigid | no_band | no_power) & waits_for_backup(fleet, outlook.coldest_c, _WEAKEST_HEAT_PUMP)
     controlled = ~(rigid | no_band | no_power | at_risk)
+    widened = controlled & (found.widened_k > 1e-6)
     looser = "raise comfort.risk, or choose a narrower comfort.ambiguity"
     band_cure = (
         "Lower comfort.guard_k, or widen band_k" if outlook.feedback else f"Set comfort.feedback = true, {looser}"
@@ -81,8 +84,8 @@ def who_takes_part(fleet: Fleet, outlook: Outlook, found: Screening) -> tuple[Bo
             fleet.band_k,
         ),
         (
-            "band-widened",
-            controlled & (found.widened_k > 1e-6),
+            "band-widened" if widened.mean() > _USUAL_WIDENED_SHARE else "few-widened",
+            widened,
             "cannot hold their band even on their thermostats. It is widened, in those hours, to what the "
             "thermostat reaches: by up to {:.2f} K.",
             found.widened_k,

@@ -4,6 +4,7 @@ import gc
 import io
 import json
 import os
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +13,7 @@ import typer
 
 import hvactwin
 from hvactwin.cli import ctrl_c, output
-from hvactwin.core import defaults
+from hvactwin.core import defaults, files
 from hvactwin.core.interrupts import solver_left_running
 from hvactwin.runtime.log import show_log
 
@@ -64,6 +65,13 @@ def _print_json(content: object) -> None:
     typer.echo(json.dumps(content, indent=2))
 
 
+def _print_result(result: Any, as_json: bool) -> None:
+    if as_json:
+        _print_json(result.summary)
+    else:
+        typer.echo(output.of_result(result.answer, result.summary, result.folder))
+
+
 def _print_version(wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version
@@ -99,13 +107,13 @@ def run(
     as_json: AsJson = False,
     verbose: Verbose = False,
 ) -> None:
-    """Aggregate, commit, simulate in closed loop, and write the run folder."""
+    """Simulate days with the grid operator in the loop: what does the fleet give, and what does it save?"""
     overrides = _overrides(settings) | ({"influx.url": influx_url} if influx_url else {})
     result = hvactwin.run(
         scenario, out, overrides, overwrite=overwrite, resume=resume, cores=cores, scheduler=scheduler,
         speed=speed, shift_to_now=shift_to_now, progress=True,
     )  # fmt: skip
-    _print_json(result.summary) if as_json else typer.echo(output.of_run(result.summary, result.folder))
+    _print_result(result, as_json)
 
 
 @app.command()
@@ -160,9 +168,12 @@ def calibrate(
     if fleet_mean:
         from hvactwin.results.folder import read_summary
 
-        typer.echo(output.of_answer(read_summary(found.folder), found.folder))
+        typer.echo(output.of_result(found.answer, read_summary(found.folder), found.folder))
     else:
-        typer.echo(output.of_calibration(found.fits.to_dict("records"), found.warnings, found.folder))
+        details = output.of_calibration(found.fits.to_dict("records"), found.warnings, found.folder)
+        fleet = shlex.quote(f"fleets.homes.file={found.folder / files.FLEET}")
+        next_step = f"what can these homes promise? hvactwin bid smart-thermostats --set {fleet}"
+        typer.echo(output.answered(found.answer, details, found.folder / files.REPORT, next_step))
 
 
 @app.command()
@@ -187,7 +198,7 @@ def bid(
         scenario, prices, out, _overrides(settings), confidence=confidence, minutes=minutes, test=test, samples=samples,
         energy_prices=energy_prices, overwrite=overwrite, cores=cores, scheduler=scheduler, progress=True,
     )  # fmt: skip
-    _print_json(result.summary) if as_json else typer.echo(output.of_answer(result.summary, result.folder))
+    _print_result(result, as_json)
 
 
 @app.command()
@@ -229,7 +240,7 @@ def event(
         most_snap_back_kw=most_snap_back_kw, baselines=baselines, fahrenheit=fahrenheit, replay=replay, out=out,
         overrides=_overrides(settings), overwrite=overwrite, cores=cores, scheduler=scheduler, progress=True,
     )  # fmt: skip
-    _print_json(result.summary) if as_json else typer.echo(output.of_answer(result.summary, result.folder))
+    _print_result(result, as_json)
 
 
 @app.command()
@@ -249,7 +260,7 @@ def adequacy(
         scenario, out, _overrides(settings), run=run, overwrite=overwrite, cores=cores, scheduler=scheduler,
         progress=True,
     )  # fmt: skip
-    _print_json(result.summary) if as_json else typer.echo(output.of_answer(result.summary, result.folder))
+    _print_result(result, as_json)
 
 
 @app.command()
@@ -278,7 +289,7 @@ def schedule(
         scheduler=scheduler,
         progress=True,
     )
-    _print_json(result.summary) if as_json else typer.echo(output.of_schedule(result.summary, result.folder))
+    _print_result(result, as_json)
 
 
 @app.command()
@@ -305,10 +316,17 @@ def validate(
     verbose: Verbose = False,
 ) -> None:
     """Say whether comfort holds, by replaying a run's dispatch in many weathers."""
-    summary = hvactwin.validate(
+    found = hvactwin.validate(
         run, samples, errors, _overrides(settings), cores=cores, scheduler=scheduler, progress=True
-    ).summary
-    _print_json(summary) if as_json else typer.echo(output.of_validation(summary, run))
+    )
+    summary = found.summary
+    next_step = "try errors with heavier tails: --errors heavy-tailed; or a file of your own forecasts and outcomes"
+    if more := summary["verdict"]["more_samples"]:
+        next_step = f"hvactwin validate {shlex.quote(str(run))} --samples {summary['samples'] + more}"
+    if as_json:
+        _print_json(summary)
+    else:
+        typer.echo(output.answered(found.answer, output.of_validation(summary), run / files.REPORT, next_step))
     if max_rate is not None and summary["excess_rate"] > max_rate:
         raise hvactwin.RunError(f"excess_rate is {summary['excess_rate']:.4g}, above --max-rate {max_rate:g}.")
 
@@ -324,7 +342,13 @@ def study(
     """Repeat one of the paper's experiments, and write its table and figures."""
     table = hvactwin.study(name, out, _overrides(settings), cores=cores, progress=True)
     shown = table.set_index("case")[["expected_cost_usd", "settled_cost_usd", "reserve_mwh", "day_ahead_s"]]
-    typer.echo(f"{shown.to_string(float_format='{:,.1f}'.format)}\n\nTable and figures: {table.attrs['page']}")
+    claims = (
+        f"{one['claim']}: {'reproduces' if one['reproduces'] else 'does NOT reproduce'}\n"
+        f"    paper: {one['paper']}\n    ours:  {one['ours']}"
+        for one in table.attrs["claims"]
+    )
+    cases = shown.to_string(float_format="{:,.1f}".format)
+    typer.echo("\n".join([*claims, "", cases, "", f"Table and figures: {table.attrs['page']}"]))
 
 
 @app.command()

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from math import isnan, nan
 from pathlib import Path
+from shlex import quote
 from statistics import median
+from textwrap import fill
 from typing import Any
 
 from hvactwin.core import files
@@ -15,7 +17,18 @@ from hvactwin.results.events import events_in_words, replay_in_words
 from hvactwin.results.summary import in_the_field
 from hvactwin.results.summary_types import ComfortSummary, Summary
 
-_MOST_LISTED = 6
+_MOST_LISTED, _LINE_WIDTH = 6, 100
+# What to try after each kind of result, given its folder.
+_NEXT = {
+    None: "does comfort hold in other weather? hvactwin validate {0}",
+    "bid": "test these bids on fresh samples: hvactwin bid {0} --test {0}/bids.csv",
+    "bid-test": "make bids on other terms with --confidence and --minutes",
+    "event": "try other values of --offset-k, --pre-hours and --pre-k, or many days with --hottest 10",
+    "event-replay": "try an event of your own on this fleet with --at, --hours and --offset-k",
+    "calibrate-fleet-mean": "test the fit on other days: hvactwin event {0} --replay LOG",
+    "adequacy": "limit the calls as a programme would: --set adequacy.hours_per_event=4",
+    "schedule": "give prices of your own with --prices FILE, or more days with --set time.days=7",
+}
 _IN_WORDS = {
     "bid": bids_in_words,
     "bid-test": scores_in_words,
@@ -37,6 +50,11 @@ def _block(rows: dict[str, str], warnings: list[str]) -> str:
     return "\n".join(
         [*(f"{label:<{width}}{text}" for label, text in rows.items()), *(f"Warning: {w}" for w in warnings)]
     )
+
+
+def answered(answer: str, details: str, report: Path, next_step: str) -> str:
+    """The answer, the figures behind it, and where to go on."""
+    return f"{fill(answer, _LINE_WIDTH)}\n\n{details}\n\n{_block({'Report': str(report), 'Next': next_step}, [])}"
 
 
 def _comfort(comfort: ComfortSummary) -> str:
@@ -118,7 +136,7 @@ def _solar(energy: Mapping[str, float]) -> dict[str, str]:
     return {"Solar": f"{cut_mwh:,.1f} of {available_mwh:,.1f} MWh curtailed"} if available_mwh else {}
 
 
-def of_run(summary: Summary, folder: Path) -> str:
+def _of_run(summary: Summary) -> str:
     reserve, energy = summary["reserve"], summary["energy_mwh"]
     share = "" if reserve["delivered_share"] is None else f" ({reserve['delivered_share']:.1%})"
     available = reserve.get("available_share")
@@ -136,12 +154,11 @@ def of_run(summary: Summary, folder: Path) -> str:
         "Comfort": _comfort(summary["comfort"]),
         **_homes(summary.get("homes", {}), _rebound(reserve)),
         "Audit": "passed" if summary["audit"]["passed"] else "failed",
-        "Report": f"{folder / files.REPORT} (in {summary['timings_s']['total']:.0f} s)",
     }
     return _block(rows, summary["warnings"])
 
 
-def of_schedule(summary: dict[str, Any], folder: Path) -> str:
+def _of_schedule(summary: dict[str, Any], folder: Path) -> str:
     cost = summary["cost_usd"]
     rows = {
         "Cost": f"{cost['total']:,.2f} USD, against {cost['baseline']:,.2f} on thermostats",
@@ -154,21 +171,29 @@ def of_schedule(summary: dict[str, Any], folder: Path) -> str:
         "Comfort": _comfort(summary["comfort"]),
         **_homes(summary["homes"], _rebound(summary["reserve"])),
         "Profile": str(folder / files.SCHEDULE),
-        "Report": str(folder / files.REPORT),
     }
     return _block(rows, summary["warnings"])
 
 
-def of_answer(summary: Any, folder: Path) -> str:
+def _of_study(summary: Any, folder: Path) -> str:
     rows, tables = _IN_WORDS[summary["kind"]](summary), (folder / name for name in files.ANSWERS[summary["kind"]])
     if "fit" in summary:
-        rows["Scenario"] = f"{folder / files.SCENARIO}. Test it on other days: hvactwin event {folder} --replay LOG"
+        rows["Scenario"] = str(folder / files.SCENARIO)
     rows["Tables"] = ", ".join(str(path) for path in tables if path.exists())
-    rows["Report"] = f"{folder / files.REPORT} (in {summary['timings_s']['total']:.0f} s)"
     return _block(rows, summary["warnings"])
 
 
-def of_validation(summary: dict[str, Any], folder: Path) -> str:
+def of_result(answer: str, summary: Any, folder: Path) -> str:
+    """Of any command that writes a ``summary.json``."""
+    kind = summary.get("kind")
+    details = (_of_schedule if kind == "schedule" else _of_study)(summary, folder) if kind else _of_run(summary)
+    next_step = _NEXT[kind].format(quote(str(folder)))
+    if not (kind or summary["aggregation"]["rows"]):
+        next_step = "add a [fleets.NAME] section, to see what its reserve would save"
+    return answered(answer, details, folder / files.REPORT, next_step)
+
+
+def of_validation(summary: dict[str, Any]) -> str:
     def estimate(found: dict[str, float], style: str) -> str:
         return f"{found['value']:{style}} ({found['low']:{style}} to {found['high']:{style}})"
 
@@ -182,18 +207,16 @@ def of_validation(summary: dict[str, Any], folder: Path) -> str:
     rows = {
         "Samples": f"{summary['samples']:,}, {summary['errors']}; intervals are 95%",
         "Excess rate": f"{summary['excess_rate']:.3%} ({low:.3%} to {high:.3%}) of building-days",
-        "Violation, worst instant": beside("violation_probability", ".1%"),
-        "Violation, on average": beside("mean_violation_probability", ".2%"),
+        "Out of band, worst home and time": beside("violation_probability", ".1%"),
+        "Out of band, on average": beside("mean_violation_probability", ".2%"),
         "Kelvin-hours outside": beside("discomfort_kh", ".3f"),
         "Calls delivered": estimate(delivered, ".1%") if delivered else "nothing was called",
         **{label: estimate(summary[key], ".1%") for key, label in _VALIDATED_SHARES.items() if summary[key]},
         **_homes(homes, f"{summary['rebound_mwh']['value']:,.2f} MWh"),
         "Worst buildings": ", ".join(building["id"] for building in summary["worst_buildings"][:3]) or "none",
         "Worst hours": ", ".join(hour["time"][:16] for hour in summary["worst_hours"][:3]) or "none",
-        "Held fixed": summary["held_fixed"],
-        "Report": str(folder / files.REPORT),
     }
-    return f"{summary['verdict']['text']}\n\n{_block(rows, summary['warnings'])}"
+    return _block(rows, summary["warnings"])
 
 
 def of_calibration(fits: list[dict[Any, Any]], warnings: list[str], folder: Path) -> str:
@@ -211,7 +234,6 @@ def of_calibration(fits: list[dict[Any, Any]], warnings: list[str], folder: Path
         f"(a regression on the temperatures: {middle('regression_cv_pct'):.0f}%)",
         "Flexibility": f"{middle('shift_kwh_per_k'):.2f} kWh for each K, in a 2-hour event",
         "Fleet": str(folder / files.FLEET),
-        "Report": str(folder / files.REPORT),
     }
     seasons = {"cool": ", cooling,", "heat": ", heating,"}
     named = [

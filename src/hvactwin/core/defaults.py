@@ -1,6 +1,8 @@
 """Defaults that the command line and the Python functions share. A scenario's are in ``scenarios/schema.py``."""
 
-SCENARIO = "houses"
+SCENARIO = "smart-thermostats"
+# For controllers that are written against ``prepare`` or the Gymnasium environment.
+IDEAL_SCENARIO = "houses"
 ERROR_LAW = "gaussian"
 # A validation begins with the first number of samples, and goes on to the second if its verdict is not clear sooner.
 SAMPLES, SETPOINT_SAMPLES = (1000, 5000), (20, 400)

@@ -49,7 +49,7 @@ class FleetEnv(gymnasium.Env[Observation, Floats]):
 
     def __init__(
         self,
-        scenario: str | Path = defaults.SCENARIO,
+        scenario: str | Path = defaults.IDEAL_SCENARIO,
         overrides: Mapping[str, Any] | None = None,
         fleet: str | None = None,
         grid: bool = False,

@@ -16,6 +16,7 @@ from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
 from hvactwin.core.files import FORMAT
 from hvactwin.results.drafts import drafted
+from hvactwin.results.showing import Shown
 from hvactwin.results.summary_types import DayRecord, Summary
 from hvactwin.results.tables import read_table, table_files
 
@@ -76,7 +77,7 @@ def read_day_arrays(folder: Path, day: date) -> dict[str, Floats]:
 
 
 @dataclass(frozen=True)
-class Run:
+class Run(Shown):
     """A run folder, whose files are read when first asked for. docs/run-folder.md describes them."""
 
     folder: Path

@@ -163,18 +163,17 @@ def timings_s(days: Sequence[DayRecord]) -> dict[str, float]:
     return {stage: sums[stage] for stage in ("aggregation", "day_ahead", "closed_loop")}
 
 
-def comfort_notices(comfort: ComfortSummary) -> list[Notice]:
-    if not comfort["excess_rate"]:
+def comfort_notices(comfort: ComfortSummary, risk: float) -> list[Notice]:
+    if not (rate := comfort["excess_rate"]):
         return []
     text = (
-        f"Comfort was worse than on thermostats alone on {100 * comfort['excess_rate']:.3g}% of building-days. "
-        f"Buildings were up to {comfort['worst_excursion_k']:.2f} K outside their bands, against "
-        f"{comfort['thermostat_worst_excursion_k']:.2f} K on thermostats."
+        f"On {100 * rate:.3g}% of building-days a building was over 0.1 K further outside its comfort band than on its "
+        f"own thermostat. comfort.risk allows {100 * risk:g}%."
     )
-    return [Notice("comfort", text)]
+    return [Notice("comfort" if rate > risk else "within-risk", text)]
 
 
-def outcome_notices(summary: Indicators) -> list[Notice]:
+def outcome_notices(summary: Indicators, risk: float, has_fixed_reserve: bool) -> list[Notice]:
     """What the ``indicators`` of a run show to have gone wrong."""
     relaxed_steps, energy_mwh, notices = summary["dispatch"]["relaxed_steps"], summary["energy_mwh"], []
     if relaxed_steps:
@@ -215,10 +214,12 @@ def outcome_notices(summary: Indicators) -> list[Notice]:
         for kind in RESERVE_KINDS
         if reserve_mwh[f"{kind}_short"] > 1e-3
     ]
-    if short:
-        notices.append(
-            Notice("reserve-short", f"Operating reserve fell short at times ({', '.join(short)}). See system.csv.")
-        )
+    text = f"Operating reserve fell short at times ({', '.join(short)})."
+    if short and (has_fixed_reserve or energy_mwh["shed"] > 1e-3):
+        notices.append(Notice("reserve-short", f"{text} See system.csv."))
+    elif short:
+        why = "Its demand curve allows that where the last MW cost more than they are worth, and all load was served."
+        notices.append(Notice("reserve-curve", f"{text} {why}"))
     if days := summary["reserve"]["forfeited_days"]:
         text = (
             f"On {days} fleet-day(s) a fleet earned nothing: its declared baseline was off by over 5% on average, or "
@@ -226,4 +227,4 @@ def outcome_notices(summary: Indicators) -> list[Notice]:
             "fleets.csv."
         )
         notices.append(Notice("forfeited", text))
-    return notices + comfort_notices(summary["comfort"])
+    return notices + comfort_notices(summary["comfort"], risk)

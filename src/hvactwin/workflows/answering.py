@@ -15,6 +15,7 @@ from hvactwin.core.notices import Notice, said
 from hvactwin.results.destination import Destination, output_folder, own_files
 from hvactwin.results.folder import write_json
 from hvactwin.results.html.report import write_report
+from hvactwin.results.showing import Shown
 from hvactwin.results.tables import read_table
 from hvactwin.scenarios.inputs.case import FleetCase
 from hvactwin.workflows.opening import default_folder, opening_summary, write_inputs
@@ -27,7 +28,7 @@ class Answer(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Answered:
+class Answered(Shown):
     folder: Path
     summary: dict[str, Any]
 

@@ -19,10 +19,13 @@ from hvactwin.readers.logs.folder import Unread, log_files, logs_of, pieces_of, 
 from hvactwin.readers.logs.known import Known, read_known, with_weather
 from hvactwin.readers.logs.layouts import described_logs
 from hvactwin.readers.logs.log import Log
+from hvactwin.results.answers import of_calibration
 from hvactwin.results.destination import require_empty
 from hvactwin.results.drafts import drafted
-from hvactwin.results.html.calibration import HeldOut, write_calibration_report
+from hvactwin.results.html.calibration import HeldOut, flexibility_section, write_calibration_report
+from hvactwin.results.html.charts import Section
 from hvactwin.results.lock import locked
+from hvactwin.results.showing import Shown
 from hvactwin.runtime.progress import SILENT, Bars, Progress
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.file_keys import CalibrationKeys
@@ -39,13 +42,24 @@ _PARALLEL_HOMES = 24
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Calibration(Shown):
     """``fleet`` and ``fits`` are ``fleet.csv`` and ``fits.csv``: see docs/calibration.md."""
 
     folder: Path
     fleet: pd.DataFrame
     fits: pd.DataFrame
     warnings: list[str]
+
+    @property
+    def answer(self) -> str:
+        """The sentences with which the terminal and the report open."""
+        return of_calibration(self.fits) if "in_fleet" in self.fits else super().answer
+
+    def _sections(self) -> list[Section]:
+        """A fit to a fleet's means has no rows of homes, and a summary as the other commands have."""
+        return (
+            [flexibility_section(self.fits[self.fits["in_fleet"]])] if "in_fleet" in self.fits else super()._sections()
+        )
 
 
 def calibrate(

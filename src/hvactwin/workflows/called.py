@@ -69,7 +69,7 @@ class CalledDays:
                 midnights = {name: loop.midnight(case.scenario.baselines_continue) for name, loop in loops.items()}
                 standing.append([day_totals(loop.homes) for loop in loops.values()])
         figures = fleet_indicators(self._totals, self._rebound_peak_mw, standing)
-        self.notices += over_days(by_date) + comfort_notices(figures["comfort"])
+        self.notices += over_days(by_date) + comfort_notices(figures["comfort"], case.scenario.comfort.risk)
         steps = sum(inputs.day.steps for inputs in case.days)
         simulated = {"start": first.timestamp(0), "end": last.timestamp(last.steps), "steps": steps}
         timings_s = {"aggregation": self._planning_s, "total": time.perf_counter() - started_s}

@@ -14,7 +14,7 @@ from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.scenarios.inputs.operable import check_operable
 
 
-def prepare(scenario: str | Path = defaults.SCENARIO, overrides: Mapping[str, Any] | None = None) -> Stage:
+def prepare(scenario: str | Path = defaults.IDEAL_SCENARIO, overrides: Mapping[str, Any] | None = None) -> Stage:
     """Aggregate and commit a scenario's first day, for a mosaik world of your own.
 
     Args:

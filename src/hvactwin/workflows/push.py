@@ -27,7 +27,7 @@ def push(
     """Send a run to InfluxDB, or complete its series there. The token is read from ``INFLUX_TOKEN``.
 
     Args:
-        run: A ``Run``, or the folder of a run or a schedule.
+        run: A ``Run``, or the folder of a run, a schedule or peak events.
         url: The server. By default the run's ``influx.url``, or else ``INFLUX_URL``. docs/monitoring.md says
             which servers get the token.
         bucket: By default the run's ``influx.bucket``.
@@ -42,7 +42,7 @@ def push(
             no points so old.
         RunError: The server stopped taking points. Pushing again is safe.
     """
-    folder = results_folder(run)
+    folder = results_folder(run, ("event",))
     stored = _influx_keys(folder / files.SCENARIO)
     if not (address := url or stored.url or own_url()):
         raise InputError(f"{folder} was run without InfluxDB. Name the server with --influx-url or INFLUX_URL.")

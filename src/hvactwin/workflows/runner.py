@@ -32,6 +32,7 @@ from hvactwin.scenarios.cosim.guests import Guest, guests_of
 from hvactwin.scenarios.cosim.midnight import Midnight
 from hvactwin.scenarios.cosim.monitoring import StreamedProgress, monitoring
 from hvactwin.scenarios.cosim.reference import Commitments
+from hvactwin.scenarios.cosim.rules import rules_for
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.fingerprint import changed_inputs, changed_software
 from hvactwin.sims.influx import InfluxStream
@@ -223,9 +224,10 @@ class _Runner:
         summary: Summary = {**self.head, **(figures.indicators(simulated) if simulated else Indicators())}
         by_date = {str(inputs.day.date): list[Notice]() for inputs in self.case.days}
         by_date |= {one["start"][:10]: [Notice(**fields) for fields in one["notices"]] for one in self._records}
-        _set_notices(
-            summary, self.notices + over_days(by_date) + (figures.outcome_notices(summary) if simulated else [])
-        )
+        reserve = rules_for(self.case, self.case.days[0]).reserve
+        is_fixed = bool(reserve and (reserve.given_mw or reserve.load_share or reserve.wind_share))
+        outcome = figures.outcome_notices(summary, self.case.scenario.comfort.risk, is_fixed) if simulated else []
+        _set_notices(summary, self.notices + over_days(by_date) + outcome)
         timings_s = figures.timings_s(self._records) | {"total": time.perf_counter() - self.started_s}
         return summary | {"timings_s": timings_s}
 

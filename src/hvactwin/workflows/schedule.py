@@ -18,6 +18,7 @@ from hvactwin.core.notices import Notice, said
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.series.fleet_periods import read_fleet_periods
 from hvactwin.results.folder import write_json
+from hvactwin.results.showing import Shown
 from hvactwin.results.tables import read_table
 from hvactwin.runtime.progress import SILENT, Bars, Progress
 from hvactwin.runtime.workers import Workers
@@ -34,7 +35,7 @@ _NOTABLE_MISS = 0.5
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Schedule(Shown):
     """``profile`` is ``schedule.csv``: a row a step, over all fleets."""
 
     folder: Path
@@ -59,6 +60,7 @@ def schedule(
     Args:
         scenario: A bundled scenario's name, a TOML file, or a folder that holds ``scenario.toml``.
         prices: A table of ``time`` and ``price_usd_per_mwh``, or a market's download that ``energy_prices`` describes.
+            ``example-prices`` is a bundled time-of-use tariff.
         out: The folder to write. By default, a new one under ``schedules/``.
         overrides: Scenario keys to change, dotted, like ``{"time.days": 2}``. docs/scenario.md gives their units.
         follow: A table of ``time``, ``fleet`` and ``change_mw``, for a profile of your own in place of the cheapest.

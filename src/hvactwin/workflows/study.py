@@ -14,6 +14,7 @@ from hvactwin.results.drafts import drafted
 from hvactwin.results.folder import Run, numbers_of
 from hvactwin.results.html import study_figures as figures
 from hvactwin.results.html.charts import Section, write_page
+from hvactwin.results.paper_claims import claims_of
 from hvactwin.runtime.progress import SILENT, Bars
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.inputs.loading import load_case
@@ -111,7 +112,8 @@ def study(
         progress: Show progress bars on standard error.
 
     Returns:
-        A row for each case; the columns' names end in their units. ``attrs["page"]`` is the path of the figures.
+        A row for each case; the columns' names end in their units. ``attrs["page"]`` is the path of the figures, and
+        ``attrs["claims"]`` lists each ``claim`` with the values ``paper`` and ``ours``, and whether it ``reproduces``.
 
     Raises:
         InputError: The name or an override is wrong, or ``out`` is not empty.
@@ -126,11 +128,17 @@ def study(
     chosen = _studies(list(scenario.fleets))[name]
     with output_folder(out, Path("studies") / name, "repeat the command with an empty folder") as folder:
         require_empty(folder)
-        return _carried_out(chosen, scenario, overrides, folder, cores, progress)
+        return _carried_out(name, chosen, scenario, overrides, folder, cores, progress)
 
 
 def _carried_out(
-    chosen: Study, scenario: Scenario, overrides: Mapping[str, Any], folder: Path, cores: int | None, progress: bool
+    name: str,
+    chosen: Study,
+    scenario: Scenario,
+    overrides: Mapping[str, Any],
+    folder: Path,
+    cores: int | None,
+    progress: bool,
 ) -> pd.DataFrame:
     members = {label: BatchRun(keys) for label, keys in chosen.cases.items()}
     with (Bars() if progress else SILENT).stage(f"{len(members)} runs", len(members)) as advance:
@@ -149,6 +157,8 @@ def _carried_out(
             table.loc[row, "violation_probability"] = found["controlled"]["violation_probability"]["value"]
     with drafted(folder / "table.csv") as draft:
         table.to_csv(draft, index=False)
+    claims = claims_of(name, table.set_index("case"))
+    verdicts = pd.DataFrame(claims).replace({True: "yes", False: "no"}).rename(columns=str.capitalize)
     limits = [
         f"{label}: {notice['text']}"
         for label, run in runs.items()
@@ -157,9 +167,12 @@ def _carried_out(
     ]
     sections = [
         *([Section("Time limits", items=[limits], alert=True)] if limits else []),
+        Section("The paper's claims", "Dollars cannot match, as its data are not public; orderings can.", [verdicts]),
         *chosen.draw(table, runs),
         Section("Table", "Settled figures are those of the closed loop; the others are the plan's.", [table]),
     ]
+    answer = f"{sum(one['reproduces'] for one in claims)} of the paper's {len(claims)} claims reproduce here."
     intro = f"Scenario {chosen.scenario} on {scenario.time.start}. Each case's run folder is under members/."
-    table.attrs["page"] = write_page(folder / "figures.html", chosen.title, intro, sections)
+    table.attrs["page"] = write_page(folder / "figures.html", chosen.title, intro, sections, answer)
+    table.attrs["claims"] = claims
     return table

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from hvactwin.results.answers import of_calibration
 from hvactwin.results.html.charts import BLUE, GREY, INK, VERMILION, Card, Section, number, plain, write_page
 from hvactwin.results.html.report_summary import counted, percent
 
@@ -34,12 +35,7 @@ def write_calibration_report(
         sections.append(
             Section("Left out of the fleet", items=[table.set_axis(["Home", "Season", "Status", "Why"], axis=1)])
         )
-    if len(used):
-        text = (
-            "The electricity that moves a home's air by 1 K and holds it there for two hours, with its 90% interval. "
-            "A call can shift about that much for each kelvin of the band, as far as the unit would have run."
-        )
-        sections.append(Section("Flexibility", text, [_flexibility_figure(used)]))
+    sections += [flexibility_section(used)] if len(used) else []
     if len(scored):
         text = (
             "Each season was fitted on its first 70%, and predicts the rest from the logged runtime and weather, up to "
@@ -56,7 +52,15 @@ def write_calibration_report(
             Section("Homes", f"The first {LISTED_SEASONS}." * (len(scored) > LISTED_SEASONS), [_table(scored)])
         )
     intro = f"{counted(homes, 'home')}. fleet.csv is ready to run, and fits.csv has every figure."
-    return write_page(path, "Calibration", intro, sections)
+    return write_page(path, "Calibration", intro, sections, of_calibration(fits))
+
+
+def flexibility_section(used: pd.DataFrame) -> Section:
+    text = (
+        "The electricity that moves a home's air by 1 K and holds it there for two hours, with its 90% interval. "
+        "A call can shift about that much for each kelvin of the band, as far as the unit would have run."
+    )
+    return Section("Flexibility", text, [_flexibility_figure(used)], shows_answer=True)
 
 
 def _cards(homes: int, scored: pd.DataFrame, used: pd.DataFrame) -> list[Card]:

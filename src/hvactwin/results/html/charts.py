@@ -69,6 +69,7 @@ class Section:
     text: str = ""
     items: Sequence[go.Figure | pd.DataFrame | str | Sequence[str] | Sequence[Card]] = ()
     alert: bool = False
+    shows_answer: bool = False  # it follows the answer at the top of the page
 
 
 def plain(name: object) -> str:
@@ -86,7 +87,20 @@ def number(value: Any, decimals: int | None = None) -> str:
     return f"{value:z,.{decimals}f}"
 
 
-def write_page(path: Path, title: str, intro: str, sections: Sequence[Section]) -> Path:
+def in_order(sections: Sequence[Section]) -> list[Section]:
+    """Alerts come first, and then the section that shows the answer."""
+    return sorted(sections, key=lambda section: (not section.alert, not section.shows_answer))
+
+
+def figures_by_title(sections: Sequence[Section]) -> dict[str, go.Figure]:
+    return {
+        f"{section.title} {rank}".removesuffix(" 1"): figure
+        for section in in_order(sections)
+        for rank, figure in enumerate((item for item in section.items if isinstance(item, go.Figure)), 1)
+    }
+
+
+def write_page(path: Path, title: str, intro: str, sections: Sequence[Section], answer: str = "") -> Path:
     """Write one HTML file that needs no network. Text is shown as text; for figures see ``plain``."""
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
@@ -98,7 +112,8 @@ def write_page(path: Path, title: str, intro: str, sections: Sequence[Section]) 
     page = pages.get_template("page.html").render(
         title=title,
         intro=intro,
-        sections=[(section, [describe(item) for item in section.items]) for section in sections],
+        answer=answer,
+        sections=[(section, [describe(item) for item in section.items]) for section in in_order(sections)],
         style=STYLE,
         plotly_js=plotly.offline.get_plotlyjs(),
     )

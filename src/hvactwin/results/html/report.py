@@ -7,6 +7,7 @@ import pandas as pd
 
 from hvactwin.core import files
 from hvactwin.core.errors import InputError, cause_of
+from hvactwin.results.answers import answer_of
 from hvactwin.results.folder import read_json, read_summary
 from hvactwin.results.html import report_adequacy, report_bids, report_events
 from hvactwin.results.html import report_figures as figures
@@ -35,12 +36,22 @@ def write_report(folder: Path) -> Path:
     summary = read_summary(folder)
     try:
         intro, sections = describe_run(folder, summary)
+        answer = _answer(folder, summary)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"{folder} is not as `hvactwin run` wrote it ({cause_of(error)}). "
             "Restore the edited file, or run the scenario again."
         ) from error
-    return write_page(folder / files.REPORT, summary["name"] or folder.name, intro, sections)
+    return write_page(folder / files.REPORT, summary["name"] or folder.name, intro, sections, answer)
+
+
+def _answer(folder: Path, summary: Summary) -> str:
+    """With the verdict on comfort, if the run has been validated."""
+    if summary["status"] != "complete" or not (summary.get("kind") or (folder / "fleets.csv").exists()):
+        return ""
+    path = folder / files.VALIDATION
+    validation = read_json(path, "Run `hvactwin validate` again.") if path.exists() else {}
+    return f"{answer_of(folder, summary)} {validation.get('verdict', {}).get('text', '')}".strip()
 
 
 def describe_run(folder: Path, summary: Summary) -> tuple[str, list[Section]]:
@@ -95,7 +106,7 @@ def forecast_section(timeline: Timeline, system: pd.DataFrame, plan: pd.DataFram
 
 def reserve_section(timeline: Timeline, fleets: pd.DataFrame) -> Section:
     baseline = "the baseline that was declared" if "planned_rebound_mw" in fleets else "that of thermostats alone"
-    text = f"Change in HVAC load from {baseline}. Above zero raises load; below zero lowers it."
+    text = f"Reserve that was bought and called, as a change in HVAC load from {baseline}. Below zero cuts load."
     rows = [
         {
             "Fleet": name,
@@ -106,7 +117,7 @@ def reserve_section(timeline: Timeline, fleets: pd.DataFrame) -> Section:
         }
         for name, fleet in fleets.groupby("fleet", sort=False)
     ]
-    return Section("Reserve", text, [figures.reserve_figure(timeline, fleets), pd.DataFrame(rows)])
+    return Section("Reserve", text, [figures.reserve_figure(timeline, fleets), pd.DataFrame(rows)], shows_answer=True)
 
 
 def comfort_section(timeline: Timeline, fleets: pd.DataFrame, comfort: ComfortSummary) -> Section:

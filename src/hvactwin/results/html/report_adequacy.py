@@ -61,7 +61,8 @@ def _sizes(rows: pd.DataFrame) -> list[Section]:
         "kW a home": rows["firm_kw_per_home"],
     }
     text = "A larger fleet flattens the peak, so it must hold out for longer, and each home counts for less."
-    return [Section("As the fleet grows", text, [_figure([trace], "Homes", "Firm kW a home"), pd.DataFrame(table)])]
+    figure = _figure([trace], "Homes", "Firm kW a home")
+    return [Section("As the fleet grows", text, [figure, pd.DataFrame(table)], shows_answer=True)]
 
 
 def _risk(summary: Any, risk: pd.DataFrame, timeline: Timeline) -> Section:

@@ -54,7 +54,8 @@ def made(folder: Path, summary: Any, timeline: Timeline) -> list[Section]:
         a_home = Card("For a home", dollars(revenue["net_usd_per_home"], 3), "Over these days")
         sections.append(Section("Revenue", f"{words['Revenue']}.", [[earned, a_home]]))
     text = "A bid is 0 where the load may be absent, or where so small a call cannot be followed within 5%."
-    sections.append(Section("Bids by the hour", text, [stacked_panels(timeline, Panel("MW, all fleets", traces, 300))]))
+    by_hour = stacked_panels(timeline, Panel("MW, all fleets", traces, 300))
+    sections.append(Section("Bids by the hour", text, [by_hour], shows_answer=True))
     at_peak = curves.assign(percent=(100 * curves["confidence"]).round(4))[curves["time"] == pd.Timestamp(peak["time"])]
     figures = [
         _falling(
@@ -101,7 +102,8 @@ def tested(folder: Path, summary: Any, timeline: Timeline) -> list[Section]:
             )
             for title, column, scale in (("Calls met (%)", "met_share", 100), ("Bid (MW)", "mw", 1))
         ]
-        sections.append(Section(f"Fleet {name}", "Bids of 0 are left out.", [stacked_panels(timeline, *panels)]))
+        figure = stacked_panels(timeline, *panels)
+        sections.append(Section(f"Fleet {name}", "Bids of 0 are left out.", [figure], shows_answer=len(sections) == 1))
     return sections
 
 

@@ -110,7 +110,7 @@ def _by_hour(summary: Any, hours: pd.DataFrame) -> Section:
         "Opt-outs decide the late hours, and how readily they come is an assumption. The rate is the share of "
         "occupants who take their thermostat back within two hours at the edge of their comfort band."
     )
-    return Section("Hour by hour", text, [figure, pd.DataFrame(table)])
+    return Section("Hour by hour", text, [figure, pd.DataFrame(table)], shows_answer=True)
 
 
 def _credited(summary: Any) -> Section:
@@ -139,7 +139,7 @@ def replayed(folder: Path, summary: Any, timeline: Timeline) -> list[Section]:
     course = _course(summary, timeline, impact, measured.dropna(axis=1, how="all"))
     sections = [
         Section("The log's events", text, [said]),
-        Section("Load and temperature", "Drag to zoom in.", [course]),
+        Section("Load and temperature", "Drag to zoom in.", [course], shows_answer=True),
     ]
     if "fit" in summary:
         table = pd.DataFrame(summary["fit"].items(), columns=["Parameter", "Value"])

@@ -33,4 +33,4 @@ def schedule_section(folder: Path, summary: Any, timeline: Timeline) -> Section:
     text = (
         "The plan is made on the forecast. The homes then follow it in the weather that comes, with their own errors."
     )
-    return Section("Schedule", text, [cards, figure])
+    return Section("Schedule", text, [figure, cards], shows_answer=True)

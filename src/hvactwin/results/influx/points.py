@@ -24,6 +24,7 @@ TAGS = {
     "storage": ("unit",),
     "buildings": ("fleet", "id"),
     "saving": (),
+    "impact": (),
 }
 SAMPLED_BUILDINGS_PER_FLEET = 12
 

@@ -33,7 +33,7 @@ def check_connection(target: InfluxTarget, oldest_ns: int | None = None, cure: s
             connection.check_retention(f"runs probe=1 {oldest_ns}", cure)
 
 
-def dashboard_link(run_id: str, start: datetime, end: datetime | None) -> str:
+def dashboard_link(run_id: str, start: datetime, end: datetime | None, dashboard: str = "grid") -> str:
     """The run in the Grafana at ``GRAFANA_URL``, between stored timestamps; with no end, up to now."""
     query = {
         "var-run": tag_value(run_id),
@@ -42,7 +42,7 @@ def dashboard_link(run_id: str, start: datetime, end: datetime | None) -> str:
         "refresh": "5s",
     }
     grafana = os.environ.get("GRAFANA_URL", "http://localhost:3000").rstrip("/")
-    return f"{grafana}/d/hvactwin-grid?{urlencode(query)}"
+    return f"{grafana}/d/hvactwin-{dashboard}?{urlencode(query)}"
 
 
 def run_link(folder: Path) -> str:
@@ -50,7 +50,7 @@ def run_link(folder: Path) -> str:
     summary = read_simulated_summary(folder)
     clock = Clock.stored(folder, summary["run_id"]) or Clock()
     start, end = (clock.stamp(datetime.fromisoformat(summary[key])) for key in ("start", "end"))
-    return dashboard_link(summary["run_id"], start, end)
+    return dashboard_link(summary["run_id"], start, end, "events" if summary.get("kind") == "event" else "grid")
 
 
 def push_run(folder: Path, target: InfluxTarget, shift_to_now: bool = False) -> int:
@@ -86,7 +86,7 @@ def push_run(folder: Path, target: InfluxTarget, shift_to_now: bool = False) -> 
 
 def read_simulated_summary(folder: Path) -> Summary:
     summary = read_summary(folder)
-    if not summary.get("steps"):
+    if not summary.get("steps") and (summary.get("kind"), summary["status"]) != ("event", "complete"):
         raise InputError(f"{folder} holds no finished step, so there is nothing to send. Resume the run.")
     return summary
 
@@ -100,7 +100,7 @@ def table_folders(folder: Path, summary: Summary) -> list[Path]:
 
 def read_tables(folder: Path, summary: Summary, writer: PointWriter) -> Iterator[tuple[str, Columns]]:
     """Each table in pieces that fit a request."""
-    for path in table_files(folder, summary):
+    for path in [folder / "impact.csv"] if summary.get("kind") == "event" else table_files(folder, summary):
         pieces = read_sampled_buildings(path, writer) if path.stem == "buildings" else read_csv_pieces(path)
         try:
             yield from ((path.stem, columns) for columns in pieces)

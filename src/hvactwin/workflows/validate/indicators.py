@@ -85,7 +85,7 @@ def _notices(
     if widened > 0:
         notices.append(
             Notice(
-                "band-widened",
+                "band-widened" if widened > risk else "few-widened",
                 f"The worst-instant probability leaves out the {widened:.2%} of building-instants for which the band "
                 "had been widened. All other figures count them.",
             )

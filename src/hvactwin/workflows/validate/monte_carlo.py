@@ -13,9 +13,14 @@ from hvactwin.core import defaults, files
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
 from hvactwin.readers.weather.forecast_errors import read_forecast_errors
+from hvactwin.results.answers import of_validation
 from hvactwin.results.folder import Run, read_day_arrays, write_json
+from hvactwin.results.html.charts import Section
 from hvactwin.results.html.report import write_report
+from hvactwin.results.html.report_tables import Timeline
+from hvactwin.results.html.report_validation import validation_section
 from hvactwin.results.lock import locked
+from hvactwin.results.showing import Shown
 from hvactwin.results.tables import read_table
 from hvactwin.runtime.progress import SILENT, Bars
 from hvactwin.runtime.workers import Workers
@@ -49,10 +54,19 @@ _HELD_FIXED = (
 
 
 @dataclass(frozen=True)
-class Validation:
+class Validation(Shown):
     """``summary`` is what ``validation.json`` holds: see docs/run-folder.md."""
 
     summary: dict[str, Any]
+    folder: Path
+
+    @property
+    def answer(self) -> str:
+        """The verdict, with which the terminal opens."""
+        return of_validation(self.summary)
+
+    def _sections(self) -> list[Section]:
+        return [validation_section(Timeline.of(Run(self.folder).summary), self.summary)]
 
     @property
     def worst_buildings(self) -> pd.DataFrame:
@@ -109,7 +123,7 @@ def validate(
         summary = _replayed(Run(folder), samples, errors, dict(overrides or {}), Workers(cores, scheduler), progress)
         write_json(folder / files.VALIDATION, summary)
         write_report(folder)
-    return Validation(summary)
+    return Validation(summary, folder)
 
 
 def _replayed(
