@@ -81,7 +81,7 @@ class InfluxStream:
         self._queue(lines, self._pace.due_s(datetime.fromisoformat(times[0])) if self._pace and times else 0.0)
 
     def send_saving(self) -> None:
-        """All of it again, since a resumed run may have written some steps anew."""
+        """Send the whole series of the saving, since a resumed run may have written some steps anew."""
         self._queue(self._writer.lines("saving", SavingSoFar(self._folder).new_rows()))
 
     def stage_lines(self, stage: str, span: Sequence[datetime]) -> list[str]:

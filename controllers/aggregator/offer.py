@@ -150,7 +150,7 @@ def without_offer(fleet: Fleet, outlook: Outlook, workers: Workers) -> Aggregati
 
 
 def _why_some_cannot_follow(method: AffineMaps, outlook: Outlook, rows: int) -> tuple[Notice, ...]:
-    """Of the buildings that get no share of a change of plan."""
+    """Notices that name the buildings which get no share of a change of plan, and say why."""
     idle, unlike = [], []
     for group in method.groups:
         gain = np.abs(group.maps[..., : outlook.basis.size]).max(axis=(1, 2))

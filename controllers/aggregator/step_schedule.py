@@ -47,7 +47,7 @@ _RESTING_SHARE = 0.01
 
 
 class _Answers(NamedTuple):
-    """Of a fleet, to one price of the heat that is stored at midnight."""
+    """A fleet's cheapest profiles at one price of the heat that is stored at midnight."""
 
     usd_per_mwh: float
     change_kw: Floats

@@ -63,7 +63,7 @@ class SystemOperator(Entity):
         return {"dispatch": {"grid": dispatch.encode(), "calls": calls}}
 
     def _reports(self, inputs: Inputs) -> list[Report]:
-        """As the whole fleets would give them, where only samples are simulated."""
+        """The fleets' reports, without the surplus noise of those that are simulated as samples."""
         by_fleet = by_sender(inputs, "report")
         reports = [Report.decode(by_fleet[name]) for name in self._system.fleet_bus]
         noise_mw = self._noise.surplus_mw(np.array([report.baseline_mw - report.rebound_mw for report in reports]))

@@ -12,7 +12,7 @@ GAP_LINE = r"bound ([\d,]+) USD, best plan ([\d,]+) USD, gap [\d.]+%"
 
 @pytest.mark.parametrize("words", [("-v", "run"), ("run", "-v")])
 def test_verbose_shows_the_solve_and_leaves_the_json_alone(tmp_path, words):
-    done = cli(*words, "--json", "--out", tmp_path, *as_options(TINY))
+    done = cli(*words, "houses", "--json", "--out", tmp_path, *as_options(TINY))
     dispatch = json.loads(done.stdout)["dispatch"]
     assert re.search(r"searching: .*best plan [\d,]+ USD", done.stderr)
     assert re.findall(GAP_LINE, done.stderr)[-1] == (

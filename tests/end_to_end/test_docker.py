@@ -80,7 +80,7 @@ def ask(tmp_path_factory):
         database = influxd.new_database()
         Clock().save(run, hvactwin.open_run(run).summary["run_id"])  # as if it had been streamed
         push_run(run, target_at(influxd.url, database))
-        day = {"time.start": TINY["time.start"], "fleets.homes.buildings": 4, "programme.samples": 2}
+        day = {"time.start": TINY["time.start"], "fleets.homes.buildings": 4, "programme.samples": 3}
         event = hvactwin.event("smart-thermostats", "16:00", 2, 2, out=tmp_path_factory.mktemp("event"), overrides=day)
         assert hvactwin.push(event.folder, influxd.url, database) == len(event.table())
         assert "/d/hvactwin-events?" in run_link(event.folder)

@@ -45,7 +45,7 @@ def test_an_operator_gains_nothing_by_leaving_the_grid_out_of_balance(tiny_run, 
 
 def test_a_run_that_does_worse_than_thermostats_says_so(tiny_run, tmp_path):
     run = hvactwin.run("houses", tmp_path, TINY | {"plugins.aggregator": "plugins:FlatOut"})
-    assert "worse than on thermostats alone on 100% of building-days" in warnings_of(run)
+    assert "On 100% of building-days a building was over 0.1 K further outside" in warnings_of(run)
     assert "worse than" not in warnings_of(hvactwin.open_run(tiny_run))
 
 

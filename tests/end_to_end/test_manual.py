@@ -11,7 +11,7 @@ from needs import ROOT
 
 # Monitoring needs a server, and has tests of its own.
 STUDY = [f"docs/{name}.md" for name in ("first-study", "calibration", "python", "validation", "many-runs")]
-STUDY += ["docs/bids.md", "docs/events.md", "docs/adequacy.md"]
+STUDY += ["docs/bids.md", "docs/events.md", "docs/adequacy.md", "docs/schedules.md"]
 
 
 @pytest.mark.parametrize(
@@ -33,6 +33,22 @@ def test_the_manual_runs(tmp_path, pages):
             assert done.returncode == 0, f"{page}:\n{script}\n{done.stderr}"
             ran += bool(script.strip())
         assert ran, page
+
+
+@pytest.mark.long
+def test_the_readmes_seven_commands_give_its_answers(tmp_path):
+    """Another processor may pick another plan within the solver's gap, so a figure may differ a little."""
+    rows = re.findall(r"(?m)^\|.*?\| `hvactwin (.*?)` \| (.*) \|$", (ROOT / "README.md").read_text())
+    assert len(rows) == 7
+    for command, answer in rows:
+        words = [sys.executable, "-m", "hvactwin", *command.split()]
+        said = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=True).stdout.partition("\n\n")[
+            0
+        ]
+        printed, (headline, *_) = (
+            [float(one.replace(",", "")) for one in re.findall(r"\d[\d,]*(?:\.\d+)?", text)] for text in (said, answer)
+        )
+        assert any(one == pytest.approx(headline, rel=0.1) for one in printed), (command, said)
 
 
 def test_links_between_pages_lead_somewhere():

@@ -25,7 +25,7 @@ NOON = pd.Timestamp("2020-07-21T12:00-04:00")
 
 @pytest.fixture
 def mine(tmp_path):
-    folder = hvactwin.init(tmp_path / "mine").parent
+    folder = hvactwin.init(tmp_path / "mine", "houses").parent
     fleet = pd.read_csv(folder / "fleet.csv").head(3).assign(count=3000)
     fleet.to_csv(folder / "fleet.csv", index=False)
     return folder

@@ -24,7 +24,10 @@ def test_what_every_day_says_is_shown_once_and_a_note_stays_in_the_report(tmp_pa
     assert rigid[0]["text"].endswith("Likewise on 2 more day(s), the last being 2020-07-23.")
     (note,) = (one["text"] for one in run.summary["notices"] if one["code"] == "renamed")
     assert run.summary["warnings"] == [one["text"] for one in run.summary["notices"] if one["severity"] == "warning"]
-    terminal, page = output.of_run(run.summary, run.folder), (run.folder / "report.html").read_text(encoding="utf-8")
+    terminal, page = (
+        output.of_result(run.answer, run.summary, run.folder),
+        (run.folder / "report.html").read_text(encoding="utf-8"),
+    )
     assert [shown.count("band_k is 0") for shown in (terminal, page)] == [2, 2]
     assert [shown.count(note[:40]) for shown in (terminal, page)] == [0, 1]
 

@@ -87,7 +87,7 @@ def test_it_opens_on_the_answer(tmp_path):
 
 def test_the_figures_hold_the_tables(tmp_path):
     write_run(tmp_path)
-    dispatch, _, reserve, _, loading = figures(report(tmp_path))
+    reserve, dispatch, _, _, loading = figures(report(tmp_path))
     system, fleets, lines = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("system", "fleets", "lines"))
     supply_mw = sum(plotted(dispatch, name) for name in ("base", "peak", "Wind used", "Load shed"))
     np.testing.assert_allclose(supply_mw, system["load_mw"] + system["hvac_mw"], atol=1e-3)
@@ -116,7 +116,7 @@ def test_a_long_run_is_thinned_to_means_but_keeps_its_extremes(tmp_path, monkeyp
     monkeypatch.setattr(report_tables, "MOST_POINTS", 48)
     monkeypatch.setattr(report_tables, "CHUNK_ROWS", 101)
     page = report(tmp_path)
-    _, _, reserve, _, loading = figures(page)
+    reserve, _, _, _, loading = figures(page)
     called_mw = pd.read_csv(tmp_path / "fleets.csv")["called_mw"].to_numpy()
     loading_pct = pd.read_csv(tmp_path / "lines.csv")["loading_pct"].to_numpy()[1::3]
     np.testing.assert_allclose(plotted(reserve, "Called"), called_mw.reshape(48, 4).mean(axis=1), atol=1e-5)
@@ -176,7 +176,7 @@ def test_incompleteness_and_audit_problems_come_before_the_answer(tmp_path):
     page = report(tmp_path)
     text = words(page)
     assert text.index("only the 1 step recorded") < text.index("ramp: generator base") < text.index("Total cost")
-    assert len(plotted(figures(page)[0], "Demand")) == 1
+    assert len(plotted(figures(page)[1], "Demand")) == 1
 
 
 def test_a_folder_that_is_no_run_is_refused(tmp_path):

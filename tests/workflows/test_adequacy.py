@@ -218,7 +218,7 @@ def test_a_faulty_table_of_units_is_refused(system, units, said):
 def test_a_grid_without_rates_is_refused_and_a_table_alone_is_no_grid_to_run(system):
     with pytest.raises(InputError, match="gives no forced_outage_rate for G1"):
         hvactwin.adequacy("houses", system / "out")
-    with pytest.raises(InputError, match="only `hvactwin adequacy` takes"):
+    with pytest.raises(InputError, match="but for `hvactwin adequacy`"):
         hvactwin.run(system, system / "out")
     assert hvactwin.check(system)["units"]["count"] == 20
 
@@ -231,7 +231,8 @@ def test_the_command_values_a_home_with_a_runs_saving_and_its_folder_gives_the_s
     done = cli("adequacy", system, *settings, "--run", small_run.folder, "--out", system / "out", "--cores", 1)
     summary = json.loads((system / "out/summary.json").read_text())
     home, run = summary["per_home"], small_run.summary
-    assert done.stdout.startswith(f"Firm capacity    {summary['elcc_mw']:.1f} MW") and "333 USD/MW-day" in done.stdout
+    assert done.stdout.startswith(f"The 100,000 homes stand for {summary['elcc_mw']:.0f} MW of firm capacity")
+    assert "333 USD/MW-day" in done.stdout
     assert home["capacity_usd"] == pytest.approx(summary["elcc_mw"] * 333 * 365 / 100_000)
     a_day_usd = (
         run["saving"]["production_usd"] / run["aggregation"]["buildings"] / small_run.system["time"].dt.date.nunique()

@@ -241,7 +241,7 @@ def test_the_command_opens_with_its_answer_and_keeps_earlier_results(steady):
     words = ("event", steady, "--at", "2021-07-16T9:00", "--hours", 2, "--offset-f", 3.6, "--out", steady / "out")
     done = cli(*words)
     cut = json.loads((steady / "out/summary.json").read_text())["cut_kw_per_home"]["value"]
-    assert done.stdout.split()[:2] == ["Cut", f"{cut:.2f}"] and "77.0 °F" in done.stdout
+    assert f"{cut:.2f} kW a home" in " ".join(done.stdout.partition("\n\n")[0].split()) and "77.0 °F" in done.stdout
     assert f"{cut:.2f} kW" in (steady / "out/report.html").read_text()
     before = files_in(steady / "out")
     assert cli(*words).returncode == 2 and files_in(steady / "out") == before

@@ -1,6 +1,7 @@
 """Results say their answer, draw it for a paper, and show themselves in a notebook."""
 
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -12,9 +13,9 @@ FEW = {"fleets.homes.buildings": 4, "fleets.homes.count": 25}
 
 
 @pytest.fixture(scope="module")
-def results(tiny_run, tmp_path_factory):
+def results(small_run, tmp_path_factory):
     folder = tmp_path_factory.mktemp("shown")
-    run = hvactwin.run(tiny_run, folder / "run")
+    run = hvactwin.open_run(shutil.copytree(small_run, folder / "run"))
     return {
         "run": run,
         "validation": hvactwin.validate(run, 10),

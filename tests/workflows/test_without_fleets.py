@@ -13,7 +13,7 @@ from influx_server import wait_until
 from scipy import stats
 
 import hvactwin
-from hvactwin.cli.output import of_run
+from hvactwin.cli.output import of_result
 from hvactwin.results.audit.recheck import audit_run
 from hvactwin.results.saving import _is_clear, interval_over_seeds_usd
 from hvactwin.results.summary_types import Saving
@@ -50,7 +50,7 @@ def test_the_saving_is_the_difference_of_two_whole_runs_from_one_state(compared,
 
     interval = stats.ttest_rel(daily_usd(without.folder), daily_usd(compared.folder)).confidence_interval()
     assert saving["other_days_interval_usd"] == pytest.approx(3 * np.array(interval))
-    for text in (of_run(ours, compared.folder), (compared.folder / "report.html").read_text(encoding="utf-8")):
+    for text in (of_result("", ours, compared.folder), (compared.folder / "report.html").read_text(encoding="utf-8")):
         assert "95% interval" in text and "s gap is" in text and "At the prices of the run without them" in text
         assert ("cannot be told from zero" in text) != (saving["production_is_clear"] and saving["net_is_clear"])
 
@@ -94,7 +94,7 @@ def test_a_start_that_the_fleet_avoids_is_booked_to_it_though_prices_miss_it(tmp
     )
     saving = run.summary["saving"]
     assert ours_h < theirs_h and saving["production_usd"] > 130 * (theirs_h - ours_h)
-    assert not saving["prices_agree"] and "less than the saving" in of_run(run.summary, tmp_path)
+    assert not saving["prices_agree"] and "less than the saving" in of_result("", run.summary, tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -171,7 +171,7 @@ def test_the_audit_rechecks_each_table(compared, tmp_path, table, column, added,
 
 def test_one_core_gives_the_same_and_overwriting_takes_only_our_files(tmp_path):
     first = hvactwin.run("houses", tmp_path, COMPARED).summary
-    assert "One day cannot tell" in of_run(first, tmp_path)
+    assert "One day cannot tell" in of_result("", first, tmp_path)
     (tmp_path / "without-fleets/notes.txt").write_text("mine")
     assert hvactwin.run("houses", tmp_path, COMPARED, overwrite=True, cores=1).summary["saving"] == first["saving"]
     assert hvactwin.open_run(tmp_path / "without-fleets").summary["status"] == "complete"

@@ -79,11 +79,11 @@ class Swing:
         return np.asarray(swing_k + UPSTAGE_K * (self._two_stage & (load_kw > 0.9 * LOW_STAGE_SHARE * capacity_kw)))
 
     def sated_k(self, capacity_kw: Floats) -> Floats:
-        """Likewise with a least run, against no load."""
+        """How far a run overshoots the set point: half the dead band and one look, or a least run with no load."""
         return np.asarray(np.maximum(self._half_k + self._look * capacity_kw, self._run * capacity_kw - self._half_k))
 
     def starts_per_h(self, load_kw: Floats, capacity_kw: Floats) -> Floats:
-        """Of a thermostat that is left alone: one over the sum of a rest and a run."""
+        """The cycling rate of a thermostat that is left alone: one over the hours of a rest and a run."""
         capacity_kw = capacity_kw * np.where(self._two_stage, LOW_STAGE_SHARE, 1)
         duty, k_per_h = np.clip(load_kw / capacity_kw, 0, 1), 60 * self._look * capacity_kw
         rest_k, run_k = self._rest * duty * capacity_kw, self._run * (1 - duty) * capacity_kw

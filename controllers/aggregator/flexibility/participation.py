@@ -42,7 +42,7 @@ class Screening(NamedTuple):
 
 
 def screen(fleet: Fleet, outlook: Outlook) -> Screening:
-    """For buildings whose feasible sets are not written out."""
+    """Find the baseline and who has room to move, without building the feasible sets."""
     room = room_of(fleet, outlook)
     model = ThermalModel(replace(fleet, cop=room.cop), outlook.basis.day.step_h)
     return Screening.of(fleet, room, *margins(model, outlook), np.minimum(room.below_k, room.above_k).min(axis=0))

@@ -21,7 +21,7 @@ from hvactwin.core.thermal import ThermalModel, Trajectory, hvac_heat, modes, no
 
 
 class Room(NamedTuple):
-    """Above is the way of more power. The weather margins are yet to come off."""
+    """How far each building may leave its baseline, before the weather margins. Above means more power."""
 
     cop: Floats
     cop_share: Floats  # building, period

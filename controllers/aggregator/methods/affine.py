@@ -32,7 +32,7 @@ _COLD_CHUNK = 10
 def fit_chunk(
     population: Population, base: Polytope, weights: Floats, method: str, iterations: int, cache_folder: Path | None
 ) -> Floats:
-    """Building, coefficient, entry of the block's point."""
+    """Each building's affine map, as an array by building, coefficient and entry of the offer's point."""
     units, slot = population.polytopes(), population.basis.slot
 
     def suggestions(compute: Callable[[], list[Floats]]) -> Iterator[tuple[Polytope, Floats]]:

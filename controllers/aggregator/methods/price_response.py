@@ -21,7 +21,7 @@ MOST_ANSWERS = 2_000_000
 
 
 def cheapest_changes_kw(population: Population, prices: Floats) -> Floats:
-    """Building, coefficient, scenario."""
+    """Each building's cheapest change of power for each scenario's prices, by building, coefficient and scenario."""
     changes_kw = []
     for unit in population.polytopes():
         costs = (prices[:, :-1] + prices[:, -1:] * unit.stored_kwh) * unit.radius_kw
@@ -79,7 +79,7 @@ class Bidder:
 
 
 def bidder_for(aggregation: Aggregation, workers: Workers) -> Bidder | None:
-    """None if the offer has no room for responses."""
+    """What refines this offer by price, or None if the offer has no room for responses."""
     method = aggregation.method
     if isinstance(method, AffineMaps) and method.groups[0].responses_kw.shape[2]:
         return Bidder(aggregation, method, workers)

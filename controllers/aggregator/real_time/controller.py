@@ -92,7 +92,7 @@ def _answer(plugin: object, method: str, step: int, *given: object) -> Any:
 
 
 def _commands_of(plugin: object, homes: int, step: int, *given: object) -> Commands:
-    """A plain array is of powers."""
+    """A plug-in's answer as ``Commands``. A plain array is taken for powers."""
     answer, source = _answer(plugin, "command", step, *given), f"{type(plugin).__name__}.command"
     if not isinstance(answer, Commands):
         return Commands(checked(answer, (homes,), source, allow_nan=True).copy())

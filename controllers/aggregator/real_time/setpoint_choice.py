@@ -47,7 +47,7 @@ def _on_scale(value: float, step_k: float, way: int) -> float:
     return float((np.floor(steps) if way < 0 else np.ceil(steps) if way > 0 else np.rint(steps)) * step_k)
 
 
-@cached_njit(error_model="numpy")
+@cached_njit(inline="always")
 def _sendable(setpoint: float, need: float, way: int, limits: tuple[float, ...]) -> float:
     """On the thermostat's scale, within the limits, and no nearer to starting strip heat than the schedule is."""
     own, lowest, highest, backup_gap_k, step_k = limits

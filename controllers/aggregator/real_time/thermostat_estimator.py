@@ -150,7 +150,7 @@ class ThermostatEstimator:
 
     @property
     def load_kw(self) -> Floats:
-        """The same, now."""
+        """The heat that the unit must move to keep the air where it is, with the mass as it is now."""
         from_mass_kw = self.fleet.hm_kw_per_k * (self.units["mass_c"] - self.units["air_c"])
         return np.asarray(self.steady_load_kw + self._sign * (from_mass_kw - self._gain_kw))
 

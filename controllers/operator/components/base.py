@@ -72,7 +72,7 @@ class Component:
         return RealTimeModel(self, horizon, model, [0.0] * len(self.adjustments))
 
     def moved_mw(self, outcome: Outcome) -> list[Floats]:
-        """By adjustment. One that the dispatch does not name is zero."""
+        """The MW of each adjustment in this step. One that the dispatch does not name is zero."""
         return [outcome.dispatch.settings_mw.get(one.name, np.zeros(len(self.bus))) for one in self.adjustments]
 
     def settle(self, outcome: Outcome) -> Account:

@@ -39,5 +39,5 @@ class Horizon:
         return self.steps < self.system.basis.day.steps
 
     def at_points(self, by_step: Floats) -> Floats:
-        """From the day's steps. After midnight the last one holds."""
+        """Turn values by step of the day into values by point of the horizon. After midnight the last one holds."""
         return by_step[np.minimum(self.steps, len(by_step) - 1)]

@@ -60,7 +60,7 @@ class BranchAndCut(Generic[Lp]):
 
     @property
     def commitment(self) -> Floats:
-        """That of the best plan."""
+        """The unit commitment of the best plan so far."""
         assert self.best is not None
         return self.best[self.relaxation.on].round()
 
@@ -78,7 +78,7 @@ class BranchAndCut(Generic[Lp]):
 
     @contextmanager
     def stoppable(self) -> Iterator[None]:
-        """If time runs out in this block, ``finish``."""
+        """End the search with ``finish`` if time runs out in this block."""
         try:
             yield
         except TimeoutError:

@@ -27,7 +27,7 @@ class LazyLp:
 
     @contextmanager
     def until(self, deadline_s: float) -> Iterator[None]:
-        """Another deadline for a while."""
+        """Use another deadline within this block."""
         usual_s, self.deadline_s = self.deadline_s, deadline_s
         try:
             yield

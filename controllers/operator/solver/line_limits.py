@@ -34,7 +34,7 @@ class LineLimits:
         self._given = np.zeros((len(self._states), len(self._constant_mw), len(self._grid.branches)), dtype=bool)
 
     def broken(self, solution: Floats) -> LimitRows:
-        """Those of the first state that has any. Each limit is given once."""
+        """The broken limits of the first state of the network that has any. No limit is returned twice."""
         for injection, given in zip(self._states, self._given, strict=True):
             if len((found := self._broken(solution, injection, given)).lower):
                 break

@@ -38,7 +38,7 @@ class Basis:
 
     @cached_property
     def slot(self) -> Ints:
-        """The slot of each coefficient."""
+        """For each coefficient, the span of time (slot) whose unit commitment applies to it."""
         return np.repeat(np.arange(self.slots), 1 + self.smooth)
 
     @cached_property
@@ -53,7 +53,7 @@ class Basis:
 
     @cached_property
     def to_bernstein(self) -> Floats:
-        """Periods by Bernstein coefficients by our coefficients."""
+        """For each period, the matrix that turns the day's coefficients into that period's Bernstein coefficients."""
         periods = self.day.periods
         if not self.smooth:
             return np.eye(periods)[:, None, :]
@@ -77,7 +77,7 @@ class Basis:
 
     @cached_property
     def step_means(self) -> Floats:
-        """Steps by coefficients: the command that a simulator is really given."""
+        """The matrix that turns a curve's coefficients into its mean over each step, which is what is commanded."""
         return (self.bernstein_means @ self.to_bernstein).reshape(self.day.steps, self.size)
 
     @cached_property

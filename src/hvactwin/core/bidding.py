@@ -20,7 +20,7 @@ from hvactwin.core.offer import Offer
 class Refinable(Protocol):
     @property
     def offer(self) -> Offer:
-        """Refining keeps its rows and its number of variables."""
+        """The offer with the bids so far. Refining it changes neither its rows nor its number of variables."""
 
     @property
     def part_weights(self) -> Ints:
@@ -81,7 +81,7 @@ class Bidding:
 
 
 def replace_offer(highs: Highs, rows: Ints, points: Ints, earlier: Offer, refined: Offer) -> None:
-    """In an LP with the ``rows`` and ``points`` of ``Bidding``."""
+    """Write the present offer into an LP that has the ``rows`` and ``points`` of ``Bidding``."""
     before, after = _deliveries(earlier), _deliveries(refined)
     for entry, variable in zip(*np.nonzero(after != before), strict=True):
         for row, column in zip(rows[:, entry], points[variable], strict=True):

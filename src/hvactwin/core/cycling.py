@@ -177,7 +177,10 @@ def _run(
     ends: Records,
     path_c: Floats,
 ) -> None:
-    """``ends`` and ``path_c`` may be empty."""
+    """Each minute the thermostat picks a mode, and the exact solution of ``thermal.ThermalModel`` moves the home on.
+
+    The homes' final states go into ``ends`` and their air of each minute into ``path_c``, unless those are empty.
+    """
     for number in chosen:
         # An index without a sign needs no check for counting from the end.
         i = np.uintp(number)

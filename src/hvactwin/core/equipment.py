@@ -75,7 +75,7 @@ def capacity_and_cop(outdoor_c: float | Floats) -> Floats:
 
 @lru_cache(maxsize=2048)
 def _at_one_temperature(outdoor_c: float) -> Floats:
-    """Each step's is asked for many times in a day."""
+    """Cached, because the same step's temperature is looked up many times."""
     return _on_all_curves(np.array(outdoor_c))
 
 
@@ -97,7 +97,7 @@ class ThermostatSpec:
 
 
 def rounded(values_c: Floats, step_k: float, way: Callable[[Floats], Floats] = np.rint) -> Floats:
-    """To multiples of a step, which for 5/9 K are whole °F."""
+    """Round to multiples of a step. A step of 5/9 K gives whole °F."""
     if not step_k:
         return values_c
     return np.asarray(way(values_c / step_k) * step_k)

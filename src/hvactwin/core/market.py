@@ -89,7 +89,7 @@ class System:
 
     @property
     def output_at_midnight_mw(self) -> Floats:
-        """NaN where any first output will do."""
+        """Each unit's output as the day begins, or NaN where it is not known and no ramp limit applies."""
         return np.where(self.share_at_midnight > 0, self.grid.generators.initial_p_mw, 0)
 
     @property

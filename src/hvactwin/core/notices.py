@@ -50,7 +50,7 @@ def warning_texts(notices: Iterable[Notice]) -> list[str]:
 
 
 def records_of(notices: Iterable[Notice]) -> list[NoticeRecord]:
-    """Each once, as JSON holds them."""
+    """The notices without repeats, as plain dictionaries for JSON."""
     distinct = {one.text: one for one in notices}.values()
     return [NoticeRecord(code=one.code, severity=one.severity, text=one.text) for one in distinct]
 

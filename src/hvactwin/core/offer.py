@@ -14,7 +14,7 @@ from hvactwin.core.messages import checked
 
 @dataclass(frozen=True)
 class Storage:
-    """The fleet as one leaky store, for looking ahead at calls that go beyond the spline.
+    """The fleet as a virtual battery that leaks, with which the dispatch foresees the effect of unplanned calls.
 
     The state is the electricity held in (air, mass) beyond what thermostats would hold. A step takes it to
     ``transition @ state + hours * call``. This is a guide: the fleet's report bounds each real call.

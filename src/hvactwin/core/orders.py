@@ -34,7 +34,7 @@ class Orders:
         return self.run[rows]
 
     def revised(self, step: int, run: Floats) -> Self:
-        """With these orders from a step on."""
+        """A copy in which these orders replace the old ones from a step on."""
         return replace(self, run=np.vstack([self.from_step(-self.past_steps, self.past_steps + step), run]))
 
     def after_trip(self, step: int, tripped: Bools) -> Self:
@@ -44,7 +44,7 @@ class Orders:
         return replace(self, run=run)
 
     def known_from(self, step: int) -> Floats:
-        """The rows from a step on, as far as they say anything new."""
+        """The orders from a step on, up to the last that has been given. That one holds for all later steps."""
         return self.from_step(step, max(len(self.run) - self.past_steps - step, self.past_steps + 1))
 
     def for_tomorrow(self) -> Floats:
@@ -58,7 +58,7 @@ class Orders:
         return np.asarray(np.r_[0, within, 1][np.clip(steps_since + 1, 0, self.past_steps + 1)])
 
     def online_share(self, count: int) -> Floats:
-        """For ``count`` steps from midnight."""
+        """How far each unit is on, from 0 to 1, in each of ``count`` steps from midnight."""
         ages = np.arange(self.past_steps + 1)
         gains = self.progress(ages) - self.progress(ages - 1)
         return np.asarray(sum(gain * self.from_step(-age, count) for age, gain in enumerate(gains))).round(12)

@@ -37,7 +37,7 @@ def next_rebound_mw(
 
 
 def rebound_ahead_mw(report: Report, storage: Storage, calls_mw: Floats, step_h: float) -> Floats:
-    """By step from now on, if the fleet gets these calls."""
+    """The snap-back in each step from now on, if the fleet gets these calls."""
     rebound_mw = np.r_[report.rebound_mw, np.zeros(len(calls_mw))]
     stored_mwh = np.array([report.stored_air_mwh, report.stored_mass_mwh])
     if stored_mwh.any() or calls_mw.any():

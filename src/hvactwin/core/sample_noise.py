@@ -17,7 +17,7 @@ _TREND_H = 0.5
 
 
 class SampleNoise(NamedTuple):
-    """By fleet."""
+    """A filter for each fleet, which takes off the noise that a sample has beyond the whole fleet's."""
 
     surplus_share: Floats  # of the sample's noise; 0 where every home is simulated
     limit_mw: Floats  # two standard deviations, if every unit ran for half of the time

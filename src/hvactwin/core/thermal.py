@@ -31,6 +31,7 @@ class Modes(NamedTuple):
 
 
 def modes(fleet: Fleet) -> Modes:
+    """The eigenvalues in 1/h and the eigenvectors of ``C dT/dt = -G T``, for capacities C and conductances G."""
     conductance = np.array(
         [[fleet.ua_kw_per_k + fleet.hm_kw_per_k, -fleet.hm_kw_per_k], [-fleet.hm_kw_per_k, fleet.hm_kw_per_k]]
     )
@@ -56,12 +57,22 @@ def steady_kw(fleet: Fleet, outdoor_c: float, ghi_w_per_m2: float) -> Floats:
 
 
 def held_response_h(rate_per_h: Floats, hours: float | Floats) -> Floats:
-    """Where a mode gets from rest under a constant unit input."""
+    """The step response of a first-order lag, ``(1 - exp(-rate * hours)) / rate``, in hours."""
     return np.asarray(-np.expm1(-rate_per_h * hours) / rate_per_h)
 
 
 class ThermalModel:
-    """One step of a fleet. It is split in two so that a controller can see the drift before it picks a power."""
+    """The exact solution, over one step, of the second-order equivalent thermal parameter (ETP) model.
+
+        Ca dTa/dt = UA (To - Ta) + Hm (Tm - Ta) + G + (1 - f) Q
+        Cm dTm/dt =                Hm (Ta - Tm) + G +      f  Q
+
+    Ta, Tm and To are the air, mass and outdoor temperatures in °C, and t is in hours. Ca and Cm are in kWh/K, and UA
+    and Hm in kW/K. G is ``node_gain_kw``, Q is the unit's heat in kW, and f is ``mass_fraction``. This is equation (1)
+    of Liu and others, with the gains of GridLAB-D's house. Q holds through the step, and To runs straight.
+
+    The step is split in two, so that a controller can see the drift before it picks a power.
+    """
 
     def __init__(self, fleet: Fleet, step_h: float) -> None:
         self.fleet = fleet

@@ -37,7 +37,7 @@ class SetpointWindow(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def parse_schedule(text: str) -> tuple[SetpointWindow, ...]:
-    """Raises ``ValueError`` with the fault and its cure."""
+    """The windows of a ``schedule`` cell. Raises ``ValueError`` with the fault and its cure."""
     plain = re.sub("[\u2010-\u2015\u2212]", "-", text.casefold())
     return tuple(_window(" ".join(part.split())) for part in re.split("[;\n]", plain) if part.strip())
 

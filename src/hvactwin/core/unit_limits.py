@@ -22,7 +22,7 @@ class UnitLimits:
 
     @classmethod
     def of(cls, system: System, orders: Orders, count: int) -> Self:
-        """For ``count`` steps from midnight."""
+        """The limits that these orders set in each of ``count`` steps from midnight."""
         units, day, share = system.grid.generators, system.basis.day, orders.online_share(count)
         switched_mw = np.diff(share, axis=0, prepend=system.share_at_midnight[None]) * units.switching_mw(day.period_h)
         # A run's given initial output is that of the period before it.

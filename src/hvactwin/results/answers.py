@@ -8,7 +8,6 @@ import pandas as pd
 
 from hvactwin.results.bids import clock
 from hvactwin.results.events import difference, which_events
-from hvactwin.results.tables import read_table
 
 
 def answer_of(folder: Path, summary: Any) -> str:
@@ -40,7 +39,8 @@ def _of_run(folder: Path, summary: Any) -> str:
         return f"{served} The scenario has no fleet."
     if not reserve["sold_mwh"]:
         return f"The operator bought no reserve from the {_homes(summary)}. {served}"
-    sold_mw = read_table(folder, "fleets", summary["timezone"]).groupby("time").sum(numeric_only=True).max()
+    fleets = pd.read_csv(folder / "fleets.csv", usecols=["time", "lower_capacity_mw", "raise_capacity_mw"])
+    sold_mw = fleets.groupby("time").sum().max()
     cut_mw, added_mw = sold_mw["lower_capacity_mw"], sold_mw["raise_capacity_mw"]
     cut = f"to cut their load by up to {cut_mw:,.1f} MW ({1000 * cut_mw / homes:.2f} kW a home)"
     added = f", and to raise it by up to {added_mw:,.1f} MW" * bool(added_mw >= 0.05)

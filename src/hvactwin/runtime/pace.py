@@ -31,7 +31,7 @@ class Pace:
     _has_said: bool = False
 
     def due_s(self, instant: datetime) -> float:
-        """On ``time.monotonic``."""
+        """When the simulation should reach this point, on the clock of ``time.monotonic``."""
         assert self._origin
         return self._origin[1] + (instant.timestamp() - self._origin[0].timestamp()) / self.speed
 
@@ -47,7 +47,7 @@ class Pace:
         self._has_said = False
 
     def wait_s(self, day: Day, step: int) -> float:
-        """After a step has been simulated."""
+        """How long to wait after a step has been simulated, to keep the pace."""
         now_s, due_s = time.monotonic(), self.due_s(day.start) + (step + 1) * day.step_s / self.speed
         if (lag_s := now_s - due_s) > self._noticed_s(day):
             self.worst_lag_s = max(self.worst_lag_s, lag_s)

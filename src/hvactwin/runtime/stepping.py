@@ -51,7 +51,7 @@ class Entity:
         raise NotImplementedError
 
     def outputs_of(self, part: str, step: int, inputs: Inputs) -> dict[str, Any]:
-        """Of ``step`` or ``act``, with the fallbacks."""
+        """Call ``step`` or ``act``, and return its outputs with the fallbacks that it noted."""
         if step > self.day.steps - (part == "act" or not self.closes_day):
             return {}
         with fallbacks.recording() as noted:
