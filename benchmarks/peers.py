@@ -1,6 +1,6 @@
-"""Time against others, one after the other in one run: the first release, GridLAB-D and Prescient.
+"""Time against others, one after the other in one run: the last release, GridLAB-D and Prescient.
 
-python benchmarks/peers.py [release] [gridlabd] [prescient]
+python benchmarks/peers.py [release] [long_runs] [gridlabd] [prescient]
 
 The two peers run by the Python that PEERS_PYTHON names: that of prescient_days.py, after `pip install gridlabd`.
 """
@@ -10,19 +10,20 @@ import shutil
 import subprocess
 import sys
 import time
+from itertools import product
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pandas as pd
-from common import UNCACHED, command, houses, july, run_parts
+from common import UNCACHED, command, july, run_parts
 
 from hvactwin.core.cycling import StepCommands
 from hvactwin.core.thermal import node_gain_kw
 from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.sims.models.plants import CyclingPlant, Surroundings
 
-RELEASE = "fba1da5"
+RELEASE = "8510b14"
 PROJECT = Path(__file__).resolve().parents[1]
 REPEATS = 3
 GRIDLABD_HOMES, OUR_HOMES = 1000, 100_000
@@ -55,30 +56,44 @@ def peers_python():
     return python
 
 
-def release(folder):
-    """Both run with this environment's libraries. The first turn, which compiles, is left out."""
+def unpack_release(folder):
+    """Returns the environments of both sides. The release runs with this environment's libraries."""
     subprocess.run(["git", "archive", "-o", folder / "release.tar", RELEASE], cwd=PROJECT, check=True)
     shutil.unpack_archive(folder / "release.tar", folder)
     for package in ("sims", "controllers", "scenarios"):
         (folder / package).rename(folder / "src/hvactwin" / package)
-    hours = pd.date_range("2020-07-15", periods=24, freq="h")
-    usd_per_mwh = 45 + 30 * np.cos((hours.hour - 17) * np.pi / 12)
-    pd.DataFrame({"time": hours, "price_usd_per_mwh": usd_per_mwh}).to_csv(folder / "prices.csv", index=False)
-    tasks = {f"six-bus on {day} July": (("run", "six-bus"), july(day)) for day in (14, 19)}
-    tasks["schedule for 5,000 houses"] = ("schedule", "houses", "--prices", folder / "prices.csv"), houses(5000)
+    return {"ours": {}, "theirs": {"PYTHONPATH": str(folder / "src")}}
 
-    def seconds(words, keys, **environment):
+
+def in_turns(label, sides, words, keys=None, repeats=REPEATS):
+    """In the ``words``, {side} is filled in."""
+    found = {side: [] for side in sides}
+    for _, (side, environment) in product(range(repeats), sides.items()):
         with mock.patch.dict(os.environ, environment):
-            taken_s = command(*words, "--out", folder / "out", overrides=keys | UNCACHED)[1]
-        shutil.rmtree(folder / "out")
-        return taken_s
+            found[side].append(command(*(str(one).format(side=side) for one in words), overrides=keys)[1:])
+    (ours_s, ours_gb), (theirs_s, theirs_gb) = (np.transpose(one) for one in found.values())
+    compare(f"{label}, in {ours_gb.max():.1f} GB against {theirs_gb.max():.1f}", ours_s, theirs_s)
 
-    def turn(words, keys):
-        return seconds(words, keys), seconds(words, keys, PYTHONPATH=str(folder / "src"))
 
-    turn(("run", "six-bus"), {})
-    for label, task in tasks.items():
-        compare(label, *np.transpose([turn(*task) for _ in range(REPEATS)]))
+def release(folder):
+    """The first run compiles, for all that follow it."""
+    sides, out = unpack_release(folder), ("--out", folder / "{side}", "--overwrite")
+    os.environ["NUMBA_CACHE_DIR"] = str(folder / "kernels")
+    in_turns("the bundled day, first time", sides, ("run", "smart-thermostats", *out), UNCACHED, 1)
+    in_turns("the bundled day, later", sides, ("run", "smart-thermostats", *out), UNCACHED)
+    in_turns("validate, 20 samples", sides, ("validate", folder / "{side}", "--samples", 20), repeats=1)
+    in_turns("--help", sides, ["--help"])
+    in_turns("check", sides, ("check", "smart-thermostats"))
+    for day in (14, 19):
+        in_turns(f"six-bus on {day} July", sides, ("run", "six-bus", *out), july(day) | UNCACHED)
+
+
+def long_runs(folder):
+    sides, words = unpack_release(folder), ("run", "smart-thermostats", "--out", folder / "{side}", "--overwrite")
+    in_turns("a day, to compile", sides, words, UNCACHED, 1)
+    in_turns("July with its comparison", sides, words, july(1) | {"time.days": 31} | UNCACHED, 1)
+    million = {"fleets.homes.buildings": 10**6, "fleets.homes.count": 0.01, "comparison.without_fleets": False}
+    in_turns("a million homes", sides, words, million | UNCACHED, 1)
 
 
 def write_houses(folder, outdoor_c):
@@ -134,4 +149,4 @@ def prescient(folder):
 
 
 if __name__ == "__main__":
-    run_parts(release, gridlabd, prescient)
+    run_parts(release, long_runs, gridlabd, prescient)

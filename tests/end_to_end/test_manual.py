@@ -17,7 +17,7 @@ STUDY += ["docs/bids.md", "docs/events.md", "docs/adequacy.md", "docs/schedules.
 @pytest.mark.parametrize(
     "pages",
     [
-        pytest.param(["README.md", "docs/mosaik.md", "docs/gymnasium.md"], marks=pytest.mark.slow, id="first steps"),
+        pytest.param(["docs/mosaik.md", "docs/gymnasium.md"], marks=pytest.mark.slow, id="couplings"),
         pytest.param(STUDY, marks=pytest.mark.long, id="a study"),
     ],
 )

@@ -69,6 +69,11 @@ def test_one_runtime_is_parted_by_the_column_of_modes(tmp_path, names):
     np.testing.assert_allclose(300 * log["heat"], table["Unit"] * (table.index >= 600), atol=1e-3)
 
 
+def test_our_own_headings_count_beside_those_that_look_like_a_makers(tmp_path):
+    names = {"indoor_c": "Indoor Temperature", "outdoor_c": "Outdoor Temperature", "cool_setpoint_c": "Setpoint Cool"}
+    assert_holds(saved(tmp_path, plain().rename(columns=names), names), plain())
+
+
 def test_beestats_first_stage_leaves_out_the_second(tmp_path):
     table = plain()
     theirs = table[["time"]].assign(**{"Indoor Temperature": 77, "Outdoor Temperature": 32, "Compressor Mode": "heat"})

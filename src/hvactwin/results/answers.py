@@ -13,7 +13,9 @@ from hvactwin.results.events import difference, which_events
 def answer_of(folder: Path, summary: Any) -> str:
     """Of a command that is complete, from its ``summary.json``."""
     kind = summary.get("kind")
-    return _BY_KIND[kind](summary) if kind else _of_run(folder, summary)
+    if kind in _BY_KIND:
+        return _BY_KIND[kind](summary)
+    return (_of_bids if kind == "bid" else _of_run)(folder, summary)
 
 
 def _sentences(*parts: str) -> str:
@@ -62,11 +64,15 @@ def _saving(found: Any, cost_usd: float, unserved: str) -> str:
     return f"{text}{unserved}; the saving's 95% interval is {interval_usd[0]:z,.0f} to {interval_usd[1]:z,.0f}{doubt}."
 
 
-def _of_bids(summary: Any) -> str:
+def _of_bids(folder: Path, summary: Any) -> str:
     peak, revenue = summary["peak"], summary.get("revenue")
+    cuts_mw = pd.read_csv(folder / "bids.csv").groupby("time")["lower_mw"].sum()
+    best = f"; their largest cut is {cuts_mw.max():,.1f} MW, at {clock(str(cuts_mw.idxmax()))}"
+    best *= bool(cuts_mw.max() > 2 * peak["lower_mw"])
     return _sentences(
         f"In their peak hour, at {clock(peak['time'])}, the {_homes(summary)} can promise to cut "
-        f"{peak['lower_mw']:,.1f} MW ({peak['lower_kw_per_home']:.2f} kW a home) or to add {peak['raise_mw']:,.1f} MW.",
+        f"{peak['lower_mw']:,.1f} MW ({peak['lower_kw_per_home']:.2f} kW a home) or to add {peak['raise_mw']:,.1f} MW"
+        f"{best}.",
         f"Each bid holds for {summary['minutes']} minutes with a probability of {100 * summary['confidence']:g}%, "
         "within the limits of comfort.",
         revenue
@@ -145,7 +151,6 @@ def _of_schedule(summary: Any) -> str:
 
 
 _BY_KIND: dict[str, Callable[[Any], str]] = {
-    "bid": _of_bids,
     "bid-test": _of_tested_bids,
     "event": _of_events,
     "event-replay": _of_replay,

@@ -42,30 +42,12 @@ def read_entries(sheet: Sheet, logs: DescribedLogs) -> tuple[Entries, list[str] 
         raise InputError(NO_LOG)
     table = find_table(sheet, (*HEADINGS, *logs.headings.values(), "temp_in_00"), Findings())
     table = by_hour(by_thermostat(_chosen_rows(table, logs.described), logs))
-    layout = max(LAYOUTS, key=lambda one: sum(bool(_found(table, sources)) for sources in one.sources.values()))
+    layout = max(LAYOUTS, key=lambda one: len(_present(table, one)))
     given = {ours: table.cells(theirs) for ours, theirs in logs.headings.items() if theirs in table}
-    table = table.renamed(dict.fromkeys(given, "")).with_columns(given) if given else table
-    table = _in_units_of_headings(table)
-    if not _found(table, layout.sources["indoor_c"]) and "indoor_c" not in _given_sources(given):
-        layout = PLAIN
-    sources = _sources(table, layout, given)
-    states = table.first_of(("state",) if "state" in given else (layout.state,) * bool(layout.state))
-    states = states if "state" in given or not _RUNNING & sources.keys() else None
-    if "indoor_c" not in sources or not (states or _RUNNING & sources.keys()):
-        raise InputError(_what_is_missing(sources, logs.headings.keys() - given.keys()))
-
-    columns = {name: _values(table, name, found) for name, found in sources.items()}
-    if states:
-        columns = {name: one for name, one in columns.items() if name not in _RUNNING}
-        columns |= runtime_of_states(table, states, logs.states)
-    else:
-        columns = by_mode(table, columns, layout)
-    if "off_s" in columns:
-        columns["off"] = (columns.pop("off_s") > 0) * 1.0
-    elif setting := table.first_of(("mode",) if "mode" in given else (layout.setting,) * bool(layout.setting)):
-        columns["off"] = np.array([cell.casefold() == "off" for cell in table.cells(setting)]) * 1.0
+    table = _in_units_of_headings(table.renamed(dict.fromkeys(given, "")).with_columns(given) if given else table)
+    columns, of_states = _columns(table, layout, set(given), logs)
     entries = Entries(layout.name, *log_times(table, logs.described), columns, _burns_fuel(table, columns))
-    entries = replace(entries, of_states=bool(states), in_standard_time=layout.in_standard_time)
+    entries = replace(entries, of_states=of_states, in_standard_time=layout.in_standard_time)
     table.check()
     with suppress(ValueError):
         entries = replace(entries, zone=parse_zone(table.cells("time_zone")[0]) if "time_zone" in table else None)
@@ -73,8 +55,25 @@ def read_entries(sheet: Sheet, logs: DescribedLogs) -> tuple[Entries, list[str] 
     return entries, table.cells(homes) if homes else None, homes in DEVICE_COLUMNS
 
 
-def _found(table: Table, sources: tuple[LogColumn, ...]) -> list[LogColumn]:
-    return [source for source in sources if source.heading in table]
+def _columns(table: Table, layout: Layout, given: set[str], logs: DescribedLogs) -> tuple[dict[str, Floats], bool]:
+    """In our units, and whether the runtimes come from states. The user has named the headings that are ``given``."""
+    sources = _sources(table, layout, given)
+    states = "state" if "state" in given else "" if _RUNNING & sources.keys() else layout.state or PLAIN.state
+    of_states = bool(states) and states in table
+    if "indoor_c" not in sources or not (of_states or _RUNNING & sources.keys()):
+        raise InputError(_what_is_missing(sources, logs.headings.keys() - given))
+    columns = {name: _values(table, name, one) for name, one in sources.items() if not (of_states and name in _RUNNING)}
+    columns = columns | runtime_of_states(table, states, logs.states) if of_states else by_mode(table, columns, layout)
+    if "off_s" in columns:
+        columns["off"] = (columns.pop("off_s") > 0) * 1.0
+    elif setting := table.first_of(filter(None, (PLAIN.setting, layout.setting))):
+        columns["off"] = np.array([cell.casefold() == "off" for cell in table.cells(setting)]) * 1.0
+    return columns, of_states
+
+
+def _present(table: Table, layout: Layout) -> dict[str, list[LogColumn]]:
+    found = {name: [one for one in sources if one.heading in table] for name, sources in layout.sources.items()}
+    return {name: sources for name, sources in found.items() if sources}
 
 
 def _in_units_of_headings(table: Table) -> Table:
@@ -85,23 +84,20 @@ def _in_units_of_headings(table: Table) -> Table:
     return table if any(key(old) in known for old in changed) else headed
 
 
-def _given_sources(given: dict[str, list[str]]) -> dict[str, list[LogColumn]]:
-    named = {name: [one for one in sources if one.heading.lower() in given] for name, sources in PLAIN.sources.items()}
-    return {name: sources for name, sources in named.items() if sources}
-
-
-def _sources(table: Table, layout: Layout, given: dict[str, list[str]]) -> dict[str, list[LogColumn]]:
-    """The columns that the user names come first, and the layout supplies the others."""
-    sources = {name: found for name, one in layout.sources.items() if (found := _found(table, one))}
-    indoor = _found(table, layout.sources["indoor_c"])
-    if layout.in_either_unit and indoor and np.nanmedian([*_readings(table, indoor[0].heading), 0]) > _FAHRENHEIT_ABOVE:
-        for name in (name for name in sources if name.endswith("_c")):
-            sources[name] = [LogColumn(one.heading, 1 / 1.8, -32 / 1.8) for one in sources[name]]
-    own = _given_sources(given)
-    replaced = {name.removesuffix("_s") for name in own} | (
-        {"either"} if _RUNNING - {"power_kw"} & own.keys() else set()
-    )
-    return {name: one for name, one in sources.items() if name.removesuffix("_s") not in replaced} | own
+def _sources(table: Table, layout: Layout, given: set[str]) -> dict[str, list[LogColumn]]:
+    """The columns that the user names come first, then those with a plain log's headings, and then the layout's."""
+    theirs = _present(table, layout)
+    is_open = layout.in_either_unit and "indoor_c" in theirs
+    if is_open and np.nanmedian([*_readings(table, theirs["indoor_c"][0].heading), 0]) > _FAHRENHEIT_ABOVE:
+        for name in (name for name in theirs if name.endswith("_c")):
+            theirs[name] = [LogColumn(one.heading, 1 / 1.8, -32 / 1.8) for one in theirs[name]]
+    ours = {
+        name: [one for one in sources if one.heading.lower() in given] or sources
+        for name, sources in _present(table, PLAIN).items()
+    }
+    replaced = {name.removesuffix("_s") for name in ours}
+    replaced |= {"either"} if replaced & {"cool", "heat"} else set()
+    return {name: one for name, one in theirs.items() if name.removesuffix("_s") not in replaced} | ours
 
 
 def _what_is_missing(sources: dict[str, list[LogColumn]], absent: set[str]) -> str:

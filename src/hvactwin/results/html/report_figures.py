@@ -20,7 +20,7 @@ from hvactwin.results.html.report_tables import Timeline
 Trace: TypeAlias = dict[str, Any]
 
 LIGHT_FILL, DARK_FILL, GREY_FILL = "rgba(0,114,178,0.14)", "rgba(0,114,178,0.32)", "rgba(102,112,125,0.2)"
-PANEL_GAP_PX = 62
+PANEL_GAP_PX = 78
 
 
 @dataclass(frozen=True)
