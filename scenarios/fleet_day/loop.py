@@ -44,7 +44,9 @@ class FleetLoop:
         """What the aggregator declares for this step, before it hears the call."""
         assert self._aggregator
         if self._report is None:
-            self._report = checked_report(self._aggregator, self.step, deepcopy(self.measured))
+            # Ours changes no reading, and hands its plug-ins copies.
+            measured = self.measured if type(self._aggregator) is TrackingAggregator else deepcopy(self.measured)
+            self._report = checked_report(self._aggregator, self.step, measured)
             self.steps_reported += 1
         return self._report
 

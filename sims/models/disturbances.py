@@ -111,14 +111,18 @@ class Occupants:
 
     def step(self, offset_k: Floats, usual_k: Floats, band_k: Floats, commanded: Bools) -> None:
         """At a step's end, given the air less their own set point, as it is and as it would have been."""
+        chance = self._chance(offset_k, usual_k, band_k, commanded) if commanded.any() or self._strain_h.any() else 0.0
+        self.began = commanded & (self._random.random(self._hold_h.shape) < chance)
+        self._hold_h = np.where(self.began, self._given.override_hours, np.maximum(self._hold_h - self._step_h, 0))
+
+    def _chance(self, offset_k: Floats, usual_k: Floats, band_k: Floats, commanded: Bools) -> Floats:
+        """Move the strain on by a step, and return the chance of an override within that step."""
         beyond_k = np.abs(offset_k) - np.maximum(np.sign(offset_k) * usual_k, self._swing_k)
         felt = np.maximum(beyond_k, 0) / np.maximum(band_k - self._swing_k, EXCESS_K)
         before_h, settles_h = self._strain_h, _STRAIN_MEMORY_H * felt**2 * commanded
         self._strain_h = settles_h + np.exp(-self._step_h / _STRAIN_MEMORY_H) * (before_h - settles_h)
         rate_per_h2 = -np.log1p(-self._given.overrides) / _EXPOSURE_H2
-        chance = -np.expm1(-rate_per_h2 * (before_h + self._strain_h) / 2 * self._step_h)
-        self.began = commanded & (self._random.random(self._hold_h.shape) < chance)
-        self._hold_h = np.where(self.began, self._given.override_hours, np.maximum(self._hold_h - self._step_h, 0))
+        return np.asarray(-np.expm1(-rate_per_h2 * (before_h + self._strain_h) / 2 * self._step_h))
 
     def state_at_midnight(self) -> Carried:
         state = {"strain_h": self._strain_h, "hold_h": self._hold_h, "began": self.began * 1.0}

@@ -80,15 +80,16 @@ class SetpointLimits:
 
         model = sign, fleet.ua_kw_per_k, fleet.internal_gain_kw, fleet.solar_aperture_m2, self._rated_kw, fleet.fan_kw
         learnt = estimator.bias_kw, estimator.strength, estimator.exposure, strength_doubt, exposure_doubt
+        persistence, spread_k = (np.array([errors[part][step, 0] for errors in self._errors]) for part in (0, 1))
+        outdoor_c, ghi_w_per_m2 = (self._sums[:, steps[1:]] - self._sums[:, [step]]) / self._lags
+        outdoor_c += persistence * error_k
+        capacity_shares = capacity_and_cop(outdoor_c)[0]
         for index, lag in enumerate(self._lags):
-            persistence, spread_k = (part[step, 0] for part in self._errors[index])
-            outdoor_c, ghi_w_per_m2 = (self._sums[:, step + lag] - self._sums[:, step]) / lag
-            outdoor_c += persistence * error_k
-            weather = outdoor_c, ghi_w_per_m2, persistence, spread_k, float(sigmas)
+            weather = outdoor_c[index], ghi_w_per_m2[index], persistence[index], spread_k[index], float(sigmas)
             ahead_k = _AHEAD_OF_THERMOSTAT_K * (lag * self._outlook.basis.day.step_h <= _AHEAD_FOR_H)
             # The band may step at any time until the next horizon.
             band = own, *bands[index][1:], *bands[min(index + 1, len(bands) - 1)][1:], sated_k, needy_k
-            capacity_share = capacity_and_cop(outdoor_c)[0].take(fleet.curve)
+            capacity_share = capacity_shares[:, index].take(fleet.curve)
             _narrow(lowest, highest, (*model, capacity_share, self._k_per_kw[index]), learnt, band, weather, ahead_k)
 
         # The band that holds now comes before later ones. Limits that cross meet nearest to the home's own set point.

@@ -23,9 +23,13 @@ from hvactwin.runtime.progress import Progress
 Result = TypeVar("Result")
 
 _CONNECT_S = 10
+_REUSED_BYTES = 24 * 2**20
 
 
 def _do_job(function: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[Result, Counter[Notice]]:
+    # Once glibc has freed a block of this size, it keeps smaller ones for reuse. Otherwise it hands each step's arrays
+    # back to the system, and their pages fault again in the next step.
+    bytes(_REUSED_BYTES)
     # BLAS threads would fight the other workers for cores, and would change the rounding.
     with threadpool_limits(1):
         return _noting(function, arguments)
