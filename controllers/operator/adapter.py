@@ -1,6 +1,6 @@
 """The real-time operator's mosaik adapter."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
@@ -29,9 +29,9 @@ class SystemOperator(Entity):
         plan: Plan,
         operator: Callable[[System, Sequence[Offer], Plan], Operator],
         carried: Carried,
-        reference_orders: Mapping[int, Floats],
+        reference_orders: Callable[[int], Floats | None],
     ) -> None:
-        """``reference_orders`` are those that the run without fleets gave, by step. Each is passed on at its step."""
+        """``reference_orders`` gives those of the run without fleets. Each step asks for its own alone."""
         self._reference_orders = reference_orders
         self.day, self._system, self._offers = system.basis.day, system, offers
         # The grid settles by the same system and plan, and ``wind_errors_mw`` is a view of later days' too.
@@ -71,7 +71,7 @@ class SystemOperator(Entity):
 
     def _reading(self, step: int, inputs: Inputs) -> Reading:
         reading, output_mw = Reading.decode(only(inputs, "meters")), only(inputs, "output")
-        reading = replace(reading, reference_orders=self._reference_orders.get(step))
+        reading = replace(reading, reference_orders=self._reference_orders(step))
         if self._system.rules.meters_at_start and output_mw:
             return replace(reading, power_mw=np.array(output_mw))
         return reading

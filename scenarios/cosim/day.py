@@ -21,7 +21,7 @@ from hvactwin.runtime.stepping import Inputs, by_sender, only
 from hvactwin.scenarios.cosim.guests import Guest
 from hvactwin.scenarios.cosim.midnight import Midnight, on_h_after
 from hvactwin.scenarios.cosim.planning import Planned
-from hvactwin.scenarios.cosim.reference import Commitments
+from hvactwin.scenarios.cosim.reference import commitment_arrays
 from hvactwin.scenarios.cosim.setups import stage_for
 from hvactwin.scenarios.cosim.world import simulate
 from hvactwin.scenarios.fleet_day.midnight import FleetMidnight
@@ -89,7 +89,7 @@ class DayRun:
 
     def __post_init__(self) -> None:
         self.record = opening_record(self.planned)
-        self._commitments = Commitments(self.planned.plan.slot_on, {})
+        self._orders: dict[int, Floats] = {}
 
     def run(
         self,
@@ -97,7 +97,10 @@ class DayRun:
         pace: Pace | None = None,
         advance: Callable[[int], None] = lambda steps: None,
         guests: Sequence[Guest] = (),
+        announce: Callable[[Floats | None], None] = lambda commitment: None,
     ) -> Midnight:
+        """``announce`` hears the plan's commitment, and then each step's orders or None."""
+        announce(self.planned.plan.slot_on)
         case, day, record = self.case, self.case.days[self.index].day, self.record
         stage = stage_for(case, self.index, self.midnight, self.planned)
         record["notices"] += _stored(notice for guest in guests for notice in guest.begin_day(self.index))
@@ -116,7 +119,8 @@ class DayRun:
             for records in inputs["records"].values():
                 tables.write(records)
             if (orders := only(inputs, "dispatch")["grid"]["orders"]) is not None:
-                self._commitments.orders[step] = np.array(orders)
+                self._orders[step] = np.array(orders)
+            announce(orders)
             if stream:
                 stream.send(inputs["records"].values())
             record["totals"], record["end"] = only(inputs, "totals"), day.timestamp(step + 1)
@@ -143,7 +147,10 @@ class DayRun:
             in_operator={name: np.array(values) for name, values in only(last, "carried").items()},
             in_commitment=planned.in_commitment,
         )
-        arrays: dict[str, Floats | Bools] = {**midnight.arrays(), **self._commitments.arrays()}
+        arrays: dict[str, Floats | Bools] = {
+            **midnight.arrays(),
+            **commitment_arrays(planned.plan.slot_on, self._orders),
+        }
         for number, (name, aggregation) in enumerate(planned.aggregations.items()):
             recorded = control[name].keys() & {"calls_mw", "planned_kw", "points"}
             arrays |= {f"{key}_{number}": control[name][key] for key in recorded}

@@ -23,7 +23,7 @@ from hvactwin.core.sample_noise import SampleNoise
 from hvactwin.runtime.progress import SILENT, Progress
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim.midnight import Midnight
-from hvactwin.scenarios.cosim.reference import Commitments, no_reference
+from hvactwin.scenarios.cosim.reference import Reference, no_reference
 from hvactwin.scenarios.cosim.rules import passes_orders_on, recommit_rule, rules_for
 from hvactwin.scenarios.fleet_day.chance import seed_for
 from hvactwin.scenarios.fleet_day.day import FleetDay
@@ -44,7 +44,7 @@ class Planned:
     plan: Plan
     notices: list[Notice]
     timings_s: dict[str, float]
-    reference: Commitments  # of the same day without fleets
+    reference: Reference  # of the same day without fleets
     in_commitment: Carried = field(default_factory=dict)  # what that plug-in keeps for tomorrow
 
 
@@ -88,7 +88,7 @@ def plan(
     midnight: Midnight,
     workers: Workers,
     progress: Progress = SILENT,
-    reference: Callable[[], Commitments] = no_reference,
+    reference: Callable[[], Reference] = no_reference,
 ) -> Planned:
     """``reference`` may have to wait for the run without fleets, so it is asked only once the offers are made."""
     with fallbacks.recording() as noted:
@@ -102,7 +102,7 @@ def _plan(
     midnight: Midnight,
     workers: Workers,
     progress: Progress,
-    reference: Callable[[], Commitments],
+    reference: Callable[[], Reference],
 ) -> Planned:
     started_s, scenario = time.perf_counter(), case.scenario
     system = system_for(case, index, midnight)

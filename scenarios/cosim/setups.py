@@ -74,7 +74,7 @@ def stage_for(case: Case, index: int, midnight: Midnight, planned: Planned) -> S
                 "plan": plan,
                 "operator": operator,
                 "carried": midnight.in_operator,
-                "reference_orders": planned.reference.orders,
+                "reference_orders": planned.reference.orders_at,
             }
         },
         "grid": {

@@ -280,4 +280,4 @@ def test_the_command_opens_with_the_score_and_replaces_only_its_own_files(steady
     (out / "notes.txt").write_text("mine")
     before = set(files_in(out))
     done = cli("bid", steady, "--test", steady / "mine.csv", "--samples", 1, "--out", out, "--overwrite")
-    assert done.stdout.startswith("Calls met  100.0%") and set(files_in(out)) == before
+    assert done.stdout.startswith("The bids were met in 100.0%") and set(files_in(out)) == before

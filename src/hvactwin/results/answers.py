@@ -8,6 +8,7 @@ import pandas as pd
 
 from hvactwin.results.bids import clock
 from hvactwin.results.events import difference, which_events
+from hvactwin.results.html.report_summary import counted
 
 
 def answer_of(folder: Path, summary: Any) -> str:
@@ -88,8 +89,8 @@ def _of_tested_bids(summary: Any) -> str:
         "The bids were met in {value:.1%} of full calls (95% interval: {low:.1%} to {high:.1%}), ".format(
             **summary["met_share"]
         )
-        + f"over {summary['samples']:,} samples of weather and occupants. The weakest, to {worst['way']} the load by "
-        f"{worst['bid_mw']:,.2f} MW at {clock(worst['time'])}, was met in {worst['met_share']:.0%}."
+        + f"over {counted(summary['samples'], 'sample')} of weather and occupants. The weakest, to {worst['way']} "
+        f"the load by {worst['bid_mw']:,.2f} MW at {clock(worst['time'])}, was met in {worst['met_share']:.0%}."
     )
 
 
@@ -165,7 +166,7 @@ def of_validation(validation: Any) -> str:
     delivered = validation["delivered_share"]
     return _sentences(
         validation.get("verdict", {}).get("text", ""),
-        f"That is from {validation['samples']:,} samples of the forecast's error"
+        f"That is from {counted(validation['samples'], 'sample')} of the forecast's error"
         + (f", in which the homes delivered {delivered['value']:.0%} of the calls." if delivered else "."),
     )
 

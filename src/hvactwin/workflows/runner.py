@@ -11,6 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from hvactwin.core import files
+from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError, RunError, cause_of
 from hvactwin.core.notices import Notice, over_days, records_of, warning_texts
 from hvactwin.results import summary as figures
@@ -31,7 +32,7 @@ from hvactwin.scenarios.cosim.day import DayRun
 from hvactwin.scenarios.cosim.guests import Guest, guests_of
 from hvactwin.scenarios.cosim.midnight import Midnight
 from hvactwin.scenarios.cosim.monitoring import StreamedProgress, monitoring
-from hvactwin.scenarios.cosim.reference import Commitments
+from hvactwin.scenarios.cosim.reference import Reference, post
 from hvactwin.scenarios.cosim.rules import rules_for
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.fingerprint import changed_inputs, changed_software
@@ -48,6 +49,7 @@ class RunOptions:
     shift_to_now: bool = False
     progress: Progress = SILENT
     influx: InfluxTarget | None = None
+    bulletins: Path | None = None  # a folder in which to post each day's commitments, for a run that follows this one
 
 
 def run_case(case: Case, out: Path | None, overwrite: bool, resume: bool, options: RunOptions, started_s: float) -> Run:
@@ -93,10 +95,10 @@ def _run_case(
     return Run(destination.home)
 
 
-def run_alone(case: Case, folder: Path) -> None:
+def run_alone(case: Case, folder: Path, bulletins: Path | None) -> None:
     """On one core and in silence, continuing whatever the folder holds. The run around it holds the lock."""
     with guests_of(case) as guests:
-        _run_case(case, folder, False, True, RunOptions(Workers(1)), time.perf_counter(), guests)
+        _run_case(case, folder, False, True, RunOptions(Workers(1), bulletins=bulletins), time.perf_counter(), guests)
 
 
 def _write_inputs(case: Case, destination: Destination, head: Summary) -> None:
@@ -189,7 +191,7 @@ class _Runner:
             pace,
         ) as stream:
             progress = StreamedProgress(options.progress, stream, span) if stream else options.progress
-            with without_fleets(case, self.folder, run_alone, options.workers.cores, progress) as reference:
+            with without_fleets(case, self.folder, run_alone, options.workers.cores, progress, bool(pace)) as reference:
                 self._days(stream, pace, progress, reference)
         self.notices += pace.notices() if pace else []
 
@@ -198,7 +200,7 @@ class _Runner:
         stream: InfluxStream | None,
         pace: Pace | None,
         progress: Progress,
-        reference: Callable[[date], Commitments],
+        reference: Callable[[date], Reference],
     ) -> None:
         case, midnight = self.case, Midnight.first(self.case)
         for index, part in enumerate(self._parts):
@@ -213,11 +215,15 @@ class _Runner:
             if pace:
                 pace.begin_day(day, time.perf_counter() - started_s, is_last=part == self._parts[-1])
             with progress.stage(f"{day.date} closed loop", day.steps) as advance:
-                midnight = today.run(stream, pace, advance, self.guests)
+                midnight = today.run(stream, pace, advance, self.guests, partial(self._announce, day.date))
             # The world's cycles hold solver memory, which the collector does not see and would leave for days.
             del today, planned
             gc.collect()
             write_json(self.folder / files.SUMMARY, self._summary())
+
+    def _announce(self, day: date, commitment: Floats | None) -> None:
+        if self.options.bulletins:
+            post(self.options.bulletins / str(day), commitment)
 
     def _summary(self) -> Summary:
         simulated = [record for record in self._records if "totals" in record]

@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import joblib
 
@@ -15,12 +16,13 @@ from hvactwin.core.errors import RunError, cause_of
 from hvactwin.results.folder import day_folder, read_day_arrays
 from hvactwin.runtime.progress import Progress
 from hvactwin.runtime.workers import in_another_process
-from hvactwin.scenarios.cosim.reference import Commitments, no_reference
+from hvactwin.scenarios.cosim.reference import Reference, no_reference
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.plugins import plugins_of
 from hvactwin.scenarios.schema import ComparisonKeys
 
-_LOOK_EVERY_S = 0.05
+_LOOK_EVERY_S = 0.02
+_STAGE = "the same days without fleets"
 
 
 def compares(case: Case) -> bool:
@@ -45,11 +47,17 @@ def _case_without(case: Case) -> Case:
 
 @contextmanager
 def without_fleets(
-    case: Case, folder: Path, run: Callable[[Case, Path], None], cores: int | None, progress: Progress
-) -> Iterator[Callable[[date], Commitments]]:
+    case: Case,
+    folder: Path,
+    run: Callable[[Case, Path, Path | None], None],
+    cores: int | None,
+    progress: Progress,
+    is_paced: bool,
+) -> Iterator[Callable[[date], Reference]]:
     """Has ``run`` make the comparison, if there is to be one. Yields a function that waits for one of its days.
 
-    It gets a process of its own, unless there is one core, or a plug-in lives only in this process.
+    It gets a process of its own, unless there is one core, or a plug-in lives only in this process. It then needs to be
+    only a step ahead. A paced run, and an operator in yet another process, wait for the whole day.
     """
     if not compares(case):
         yield lambda day: no_reference()
@@ -57,35 +65,39 @@ def without_fleets(
     without, folder = _case_without(case), folder.resolve() / files.WITHOUT_FLEETS
     only_here = any(plugin.module == "__main__" for plugin in plugins_of(without.scenario))
 
-    def commitments(day: date) -> Commitments:
-        return Commitments.from_arrays(read_day_arrays(folder, day))
+    def of_finished(day: date) -> Reference:
+        return Reference.from_arrays(read_day_arrays(folder, day))
 
     if only_here or (cores or joblib.cpu_count()) == 1:
-        with _waiting(progress):
-            run(without, folder)
-        yield commitments
+        with progress.stage(_STAGE), _named_failure():
+            run(without, folder, None)
+        yield of_finished
         return
 
-    def once_simulated(day: date) -> Commitments:
-        if not (record := day_folder(folder, day) / files.DAY_RECORD).exists():
-            with _waiting(progress):
-                while not record.exists() and not wait([call], _LOOK_EVERY_S).done:
-                    pass
-                if call.done():
-                    call.result()
-        return commitments(day)
+    def wait_until(is_ready: Callable[[], bool]) -> None:
+        with _named_failure():
+            while not is_ready():
+                if wait([call], _LOOK_EVERY_S).done and not is_ready():
+                    raise call.exception() or RunError("it ended too early.")
 
-    with in_another_process(partial(run, without, folder)) as call:
-        yield once_simulated
-        with _waiting(progress):
+    def once_known(day: date) -> Reference:
+        if not (record := day_folder(folder, day) / files.DAY_RECORD).exists():
+            with progress.stage(_STAGE):
+                if not is_paced and "operator" not in case.scenario.plugins.separate_processes:
+                    return Reference.from_bulletin(Path(bulletins, str(day)), wait_until)
+                wait_until(record.exists)
+        return of_finished(day)
+
+    with TemporaryDirectory() as bulletins, in_another_process(partial(run, without, folder, Path(bulletins))) as call:
+        yield once_known
+        with progress.stage(_STAGE), _named_failure():
             call.result()
 
 
 @contextmanager
-def _waiting(progress: Progress) -> Iterator[None]:
+def _named_failure() -> Iterator[None]:
     try:
-        with progress.stage("the same days without fleets"):
-            yield
+        yield
     except Exception as error:
         cause = "its process died." if isinstance(error, BrokenExecutor) else cause_of(error)
         raise RunError(
