@@ -21,7 +21,7 @@ from common import UNCACHED, command, july, run_parts
 from hvactwin.core.cycling import StepCommands
 from hvactwin.core.thermal import node_gain_kw
 from hvactwin.scenarios.inputs.loading import load_case
-from hvactwin.sims.models.plants import CyclingPlant, Surroundings
+from hvactwin.sims.models.plants import Surroundings, plant_maker
 
 RELEASE = "8510b14"
 PROJECT = Path(__file__).resolve().parents[1]
@@ -124,7 +124,7 @@ def gridlabd(folder):
 
     def ours_s():
         started_s = time.perf_counter()
-        plant, held = CyclingPlant(fleet, inputs.day.step_h, (0,)), StepCommands.held(fleet.setpoint_c)
+        plant, held = plant_maker(fleet, inputs.day.step_h, (0,))(fleet), StepCommands.held(fleet.setpoint_c)
         for outdoor_c, ghi_w_per_m2 in zip(inputs.outdoor_forecast_c, inputs.ghi_w_per_m2, strict=False):
             plant.begin_step(held, Surroundings(outdoor_c, outdoor_c, ghi_w_per_m2, node_gain_kw(fleet, ghi_w_per_m2)))
             plant.end_step(outdoor_c)

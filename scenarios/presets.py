@@ -203,8 +203,8 @@ def preset_fleet(
         values: Floats = np.maximum(centre + spread * next(draws) * (high - low) / 2, min(SMALLEST_SHARE * centre, low))
         return values
 
-    columns = {
-        column: values.round(4) if values.dtype.kind == "f" else values.astype(object)
+    columns: dict[str, Any] = {
+        column: values.round(4) if values.dtype.kind == "f" else _shared_texts(values)
         for column, values in chosen.draw(uniform).items()
     }
     for column in ("mass_fraction", "p_min_kw", "internal_gain_kw", "solar_aperture_m2"):
@@ -217,3 +217,9 @@ def preset_fleet(
         initial_mass_c=columns["setpoint_c"].copy(),
         **columns,
     )
+
+
+def _shared_texts(values: NDArray[np.str_]) -> NDArray[np.object_]:
+    """Equal texts become one object, which saves a large fleet a few hundred bytes a home."""
+    texts, places = np.unique(values, return_inverse=True)
+    return texts.astype(object)[places]

@@ -17,7 +17,7 @@ from hvactwin.core.messages import Commands, Measurement
 from hvactwin.core.thermal import State, starting_from
 from hvactwin.core.timetable import Timetable
 from hvactwin.sims.models.disturbances import Disturbances, Gains, Occupants
-from hvactwin.sims.models.plants import Plant, Surroundings, plant_for
+from hvactwin.sims.models.plants import Plant, Surroundings, plant_maker
 from hvactwin.sims.models.thermostats import ThermostatLink
 
 UNCERTAIN = ("ua_kw_per_k", "hm_kw_per_k", "ca_kwh_per_k", "cm_kwh_per_k", "cop")
@@ -88,8 +88,9 @@ class SimulatedFleet:
         self._shape, given = (*samples, len(fleet)), setup.disturbances
         # Each source of chance has a stream of its own, so that no other, and no number of homes, changes its draws.
         for_gains, for_occupants, for_link, self._sensors, self._losses = np.random.default_rng(setup.seed).spawn(5)
+        make_plant = plant_maker(fleet, day.step_h, (*setup.traits_seed, 1), setup.plugin)
         self.controlled, self.alone = (
-            Copy(plant_for(one, day.step_h, (*setup.traits_seed, 1), setup.plugin), one, day.step_h, self._shape)
+            Copy(make_plant(one), one, day.step_h, self._shape)
             for one in (fleet, fleet if setup.baseline is None else starting_from(fleet, setup.baseline))
         )
         traits = np.random.default_rng(setup.traits_seed).random((3, len(fleet)))

@@ -1,6 +1,7 @@
 """Every kind of physics behind one interface: it takes a step's commands, and says what it really drew."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -81,8 +82,8 @@ class CyclingPlant:
 
     by_minute = True
 
-    def __init__(self, fleet: Fleet, step_h: float, seed: tuple[int, ...]) -> None:
-        self._fleet, self._model = fleet, MinuteModel(fleet, round(60 * step_h))
+    def __init__(self, fleet: Fleet, model: MinuteModel, seed: tuple[int, ...]) -> None:
+        self._fleet, self._model = fleet, model
         self._units = at_rest(State(fleet.initial_air_c, fleet.initial_mass_c))
         self.state = state_of(self._units)
         self._phases: Floats | None = np.random.default_rng(seed).random((2, len(fleet)))
@@ -198,7 +199,10 @@ class MinutePlugIn(_PluggedIn):
         self._share = state["runtime_share"]
 
 
-def plant_for(fleet: Fleet, step_h: float, seed: tuple[int, ...], plugin: Any = None) -> Plant:
+def plant_maker(fleet: Fleet, step_h: float, seed: tuple[int, ...], plugin: Any = None) -> Callable[[Fleet], Plant]:
+    """Makes plants of this fleet from any initial state. They share its constants."""
     if plugin is not None:
-        return (MinutePlugIn if hasattr(plugin, "run_minute") else PowerPlugIn)(plugin, fleet, step_h)
-    return IdealPlant(fleet, step_h) if fleet.is_ideal else CyclingPlant(fleet, step_h, seed)
+        return partial(MinutePlugIn if hasattr(plugin, "run_minute") else PowerPlugIn, plugin, step_h=step_h)
+    if fleet.is_ideal:
+        return partial(IdealPlant, step_h=step_h)
+    return partial(CyclingPlant, model=MinuteModel(fleet, round(60 * step_h)), seed=seed)

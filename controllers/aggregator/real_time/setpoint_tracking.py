@@ -236,23 +236,26 @@ class SetpointTracker:
     def _steer(self, change_mw: float) -> None:
         """Between its two set points a home's power is no straight line, so the copies are run to find the shift."""
         choice, mw_per_kw = self._choice, self.estimator.engaged * self.policy.fleet.count / 1000
-
-        def surplus_mw(straight_mw: float) -> float:
-            """Sends what straight lines would make ``straight_mw``."""
-            self._shift = self._shift_for(straight_mw)
-            running = choice.running(self._shift)
-            setpoint = rounded(choice.rest + running * (choice.run - choice.rest), self._spec.setpoint_step_k)
-            return float((self._send(self._sign * setpoint) - self._baseline_kw) @ mw_per_kw) - change_mw
-
         ends_mw = [float((kw - self._baseline_kw) @ mw_per_kw) for kw in (choice.rest_kw, choice.run_kw)]
-        first_mw = surplus_mw(change_mw)
+        first_mw = self._send_for(change_mw) - change_mw
         if not (choice.running(self._shift) % 1).any() or not ends_mw[0] < change_mw < ends_mw[1]:
             return
         # At either end the lines are exact.
         end_mw = ends_mw[1] if first_mw < 0 else ends_mw[0]
         known = {change_mw: first_mw, end_mw: end_mw - change_mw}
         within_mw = _NEAR_ENOUGH * (ends_mw[1] - ends_mw[0])
-        surplus_mw(brentq(lambda mw: known[mw] if mw in known else surplus_mw(mw), *known, xtol=within_mw))
+        # brentq keeps its function until the next garbage collection, so that must hold no arrays of the step.
+        self._send_for(
+            brentq(lambda mw: known[mw] if mw in known else self._send_for(mw) - change_mw, *known, xtol=within_mw)
+        )
+
+    def _send_for(self, straight_mw: float) -> float:
+        """Send the set points that straight lines would turn into this change. Returns the change that is expected."""
+        choice, mw_per_kw = self._choice, self.estimator.engaged * self.policy.fleet.count / 1000
+        self._shift = self._shift_for(straight_mw, mw_per_kw)
+        running = choice.running(self._shift)
+        setpoint = rounded(choice.rest + running * (choice.run - choice.rest), self._spec.setpoint_step_k)
+        return float((self._send(self._sign * setpoint) - self._baseline_kw) @ mw_per_kw)
 
     def _engage_for(self, call_mw: float) -> None:
         """Enough homes that the call takes only a part of their reach, and of their room."""
@@ -273,8 +276,8 @@ class SetpointTracker:
         if len(chosen):
             self.estimator.engage(chosen, self._own_c)
 
-    def _shift_for(self, change_mw: float) -> float:
-        choice, mw_per_kw = self._choice, self.estimator.engaged * self.policy.fleet.count / 1000
+    def _shift_for(self, change_mw: float, mw_per_kw: Floats) -> float:
+        choice = self._choice
         extra_mw = change_mw + (self._baseline_kw - choice.rest_kw) @ mw_per_kw
         each_mw = (choice.run_kw - choice.rest_kw) * mw_per_kw
         if not each_mw.any():

@@ -23,6 +23,8 @@ from hvactwin.runtime.progress import Progress
 Result = TypeVar("Result")
 
 _CONNECT_S = 10
+# An idle worker ends after this, and gives its memory back. Starting another takes about two seconds.
+_IDLE_S = 10
 _REUSED_BYTES = 24 * 2**20
 
 
@@ -127,11 +129,14 @@ class Workers:
                 return_as="generator",
                 batch_size=1,
                 max_nbytes=None,
+                idle_worker_timeout=_IDLE_S,
                 initializer=_end_with_the_parent,
                 initargs=_lifeline()[:1],
             )
             # Work is abandoned only on an error, which says more than joblib's advice would.
             warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
+            # A worker that ends just as new work comes is replaced, and nothing is lost.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
             try:
                 yield from pool(joblib.delayed(_do_job)(function, job) for job in jobs)
             except joblib.externals.loky.BrokenProcessPool as error:
