@@ -8,6 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from hvactwin.runtime.workers import Workers
@@ -76,3 +77,8 @@ def command(*words, overrides=None):
         if process.returncode:
             raise subprocess.SubprocessError(errors.read())
         return json.load(output) if "--json" in words else None, time.perf_counter() - started_s, peak_bytes / 1e9
+
+
+def compare(label, ours_s, theirs_s):
+    ours, theirs = (f"{np.median(s):.1f} s ({np.min(s):.1f} to {np.max(s):.1f})" for s in (ours_s, theirs_s))
+    print(f"{label}: {ours} against {theirs}; {np.median(theirs_s) / np.median(ours_s):.2f} times as fast", flush=True)

@@ -1,30 +1,25 @@
-"""Time against others, one after the other in one run: the last release, GridLAB-D and Prescient.
+"""Time against others, one after the other in one run: GridLAB-D and Prescient.
 
-python benchmarks/peers.py [release] [long_runs] [gridlabd] [prescient]
+python benchmarks/peers.py [gridlabd] [prescient]
 
 The two peers run by the Python that PEERS_PYTHON names: that of prescient_days.py, after `pip install gridlabd`.
 """
 
 import os
-import shutil
 import subprocess
 import sys
 import time
-from itertools import product
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pandas as pd
-from common import UNCACHED, command, july, run_parts
+from common import UNCACHED, compare, july, run_parts
 
 from hvactwin.core.cycling import StepCommands
 from hvactwin.core.thermal import node_gain_kw
 from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.sims.models.plants import Surroundings, plant_maker
 
-RELEASE = "8510b14"
-PROJECT = Path(__file__).resolve().parents[1]
 REPEATS = 3
 GRIDLABD_HOMES, OUR_HOMES = 1000, 100_000
 # It prints the seconds of the day alone, without loading.
@@ -39,11 +34,6 @@ print(time.perf_counter() - started_s)
 """
 
 
-def compare(label, ours_s, theirs_s):
-    ours, theirs = (f"{np.median(s):.1f} s ({np.min(s):.1f} to {np.max(s):.1f})" for s in (ours_s, theirs_s))
-    print(f"{label}: {ours} against {theirs}; {np.median(theirs_s) / np.median(ours_s):.2f} times as fast", flush=True)
-
-
 def process_s(folder, *words):
     started_s = time.perf_counter()
     subprocess.run(words, cwd=folder, check=True, capture_output=True)
@@ -54,46 +44,6 @@ def peers_python():
     if not (python := os.environ.get("PEERS_PYTHON")):
         print("Skipped: set PEERS_PYTHON.")
     return python
-
-
-def unpack_release(folder):
-    """Returns the environments of both sides. The release runs with this environment's libraries."""
-    subprocess.run(["git", "archive", "-o", folder / "release.tar", RELEASE], cwd=PROJECT, check=True)
-    shutil.unpack_archive(folder / "release.tar", folder)
-    for package in ("sims", "controllers", "scenarios"):
-        (folder / package).rename(folder / "src/hvactwin" / package)
-    return {"ours": {}, "theirs": {"PYTHONPATH": str(folder / "src")}}
-
-
-def in_turns(label, sides, words, keys=None, repeats=REPEATS):
-    """In the ``words``, {side} is filled in."""
-    found = {side: [] for side in sides}
-    for _, (side, environment) in product(range(repeats), sides.items()):
-        with mock.patch.dict(os.environ, environment):
-            found[side].append(command(*(str(one).format(side=side) for one in words), overrides=keys)[1:])
-    (ours_s, ours_gb), (theirs_s, theirs_gb) = (np.transpose(one) for one in found.values())
-    compare(f"{label}, in {ours_gb.max():.1f} GB against {theirs_gb.max():.1f}", ours_s, theirs_s)
-
-
-def release(folder):
-    """The first run compiles, for all that follow it."""
-    sides, out = unpack_release(folder), ("--out", folder / "{side}", "--overwrite")
-    os.environ["NUMBA_CACHE_DIR"] = str(folder / "kernels")
-    in_turns("the bundled day, first time", sides, ("run", "smart-thermostats", *out), UNCACHED, 1)
-    in_turns("the bundled day, later", sides, ("run", "smart-thermostats", *out), UNCACHED)
-    in_turns("validate, 20 samples", sides, ("validate", folder / "{side}", "--samples", 20), repeats=1)
-    in_turns("--help", sides, ["--help"])
-    in_turns("check", sides, ("check", "smart-thermostats"))
-    for day in (14, 19):
-        in_turns(f"six-bus on {day} July", sides, ("run", "six-bus", *out), july(day) | UNCACHED)
-
-
-def long_runs(folder):
-    sides, words = unpack_release(folder), ("run", "smart-thermostats", "--out", folder / "{side}", "--overwrite")
-    in_turns("a day, to compile", sides, words, UNCACHED, 1)
-    in_turns("July with its comparison", sides, words, july(1) | {"time.days": 31} | UNCACHED, 1)
-    million = {"fleets.homes.buildings": 10**6, "fleets.homes.count": 0.01, "comparison.without_fleets": False}
-    in_turns("a million homes", sides, words, million | UNCACHED, 1)
 
 
 def write_houses(folder, outdoor_c):
@@ -149,4 +99,4 @@ def prescient(folder):
 
 
 if __name__ == "__main__":
-    run_parts(release, long_runs, gridlabd, prescient)
+    run_parts(gridlabd, prescient)

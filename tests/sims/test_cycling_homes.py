@@ -1,6 +1,7 @@
 """The simulated home against GridLAB-D, an ODE integrator, and the measured ones."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -12,11 +13,13 @@ from etp import integrate
 from field import changed, live_through, some_homes
 from needs import shared_data
 
+from hvactwin.core import threads
 from hvactwin.core.cycling import MinuteModel, StepCommands, at_rest
 from hvactwin.core.equipment import BACKUP, FULL, LOW, OFF, ThermostatSpec, capacity_and_cop
 from hvactwin.core.fleet import Homes
 from hvactwin.core.messages import Commands
 from hvactwin.core.thermal import State
+from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.sims.models.disturbances import Outage
 
 KW_PER_BTU_PER_H = 1 / 3412
@@ -213,3 +216,19 @@ def test_gains_err_by_their_stated_share_and_reach_both_copies_alike():
     factor = 2 * day.gain_kw / fleet.internal_gain_kw
     assert factor.mean() == pytest.approx(1, abs=0.08) and factor.std() == pytest.approx(0.5, abs=0.06)
     assert (day.power_kw == day.alone_power_kw).all() and not day.homes.worst_excess_k.any()
+
+
+def test_threads_change_nothing_in_a_large_fleet(monkeypatch):
+    fleet = load_case("smart-thermostats", {"fleets.homes.buildings": 101}).fleets["homes"]
+    held, gain_kw, pools = StepCommands.held(fleet.setpoint_c), np.full(len(fleet), 0.5), []
+    monkeypatch.setattr(threads, "_LEAST_HOMES_A_THREAD", 30)
+    monkeypatch.setattr(threads, "ThreadPoolExecutor", lambda count: pools.append(count) or ThreadPoolExecutor(count))
+
+    def an_hour():
+        units = at_rest(State(fleet.initial_air_c, fleet.initial_mass_c))
+        done, air_c = MinuteModel(fleet, 60).run(units, held, 33.0, (gain_kw, gain_kw))
+        return np.vstack([*done, air_c, units["mass_c"]])
+
+    with threads.up_to(4):
+        shared = an_hour()
+    assert np.array_equal(shared, an_hour()) and pools == [3]

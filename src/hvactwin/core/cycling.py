@@ -13,6 +13,7 @@ from hvactwin.core.compiling import cached_njit
 from hvactwin.core.equipment import BACKUP, CURVES, FULL, LOW, LOW_STAGE_SHARE, OFF, UPSTAGE_K, capacity_and_cop
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.thermal import State, ThermalModel
+from hvactwin.core.threads import in_parts
 
 # A record for each home, so that its minutes run from one line of memory.
 Records: TypeAlias = NDArray[Any]
@@ -127,7 +128,7 @@ class MinuteModel:
         """
         done, air_c = Running.zeros(len(units)), np.empty((self._minutes, len(units)))
         drive = Drive.of(outdoor_c, gain_kw, self._unchanged_strength)
-        _run(self._homes, units, *commands, *drive, self.everyone, self._minutes, *done, units, air_c)
+        self._run(self.everyone, units, commands, drive, done, units, air_c)
         return done, air_c
 
     def run_some(
@@ -135,7 +136,12 @@ class MinuteModel:
     ) -> None:
         """Write what the chosen homes do into their entries of ``done``, and where they get to into ``ends``."""
         ends = units[:0] if ends is None else ends
-        _run(self._homes, units, *commands, *drive, chosen, self._minutes, *done, ends, np.empty((0, 0)))
+        self._run(chosen, units, commands, drive, done, ends, np.empty((0, 0)))
+
+    def _run(
+        self, chosen: Ints, units: Records, commands: StepCommands, drive: Drive, done: Running, *found: Any
+    ) -> None:
+        in_parts(lambda part: _run(self._homes, units, *commands, *drive, part, self._minutes, *done, *found), chosen)
 
 
 @cached_njit(inline="always")
@@ -152,7 +158,7 @@ def _wanted_mode(home: Any, mode: float, need_k: float, backup_allowed: bool) ->
     return LOW if home.stages == 2 and mode <= LOW and need_k <= half_k + UPSTAGE_K else FULL
 
 
-@cached_njit(error_model="numpy")
+@cached_njit(error_model="numpy", nogil=True)
 def _run(
     homes: Records,
     units: Records,

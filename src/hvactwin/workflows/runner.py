@@ -8,9 +8,10 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
+import joblib
 from threadpoolctl import threadpool_limits
 
-from hvactwin.core import files
+from hvactwin.core import files, threads
 from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError, RunError, cause_of
 from hvactwin.core.notices import Notice, over_days, records_of, warning_texts
@@ -84,7 +85,7 @@ def _run_case(
         destination = _resumed(case, destination, head, notices)
     try:
         # On arrays of this size BLAS threads mostly spin, on the core that the comparison needs.
-        with threadpool_limits(1):
+        with threadpool_limits(1), threads.up_to(options.workers.cores or joblib.cpu_count()):
             _Runner(case, destination, head, notices, started_s, options, guests).run()
     except RunError as error:
         if destination.replaces:
