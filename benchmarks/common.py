@@ -82,3 +82,9 @@ def command(*words, overrides=None):
 def compare(label, ours_s, theirs_s):
     ours, theirs = (f"{np.median(s):.1f} s ({np.min(s):.1f} to {np.max(s):.1f})" for s in (ours_s, theirs_s))
     print(f"{label}: {ours} against {theirs}; {np.median(theirs_s) / np.median(ours_s):.2f} times as fast", flush=True)
+
+
+def process_s(folder, *words, env=None):
+    started_s = time.perf_counter()
+    subprocess.run(words, cwd=folder, env=env, check=True, capture_output=True)
+    return time.perf_counter() - started_s

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import UNCACHED, compare, july, run_parts
+from common import UNCACHED, compare, july, process_s, run_parts
 
 from hvactwin.core.cycling import StepCommands
 from hvactwin.core.thermal import node_gain_kw
@@ -32,12 +32,6 @@ started_s = time.perf_counter()
 model.run()
 print(time.perf_counter() - started_s)
 """
-
-
-def process_s(folder, *words):
-    started_s = time.perf_counter()
-    subprocess.run(words, cwd=folder, check=True, capture_output=True)
-    return time.perf_counter() - started_s
 
 
 def peers_python():
