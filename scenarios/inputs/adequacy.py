@@ -53,7 +53,7 @@ def load_adequacy_case(source: str | Path, overrides: Mapping[str, Any] | None =
         raise findings.error()
     # Neither forecasts nor the tracking of a sample play a part.
     notices = [one for one in findings.notices if one.code != "stand-in"] + [
-        one for one in case.notices if one.code != "sample"
+        one for one in case.notices if one.code not in ("sample", "ample-sample")
     ]
     hashes = case.input_hashes | {Path(name).name: digest for name, digest in findings.hashes.items()}
     return AdequacyCase(**vars(replace(case, notices=tuple(notices), input_hashes=hashes)), units=units, power=power)

@@ -18,6 +18,8 @@ from hvactwin.scenarios.schema import FleetKeys
 
 # The methods that put every building into one LP take no more.
 _UNAGGREGATED_ROWS = 500
+# A sample of this many delivers nearly as its whole fleet does: see benchmarks/delivery.py.
+_AMPLE_HOMES = 2000
 
 
 def load_fleets(sources: dict[str, FleetKeys], seed: int, findings: Findings) -> dict[str, Fleet]:
@@ -97,7 +99,7 @@ def check_homes(case: FleetCase, findings: Findings) -> None:
             )
         if not homes.is_ideal and homes.count.sum() > max(case.scenario.twin.most_homes, len(homes)) + 0.5:
             findings.warn(
-                "sample",
+                "sample" if len(homes) < _AMPLE_HOMES else "ample-sample",
                 f"fleets.{name}: a sample of {len(homes):,} stands for its {homes.count.sum():,.0f} homes, which "
                 "overstates its tracking error. Raise twin.most_homes to simulate more.",
             )

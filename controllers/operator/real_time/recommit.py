@@ -160,9 +160,11 @@ class Recommitter:
         if free_first:
             lp.set_costs(highs, switches.start[0], 0)
         if self._plan is not None:
-            # Beyond the look-ahead the plan goes on, so a unit that it needs is worth its start.
+            # Beyond the look-ahead the plan goes on, so a unit that it needs costs its start if it is left off.
             planned = self._plan.orders(self._system).from_step(int(problem.horizon.steps[0]) + self.count, 1)[0]
             lp.set_costs(highs, switches.running[-1], -planned * self._units.startup_cost_usd)
+            # The gap is a share of the objective, which without this constant could be near zero.
+            highs.changeObjectiveOffset(float(planned @ self._units.startup_cost_usd))
         problem.units.follow(highs, 0, limits)
         problem.begin_step(0, at_points, news, len(self._leads))
         # Of a settled state only the first commitment is used, so the later ones may stay fractions.

@@ -11,7 +11,9 @@ WarningCode: TypeAlias = Literal[
     "time-limit", "unproved", "relaxed", "uncovered", "shed", "overload", "reserve-short", "comfort", "dearer",
     "forfeited", "pace", "influx", "run-again",
 ]  # fmt: skip
-NoteCode: TypeAlias = Literal["cache", "renamed", "unlike", "few-widened", "reserve-curve", "within-risk"]
+NoteCode: TypeAlias = Literal[
+    "cache", "renamed", "unlike", "few-widened", "reserve-curve", "within-risk", "ample-sample"
+]
 Code: TypeAlias = WarningCode | NoteCode
 
 

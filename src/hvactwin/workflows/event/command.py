@@ -103,7 +103,7 @@ def event(
 
 def _without_sample_warning(case: FleetCase) -> FleetCase:
     """It is about the tracking of calls."""
-    return replace(case, notices=tuple(one for one in case.notices if one.code != "sample"))
+    return replace(case, notices=tuple(one for one in case.notices if one.code not in ("sample", "ample-sample")))
 
 
 def _asked(case: FleetCase, starts: Sequence[Start], options: Mapping[str, Any]) -> list[EventKeys]:
