@@ -11,6 +11,7 @@ from scenario_files import rows as hourly_rows
 from scenario_files import write_scenario
 
 import hvactwin
+from hvactwin.controllers.operator.real_time import commitment_search
 from hvactwin.results.audit.recheck import audit_run
 from hvactwin.results.tables import COLUMNS
 from hvactwin.scenarios.inputs.loading import load_case
@@ -393,3 +394,15 @@ def test_homes_do_not_rebound_unforeseen_at_midnight(tmp_path, baseline):
         # In the weather of the run itself, a replay that starts each day as the run did delivers the same.
         replayed = hvactwin.validate(run, 1, cores=1).summary["delivered_share"]["value"]
         assert replayed == pytest.approx(run.summary["reserve"]["delivered_share"], abs=1e-6)
+
+
+def test_the_gap_of_a_new_commitment_is_a_share_of_its_cost_however_dear_a_start_is(mine, monkeypatch):
+    costs_usd, prove = [], commitment_search.close_gap_by_highs
+    monkeypatch.setattr(
+        commitment_search,
+        "close_gap_by_highs",
+        lambda search, gap: [prove(search, gap), costs_usd.append(search.best_usd)],
+    )
+    with_columns(mine, startup_cost_usd=100_000)
+    run = run_mine(mine, "dear", NO_FLEET | COARSE_DAY)
+    assert len(costs_usd) > 6 and min(costs_usd) > run.summary["fuel_burnt_usd"] / 24

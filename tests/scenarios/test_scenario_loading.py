@@ -133,7 +133,7 @@ def test_a_bundled_scenario_has_its_whole_month_and_survives_both_copies(tmp_pat
     first = pd.Timestamp(case.scenario.time.start).replace(day=1)
     month = {"time.start": first.date(), "time.days": first.days_in_month}
     whole = load_case(name, month)
-    assert all("a sample of" in text for text in whole.warnings)
+    assert not whole.warnings
     assert {len(day.wind_errors_mw) for day in whole.days} == {30}
     assert_same(whole, load_case(init_scenario(tmp_path / "copy", name), month))
     write_case(case, tmp_path / "run")
