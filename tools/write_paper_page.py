@@ -11,20 +11,11 @@ import pandas as pd
 
 from hvactwin.results.paper_claims import beside_direct, claims_of
 
-HEADINGS = {
-    "expected_cost_usd": "Expected cost, USD",
-    "gap": "Gap",
-    "reserve_mwh": "Reserve, MWh",
-    "settled_cost_usd": "Settled cost, USD",
-    "variables": "Variables",
-    "aggregation_s": "Aggregation, s",
-    "day_ahead_s": "Day ahead, s",
-}
 INTRO = """\
 # Our results beside the paper's
 
 `tools/write_paper_page.py` makes this page from the output of `hvactwin study`; the verdicts are computed, and no input
-was tuned to them. Each study is one day, 15 July. Times are from one AMD EPYC core.
+was tuned to them. Each study is one day, 15 July. Its `table.csv` has its cases' figures.
 
 The paper's curves and its exact 6-bus data are not public, so dollars cannot match; orderings and ratios can. Our wind
 errors are RTS-GMLC's, about a quarter of capacity, so curtailment and shedding drive the costs, and calls last hours.
@@ -63,14 +54,6 @@ def markdown(header, rows):
     return "\n".join("| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *rows)) + "\n"
 
 
-def cases(table):
-    def text(column, value):
-        return f"{value:.2%}" if column == "gap" else f"{value:,.1f}" if column.endswith("_s") else f"{value:,.0f}"
-
-    rows = [[case, *(text(column, row[column]) for column in HEADINGS)] for case, row in table.iterrows()]
-    return markdown(["Case", *HEADINGS.values()], rows)
-
-
 def claims(name, table):
     rows = [[*list(one.values())[:3], "yes" if one["reproduces"] else "**no**"] for one in claims_of(name, table)]
     return markdown(["Claim", "Paper", "Ours", "Holds"], rows)
@@ -98,5 +81,5 @@ if __name__ == "__main__":
     parts = [INTRO]
     for name, (title, why) in SECTIONS.items():
         found = pd.read_csv(Path(sys.argv[1], name, "table.csv"), index_col="case")
-        parts += [f"## {title}\n", claims(name, found), (spreads if name == "heterogeneity" else cases)(found), why]
+        parts += [f"## {title}\n", claims(name, found), *([spreads(found)] if name == "heterogeneity" else []), why]
     (Path(__file__).parents[1] / "docs/paper.md").write_text("\n".join(parts), encoding="utf-8")

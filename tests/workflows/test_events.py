@@ -245,3 +245,8 @@ def test_the_command_opens_with_its_answer_and_keeps_earlier_results(steady):
     assert f"{cut:.2f} kW" in (steady / "out/report.html").read_text()
     before = files_in(steady / "out")
     assert cli(*words).returncode == 2 and files_in(steady / "out") == before
+
+
+def test_a_new_folder_is_named_after_the_event_and_not_its_warming_up(steady, monkeypatch):
+    monkeypatch.chdir(steady)
+    assert hvactwin.event(steady, "2021-07-16T09:00", 1, 1).folder.name.endswith("-2021-07-16")

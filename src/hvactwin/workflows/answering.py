@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -47,11 +48,12 @@ class Output(NamedTuple):
     parent: str
     overwrite: bool
     given: Iterable[str | Path | None]
+    day: date | None = None  # for a new folder's name, in place of the first simulated day
 
     @contextmanager
     def claimed(self, case: FleetCase) -> Iterator[Destination]:
         """The block writes the summary. The report follows it, and only then do earlier results give way."""
-        default = default_folder(self.parent, case)
+        default = default_folder(self.parent, case, self.day)
         with output_folder(self.out, default, "repeat the command with --overwrite") as folder:
             if self.overwrite and (folder / files.SUMMARY).exists():
                 replaced = {(folder / name).resolve() for name in own_files(folder)}

@@ -1,6 +1,7 @@
 """What every command that simulates starts with: a folder's name, a first summary, and the inputs."""
 
 import re
+from datetime import date
 import secrets
 import time
 from pathlib import Path
@@ -19,9 +20,9 @@ from hvactwin.scenarios.inputs.writing import write_case
 from hvactwin.sims.models.homes import UNCERTAIN
 
 
-def default_folder(parent: str, case: FleetCase) -> Path:
+def default_folder(parent: str, case: FleetCase, day: date | None = None) -> Path:
     name = re.sub(r"[^\w-]+", "-", case.scenario.name).strip("-")[:60]
-    return Path(parent) / f"{name or 'run'}-{case.scenario.time.start}"
+    return Path(parent) / f"{name or 'run'}-{day or case.scenario.time.start}"
 
 
 def opening_summary(case: FleetCase) -> Summary:

@@ -98,6 +98,8 @@ def event(
     keys |= {"other_use": {}} if case.scenario.programme.baselines and not case.scenario.other_use else {}
     case = _without_sample_warning(timetable.load_homes(scenario, keys))
     fleets, notices = answer.ready_fleets(case)
+    # The scenario now starts with the days of warming up.
+    output = output._replace(day=datetime.fromisoformat(str(events[0].start)).date())
     return Impact(*output.write(case, "event", notices, partial(answer.simulated, fleets, workers, bars)))
 
 
