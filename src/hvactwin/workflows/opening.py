@@ -1,9 +1,9 @@
 """What every command that simulates starts with: a folder's name, a first summary, and the inputs."""
 
 import re
-from datetime import date
 import secrets
 import time
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
