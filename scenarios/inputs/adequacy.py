@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hvactwin.core.errors import InputError
+from hvactwin.core.notices import SAMPLE_CODES
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.grid.failing_units import read_failing_units
 from hvactwin.readers.grid.formats import SUFFIXES
@@ -53,7 +54,7 @@ def load_adequacy_case(source: str | Path, overrides: Mapping[str, Any] | None =
         raise findings.error()
     # Neither forecasts nor the tracking of a sample play a part.
     notices = [one for one in findings.notices if one.code != "stand-in"] + [
-        one for one in case.notices if one.code not in ("sample", "ample-sample")
+        one for one in case.notices if one.code not in SAMPLE_CODES
     ]
     hashes = case.input_hashes | {Path(name).name: digest for name, digest in findings.hashes.items()}
     return AdequacyCase(**vars(replace(case, notices=tuple(notices), input_hashes=hashes)), units=units, power=power)

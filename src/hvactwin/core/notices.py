@@ -15,6 +15,8 @@ NoteCode: TypeAlias = Literal[
     "cache", "renamed", "unlike", "few-widened", "reserve-curve", "within-risk", "ample-sample"
 ]
 Code: TypeAlias = WarningCode | NoteCode
+# A sample stands for the whole: as a warning, and as a note.
+SAMPLE_CODES = ("sample", "ample-sample")
 
 
 class NoticeRecord(TypedDict):

@@ -92,6 +92,12 @@ class Workers:
     scheduler: str | None = None
     threads: bool = False
 
+    @property
+    def local_cores(self) -> int:
+        import joblib
+
+        return int(self.cores or joblib.cpu_count())
+
     def map(self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
         """``function(*job)`` for each job, in order. The fallbacks that a job notes are noted here."""
         for result, noted in (self._on_cluster if self.scheduler else self._on_cores)(function, jobs):
@@ -115,7 +121,7 @@ class Workers:
     ) -> Iterator[tuple[Result, Counter[Notice]]]:
         import joblib
 
-        cores = min(self.cores or joblib.cpu_count(), len(jobs))
+        cores = min(self.local_cores, len(jobs))
         if cores <= 1:
             yield from (_do_job(function, job) for job in jobs)
         elif self.threads:

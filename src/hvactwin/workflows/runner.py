@@ -8,7 +8,6 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
-import joblib
 from threadpoolctl import threadpool_limits
 
 from hvactwin.core import files, threads
@@ -85,7 +84,7 @@ def _run_case(
         destination = _resumed(case, destination, head, notices)
     try:
         # On arrays of this size BLAS threads mostly spin, on the core that the comparison needs.
-        with threadpool_limits(1), threads.up_to(options.workers.cores or joblib.cpu_count()):
+        with threadpool_limits(1), threads.up_to(options.workers.local_cores):
             _Runner(case, destination, head, notices, started_s, options, guests).run()
     except RunError as error:
         if destination.replaces:
@@ -192,7 +191,7 @@ class _Runner:
             pace,
         ) as stream:
             progress = StreamedProgress(options.progress, stream, span) if stream else options.progress
-            with without_fleets(case, self.folder, run_alone, options.workers.cores, progress, bool(pace)) as reference:
+            with without_fleets(case, self.folder, run_alone, options.workers, progress, bool(pace)) as reference:
                 self._days(stream, pace, progress, reference)
         self.notices += pace.notices() if pace else []
 

@@ -9,13 +9,11 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import joblib
-
 from hvactwin.core import files
 from hvactwin.core.errors import RunError, cause_of
 from hvactwin.results.folder import day_folder, read_day_arrays
 from hvactwin.runtime.progress import Progress
-from hvactwin.runtime.workers import in_another_process
+from hvactwin.runtime.workers import Workers, in_another_process
 from hvactwin.scenarios.cosim.reference import Reference, no_reference
 from hvactwin.scenarios.inputs.case import Case
 from hvactwin.scenarios.inputs.plugins import plugins_of
@@ -50,7 +48,7 @@ def without_fleets(
     case: Case,
     folder: Path,
     run: Callable[[Case, Path, Path | None], None],
-    cores: int | None,
+    workers: Workers,
     progress: Progress,
     is_paced: bool,
 ) -> Iterator[Callable[[date], Reference]]:
@@ -68,7 +66,7 @@ def without_fleets(
     def of_finished(day: date) -> Reference:
         return Reference.from_arrays(read_day_arrays(folder, day))
 
-    if only_here or (cores or joblib.cpu_count()) == 1:
+    if only_here or workers.local_cores == 1:
         with progress.stage(_STAGE), _named_failure():
             run(without, folder, None)
         yield of_finished

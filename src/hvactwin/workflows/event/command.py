@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from hvactwin.core.errors import InputError
+from hvactwin.core.notices import SAMPLE_CODES
 from hvactwin.readers.findings import Findings
 from hvactwin.readers.logs.fleet_mean import read_fleet_mean
 from hvactwin.readers.weather.location import Location, city_of
@@ -105,7 +106,7 @@ def event(
 
 def _without_sample_warning(case: FleetCase) -> FleetCase:
     """It is about the tracking of calls."""
-    return replace(case, notices=tuple(one for one in case.notices if one.code not in ("sample", "ample-sample")))
+    return replace(case, notices=tuple(one for one in case.notices if one.code not in SAMPLE_CODES))
 
 
 def _asked(case: FleetCase, starts: Sequence[Start], options: Mapping[str, Any]) -> list[EventKeys]:
