@@ -21,12 +21,12 @@ class Outcome:
     dispatch: Dispatch
     online_share: Floats  # by unit
     switched: Ints  # by unit: 1 at a start, -1 at a stop
-    fleets: Mapping[str, Floats]  # their columns of ``fleets.csv``
+    fleets: Mapping[str, Floats]  # the columns of ``fleets.csv``, each by fleet
 
 
 @dataclass(frozen=True)
 class Account:
-    """One component's step. Arrays have an entry for each of its assets."""
+    """One component's injections and costs in one step. Arrays have an entry for each of its assets."""
 
     injection_mw: Floats
     usd: dict[str, float]  # by part of the cost

@@ -8,5 +8,5 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
-# What a model or a controller hands to tomorrow's, by name.
+# The state that a model or a controller carries over midnight, as named arrays.
 Carried: TypeAlias = dict[str, Floats]

@@ -1,4 +1,4 @@
-"""The space in which every day-ahead trajectory lives: C1 cubic splines, or steps."""
+"""The basis in which every day-ahead curve is written: C1 cubic splines, or one level for each period."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ _STIFFNESS = 0.003
 class Basis:
     """Basis functions that are never negative and sum to 1, so bounds on coefficients bound the curve.
 
-    A *slot* is the unit of commitment and of causality. The spline has a slot at each knot, with the two
+    A *slot* is the span for which a thermal unit is on or off. The spline has a slot at each knot, with the two
     B-spline coefficients that flank it; the step basis has a slot, and one coefficient, for each period.
     """
 
@@ -95,12 +95,15 @@ class Basis:
     def _projector(self) -> Floats:
         normal = self.step_means.T @ self.step_means
         if self.smooth:
-            # Plain least squares turns the stairs of an hourly forecast into ramps that nothing asks for.
+            # Penalise curvature: plain least squares would turn the stairs of an hourly forecast into steep ramps.
             slopes = np.diff(np.eye(self.size), axis=0) / np.diff(self._centres)[:, None]
             bends = np.diff(slopes, axis=0)
             normal = normal + _STIFFNESS * self.day.steps_per_period * bends.T @ bends
         return np.linalg.solve(normal, self.step_means.T)
 
     def fit(self, per_step: Floats) -> Floats:
-        """Coefficients of series whose first axis is the day's steps. Energy and straight lines are kept."""
+        """The coefficients that fit series whose first axis is the day's steps, by least squares.
+
+        A spline's curvature has a small penalty. The fit keeps the day's energy, and a straight line stays straight.
+        """
         return np.tensordot(self._projector, per_step, axes=1)

@@ -1,8 +1,8 @@
 """Price-guided refinement of an offer, by column generation.
 
-The buyer's LP names its prices. Each part of the fleet bids its own cheapest change for them. Any mixture of a
-part's bids and the offer is feasible, so the LP may mix them, and its new prices start the next round. At the
-end each scenario's mixture becomes one more point of the offer.
+The buyer's LP gives its dual prices. Each part of the fleet bids its cheapest change of load at those prices. Any
+convex mixture of a part's bids and the offer is feasible, so the LP may mix them, and its new duals start the next
+round. At the end each scenario's mixture becomes one more point of the offer.
 """
 
 from dataclasses import dataclass
@@ -24,12 +24,13 @@ class Refinable(Protocol):
 
     @property
     def part_weights(self) -> Ints:
-        """For each part of the fleet, the offer's variable that its bids must leave room for."""
+        """For each part of the fleet, the offer's variable whose sum with the weights of its bids is at most 1."""
 
     def bid(self, prices: Floats) -> Floats | None:
-        """Scenario, part, then the change's coefficients and the MWh stored; None when it will bid no more.
+        """Each part's cheapest change of load at these prices, or None when the fleet will bid no more.
 
-        A scenario's prices are the cost of each coefficient, then of a MWh stored at midnight.
+        The axes are scenario, part and entry. In bids and in prices, the entries are the change's basis coefficients,
+        and then the MWh stored at midnight.
         """
 
     def accept(self, shares: Floats) -> None:
@@ -55,7 +56,7 @@ class Bidding:
         self._prices: Floats = np.zeros(self.rows.shape)
 
     def collect(self, duals: Floats) -> bool:
-        """Ask for bids at these row duals and add them. False if there are none."""
+        """Ask the fleet for bids at these row duals, and add them as columns of the LP. False if there are none."""
         # Duals swing from round to round; bids for their running mean are useful for longer.
         self._prices = (self._prices + duals[self.rows]) / 2 if self.columns else duals[self.rows]
         bids = self.fleet.bid(self._prices)
@@ -70,7 +71,7 @@ class Bidding:
         return True
 
     def settle(self, solution: Floats) -> None:
-        """Move the solution's mixtures into the offer, and that into the LP. The caller removes ``columns``."""
+        """Add the solution's mixtures of bids to the offer, and update the LP. The caller removes ``columns``."""
         if not self.columns:
             return
         before = self.fleet.offer
@@ -81,7 +82,7 @@ class Bidding:
 
 
 def replace_offer(highs: Highs, rows: Ints, points: Ints, earlier: Offer, refined: Offer) -> None:
-    """Write the present offer into an LP that has the ``rows`` and ``points`` of ``Bidding``."""
+    """Replace the ``earlier`` offer's coefficients in an LP. ``rows`` and ``points`` are as in ``Bidding``."""
     before, after = _deliveries(earlier), _deliveries(refined)
     for entry, variable in zip(*np.nonzero(after != before), strict=True):
         for row, column in zip(rows[:, entry], points[variable], strict=True):

@@ -12,18 +12,18 @@ TOLERANCE_K = 1e-6
 
 
 class ComfortMeter:
-    """Kelvin-hours outside the band (BOPTEST's ``tdis_tot``). Use one of its two ways of reading."""
+    """Sums the kelvin-hours outside the band (BOPTEST's ``tdis_tot``). Use either ``read`` or ``read_minutes``."""
 
     def __init__(self, fleet: Fleet, step_h: float, air_c: Floats) -> None:
         self._setpoint_c, self._band_k, self._step_h = fleet.setpoint_c, fleet.band_k, step_h
         self._offset_k = air_c - fleet.setpoint_c
         self.excursion_k = np.maximum(np.abs(self._offset_k) - fleet.band_k, 0)
-        # A schedule may have another band at this moment, and the first minute's reading will tell.
+        # A home with a schedule may have another band now, so its worst excursion starts at 0.
         self.worst_k = self.excursion_k * (fleet.schedule == "")
         self.discomfort_kh = np.zeros(air_c.shape)
 
     def read(self, air_c: Floats) -> Floats:
-        """At a step's end, with the air running straight since the last. Returns the excursions, as one row."""
+        """Add a step, over which the air moved linearly to ``air_c``. Returns the K outside the band, as one row."""
         offset_k = air_c - self._setpoint_c
         excursion_k = np.maximum(np.abs(offset_k) - self._band_k, 0)
         outside = np.flatnonzero(excursion_k + self.excursion_k > 0)
@@ -36,7 +36,7 @@ class ComfortMeter:
         return excursion_k[None]
 
     def read_minutes(self, air_c: Floats, setpoint_c: Floats, band_k: Floats) -> Floats:
-        """At the end of each minute of a step, because a cycle peaks between steps. Returns their excursions."""
+        """Add a step from the air of each minute, as cycles peak within steps. Returns the K outside the band."""
         excursions_k: Floats = air_c - setpoint_c
         np.abs(excursions_k, out=excursions_k)
         excursions_k -= band_k

@@ -19,7 +19,7 @@ class _OptionalCache(FunctionCache):  # type: ignore[misc]
 
 
 def cached_njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """``numba.njit(cache=True, **options)``, which itself raises on a read-only or full disk."""
+    """Like ``numba.njit(cache=True, **options)``, but it does not fail on a read-only or full disk."""
 
     def compiled(function: Callable[..., Any]) -> Any:
         dispatcher = numba.njit(**options)(function)

@@ -15,7 +15,7 @@ from hvactwin.core.fleet import Fleet
 from hvactwin.core.thermal import State, ThermalModel
 from hvactwin.core.threads import in_parts
 
-# A record for each home, so that its minutes run from one line of memory.
+# A structured array with a record for each home, which keeps a home's values together in memory.
 Records: TypeAlias = NDArray[Any]
 UNIT = np.dtype(
     [(name, float) for name in ("air_c", "mass_c", "rise_k_per_minute", "mode", "minutes_in_mode", "owed_kw_minutes")]
@@ -23,7 +23,7 @@ UNIT = np.dtype(
 # As in GridLAB-D, a thermostat judges the temperature that the air will have in half a second.
 _JUDGED_AHEAD_MINUTES = 0.5 / 60
 _LONG_AGO_MINUTES = 1440.0
-# A cycling unit that is told a power makes up for at most so many minutes of it.
+# A cycling unit that is told a power makes up for an energy error of at most this many minutes at full power.
 _MOST_OWED_MINUTES = 10.0
 
 
@@ -42,7 +42,7 @@ class Running(NamedTuple):
 
 
 class Drive(NamedTuple):
-    """What acts on the homes over a step. The shares are by curve. ``strength`` scales the compressors' heat."""
+    """The weather and gains over a step. Shares are by ``Fleet.curve``; ``strength`` scales each compressor's heat."""
 
     outdoor_c: float
     capacity_share: Floats
@@ -58,8 +58,9 @@ class Drive(NamedTuple):
 
 
 class StepCommands(NamedTuple):
-    """For each home, the earlier pair holds for its ``delay_minutes``, and then the later. A power overrules a set
-    point, unless it is NaN.
+    """Each home's power and set point for a step: the earlier pair for ``delay_minutes``, and then the later pair.
+
+    A power that is not NaN overrules the set point.
     """
 
     earlier_kw: Floats
@@ -86,7 +87,7 @@ def state_of(units: Records) -> State:
 
 
 class MinuteModel:
-    """A fleet's constants. With ``smooth`` every compressor modulates, which gives the mean over a cycle."""
+    """Simulates a fleet minute by minute. With ``smooth`` every compressor modulates, giving the mean of a cycle."""
 
     def __init__(self, fleet: Fleet, minutes: int, smooth: bool = False) -> None:
         self._minutes, model = minutes, ThermalModel(fleet, 1 / 60)
@@ -122,7 +123,7 @@ class MinuteModel:
     def run(
         self, units: Records, commands: StepCommands, outdoor_c: float, gain_kw: tuple[Floats, Floats]
     ) -> tuple[Running, Floats]:
-        """Move ``units`` on by a step. Also returns the air at the end of each minute.
+        """Advance ``units`` by a step, in place. Returns what they did, and the air's °C after each minute.
 
         ``gain_kw`` goes into the air and into the mass.
         """
@@ -134,7 +135,7 @@ class MinuteModel:
     def run_some(
         self, chosen: Ints, units: Records, commands: StepCommands, drive: Drive, done: Running, ends: Records | None
     ) -> None:
-        """Write what the chosen homes do into their entries of ``done``, and where they get to into ``ends``."""
+        """Simulate a step of the ``chosen`` homes. Their results go into ``done``, and final states into ``ends``."""
         ends = units[:0] if ends is None else ends
         self._run(chosen, units, commands, drive, done, ends, np.empty((0, 0)))
 
@@ -146,9 +147,9 @@ class MinuteModel:
 
 @cached_njit(inline="always")
 def _wanted_mode(home: Any, mode: float, need_k: float, backup_allowed: bool) -> float:
-    """``need_k`` is how far the air is from the set point, on the side that running corrects.
+    """The mode that a thermostat asks for. A higher stage, once started, stays on until the thermostat is satisfied.
 
-    A higher stage, once started, stays on until the thermostat is satisfied.
+    ``need_k`` is how far the air is from the set point: positive if too warm when cooling, or too cold when heating.
     """
     half_k = home.deadband_k / 2
     if need_k < -half_k or (mode == OFF and need_k <= half_k):
@@ -188,7 +189,7 @@ def _run(
     The homes' final states go into ``ends`` and their air of each minute into ``path_c``, unless those are empty.
     """
     for number in chosen:
-        # An index without a sign needs no check for counting from the end.
+        # With an unsigned index, numba skips its check for a negative one.
         i = np.uintp(number)
         home, unit = homes[i], units[i]
         curve = np.uintp(home.curve)
@@ -216,13 +217,14 @@ def _run(
             wanted = _wanted_mode(home, mode, need_k, backup_allowed)
             share = 1.0
             if home.stages == 0 and (told_kw or wanted != BACKUP):
-                # Half the output at the set point, judged at the minute's end. Without a band the air just reaches it.
+                # Proportional control on the air at the minute's end: half output at the set point. With no
+                # proportional band, this is the output that just reaches the set point.
                 asked = (setpoint_c + home.proportional_k / 2 - drift_c) / (full_air_k + home.proportional_k)
                 share = command_kw / full_kw if told_kw else asked
                 share = min(max(share, home.least_share), 1.0) if full_kw > 0 else 0.0
                 wanted = FULL if share > 0 else OFF
             elif told_kw:
-                # It runs whenever that brings its energy nearer to what it was told.
+                # A cycling unit runs whenever that brings its energy nearer to the commanded energy.
                 wanted = FULL if owed + min(command_kw, full_kw) > full_kw / 2 else OFF
             if wanted != mode and lasted >= (home.min_off_minutes if mode == OFF else home.min_on_minutes):
                 starts += mode == OFF and home.stages > 0 and not (wanted == BACKUP and home.backup_stops_compressor)

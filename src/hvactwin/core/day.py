@@ -74,7 +74,7 @@ class Day:
         return np.arange(self.steps + 1) * self.step_h
 
     def steps_in(self, hours: float) -> int:
-        """To the nearest, and at least one."""
+        """The number of steps in so many hours, rounded, and at least one."""
         return max(round(hours / self.step_h), 1)
 
     def timestamp(self, step: int) -> str:

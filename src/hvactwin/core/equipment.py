@@ -49,7 +49,7 @@ def _gridlabd_heating(outdoor_c: Floats) -> tuple[Floats, Floats]:
 
 
 def _through(*points: tuple[float, float, float]) -> Curve:
-    """Straight between points of (°C, capacity, COP), and level beyond them."""
+    """A curve that is linear between points of (°C, capacity, COP), and constant beyond them."""
     at_c, capacity, cop = np.transpose(points)
     return lambda outdoor_c: (np.interp(outdoor_c, at_c, capacity), np.interp(outdoor_c, at_c, cop))
 
@@ -67,7 +67,7 @@ CURVES = {
 
 
 def capacity_and_cop(outdoor_c: float | Floats) -> Floats:
-    """(Capacity, COP) against their ratings, by ``Fleet.curve`` and then by the axes of ``outdoor_c``."""
+    """(Capacity, COP) as shares of their ratings, by ``Fleet.curve`` and then by the axes of ``outdoor_c``."""
     if np.ndim(outdoor_c):
         return _on_all_curves(np.asarray(outdoor_c, dtype=float))
     return _at_one_temperature(float(outdoor_c)).copy()
@@ -92,7 +92,7 @@ class ThermostatSpec:
     delay_minutes: float = 0.0  # the mean; each thermostat has its own
 
     def delays_minutes(self, levels: Floats) -> Floats:
-        """Whole minutes from 0 to twice the mean, for pairs of uniform numbers along the first axis."""
+        """Each thermostat's delay, in whole minutes from 0 to twice the mean, from two rows of uniform numbers."""
         return np.asarray(np.floor(2 * self.delay_minutes * levels[0] + levels[1]))
 
 

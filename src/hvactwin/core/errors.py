@@ -1,4 +1,4 @@
-"""The two errors that users see."""
+"""The errors that users see."""
 
 
 class HvactwinError(Exception):
@@ -25,5 +25,5 @@ class InfeasibleDay(RunError):
 
 
 def cause_of(error: BaseException) -> str:
-    """Our own errors say what happened. Any other needs its type."""
+    """An error's text for a message, with its type in front unless it is one of our own."""
     return str(error) if isinstance(error, HvactwinError) else f"{type(error).__name__}: {error}"

@@ -1,4 +1,4 @@
-"""Counts each time that a method settles for less, so that the results can say so.
+"""Counts each time that a method falls back on a weaker result, so that the results can warn of it.
 
 Numerical code calls ``note`` however deep it lies. Whoever assembles the results wraps the work in ``recording``.
 """
@@ -16,7 +16,7 @@ _counts: ContextVar[Counter[Notice]] = ContextVar("fallbacks")
 
 
 def note(code: Code, text: str, times: int = 1) -> None:
-    """``text`` is a whole warning: what gave way, what follows from that, and the cure if there is one."""
+    """Count a fallback. ``text`` is the whole warning: what was given up, what follows, and any cure."""
     counts = _counts.get(Counter())
     if Notice(code, text) not in counts:
         _log.info("%s", text)

@@ -11,7 +11,7 @@ GENERATORS, BRANCHES, LOAD_SHARES = (f"{GRID}/{table}.csv" for table in ("genera
 STORAGE, LINKS = f"{GRID}/storage.csv", f"{GRID}/links.csv"
 OPERATING_RESERVE = "operating_reserve.csv"
 DATA_NOTICE = "DATA_NOTICE.txt"
-# Those that every scenario has, and every one with a grid.
+# The files of every scenario, and of every scenario with a grid.
 FLEET_INPUTS = (SCENARIO, FLEET, WEATHER)
 INPUTS = (*FLEET_INPUTS, LOAD, GENERATORS, BRANCHES, LOAD_SHARES)
 
@@ -41,5 +41,5 @@ LOCK = ".hvactwin.lock"
 
 
 def fleet_weather(number: int) -> str:
-    """By the fleet's place in the scenario, since two fleets' names may differ in case alone."""
+    """The name of a fleet's own weather file. It is numbered, since two fleets' names may differ in case alone."""
     return f"weather_{number + 1}.csv"

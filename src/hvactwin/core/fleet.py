@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.equipment import CURVES, EQUIPMENT
 
-# With these, a building is the ideal one of the paper. Thermostat manuals give the least rest; the dead band and
-# the least run, which a modulating unit ignores, give the swing and the shortest runs of ecobee logs.
+# With these, a building is the ideal one of the paper. The minimum off time is from thermostat manuals. The dead band
+# and the minimum on time, which a modulating unit ignores, reproduce the swing and the shortest runs of ecobee logs.
 EQUIPMENT_DEFAULTS: dict[str, str | float] = {
     "equipment": "modulating",
     "deadband_k": 0.5,
@@ -25,8 +25,8 @@ EQUIPMENT_DEFAULTS: dict[str, str | float] = {
 # The standard deviations of the logarithms of UA, Hm, Ca and Cm; and, as text, the correlations of their six pairs.
 FIT_ERRORS = ("ua_error", "hm_error", "ca_error", "cm_error")
 ERROR_DEFAULTS: dict[str, str | float] = {**dict.fromkeys(FIT_ERRORS, 0.0), "error_correlations": ""}
-# The homes of a row have dead bands up to this share narrower or wider than its own. Equal ones would fall back into
-# step after every night on which they all rest.
+# The homes of a row have dead bands up to this share narrower or wider than its own. With equal ones, their cycles
+# would synchronise after every night on which they are all off.
 _DEADBAND_SPREAD = 0.25
 # An optional column that is not given. Every row then gets its default.
 _LEFT_OUT: Any = None
@@ -34,7 +34,7 @@ _LEFT_OUT: Any = None
 
 @dataclass(frozen=True)
 class Fleet:
-    """One entry a row of ``fleet.csv``. Power is electric and for one building; ``band_k`` is a half-width."""
+    """The columns of ``fleet.csv``, as arrays. Power is electric and for one building; ``band_k`` is a half-width."""
 
     id: NDArray[np.object_]
     ua_kw_per_k: Floats
@@ -89,7 +89,7 @@ class Fleet:
 
     @cached_property
     def stages(self) -> Ints:
-        """0 for a unit whose output varies smoothly."""
+        """Each unit's number of stages, which is 0 if its output varies smoothly."""
         return np.array([EQUIPMENT[name] for name in self.equipment], dtype=np.int64)
 
     @cached_property
@@ -100,7 +100,7 @@ class Fleet:
 
     @cached_property
     def is_ideal(self) -> bool:
-        """Every unit draws any power that it is told, at one COP, for one set point."""
+        """Whether every unit can draw any power that it is told, at a constant COP and with a constant set point."""
         telling = ("equipment", "curves", "backup_heat_kw", "fan_kw", "schedule")
         is_plain = all((getattr(self, name) == EQUIPMENT_DEFAULTS[name]).all() for name in telling)
         return is_plain and not self.takes_setpoints.any()
@@ -110,7 +110,7 @@ class Fleet:
         return any(getattr(self, name).any() for name in FIT_ERRORS)
 
     def total_mw(self, power_kw: Floats) -> Floats:
-        """Sum over the last axis, each row counted for the buildings that it stands for."""
+        """The fleet's total power: the sum over the last axis, weighted by each row's ``count``."""
         return power_kw @ self.count / 1000
 
 
@@ -127,14 +127,17 @@ def correlation_root(text: str) -> Floats:
 
 
 class Homes(NamedTuple):
-    """What is simulated of a fleet. Unless it is ideal, a row becomes homes of their own, which never switch as one."""
+    """The simulated homes of a fleet, and the row of its table that each comes from.
+
+    Unless the fleet is ideal, a row becomes several homes, so that they do not all switch together.
+    """
 
     fleet: Fleet
     row: Ints
 
     @classmethod
     def of(cls, rows: Fleet, most: int) -> Self:
-        """Beyond ``most`` homes, each row gives a sample, whose ``count`` makes up for the rest."""
+        """Expand rows into homes. Beyond ``most`` homes each row gives a sample, whose ``count`` is scaled up."""
         share = 0 if rows.is_ideal else min(most / rows.count.sum(), 1)
         sizes = np.maximum(np.rint(share * rows.count), 1).astype(int)
         row = np.repeat(np.arange(len(rows)), sizes)

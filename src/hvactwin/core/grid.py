@@ -68,7 +68,7 @@ class Generators:
         return padded[:, 0], padded[:, 1]
 
     def switching_mw(self, period_h: float) -> Floats:
-        """The most that a unit reaches when it starts, or leaves when it stops."""
+        """The start-up and shut-down ramp limit: one period's ramp, kept within the unit's range of output."""
         return np.asarray(np.clip(self.ramp_mw_per_h * period_h, self.p_min_mw, self.p_max_mw))
 
 
@@ -112,7 +112,7 @@ class Links:
 
 @dataclass(frozen=True)
 class StorageUnits:
-    """Energy is counted as what a unit can give back, so all its losses fall on charging."""
+    """Storage units. Energy is counted as what a unit can give back, so all its losses fall on charging."""
 
     name: tuple[str, ...] = ()
     bus: Ints = field(default_factory=_no_buses)
@@ -130,7 +130,7 @@ class StorageUnits:
         return np.minimum(self.charge_mw, (self.energy_mwh - stored_mwh) / self.round_trip_efficiency / step_h)
 
     def carry_out(self, stored_mwh: Floats, settings_mw: Mapping[str, Floats], step_h: float) -> tuple[Floats, Floats]:
-        """The power that a dispatch gets, positive discharging, and what is then stored.
+        """Follow a dispatch for a step. Returns the power, positive when discharging, and the MWh then stored.
 
         A unit does not charge and discharge at once, and stops when it is full or empty.
         """
@@ -153,7 +153,7 @@ class Grid:
     links: Links = field(default_factory=Links)
 
     def counts(self) -> dict[str, int]:
-        """Storage and links are left out where there are none."""
+        """The number of each kind of asset. Storage and links are left out where there are none."""
         always = {name: len(getattr(self, name)) for name in ("buses", "branches", "generators")}
         return always | {name: count for name in ("storage", "links") if (count := len(getattr(self, name)))}
 
@@ -168,7 +168,7 @@ class Grid:
 
     @cached_property
     def shift_factors(self) -> Floats:
-        """Flow on each branch for each MW put in at a bus and taken out at the first bus."""
+        """The PTDF matrix: the flow on each branch for each MW put in at a bus and taken out at the first bus."""
         reduced = self.incidence[:, 1:]
         weighted = self.susceptance_mw_per_rad[:, None] * reduced
         factors = np.zeros_like(self.incidence)
@@ -191,9 +191,10 @@ class Grid:
 
     @cached_property
     def bottlenecks(self) -> list[tuple[Floats, float]]:
-        """The lines that one unit alone would overload on its way to the load: ``weights @ injections <= most_mw``.
+        """The line limits that keep one unit's full output from the load, each as ``(weights, most_mw)``.
 
-        The weights are by bus, and that of the unit's own bus is 1.
+        The limit is ``weights @ injections <= most_mw``. The weights are PTDFs by bus, with the load as distributed
+        slack, scaled to 1 at the unit's own bus.
         """
         units, flow_per_mw = self.generators, self.shift_factors - (self.shift_factors @ self.load_share)[:, None]
         carried_mw = self.branches.limit_mw[:, None] / np.maximum(np.abs(flow_per_mw[:, units.bus]), 1e-9)
@@ -205,11 +206,11 @@ class Grid:
         ]
 
     def against_the_load(self, placement: Floats) -> Floats:
-        """A ``placement`` less the load, spread as the grid's own is, that takes up what each thing injects."""
+        """A ``placement`` in which each asset's injection is withdrawn again by the loads, as a distributed slack."""
         return placement - np.outer(self.load_share, placement.sum(axis=0))
 
     def placement(self, bus: Ints) -> Floats:
-        """Buses by things: 1 where a thing stands."""
+        """The incidence matrix of buses by assets: 1 at each asset's bus."""
         matrix = np.zeros((len(self.buses), len(bus)))
         matrix[bus, np.arange(len(bus))] = 1
         return matrix

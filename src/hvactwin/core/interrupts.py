@@ -13,7 +13,7 @@ _STOPPING_S = 1.0
 
 
 def interruptible(solve: Callable[[], Result], cancel: Callable[[], object] | None = None) -> Result:
-    """``solve()``, on a thread of its own. At Ctrl-C it is cancelled, or else left to end by itself."""
+    """Run ``solve()`` on a thread of its own. Ctrl-C calls ``cancel``; without one, the thread is left to finish."""
     if threading.current_thread() is not threading.main_thread():
         return solve()
     outcome = Future[Result]()

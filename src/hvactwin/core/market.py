@@ -23,7 +23,7 @@ PLANNED_COSTS = (
 
 
 class Conditions(NamedTuple):
-    """What no operator decides. The last axis is the asset; any before it are steps, or a plan's coefficients."""
+    """The supply and load that no operator decides. The last axis is the asset, after any steps or coefficients."""
 
     wind_mw: Floats  # by farm, before curtailment
     load_mw: Floats  # by ``System.load_bus``, before shedding
@@ -59,7 +59,7 @@ class Background:
 
 @dataclass(frozen=True)
 class System:
-    """One day's grid, forecasts and prices. It holds nothing that has yet to happen."""
+    """One day's grid, forecasts and prices, as the operator knows them. It holds none of the day's outcomes."""
 
     basis: Basis
     grid: Grid
@@ -78,7 +78,7 @@ class System:
     initial_orders: Floats | None = None  # ``Orders.run`` as the day before left it
     profiles: Profiles | None = None  # solar and hydro
     load_includes_fleets: bool = False  # the zones' load holds the fleets' baseline already
-    wanted_tomorrow: Floats | None = None  # by unit: 1 where ending the day off costs tomorrow a start
+    wanted_tomorrow: Floats | None = None  # by unit: 1 if tomorrow needs it on, so ending off costs a start
     sample_noise: SampleNoise | None = None  # of the fleets that are simulated as a sample
     out_at_midnight: Bools | bool = False  # by unit: forced out, and so left out of the day's plan
 
@@ -110,7 +110,7 @@ class System:
 
     @cached_property
     def fuel_segments_mw(self) -> Floats:
-        """Units by ``fuel_lines``: how much of the range above the least output each line covers."""
+        """The MW of each segment of the fuel curves above the minimum output: units by ``fuel_lines``."""
         units, (intercept, slope) = self.grid.generators, self.fuel_lines
         steeper = np.diff(slope) > 1e-12
         corners_mw = np.where(steeper, -np.diff(intercept) / np.where(steeper, np.diff(slope), 1), np.inf)
@@ -124,7 +124,7 @@ class System:
 
     @cached_property
     def dearest_usd_per_mwh(self) -> float:
-        """The price of slack in the schedule and of borrowed heat, so that neither undercuts a unit."""
+        """The highest regulation price. Schedule slack and borrowed heat cost this, so neither undercuts a unit."""
         return float(self.regulation_usd_per_mwh.max())
 
     @cached_property
@@ -137,11 +137,14 @@ class System:
         return np.array(list(self.fleet_bus.values()), dtype=int)
 
     def bus_load_mw(self, zone_mw: Floats) -> Floats:
-        """From zones to the buses of ``load_bus``, along the last axis."""
+        """Spread the zones' load over the buses of ``load_bus``, along the last axis."""
         return zone_mw @ self.load_shares[self.load_bus].T
 
     def conditions(self, wind_mw: Floats, zone_mw: Floats, baseline_mw: Floats, profile_mw: Floats) -> Conditions:
-        """A baseline that the load holds already comes off it at the fleet's own bus, so the flows stay as given."""
+        """Build ``Conditions`` from the zones' load and the fleets' baselines.
+
+        If the load includes the fleets, each baseline comes off it at the fleet's own bus, so the flows stay as given.
+        """
         load_mw = self.bus_load_mw(zone_mw)
         if self.load_includes_fleets:
             load_mw = load_mw - baseline_mw @ self.grid.placement(self.fleet_buses)[self.load_bus].T
@@ -162,7 +165,7 @@ def relative_gap(objective_usd: float, bound_usd: float) -> float:
 
 @dataclass(frozen=True)
 class Solve:
-    """How far the day-ahead solve got."""
+    """The cost, the bound and the size of the day-ahead solve."""
 
     objective_usd: float
     bound_usd: float | None  # None if the solver gave none
@@ -182,9 +185,10 @@ class Solve:
 
 @dataclass(frozen=True)
 class Plan:
-    """The first stage of (22) on the day's steps, which are the first axis. Fleets follow ``System.fleet_bus``.
+    """The day-ahead plan: the first stage of the paper's model (22). Steps are the first axis.
 
-    Under production costs the schedule and its totals are the mean over the scenarios, not those of the forecast.
+    Fleets are in the order of ``System.fleet_bus``. Under production costs the schedule and its totals are the mean
+    over the scenarios, not those of the forecast.
     """
 
     online_share: Floats
@@ -210,7 +214,7 @@ class Plan:
         return np.asarray(found)
 
     def orders(self, system: System) -> Orders:
-        """The plan's starts and stops, after what the units were told before midnight."""
+        """The plan's starts and stops, joined to the orders that the units were given before midnight."""
         planned = Orders.of_slots(system.basis, self.slot_on)
         if system.initial_orders is None:
             return planned

@@ -10,13 +10,13 @@ SHARE_LEVELS = 6
 
 
 def offset_shares(row: Ints, count: Floats, spread: float) -> Floats:
-    """Rows take in turn even steps from about ``1 - spread`` to ``1 + spread`` of the change. The fleet's mean is 1."""
+    """Each row's multiple of the mean change: even levels from about ``1 - spread`` to ``1 + spread``, with mean 1."""
     shares = 1 + spread * ((2 * (row % SHARE_LEVELS) + 1) / SHARE_LEVELS - 1)
     return np.asarray(shares / np.average(shares, weights=count))
 
 
 class HourlySetpoints(NamedTuple):
-    """For each hour, ``earlier_c`` holds for so many whole ``minutes``, and then ``later_c``."""
+    """Set points that step once in each hour: ``earlier_c`` holds for whole ``minutes``, and then ``later_c``."""
 
     earlier_c: Floats
     later_c: Floats
@@ -24,9 +24,10 @@ class HourlySetpoints(NamedTuple):
 
     @classmethod
     def of(cls, logged_c: Floats, lag: float) -> Self:
-        """An hourly mean that lies between its neighbours is read as a step from the one to the other.
+        """Recover the steps from a log of hourly means. A mean between its neighbours is a step within that hour.
 
-        Thermostats may report late. So the mean is first moved on, by ``lag`` times the smaller of the moves beside it.
+        Thermostats may report late, so such a mean is first moved towards the next hour's, by ``lag`` times the smaller
+        of its differences from its neighbours.
         """
         padded_c = np.pad(logged_c, 1, "edge")
         before_c, after_c = padded_c[:-2], padded_c[2:]

@@ -14,7 +14,7 @@ _DISPATCH_FIELDS = ("power_mw", "curtailed_mw", "shed_mw")
 
 
 def checked(values: object, shape: tuple[int, ...], source: str, allow_nan: bool = False) -> Floats:
-    """What a plug-in gave, as numbers of the expected shape."""
+    """A plug-in's values as a float array. Raises ``RunError`` if they have another shape, or are not finite."""
     expected = f"{shape[0]} numbers" if shape else "one number"
     try:
         numbers = np.asarray(values, dtype=float)
@@ -30,14 +30,14 @@ def checked(values: object, shape: tuple[int, ...], source: str, allow_nan: bool
 
 @dataclass(frozen=True)
 class Message:
-    """Travels as a dict of numbers and copied arrays, which may become lists on the way."""
+    """A message between simulators. It travels as a dict of numbers and copied arrays, which may become lists."""
 
     def encode(self) -> dict[str, Any]:
         return {one.name: _copied(getattr(self, one.name)) for one in fields(self)}
 
     @classmethod
     def checked(cls, message: object, source: str, *sizes: int | None) -> Self:
-        """A plug-in's message. ``sizes`` are the lengths of the first fields; None and the rest are single numbers."""
+        """Check a plug-in's message. ``sizes`` are the first fields' lengths; None and the rest are single numbers."""
         if not isinstance(message, cls):
             raise RunError(f"{source} gave a {type(message).__name__}, where a {cls.__name__} should be.")
         for one, size in zip_longest(fields(cls), sizes):
@@ -92,7 +92,7 @@ class Measurement(Message):
 
     @property
     def reachable(self) -> Bools | None:
-        """Where a command would be followed; None for everywhere."""
+        """Which homes would follow a command, being online and not overridden. None means all of them."""
         if self.online is None and self.overridden is None:
             return None
         return np.asarray((self.online is None or self.online > 0) & (self.overridden is None or self.overridden == 0))
@@ -114,7 +114,8 @@ class Report(Message):
     """From an aggregator to the operator: what the fleet will draw in this step if it is not called, and the change
     from that which is possible. Delivery is measured from this declared baseline.
 
-    The last two are our own aggregator's: the part of the baseline that gives borrowed heat back, and its pace.
+    Our own aggregator also gives ``rebound_mw``, the snap-back that is planned within the baseline, and
+    ``mass_rate_per_h``, the share of the energy stored in the mass that flows into the air in an hour.
     """
 
     baseline_mw: float
@@ -179,11 +180,11 @@ class Estimate:
 class Dispatch(Message):
     """From the operator to the grid: output by unit, curtailment by farm, shedding by ``System.load_bus``.
 
-    ``relaxed`` says that the balance, a line limit or the offer's re-planning had to give way. ``other_mw`` holds
+    ``relaxed`` says that the balance, a line limit or the offer's re-planning had to be relaxed. ``other_mw`` holds
     the settings of any further components, and the operating reserve that is held, by name.
 
-    ``orders`` commits the units anew: steps from this one by units, 1 where a unit is to run. Without it the last
-    orders stand, which at first are the plan's. ``price_usd_per_mwh`` is by bus, and
+    ``orders`` is a new unit commitment: steps from this one by units, 1 where a unit is to run. Without it the last
+    orders stand, which at first are the plan's. ``price_usd_per_mwh`` is the LMP at each bus, and
     ``reserve_price_usd_per_mwh`` is what a fleet's reserve is worth upward and downward.
     """
 

@@ -36,7 +36,7 @@ class Storage:
 
 @dataclass(frozen=True)
 class Offer:
-    """The changes from ``baseline_mw`` that a fleet can follow, as a polytope over variables z that holds z = 0.
+    """The changes from ``baseline_mw`` that a fleet can follow, as a polytope in variables z that contains 0.
 
     ``change_mw @ z`` gives the change's basis coefficients, for any z within ``bounds`` whose ``rows @ z`` is
     within ``row_bounds``. ``least_mw`` and ``most_mw`` bound those coefficients.
@@ -47,14 +47,14 @@ class Offer:
     rows: sparse.csr_array
     row_bounds: tuple[Floats, Floats]
     bounds: tuple[Floats, Floats]
-    first_period: Ints  # a variable is settled once this period has begun
+    first_period: Ints  # by variable: it is fixed once this period has begun
     stored_mwh: Floats  # ``stored_mwh @ z`` is left in the buildings at midnight; negative if borrowed
     readiness: Floats  # a larger ``readiness @ z`` leaves more room to plan again later
     least_mw: Floats
     most_mw: Floats
     storage: Storage | None = None  # None: the fleet follows its spline and nothing else
     sketch: "Offer | None" = None  # a small model of the fleet with no guarantee, for guessing a commitment
-    sketch_encloses: bool = False  # the sketch holds the whole offer, so its cost is a true bound
+    sketch_encloses: bool = False  # the sketch contains the whole offer, so its cost is a true bound
     baseline_mw_per_k: Floats | None = None  # by step: how the baseline moves if it is warmer than forecast
 
     @property
@@ -78,7 +78,7 @@ class Offer:
 
     @classmethod
     def box(cls, basis: Basis, baseline_mw: Floats, least_mw: float = 0.0, most_mw: float = 0.0) -> Self:
-        """Any change between two levels, with no limit on energy. By default there is no reserve at all.
+        """An offer of any change between two levels, with no limit on energy. By default it has no reserve.
 
         Args:
             basis: The day's basis, from ``outlook.basis``.

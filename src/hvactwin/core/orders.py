@@ -11,7 +11,7 @@ from hvactwin.core.basis import Basis
 
 @dataclass(frozen=True)
 class Orders:
-    """``run`` is 1 where a unit is ordered to run: steps by units, from one period before midnight.
+    """The units' orders. ``run`` is 1 where a unit is to run: steps by units, from one period before midnight.
 
     On the spline basis a start or a stop takes a period from its order. The last row holds for ever after.
     """
@@ -21,7 +21,7 @@ class Orders:
 
     @classmethod
     def of_slots(cls, basis: Basis, slot_on: Floats) -> Self:
-        """From the day-ahead commitment. A spline's first slot is the state at midnight."""
+        """The orders of a day-ahead commitment. A spline's first slot is the state at midnight."""
         slots = slot_on if basis.smooth else np.vstack([slot_on[:1], slot_on])
         return cls(basis, np.repeat(slots, basis.day.steps_per_period, axis=0))
 
@@ -38,7 +38,7 @@ class Orders:
         return replace(self, run=np.vstack([self.from_step(-self.past_steps, self.past_steps + step), run]))
 
     def after_trip(self, step: int, tripped: Bools) -> Self:
-        """These units are off from this step on, as if a stop had just been completed."""
+        """A copy in which the tripped units are off from this step on, as if a stop had just been completed."""
         run = self.from_step(-self.past_steps, max(len(self.run), self.past_steps + step + 1))
         run[step:, tripped] = 0
         return replace(self, run=run)
@@ -52,7 +52,7 @@ class Orders:
         return self.known_from(self.basis.day.steps - self.past_steps)
 
     def progress(self, steps_since: Ints) -> Floats:
-        """How far a start or a stop has got, on average, in the step that lies so many after its order."""
+        """The completed share of a start or a stop, as its mean over the step so many steps after the order."""
         basis = self.basis
         within = basis.bernstein_means[:, 2:].sum(axis=1) if basis.smooth else np.ones(self.past_steps)
         return np.asarray(np.r_[0, within, 1][np.clip(steps_since + 1, 0, self.past_steps + 1)])
@@ -65,7 +65,7 @@ class Orders:
 
     @property
     def delay_steps(self) -> int:
-        """From an order until the unit counts as on, or as off: halfway through."""
+        """The steps from an order until the unit counts as on or off, which is halfway through the start or stop."""
         return self.past_steps // 2 * self.basis.smooth
 
     def on(self, count: int) -> Ints:

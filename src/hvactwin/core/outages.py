@@ -1,4 +1,4 @@
-"""Forced outages of thermal units, each of which is either whole or out, independently of the others."""
+"""Forced outages of thermal units. Each unit is fully available or out, independently of the others."""
 
 from typing import NamedTuple, Self
 
@@ -30,7 +30,7 @@ class CapacityTable(NamedTuple):
 
     @classmethod
     def of(cls, units: FailingUnits) -> Self:
-        """Steps are the coarsest of 1 MW, 0.1 MW and so on that fit every unit, as far as memory allows."""
+        """Build the table in the coarsest steps, of 1 MW, 0.1 MW and so on, that fit every unit, if memory allows."""
         step_mw = 1.0
         while np.abs(units.p_max_mw / step_mw - np.rint(units.p_max_mw / step_mw)).max() > 1e-6:
             if 10 * units.p_max_mw.sum() / step_mw > _MOST_STATES:
@@ -49,10 +49,10 @@ class CapacityTable(NamedTuple):
 
 
 def spells_out_h(rate: float, repair_h: float, hours: float, random: np.random.Generator) -> Floats:
-    """Rows of the hours at which a unit fails and is back, from 0 until ``hours`` at least.
+    """Draw a unit's outages from hour 0 until at least ``hours``: rows of the hours of failure and of return.
 
-    Times in service and in repair are exponential. At first the unit is out with the chance ``rate``. A longer span
-    begins with the spells of a shorter one.
+    Times in service and in repair are exponential, with the means ``repair_h * (1 - rate) / rate`` and ``repair_h``. At
+    first the unit is out with the chance ``rate``. A longer span begins with the outages of a shorter one.
     """
     if rate in (0, 1):
         return np.array([[0, np.inf]] * int(rate)).reshape(-1, 2)

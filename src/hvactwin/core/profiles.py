@@ -1,4 +1,4 @@
-"""Plants that follow the sun or a river, and what the operator knows of them."""
+"""Solar and hydro plants, which follow a given profile, and what the operator knows of them."""
 
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -13,9 +13,10 @@ PROFILE_KINDS: tuple[ProfileKind, ...] = ("solar", "rooftop", "hydro")
 
 @dataclass(frozen=True)
 class Profiles:
-    """A *site* is all the plants of one kind at one bus, and is the last axis. Only ``solar`` can be curtailed.
+    """The forecasts and past errors of solar and hydro. Only ``solar`` can be curtailed.
 
-    The earlier days are those of ``System.wind_errors_mw``.
+    The last axis is the *site*: all the plants of one kind at one bus. The earlier days are those of
+    ``System.wind_errors_mw``.
     """
 
     kind: tuple[ProfileKind, ...]

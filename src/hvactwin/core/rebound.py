@@ -1,6 +1,6 @@
 """The pace at which a fleet on set points gives back the heat that calls have borrowed: its rebound, or snap-back.
 
-The aggregator follows this rule, and the operator runs the same rule ahead of it, along the calls that it plans.
+The aggregator follows this rule, and the operator uses it to predict the snap-back of the calls that it plans.
 """
 
 import math
@@ -21,10 +21,13 @@ _HELD_BACK = 4.0
 def next_rebound_mw(
     rebound_mw: float, call_mw: float, air_mwh: float, mass_mwh: float, mass_rate_per_h: float, step_h: float
 ) -> float:
-    """The extra draw that is due in a step.
+    """The snap-back in a step, in MW above what thermostats alone would draw.
+
+    Its target is ``-air_mwh / AIR_RETURN_H - mass_mwh * mass_rate_per_h``, moved towards 0 by ``_HELD_BACK`` times the
+    size of the call. It follows that target as a first-order lag, with the time constant ``_RAMP_H``.
 
     Args:
-        rebound_mw: That of the step before.
+        rebound_mw: The snap-back of the step before.
         call_mw: The call of the step before.
         air_mwh: The electricity that the homes' air holds now, beyond thermostats alone. Borrowed heat is negative.
         mass_mwh: The same of their walls and furniture.

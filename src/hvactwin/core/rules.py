@@ -33,10 +33,10 @@ class ReserveRule:
     response_h: float  # of the shares, and of what is sized from errors
     sustain_h: float
     regulation_from_errors: bool = False  # also without ``from_errors``
-    is_firm: bool = True  # units are committed for what is not sized from errors, at almost any cost
+    is_firm: bool = True  # reserve that is not sized from errors is met by committing units, at almost any cost
 
     def sizes(self, need: Need) -> bool:
-        """Whether the shares and the errors add to this need."""
+        """Whether the shares of load and wind, and the reserve sized from errors, count towards this need."""
         return need.kind == "regulation" or need.response_h >= self.response_h
 
 
@@ -63,11 +63,11 @@ class Rules:
 
     @property
     def follows_schedule(self) -> bool:
-        """Real time only moves the units about the day-ahead schedule, and looks no further than midnight."""
+        """Whether real time only moves the units about the day-ahead schedule, and looks no further than midnight."""
         return not (self.production_costs or self.meters_at_start or self.reserve or self.recommit)
 
     def reserve_needs(self, step_h: float) -> list[Need]:
-        """Each kind from its quickest response to its slowest. A slower need includes the quicker ones of its kind."""
+        """The reserve products, each kind from quickest to slowest. A slower one includes the quicker of its kind."""
         if (rule := self.reserve) is None:
             return []
         needs, is_sized = set(rule.given_mw), rule.from_errors or rule.load_share or rule.wind_share

@@ -1,4 +1,4 @@
-"""Keeps from the grid the cycling noise that a sample of homes has beyond that of the whole fleet.
+"""Removes the extra cycling noise of a scaled-up sample of homes, so that the grid sees only the whole fleet's.
 
 Thermostats cycle independently, so the noise of N homes grows as √N. That of n homes which are scaled up to N is √(N/n)
 times as large. The surplus is taken out of a series' distance from its own trend. No more than cycles can explain is
@@ -17,21 +17,21 @@ _TREND_H = 0.5
 
 
 class SampleNoise(NamedTuple):
-    """A filter for each fleet, which takes off the noise that a sample has beyond the whole fleet's."""
+    """For each fleet, how much of its sample's cycling noise is due to sampling, and how large that noise can be."""
 
     surplus_share: Floats  # of the sample's noise; 0 where every home is simulated
     limit_mw: Floats  # two standard deviations, if every unit ran for half of the time
 
     @classmethod
     def of(cls, fleets: Iterable[tuple[Floats, Floats]]) -> Self:
-        """From each simulated home's count and the kW that it switches on and off, which is 0 if it modulates."""
+        """Size the noise from each simulated home's count and the kW that it switches, which is 0 if it modulates."""
         sizes = [(count, (cycling_kw / 1000) ** 2) for count, cycling_kw in fleets]
         real_mw, sampled_mw = (np.sqrt([count**power @ mw2 for count, mw2 in sizes]) for power in (1, 2))
         return cls(np.maximum(sampled_mw - real_mw, 0) / np.maximum(sampled_mw, 1e-12), sampled_mw)
 
 
 class NoiseFilter:
-    """Follows one series of each fleet through a day, by its level and its slope (Holt's smoothing)."""
+    """Separates each fleet's series into a trend and noise, by Holt's linear exponential smoothing."""
 
     def __init__(self, noise: SampleNoise | None, step_h: float) -> None:
         self._noise, self._kept = noise, np.exp(-step_h / _TREND_H)

@@ -16,7 +16,7 @@ _most_threads = 1
 
 @contextmanager
 def up_to(threads: int) -> Iterator[None]:
-    """Outside such a block, all work stays on its caller's thread."""
+    """Let ``in_parts`` use up to so many threads within this block. Outside it, work stays on its caller's thread."""
     global _most_threads
     before, _most_threads = _most_threads, threads
     try:
@@ -26,7 +26,7 @@ def up_to(threads: int) -> Iterator[None]:
 
 
 def in_parts(work: Callable[[Ints], None], homes: Ints) -> None:
-    """``work`` must write only the entries of the homes that it is given, and release the interpreter's lock."""
+    """Split the homes among threads. ``work`` must write only its own homes' entries, and release the GIL."""
     parts = min(_most_threads, len(homes) // _LEAST_HOMES_A_THREAD)
     if parts < 2:
         work(homes)

@@ -25,7 +25,7 @@ _WINDOW = re.compile(rf"([a-z][a-z, -]*)?{_CLOCK} ?- ?{_CLOCK}(?: ([+-]?{_NUMBER
 
 
 class SetpointWindow(NamedTuple):
-    """Within it the set point is ``kept`` times the building's own plus ``added_k``."""
+    """A window of a schedule, in which the set point is ``kept`` times the building's own plus ``added_k``."""
 
     weekdays: frozenset[int]  # on which it begins; Monday is 0
     start_minute: int
@@ -103,7 +103,7 @@ class Timetable:
         self._last = -1, (fleet.setpoint_c, fleet.band_k)
 
     def spell(self, step: int) -> int:
-        """Steps with the same number have the same set points and bands."""
+        """A number that goes up at each step at which any set point or band changes."""
         return 0 if self._steady else int(self._spells[min(step, len(self._spells) - 1)])
 
     def at(self, step: int) -> tuple[Floats, Floats]:

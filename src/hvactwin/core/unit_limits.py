@@ -12,11 +12,11 @@ from hvactwin.core.orders import Orders
 
 @dataclass(frozen=True)
 class UnitLimits:
-    """Steps by units. ``rise_mw`` and ``fall_mw`` bound the change from the step before."""
+    """Limits on output, steps by units. ``rise_mw`` and ``fall_mw`` bound the change from the step before."""
 
     online_share: Floats
     least_mw: Floats
-    ceiling_mw: Floats  # the most from which a unit can still follow its next stop
+    ceiling_mw: Floats  # the highest output from which a unit can still ramp down for its next stop
     rise_mw: Floats
     fall_mw: Floats
 
@@ -27,7 +27,7 @@ class UnitLimits:
         switched_mw = np.diff(share, axis=0, prepend=system.share_at_midnight[None]) * units.switching_mw(day.period_h)
         # A run's given initial output is that of the period before it.
         ramp_h = np.r_[day.step_h if system.continues else day.period_h, np.full(count - 1, day.step_h)]
-        # A ramp that passes the unit's range within a step is kept whole, because reserve takes its share of it.
+        # A finite ramp is not capped at the unit's range, because reserve takes a share of it.
         ramp_mw = np.where(np.isinf(units.ramp_mw_per_h), units.p_max_mw, np.outer(ramp_h, units.ramp_mw_per_h))
         rise_mw, fall_mw = ramp_mw + np.maximum(switched_mw, 0), ramp_mw + np.maximum(-switched_mw, 0)
         fallen_mw = fall_mw.cumsum(axis=0)
@@ -35,7 +35,7 @@ class UnitLimits:
         return cls(share, share * units.p_min_mw, np.maximum(ceiling_mw, share * units.p_min_mw), rise_mw, fall_mw)
 
     def reachable_mw(self, step: int, before_mw: Floats) -> tuple[Floats, Floats]:
-        """The least and the most output, from that of the step before. NaN there allows any."""
+        """The lowest and highest output that the ramps allow after ``before_mw``. NaN there sets no ramp limit."""
         least_mw, ceiling_mw = self.least_mw[step], self.ceiling_mw[step]
         lowest_mw = np.minimum(np.fmax(before_mw - self.fall_mw[step], least_mw), ceiling_mw)
         return lowest_mw, np.maximum(np.fmin(before_mw + self.rise_mw[step], ceiling_mw), lowest_mw)

@@ -13,9 +13,10 @@ HOURS = np.arange(26.0)
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """Outcome less forecast at ``HOURS``, straight between them: ``mean_k + factor_k @ z``, z white noise.
+    """A Gaussian model of outcome less forecast at ``HOURS``: ``mean_k + factor_k @ z``, for white noise z.
 
-    ``factor_k`` is lower triangular, so a draw can continue from the error reached at midnight.
+    The error is linear between hours. ``factor_k`` is lower triangular, so a draw can continue from the error reached
+    at midnight.
     """
 
     mean_k: Floats
@@ -23,7 +24,7 @@ class ErrorModel:
 
     @classmethod
     def correlated(cls, sigma_k: float, correlation_hours: float) -> Self:
-        """A stationary error whose correlation falls as ``exp(-lag / correlation_hours)``."""
+        """A stationary AR(1) error, whose correlation falls as ``exp(-lag / correlation_hours)``."""
         memory = np.exp(-1 / correlation_hours) if correlation_hours > 0 else 0.0
         factor = np.tril(memory ** np.abs(HOURS[:, None] - HOURS))
         factor[:, 1:] *= np.sqrt(1 - memory**2)
@@ -40,7 +41,7 @@ class ErrorModel:
         return cls(mean_k, factor)
 
     def draw_k(self, random: np.random.Generator, first_k: float | None = None) -> Floats:
-        """One Gaussian day, starting from ``first_k`` if given."""
+        """Draw one day's errors at ``HOURS``, starting from ``first_k`` if given."""
         noise = random.standard_normal(len(HOURS))
         if first_k is not None and self.factor_k[0, 0] > 1e-9:
             noise[0] = (first_k - self.mean_k[0]) / self.factor_k[0, 0]

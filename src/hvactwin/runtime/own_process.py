@@ -20,7 +20,7 @@ def _outputs_of(*given: Any) -> Any:
 
 
 class OwnProcess:
-    """Stands for ``kind(**arguments)``."""
+    """A proxy for the entity ``kind(**arguments)``, which is made and stepped in another process."""
 
     def __init__(self, kind: Callable[..., Any], arguments: dict[str, Any]) -> None:
         self._process = one_process()

@@ -8,15 +8,15 @@ from datetime import datetime
 from hvactwin.core.day import Day
 from hvactwin.core.notices import Notice
 
-# Less than this, or than a step, is not worth a word.
+# A lag shorter than this, or than a step, gets no warning.
 NOTICED_LAG_S = 1.0
-# Tomorrow's plan may take longer than today's, and the day has yet to be closed.
+# A day's end is simulated early by this multiple of today's planning time, plus a margin for closing the day.
 _LEAD_FACTOR, _LEAD_MARGIN_S = 2.0, 2.0
 
 
 @dataclass
 class Pace:
-    """``speed`` simulated seconds pass in each real one.
+    """Holds a run to ``speed`` simulated seconds for each real second.
 
     Tomorrow's plan needs today's last state. So a day's end is simulated early, and shown while the plan is made.
     """
@@ -36,7 +36,7 @@ class Pace:
         return self._origin[1] + (instant.timestamp() - self._origin[0].timestamp()) / self.speed
 
     def begin_day(self, day: Day, planning_s: float, is_last: bool) -> None:
-        """A day that is planned late starts when it can."""
+        """Start a day's clock. If its plan came late, the day starts now, and the delay counts as a pause."""
         late_s = time.monotonic() - self.due_s(day.start) if self._origin else 0.0
         if late_s > self._noticed_s(day):
             self.paused_s += late_s

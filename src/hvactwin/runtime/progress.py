@@ -1,4 +1,4 @@
-"""How long jobs tell their progress."""
+"""Progress reports for long jobs."""
 
 import logging
 import time
@@ -20,7 +20,7 @@ class Progress:
         _log.info("%s: done in %.1f s", title, time.perf_counter() - started_s)
 
     def note(self, text: str) -> None:
-        """A few words beside the bar of the stage under way, in place of the last."""
+        """Show a few words beside the bar of the current stage, in place of the last note."""
 
     def say(self, text: str) -> None:
         _log.info("%s", text)

@@ -17,7 +17,7 @@ from hvactwin.core.day import Day
 from hvactwin.core.errors import RunError, cause_of
 from hvactwin.runtime.own_process import OwnProcess
 
-# The name of each second simulator, and that of its first.
+# Each simulator that calls ``act``, and the one that calls ``step`` on the same entities.
 ACTING = {"aggregator:split": "aggregator", "buildings:apply": "buildings"}
 
 # Each attribute's values, by the id of the entity that sent them.
@@ -91,7 +91,7 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         self._outputs: dict[str, dict[str, Any]] = {}
 
     def init(self, sid: str, time_resolution: float = 1.0, arrays: bool = False) -> dict[str, Any]:
-        """Without ``arrays``, outputs are what JSON can hold, for other people's simulators."""
+        """Start the simulator. Without ``arrays`` it outputs lists, so that other simulators can get them as JSON."""
         if time_resolution != 1:
             raise RunError(f"{sid} counts time in seconds: make the mosaik world with time_resolution=1.")
         self._sid, self._gives_arrays = sid, arrays

@@ -44,7 +44,7 @@ def _noting(function: Callable[..., Result], arguments: tuple[Any, ...]) -> tupl
 
 @cache
 def _lifeline() -> tuple[Any, Any]:
-    """A pipe's reading and writing ends. Only this process has the latter, so it closes however this process ends."""
+    """A pipe by which workers notice that this process has ended, since it alone holds the writing end."""
     return multiprocessing.Pipe(duplex=False)
 
 
@@ -58,7 +58,7 @@ def _end_with_the_parent(lifeline: Any) -> None:
 
 
 def _heed_only_the_parent(lifeline: Any) -> None:
-    """A terminal sends Ctrl-C to every process of the command."""
+    """Ignore Ctrl-C, which a terminal sends to every process of the command, and end when the parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _end_with_the_parent(lifeline)
 
@@ -72,7 +72,7 @@ def one_process() -> Any:
 
 @contextmanager
 def in_another_process(function: Callable[[], Result]) -> Iterator[Future[Result]]:
-    """Starts the call. The process ends with the block."""
+    """Start ``function`` in another process, and yield its future. The process ends with the block."""
     process = one_process()
     call = process.submit(function)
     try:
@@ -83,7 +83,7 @@ def in_another_process(function: Callable[[], Result]) -> Iterator[Future[Result
 
 @dataclass(frozen=True)
 class Workers:
-    """``cores=None`` uses them all. ``scheduler`` is the address of a Dask scheduler, which then does the work.
+    """Where jobs run: on local ``cores``, or all if None; or on the Dask cluster at the address ``scheduler``.
 
     Local ``threads`` start at once, where processes take seconds, but only compiled code runs on them side by side.
     """
@@ -108,7 +108,7 @@ class Workers:
     def gather(
         self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]], progress: Progress, stage: str
     ) -> list[Result]:
-        """``map`` to its end, with a progress bar."""
+        """The results of ``map`` as a list, with a progress bar."""
         results = []
         with progress.stage(stage, len(jobs)) as advance:
             for result in self.map(function, jobs):
