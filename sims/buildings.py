@@ -12,7 +12,7 @@ from hvactwin.sims.models.scores import flow_columns
 
 
 class Buildings(Entity):
-    """They are measured in ``step``, and take their commands in ``act``.
+    """One fleet's buildings, which are measured in ``step``, and take their commands in ``act``.
 
     Only ``measurement`` goes to a controller. The other outputs are the truth, for settlement and records.
     """

@@ -21,14 +21,14 @@ BACKLOG_POINTS = 200_000  # about 40 MB; two days of the 118-bus grid
 GATHER_S = 0.25
 LONGEST_PAUSE_S = 4.0
 SAVING_EVERY_S = 2.0
-# At the run's end, how often and how long a server that asks for patience gets it.
+# At the run's end: how many times, and for how long, a server's Retry-After is honoured.
 LAST_TRIES, LAST_WAIT_S = 3, 30.0
 
 
 class InfluxStream:
     """Sends points from a thread of its own, so that a slow or absent server never holds up the run.
 
-    Points wait in a bounded backlog, the oldest giving way. Once closed, ``notices`` tells what went wrong.
+    Points wait in a bounded backlog, which drops the oldest. Once closed, ``notices`` tells what went wrong.
     """
 
     def __init__(
@@ -61,7 +61,7 @@ class InfluxStream:
         return self
 
     def __exit__(self, *_: object) -> None:
-        """Wait while the server takes points; give up at its first failure, unless it asks for a short wait."""
+        """Send the backlog. Give up at the server's first failure, unless it asks for a short wait."""
         self._closing.set()
         self._sender.join()
 
@@ -85,7 +85,7 @@ class InfluxStream:
         self._queue(self._writer.lines("saving", SavingSoFar(self._folder).new_rows()))
 
     def stage_lines(self, stage: str, span: Sequence[datetime]) -> list[str]:
-        """At both ends of the run, so that the dashboard's range holds one. A live run is marked now instead."""
+        """Points that name the stage: at both ends of the run, so that the dashboard finds one, or now if live."""
         stamps_ns = [self._clock.stamp_ns(instant) for instant in span]
         if self._clock.live:
             now_ns = time.time_ns()
@@ -96,7 +96,7 @@ class InfluxStream:
         self._queue(self.stage_lines(stage, span), is_held=False)
 
     def mark(self, stage: str, span: Sequence[datetime]) -> None:
-        """Before the thread starts and the link is printed, so that the link finds this run."""
+        """Write the stage at once, before the thread starts, so that the dashboard's link finds this run."""
         self._connection.check_retention("\n".join(self.stage_lines(stage, span)), "Start anew with --shift-to-now")
 
     def _queue(self, lines: list[str], due_s: float = 0.0, is_held: bool = True) -> None:
@@ -141,7 +141,7 @@ class InfluxStream:
                     return
 
     def _deliver(self, batch: list[str]) -> bool:
-        """Retry until the server answers. False if the run ended first, which the client's retries would not see."""
+        """Retry until the server answers. False if the run ends first; the client's own retries would miss that."""
         pause_s, last_tries = GATHER_S, LAST_TRIES
         while True:
             try:

@@ -13,7 +13,7 @@ from hvactwin.runtime.stepping import Entity, Inputs, Simulator
 
 @dataclass
 class WindAndLoad(Entity):
-    """``reading`` is the mean over the coming step, for the grid. ``meters`` is what the operator may know.
+    """Plays wind and load. ``reading`` is the coming step's mean, for the grid; ``meters`` is for the operator.
 
     With ``at_midnight`` the meters give the step that has just ended. Other simulators may add to the first zone's
     load through ``extra_load_mw``, which they give as it stands at the step's start.

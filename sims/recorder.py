@@ -10,7 +10,7 @@ from hvactwin.runtime.stepping import Entity, Inputs, Simulator
 
 @dataclass
 class Recorder(Entity):
-    """``receive(step, inputs)`` is also called once at the day's end, with ``step == day.steps``."""
+    """Calls ``receive(step, inputs)`` at each step, and once more at the day's end, with ``step == day.steps``."""
 
     day: Day
     receive: Callable[[int, Inputs], None]

@@ -16,7 +16,7 @@ from hvactwin.sims.models.settlement import Ledger
 
 
 class Settlement(Entity):
-    """Each column of the system table is also an attribute, for other simulators to read."""
+    """Settles each step. Each column of the system table is also an attribute, for other simulators to read."""
 
     attributes = (
         *("weather", "reading", "dispatch", "report", "draw", "records", "totals"),
@@ -61,7 +61,7 @@ class Settlement(Entity):
         return {name: values.tolist() for name, values in carried.items()}
 
     def _fleet_columns(self, inputs: Inputs) -> dict[str, Floats]:
-        """The true baseline takes the place of the reported one."""
+        """Each fleet's report, call and draw, as columns. ``baseline_mw`` is the true one, not the reported one."""
         draws, reports = by_sender(inputs, "draw"), by_sender(inputs, "report")
         calls, columns = only(inputs, "dispatch")["calls"], defaultdict[str, list[float]](list)
         for name in self._fleet_names:

@@ -10,7 +10,7 @@ from hvactwin.runtime.stepping import Entity, Inputs, Simulator
 
 @dataclass
 class Weather(Entity):
-    """Other simulators may add to the temperature through ``extra_outdoor_k``."""
+    """Plays a day's weather. Other simulators may add to the temperature through ``extra_outdoor_k``."""
 
     day: Day
     forecast_c: Floats

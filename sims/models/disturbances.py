@@ -1,4 +1,4 @@
-"""What no controller can foresee: clouds, the occupants' heat, and their patience. Arrays may have leading samples."""
+"""What no controller can foresee: clouds, the occupants' heat, and their overrides. Arrays may have leading samples."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -14,7 +14,7 @@ from hvactwin.core.fleet import Fleet
 _SUN_MEMORY_H, _GAIN_MEMORY_H, _STRAIN_MEMORY_H = 2.0, 1.0, 2.0
 # The share of the gains' variance that all homes have in common, as when everybody cooks.
 _COMMON_SHARE = 0.1
-# The integral of the strain over two hours at the edge of the band, in which the given share of occupants overrides.
+# The integral of the strain over two hours at the band's edge, after which a share ``twin.overrides`` has overridden.
 _EXPOSURE_H2 = _STRAIN_MEMORY_H * (2 + _STRAIN_MEMORY_H * np.expm1(-2 / _STRAIN_MEMORY_H))
 
 
@@ -40,13 +40,13 @@ class Disturbances:
 
 
 def lognormal_factor(share: float, standard: Floats) -> Floats:
-    """From standard normal numbers: a mean of 1, and this standard deviation."""
+    """Turn standard normal numbers into log-normal factors with mean 1 and the standard deviation ``share``."""
     spread = np.sqrt(np.log1p(share**2))
     return np.asarray(np.exp(spread * standard - spread**2 / 2))
 
 
 class Gains:
-    """Sun and internal gains: the forecast times factors that wander. One sky covers the whole fleet."""
+    """Sun and internal gains: the forecast times log-normal AR(1) factors. The whole fleet shares the sun's."""
 
     def __init__(
         self, fleet: Fleet, step_h: float, given: Disturbances, random: np.random.Generator, samples: tuple[int, ...]
@@ -58,7 +58,7 @@ class Gains:
         self._standard = {name: self._streams[name].standard_normal((*samples, size)) for name, size in sizes.items()}
 
     def step(self, ghi_w_per_m2: float) -> tuple[float, Floats]:
-        """The irradiance that really comes, in the first sample, and the kW into each node."""
+        """Advance a step. Returns the actual irradiance of the first sample, and the gain in kW into each node."""
         fleet, given, standard = self._fleet, self._given, self._standard
         for name, values in standard.items():
             kept = np.exp(-self._step_h / (_SUN_MEMORY_H if name == "sun" else _GAIN_MEMORY_H))
@@ -81,11 +81,12 @@ class Gains:
 
 
 class Occupants:
-    """They take their thermostat back, at a rate that grows with their *strain*.
+    """Occupants who override the aggregator, at a hazard rate in proportion to their *strain* s, in hours.
 
-    Strain builds up with the square of the distance from their own set point, as a share of their band, while the
-    aggregator is in command. What their own thermostat would have let happen, the swing of a cycle at least, does not
-    count. Strain fades over ``_STRAIN_MEMORY_H``.
+        ds/dt = x² - s / _STRAIN_MEMORY_H
+
+    While the aggregator is in command, x is the air's distance from their own set point, as a share of their band;
+    otherwise it is 0. What their own thermostat would have let happen, the swing of a cycle at least, does not count.
     """
 
     def __init__(
@@ -110,7 +111,7 @@ class Occupants:
         self._given, self._hold_h = replace(self._given, overrides=share), self._hold_h * (share > 0)
 
     def step(self, offset_k: Floats, usual_k: Floats, band_k: Floats, commanded: Bools) -> None:
-        """At a step's end, given the air less their own set point, as it is and as it would have been."""
+        """Draw new overrides at a step's end. ``offset_k`` is air less set point; ``usual_k`` is that if uncalled."""
         chance = self._chance(offset_k, usual_k, band_k, commanded) if commanded.any() or self._strain_h.any() else 0.0
         self.began = commanded & (self._random.random(self._hold_h.shape) < chance)
         self._hold_h = np.where(self.began, self._given.override_hours, np.maximum(self._hold_h - self._step_h, 0))

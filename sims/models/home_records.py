@@ -61,7 +61,7 @@ def _quantiles(values: Floats, count: Floats) -> Floats:
 
 
 def day_totals(homes: SimulatedFleet) -> dict[str, float]:
-    """The day so far, over every building. Sums count each row for the buildings that it stands for."""
+    """The day's comfort and borrowed heat so far. Sums count each row for the buildings that it stands for."""
     fleet = homes.setup.fleet
     ours, theirs = homes.controlled.comfort, homes.alone.comfort
     air_kwh, mass_kwh = stored_kwh(fleet, homes.controlled.plant.state, homes.alone.plant.state)

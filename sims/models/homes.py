@@ -59,7 +59,7 @@ class StepWeather(NamedTuple):
 
 
 def known_weather(outdoor_c: Floats, ghi_w_per_m2: Floats) -> Callable[[int], StepWeather]:
-    """Each step's, from temperatures at the step boundaries and irradiance over the steps."""
+    """A function from a step to its weather, given temperatures at the step boundaries and irradiance by step."""
     rise_k, last = np.diff(outdoor_c, axis=0), len(ghi_w_per_m2) - 1
     return lambda step: StepWeather(outdoor_c[step], ghi_w_per_m2[min(step, last)], rise_k[min(step, last)])
 
@@ -73,7 +73,7 @@ class Copy:
         self.done = Running.zeros(*shape)
 
     def end_step(self, outdoor_c: float | Floats, setpoint_c: Floats, band_k: Floats) -> Floats:
-        """Returns how far outside the band they were at each reading."""
+        """Finish the step, and return the K outside the band at each reading within it."""
         air_c = self.plant.end_step(outdoor_c)
         return (
             self.comfort.read_minutes(air_c, setpoint_c, band_k) if self.plant.by_minute else self.comfort.read(air_c)
@@ -97,7 +97,7 @@ class SimulatedFleet:
         self.link = ThermostatLink(day, setup.thermostats, given, traits, for_link, self._shape)
         self.occupants = Occupants(fleet, day.step_h, given, for_occupants, self._shape)
         self._gains, self.timetable = Gains(fleet, day.step_h, given, for_gains, samples), Timetable(fleet, day)
-        # The occupants' own, and the one in force.
+        # ``setpoint_c`` is the occupants' own set point, and ``in_force_c`` the one after any command.
         self.setpoint_c, self.band_k = self.timetable.at(0)
         self.in_force_c = self.setpoint_c
         self.worst_excess_k = np.zeros(self._shape)
@@ -114,7 +114,7 @@ class SimulatedFleet:
         return {**plants, "link": self.link, "occupants": self.occupants, "gains": self._gains}
 
     def state_at_midnight(self) -> Carried:
-        """All but the temperatures, for tomorrow's ``FleetSetup.carried``."""
+        """The state other than temperatures, for tomorrow's ``FleetSetup.carried``."""
         state = {"mode": self.controlled.done.mode, "in_force_c": self.in_force_c} if self._reports_runtime else {}
         for name, owner in self._continuing.items():
             state |= carrying.under(name, carrying.state_at_midnight(owner))
@@ -125,7 +125,7 @@ class SimulatedFleet:
         return not self.setup.fleet.is_ideal
 
     def closing(self) -> Carried:
-        """All that tomorrow starts from."""
+        """The whole state that tomorrow starts from, with the temperatures of both copies."""
         closing = carrying.under("carried", self.state_at_midnight())
         for prefix, one in (("", self.controlled), ("baseline_", self.alone)):
             closing |= {prefix + node: values for node, values in one.plant.state._asdict().items()}
@@ -155,7 +155,7 @@ class SimulatedFleet:
         self.alone.done = self.alone.plant.begin_step(StepCommands.held(self.setpoint_c), around)
 
     def _end_step(self, outdoor_c: float | Floats) -> None:
-        """A step can be finished only when its last outdoor temperature is known."""
+        """Finish the step of both copies, now that its last outdoor temperature is known, and draw overrides."""
         ours_k, theirs_k = (
             one.end_step(outdoor_c, self.setpoint_c, self.band_k) for one in (self.controlled, self.alone)
         )

@@ -1,4 +1,4 @@
-"""The physics that a user may plug in, in its two forms, and our ETP model in the first of them."""
+"""The two interfaces for a user's building physics, and our ETP model as a ``BuildingModel``."""
 
 from collections.abc import Callable
 from copy import deepcopy

@@ -29,16 +29,16 @@ class Plant(Protocol):
 
     @property
     def state(self) -> State:
-        """It moves on only at ``end_step``."""
+        """The air and mass temperatures, which change only at ``end_step``."""
 
     def begin_step(self, commands: StepCommands, around: Surroundings) -> Running: ...
 
     def end_step(self, outdoor_c: float | Floats) -> Floats:
-        """The air at the step's end; or, ``by_minute``, at the end of each of its minutes."""
+        """Finish the step. Returns the air's °C at its end; or, if ``by_minute``, at the end of each minute."""
 
 
 def _drawn(fleet: Fleet, step_h: float, commands: StepCommands, asked_kw: Callable[[Floats], Floats]) -> Running:
-    """Of units that draw whatever they are told within their range, or else what their thermostats ask for."""
+    """What ideal units draw in a step: the commanded power within their range, or else their thermostats'."""
 
     def following_kw(command_kw: Floats, setpoint_c: Floats) -> Floats:
         limited_kw = np.minimum(np.maximum(command_kw, fleet.p_min_kw), fleet.p_max_kw)
@@ -78,7 +78,7 @@ class IdealPlant:
 
 
 class CyclingPlant:
-    """Homes as they are in the field."""
+    """Homes with real thermostats and equipment, simulated minute by minute."""
 
     by_minute = True
 
@@ -108,7 +108,7 @@ class CyclingPlant:
         self._phases = None
 
     def _start_within_cycles(self, phases: Floats, around: Surroundings) -> None:
-        """A run's first midnight finds as many compressors running as the weather calls for."""
+        """At a run's start, switch on each compressor with a chance equal to its duty cycle in this weather."""
         fleet, units = self._fleet, self._units
         load_kw = fleet.ua_kw_per_k * (around.outdoor_c - units["air_c"]) + 2 * around.gain_kw
         capacity_kw = fleet.heat_per_kw * fleet.p_max_kw * capacity_and_cop(around.outdoor_c)[0, fleet.curve]
@@ -200,7 +200,7 @@ class MinutePlugIn(_PluggedIn):
 
 
 def plant_maker(fleet: Fleet, step_h: float, seed: tuple[int, ...], plugin: Any = None) -> Callable[[Fleet], Plant]:
-    """Makes plants of this fleet from any initial state. They share its constants."""
+    """A function that makes this fleet's plant from any initial state. Its plants share the fleet's constants."""
     if plugin is not None:
         return partial(MinutePlugIn if hasattr(plugin, "run_minute") else PowerPlugIn, plugin, step_h=step_h)
     if fleet.is_ideal:

@@ -1,4 +1,4 @@
-"""Automatic generation control: within a step it takes up what the dispatch did not foresee, and keeps the lines."""
+"""Automatic generation control (AGC): balances what the dispatch did not foresee, within the line limits."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,7 +13,7 @@ from hvactwin.core.grid import FLOW_TOLERANCE_MW, Grid
 from hvactwin.core.market import System
 from hvactwin.core.messages import Reading
 
-# What the correction counts for a MW up and for a MW down: of units, of wind and sun, of load that is shed, and of
+# The correcting LP's cost of a MW up (first row) and down (second row): of units, of wind and sun, of shed load, and of
 # demand that is left unmet. So it moves as little as it can, sheds load last, and serves all the load that it can.
 _WEIGHTS = np.array([[1, 0.5, 1000, 0], [1, 1.5, -999, -998]])
 # It would rather leave a line overloaded by 1 MW than shed over 20 MW to relieve it.
@@ -32,7 +32,10 @@ class Leeway(NamedTuple):
 def regulated(
     system: System, components: Sequence[Settled], ordered: Outcome, meters: Reading, units: Leeway
 ) -> Outcome:
-    """From the dispatch to what the units, the plants and the loads really did. The operator knew only ``meters``."""
+    """The step's outcome once regulation has moved the units, wind, sun and shedding away from their dispatch.
+
+    The operator knew only ``meters``, so its curtailment counts from them.
+    """
     dispatch, conditions, solar = ordered.dispatch, ordered.conditions, system.sites_of("solar")
     available_mw, farms = np.r_[conditions.wind_mw, conditions.profile_mw[solar]], len(system.wind_bus)
 
@@ -56,10 +59,11 @@ def regulated(
 
 
 def regulate(grid: Grid, injection_mw: Floats, units: Leeway, plants: Leeway, shedding: Leeway) -> list[Floats]:
-    """What each of the three then injects. ``injection_mw`` is by bus, and holds them as they were dispatched.
+    """Balance the grid. Returns the injections of ``units``, ``plants`` and ``shedding`` after regulation.
 
-    A deficit first frees curtailed wind and sun, then raises the units. A surplus first lowers the units, then
-    curtails. Each takes a share in proportion to its room. An overload or any shed load is then corrected.
+    ``injection_mw`` is by bus, and includes all three as dispatched. A deficit first frees curtailed wind and sun, then
+    raises the units. A surplus first lowers the units, then curtails. Each asset takes a share in proportion to its
+    headroom. An LP then corrects any overload or shed load.
     """
     rooms, is_short = [units, plants, shedding], injection_mw.sum() < 0
     for place in (1, 0) if is_short else (0, 1):
@@ -78,7 +82,7 @@ def regulate(grid: Grid, injection_mw: Floats, units: Leeway, plants: Leeway, sh
 
 
 def _corrected(grid: Grid, flow_mw: Floats, rooms: Sequence[Leeway]) -> list[Floats]:
-    """The injections after the moves of least weight that keep the balance and the line limits."""
+    """The injections after the cheapest moves, at ``_WEIGHTS``, that keep the balance and relieve overloads."""
     sizes, (bus, least_mw, mw, most_mw) = (
         [len(room.bus) for room in rooms],
         map(np.concatenate, zip(*rooms, strict=True)),

@@ -11,7 +11,8 @@ from hvactwin.sims.models.homes import SimulatedFleet
 
 # Less than this is a solver's rounding.
 LEAST_COMMITMENT_MW = 1e-4
-# The rules of ``passes_audit``, which are our own. Calls under the last share of the load are lost in its noise.
+# Our own limits for ``passes_audit``: the most bias of the baseline, the least effect as a share of the calls, and the
+# share of the baseline below which calls are lost in its noise.
 _MOST_BIAS, _LEAST_EFFECT, _LEAST_TELLING_CALLS = 0.05, 0.25, 0.002
 
 
@@ -30,7 +31,7 @@ def flow_columns(homes: SimulatedFleet) -> dict[str, Floats]:
 
 
 def with_delivery(columns: Mapping[str, Any]) -> dict[str, Any]:
-    """From the ``flow_columns``, ``called_mw`` and ``reported_baseline_mw``.
+    """Add ``delivered_mw`` and ``rebound_mw`` to the ``flow_columns``, ``called_mw`` and ``reported_baseline_mw``.
 
     Delivery counts from the baseline that was declared before the step, as in a market. Rebound is load that nobody
     called for, above that of the homes on their thermostats.
@@ -70,7 +71,7 @@ def step_totals(columns: Mapping[str, Any], step_h: float, sold_mw: float | Floa
 
 
 def passes_audit(day: Mapping[str, Floats]) -> Bools:
-    """By fleet, from a day's ``step_totals``: its declared baseline was true on average, and its calls did move it."""
+    """Whether each fleet's declared baseline was unbiased and its calls moved it, by a day's ``step_totals``."""
     baseline_mwh, called_mwh = day["reserve.baseline_mwh"], day["reserve.called_mwh"]
     is_false = np.abs(day["reserve.overstated_mwh"]) > _MOST_BIAS * baseline_mwh
     is_deaf = (called_mwh > _LEAST_TELLING_CALLS * baseline_mwh + 1e-3) & (

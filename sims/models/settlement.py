@@ -24,7 +24,7 @@ _METER_MW = 0.01
 
 
 class Ledger:
-    """One day. ``totals`` holds its sums so far, under dotted keys, and ``peaks`` its maxima."""
+    """The accounts of one day. ``totals`` holds its sums so far, under dotted keys, and ``peaks`` its maxima."""
 
     def __init__(self, system: System, plan: Plan, components: Sequence[Settled]) -> None:
         self._system, self._plan, self._components = system, plan, components
@@ -42,8 +42,8 @@ class Ledger:
     ) -> dict[str, dict[str, Any]]:
         """Book a step, and return its columns of each table.
 
-        ``reading`` is what happened, and ``meters`` what the operator knew. ``fleets`` has what they reported, were
-        called for and drew.
+        ``reading`` is what happened, and ``meters`` what the operator knew. ``fleets`` has what the fleets reported,
+        were called for and drew.
         """
         system, plan, grid, units = self._system, self._plan, self._system.grid, self.units
         fleets = _with_reserve_columns(fleets, plan, step, dispatch)
@@ -96,7 +96,7 @@ class Ledger:
         }
 
     def _sample_noise(self, fleets: Mapping[str, Floats]) -> dict[str, Floats]:
-        """The parts of the fleets' power and baseline that the grid does not see. What was meant is no noise."""
+        """The sampling noise in the fleets' power and baseline. Calls and planned snap-back do not count as noise."""
         of_power, of_baseline = self._noise_filters
         unmeant_mw = fleets["power_mw"] - fleets["called_mw"] - fleets["planned_rebound_mw"]
         return {
@@ -105,7 +105,7 @@ class Ledger:
         }
 
     def _take_back_unearned_pay(self) -> None:
-        """At the day's end. Even a fleet that passes is paid for calls no further than their true effect."""
+        """At the day's end, pay nothing to fleets that fail the audit, and pay calls only up to their true effect."""
         day, tariff = self._by_fleet, self._system.tariff
         passes = passes_audit(day)
         earned_mwh = np.clip(day["reserve.effect_mwh"], 0, day["reserve.delivered_mwh"]) * passes
@@ -149,7 +149,7 @@ class Ledger:
         }
 
     def _settle_components(self, outcome: Outcome) -> tuple[dict[str, Floats], Floats, Floats]:
-        """Book their costs. Returns the table's columns and the injection, by bus, and the flows on the DC links."""
+        """Book each component's costs. Returns the columns of ``buses.csv``, the injections, and DC links' flows."""
         grid = self._system.grid
         buses: dict[str, Floats] = {column: np.zeros(len(grid.buses)) for column in _BUS_COLUMNS}
         injection_mw = np.zeros(len(grid.buses))
@@ -202,7 +202,7 @@ class Ledger:
 
 
 def _reserve_columns(dispatch: Dispatch) -> dict[str, float]:
-    """Those of ``system.csv``. What the operator does not state is zero."""
+    """The reserve columns of ``system.csv``. What the operator does not state is zero."""
     prices = np.zeros(2) if dispatch.reserve_price_usd_per_mwh is None else dispatch.reserve_price_usd_per_mwh
     columns = {f"reserve_{way}_price_usd_per_mwh": float(price) for way, price in zip(DIRECTIONS, prices, strict=True)}
     for figure in ("required", "short"):
@@ -214,7 +214,7 @@ def _reserve_columns(dispatch: Dispatch) -> dict[str, float]:
 
 
 def _operators_columns(dispatch: Dispatch, buses: int) -> dict[str, Floats]:
-    """Those of ``buses.csv`` that say what the operator meant."""
+    """The columns of ``buses.csv`` that come from the operator: its dispatch, its reserve and the LMP."""
     prices = np.full(buses, np.nan) if dispatch.price_usd_per_mwh is None else dispatch.price_usd_per_mwh
     keys = {"dispatched_mw": "dispatched_mw"} | {f"reserve_{way}_mw": f"buses_{way}_mw" for way in DIRECTIONS}
     columns = {column: dispatch.other_mw.get(key, np.zeros(buses)) for column, key in keys.items()}
@@ -222,14 +222,14 @@ def _operators_columns(dispatch: Dispatch, buses: int) -> dict[str, Floats]:
 
 
 def _with_reserve_columns(fleets: Mapping[str, Floats], plan: Plan, step: int, dispatch: Dispatch) -> dict[str, Floats]:
-    """Capacity is available as far as the fleet said that it could move, and, if it was called, as far as it did."""
+    """Add the fleets' delivery and reserve. Capacity is available as far as reported and, if called, as delivered."""
     columns = with_delivery(fleets)
     for name, sign, sold_mw, reported_mw in (
         ("raise", 1, plan.raise_capacity_mw[step], fleets["most_mw"]),
         ("lower", -1, plan.lower_capacity_mw[step], -fleets["least_mw"]),
     ):
         called_mw, moved_mw = np.maximum(sign * fleets["called_mw"], 0), np.maximum(sign * columns["delivered_mw"], 0)
-        # The rest of the capacity is believed in proportion to how much of the call came.
+        # The reported capacity counts in proportion to the share of the call that was delivered.
         met = np.minimum((moved_mw + _METER_MW) / (called_mw + _METER_MW), 1)
         columns[f"{name}_capacity_mw"] = sold_mw
         columns[f"{name}_available_mw"] = met * np.clip(reported_mw, 0, sold_mw)
@@ -239,7 +239,7 @@ def _with_reserve_columns(fleets: Mapping[str, Floats], plan: Plan, step: int, d
 
 
 def _imbalance_usd_per_h(tariff: Tariff, deficit_mw: float, surplus_mw: float, curtailable_mw: float) -> float:
-    """Leaving the grid out of balance is never cheaper than the shedding or curtailment that would balance it.
+    """The cost of an imbalance, which is never below that of the shedding or curtailment that would remove it.
 
     A deficit has already been charged as shedding, so only a higher price for imbalance adds to that.
     """

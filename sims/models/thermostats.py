@@ -17,9 +17,10 @@ _REPEATED = ("air_c", "power_kw", "mode", "runtime_s", "backup_runtime_s", "setp
 
 
 class ThermostatLink:
-    """A command holds for one step, from when it arrives. Without one a thermostat follows its own schedule.
+    """Carries commands and readings between an aggregator and its thermostats.
 
-    ``traits`` are three uniform numbers for each home, the same on every day.
+    A command holds for one step, from when it arrives. Without one a thermostat follows its own schedule. ``traits``
+    are three uniform numbers for each home, the same on every day: two for its delay, and one for outages.
     """
 
     def __init__(
@@ -41,7 +42,7 @@ class ThermostatLink:
         self._last_report: Carried = {}
 
     def connect(self, step: int) -> None:
-        """Find who is online from this step's reading to its end."""
+        """Draw which thermostats are online, from this step's reading to its end."""
         given, now = self._given, self._day.start + timedelta(minutes=step * self._day.step_minutes)
         # Midnight is read twice, as one day's end and the next one's start.
         if given.offline and step:
@@ -63,7 +64,7 @@ class ThermostatLink:
         return replace(measured, **self._last_report, online=self.online * 1.0)
 
     def deliver(self, commands: Commands, lost: Bools, refused: Bools, own_c: Floats) -> tuple[StepCommands, Bools]:
-        """What holds in this step, and where a command is in force at its end."""
+        """Send commands. Returns those that hold in this step, and which homes are under one at its end."""
         deaf = ~self.online | refused
         if commands.power_kw is not None and commands.setpoint_c is None and not self._spec.delay_minutes:
             # Powers that arrive at once need no queue, and are most of a validation's work.

@@ -11,7 +11,7 @@ from hvactwin.sims.models.regulation import Leeway
 
 
 class RunningUnits:
-    """At each step, call ``take_orders``, and then set ``output_mw``."""
+    """The thermal units' state through a day. At each step, call ``take_orders``, and then set ``output_mw``."""
 
     def __init__(self, system: System, plan: Plan) -> None:
         self._system, self._day = system, system.basis.day
@@ -25,7 +25,7 @@ class RunningUnits:
         self.orders, self._limits, self._on = orders, UnitLimits.of(self._system, orders, count), orders.on(count)
 
     def take_orders(self, step: int, dispatch: Dispatch, forced_out: Floats | None) -> None:
-        """A unit that is forced out drops its output at once, and all the orders that it has."""
+        """Apply a step's new orders and trips. A unit that is forced out loses its output and its orders at once."""
         orders = self.orders if dispatch.orders is None else self.orders.revised(step, dispatch.orders)
         self.is_out = self.is_out if forced_out is None else forced_out > 0
         if orders.known_from(step - orders.past_steps)[:, self.is_out].any():
@@ -36,7 +36,7 @@ class RunningUnits:
         self.online_share = self._limits.online_share[step]
 
     def room(self, step: int, set_point_mw: Floats) -> Leeway:
-        """The set points as far as the ramps reach them, and what those leave to regulation."""
+        """The set points, clipped to what the ramps can reach, and the range that this leaves for regulation."""
         lowest_mw, highest_mw = self._limits.reachable_mw(step, self.output_mw)
         return Leeway(
             self._system.grid.generators.bus, lowest_mw, np.clip(set_point_mw, lowest_mw, highest_mw), highest_mw
