@@ -18,7 +18,7 @@ _WEEKEND_KW_LATER = (0.99, 0.96, 0.94, 0.95, 1.01, 1.12, 1.20, 1.22, 1.19, 1.11,
 
 
 def _start(given: Any) -> Any:
-    """Pydantic would take a bare number for seconds since 1970, and a bare date for its midnight."""
+    """Parse an event's start. Pydantic would take a number for seconds since 1970, and a date for its midnight."""
     with suppress(ValueError):
         if isinstance(given, str) and re.search(r"\d:\d\d", given):
             text = re.sub(r"(^|[ T])(\d:)", r"\g<1>0\2", given.strip())
@@ -77,7 +77,7 @@ DailyProfile = Annotated[tuple[Annotated[float, Field(ge=0, le=1000)], ...], Fie
 
 
 class OtherUseKeys(Keys):
-    """Loading puts the profiles of ``file`` in place of those here."""
+    """A home's load other than heating and cooling. The profiles of ``file``, if given, replace those here."""
 
     file: Path | None = None
     weekday_kw: DailyProfile = _WEEKDAY_KW + _WEEKDAY_KW_LATER
@@ -94,7 +94,7 @@ class OtherUseKeys(Keys):
 
 
 class ReplayKeys(TableKeys):
-    """With the keys that describe the log's file."""
+    """The ``replay`` keys, with those that describe the log's file."""
 
     setpoint_c: float | None = Field(default=None, ge=0, le=40)
     setpoint_lag: float = Field(default=0.0, ge=0, le=1)

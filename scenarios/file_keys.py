@@ -73,7 +73,7 @@ class Keys(BaseModel):
 
 
 class TableKeys(Keys):
-    """docs/series-files.md explains them. Whatever is left out is recognised, or asked for."""
+    """How to read a table: see docs/series-files.md. Whatever is left out is recognised, or asked for."""
 
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     sheet: str | None = None
@@ -97,7 +97,7 @@ class DownloadKeys(TableKeys):
 
 
 class SeriesKeys(DownloadKeys):
-    """``start`` is the file's date that is played on the first day."""
+    """The keys of a series file. ``start`` is the file's date that is played on the first day."""
 
     file: Path
     start: Date | None = None
@@ -114,7 +114,7 @@ class WeatherFileKeys(SeriesKeys):
 
 
 class SiteWeatherKeys(WeatherFileKeys):
-    """Of weather in which homes are simulated."""
+    """The keys of a weather file in which homes are simulated, with the site for estimating the sun."""
 
     keep_outliers: bool = False
     estimate_sun: bool = True
@@ -143,7 +143,10 @@ class PowerKeys(SeriesKeys, ActualsKeys):
     keep_outliers: bool = False
 
     def actuals_apart(self, described: Description) -> tuple[Path, Description] | None:
-        """In other rows of the same file they share its keys. Another file shares only the clock."""
+        """The file of the actuals and how to read it, or None if they lie beside the forecasts.
+
+        In other rows of the same file they share all its keys. Another file shares ``timezone`` and ``actual_column``.
+        """
         if self.actual_file is None and self.actuals is None:
             return None
         own = (self.actuals or ActualsKeys()).description(f"{described.section}.actuals", described.asks)
@@ -160,7 +163,7 @@ class EnergyPriceKeys(DownloadKeys):
 
 
 class ReservePriceKeys(EnergyPriceKeys):
-    """The first three name a column or a product. An empty name means none."""
+    """The keys of a file of reserve prices. Each of the three here names a column or a product, or none if empty."""
 
     up: str | None = None
     down: str | None = None

@@ -19,14 +19,15 @@ def rules_of(settings: dict[str, Any]) -> object:
 
 
 def migrated(settings: dict[str, Any], folder: Path, overridden: Collection[str]) -> dict[str, Any]:
-    """``settings`` are those of a file in ``folder``, with the overrides and absolute paths, and not yet validated.
+    """The settings of a file in ``folder``, converted to the current format.
 
-    A run folder stands for the run that it holds. So it also keeps what a scenario would now be spared.
+    They come with overrides and absolute paths, and are not yet validated. A run folder must reproduce its run, so it
+    also keeps its outliers, and set-point control of a fleet with fans.
     """
     version = settings.get("format")
     if type(version) is not int or version not in (1, 2):
         return settings
-    # Format 1 read a file that was only in doubt, where later ones ask.
+    # Format 1 takes the likely reading of an ambiguous file, where later formats ask.
     settings = {"ask_in_doubt": version > 1} | settings | {"format": files.FORMAT, "rules": rules_of(settings)}
     if "dispatch.shortcuts" not in overridden:
         _table(settings, "dispatch").pop("shortcuts", None)
@@ -52,12 +53,12 @@ def migrated(settings: dict[str, Any], folder: Path, overridden: Collection[str]
 
 
 def _table(settings: dict[str, Any], name: str) -> dict[str, Any]:
-    """A section, or a dictionary to throw away. Validation says what is wrong with one that is missing."""
+    """A section, or an empty dict if it is missing or is no table. Validation reports that fault later."""
     return found if isinstance(found := settings.get(name), dict) else {}
 
 
 def _took_setpoints(name: str, keys: dict[str, Any], is_run: bool) -> bool:
-    """One row with curves, strip heat, a schedule or a fan used to put its whole fleet on set points."""
+    """Whether formats 1 and 2 put this fleet on set points, for one row's curves, strip heat, schedule or fan."""
     if not isinstance(path := keys.get("file"), str):
         return False
     findings = Findings()

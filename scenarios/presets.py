@@ -136,7 +136,10 @@ def _measured_homes(uniform: Uniform, heating: bool) -> Columns:
 
 
 def _set_backs(chosen: Bools, start: Floats, end: Floats, heating: bool) -> NDArray[np.str_]:
-    """By 2 °F: at night for heating, and on working days for cooling. Times count quarter hours from the earliest."""
+    """Schedules that set the ``chosen`` homes back by 2 °F: at night for heating, on working days for cooling.
+
+    ``start`` and ``end`` count quarter hours from the earliest time of each.
+    """
 
     def clock(hour: int, quarters: float) -> str:
         return "{:02}:{:02}".format(*divmod((60 * hour + 15 * int(quarters)) % 1440, 60))
@@ -185,9 +188,10 @@ def preset_fleet(
     count: float | None = None,
     heterogeneity: float | None = None,
 ) -> Fleet:
-    """The fleet's ``name`` starts each id and varies the draw. A larger fleet begins with the smaller one.
+    """Draw a fleet from a preset. With the same seed and ``name``, a larger fleet begins with the smaller one.
 
-    ``heterogeneity``, the paper's delta, widens each range about its centre; 0 makes all buildings alike.
+    ``name`` starts each id and varies the draw. ``heterogeneity``, the paper's delta, widens each range about its
+    centre; 0 makes all buildings alike.
     """
     name = name or preset
     if preset not in PRESETS:

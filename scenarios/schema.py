@@ -84,7 +84,7 @@ class WeatherKeys(SiteWeatherKeys):
 
 
 class SpellKeys(Keys):
-    """``start`` is on the scenario's clock, unless it has an offset."""
+    """A span of time. ``start`` is on the scenario's clock, unless it has an offset."""
 
     start: datetime
     hours: float = Field(gt=0, le=24 * 366)
@@ -226,7 +226,7 @@ class ComparisonKeys(Keys):
 
 
 class PriceKeys(Keys):
-    """The prices of the fleets' reserve and of regulation are the paper's."""
+    """The ``prices`` keys. The defaults for the fleets' reserve and for regulation are the paper's."""
 
     reserve_capacity_usd_per_mwh: float = Field(default=4.0, ge=0)
     reserve_deployment_usd_per_mwh: float = Field(default=13.0, ge=0)
@@ -247,7 +247,7 @@ class BidKeys(Keys):
 
 
 class AdequacyKeys(Keys):
-    """docs/adequacy.md gives the sources of the price and the incentive."""
+    """The ``adequacy`` keys. docs/adequacy.md gives the sources of the price and the incentive."""
 
     lole_days_per_year: float = Field(default=0.1, ge=0, le=100)
     events_per_year: int | None = Field(default=None, ge=1)
@@ -387,13 +387,13 @@ class Scenario(Keys):
 
     @property
     def weather_sources(self) -> dict[str, SiteWeatherKeys]:
-        """By the name of their section."""
+        """The keys of every weather file, by the name of their section."""
         own = {f"fleets.{name}.weather": fleet.weather for name, fleet in self.fleets.items() if fleet.weather}
         return {"weather": self.weather, **own}
 
     @property
     def baselines_continue(self) -> bool:
-        """Only our own aggregator, with feedback, can start a day away from its baseline."""
+        """Whether baselines run on over midnight. That needs our own aggregator, with feedback."""
         return self.aggregation.baseline == "continuous" and self.comfort.feedback and not self.plugins.aggregator
 
     @property

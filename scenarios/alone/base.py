@@ -50,7 +50,7 @@ class CalendarSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
             raise InputError(*(f"{self.sid}:{text.removeprefix('override')}" for text in error.problems)) from None
 
     def take_zone(self, timezone: str | None) -> None:
-        """The first that a scenario or a weather file states, if the simulator was started without one."""
+        """Adopt the time zone of a scenario or a weather file, unless the simulator already has one."""
         if timezone and not self.has_zone:
             self.time, self.has_zone = self.keys(TimeKeys, self.time.model_dump() | {"timezone": timezone}), True
             self.today = self.day(0)
@@ -70,7 +70,7 @@ class CalendarSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         raise NotImplementedError
 
     def number(self, inputs: dict[str, Inputs], entity: str, attribute: str, default: float = math.nan) -> float:
-        """None, NaN and no wire all mean the default."""
+        """One input as a number. It is ``default`` if the input is None, NaN or not connected."""
         values = [value for value in inputs.get(entity, {}).get(attribute, {}).values() if value is not None]
         if len(values) > 1 or not all(isinstance(value, Real) and not math.isinf(value) for value in values):
             raise RunError(f"{self.sid}.{entity}.{attribute}: takes one finite number, not {str(values)[:60]}.")

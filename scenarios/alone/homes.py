@@ -1,4 +1,4 @@
-"""Homes on their thermostats, which other simulators give weather, and commands or a call."""
+"""A mosaik simulator of homes, to which other simulators give the weather, and commands or a call."""
 
 import math
 from collections.abc import Callable
@@ -31,7 +31,7 @@ from hvactwin.sims.models.homes import SimulatedFleet, StepWeather
 
 FLEET_INPUTS = ("outdoor_c", "outdoor_rise_k", "ghi_w_per_m2", "setpoint_shift_k", "call_mw")
 HOME_INPUTS = ("setpoint_shift_k", "command_c", "command_kw")
-# For one building of each simulated home.
+# Each output by simulated home, for one building of those that the home stands for.
 _OUTPUTS: dict[str, Callable[[SimulatedFleet], Floats]] = {
     "power_kw": lambda homes: homes.controlled.done.power_kw,
     "power_mw": lambda homes: homes.controlled.done.power_kw / 1000,
@@ -56,14 +56,14 @@ class _FleetAloneKeys(FleetKeys):
 
 
 class _DayAfterDay:
-    """A fleet from a scenario has that scenario's days, its weather and its aggregator. Any other has none of them."""
+    """Carries one fleet from day to day. Only a fleet from a scenario has its own days, weather and aggregator."""
 
     def __init__(self, case: FleetCase, name: str, run: Path | None = None) -> None:
         self.case, self.name, self._run = case, name, run
         self.loop: FleetLoop | None = None
 
     def begin(self, index: int, day: Day, weather: StepWeather | None) -> None:
-        """``weather`` is that of midnight, if another simulator gives it."""
+        """Close the day before, and start this one. ``weather`` is that of midnight, if another simulator gives it."""
         case, start = self.case, FleetMidnight.first(self.case, self.name)
         if self.loop:
             self.loop.measure(weather or self.own_weather(self.loop.step + 1))
@@ -82,7 +82,7 @@ class _DayAfterDay:
 
 
 class HomeSimulator(CalendarSimulator):
-    """A ``Fleet`` has a ``Home`` for each of its simulated homes as its child."""
+    """Simulates fleets. A ``Fleet`` entity has a child ``Home`` for each of its simulated homes."""
 
     def __init__(self) -> None:
         params = [name for name in _FleetAloneKeys.model_fields if name not in ("bus", "weather")]

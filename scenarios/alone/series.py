@@ -29,7 +29,7 @@ class _Player(CalendarSimulator):
         self._row = -1
 
     def _section(self, model: type[Model], section: str, given: dict[str, Any]) -> Model:
-        """``scenario`` lends the keys of its section."""
+        """Validate an entity's parameters. If they name a ``scenario``, its ``section`` supplies the missing keys."""
         if (scenario := given.pop("scenario", None)) is not None:
             settings = read_settings(scenario_file(scenario), {}, Findings())
             self.take_zone(settings.get("time", {}).get("timezone"))
@@ -80,7 +80,7 @@ class WeatherPlayer(_Player):
 
 
 class PowerPlayer(_Player):
-    """An entity is the sum of its file's curves, and has a ``Curve`` for each as its child."""
+    """Plays wind, load or solar. An entity is the sum of its file's curves, and has a child ``Curve`` for each."""
 
     def __init__(self) -> None:
         model = {"public": True, "params": ["scenario", *PowerKeys.model_fields], "attrs": list(POWER_OUTPUTS)}

@@ -78,7 +78,7 @@ def opening_record(planned: Planned) -> DayRecord:
 
 @dataclass
 class DayRun:
-    """``record`` is kept up to date at every step, so that it is good however the day ends."""
+    """Runs a planned day. ``record`` is updated at every step, so that it is valid however the day ends."""
 
     case: Case
     index: int
@@ -99,7 +99,7 @@ class DayRun:
         guests: Sequence[Guest] = (),
         announce: Callable[[Floats | None], None] = lambda commitment: None,
     ) -> Midnight:
-        """``announce`` hears the plan's commitment, and then each step's orders or None."""
+        """Run the day, and return its last state. ``announce`` gets the commitment, then each step's orders or None."""
         announce(self.planned.plan.slot_on)
         case, day, record = self.case, self.case.days[self.index].day, self.record
         stage = stage_for(case, self.index, self.midnight, self.planned)
@@ -136,7 +136,7 @@ class DayRun:
         return self._close(last)
 
     def _close(self, last: Inputs) -> Midnight:
-        """Keep what the next day, a resumed run and a validation need. ``day.json`` marks the day as finished."""
+        """Save what the next day, a resumed run and a validation need. ``day.json`` marks the day as finished."""
         case, planned = self.case, self.planned
         closing, control, continues = last["closing"], by_sender(last, "control"), case.scenario.baselines_continue
         units = {key: np.array(values) for key, values in closing["grid.main"].items()}

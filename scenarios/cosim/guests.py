@@ -20,7 +20,7 @@ Port = tuple[str, str]  # an entity's id, and its attribute
 
 @dataclass
 class Guest:
-    """Its time counts the seconds since the midnight at which it was started."""
+    """A user's own mosaik simulator. Its time counts the seconds since the midnight at which it was started."""
 
     name: str
     case: Case
@@ -61,7 +61,7 @@ class Guest:
         self.ports = {key: self._port(side, key) for side in ("inputs", "outputs") for key in getattr(self.keys, side)}
 
     def begin_day(self, index: int) -> list[Notice]:
-        """Returns a warning if it could not go on from yesterday."""
+        """Continue the simulator from yesterday, or start it anew. Returns a warning if it should have continued."""
         is_started = self.simulator is not None and not self.is_set_up and self.first == index
         if is_started or (self.continues and self.is_set_up and index == self.index + 1):
             self.index = index
@@ -76,7 +76,10 @@ class Guest:
 
     @property
     def pauses_at_s(self) -> float:
-        """Midnight is in two worlds. One that listens takes it in the new day's, where its inputs are fresh."""
+        """The time in today's world from which the simulator is not stepped.
+
+        Midnight is in two days' worlds. A simulator with inputs steps it in the new day's, where they are fresh.
+        """
         goes_on = self.continues and self.keys.inputs and self.index + 1 < len(self.case.days)
         return 60 * self.case.days[self.index].day.minutes if goes_on else float("inf")
 
@@ -95,7 +98,7 @@ class Guest:
         }
 
     def _port(self, side: str, key: str) -> Port:
-        """``key`` is an attribute of the entity, or a child's id, a dot and an attribute of that."""
+        """The entity's id and the attribute that ``key`` names, as ``attribute`` or as ``child_id.attribute``."""
         known: dict[str, Port] = {}
         for entity in family(self.entity):
             model = self.meta["models"][entity["type"]]
@@ -123,7 +126,7 @@ def family(entity: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 @contextmanager
 def guests_of(case: Case) -> Iterator[list[Guest]]:
-    """Raises ``InputError`` for one that does not start, or lacks an attribute."""
+    """Start the scenario's simulators. Raises ``InputError`` for one that does not start, or lacks an attribute."""
     guests = [Guest(name, case) for name in case.scenario.simulators]
     try:
         for guest in guests:
@@ -135,7 +138,7 @@ def guests_of(case: Case) -> Iterator[list[Guest]]:
 
 
 class GuestSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
-    """Stands for a guest in one day's world, whose time starts at 0."""
+    """A proxy for a ``Guest`` in one day's world, whose time starts at 0."""
 
     def __init__(self) -> None:
         super().__init__({"models": {}})
@@ -178,5 +181,5 @@ class GuestSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
 
 
 def _awaited(result: Any) -> Generator[Any, Any, Any]:
-    """A simulator's method is a generator if it calls back into mosaik."""
+    """The result of a simulator's method, which is a generator if the method calls back into mosaik."""
     return (yield from result) if inspect.isgenerator(result) else result

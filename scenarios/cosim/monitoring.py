@@ -18,7 +18,7 @@ from hvactwin.sims.influx import InfluxStream
 
 
 def influx_target(keys: InfluxKeys, overrides: Mapping[str, Any]) -> InfluxTarget | None:
-    """None without a url. ``overrides`` are what the user gave in this call, by the key or as a whole section."""
+    """The server to stream to, or None without a url. ``overrides`` tell whether this call itself named the url."""
     if not keys.url:
         return None
     section = overrides.get("influx")
@@ -27,7 +27,10 @@ def influx_target(keys: InfluxKeys, overrides: Mapping[str, Any]) -> InfluxTarge
 
 
 def check_server(target: InfluxTarget, case: FleetCase, speed: float | None, shift_to_now: bool, resumes: bool) -> None:
-    """Before anything is solved or written. A resumed run has its own clock, which its first marker tries."""
+    """Check that the server will take the run's points, before anything is solved or written.
+
+    A resumed run has a stored clock, so its times are checked by ``InfluxStream.mark`` instead.
+    """
     clock = Clock.shifted_to_now(case.days[-1].day.end, speed) if shift_to_now else Clock()
     oldest_ns = None if resumes or clock.live else clock.stamp_ns(case.days[0].day.start)
     cure = "Add --speed, so that it starts now" if shift_to_now else SHIFT_CURE
@@ -35,7 +38,7 @@ def check_server(target: InfluxTarget, case: FleetCase, speed: float | None, shi
 
 
 class StreamedProgress(Progress):
-    """Tells the dashboard each stage too."""
+    """Shows progress, and also sends each stage to the dashboard."""
 
     def __init__(self, shown: Progress, stream: InfluxStream, span: Sequence[datetime]) -> None:
         self._shown, self._stream, self._span = shown, stream, span

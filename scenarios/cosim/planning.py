@@ -45,7 +45,7 @@ class Planned:
     notices: list[Notice]
     timings_s: dict[str, float]
     reference: Reference  # of the same day without fleets
-    in_commitment: Carried = field(default_factory=dict)  # what that plug-in keeps for tomorrow
+    in_commitment: Carried = field(default_factory=dict)  # what the commitment plug-in keeps for tomorrow
 
 
 def system_for(case: Case, index: int, midnight: Midnight) -> System:
@@ -90,7 +90,7 @@ def plan(
     progress: Progress = SILENT,
     reference: Callable[[], Reference] = no_reference,
 ) -> Planned:
-    """``reference`` may have to wait for the run without fleets, so it is asked only once the offers are made."""
+    """Make a day's offers, and then its plan. ``reference`` is called between them, since it may have to wait."""
     with fallbacks.recording() as noted:
         planned = _plan(case, index, midnight, workers, progress, reference)
     return replace(planned, notices=planned.notices + fallbacks.as_notices(noted))
@@ -111,7 +111,7 @@ def _plan(
     offers = [one.offer for one in aggregations.values()]
     aggregated_s = time.perf_counter()
     theirs, waited_s = reference(), time.perf_counter()
-    # With nothing on offer, the problem is that of the run without fleets, and so must the search be.
+    # With nothing on offer, this is the problem of the run without fleets, so it is solved the same way, with no hint.
     preferred_on = theirs.planned_on if any(one.has_reserve for one in offers) else None
 
     given_system, system = system, _from_a_fitting_state(system, offers, scenario.dispatch)
@@ -154,7 +154,7 @@ def _from_a_fitting_state(system: System, offers: list[Offer], keys: DispatchKey
 
 
 def _blame_fleets_if_too_large(case: Case, system: System, offers: list[Offer]) -> None:
-    """For a day that has no feasible plan. They are to blame if it has one when they draw nothing."""
+    """Raise ``RunError`` that names the fleets, if an infeasible day becomes feasible when they draw nothing."""
     absent, keys = [Offer.box(system.basis, 0 * offer.baseline_mw) for offer in offers], case.scenario.dispatch
     try:
         plan_day(_from_a_fitting_state(system, absent, keys), absent, replace(day_ahead_settings(keys), gap=1.0))

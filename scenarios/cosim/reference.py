@@ -1,4 +1,4 @@
-"""What a day of the run without fleets tells the run with them: its commitment, from the plan and as it was revised."""
+"""Passes the unit commitment of the run without fleets to the run with them: the day's plan, and its revisions."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -12,12 +12,12 @@ from hvactwin.core.arrays import Bools, Floats
 
 
 def commitment_arrays(planned_on: Floats, orders: Mapping[int, Floats]) -> dict[str, Bools]:
-    """As a finished day keeps them. The ``orders`` are by the step at which they were given."""
+    """A finished day's commitment, as arrays to store. The ``orders`` are by the step at which they were given."""
     return {"planned_on": planned_on > 0} | {f"orders_at.{step}": run > 0 for step, run in orders.items()}
 
 
 def post(bulletin: Path, commitment: Floats | None) -> None:
-    """A day under way has a *bulletin*: a line for its plan, and then one for each step, with any orders of it."""
+    """Add a line to the *bulletin*, the file of a day under way: first its plan, then each step's orders or null."""
     with bulletin.open("a", encoding="utf-8") as file:
         print(json.dumps(None if commitment is None else (np.asarray(commitment) > 0).tolist()), file=file)
 
@@ -33,7 +33,7 @@ class Reference(NamedTuple):
 
     @classmethod
     def from_bulletin(cls, bulletin: Path, wait_until: Callable[[Callable[[], bool]], None]) -> Self:
-        """Ask for each step once, in order. ``wait_until`` returns when the function that it is given says so."""
+        """Follow a day under way. Ask for each step once, in order. ``wait_until(test)`` blocks until ``test()``."""
         read_bytes, line = 0, b""
 
         def is_posted() -> bool:

@@ -17,7 +17,7 @@ def recommit_rule(keys: DispatchKeys) -> RecommitRule:
 
 
 def _given_reserve_mw(keys: OperatingReserveKeys, inputs: DayInputs, largest_mw: float) -> dict[Need, Floats]:
-    # What that unit holds itself is part of its capacity, so the others always hold at least its output.
+    # N-1: the largest unit's own reserve is at most its headroom, so the others always hold at least its output.
     up_mw = keys.up_mw + largest_mw * keys.largest_unit
     fixed_mw = [(Product(way), np.full(1, mw)) for way, mw in (("up", up_mw), ("down", keys.down_mw)) if mw]
     given_mw = defaultdict[Need, Floats](lambda: np.zeros(inputs.day.steps))
@@ -52,7 +52,7 @@ def rules_for(case: Case, inputs: DayInputs) -> Rules:
 
 
 def passes_orders_on(operator: object) -> bool:
-    """A plug-in that builds its own ``Dispatch`` may drop the orders in it, unless it says that it does not."""
+    """Whether an operator's ``Dispatch`` carries new orders: it uses our ``dispatch``, or sets ``gives_orders``."""
     return getattr(operator, "dispatch", None) is LookAheadOperator.dispatch or bool(
         getattr(operator, "gives_orders", False)
     )

@@ -78,7 +78,7 @@ class Stage:
         return self.day.minutes * 60 + 1
 
     def sim_config(self, separate: tuple[str, ...] = ()) -> dict[str, Any]:
-        """It is the same whichever simulators are ``separate``, since each starts its entities' processes itself."""
+        """mosaik's ``sim_config`` for our simulators. ``separate`` has no effect: each starts its own processes."""
         return {name: {"python": path} for name, (path, _) in SIMULATORS.items()}
 
     def creations(self, separate: tuple[str, ...]) -> Iterator[tuple[str, str, dict[str, Setup]]]:

@@ -15,7 +15,7 @@ from hvactwin.scenarios.fleet_day.day import FleetDay
 
 
 def calls_of_run(folder: Path, day: FleetDay) -> list[Call]:
-    """Those of the same date, to the fleet in the same place of the run's scenario."""
+    """The calls that an earlier run made on the same date, to the fleet at the same position in its scenario."""
     stored, number = read_day_arrays(folder, day.day.date), list(day.case.fleets).index(day.name)
     planned_rows = len(stored.get(f"planned_kw_{number}", ()))
     if len(stored.get(f"calls_mw_{number}", ())) != day.day.steps or planned_rows not in (0, len(day.rows)):

@@ -1,4 +1,4 @@
-"""What a scenario's seed draws of the simulated world, and no controller may know."""
+"""The random draws of the simulated world, from a scenario's seed. No controller may know them."""
 
 import zlib
 from collections.abc import Callable, Iterator
@@ -15,7 +15,7 @@ from hvactwin.sims.models.homes import with_fit_error, with_parameter_error
 
 
 def seed_for(case: FleetCase, purpose: str, *numbers: int) -> tuple[int, ...]:
-    """Each use of randomness has its own stream, so that changing one leaves the others as they were."""
+    """The seed of one purpose's random stream. Each has its own, so that changing one leaves the others alone."""
     return case.scenario.seed, zlib.crc32(purpose.encode()), *numbers
 
 
@@ -30,7 +30,7 @@ def _mistaken_fleet(case: FleetCase, name: str) -> Fleet:
 
 
 def redraws(case: FleetCase, name: str) -> Callable[[int], Fleet] | None:
-    """Gives the true buildings of each sample of a validation, if their fits left them open. A run is sample 0."""
+    """A function from a sample's number to its true buildings, or None without fit errors. A run is sample 0."""
     if not (case.scenario.twin.fit_error and case.true_homes[name].fleet.is_uncertain):
         return None
     seed = seed_for(case, f"fits of {name}")
@@ -48,7 +48,7 @@ def actual_outdoor_c(case: FleetCase, index: int, fleet: str | None = None) -> F
 
 
 def drawn_errors_k(case: FleetCase) -> Iterator[Floats]:
-    """Of the weather forecast, day by day. Each day's error goes on from where that of the day before ended."""
+    """Yield each day's error of the weather forecast. It goes on from where the day before ended."""
     at_midnight_k = None
     for inputs in case.days:
         random = np.random.default_rng(seed_for(case, "weather", inputs.day.date.toordinal()))

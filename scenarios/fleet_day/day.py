@@ -46,7 +46,7 @@ class FleetDay:
 
     @classmethod
     def first(cls, case: FleetCase, name: str, index: int = 0) -> Self:
-        """As if no day had gone before."""
+        """The fleet's day from its initial state, as if no day had gone before."""
         return cls(case, index, name, FleetMidnight.first(case, name))
 
     @property
@@ -73,7 +73,7 @@ class FleetDay:
 
     @cached_property
     def known_homes(self) -> Fleet:
-        """A row for each simulated home, at the estimated start of its baseline."""
+        """The simulated homes as the aggregator models them, starting from its estimate of their baseline state."""
         return starting_from(self.case.homes[self.name].fleet, self.start.estimated_baseline or self.start.estimate)
 
     @cached_property
@@ -88,9 +88,9 @@ class FleetDay:
         return replace(workers, threads=quick)
 
     def aggregation(self, workers: Workers, scenarios: int | None = None, progress: Progress = SILENT) -> Aggregation:
-        """The offer, with room to be refined for so many ``scenarios``.
+        """Aggregate the fleet into an offer, with room to be refined for so many ``scenarios``.
 
-        A caller that buys nothing gives no scenarios. It learns the baseline and who takes part, without the fit.
+        A caller that buys nothing gives None, and gets only the baseline and which rows take part.
         """
         found = self._as_offered(workers, scenarios, progress)
         if scenarios is None or not self.case.scenario.comparison.withhold_reserve:
@@ -120,14 +120,14 @@ class FleetDay:
         return Policy(self.known_homes, self.outlook, controlled, initial, self.start.in_aggregators)
 
     def aggregator_maker(self, aggregation: Aggregation) -> Callable[[], Aggregator]:
-        """For callers that go through the day many times. It is small enough to send to a worker."""
+        """A function that makes a fresh aggregator for each pass through the day, small enough to send to a worker."""
         if self.case.scenario.plugins.aggregator:
             return self._own_aggregator_maker()
         parts = self._plugin("baseline"), self._plugin("tracker")
         return partial(TrackingAggregator, aggregation, self.policy(aggregation.controlled), *parts)
 
     def aggregator(self, aggregation: Aggregation) -> Aggregator:
-        """Ours, with any parts that the scenario plugs in; or the very plug-in that made the offer."""
+        """The day's aggregator: ours with any plugged-in parts, or the plug-in instance that made the offer."""
         return self._own_aggregator if self.case.scenario.plugins.aggregator else self.aggregator_maker(aggregation)()
 
     @cached_property
@@ -175,7 +175,7 @@ def aggregation_settings(keys: AggregationKeys, scenarios: int) -> AggregationSe
 
 
 def recorded_rows(case: FleetCase, name: str) -> Ints:
-    """All of a fleet's simulated buildings, or its share of an even sample."""
+    """The positions of a fleet's homes to record: all, or its evenly spaced share of ``record.buildings``."""
     size = len(case.homes[name].row)
     share = min(case.scenario.record.buildings / sum(len(homes.row) for homes in case.homes.values()), 1)
     return np.linspace(0, size - 1, max(round(share * size), 1)).round().astype(int)

@@ -20,9 +20,9 @@ from hvactwin.sims.models.scores import flow_columns, with_delivery
 
 
 class FleetLoop:
-    """At each step call ``measure`` and then ``apply``. At the day's end call ``measure`` once more.
+    """Steps homes and their aggregator. Call ``measure`` and ``apply`` each step, and ``measure`` at the day's end.
 
-    A caller that commands the homes itself needs no aggregator, and one that is never asked does no work.
+    A caller that commands the homes itself needs no aggregator. An aggregator works only when it is asked to report.
     """
 
     def __init__(self, homes: SimulatedFleet, aggregator: Aggregator | None) -> None:
@@ -44,7 +44,7 @@ class FleetLoop:
         """What the aggregator declares for this step, before it hears the call."""
         assert self._aggregator
         if self._report is None:
-            # Ours changes no reading, and hands its plug-ins copies.
+            # Our own aggregator needs no copy: it changes no reading, and hands its plug-ins copies.
             measured = self.measured if type(self._aggregator) is TrackingAggregator else deepcopy(self.measured)
             self._report = checked_report(self._aggregator, self.step, measured)
             self.steps_reported += 1
@@ -78,14 +78,14 @@ class FleetLoop:
         return with_delivery(flows | agreed)
 
     def play(self, calls: Sequence[Call], weather: Callable[[int], StepWeather]) -> Iterator[dict[str, Any]]:
-        """The whole day. It pauses after each ``apply``, with its columns."""
+        """Run the whole day on these calls, and yield each step's columns after its ``apply``."""
         for step, call in enumerate(calls):
             self.measure(weather(step))
             yield self.apply(self.commands(call), call.change_mw)
         self.measure(weather(len(calls)))
 
     def midnight(self, baselines_continue: bool) -> FleetMidnight:
-        """An aggregator that has not followed the whole day starts the next from the readings."""
+        """The state for the next day. An aggregator that missed any step starts that day from the readings."""
         follower = self._aggregator if self.steps_reported == self.step else None
         control = control_at_midnight(follower, self.measured)
         return FleetMidnight.after(self.homes.closing(), control, baselines_continue)

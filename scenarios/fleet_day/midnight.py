@@ -18,7 +18,7 @@ _CARRIED = ("in_homes", "in_aggregators")
 
 @dataclass(frozen=True)
 class FleetMidnight:
-    """The estimates are the aggregator's, and the truth is the simulator's."""
+    """A fleet's state at midnight. The estimates are the aggregator's, and the truth is the simulator's."""
 
     truth: State
     estimate: State
@@ -31,7 +31,11 @@ class FleetMidnight:
 
     @classmethod
     def first(cls, case: FleetCase, name: str) -> Self:
-        """A cycling home starts anywhere in its dead band, unless its own row gives it a temperature of its own."""
+        """The state at a run's start.
+
+        A cycling home starts at random within its dead band, unless it is alone in its row, and that row gives an
+        initial temperature other than the set point.
+        """
         (fleet, row), known = case.true_homes[name], case.homes[name].fleet
         spread = (fleet.stages > 0) & ((fleet.initial_air_c == fleet.setpoint_c) | (np.bincount(row)[row] > 1))
         phase = np.random.default_rng(seed_for(case, f"phases of {name}")).uniform(-0.5, 0.5, len(fleet))
@@ -40,7 +44,7 @@ class FleetMidnight:
 
     @classmethod
     def after(cls, closing: Mapping[str, Any], control: Mapping[str, Any], baselines_continue: bool) -> Self:
-        """From what the homes and the aggregator give at a day's end."""
+        """The state at a day's end, from the homes' ``closing`` and the aggregator's ``control``."""
 
         def state(given: Mapping[str, Any], prefix: str = "") -> State:
             return State(*(np.array(given[prefix + node]) for node in State._fields))
@@ -50,7 +54,7 @@ class FleetMidnight:
         return cls(state(closing), state(control), baselines[0], baselines[1], in_homes, in_aggregators)
 
     def arrays(self, number: int) -> dict[str, Floats]:
-        """For a run folder. ``number`` is the fleet's place in the scenario."""
+        """The state as named arrays for a run folder. ``number`` is the fleet's place in the scenario."""
         arrays = {f"{kind}_{number}": np.array(state) for kind in _STATES if (state := getattr(self, kind))}
         for kind in _CARRIED:
             arrays |= carrying.under(f"{kind}_{number}", getattr(self, kind))

@@ -1,4 +1,4 @@
-"""Takes a fleet through other days than the scenario's own: the same forecast, with all chance drawn anew."""
+"""Monte Carlo samples of a fleet's days: the same forecast, with everything random drawn anew."""
 
 from copy import deepcopy
 from dataclasses import replace
@@ -18,7 +18,7 @@ from hvactwin.scenarios.inputs.case import FleetCase, WeatherInputs
 
 
 def only_forecast(case: FleetCase, name: str) -> FleetCase:
-    """One fleet, without the grid and without any outcome that the weather's file holds.
+    """The case reduced to one fleet, without the grid and without any outcome that the weather's file holds.
 
     A call may run past the last midnight, so the last day comes once more, going on from the temperature it ended at.
     """
@@ -35,7 +35,7 @@ def with_twin(case: FleetCase, **keys: Any) -> FleetCase:
 
 
 def sample_of_case(case: FleetCase, purpose: str, number: int, warmer_k: float = 0.0) -> FleetCase:
-    """Of a case with one fleet. Samples of different purposes share no draw.
+    """A case of one fleet with a new seed and newly drawn weather. Samples of different purposes share no draw.
 
     ``warmer_k`` is added to the drawn weather. A day that has an outcome keeps it.
     """
@@ -54,7 +54,7 @@ def sample_of_case(case: FleetCase, purpose: str, number: int, warmer_k: float =
 
 
 class Walk:
-    """A case's one fleet, step by step and over midnight. It can branch, to try several calls from one state.
+    """Steps a case's one fleet through its days. It can branch, to try several calls from one state.
 
     ``aggregations`` say who takes part on each day. Without them the homes are left to their thermostats.
     """
@@ -82,7 +82,7 @@ class Walk:
         return self._loop_now().report()
 
     def advance(self, call_mw: float = 0.0, offset_k: Floats | None = None) -> dict[str, Any]:
-        """One step, with its columns of ``fleets.csv``. Each thermostat adds an ``offset_k`` to its own schedule."""
+        """Run a step, and return its columns of ``fleets.csv``. With no aggregator, ``offset_k`` moves set points."""
         loop = self._loop_now()
         direct = Commands(setpoint_c=None if offset_k is None else loop.homes.timetable.at(loop.step)[0] + offset_k)
         flows = loop.apply(loop.commands(Call(call_mw)) if self._aggregations else direct, call_mw)
@@ -102,11 +102,11 @@ class Walk:
 
     @property
     def worse_share(self) -> float:
-        """Of the homes, those that have so far been further outside their band than on their thermostats."""
+        """The share of homes that have so far been further outside their band than on their thermostats alone."""
         return float(np.average(self._worst_excess_k > EXCESS_K, weights=self.loop.homes.setup.fleet.count))
 
     def branch(self) -> Self:
-        """A copy that goes on by itself, and meets the same chances."""
+        """An independent copy, which meets the same random draws."""
         day = self.day
         unchanging = day, day.case, day.known_homes, day.outlook, self.loop.homes.setup, *(self._aggregations or ())
         try:

@@ -28,7 +28,7 @@ _BY_THE_HOUR = {
 
 
 def load_any_case(source: str | Path, overrides: Mapping[str, Any] | None = None) -> FleetCase:
-    """For commands that only read or copy. A scenario whose grid is a bare table of units is one for ``adequacy``."""
+    """Load a scenario only to read or copy it. If its grid is a bare table of units, it is an ``AdequacyCase``."""
     grid = read_settings(scenario_file(source), overrides or {}, Findings()).get("grid")
     is_table = isinstance(grid, dict) and str(grid.get("case")).casefold().endswith(SUFFIXES)
     return (load_adequacy_case if is_table else load_fleet_case)(source, overrides)
@@ -52,7 +52,7 @@ def load_adequacy_case(source: str | Path, overrides: Mapping[str, Any] | None =
         power[str(kind)] = [PowerDay(day, mw, mw) for day, mw in totals_mw]
     if findings.problems or not units:
         raise findings.error()
-    # Neither forecasts nor the tracking of a sample play a part.
+    # Adequacy uses neither forecasts nor the tracking of a sample, so their warnings are dropped.
     notices = [one for one in findings.notices if one.code != "stand-in"] + [
         one for one in case.notices if one.code not in SAMPLE_CODES
     ]

@@ -19,7 +19,7 @@ from hvactwin.scenarios.inputs.wind_and_load import (
     resampled,
 )
 
-# The stand-in for a history of load: an assumption, which a warning names.
+# The standard deviation of the load's forecast error, where it has no history: an assumption, which a warning names.
 LOAD_SIGMA_SHARE = 0.02
 
 
@@ -69,7 +69,7 @@ def background_for(case: Case, index: int, random: np.random.Generator) -> tuple
 
 
 def error_days(case: Case, day: Day, count: int) -> list[Day | None]:
-    """The day of each of ``count`` errors of the wind, or else of the load. None where they are drawn."""
+    """The date behind each of the wind's ``count`` errors, or the load's if there is no wind. None if drawn."""
     earlier = [
         one.day for date, one in (case.wind_days if len(case.wind_bus) else case.load_days).items() if date < day.date
     ]
@@ -77,7 +77,7 @@ def error_days(case: Case, day: Day, count: int) -> list[Day | None]:
 
 
 def midnight_reading(case: Case, index: int) -> Reading:
-    """The last step of the day before. Where no file has it, the run starts from its own first step."""
+    """The meters' reading of the step before midnight. Where no file has it, the day's first step stands in."""
     today = case.days[index]
     yesterday = today.day.date - timedelta(days=1)
     wind, load = case.wind_days.get(yesterday), case.load_days.get(yesterday)

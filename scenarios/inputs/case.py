@@ -21,7 +21,7 @@ from hvactwin.scenarios.schema import Scenario
 
 @dataclass(frozen=True)
 class PowerDay:
-    """Steps by sites."""
+    """One day's forecast and actual power: steps by sites."""
 
     day: Day
     forecast_mw: Floats
@@ -54,13 +54,13 @@ class WeatherInputs:
     fleet_weather: dict[str, DayWeather] = field(default_factory=dict)  # of the fleets that have their own
 
     def at_fleet(self, name: str | None) -> Self:
-        """With that fleet's weather."""
+        """These inputs with the named fleet's own weather, if it has any."""
         return replace(self, **self.fleet_weather[name]._asdict()) if name in self.fleet_weather else self
 
 
 @dataclass(frozen=True, kw_only=True)
 class DayInputs(WeatherInputs):
-    """With the series of the grid. Their first axis is the steps."""
+    """One day's weather, wind, load and reserve. The series' first axis is the steps."""
 
     wind_forecast_mw: Floats  # by farm
     wind_actual_mw: Floats
@@ -89,12 +89,12 @@ class FleetCase:
 
     @cached_property
     def homes(self) -> dict[str, Homes]:
-        """What is simulated and controlled of each fleet. Offers are made from its rows."""
+        """Each fleet's rows, expanded into the homes that are simulated and controlled. Offers use the rows."""
         return {name: Homes.of(fleet, self.scenario.twin.most_homes) for name, fleet in self.fleets.items()}
 
     @cached_property
     def true_homes(self) -> dict[str, Homes]:
-        """Before any errors are drawn."""
+        """The homes with the values of ``twin.true_file``, if any, before parameter errors are drawn."""
         return self.homes | {
             name: Homes.of(rows, self.scenario.twin.most_homes) for name, rows in self.true_rows.items()
         }
@@ -111,7 +111,7 @@ class FleetCase:
 
 @dataclass(frozen=True, kw_only=True)
 class AdequacyCase(FleetCase):
-    """With units, load and plants on one bus."""
+    """Fleets and weather, with units, load and plants on one bus."""
 
     units: FailingUnits
     power: dict[str, list[PowerDay]]  # the total of each section of the scenario
@@ -119,7 +119,7 @@ class AdequacyCase(FleetCase):
 
 @dataclass(frozen=True, kw_only=True)
 class Case(FleetCase):
-    """With a grid. Buses are positions in ``grid.buses``."""
+    """Fleets and weather, with a grid and its series. Buses are positions in ``grid.buses``."""
 
     days: tuple[DayInputs, ...]
     grid: Grid

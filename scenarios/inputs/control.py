@@ -14,7 +14,7 @@ Control: TypeAlias = Literal["power", "setpoint"]
 
 
 def _beyond_power_control(fleet: Fleet) -> dict[str, Bools]:
-    """By column, the rows that have something which only the model of homes on set points holds."""
+    """For each column, the rows whose value there needs control by set point, and rules out control by power."""
     fan_undoes_cooling = ~fleet.heating & (fleet.fan_kw > fleet.cop * fleet.p_max_kw * (1 - fleet.mass_fraction))
     return {
         "equipment": fleet.equipment != "modulating",
@@ -26,7 +26,7 @@ def _beyond_power_control(fleet: Fleet) -> dict[str, Bools]:
 
 
 def control_by_equipment(fleet: Fleet) -> Control | None:
-    """None where all units modulate, and only some of the rows need set points."""
+    """The control that the equipment implies. None if all units modulate, and only some rows need set points."""
     beyond = np.any(list(_beyond_power_control(fleet).values()), axis=0)
     if (fleet.equipment != "modulating").any() or beyond.all():
         return "setpoint"
@@ -34,7 +34,7 @@ def control_by_equipment(fleet: Fleet) -> Control | None:
 
 
 def under_control(fleet: Fleet, control: Control | None, section: str) -> Fleet:
-    """``control`` is the key of the fleet's ``section``. Without it the equipment decides."""
+    """The fleet, prepared for control by power or by set point. If ``control`` is None, the equipment decides."""
     control = control or control_by_equipment(fleet)
     if control == "setpoint":
         return replace(fleet, takes_setpoints=np.ones(len(fleet), dtype=bool))
@@ -53,7 +53,7 @@ def under_control(fleet: Fleet, control: Control | None, section: str) -> Fleet:
 
 
 def _with_fans_in_the_units(fleet: Fleet) -> Fleet:
-    """A modulating unit's fan runs in proportion to it, so the two are one larger unit with another COP."""
+    """Fold each fan into its modulating unit. They run in proportion, so they are one larger unit with another COP."""
     if not fleet.fan_kw.any():
         return fleet
     has_fan, p_max_kw = fleet.fan_kw > 0, fleet.p_max_kw + fleet.fan_kw

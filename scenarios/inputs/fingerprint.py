@@ -47,7 +47,7 @@ def _file_digest(path: Path) -> str:
 
 
 def changed_software(summary: Mapping[str, Any]) -> list[str]:
-    """What a run was made with, where that is not what is installed now."""
+    """The software versions that a run was made with, where they differ from those installed now."""
     then = summary.get("versions", {})
     changed = [f"{name} {then.get(name)}" for name, now in versions().items() if then.get(name) != now]
     if not changed and summary.get("fingerprint", {}).get("hvactwin") != code_digest():
@@ -56,7 +56,7 @@ def changed_software(summary: Mapping[str, Any]) -> list[str]:
 
 
 def changed_inputs(now: Mapping[str, str], summary: Mapping[str, Any], folder: Path | None = None) -> list[str]:
-    """The entries of a ``fingerprint`` that the run with this summary had otherwise.
+    """The names in the ``fingerprint`` ``now`` whose digests differ from those of the run with this summary.
 
     Another version may write the same inputs in other words, so those in its ``folder`` are read again.
     """

@@ -16,7 +16,7 @@ from hvactwin.scenarios.inputs.control import control_by_equipment, under_contro
 from hvactwin.scenarios.presets import preset_fleet
 from hvactwin.scenarios.schema import FleetKeys
 
-# The methods that put every building into one LP take no more.
+# The most rows for the methods that put every building into one LP.
 _UNAGGREGATED_ROWS = 500
 # A sample of this many delivers nearly as its whole fleet does: see benchmarks/delivery.py.
 _AMPLE_HOMES = 2000
@@ -61,7 +61,7 @@ def load_fleets(sources: dict[str, FleetKeys], seed: int, findings: Findings) ->
 
 
 def load_true_rows(path: Path, fleets: dict[str, Fleet], findings: Findings) -> dict[str, Fleet]:
-    """For each row of each fleet, the row with its id. It keeps the fleet's count."""
+    """Each fleet with its rows replaced by those of the same id in ``twin.true_file``. The counts are kept."""
     truth = read_fleet(path, findings)[0]
     place, found = {name: row for row, name in enumerate(truth.id)}, {}
     for name, fleet in fleets.items():
@@ -78,7 +78,7 @@ def load_true_rows(path: Path, fleets: dict[str, Fleet], findings: Findings) -> 
 
 
 def check_homes(case: FleetCase, findings: Findings) -> None:
-    """What can be told only once the rows have become homes."""
+    """Add to ``findings`` the problems and warnings that show only once rows have been expanded into homes."""
     method = case.scenario.aggregation.method
     for name, (homes, _) in case.homes.items():
         rows = len(case.fleets[name])
@@ -119,7 +119,7 @@ def _check_total(rows: int) -> None:
 
 
 def _from_file(path: Path, names: list[str], findings: Findings) -> dict[str, Fleet]:
-    """The column ``fleet`` shares the rows out among the fleets that read the file."""
+    """Read the fleets that share a file. Its column ``fleet`` says which of them each row belongs to."""
     buildings, owners = read_fleet(path, findings)
     rows_of = Counter(owners)
     if not any(owners) or (len(names) == 1 and names[0] not in rows_of):

@@ -69,7 +69,7 @@ def load_fleet_case(
 
 
 def _sound(model: type[Model], values: Any) -> Model | None:
-    """A section of settings that are not yet validated, unless it has a fault."""
+    """Validate one section of the settings. None if it has a fault."""
     try:
         return model.model_validate(values)
     except ValidationError:
@@ -188,7 +188,7 @@ def _load_error_model(
 
 
 def _check_files_of_sound_sections(settings: dict[str, Any], findings: Findings) -> None:
-    """A faulty key need not hide the faults in files that other sections name."""
+    """Read the files of the valid sections, so that their faults are reported along with a faulty key."""
     if grid := _sound(schema.GridKeys, settings.get("grid")):
         findings.attempt(load_grid, grid, findings)
     if isinstance(fleets := settings.get("fleets"), dict):

@@ -6,7 +6,7 @@ from hvactwin.scenarios.inputs.case import Case, DayInputs
 
 
 def check_operable(case: Case) -> None:
-    """Raises ``InputError``."""
+    """Raise ``InputError`` if the fleets are too large for the grid, or their snap-back would come off its load."""
     if not case.fleets:
         return
     if case.load_includes_fleets and len(case.days) > 1 and not case.scenario.baselines_continue:
@@ -20,8 +20,8 @@ def check_operable(case: Case) -> None:
 
 
 def _check_fleet_sizes(case: Case, inputs: DayInputs) -> None:
-    """By the day's means, which the homes' mass cannot change much. Peaks and lines are left to the day-ahead plan."""
-    fleets_mw = 0.0
+    """Check the fleets' daily mean power against the load and the supply. The plan checks peaks and lines."""
+    fleets_mw = 0.0  # the homes' thermal mass cannot change a day's mean much
     for name, fleet in case.fleets.items():
         weather = inputs.at_fleet(name)
         power_kw = steady_kw(fleet, float(weather.outdoor_forecast_c.mean()), float(weather.ghi_w_per_m2.mean()))

@@ -31,12 +31,12 @@ def outage_problems(scenario: Scenario, units: Generators) -> Iterator[str]:
 
 
 def forced_out(case: Case, index: int) -> Bools:
-    """Steps by units, from the step before the day's midnight. A unit that is out as a step begins is out for it."""
+    """Which units are out as each step begins, and so for all of it: steps by units, from one before midnight."""
     keys, units, day, first = case.scenario.grid, case.grid.generators, case.days[index].day, case.days[0].day
     assert keys
 
     def since_h(instant: datetime) -> float:
-        """From the step before the run."""
+        """Hours from the start of the step before the run."""
         zoned = instant.replace(tzinfo=instant.tzinfo or ZoneInfo(day.timezone))
         return (zoned.timestamp() - first.start.timestamp()) / 3600 + first.step_h
 

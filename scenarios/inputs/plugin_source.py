@@ -17,7 +17,7 @@ def search_folders(folder: Path) -> list[str]:
 
 
 def find_module(module: str, folder: Path) -> ModuleSpec | None:
-    """Unlike ``importlib.util.find_spec``, this imports no parent package."""
+    """Find a module's spec. Unlike ``importlib.util.find_spec``, this imports no parent package."""
     top, *inner = module.split(".")
     try:
         spec = importlib.util.find_spec(top) or PathFinder.find_spec(top, search_folders(folder))
@@ -29,7 +29,7 @@ def find_module(module: str, folder: Path) -> ModuleSpec | None:
 
 
 def lacks(spec: ModuleSpec, name: str, methods: tuple[str, ...]) -> list[str]:
-    """Those of the class and its methods that the source surely does not define. Raises ``SyntaxError``."""
+    """Which of the class ``name`` and its ``methods`` the source surely does not define. Raises ``SyntaxError``."""
     if not spec.origin or not spec.origin.endswith(".py"):
         return []
     source = Path(spec.origin).read_bytes()
@@ -58,7 +58,7 @@ def _names_bound(tree: ast.AST) -> set[str]:
 
 
 def source_digest(module: str, name: str, folder: Path) -> str:
-    """Changes when the plug-in's code does. Of a script or notebook that runs it, only the class itself counts."""
+    """SHA-256 of a plug-in's code. If it is defined in the running script or notebook, only its class counts."""
     if module != "__main__":
         codes = [code for _, code in sorted(own_sources(module, folder).items())]
         return hashlib.sha256(b"".join(codes)).hexdigest()
@@ -86,7 +86,7 @@ def own_sources(module: str, folder: Path) -> dict[Path, bytes]:
 
 
 def _python_files(spec: ModuleSpec | None) -> Iterator[tuple[Path, Path]]:
-    """Each with the folder that its top-level module lies in."""
+    """Yield each source file of a module or package, after the folder that its top-level module lies in."""
     if spec and spec.submodule_search_locations:
         for package in map(Path, spec.submodule_search_locations):
             yield from ((package.parent, path) for path in package.rglob("*.py"))
@@ -95,7 +95,7 @@ def _python_files(spec: ModuleSpec | None) -> Iterator[tuple[Path, Path]]:
 
 
 def _without_main_block(tree: ast.Module) -> ast.Module:
-    """That block does not run on import, and is where a user adds ``resume=True``."""
+    """Drop the ``__main__`` block, which does not run on import, and is where a user adds ``resume=True``."""
     tree.body = [node for node in tree.body if not (isinstance(node, ast.If) and "__main__" in ast.dump(node.test))]
     return tree
 

@@ -56,7 +56,7 @@ class Plugin(NamedTuple):
         return found
 
     def inspect(self, folder: Path) -> None:
-        """The mistakes of ``load`` that show without running any code that has not run already."""
+        """Raise those errors of ``load`` that can be found without importing any new code of the user's."""
         if self.module in sys.modules or self.module.partition(".")[0] == "hvactwin":
             self.load(folder)
             return
@@ -75,7 +75,7 @@ class Plugin(NamedTuple):
         return source_digest(self.module, self.name, folder)
 
     def forget_if_edited(self, folder: Path) -> None:
-        """A notebook or a worker lives on, and would run the code that it imported before the edit."""
+        """Unload the plug-in's modules if they were edited, so that a notebook or a worker imports the new code."""
         digest = self.digest(folder)
         if self.module != "__main__" and _imported_as.setdefault(self.module, digest) != digest:
             files = set(map(str, own_sources(self.module, folder)))
@@ -107,13 +107,13 @@ def plugins_of(scenario: Scenario) -> list[Plugin]:
 
 
 def fleet_plugins(scenario: Scenario) -> list[Plugin]:
-    """Those that a fleet's day uses once its offer is made."""
+    """The plug-ins that a fleet's day uses once its offer is made."""
     roles = ("aggregator", "baseline", "tracker", "buildings")
     return [one for one in plugins_of(scenario) if one.key.removeprefix("plugins.") in roles]
 
 
 def workers_for_plugins(case: FleetCase, workers: Workers) -> Workers:
-    """For work on the homes and their aggregator. A worker that is already running would not find a user's module."""
+    """The workers for a fleet's day: only this process if it has a user's plug-in, which workers would not find."""
     return workers if all(one.module.startswith("hvactwin.") for one in fleet_plugins(case.scenario)) else Workers(1)
 
 

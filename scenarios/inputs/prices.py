@@ -15,7 +15,7 @@ from hvactwin.scenarios.inputs.settings import BUNDLED
 
 
 def load_prices(case: FleetCase, path: Path, findings: Findings) -> list[Floats]:
-    """USD/MWh, for each day."""
+    """Read the price of energy in USD/MWh: an array by step for each day."""
     described = (case.scenario.energy_prices or EnergyPriceKeys()).description(
         "energy_prices", case.scenario.ask_in_doubt
     )
@@ -24,7 +24,7 @@ def load_prices(case: FleetCase, path: Path, findings: Findings) -> list[Floats]
 
 
 def load_bid_prices(case: FleetCase, path: Path, of_energy: str | Path | None, findings: Findings) -> dict[str, Floats]:
-    """USD/MWh by step of all days, of reserve ``up`` and ``down``, and the ``price`` of energy."""
+    """Read the prices of reserve ``up`` and ``down``, and the ``price`` of energy: USD/MWh by step of all days."""
     keys, days = case.scenario.reserve_prices or ReservePriceKeys(), [inputs.day for inputs in case.days]
     chosen = {"up": keys.up, "down": keys.down, "price": "" if of_energy else keys.energy}
     found = read_reserve_prices(path, days, keys.description("reserve_prices"), chosen, findings)

@@ -10,7 +10,7 @@ from hvactwin.scenarios.schema import OWN_RESERVE
 
 
 def with_published_series(settings: dict[str, Any], findings: Findings) -> dict[str, Any]:
-    """A section that names a file of its own stays as it is. ``settings`` are not yet validated."""
+    """Add to unvalidated settings the series that an RTS-GMLC grid points to. A section with a ``file`` keeps it."""
     grid = settings.get("grid")
     if not isinstance(grid, dict) or not isinstance(case := grid.get("case"), str) or case in bundled_grids():
         return settings

@@ -56,7 +56,7 @@ def bundled_grids() -> list[str]:
 
 
 def scenario_file(source: str | Path) -> Path:
-    """A bundled name always means the bundled scenario: write ``./houses`` for a folder of that name."""
+    """The path of a scenario's TOML file. A bundled name wins: write ``./houses`` for a folder of that name."""
     if isinstance(source, str) and source in bundled_names():
         return BUNDLED / f"{source}.toml"
     with suppress(OSError, ValueError, RuntimeError):
@@ -68,7 +68,7 @@ def scenario_file(source: str | Path) -> Path:
 
 
 def parse_overrides(assignments: list[str]) -> dict[str, Any]:
-    """``key=value`` texts, where a value is TOML or else plain text."""
+    """Parse ``key=value`` texts, where a value is TOML or else plain text."""
     overrides = {}
     for assignment in assignments:
         name, equals, text = (part.strip() for part in assignment.partition("="))
@@ -107,12 +107,12 @@ def read_settings(path: Path, overrides: Mapping[str, Any], findings: Findings) 
 
 
 def drop_what_the_rules_say(settings: dict[str, Any], rules: object) -> None:
-    """A run folder spells out every default. Those of its ``rules`` would outlast a change of the rules."""
+    """Remove the keys that equal the defaults of ``rules``, so that a change of the rules takes effect."""
     for section, papers in PAPER_RULES.items():
         hint, keys = get_type_hints(Scenario)[section], settings.get(section)
         model = (*get_args(hint), hint)[0]  # an optional section is a union with None
         for name in papers.keys() & keys.keys() if isinstance(keys, dict) else ():
-            # Beside a rule of the user's own, sizing the reserve from errors is a choice.
+            # Beside a reserve rule of the user's own, ``from_errors`` is off by default, so its key must stay.
             is_choice = name == "from_errors" and any(map(settings[section].get, OWN_RESERVE))
             default = papers[name] if rules == "paper" else model.model_fields[name].default
             if settings[section][name] == default and not is_choice:
@@ -162,7 +162,7 @@ def validate(settings: dict[str, Any], path: Path, overridden: Collection[str]) 
 
 
 def keys_from(model: type[Model], overrides: Mapping[str, Any]) -> Model:
-    """For a command that takes dotted keys and no scenario."""
+    """Validate dotted keys against a model, for a command that takes no scenario."""
     settings: dict[str, Any] = {}
     for name, value in overrides.items():
         _assign(settings, name, deepcopy(value))

@@ -16,7 +16,7 @@ from hvactwin.scenarios.inputs.case import Case, PowerDay, ProfiledPlants
 from hvactwin.scenarios.inputs.wind_and_load import FEWEST_HISTORY_DAYS, MODEL_CORRELATION_HOURS, has_errors, resampled
 from hvactwin.scenarios.schema import Scenario
 
-# The stand-in for a history, as a share of the forecast: an assumption, which a warning names.
+# Without a history, the errors' standard deviation as a share of the forecast: an assumption, which a warning names.
 SIGMA_SHARE: dict[ProfileKind, float] = {"solar": 0.15, "rooftop": 0.15, "hydro": 0.02}
 # Daylight is when the sun shone on any of so many earlier days, or is forecast to.
 _DAYLIGHT_DAYS = 7
@@ -67,13 +67,13 @@ def load_plants(
 
 
 def actual_sites_mw(case: Case, day: Day) -> Floats | None:
-    """Steps by the sites of all kinds."""
+    """A day's actual solar and hydro power, steps by the sites of all kinds. None if there are none."""
     found = [plants.days[day.date].actual_mw for plants in case.profiled.values()]
     return np.hstack(found) if found else None
 
 
 def at_midnight_mw(case: Case, day: Day) -> Floats | None:
-    """The last step of the day before, or else the day's own first."""
+    """Each site's actual power in the last step of the day before, or else in the day's own first step."""
     yesterday = day.date - timedelta(days=1)
     found = [
         one.days[yesterday].actual_mw[-1] if yesterday in one.days else one.days[day.date].actual_mw[0]
@@ -83,7 +83,7 @@ def at_midnight_mw(case: Case, day: Day) -> Floats | None:
 
 
 def profiles_for(case: Case, day: Day, paired: Sequence[Day | None], random: np.random.Generator) -> Profiles | None:
-    """What the operator may know. ``paired`` are the earlier days of the wind's errors; None where those are drawn."""
+    """The operator's ``Profiles`` for a day. ``paired`` are the days of the wind's errors, or None where drawn."""
     if not case.profiled:
         return None
     by_kind = [_known(kind, plants, day, paired, random) for kind, plants in case.profiled.items()]

@@ -31,7 +31,7 @@ def load_weather(
 
 
 def with_sun(weather: LoadedWeather, findings: Findings) -> LoadedWeather:
-    """With an estimate, if its file has no irradiance. Raises ``InputError`` if the site is not known."""
+    """The weather with estimated irradiance, if its file has none. Raises ``InputError`` if the site is not known."""
     if weather.file.ghi_w_per_m2 or not (place := _place(weather, findings)):
         return weather
     days = {

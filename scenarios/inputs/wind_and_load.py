@@ -27,7 +27,7 @@ from hvactwin.scenarios.schema import LoadKeys, PlantKeys, Scenario
 HISTORY_DAYS = 30
 FEWEST_HISTORY_DAYS = 7
 LOOK_BACK_DAYS = 400
-# The stand-in for a history. The day-ahead errors of RTS-GMLC's farms are 22-26% of capacity.
+# The error model for wind without a history. The day-ahead errors of RTS-GMLC's farms are 22-26% of capacity.
 MODEL_SIGMA_SHARE = 0.2
 MODEL_CORRELATION_HOURS = 6.0
 MODEL_COMMON_VARIANCE = 0.5
@@ -45,7 +45,7 @@ class Power:
 
 
 def has_errors(days: Iterable[PowerDay]) -> Bools:
-    """By curve. A lone curve, or one whose forecasts are made exact, has none for the operator to guard against."""
+    """Whether each curve's actuals ever differ from its forecast, so that the operator has errors to guard against."""
     return np.asarray(np.any([(one.actual_mw != one.forecast_mw).any(axis=0) for one in days], axis=0))
 
 
@@ -63,7 +63,7 @@ def load_power(
     exact_forecasts: bool = False,
     asks: bool = False,
 ) -> Power:
-    """Every curve stays apart here; ``plant_buses`` and ``place_load`` put them on the grid."""
+    """Read a section's curves onto the steps, each apart. ``plant_buses`` and ``place_load`` put them on the grid."""
     placed = list(
         source.buses if isinstance(source, PlantKeys) else source.zones if isinstance(source, LoadKeys) else ()
     )
@@ -97,7 +97,7 @@ def load_power(
 
 
 def _whole_days(sites: list[Site], window: Window, offsets: Iterable[int], most: int) -> list[Day]:
-    """Those that the files cover, of the days so many after the first."""
+    """Up to ``most`` days that the files cover in full, among those ``offsets`` days after the window's first."""
     first = window.days[0]
     found: list[Day] = []
     for later in offsets:
@@ -125,7 +125,7 @@ def _named_bus(name: str) -> int | None:
 
 
 def plant_buses(kind: Kind, source: PlantKeys, names: list[str], grid: Grid, findings: Findings) -> Ints:
-    """The key ``buses`` places a plant, else a bus that the file names, else the key ``bus``."""
+    """Each plant's bus position: from the key ``buses``, else from its name in the file, else from the key ``bus``."""
     positions = []
     for name in names:
         choices = (
@@ -144,7 +144,7 @@ def plant_buses(kind: Kind, source: PlantKeys, names: list[str], grid: Grid, fin
 
 
 def capacity_mw(kind: Kind, source: PlantKeys, plants: Power, findings: Findings) -> Floats:
-    """Unless stated: the most in any forecast, or in the actuals before the first day."""
+    """Each plant's capacity. Unless stated, it is the most in any forecast, or in the actuals before the first day."""
     forecast_mw = np.max([day.forecast_mw.max(axis=0) for day in (*plants.history, *plants.days)], axis=0)
     if source.capacity_mw is None:
         return np.asarray(np.max([forecast_mw, *(day.actual_mw.max(axis=0) for day in plants.history)], axis=0))
@@ -159,7 +159,7 @@ def capacity_mw(kind: Kind, source: PlantKeys, plants: Power, findings: Findings
 
 
 def wind_errors_mw(wind: Power, capacity_mw: Floats, kept_days: int, seed: int, findings: Findings) -> list[Floats]:
-    """For each simulated day: earlier days by steps by farms."""
+    """The wind's past or modelled forecast errors, for each simulated day: earlier days by steps by farms."""
     known = [*wind.history, *wind.days]
     # One stack for each length of day, of which every day takes a view.
     stacks = {
@@ -226,7 +226,7 @@ def place_load(
 
 
 def zone_shares(zones: dict[str, list[int]], grid: Grid) -> Floats:
-    """Buses by zones. Within a zone the grid's own shares hold, or equal ones if it has no load there."""
+    """Each bus's share of each zone's load: by the grid's own shares, or equal where the zone has no load in it."""
     if not zones:
         return grid.load_share[:, None]
     columns = []

@@ -47,7 +47,7 @@ def _own_weather_files(case: FleetCase) -> dict[str, str]:
 def write_case(case: FleetCase, folder: str | Path, to_edit: bool = False) -> None:
     """Write a folder that ``load_case`` reads to the same arrays, to the bit, wherever it is moved.
 
-    A copy ``to_edit`` leaves to the rules what they say, and has the files that are put in its series' place screened.
+    A copy ``to_edit`` omits the keys that its rules imply, and leaves the screening of its series for outliers on.
     """
     folder = Path(folder)
     if folder.resolve() == case.folder.resolve() and any((folder / name).exists() for name in _written(case)):
@@ -135,7 +135,7 @@ def _resolved_settings(case: FleetCase, to_edit: bool) -> dict[str, Any]:
     for name, fleet in case.fleets.items():
         if not fleet.is_ideal and control_by_equipment(fleet) != "setpoint":
             settings["fleets"][name]["control"] = "setpoint"
-    # The series have been screened once, and on the steps a second look might find more.
+    # The series were screened for outliers when read. Screening them again, on the steps, might change them.
     scenario = case.scenario
     series = [(settings.get(name), getattr(scenario, name)) for name in ("weather", "load", *files.PLANTS)]
     series += [(settings["fleets"][name].get("weather"), keys.weather) for name, keys in scenario.fleets.items()]
