@@ -80,7 +80,8 @@ def calibrate(
     """Fit each home's model to its log, score it on days that the fit did not see, and write a fleet.
 
     Args:
-        logs: Files, or folders of them, in any layout of docs/calibration.md. ``example-logs`` is bundled.
+        logs: Files, or folders of them, in any layout of docs/calibration.md. ``example-logs`` is bundled,
+            with its homes' ratings.
         out: The folder for ``fleet.csv``, ``fits.csv`` and ``report.html``.
         homes: A table of ``id`` and whatever is known of each home, such as ``p_max_kw`` in electric kW.
         weather: A weather file, for logs without outdoor temperature or sun.
@@ -116,6 +117,8 @@ def calibrate(
         _, summary = calibrate_fleet_mean(sources[0], keys.logs.description("logs"), timezone, season, output, bars)
         fits = pd.json_normalize(summary["fit"] | summary["phases"])
         return Calibration(folder, pd.read_csv(folder / files.FLEET), fits, summary["warnings"])
+    if not homes and sources == [BUNDLED / EXAMPLE]:
+        homes = BUNDLED / "example-homes.csv"
     not_logs = [Path(path) for path in (homes, weather) if path] + [folder / name for name in files.CALIBRATION]
     with locked(folder):
         _refuse_taken(folder, overwrite)
