@@ -54,3 +54,14 @@ def test_every_figure_that_the_refusal_lists_can_be_drawn(results):
 def test_a_runs_answer_gives_the_most_reserve_that_was_sold(results):
     run = results["run"]
     assert f"by up to {run.table('fleets')['lower_capacity_mw'].max():,.1f} MW" in run.answer
+
+
+def test_the_bundled_logs_come_with_their_ratings_and_need_no_warning(results):
+    found = results["calibration"]
+    assert not found.warnings and found.fleet["p_max_kw"].nunique() > 3
+
+
+def test_large_buildings_are_not_called_homes(tmp_path):
+    keys = {key: value for key, value in TINY.items() if not key.startswith("fleets")} | {"fleets.units.buildings": 3}
+    answer = hvactwin.run("six-bus", tmp_path, keys).answer
+    assert answer.startswith("The 3 buildings") and "home" not in answer

@@ -10,9 +10,12 @@ from hvactwin.results.bids import clock
 from hvactwin.results.events import difference, which_events
 from hvactwin.results.html.report_summary import counted
 
+# A fleet that can cut more than this for each building is no fleet of homes.
+_MOST_KW_A_HOME = 10
+
 
 def answer_of(folder: Path, summary: Any) -> str:
-    """Of a command that is complete, from its ``summary.json``."""
+    """The answer of a command that is complete, from its ``summary.json``."""
     kind = summary.get("kind")
     if kind in _BY_KIND:
         return _BY_KIND[kind](summary)
@@ -27,10 +30,10 @@ def _homes(summary: Any) -> str:
     return f"{summary['aggregation']['buildings']:,.0f} homes"
 
 
-def _comfort(summary: Any) -> str:
+def _comfort(summary: Any, home: str = "home") -> str:
     if rate := summary["comfort"]["excess_rate"]:
-        return f"on {100 * rate:.2g}% of home-days a home was less comfortable than on its own thermostat"
-    return "no home was less comfortable than on its own thermostat"
+        return f"on {100 * rate:.2g}% of {home}-days a {home} was less comfortable than on its own thermostat"
+    return f"no {home} was less comfortable than on its own thermostat"
 
 
 def _of_run(folder: Path, summary: Any) -> str:
@@ -45,14 +48,16 @@ def _of_run(folder: Path, summary: Any) -> str:
     fleets = pd.read_csv(folder / "fleets.csv", usecols=["time", "lower_capacity_mw", "raise_capacity_mw"])
     sold_mw = fleets.groupby("time").sum().max()
     cut_mw, added_mw = sold_mw["lower_capacity_mw"], sold_mw["raise_capacity_mw"]
-    cut = f"to cut their load by up to {cut_mw:,.1f} MW ({1000 * cut_mw / homes:.2f} kW a home)"
+    each_kw = 1000 * cut_mw / homes
+    home = "home" if each_kw <= _MOST_KW_A_HOME else "building"
+    cut = f"to cut their load by up to {cut_mw:,.1f} MW ({each_kw:.2f} kW a {home})"
     added = f", and to raise it by up to {added_mw:,.1f} MW" * bool(added_mw >= 0.05)
-    sold = f"The {_homes(summary)} stood ready {cut}{added}."
+    sold = f"The {homes:,.0f} {home}s stood ready {cut}{added}."
     called = "They were never called"
     if reserve["delivered_share"] is not None:
         called = f"They delivered {reserve['delivered_share']:.0%} of the {reserve['called_mwh']:,.3g} MWh called"
     saved = _saving(summary["saving"], cost_usd, unserved) if "saving" in summary else served
-    return _sentences(sold, f"{called}, and {_comfort(summary)}.", saved)
+    return _sentences(sold, f"{called}, and {_comfort(summary, home)}.", saved)
 
 
 def _saving(found: Any, cost_usd: float, unserved: str) -> str:
@@ -162,7 +167,7 @@ _BY_KIND: dict[str, Callable[[Any], str]] = {
 
 
 def of_validation(validation: Any) -> str:
-    """Earlier releases wrote no verdict."""
+    """The verdict and what it rests on. A ``validation.json`` of format 1 or 2 has no verdict."""
     delivered = validation["delivered_share"]
     return _sentences(
         validation.get("verdict", {}).get("text", ""),

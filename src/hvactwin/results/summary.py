@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from hvactwin.core.notices import Notice
-from hvactwin.core.rules import RESERVE_KINDS
+from hvactwin.core.rules import RESERVE_KINDS, Rules
 from hvactwin.results.summary_types import (
     ComfortSummary,
     DayRecord,
@@ -67,7 +67,7 @@ def indicators(days: Sequence[DayRecord]) -> Indicators:
 def fleet_indicators(
     totals: Mapping[str, float], rebound_peak_mw: float, standing: Sequence[Sequence[Mapping[str, float]]]
 ) -> Indicators:
-    """What any caller has. ``standing`` has each fleet's totals at the end of each day."""
+    """The indicators that need no grid. ``standing`` has each fleet's totals at the end of each day."""
     reserve = _under("reserve", totals)
     homes = sum(fleet["building_days"] for fleet in standing[-1])
 
@@ -118,7 +118,7 @@ def in_the_field(homes: Mapping[str, object]) -> bool:
 
 
 def _comfort(fleets: Sequence[Mapping[str, float]], days: int) -> ComfortSummary:
-    """From each fleet's totals at the end of each day."""
+    """Comfort for the mean building, from each fleet's totals at the end of each day."""
     sums = _summed(fleets)
     building_days = sums["building_days"] or 1
 
@@ -173,7 +173,7 @@ def comfort_notices(comfort: ComfortSummary, risk: float) -> list[Notice]:
     return [Notice("comfort" if rate > risk else "within-risk", text)]
 
 
-def outcome_notices(summary: Indicators, risk: float, has_fixed_reserve: bool) -> list[Notice]:
+def outcome_notices(summary: Indicators, risk: float, rules: Rules) -> list[Notice]:
     """What the ``indicators`` of a run show to have gone wrong."""
     relaxed_steps, energy_mwh, notices = summary["dispatch"]["relaxed_steps"], summary["energy_mwh"], []
     if relaxed_steps:
@@ -185,13 +185,13 @@ def outcome_notices(summary: Indicators, risk: float, has_fixed_reserve: bool) -
             )
         )
     if (shed_mwh := energy_mwh["shed"] - energy_mwh["deficit"]) > 1e-3:
-        notices.append(
-            Notice(
-                "shed",
-                f"{shed_mwh:,.1f} MWh of load was shed: the committed units, their ramps or the lines could not cover "
-                "what happened. See shed_mw in system.csv.",
-            )
+        text = (
+            f"{shed_mwh:,.1f} MWh of load was shed: the committed units, their ramps or the lines could not cover "
+            "what happened. See shed_mw in system.csv."
         )
+        if rules.follows_schedule:
+            text += " The paper's rules hold no operating reserve, and never commit again. Try rules=operated."
+        notices.append(Notice("shed", text))
     if energy_mwh["deficit"] > 1e-3:
         notices.append(
             Notice(
@@ -215,7 +215,8 @@ def outcome_notices(summary: Indicators, risk: float, has_fixed_reserve: bool) -
         if reserve_mwh[f"{kind}_short"] > 1e-3
     ]
     text = f"Operating reserve fell short at times ({', '.join(short)})."
-    if short and (has_fixed_reserve or energy_mwh["shed"] > 1e-3):
+    is_fixed = (rule := rules.reserve) and (rule.given_mw or rule.load_share or rule.wind_share)
+    if short and (is_fixed or energy_mwh["shed"] > 1e-3):
         notices.append(Notice("reserve-short", f"{text} See system.csv."))
     elif short:
         why = "Its demand curve allows that where the last MW cost more than they are worth, and all load was served."

@@ -96,7 +96,7 @@ def _run_case(
 
 
 def run_alone(case: Case, folder: Path, bulletins: Path | None) -> None:
-    """On one core and in silence, continuing whatever the folder holds. The run around it holds the lock."""
+    """Simulate the run without fleets on one core, or continue it. The run that it is compared with holds the lock."""
     with guests_of(case) as guests:
         _run_case(case, folder, False, True, RunOptions(Workers(1), bulletins=bulletins), time.perf_counter(), guests)
 
@@ -230,9 +230,8 @@ class _Runner:
         summary: Summary = {**self.head, **(figures.indicators(simulated) if simulated else Indicators())}
         by_date = {str(inputs.day.date): list[Notice]() for inputs in self.case.days}
         by_date |= {one["start"][:10]: [Notice(**fields) for fields in one["notices"]] for one in self._records}
-        reserve = rules_for(self.case, self.case.days[0]).reserve
-        is_fixed = bool(reserve and (reserve.given_mw or reserve.load_share or reserve.wind_share))
-        outcome = figures.outcome_notices(summary, self.case.scenario.comfort.risk, is_fixed) if simulated else []
+        rules = rules_for(self.case, self.case.days[0])
+        outcome = figures.outcome_notices(summary, self.case.scenario.comfort.risk, rules) if simulated else []
         _set_notices(summary, self.notices + over_days(by_date) + outcome)
         timings_s = figures.timings_s(self._records) | {"total": time.perf_counter() - self.started_s}
         return summary | {"timings_s": timings_s}
