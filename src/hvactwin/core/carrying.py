@@ -1,11 +1,11 @@
 """What crosses midnight inside a model or a controller: named arrays, which a run folder can hold."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from hvactwin.core.arrays import Carried
+from hvactwin.core.arrays import Carried, Floats
 from hvactwin.core.errors import RunError
 
 
@@ -21,21 +21,26 @@ class Continuing(Protocol):
 
 
 def state_at_midnight(owner: object) -> Carried:
+    """The state of an ``owner`` whose day is over."""
     if not isinstance(owner, Continuing):
         return {}
     state = owner.state_at_midnight()
+    # A plug-in may use its arrays again. Ours do not, and copies of them would take 0.5 GB for a million homes.
+    as_array: Callable[..., Floats] = np.asarray if type(owner).__module__.startswith("hvactwin.") else np.array
     try:
-        return {"" + name: np.array(values, dtype=float) for name, values in state.items()}
+        return {"" + name: as_array(values, dtype=float) for name, values in state.items()}
     except (AttributeError, TypeError, ValueError):
         raise RunError(f"{type(owner).__name__}.state_at_midnight must give a dict of names and numbers.") from None
 
 
 def resume(owner: object, state: Carried) -> None:
+    """Hand a copy of yesterday's state to today's ``owner``."""
     if state and isinstance(owner, Continuing):
         owner.resume({name: values.copy() for name, values in state.items()})
 
 
 def under(prefix: str, state: Mapping[str, object]) -> Carried:
+    """The same arrays, with ``prefix.`` before each name."""
     return {f"{prefix}.{name}": np.asarray(values, dtype=float) for name, values in state.items()}
 
 

@@ -1,4 +1,4 @@
-"""A thin door to HiGHS, for models that are built from arrays or solved many times."""
+"""A thin interface to HiGHS, for models that are built from arrays or solved many times."""
 
 from collections.abc import Callable
 
@@ -68,7 +68,7 @@ def summing(columns: Ints, weights: float | Floats, width: int) -> sparse.csr_ar
 
 
 def solve(highs: Highs, searches: bool = False) -> Floats | None:
-    """The optimum, or None if the solver did not reach one. One that ``searches`` may take long at any size."""
+    """The optimum, or None if the solver did not reach one. Set ``searches`` for a MILP, so that Ctrl-C works."""
 
     def run() -> None:
         if highs.run() == highspy.HighsStatus.kError:
@@ -92,7 +92,10 @@ def incumbent(highs: Highs) -> Floats | None:
 
 
 def solve_patiently(highs: Highs) -> Floats | None:
-    """For a model whose past is fixed: a plan that rode a limit can then break it by rounding alone."""
+    """Solve, and if that fails try once more at a looser tolerance, which the results then show.
+
+    Once a model's earlier steps are fixed, a plan that was exactly at a limit can break it by rounding alone.
+    """
     solution = solve(highs)
     if solution is None:
         highs.clearSolver()
