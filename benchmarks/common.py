@@ -2,11 +2,13 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -52,12 +54,12 @@ def aggregated(scenario, overrides, cores=1):
 
 
 def run_parts(*parts):
-    """Those that the command line names, or all, each in a scratch folder."""
+    """Those that the command line names, or all, each with a scratch folder and an environment of its own."""
     by_name = {part.__name__: part for part in parts}
     if unknown := set(sys.argv[1:]) - set(by_name):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(by_name)}.")
     for name in sys.argv[1:] or by_name:
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch, mock.patch.dict(os.environ):
             by_name[name](Path(scratch))
 
 

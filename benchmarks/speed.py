@@ -58,7 +58,7 @@ def run_words(scenario, folder):
 
 
 def after_a_first_run(folder):
-    """It compiles, for all that follow it."""
+    """Time a first run of each side, which compiles the kernels for the later ones. Returns the sides."""
     sides = unpack_release(folder)
     os.environ.update(NUMBA_CACHE_DIR=str(folder / "kernels"), HVACTWIN_CACHE=str(folder / "fits"))
     in_turns("the bundled day, first time", sides, run_words("smart-thermostats", folder))
@@ -80,10 +80,10 @@ def day(folder):
 
 
 def samples(folder):
-    many = in_turns(
-        "validate, 100 samples", after_a_first_run(folder), ("validate", folder / "{side}", "--samples", 100)
-    )
-    show_growth(command("validate", folder / "ours", "--samples", 10), many)
+    in_turns("validate, 100 samples", after_a_first_run(folder), ("validate", folder / "{side}", "--samples", 100))
+    # Fewer than 20 samples would leave a core idle, and so need less memory.
+    few, more = (command("validate", folder / "ours", "--samples", count) for count in (20, 200))
+    show_growth(few, more)
 
 
 def month(folder):

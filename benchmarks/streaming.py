@@ -16,7 +16,6 @@ from influx_server import TOKEN, Influxd
 def timed_run(scenario: str, out: Path, *options: str) -> dict[str, float]:
     """The whole command's time, with imports and the last flush, and that time less the planning."""
     command = [sys.executable, "-m", "hvactwin", "run", scenario, "--out", str(out), "--json", *options]
-    command += ["--set", "format=1"]
     started_s = time.perf_counter()
     done = subprocess.run(command, check=True, capture_output=True, env={**os.environ, "INFLUX_TOKEN": TOKEN})
     whole_s = time.perf_counter() - started_s
