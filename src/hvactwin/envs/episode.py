@@ -1,4 +1,4 @@
-"""One day, stepped by hand, with one fleet's commands left to the caller."""
+"""Steps one day without mosaik, so that the caller can command a fleet."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -27,7 +27,7 @@ from hvactwin.sims.weather import Weather
 
 
 class StoredDay:
-    """A day's offers and calls, made once, as if it were a run's first. ``run`` is a folder whose calls to repeat."""
+    """A day's offers and calls, made once as if it were a run's first day. ``run`` is a folder to copy calls from."""
 
     def __init__(self, case: FleetCase, index: int, run: Path | None) -> None:
         self.case, self.index, self._run, self.planned = case, index, run, None
@@ -43,7 +43,7 @@ class StoredDay:
 
     @cached_property
     def calls(self) -> dict[str, list[Call]]:
-        """With a grid, what the operator asks of our own aggregators under the scenario's seed."""
+        """Each fleet's calls by step: those of ``run``, or the operator's to our aggregators, or else trial calls."""
         if self._run:
             return {name: calls_of_run(self._run, day) for name, day in self.days.items()}
         if not self.planned:
@@ -56,9 +56,9 @@ class StoredDay:
 
 
 class Episode:
-    """With a ``live`` operator the grid is in the loop. Otherwise the calls are the stored ones.
+    """One simulated day. With ``live`` the operator and the grid are in the loop; otherwise stored calls are played.
 
-    A fleet that is in ``starts`` goes on from that midnight.
+    A fleet named in ``starts`` begins from that midnight state.
     """
 
     def __init__(
@@ -105,7 +105,7 @@ class Episode:
         return {name: {"main.main": value} for name, value in wires.items()} | {"report": reports}
 
     def advance(self, given: Mapping[str, Commands]) -> dict[str, dict[str, Any]]:
-        """Fleets that are ``given`` no commands get our aggregator's. Returns each fleet's columns."""
+        """Simulate one step and return each fleet's columns. Our aggregator commands the fleets not in ``given``."""
         flows = {}
         for name, loop in self.loops.items():
             call = self.calls[name]

@@ -26,12 +26,12 @@ Observation: TypeAlias = dict[str, Floats]
 
 # What an action of 1 moves a set point by.
 WIDEST_SHIFT_K = 8.0
-# An action of exactly 0 is no command, so a command that changes nothing is written as this.
+# An action of exactly 0 is no command, so a command that changes nothing is encoded as this tiny action.
 _BARELY = 1e-15
 
 
 class FleetEnv(gymnasium.Env[Observation, Floats]):
-    """An episode is a day, and a step is a dispatch step.
+    """The agent commands a fleet's homes to follow reserve calls. An episode is a day, and a step is a dispatch step.
 
     Args:
         scenario: A bundled scenario's name, a TOML file, or a folder that holds ``scenario.toml``.
@@ -103,7 +103,7 @@ class FleetEnv(gymnasium.Env[Observation, Floats]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """``options={"day": 0}`` picks one of the scenario's days; otherwise it is drawn.
+        """Start a day. ``options={"day": 0}`` picks one of the scenario's days; otherwise it is drawn.
 
         ``options={"continue": True}`` goes on with the homes of the day that has just ended.
         """
@@ -152,7 +152,7 @@ class FleetEnv(gymnasium.Env[Observation, Floats]):
         return self._observation(episode), reward, False, episode.has_ended, info
 
     def baseline_action(self) -> Floats:
-        """What hvactwin's own aggregator would do now. Ask at every step, since it follows the homes."""
+        """The action that hvactwin's own aggregator would take now. It keeps state, so call it before every step."""
         episode = self._running()
         loop = episode.loops[self._name]
         if loop.steps_reported < episode.step:
@@ -169,14 +169,14 @@ class FleetEnv(gymnasium.Env[Observation, Floats]):
         return self._episode
 
     def _scale(self, episode: Episode) -> tuple[Floats, Floats]:
-        """The command for an action near 0, and what an action of 1 adds to it. More is more power."""
+        """The command for an action near 0, and what an action of 1 adds to it. A larger action draws more power."""
         if self.homes.is_ideal:
             return self._usual_kw[episode.step], np.maximum(self.homes.p_max_kw, 1e-9)
         scheduled_c = episode.loops[self._name].homes.timetable.at(episode.step)[0]
         return scheduled_c, np.where(self.homes.heating, WIDEST_SHIFT_K, -WIDEST_SHIFT_K)
 
     def _observation(self, episode: Episode) -> Observation:
-        """All that our own tracker is told, and no more."""
+        """The observation, which holds exactly what our own tracking controller is told."""
         loop, step = episode.loops[self._name], min(episode.step, episode.day.steps - 1)
         measured, call = loop.measured, episode.calls[self._name]
         setpoint_c, band_k = loop.homes.timetable.at(step)

@@ -23,6 +23,8 @@ from hvactwin.workflows.opening import default_folder, opening_summary, write_in
 
 
 class Answer(NamedTuple):
+    """What a command computed, ready to be written."""
+
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]  # by file
     notices: Sequence[Notice] = ()
@@ -52,7 +54,7 @@ class Output(NamedTuple):
 
     @contextmanager
     def claimed(self, case: FleetCase) -> Iterator[Destination]:
-        """The block writes the summary. The report follows it, and only then do earlier results give way."""
+        """Lock the folder for a block that writes the summary; then write the report and replace earlier results."""
         default = default_folder(self.parent, case, self.day)
         with output_folder(self.out, default, "repeat the command with --overwrite") as folder:
             if self.overwrite and (folder / files.SUMMARY).exists():
@@ -67,7 +69,10 @@ class Output(NamedTuple):
     def write(
         self, case: FleetCase, kind: str, notices: Sequence[Notice], find: Callable[[], Answer]
     ) -> tuple[Path, dict[str, Any]]:
-        """The folder and the summary. ``notices`` are from reading files other than the scenario's."""
+        """Write the inputs and the answer of ``find``, and return the folder and the summary.
+
+        ``notices`` come from reading files other than the scenario's.
+        """
         started_s, first, last = time.perf_counter(), case.days[0].day, case.days[-1].day
         summary: dict[str, Any] = {**opening_summary(case), "kind": kind}
         with self.claimed(case) as destination:

@@ -24,13 +24,13 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class BatchRun:
-    """``keys`` are what sets it apart from the others. Its folder is under ``members/``."""
+    """One run of a batch, in a folder under ``members/``. ``keys`` are the overrides that only this run has."""
 
     keys: Mapping[str, Any]
 
     @property
     def name(self) -> str:
-        """Readable, safe as a folder name, and the same whenever the keys are."""
+        """A readable folder name that depends only on the keys."""
         digest = hashlib.sha256(json.dumps(self.keys, sort_keys=True, default=str).encode()).hexdigest()
         words = re.sub(r"[^\w.-]+", "_", "_".join(map(str, self.keys.values()))).strip("._-")
         return f"{words[:60]}-{digest[:8]}".lstrip("-")
@@ -39,7 +39,7 @@ class BatchRun:
 def _run_member(
     scenario: str, overrides: dict[str, Any], folder: Path, kept: dict[str, Any], working_folder: Path
 ) -> dict[str, Any]:
-    """``kept`` is its summary from an earlier sweep, or empty. It stands if it is complete and still current."""
+    """Run one member and return its summary. ``kept``, an earlier summary, is reused if complete and up to date."""
     from hvactwin.workflows.run import run
 
     # Relative paths and plug-ins must mean on a worker what they meant to the user.
@@ -62,7 +62,7 @@ def _run_member(
 
 
 def _changes(now: dict[str, str], summary: dict[str, Any]) -> list[str]:
-    """What has changed since a run. A member that failed before it began has nothing to compare."""
+    """The inputs or software that have changed since a run; empty for a member that failed before it began."""
     if "run_id" not in summary:
         return []
     return ["the software"] if changed_software(summary) else changed_inputs(now, summary)
@@ -75,7 +75,7 @@ def run_batch(
     folder: Path,
     workers: Workers,
 ) -> Iterator[tuple[BatchRun, dict[str, Any]]]:
-    """Each member with its summary. Its ``run_again_for`` names what made earlier results stale, if anything did."""
+    """Run the members and yield each with its summary, whose ``run_again_for`` says why earlier results were stale."""
     (folder / "members").mkdir(exist_ok=True)
     # Summaries are kept here as well, because a cluster's workers may not share this disk.
     kept_in = [folder.resolve() / "members" / f"{member.name}.json" for member in members]
@@ -90,7 +90,7 @@ def run_batch(
 
 
 def run_before(folder: Path) -> set[str]:
-    """The names of the members that any batch in this folder has a summary of."""
+    """The names of the members that already have a summary in this folder."""
     return {file.stem for file in folder.glob("members/*.json")}
 
 

@@ -1,4 +1,4 @@
-"""Takes a case's fleets through its days for a caller that needs no grid, and writes what they did."""
+"""Simulates a case's fleets under calls that are planned without a grid, and writes what they did."""
 
 import time
 from collections import defaultdict
@@ -36,7 +36,7 @@ class CalledDay(NamedTuple):
 
 @dataclass
 class CalledDays:
-    """``run`` writes the inputs, ``fleets.csv`` and ``buildings.parquet``. The command then adds its own answer."""
+    """The simulation of all days. ``run`` writes the inputs, ``fleets.csv`` and ``buildings.parquet``."""
 
     case: FleetCase
     caller: Callable[[FleetDay], CalledDay]
@@ -78,7 +78,7 @@ class CalledDays:
     def _one_day(
         self, days: list[FleetDay], tables: TableWriter, stream: InfluxStream | None
     ) -> tuple[dict[str, FleetLoop], list[Notice]]:
-        """The fleets go through it side by side, so that the tables are in the order of time."""
+        """Simulate all fleets for a day, step by step together, so that the tables are in time order."""
         loops, plays, notices, started_s, day = {}, [], [], time.perf_counter(), days[0].day
         for fleet in days:
             aggregation, calls = self.caller(fleet)
@@ -104,7 +104,7 @@ class CalledDays:
 
 
 def _fleet_row(name: str, loop: FleetLoop, flows: dict[str, Any]) -> dict[str, list[Any]]:
-    """There is no grid, so the columns of capacity and of noise that is kept from the grid are zero."""
+    """A row of ``fleets.csv``. Without a grid, the columns of capacity and of sampling noise are zero."""
     report = loop.report()
     known = {"fleet": name, "least_mw": report.least_mw, "most_mw": report.most_mw}
     known |= flows | state_columns(loop.homes)

@@ -69,7 +69,7 @@ def check(
 
 
 def describe(case: FleetCase) -> dict[str, Any]:
-    """Plain values that JSON can hold. Powers of fleets count every building that a row stands for."""
+    """A summary of the case in JSON values. A fleet's powers count every building that its rows stand for."""
     first, time = case.days[0], case.scenario.time
     hours = np.arange(np.ceil(first.day.minutes / 60))
     outdoor_c = np.concatenate([inputs.outdoor_forecast_c for inputs in case.days])
@@ -197,7 +197,7 @@ def _own_weather(case: FleetCase, name: str) -> dict[str, float]:
 
 
 def _equipment(fleet: Fleet, homes: Homes) -> dict[str, float]:
-    """Buildings of each kind."""
+    """The number of buildings with each kind of equipment; empty for an ideal fleet."""
     if fleet.is_ideal:
         return {}
     kinds = {name: fleet.equipment == name for name in EQUIPMENT}

@@ -25,7 +25,7 @@ def open_run(folder: str | Path) -> Run:
 
 
 def results_folder(run: Run | str | Path, other_kinds: tuple[str, ...] = ()) -> Path:
-    """Of a run, a schedule or the ``other_kinds``. A schedule of an earlier release has no table to show or to send."""
+    """The folder of a run, of a schedule with step tables, or of one of ``other_kinds``. Any other is refused."""
     folder = run.folder if isinstance(run, Run) else Path(run)
     summary = read_summary(folder)
     return folder if summary.get("steps") or summary.get("kind") in other_kinds else open_run(folder).folder

@@ -53,7 +53,7 @@ def opening_summary(case: FleetCase) -> Summary:
 
 
 def write_inputs(case: FleetCase, destination: Destination, compares: bool = False) -> None:
-    """After the summary. ``compares`` says that the run without fleets will write here too."""
+    """Write the resolved inputs, after the summary. ``compares`` says that the run without fleets writes here too."""
     folder = destination.work
     write_case(case, folder)
     _write_simulated_homes(case, folder)
@@ -65,7 +65,7 @@ def write_inputs(case: FleetCase, destination: Destination, compares: bool = Fal
 
 
 def _write_simulated_homes(case: FleetCase, folder: Path) -> None:
-    """Where rows have become several homes: each one's row of ``fleet.csv``, and how many it stands for."""
+    """If rows were expanded into several homes, write each home's row of ``fleet.csv`` and its count."""
     tables = [
         pd.DataFrame({"id": homes.fleet.id, "row": case.fleets[name].id[homes.row], "count": homes.fleet.count})
         for name, homes in case.homes.items()

@@ -47,17 +47,17 @@ def push(
     if not (address := url or stored.url or own_url()):
         raise InputError(f"{folder} was run without InfluxDB. Name the server with --influx-url or INFLUX_URL.")
     target = InfluxTarget(address, bucket or stored.bucket, org or stored.org, is_named=bool(url))
-    # Only new timestamps are written to the folder.
+    # Only a shift of the timestamps writes to the folder, and so needs its lock.
     with locked(folder) if shift_to_now else nullcontext():
         return push_run(folder, target, shift_to_now)
 
 
 def _influx_keys(path: Path) -> InfluxKeys:
-    """This section alone, so that a run can be pushed even if today's checks would refuse its inputs."""
+    """Read only the ``[influx]`` section, so that a run can be pushed even if its other inputs would be refused."""
     try:
         return InfluxKeys.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")).get("influx", {}))
     except ValidationError as error:
-        # Its own text would show the values, and one may be a password.
+        # Pydantic's message would show the values, and one may be a password.
         faults = "; ".join(f"{'.'.join(map(str, ('influx', *one['loc'])))}: {one['msg']}" for one in error.errors())
         raise InputError(f"{path}: correct its [influx] section. {faults}") from None
     except (OSError, ValueError) as error:

@@ -1,4 +1,4 @@
-"""``schedule``: the fleets against a price, with no operator."""
+"""``schedule``: shifts the fleets' load to minimise its cost at given energy prices, with no operator."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -30,13 +30,13 @@ from hvactwin.scenarios.inputs.prices import load_prices
 from hvactwin.workflows.answering import Output
 from hvactwin.workflows.called import CalledDay, CalledDays
 
-# Homes never follow a plan exactly. Beyond this share of the scheduled change, that is worth a warning.
+# Homes never follow a plan exactly. A miss above this share of the scheduled change gets a warning.
 _NOTABLE_MISS = 0.5
 
 
 @dataclass(frozen=True)
 class Schedule(Shown):
-    """``profile`` is ``schedule.csv``: a row a step, over all fleets."""
+    """What ``schedule`` wrote. ``profile`` is ``schedule.csv``: a row for each step, summed over the fleets."""
 
     folder: Path
     summary: dict[str, Any]
@@ -100,7 +100,7 @@ def schedule(
 
 
 def _planned(usd_per_mwh: Sequence[Floats], workers: Workers, progress: Progress, day: FleetDay) -> CalledDay:
-    """Another method than ours, or a user's offer, is held to what it offers."""
+    """A fleet's cheapest calls for a day: optimised home by home for our default method, and else within the offer."""
     scenario, prices = day.case.scenario, usd_per_mwh[day.index]
     keys, plugins = scenario.aggregation, scenario.plugins
     if keys.method != "affine" or not keys.refine or plugins.aggregator or plugins.offer:
@@ -112,7 +112,7 @@ def _planned(usd_per_mwh: Sequence[Floats], workers: Workers, progress: Progress
 
 
 def _given(change_mw: Floats, workers: Workers, day: FleetDay) -> CalledDay:
-    """``change_mw`` is by fleet and period of all days."""
+    """A day's calls from the user's profile. ``change_mw`` is by fleet and by period of all days."""
     first = sum(inputs.day.periods for inputs in day.case.days[: day.index])
     today_mw = change_mw[list(day.case.fleets).index(day.name), first : first + day.day.periods]
     return CalledDay(day.aggregation(workers), [Call(float(mw)) for mw in today_mw.repeat(day.day.steps_per_period)])

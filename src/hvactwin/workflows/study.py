@@ -30,7 +30,7 @@ _METHODS: dict[str, dict[str, Any]] = {
     "Case 1: box": {_METHOD: "box"},
     "Case 2: homothet": {_METHOD: "homothet"},
     "Case 3: outer": {_METHOD: "outer"},
-    # Its search would not end within hours; the plan that it starts from is already close.
+    # This case's MILP would take hours to solve, and its starting solution is already close to the optimum.
     "Case 4: direct": {_METHOD: "direct", "dispatch.time_limit_s": 60},
     "Case 5: affine, trace": _PAPER,
     "default": {_METHOD: "affine"},

@@ -113,7 +113,7 @@ def _stale_members(summaries: Iterable[dict[str, Any]]) -> list[str]:
 def _members(
     scenario: str | Path, vary: Mapping[str, Sequence[Any]], overrides: dict[str, Any]
 ) -> tuple[list[BatchRun], dict[str, Any]]:
-    """The members, each checked against the schema so that a typo stops the sweep; and what they have in common."""
+    """The members, checked against the schema so that a typo stops the sweep, and the content of ``sweep.json``."""
     if not vary or any(isinstance(values, str) or not len(values) for values in vary.values()):
         raise InputError("Give a list of values to sweep: --dates, --seeds, or --vary KEY=A,B.")
     if (count := math.prod(map(len, vary.values()))) > _MOST_MEMBERS:
@@ -148,7 +148,7 @@ def _row(member: BatchRun, summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def parse_axes(vary: Sequence[str], dates: str | None, seeds: str | None) -> dict[str, list[Any]]:
-    """From the command line's ``KEY=A,B`` texts. ``A..B`` is a range of dates or whole numbers, with both ends."""
+    """The values of each key, from ``KEY=A,B`` texts. ``A..B`` is an inclusive range of dates or whole numbers."""
     texts = [*([f"time.start={dates}"] if dates else []), *([f"seed={seeds}"] if seeds else []), *vary]
     axes: dict[str, list[Any]] = {}
     for text in texts:

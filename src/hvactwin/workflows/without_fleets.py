@@ -1,4 +1,4 @@
-"""The comparison: the same days with the fleets on their thermostats, run ahead of the run itself."""
+"""The reference run: the same days with the fleets on their thermostats, simulated ahead of the main run."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, wait
@@ -24,14 +24,17 @@ _STAGE = "the same days without fleets"
 
 
 def compares(case: Case) -> bool:
-    """A run in which the fleets offer nothing is its own comparison."""
+    """Whether a reference run is needed. It is not if the fleets offer nothing."""
     scenario, keys = case.scenario, case.scenario.comparison
     offers = bool(scenario.plugins.aggregator or scenario.plugins.offer) or scenario.aggregation.method != "none"
     return keys.without_fleets and not keys.withhold_reserve and bool(case.fleets) and offers
 
 
 def _case_without(case: Case) -> Case:
-    """Whoever declares the baseline still does. Simulators that only listen are left out, so that they see one run."""
+    """The reference run's case, in which aggregators still declare their baselines but sell nothing.
+
+    Simulators that only listen are left out, so that they see one run.
+    """
     scenario = case.scenario
     changed = {
         "aggregation": scenario.aggregation.model_copy(update={"method": "none"}),
@@ -52,10 +55,10 @@ def without_fleets(
     progress: Progress,
     is_paced: bool,
 ) -> Iterator[Callable[[date], Reference]]:
-    """Has ``run`` make the comparison, if there is to be one. Yields a function that waits for one of its days.
+    """Start the reference run with ``run``, if one is needed, and yield a function that waits for one of its days.
 
-    It gets a process of its own, unless there is one core, or a plug-in lives only in this process. It then needs to be
-    only a step ahead. A paced run, and an operator in yet another process, wait for the whole day.
+    The reference gets its own process, and then need only be a step ahead. With one core, or a plug-in defined in
+    ``__main__``, it runs first. A paced main run, or one whose operator has its own process, waits for each whole day.
     """
     if not compares(case):
         yield lambda day: no_reference()

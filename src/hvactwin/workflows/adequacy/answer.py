@@ -1,4 +1,4 @@
-"""A study of adequacy from its first step to its last, as tables and a summary."""
+"""Runs a resource adequacy study, and makes its tables and summary."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,13 +22,13 @@ from hvactwin.workflows.adequacy.sampling import BATCHES, Option, SampledSystem,
 from hvactwin.workflows.answering import Answer
 from hvactwin.workflows.event.walks import each_fleet, step_times
 
-# By default there are enough samples for so many days of lost load, within these numbers of hours in all.
+# By default, sample until this many days with lost load are expected, within this range of total simulated hours.
 _SAMPLED_LOSS_DAYS, _SAMPLED_HOURS = 3000, (2e7, 4e8)
 _SHORTEST_SEASON_DAYS = 60
 
 
 class AdequacyStudy:
-    """Arrays are by hour. Making it simulates the homes on their thermostats, and ``answer`` does the rest."""
+    """The constructor simulates the homes on their thermostats, and ``answer`` does the rest. Arrays are by hour."""
 
     def __init__(self, case: AdequacyCase, workers: Workers, progress: Progress) -> None:
         self._case, self._keys, self._workers, self._progress = case, case.scenario.adequacy, workers, progress
@@ -106,7 +106,7 @@ class AdequacyStudy:
         return SampledSystem(self._case.units, net_load_mw, self._day, limits, seed, each)
 
     def _firm_capacity(self, net_load_mw: Floats, reach: Reach, sizes: Sequence[float]) -> Answer:
-        """The first of the ``sizes`` is the scenario's own."""
+        """The ELCC for each of ``sizes``, which are multiples of the scenario's fleets. The first must be 1."""
         system = self._system(net_load_mw)
         with self._progress.stage("finding the ELCC"):
             (without,) = system.losses([Option(NO_FLEET)], self._workers)

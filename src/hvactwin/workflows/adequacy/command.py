@@ -1,4 +1,4 @@
-"""``adequacy``: checks what is asked, and writes the answer."""
+"""``adequacy``: the public function, and the yearly value of a home."""
 
 from collections.abc import Mapping
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""The indices of lost load: exact with the homes on their thermostats, and sampled with their reserve."""
+"""LOLH, LOLE and EUE: exact with the homes on their thermostats, and by Monte Carlo with their reserve."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +13,7 @@ from hvactwin.core.outages import CapacityTable
 from hvactwin.results import intervals
 from hvactwin.workflows.adequacy.sampling import BATCHES, Losses
 
-# With fewer hours of loss in all the samples, they tell nothing.
+# The samples together must hold this many hours of lost load to give an estimate.
 FEWEST_LOSS_HOURS = 30
 
 
@@ -24,6 +24,8 @@ def highest_hours(values: Floats, day: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class ExactRisk:
+    """Loss-of-load indices from the capacity outage probability table."""
+
     table: CapacityTable
     day: Ints  # of each hour
 
@@ -33,7 +35,7 @@ class ExactRisk:
         return {"lolh": float(lolp.sum()), "lole_days": float(lole_days), "eue_mwh": float(shortfall_mw.sum())}
 
     def load_scale(self, load_mw: Floats, plants_mw: Floats, lole_days: float) -> float | None:
-        """The factor on the load that loses so many days; 1 for none. None if the system never loses load."""
+        """The factor on the load that gives an LOLE of ``lole_days``; 1 if that is 0. None if load is never lost."""
         if not self.indices(load_mw - plants_mw)["lolh"]:
             fallbacks.note(
                 "size",
@@ -51,18 +53,18 @@ class ExactRisk:
         if beyond(most) < 0 or beyond(0) > 0:
             fallbacks.note("size", "No load gives adequacy.lole_days_per_year, so the load was left as given.")
             return 1.0
-        # The index rises in steps, so this is the first scale at which it is reached.
+        # LOLE is a step function of the scale, so go just past the step that reaches the target.
         return float(optimize.bisect(beyond, 0, most, xtol=1e-7)) + 2e-7
 
     def beside_samples(self, net_load_mw: Floats, without: Losses, with_them: Losses, samples: int) -> dict[str, Any]:
-        """For the summary. The samples give the share of each exact index that the fleets leave."""
+        """The summary's indices. With fleets, each is the exact index times the sampled ratio of with to without."""
 
         def by_batch(losses: Losses, riskiest: Ints) -> dict[str, Floats]:
             lole_days = losses.lolp[:, riskiest].sum(axis=1)
             return {"lolh": losses.lolp.sum(axis=1), "lole_days": lole_days, "eue_mwh": losses.eue_mwh}
 
         exact, at_peaks = self.indices(net_load_mw), by_batch(without, highest_hours(net_load_mw, self.day))
-        # The fleets move the riskiest hour, so both cases of the share take it from their samples.
+        # The fleets move the riskiest hour, so each side of the ratio finds that hour in its own samples.
         theirs, ours = (by_batch(one, highest_hours(one.lolp.mean(axis=0), self.day)) for one in (without, with_them))
         left = {name: {"value": value, "low": 0.0, "high": value} for name, value in exact.items()}
         if samples * theirs["lolh"].mean() >= FEWEST_LOSS_HOURS:

@@ -1,7 +1,7 @@
-"""What the fleets can take off a shortfall, hour by hour. It is quick enough for tens of thousands of years.
+"""A reduced hourly model of what fleets can shed in a shortfall, fast enough for tens of thousands of years.
 
-A few kinds of home stand for each fleet. Each keeps how far calls have moved its air and its mass from where its
-thermostat would have them, in the direction of discomfort. Both follow the two-node model of ``core.thermal``.
+A few kinds of home stand for each fleet. The state of each is how far calls have moved its air and mass temperatures
+from the thermostat's, in K towards discomfort. It follows the ETP model of ``core.thermal``.
 """
 
 from collections.abc import Sequence
@@ -23,17 +23,17 @@ from hvactwin.scenarios.inputs.case import FleetCase
 
 _BASELINE_ROWS, _CALLED_ROWS = 200, 32
 _AIR_KEPT_IN_AN_HOUR = float(np.exp(-1 / AIR_RETURN_H))
-# So long after the last shortfall, what is still borrowed no longer matters.
+# This many hours after the last shortfall, the remaining snap-back is neglected.
 _FOLLOWED_H = 24
 HOURS_A_YEAR = 8784
 
 
 class Reach(NamedTuple):
-    """By kind of home, along the last axis."""
+    """The parameters of the reduced model. The last axis of each array is the kind of home."""
 
-    # By hour: the kW that a home can shed and can add, the heat that a kW moves, and the K left within its band.
+    # By hour: the kW that a home can shed, the kW that it can add, its COP, and the K left within its band.
     hourly: Floats
-    # The air and the mass after an hour: from the air, from the mass, and from a kW of heat that is not moved.
+    # One hour's transition. Rows: air and mass. Columns: per K of air, per K of mass, per kW of heat not delivered.
     response: Floats
     mw_per_kw: Floats
     fleet: Ints
@@ -52,7 +52,7 @@ NO_FLEET = Reach(np.zeros((0, 4, 0)), np.zeros((2, 3, 0)), np.zeros(0), np.zeros
 
 
 def on_thermostats(case: FleetCase) -> tuple[Floats, Reach]:
-    """One fleet's load in MW by the hour, and what its homes could give then, if all of them answered in full."""
+    """One fleet's hourly baseline in MW, and its reduced model if every home responded in full."""
     (rows,) = case.fleets.values()
     many, few = sample_of(rows, _BASELINE_ROWS), sample_of(rows, _CALLED_ROWS)
     baseline_mw = many.total_mw(_mean_hours(case, many)[0])
@@ -72,7 +72,7 @@ def on_thermostats(case: FleetCase) -> tuple[Floats, Reach]:
 
 
 def _mean_hours(case: FleetCase, rows: Fleet) -> Floats:
-    """By hour and row, without the cycles: the kW, how far the air lags behind its set point, and the band."""
+    """By hour and row, averaged over cycles: the kW, the K by which the air falls short of its set point, the band."""
     model, units = MinuteModel(rows, 60, smooth=True), at_rest(State(rows.initial_air_c, rows.initial_mass_c))
     found = []
     for inputs in case.days:
@@ -86,7 +86,7 @@ def _mean_hours(case: FleetCase, rows: Fleet) -> Floats:
 
 
 class EventLimits(NamedTuple):
-    """Of a programme. There is at most one event a day if either is set."""
+    """A demand response programme's limits. If either is set, there is also at most one event a day."""
 
     events_per_year: float = np.inf
     hours_per_event: float = np.inf
@@ -106,15 +106,15 @@ def relieve(
     losses: Floats,
     change_mw: Floats,
 ) -> Floats:
-    """Takes the fleets through sampled years. The operator sees only the present hour, and calls what it lacks.
+    """Dispatch the fleets through sampled years. The operator has no foresight, and calls each hour's shortfall.
 
     Args:
         spare_mw: The available capacity less the load, by sample and hour. ``added_mw`` is more load in every hour.
         hourly, response, mw_per_kw, fleet: A ``Reach``.
         events_per_year, hours_per_event: The ``EventLimits``.
         day: Each hour's day.
-        losses: By hour. It counts the samples in which load is lost.
-        change_mw: By sample, hour and fleet. It gets the change of load, unless it is empty.
+        losses: Output, by hour: the number of samples in which load is lost is added to it.
+        change_mw: Output, by sample, hour and fleet: the change of load is added to it, unless it is empty.
 
     Returns:
         Summed over the samples: the MWh that are not served, the days with a loss, the events, and their hours.
@@ -168,7 +168,7 @@ def relieve(
 
 
 def changes_mw(reach: Reach, spare_mw: Floats, day: Ints, limits: EventLimits) -> Floats:
-    """``relieve``, for what each fleet does: by sample, hour and fleet."""
+    """The change of load that ``relieve`` dispatches, by sample, hour and fleet."""
     change_mw = np.zeros((*spare_mw.shape, reach.fleet.max() + 1))
     relieve(spare_mw, 0.0, *reach, *limits, day, np.zeros(len(day)), change_mw)
     return change_mw

@@ -1,4 +1,4 @@
-"""Calls on the simulated homes, under their aggregator. Some set what the quick model counts on, and others test it."""
+"""Calls on the fully simulated homes: trial calls calibrate the reduced model of ``relief``, and replays test it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -24,17 +24,17 @@ from hvactwin.workflows.event.walks import few_of
 _STEP_MINUTES, TRIAL_DAYS, _DELIVERED_SHARE = 5, 8, 0.95
 # Trial calls last so many hours, and ask for these shares of the fleet's load.
 _TRIAL_HOURS, _TRIAL_SHARES = 5, (0.15, 0.3, 0.5, 1.0)
-# In the fit, counting on a MWh that did not come weighs so many times as much as leaving one uncounted.
+# In the fit, overestimating the cut weighs this many times as much as underestimating it.
 _CAUTION = 20.0
 
 
 class Replayed(NamedTuple):
     change_mw: Floats  # by the hour: the load less that of the same homes never called
-    worse_share: float  # of the homes, those that left their band further than on their thermostats
+    worse_share: float  # the share of homes that went further outside their band than on their thermostats
 
 
 def _walk_to(case: FleetCase, day: Ints, hours: range, purpose: str, number: int) -> Walk:
-    """From the midnight a day earlier, so that the homes are warm and their aggregator knows them."""
+    """Simulate the homes up to the start of ``hours``, from the previous day's midnight as a warm-up."""
     first, days = max(day[hours.start] - 1, 0), []
     for one in case.days[first : day[hours.stop - 1] + 1]:
         fine = replace(one.day, step_minutes=_STEP_MINUTES)
@@ -47,7 +47,7 @@ def _walk_to(case: FleetCase, day: Ints, hours: range, purpose: str, number: int
 
 
 def _follow(walk: Walk, wanted_mw: Floats) -> Replayed:
-    """The operator asks for each hour's cut, and for the snap-back that the aggregator declares to be held off too."""
+    """Call each hour's cut, plus the snap-back that the aggregator declares, and return what the homes did."""
     change_mw = np.zeros((len(wanted_mw), 60 // _STEP_MINUTES))
     for hour_mw, found_mw in zip(wanted_mw, change_mw, strict=True):
         for step in range(len(found_mw)):
@@ -80,7 +80,7 @@ def _trial_calls(case: FleetCase, day: Ints, baseline_mw: Floats, peak_hour: int
 
 
 def _fitted_shares(reach: Reach, trials: Sequence[TrialCalls]) -> tuple[float, float]:
-    """The arguments of ``Reach.derated`` with which the model gives what the trials gave, or rather less."""
+    """Fit the two shares of ``Reach.derated`` to the trials, by least squares that penalise overestimates more."""
     size_mw = max(float(np.abs(one.asked_mw).max()) for one in trials)
     if size_mw <= LEAST_SHORTFALL_MW:
         return 0.0, 0.0
@@ -100,7 +100,7 @@ def _fitted_shares(reach: Reach, trials: Sequence[TrialCalls]) -> tuple[float, f
 
 @dataclass(frozen=True)
 class FullSimulation:
-    """``fleets`` has a case for each, and ``day`` gives each hour's day."""
+    """Runs trial calls and replays. ``fleets`` has a case for each fleet, and ``day`` gives each hour's day."""
 
     fleets: Sequence[FleetCase]
     day: Ints
@@ -108,7 +108,7 @@ class FullSimulation:
     progress: Progress
 
     def fitted(self, uncalled: Sequence[tuple[Floats, Reach]], peaks: Sequence[int]) -> tuple[Reach, dict[str, Any]]:
-        """The quick model of all the fleets, after trial calls around these hours; and each fleet's two shares."""
+        """The reduced model of all fleets, fitted to trial calls around the hours ``peaks``; and the fitted shares."""
         jobs = [
             (fleet, self.day, baseline_mw, peaks[number % len(peaks)], number)
             for fleet, (baseline_mw, _) in zip(self.fleets, uncalled, strict=True)
@@ -125,7 +125,7 @@ class FullSimulation:
     def replayed(
         self, days: Sequence[tuple[range, Floats]], times: Sequence[str]
     ) -> tuple[dict[str, Any], pd.DataFrame]:
-        """The summary and the table. A cut beyond what was counted on in one hour makes up for none in another."""
+        """Replay scarce days; return the summary and the table. One hour's surplus offsets no other's shortfall."""
         jobs = [
             (fleet, self.day, hours, counted_mw[:, place], number)
             for number, (hours, counted_mw) in enumerate(days)

@@ -1,4 +1,4 @@
-"""Sequential Monte Carlo: years of outages in time order, and the load that the fleets let a system carry."""
+"""Sequential Monte Carlo of the units' outages, and the fleets' effective load-carrying capability (ELCC)."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ _MOST_PASSES, _NEAR_ENOUGH = 12, 0.002
 
 
 class Losses(NamedTuple):
-    """Means for one sample of the scenario's days. The first axis is the batch."""
+    """Means per sample, where a sample is one pass through the scenario's days. The first axis is the batch."""
 
     lolp: Floats  # by hour
     eue_mwh: Floats
@@ -37,7 +37,7 @@ class Option(NamedTuple):
 
 @dataclass(frozen=True)
 class SampledSystem:
-    """Every use of it meets the same outages."""
+    """A single-bus system with sampled outages. Every evaluation sees the same ones (common random numbers)."""
 
     units: FailingUnits
     net_load_mw: Floats
@@ -49,7 +49,7 @@ class SampledSystem:
     def spare_mw(self, batch: int) -> Iterator[Floats]:
         """Capacity less load, by sample and hour, a few samples at a time.
 
-        They follow one another in one long history. A unit that is out as an hour begins is out for it.
+        The samples of a block are cut from one long history. A unit that is out as an hour begins is out all that hour.
         """
         hours, random = len(self.day), np.random.default_rng((*self.seed, batch))
         at_once = max(_HOURS_AT_ONCE // hours, 1)
@@ -64,7 +64,7 @@ class SampledSystem:
             yield np.subtract(spare_mw, self.net_load_mw, out=spare_mw)
 
     def scarce_days(self, reach: Reach, count: int) -> list[tuple[range, Floats]]:
-        """Days with a call, each of another sample: the hours from the first call to the last, and the fleets' MW."""
+        """Up to ``count`` days with a call, one per sample: the hours from first call to last, and each fleet's MW."""
         random, found = np.random.default_rng((*self.seed, BATCHES)), list[tuple[range, Floats]]()
         blocks = (
             changes_mw(reach, one, self.day, self.limits) for batch in range(BATCHES) for one in self.spare_mw(batch)
@@ -94,9 +94,9 @@ class SampledSystem:
 def elcc_mw(
     system: SampledSystem, reaches: Sequence[Reach], without: Losses, workers: Workers
 ) -> list[tuple[intervals.Estimate, Losses]]:
-    """For each, the load that can be added in every hour before as much energy goes unserved as ``without`` it.
+    """The ELCC of each of ``reaches``: the MW added in every hour at which EUE is back at that of ``without``.
 
-    The unserved energy grows about exponentially with the load, so this is the secant method on its logarithm.
+    EUE grows about exponentially with the load, so the root is found by the secant method on its logarithm.
     """
     table, wanted_mwh = CapacityTable.of(system.units), without.eue_mwh.mean()
     lolp, shortfall_mw = table.risk(system.net_load_mw)
@@ -121,7 +121,7 @@ def elcc_mw(
         fallbacks.note("unproved", "The search for the ELCC stopped before it had settled. Raise adequacy.samples.")
     answers = []
     for one, losses in sorted(found.items()):
-        # A MW more load leaves one more MWh unserved in each hour of loss, and more where it tires the fleets.
+        # Delta method: turn the EUE's interval into MW by the secant's slope, which includes the fleets' depletion.
         half_mw = intervals.half_width(losses.eue_mwh - without.eue_mwh) * mw_per_log[one] / wanted_mwh
         value_mw = float(added_mw[one])
         answers.append(({"value": value_mw, "low": value_mw - half_mw, "high": value_mw + half_mw}, losses))

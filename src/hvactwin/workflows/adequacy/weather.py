@@ -1,4 +1,4 @@
-"""Whether the weather belongs to the load, and a stand-in where it does not."""
+"""Checks that the weather is correlated with the load, and can pair their days by rank where it is not."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from hvactwin.scenarios.inputs.case import FleetCase, WeatherInputs
 
 # In a month whose mean is above this, hot days have the high loads. In others, cold days do.
 _COOLING_ABOVE_C = 15.0
-# A day that follows another than its own reaches its own temperature within so long.
+# Reordering days makes the temperature jump at midnight. The jump is faded out over this time.
 _JOINED_WITHIN_H = 6.0
 _LEAST_CORRELATION, _FEWEST_DAYS = 0.3, 14
 
@@ -41,9 +41,9 @@ def as_it_came(case: FleetCase, load_peaks_mw: Floats | None) -> FleetCase:
 
 
 def correlation(load_peaks_mw: Floats, fleet_peaks_mw: Floats) -> float | None:
-    """How the daily peaks of the load and of the fleets move together, in the third of the days with the most load.
+    """The correlation of the daily peaks of the load and the fleets, in the third of the days with the most load.
 
-    Any two summers are both warmer than spring, so each is first taken less its mean over a month.
+    Each series first has its 31-day moving mean removed, because the season alone would correlate them.
     """
     peaks = pd.DataFrame({"load": load_peaks_mw, "fleets": fleet_peaks_mw})
     usual = peaks.rolling(31, center=True, min_periods=1).mean()

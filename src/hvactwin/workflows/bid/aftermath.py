@@ -12,17 +12,17 @@ _FOLLOWED_H, _SAMPLES = 6.0, 6
 
 
 class Aftermath(NamedTuple):
-    """For each MW of a call, in the mean sample."""
+    """The effect of a call per MW called, as a mean over samples."""
 
     effect: Floats  # by step from the call's start: the load less that of thermostats alone
     borrowed_h: float  # the MWh of heat that is still to be made up after those steps
 
     def snap_back(self, call_steps: int, quarter_steps: int) -> float:
-        """The highest quarter hour after a call for less load."""
+        """The highest quarter-hour mean of extra load after a cut, per MW called."""
         return max(float(self.effect[call_steps:].reshape(-1, quarter_steps).mean(axis=1).max()), 0)
 
     def cost_usd(self, usd_per_mwh: Floats, starts: range, step_h: float) -> Floats:
-        """Of the energy, for a call at each of these steps. Prices repeat, and heat is made up at their mean."""
+        """The energy cost of 1 MW called at each of ``starts``. Prices wrap around; borrowed heat costs their mean."""
         later_usd_per_mwh = usd_per_mwh.take(np.add.outer(starts, np.arange(len(self.effect))), mode="wrap")
         return np.asarray(step_h * later_usd_per_mwh @ self.effect + self.borrowed_h * usd_per_mwh.mean())
 

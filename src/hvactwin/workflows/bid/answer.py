@@ -55,14 +55,14 @@ def made(
     workers: Workers,
     progress: Progress,
 ) -> Answer:
-    """``prices`` are those of ``load_bid_prices``."""
+    """Make each fleet's bids, with their tables and summary. ``prices`` come from ``load_bid_prices``."""
     fleets, day = {name: few_homes(only_forecast(case, name)) for name in case.fleets}, case.days[0].day
     curves = {name: make_bids(only_forecast(case, name), few, workers, progress) for name, few in fleets.items()}
     bids_mw = {name: one.at(confidence, minutes) for name, one in curves.items()}
     baseline_mw = np.sum([one.baseline_mw for one in curves.values()], axis=0)
     peak, homes = int(baseline_mw.argmax()), float(sum(fleet.count.sum() for fleet in case.fleets.values()))
 
-    # One call stands for all in its direction: that of the peak, or the largest if nothing is bid then.
+    # Simulate the aftermath of one call in each direction: the peak's bid, or the largest bid if the peak's is 0.
     jobs = []
     for name, fleet in fleets.items():
         for way, sign in WAYS.items():
@@ -111,7 +111,7 @@ def _revenue(
     usd_per_mwh: dict[str, Floats],
     homes: float,
 ) -> dict[str, float]:
-    """Every bid is taken to clear, and ``bids.called_share`` of them to be called in full as their period begins."""
+    """The expected revenue, if every bid clears and ``bids.called_share`` are called in full as their period begins."""
     day, share, energy = case.days[0].day, case.scenario.bids.called_share, usd_per_mwh["price"]
     found, starts = (
         dict.fromkeys(("lower_usd", "raise_usd", "energy_usd"), 0.0),
@@ -128,7 +128,7 @@ def _revenue(
 def tested(
     case: FleetCase, given_mw: Floats, minutes: int, samples: int, workers: Workers, progress: Progress
 ) -> Answer:
-    """``given_mw`` is by direction, fleet and period, and NaN where the table has no row."""
+    """Score given bids. ``given_mw`` is by direction, fleet and period, and NaN where the table has no row."""
     bids_mw, by_fleet, notices = np.nan_to_num(given_mw), [], []
     for number, name in enumerate(case.fleets):
         fleet, own_mw = CallableFleet.of(only_forecast(case, name)), dict(zip(WAYS, bids_mw[:, number], strict=True))

@@ -10,8 +10,10 @@ from hvactwin.workflows.bid.sizing import BidCurves
 
 
 def leakage_per_h(homes: Fleet) -> float:
-    """The rate λ of a store that, like the homes' air, fills in four hours at ``1 / (1 + exp(-2 λ))`` times the power
-    that fills it in two.
+    """The virtual battery's self-discharge rate λ in ``dE/dt = P - λ E``, in 1/h.
+
+    It solves ``P4 / P2 = 1 / (1 + exp(-2 λ))``, where P2 and P4 are the constant powers that take the homes' air across
+    their band in two and in four hours.
     """
     kw_per_k = 1 / np.abs([ThermalModel(homes, hours).k_per_kw[0] for hours in (2, 4)])
     two_mw, four_mw = homes.total_mw(kw_per_k * np.maximum(homes.band_k, 1e-9))
@@ -19,7 +21,7 @@ def leakage_per_h(homes: Fleet) -> float:
 
 
 def virtual_battery(homes: Fleet, curves: BidCurves, confidence: float) -> dict[str, Floats | float]:
-    """The columns of ``battery.csv``. Its power is the bid of an hour, and its energy what one of one or two fills."""
+    """The columns of ``battery.csv``. Power is the one-hour bid, and energy is the most that a 1 or 2 h bid stores."""
     rate_per_h, by_hours = leakage_per_h(homes), {hours: curves.at(confidence, 60 * hours) for hours in (1, 2)}
     columns: dict[str, Floats | float] = {"baseline_mw": curves.baseline_mw}
     columns |= {f"{way}_mw": by_hours[1][way] for way in WAYS}

@@ -23,7 +23,7 @@ WAYS = {"lower": -1, "raise": 1}
 
 @dataclass(frozen=True)
 class CallableFleet:
-    """One fleet of ``only_forecast``, with who takes part on each day. Steps count from the first midnight."""
+    """One fleet from ``only_forecast``, with each day's aggregation. Steps count from the first midnight."""
 
     case: FleetCase
     aggregations: list[Aggregation]
@@ -60,19 +60,19 @@ class CallableFleet:
 
     @property
     def notices(self) -> list[Notice]:
-        """Of the homes that stay on their thermostats."""
+        """The aggregations' notices, about homes that stay on their thermostats."""
         (name,), days = self.case.fleets, zip(self.case.days[:-1], self.aggregations, strict=False)
         return over_days({str(one.day.date): [n.about(f"Fleet {name}") for n in found.notices] for one, found in days})
 
     def lead_steps(self, quarters: int) -> int:
-        """From the start of an earlier call of this length to that of the next, or 0 if none is allowed for."""
+        """The steps from the start of an earlier call of this length to the next call; 0 without earlier calls."""
         keys = self.case.scenario.bids
         return (round(keys.rest_hours / self.step_h) + quarters * self.quarter_steps) * keys.earlier_call
 
     def deliver(self, walk: Walk, call_mw: float, quarters: int) -> Floats:
         """Make a call. Returns the MW in its direction, from the declared baseline, by quarter hour and step.
 
-        Nothing counts once more homes than ``comfort.risk`` have been worse off than on their thermostats.
+        Delivery counts as 0 once the share of homes worse off than on their thermostats exceeds ``comfort.risk``.
         """
         delivered_mw = np.zeros((quarters, self.quarter_steps))
         for quarter in delivered_mw:

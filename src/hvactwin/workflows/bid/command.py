@@ -1,4 +1,4 @@
-"""``bid``: checks what is asked, and writes the answer."""
+"""``bid``: the public function, and the checks of its arguments."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial

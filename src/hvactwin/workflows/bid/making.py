@@ -1,4 +1,4 @@
-"""Makes one fleet's bids: a few hundred calls in closed loop, and many weathers without any."""
+"""Makes one fleet's bids, from a few hundred closed-loop trial calls and many sampled weathers without calls."""
 
 from collections.abc import Callable, Iterable
 from itertools import chain
@@ -15,10 +15,10 @@ from hvactwin.workflows.bid.sizing import BidCurves
 
 Result = TypeVar("Result")
 
-# Capacity is in proportion to a fleet, so a sample of it will do. The error of tracking is not, and takes many more.
+# Capacity scales with a fleet's size, so a small sample of homes will do. The tracking error does not, and needs more.
 _HOMES_FOR_CAPACITY, _HOMES_FOR_TRACKING = 600, 10_000
 _TRIAL_SAMPLES, _TRACKING_SAMPLES, _WEATHERS, _WEATHERS_A_JOB = 16, 8, 160, 10
-# Tracking is tried at this share of a bid of an hour at 95%, whatever is asked for.
+# The tracking error is measured on calls of this share of the one-hour bid at 95% confidence, whatever is asked for.
 _TRACKED_SHARE, _TRACKED_CONFIDENCES = 0.7, sizing.CONFIDENCES[: sizing.CONFIDENCES.index(0.95) + 1]
 
 
@@ -27,7 +27,7 @@ def few_homes(case: FleetCase) -> CallableFleet:
 
 
 def make_bids(case: FleetCase, few: CallableFleet, workers: Workers, progress: Progress) -> BidCurves:
-    """``case`` is of ``only_forecast``, and ``few`` are its ``few_homes``."""
+    """One fleet's bids on all terms. ``case`` comes from ``only_forecast``, and ``few`` from ``few_homes(case)``."""
     (name,) = case.fleets
     many = CallableFleet.of(trials.own_model(case, _HOMES_FOR_TRACKING))
 

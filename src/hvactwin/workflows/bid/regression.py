@@ -8,10 +8,12 @@ from hvactwin.core.arrays import Floats
 
 
 class Regression:
-    """A smooth function of some ``causes``, plus another such function times one cause that acts ``linearly``.
+    """A Gaussian process for ``values = f(x) + z g(x) + noise``, where x is ``causes`` and z is ``linearly``.
 
-    Each is a plane and a squared-exponential kernel. The kernel's scales are those of the highest marginal likelihood,
-    under a weak prior. ``causes`` are rows by columns, and should be scaled so that a change of 1 is a notable one.
+        cov = (exp(-|(x - x') / l|² / 2) + 1 + 0.1 x·x') (1 + s² z z') + n² I
+
+    The length scales l, the size s of g, and the noise n maximise the marginal likelihood under a weak log-normal
+    prior. ``causes`` has a row for each value. Scale its columns so that a change of 1 is a notable one.
     """
 
     def __init__(self, causes: Floats, linearly: Floats, values: Floats) -> None:
@@ -19,7 +21,7 @@ class Regression:
         self._causes, self._linearly = causes - self._middle, linearly
         self._mean, self._scale = values.mean(), max(values.std(), 1e-9)
         standard = (values - self._mean) / self._scale
-        # The logarithms of: the length of each cause, the size of the linear term, and the noise.
+        # The logarithms of: each cause's length scale l, the size s of g, and the noise n.
         prior = np.log([*[2.0] * causes.shape[1], 0.1, 0.15])
 
         def misfit(logs: Floats) -> float:
@@ -31,7 +33,7 @@ class Regression:
         self._logs = optimize.minimize(misfit, prior, bounds=bounds, options={"maxiter": 15, "ftol": 1e-3}).x
         inverse = linalg.inv(self._covariance(self._logs))
         self._weights = inverse @ standard
-        # How far each value is from what all the others predict for it.
+        # The leave-one-out residuals.
         self.left_out_errors: Floats = self._scale * self._weights / np.diag(inverse)
 
     def _kernel(self, logs: Floats, causes: Floats) -> Floats:
@@ -44,7 +46,7 @@ class Regression:
         return np.asarray(self._kernel(logs, self._causes) * both + noise * np.eye(len(both)))
 
     def at(self, causes: Floats) -> tuple[Floats, Floats]:
-        """The value where the linear cause is 0, and its slope along that cause."""
+        """The posterior means of f and g: the value at z = 0, and its slope in z."""
         kernel = self._scale * self._kernel(self._logs, causes - self._middle)
         slope = np.exp(2 * self._logs[-2]) * kernel @ (self._linearly * self._weights)
         return self._mean + kernel @ self._weights, slope

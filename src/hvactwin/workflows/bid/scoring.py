@@ -1,4 +1,4 @@
-"""Tests any bids: full calls on the scenario's own homes, in samples that the making of ours never draws."""
+"""Tests any bids by full calls on the scenario's own homes, in samples independent of those that made our bids."""
 
 import numpy as np
 
@@ -10,10 +10,10 @@ _PURPOSE = "the test of bids"
 
 
 def calls_met(fleet: CallableFleet, bids_mw: dict[str, Floats], quarters: int, sample: int) -> Bools:
-    """By direction and period. Each call starts at a random step of its period, on a branch of its own.
+    """Whether each bid is met in one sample, by direction and period. A bid of 0 always is.
 
-    The earlier call is the bid of the period in which it starts. None comes before the first midnight. A bid of 0 is
-    always met.
+    Each call starts at a random step of its period, on its own copy of the simulation. The earlier call is the bid of
+    the period in which that call starts; none comes before the first midnight.
     """
     periods, trunk = fleet.steps // fleet.period_steps, fleet.walk(_PURPOSE, sample)
     random = np.random.default_rng(seed_for(fleet.case, f"starts in {_PURPOSE}", sample))

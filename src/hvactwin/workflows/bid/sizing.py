@@ -1,4 +1,4 @@
-"""From trials to bids, for all confidences and durations at once, so that none can rise with either."""
+"""Sizes bids from the trials, for all confidences and durations together, so that no bid rises with either."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _POOLED_H = 1.5
 _SIZES = np.linspace(0, 1.1, 111)
 # Trials find a capacity only to within a few percent, and a call that is just beyond it fails outright.
 _TRUSTED_SHARE = 0.97
-# A logistic distribution has the heavier tails that such errors have. This is its scale for a standard deviation of 1.
+# Errors are taken as logistic, for its heavier tails. This is its scale for a standard deviation of 1.
 _LOGISTIC = np.sqrt(3) / np.pi
 
 
@@ -36,19 +36,19 @@ class Capacity(NamedTuple):
 
 
 def starts_of(fleet: CallableFleet) -> Ints:
-    """Periods by starts: the first step of each, its last, and some between."""
+    """The start steps tried in each period: its first, its last, and some between. A row for each period."""
     within = np.linspace(0, fleet.period_steps - 1, max(fleet.period_steps // fleet.quarter_steps, 2)).round()
     return np.asarray(np.arange(0, fleet.steps, fleet.period_steps)[:, None] + within, dtype=int)
 
 
 def _pooling(fleet: CallableFleet, starts: Ints) -> Floats:
-    """Periods by trials: weights that sum to 1."""
+    """Gaussian kernel weights in time, with a row for each period that sums to 1 over the trials."""
     apart_h = np.subtract.outer(starts_of(fleet).mean(axis=1), starts) * fleet.step_h
     return np.asarray(special.softmax(-((apart_h / _POOLED_H) ** 2) / 2, axis=1))
 
 
 def _causes(fleet: CallableFleet, weather: SampledWeather, starts: Ints, quarters: int, scale_mw: float) -> Floats:
-    """Starts by causes: the time, the load in the first and the last half hour of the call, and the weather's error."""
+    """The regressors, a row for each start: the time, the call's mean baseline, its trend, and the forecast error."""
     steps = np.add.outer(starts, np.arange(quarters * fleet.quarter_steps))
     load, half_hour = np.sqrt(weather.baseline_mw[steps] / scale_mw), 2 * fleet.quarter_steps
     first, last = load[:, :half_hour].mean(axis=1), load[:, -half_hour:].mean(axis=1)
@@ -59,7 +59,7 @@ def _causes(fleet: CallableFleet, weather: SampledWeather, starts: Ints, quarter
 def capacity(
     fleet: CallableFleet, trials: Sequence[CapacityTrial], weathers: Sequence[SampledWeather], duration: int
 ) -> Capacity:
-    """For trials of one direction, and one of the ``DURATIONS``. Each day has a regression of its own."""
+    """Regress one direction's trials for ``DURATIONS[duration]``, day by day, and predict for all ``weathers``."""
     quarters, starts = DURATIONS[duration], starts_of(fleet)
     trials = [one for one in trials if not np.isnan(one.capacity_mw[duration])]
     scale_mw = max(float(np.mean([one.baseline_mw for one in weathers])), 1e-6)
@@ -79,7 +79,7 @@ def capacity(
 
 
 class Tracking(NamedTuple):
-    """By period: what the worst quarter of an hour's call falls short by, though the call is within reach."""
+    """The tracking error by period: the shortfall in the worst quarter hour of a one-hour call within capacity."""
 
     median_mw: Floats
     spread_mw: Floats
@@ -87,9 +87,9 @@ class Tracking(NamedTuple):
 
 
 def tracking(fleet: CallableFleet, misses: Sequence[Miss], way: str) -> Tracking:
-    """Both directions tell the spread, and only its own the middle.
+    """The tracking error's median, from calls in the direction ``way``, and its spread, from calls in both.
 
-    They are taken from quantiles, so that the odd call that was out of reach after all does not set them.
+    Both come from quantiles, so that the odd call that exceeded the capacity does not distort them.
     """
     starts, size_mw, short_mw = np.transpose([(one.start, one.size_mw, one.short_mw) for one in misses])
     is_own = np.array([one.way == way for one in misses])
@@ -106,6 +106,7 @@ def tracking(fleet: CallableFleet, misses: Sequence[Miss], way: str) -> Tracking
 
 
 def _above(margin: Floats, spread: float) -> Floats:
+    """The probability that a logistic error with the standard deviation ``spread`` stays below ``margin``."""
     return np.asarray(special.expit(margin / max(_LOGISTIC * spread, 1e-9)))
 
 
@@ -116,7 +117,9 @@ def bids_mw(
     most_mw: Floats,
     confidences: Sequence[float] = CONFIDENCES,
 ) -> Floats:
-    """By confidence, duration and period: the largest call that is met so often, from the worst start.
+    """The bids by confidence, duration and period. Each is the largest call for which, from the worst start,
+
+        P(capacity >= call) * P(tracking shortfall <= 5% of the call) >= confidence
 
     Periods are taken in order, because the earlier call that a bid allows for is the bid of an earlier period.
     """
@@ -158,7 +161,7 @@ class BidCurves:
 
 
 def _between(values_mw: Floats, places: Floats, place: float) -> Floats:
-    """Along the first axis. On the way to a bid of 0 lie small ones that tracking would miss, so those are 0 too."""
+    """Interpolate along the first axis, but give 0 if the next bid is 0: small bids fail on the tracking error."""
     index = float(np.round(np.interp(place, places, np.arange(len(places))), 9))
     before_mw, after_mw = values_mw[int(index)], values_mw[int(np.ceil(index))]
     return np.asarray((before_mw + index % 1 * (after_mw - before_mw)) * (after_mw > 0))

@@ -14,16 +14,16 @@ from hvactwin.workflows.bid.calls import MET_SHARE, WAYS, CallableFleet
 
 # The durations for which a fleet's capacity is measured, in quarter hours.
 DURATIONS = (1, 2, 4, 8, 16)
-# The lengths of the calls of a trial, in quarter hours. Trials take these in turn, because long calls are slow.
+# The lengths of a bisection's successive calls, in quarter hours. Trials take these in turn, as long calls are slow.
 _SEARCHES = ((4, 4, 4, 2), (4, 4, 4, 8, 8), (4, 4, 4, 2), (4, 4, 4, 16, 16))
 _TRIAL_EVERY_H = 2.0
 _SMALLEST_MW = 1e-4
 
 
 def own_model(case: FleetCase, most_homes: int) -> FleetCase:
-    """What the aggregator knows of a fleet, in at most so many homes.
+    """The fleet as its aggregator knows it, reduced to at most ``most_homes`` homes.
 
-    It knows how large the errors of the ``twin`` section are, but neither the true buildings nor a coming outage.
+    The aggregator knows the size of the ``twin`` section's errors, but neither the true buildings nor coming outages.
     """
     scenario, most_homes = case.scenario, min(most_homes, case.scenario.twin.most_homes)
     twin = scenario.twin.model_copy(update={"most_homes": most_homes, "outages": ()})
@@ -34,7 +34,7 @@ def own_model(case: FleetCase, most_homes: int) -> FleetCase:
 
 
 class SampledWeather(NamedTuple):
-    """One sample as a bid feels it, by step until the end of the longest call that starts on the last day."""
+    """One sampled weather and its baseline, by step until the longest call that starts on the last day ends."""
 
     baseline_mw: Floats  # of the homes on their thermostats
     error_k: Floats  # the outdoor temperature less its forecast
@@ -49,12 +49,12 @@ def _weather(fleet: CallableFleet, sample: FleetCase) -> SampledWeather:
 
 
 def weathers(fleet: CallableFleet, samples: range) -> list[SampledWeather]:
-    """Without any call these are quick to simulate, so there can be enough to show the rare ones."""
+    """Sampled weathers with their baselines. They need no calls, so enough can be simulated to show rare days."""
     return [_weather(fleet, sample_of_case(fleet.case, "weathers of a bid", sample)) for sample in samples]
 
 
 def _starts(fleet: CallableFleet, sample: int, every: int) -> range:
-    """Steps of the golden ratio spread the starts of few samples evenly."""
+    """A start every ``every`` steps. The first is offset by a golden-ratio sequence, which spreads samples evenly."""
     return range(int(sample * 0.618034 % 1 * every), fleet.steps, every)
 
 
@@ -67,7 +67,7 @@ class CapacityTrial(NamedTuple):
 
 
 def capacity_trials(fleet: CallableFleet, sample: int, samples: int, noise_mw: float) -> list[CapacityTrial]:
-    """Calls in both directions every few hours, each on a branch of one sample that has had no other.
+    """Measure the capacity in both directions every two hours of one sample, each time on a copy of the uncalled homes.
 
     The samples are spread from much cooler to much warmer than the forecast, because a bid is set by the rare days.
     """
@@ -96,7 +96,7 @@ def capacity_trials(fleet: CallableFleet, sample: int, samples: int, noise_mw: f
 
 
 def cycling_noise_mw(fleet: CallableFleet) -> float:
-    """How far the cycles of these few homes take a quarter hour from its declared baseline."""
+    """The standard deviation of an uncalled quarter hour's load from the declared baseline, which cycling causes."""
     walk = fleet.walk("the noise of a bid's trials", 0)
     missed_mw = [walk.advance()["delivered_mw"] for _ in range(fleet.midnights[1])]
     return float(np.reshape(missed_mw, (-1, fleet.quarter_steps)).mean(axis=1).std())
@@ -105,11 +105,11 @@ def cycling_noise_mw(fleet: CallableFleet) -> float:
 def _largest_met_mw(
     fleet: CallableFleet, walk: Walk, first_mw: float, search: tuple[int, ...], noise_mw: float
 ) -> Floats:
-    """By ``DURATIONS``, from a bisection in which each call bounds all durations up to its own.
+    """The largest call that is met for each of ``DURATIONS``, by bisection; NaN for durations not in the search.
 
-    A smaller call would have got the same in each step, up to its own size, which gives a lower bound. A call that
-    failed gave all the energy that the fleet has, so none above its mean delivery can be met. A miss within
-    ``noise_mw`` is no such failure.
+    Each call bounds all durations up to its own. Lower bound: a smaller call would have got the same MW in each step,
+    up to its own size. Upper bound: a failed call drew all the fleet's energy, so no call above its mean delivery can
+    be met. A miss within ``noise_mw`` is not a failure.
     """
     low_mw, high_mw = np.zeros(DURATIONS[-1]), np.full(DURATIONS[-1], abs(first_mw))
     for number, quarters in enumerate(search):
@@ -143,10 +143,10 @@ class Miss(NamedTuple):
 
 
 def tracking_misses(fleet: CallableFleet, sample: int, sizes_mw: dict[str, Floats]) -> list[Miss]:
-    """Calls of an hour that are well within reach, so that only the error of tracking is left. Sizes are by period.
+    """Measure the tracking error, by one-hour calls well within capacity. ``sizes_mw`` is by direction and period.
 
-    That error hardly grows with a call, so it is the small bids that it makes fail. It is greatest in a day's first
-    call, when most homes still cycle freely, so each call is made on a branch that has had no other.
+    The error hardly grows with the call, so it is small bids that fail. It is greatest in a day's first call, when most
+    homes still cycle freely, so each call is made on a copy of the uncalled homes.
     """
     walk, every, misses = fleet.walk("tracking in a bid", sample), 6 * fleet.quarter_steps, []
     for number, start in enumerate(_starts(fleet, sample, every)):

@@ -26,7 +26,7 @@ _OF_AN_HOUR = ["air_c", "baseline_air_c", "outside_band_pct", "opted_out_pct"]
 
 
 def ready_fleets(case: FleetCase) -> tuple[list[FleetCase], list[Notice]]:
-    """Each fleet with its days of warm-up. Raises ``InputError`` if the baselines will lack earlier days."""
+    """A case for each fleet, with warm-up days. Raises ``InputError`` if the customer baselines lack history."""
     scenario, events = case.scenario, [peak_event(keys) for keys in case.scenario.events]
     first = date_of(events[0].first_command_s, scenario) - timedelta(days=scenario.programme.warm_up_days)
     fleets = walks.each_fleet(case, first, date_of(events[-1].released_s + 3600 * AFTER_H - 1, scenario))
@@ -97,7 +97,7 @@ def _strategies(fleets: Sequence[FleetCase], workers: Workers, progress: Progres
 
 
 def _figures(rows: pd.DataFrame, step_h: float, homes: float) -> dict[str, float]:
-    """Of one event in one sample."""
+    """The cut, snap-back, energy and comfort figures of one event in one sample."""
     hourly_kw, during = rows.groupby(["phase", "hour"])["change_kw"].mean(), rows[rows["phase"] == "during"]
     cut_kw, snap_back_kw = -during["change_kw"].mean(), max([0, *hourly_kw.get("after", ())])
     air_change_k = during["air_c"] - during["baseline_air_c"]
@@ -117,13 +117,13 @@ def _figures(rows: pd.DataFrame, step_h: float, homes: float) -> dict[str, float
 
 
 def _range(samples: Any) -> pd.DataFrame:
-    """The columns ``low`` and ``high``, for values that are grouped so that each group has one for each sample."""
+    """The 95% prediction interval, as columns ``low`` and ``high``, of each group. A group has one value per sample."""
     half = intervals.range_factor(int(samples.size().iloc[0])) * samples.std()
     return pd.DataFrame({"low": samples.mean() - half, "high": samples.mean() + half})
 
 
 def _by_hour(steps: pd.DataFrame) -> pd.DataFrame:
-    """The mean over the events, for each rate of overrides."""
+    """``event_hours.csv``: the mean over the events, by rate of overrides, phase and hour."""
     steps["phase"] = pd.Categorical(steps["phase"], ["before", "during", "after"])
     place = ["overrides", "phase", "hour"]
     by_sample = steps.groupby([*place, "sample"], observed=True).mean().groupby(place, observed=True)
@@ -133,7 +133,7 @@ def _by_hour(steps: pd.DataFrame) -> pd.DataFrame:
 
 
 def impact_table(records: Sequence[pd.DataFrame], times: pd.DatetimeIndex, homes: float, step_h: float) -> pd.DataFrame:
-    """By the hour, the mean of whole hours of ``with_other_use``. Several records give it an interval."""
+    """``impact.csv``: hourly means of the records of ``with_other_use``, with an interval if there are several."""
     per_hour = round(1 / step_h)
     hourly = pd.concat(one.groupby(one.index // per_hour * per_hour).mean() for one in records)
     by_hour = hourly.assign(change_kw=hourly["kw"] - hourly["baseline_kw"]).groupby(level=0)

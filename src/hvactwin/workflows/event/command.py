@@ -1,4 +1,4 @@
-"""``event``: checks what is asked, and writes the answer."""
+"""``event``: the public function, and the reading of its arguments."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -99,18 +99,18 @@ def event(
     keys |= {"other_use": {}} if case.scenario.programme.baselines and not case.scenario.other_use else {}
     case = _without_sample_warning(timetable.load_homes(scenario, keys))
     fleets, notices = answer.ready_fleets(case)
-    # The scenario now starts with the days of warming up.
+    # Name the folder after the first event, since the scenario now starts with the warm-up days.
     output = output._replace(day=datetime.fromisoformat(str(events[0].start)).date())
     return Impact(*output.write(case, "event", notices, partial(answer.simulated, fleets, workers, bars)))
 
 
 def _without_sample_warning(case: FleetCase) -> FleetCase:
-    """It is about the tracking of calls."""
+    """Drop the notice that a sample stands for the fleet. It concerns tracking errors, which events do not have."""
     return replace(case, notices=tuple(one for one in case.notices if one.code not in SAMPLE_CODES))
 
 
 def _asked(case: FleetCase, starts: Sequence[Start], options: Mapping[str, Any]) -> list[EventKeys]:
-    """``--at`` replaces the scenario's events. Without it, the other options change each of them."""
+    """The events to simulate. ``--at`` replaces the scenario's list; the other options change each entry."""
     listed = [{"start": start} for start in starts] or [one.model_dump() for one in case.scenario.events]
     if not listed:
         raise InputError("--at: missing. Give an event, like --at 16:00 --hours 3 --offset-k 2, or list [[events]].")

@@ -20,9 +20,10 @@ _FROM_EARLIER_DAYS = {
 
 
 def credits_of(case: FleetCase, spans: Sequence[EventSteps], record: pd.DataFrame) -> pd.DataFrame:
-    """For one sample, a row for each event and form. The forms see the fleet's mean meter, after the warm-up.
+    """The credited and true cut in one sample, by event and customer baseline, from the fleet's mean meter.
 
-    ``inflation_kw`` is what a credit would lose if the hours of pre-cooling had been those of homes never called.
+    The warm-up days are left out. ``inflation_kw`` is the part of the credit that is due to the meter's having seen the
+    pre-cooling.
     """
     day, keys, times = case.days[0].day, case.scenario.programme, step_times(case)
     metered = record.set_axis(times[: len(record)]).iloc[sum(one.day.steps for one in case.days[: keys.warm_up_days]) :]
@@ -62,7 +63,7 @@ def check_earlier_days(case: FleetCase, spans: Sequence[EventSteps]) -> None:
 
 
 def credit_answer(by_sample: Sequence[pd.DataFrame]) -> tuple[dict[str, Any], pd.DataFrame]:
-    """Each form's figures for the summary, and ``credits.csv``."""
+    """Each customer baseline's figures for the summary, and ``credits.csv``."""
     rows, summary = pd.concat(by_sample, keys=range(len(by_sample)), names=["sample"]), {}
     for name, own in rows.groupby("baseline", sort=False):
         means = own.groupby("sample").mean(numeric_only=True)

@@ -30,7 +30,7 @@ _HOMES_A_ROW = 20.0
 def calibrate_fleet_mean(
     path: Path, described: Description, timezone: str | None, season: str | None, output: Output, progress: Progress
 ) -> tuple[Path, dict[str, Any]]:
-    """The folder and its summary. The summary scores the fit on its own log, by a replay."""
+    """Fit a population to the log, score it by replaying that log, and return the folder and the summary."""
     findings, zone = Findings(), timezone or "UTC"
     log = read_fleet_mean(path, zone, described, findings, (*DRIVING, *MEASURED))
     if not timezone:

@@ -50,7 +50,7 @@ def with_estimated_sun(log: pd.DataFrame, path: Path, place: Location, findings:
 
 
 def weather_of_log(log: pd.DataFrame, keys: TimeKeys) -> tuple[WeatherInputs, ...]:
-    """As in a weather file, a temperature is that at its stamp, and the irradiance holds for the hour."""
+    """The log's weather, by day. As in a weather file, temperatures are instantaneous and irradiance is hourly."""
     times, days = pd.DatetimeIndex(log.index), []
     sun_w_per_m2 = np.maximum(np.asarray(log.get("ghi_w_per_m2", np.zeros(len(log)))), 0)
     for date in pd.unique(times.date):
@@ -68,7 +68,7 @@ def _near(event: "pd.Series[bool]", before_h: int, after_h: int) -> "pd.Series[b
 
 
 def usual_setpoints_c(log: pd.DataFrame) -> Floats:
-    """Those without the events. Around one they keep the quiet days' shape, at the level of the hours on each side."""
+    """The set points had there been no events: near one, the quiet days' profile, shifted to meet the hours around."""
     times = pd.DatetimeIndex(log.index)
     quiet_c = log["setpoint_c"].mask(_near(log["event"], _BEFORE_H, AFTER_H))
     if quiet_c.isna().all():
@@ -82,7 +82,7 @@ def usual_setpoints_c(log: pd.DataFrame) -> Floats:
 
 
 def _under_setpoints(case: FleetCase, logged_c: Floats) -> pd.DataFrame:
-    """``logged_c`` is the fleet's mean set point in the case's last hours. The first holds through the warm-up."""
+    """Simulate a fleet whose mean set point is ``logged_c`` in the case's last hours, and its first value before."""
     (rows,), shares, keys = case.fleets.values(), walks.shares_of(case), case.scenario.replay
     changes_k = logged_c - (keys.setpoint_c or np.average(rows.setpoint_c, weights=rows.count))
     changes_k = HourlySetpoints.of(changes_k, keys.setpoint_lag).by_step(case.scenario.time.step_minutes)
@@ -92,8 +92,11 @@ def _under_setpoints(case: FleetCase, logged_c: Floats) -> pd.DataFrame:
 
 
 def replayed(case: FleetCase, log: pd.DataFrame, workers: Workers, progress: Progress) -> Answer:
-    """The log's set points hold all that the occupants did, so no schedule, override or other chance is added."""
-    # Without chance, the homes of a row differ only in their cycles.
+    """Predict the log's load and indoor temperature from its weather and set points.
+
+    The logged set points hold all that the occupants did, so no schedule, override or other random draw is added.
+    """
+    # With no random draws, the homes of a row differ only in their cycles.
     cycles = any(homes.fleet.stages.any() for homes in case.true_homes.values())
     twin = TwinKeys(fit_error=0, most_homes=case.scenario.twin.most_homes if cycles else 1)
     time = case.scenario.time.model_copy(update={"step_minutes": STEP_MINUTES})

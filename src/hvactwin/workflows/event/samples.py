@@ -1,4 +1,4 @@
-"""A timetable of events in sampled weathers, and again with occupants who opt out more and less readily."""
+"""Simulates a timetable of events in sampled weathers, at several rates of opting out."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,12 +21,12 @@ from hvactwin.workflows.event.timetable import AFTER_H, date_of
 
 # The spread of one home's other use in an hour, as a share of the mean. It is our own choice.
 _OWN_NOISE = 0.7
-# Starting processes takes as long as so many days of a sample do.
+# With fewer simulated days than this in all, starting worker processes costs more than it saves.
 _DAYS_FOR_PROCESSES = 100
 
 
 class EventSteps(NamedTuple):
-    """The steps at which an event's first command comes, it starts, it ends, and it is no longer followed."""
+    """The steps of an event's first command, its start, its end, and the end of the time recorded after it."""
 
     first: int
     start: int
@@ -43,7 +43,7 @@ class EventSteps(NamedTuple):
         return [cls(*(walks.step_at(case, one) for one in four)) for four in instants_s]
 
     def labelled(self, record: pd.DataFrame, step_h: float) -> pd.DataFrame:
-        """The event's part of a record. Its hours count from the start, and those after it from the end."""
+        """The event's rows of a record, with phase and hour. Hours count from its start, or after it from its end."""
         steps = np.arange(self.first, self.last)
         phase = np.select([steps < self.start, steps < self.end], ["before", "during"], "after")
         hour = (steps - np.where(steps < self.end, self.start, self.end)) // round(1 / step_h) + (steps >= self.start)
@@ -53,7 +53,7 @@ class EventSteps(NamedTuple):
 def sampled(
     fleets: Sequence[FleetCase], events: Sequence[PeakEvent], workers: Workers, progress: Progress
 ) -> dict[float, list[pd.DataFrame]]:
-    """By rate of overrides, a record of ``walks.walked`` for each sample. Other rates have only the events' steps."""
+    """Records of ``walks.walked`` by rate of overrides and sample. ``other_overrides`` cover only the events."""
     scenario = fleets[0].scenario
     numbers, rates = range(scenario.programme.samples), [scenario.twin.overrides, *scenario.programme.other_overrides]
     jobs = [(case, events, list(dict.fromkeys(rates)), number) for number in numbers for case in fleets]
@@ -90,7 +90,7 @@ def usual_other_kw(keys: OtherUseKeys | None, times: pd.DatetimeIndex) -> Floats
 
 
 def with_other_use(case: FleetCase, record: pd.DataFrame, number: int) -> pd.DataFrame:
-    """A whole record as the homes' meters show it. The control group shares the noise, and adds that of its size."""
+    """Add the homes' non-HVAC load to a whole record. The control group has the same noise, plus sampling noise."""
     keys, times = case.scenario.other_use, walks.step_times(case)[: len(record)]
     fleet_kw = control_kw = usual_other_kw(keys, times)
     if keys:

@@ -13,7 +13,7 @@ from hvactwin.workflows.event import walks
 from hvactwin.workflows.event.samples import EventSteps
 from hvactwin.workflows.event.timetable import date_of
 
-# What is tried, as shares of the most that may be used.
+# The values that are tried, as shares of the largest allowed.
 _PRE_SHARES, _RELEASE_SHARES = (1 / 3, 2 / 3, 1), (0, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1)
 # The day will differ from its forecast, so the search aims this far below the limit.
 _AIMED_SHARE = 0.9
@@ -33,9 +33,9 @@ def _as_known(case: FleetCase, event: PeakEvent) -> FleetCase:
 
 
 def best_strategy(fleets: Sequence[FleetCase], most: PeakEvent, most_snap_back_kw: float) -> PeakEvent:
-    """The pre-cooling that gives most in the event's weakest hour, with the shortest release that keeps the limit.
+    """The pre-cooling that maximises the weakest hour's cut, with the shortest release that keeps the snap-back limit.
 
-    ``most`` has the largest values that may be used. If nothing keeps the limit, the least snap-back wins.
+    ``most`` has the largest values allowed. If no strategy keeps the limit, the one with the least snap-back wins.
     """
     cases = [_as_known(one, most) for one in fleets]
     trunks, step_h = [Walk(one, None) for one in cases], fleets[0].days[0].day.step_h

@@ -1,4 +1,4 @@
-"""From the events that are asked for to dated ones, and to the days that must be simulated for them."""
+"""Gives dates to the requested events, and finds the days that must be simulated for them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime, timedelta
@@ -19,7 +19,7 @@ from hvactwin.scenarios.inputs.loading import load_fleet_case
 from hvactwin.scenarios.presets import F_PER_K
 from hvactwin.scenarios.schema import MOST_DAYS, PluginKeys, Scenario
 
-# An event is followed for so long after its release.
+# The homes are simulated for this many hours after an event's release, to show the snap-back.
 AFTER_H = 6
 # The most that a search tries, unless the event says otherwise.
 _SEARCHED_PRE_H, _SEARCHED_PRE_K, _SEARCHED_RELEASE_H = 3.0, 2.0, 8.0
@@ -55,7 +55,7 @@ def dated(case: FleetCase, asked: Sequence[EventKeys]) -> list[EventKeys]:
 
 
 def _starts(case: FleetCase, keys: EventKeys) -> list[datetime]:
-    """The hottest and the coldest days are chosen by the forecast, as a utility would."""
+    """The start times of an entry. The hottest and coldest days are chosen by the forecast, as a utility would."""
     if isinstance(keys.start, datetime):
         return [keys.start]
     count, sign = keys.hottest or keys.coldest, 1 if keys.hottest else -1
@@ -77,7 +77,7 @@ def _on_the_clock(start: datetime, zone: ZoneInfo) -> datetime:
 
 
 def peak_event(keys: EventKeys) -> PeakEvent:
-    """Of a dated entry. One that is to be searched gets the most that the search may use."""
+    """The ``PeakEvent`` of a dated entry. If its strategy is to be searched, it gets the search's upper limits."""
     assert isinstance(keys.start, datetime)
     given = keys.model_dump(exclude_none=True)
     given |= {f"{name}_k": given[f"{name}_f"] / F_PER_K for name in ("offset", "pre") if f"{name}_f" in given}
@@ -109,7 +109,7 @@ def date_of(instant_s: float, scenario: Scenario) -> date:
 
 
 def days_around(scenario: Scenario, events: Sequence[PeakEvent]) -> dict[str, Any]:
-    """Overrides for the events' days, and for as many before and after them as are wanted and have weather."""
+    """Overrides that simulate the events' days, and as many days of warm-up, history and snap-back as have weather."""
     keys = scenario.programme
     first, last = (date_of(one, scenario) for one in (events[0].first_command_s, events[-1].end_s - 1))
     own, after = (last - first).days + 1, (date_of(events[-1].released_s + 3600 * AFTER_H - 1, scenario) - last).days

@@ -1,4 +1,4 @@
-"""Takes the homes through their days under offsets of their set points, beside a copy that is never called."""
+"""Simulates the homes under set point offsets, beside a copy of them that is never called."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -44,7 +44,7 @@ def each_fleet(case: FleetCase, first: date, last: date) -> list[FleetCase]:
 
 
 def _repeated(weather: WeatherInputs, days_later: int) -> WeatherInputs:
-    """Without the day's trend, so that the temperature does not jump at midnight."""
+    """A day's weather moved to another date, detrended so that the temperature does not jump at midnight."""
     day = replace(weather.day, date=weather.day.date + timedelta(days=days_later))
 
     def level(outdoor_c: Floats) -> Floats:
@@ -56,7 +56,7 @@ def _repeated(weather: WeatherInputs, days_later: int) -> WeatherInputs:
 
 
 def few_of(case: FleetCase, sample: int) -> FleetCase:
-    """In at most ``programme.most_homes`` homes. Of more rows than that, each sample draws its own."""
+    """The case reduced to at most ``programme.most_homes`` homes. With more rows than that, each sample draws rows."""
     ((name, rows),), most = case.fleets.items(), case.scenario.programme.most_homes
     case = with_twin(case, most_homes=min(most, case.scenario.twin.most_homes))
     if len(rows) <= most:
@@ -85,25 +85,25 @@ def coarser_when_quiet(case: FleetCase, busy_s: Sequence[tuple[float, float]]) -
 
 
 def step_times(case: FleetCase) -> pd.DatetimeIndex:
-    """Here a step is always one of ``time.step_minutes``, counted from the case's first midnight."""
+    """The time of each step. In this package a step is always ``time.step_minutes``, also on coarsened days."""
     keys, first, last = case.scenario.time, case.days[0].day, case.days[-1].day
     times = pd.date_range(first.start, last.end, freq=timedelta(minutes=keys.step_minutes), inclusive="left")
     return times.tz_convert(keys.timezone)
 
 
 def step_at(case: FleetCase, instant_s: float) -> int:
-    """The first that begins then or later."""
+    """The first step that begins at or after this instant."""
     return int(np.ceil((instant_s - case.days[0].day.start.timestamp() - 10) / (60 * case.scenario.time.step_minutes)))
 
 
 def shares_of(case: FleetCase) -> Floats:
-    """Each home's part of an offset."""
+    """The factor by which each home scales a set point offset. The fleet's mean is 1."""
     ((homes, row),) = case.homes.values()
     return offset_shares(row, homes.count, case.scenario.programme.offset_spread)
 
 
 def under_events(case: FleetCase, events: Sequence[PeakEvent]) -> Callable[[int], Floats | None]:
-    """By step, what is added to each home's set point."""
+    """A function that gives each home's set point offset in K at a step, or None outside the events."""
     ((homes, _),), shares, first_s = case.homes.values(), shares_of(case), case.days[0].day.start.timestamp()
     saving_way, step_s = np.where(homes.heating, -1, 1), 60 * case.scenario.time.step_minutes
     first_s += step_s / 2
@@ -136,6 +136,6 @@ def walked(walk: Walk, until: int, offsets_k: Callable[[int], Floats | None]) ->
 
 
 def over_fleets(fleets: Sequence[FleetCase], records: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """The mean over the homes of them all."""
+    """The mean of the fleets' records, weighted by their numbers of homes."""
     homes = [rows.count.sum() for case in fleets for rows in case.fleets.values()]
     return pd.DataFrame(np.average(records, axis=0, weights=homes), records[0].index, records[0].columns)

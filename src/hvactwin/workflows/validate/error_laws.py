@@ -1,4 +1,4 @@
-"""Laws for the forecast error. Each has the error model's mean and covariance, and nothing else in common."""
+"""Distributions of the temperature forecast error. All have the error model's mean and covariance."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ def draw_k(
     replays: Sequence[Replay],
     risk: float,
 ) -> Floats:
-    """Samples by ``HOURS``. ``replays`` and ``risk`` serve to aim the two-point law."""
+    """Draw forecast errors in K, samples by ``HOURS``. ``replays`` and ``risk`` aim the two-point distribution."""
     noise = random.standard_normal((samples, len(HOURS)))
     if law == "heavy-tailed":
         noise *= np.sqrt((_STUDENT_FREEDOM - 2) / random.chisquare(_STUDENT_FREEDOM, (samples, 1)))
@@ -31,7 +31,8 @@ def draw_k(
         noise = random.standard_exponential(noise.shape) - 1
     elif law == "two-point":
         sigmas, direction = min((_weakest_point(replay, model) for replay in replays), key=lambda found: found[0])
-        # Just past the edge, as often as Cantelli's bound allows. A plan far from every edge gets the risk itself.
+        # The rare value lies `far` standard deviations out, with Cantelli's probability 1 / (1 + far²). That is just
+        # past the nearest edge of a band or, if all edges are distant, where that probability equals the risk.
         at_risk = safety_factor(risk, "moment")
         far = 1.01 * max(sigmas, 1) if sigmas < 1.5 * at_risk else at_risk
         # Stratified, or sampling noise alone would put a rate that sits at the bound above it half the time.
@@ -53,7 +54,7 @@ def promised(replay: Replay) -> Bools:
 
 
 def _weakest_point(replay: Replay, error: ErrorModel) -> tuple[float, Floats]:
-    """The fewest standard deviations that take a building out of its band, open loop, and in which direction."""
+    """The smallest forecast error that takes a building out of its band open loop: its sigmas, and its direction."""
     model, fleet = replay.policy.model, replay.policy.fleet
     factor = (between_hours(replay.policy.outlook.basis.day.instants_h) @ error.factor_k)[..., None]
     nothing = np.zeros((len(HOURS), len(fleet)))

@@ -96,7 +96,7 @@ def _notices(
 
 
 def _buildings(trials: Sequence[Trial], days: int) -> pd.DataFrame:
-    """Every building, the worst first."""
+    """Each building's excess rate and discomfort, the worst building first."""
     columns = ["excess_rate", "discomfort_kh", "thermostat_discomfort_kh"]
     tables = [
         pd.DataFrame(trial.tally.by_building.T / len(trial.errors_k), trial.replay.setup.fleet.id, columns)
@@ -126,7 +126,7 @@ def _worst_hours(trials: Sequence[Trial]) -> list[dict[Any, Any]]:
 
 
 def _fan(trials: Sequence[Trial], building_id: str, workers: Workers) -> dict[str, Any]:
-    """The fleet has to be replayed again for it, so a large fleet's fan is drawn from its first samples."""
+    """Quantiles of one building's air temperature. This replays its fleet: a large one, in the first samples only."""
     times, paths_c, bands_c = [], [], []
     for trial in trials:
         fleet, day = trial.replay.setup.fleet, trial.replay.policy.outlook.basis.day

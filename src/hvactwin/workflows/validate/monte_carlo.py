@@ -40,7 +40,7 @@ from hvactwin.workflows.validate.verdict import verdict
 _MOST_SAMPLES = 1_000_000
 # Building-samples in one job: enough to be worth a process.
 _JOB_VALUES = 100_000
-# Homes that take set points go through one weather at a time, and a few take as long as this many.
+# A fleet that is simulated one weather at a time costs at least as much as one of this many homes.
 _STEP_COSTS_HOMES = 10_000
 _FREE_KEYS = (
     *("seed", "twin.", "weather.sigma_k", "weather.correlation_hours", "comfort.feedback"),
@@ -62,7 +62,7 @@ class Validation(Shown):
 
     @property
     def answer(self) -> str:
-        """The verdict, with which the terminal opens."""
+        """The verdict in words, as the terminal shows it first."""
         return of_validation(self.summary)
 
     def _sections(self) -> list[Section]:
@@ -173,7 +173,7 @@ def _replayed(
 
 
 def _trial(replay: Replay, errors_k: Floats, first: int, workers: Workers, advance: Callable[[int], None]) -> Trial:
-    """``first`` numbers the first of these samples."""
+    """Replay one fleet's day under each of ``errors_k``, in parallel. ``first`` is the first sample's number."""
     homes = len(replay.setup.fleet)
     size = max(_JOB_VALUES // (homes if replay.takes_many_weathers else max(homes, _STEP_COSTS_HOMES)), 1)
     jobs = [(replay, errors_k[start : start + size], first + start) for start in range(0, len(errors_k), size)]
@@ -216,14 +216,14 @@ def _history_k(path: Path, case: Case) -> Floats:
 
 
 def replays_by_day(folder: Path, planned: Case, tested: Case) -> Iterator[list[Replay]]:
-    """Each fleet's days as they were planned, in the world of ``tested``."""
+    """For each day, a ``Replay`` of each fleet: the plan of ``planned``, with the true homes of ``tested``."""
     fleets = read_table(folder, "fleets", planned.scenario.time.timezone)
     for index, (_, today) in enumerate(fleets.groupby(fleets["time"].dt.date)):
         yield _replays(folder, planned, tested, index, today)
 
 
 def _replays(folder: Path, planned: Case, tested: Case, index: int, today: pd.DataFrame) -> list[Replay]:
-    """``today`` holds the day's rows of ``fleets.csv``."""
+    """A ``Replay`` of each fleet for one day. ``today`` holds the day's rows of ``fleets.csv``."""
     inputs, starts = planned.days[index], {name: FleetMidnight.first(planned, name) for name in planned.fleets}
     if index:
         earlier = read_day_arrays(folder, planned.days[index - 1].day.date)

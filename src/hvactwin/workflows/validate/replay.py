@@ -26,11 +26,11 @@ _CHUNK_VALUES = 12_000
 
 @dataclass(frozen=True)
 class Tally:
-    """Where there is an axis of two, it is the controlled buildings and then their thermostats alone."""
+    """Comfort and delivery counts over samples. An axis of length 2 is: under control, then on thermostats alone."""
 
     violations: Floats  # 2, step, building: samples outside the band at the step's end
     worse: Floats  # step, building: samples that are then further outside it than on the thermostat
-    by_sample: dict[str, Floats]  # sums over the buildings, each for its count
+    by_sample: dict[str, Floats]  # sums over the buildings, weighted by their counts
     by_building: Floats  # excess, discomfort, thermostat discomfort: sums over samples
     worst_k: Floats
 
@@ -57,12 +57,12 @@ class Replay:
     calls: Sequence[Call]
     sold_mw: Floats  # by step, both ways
     offered: Outlook  # the margins that the offer was made with
-    redrawn: Callable[[int], Fleet] | None = None  # the true buildings of a sample, if a fit left them open
+    redrawn: Callable[[int], Fleet] | None = None  # a sample's true buildings, if their fits are uncertain
     has_plugins: bool = False
 
     @property
     def takes_many_weathers(self) -> bool:
-        """At once. Only our own ideal homes do, and only with the same parameters."""
+        """Whether samples can be vectorised, which needs ideal homes, fixed parameters and no plug-ins."""
         return self.setup.fleet.is_ideal and not self.redrawn and not self.has_plugins
 
     def steps(self, errors_k: Floats, first: int = 0) -> Iterator[tuple[SimulatedFleet, dict[str, Any]]]:
@@ -112,7 +112,7 @@ class Replay:
         return Tally(violations, worse, dict(sums) | comfort, each.sum(axis=1), worst_k)
 
     def air_c(self, errors_k: Floats, building: int, first: int = 0) -> Floats:
-        """One building at the end of each step: 2, step, sample."""
+        """One building's air temperature at each step's end, by (controlled, thermostat), step and sample."""
         chunks = [
             [
                 [np.array(one.plant.state.air_c[..., building], ndmin=1) for one in (homes.controlled, homes.alone)]
@@ -125,7 +125,7 @@ class Replay:
 
 @dataclass(frozen=True)
 class Trial:
-    """One fleet on one day."""
+    """The sampled errors and their tally, for one fleet on one day."""
 
     replay: Replay
     errors_k: Floats

@@ -32,7 +32,7 @@ def excess_rate(trials: Sequence[Trial], independent: int) -> intervals.Estimate
 
 
 def _suffering(trials: Sequence[Trial], independent: int, risk: float) -> tuple[float, float]:
-    """The buildings that are at some instant worse off clearly more often than the risk, and all buildings."""
+    """The number of buildings significantly likelier than ``risk`` to be worse off at some instant; and the total."""
     cells, tables = sum(trial.tally.worse.size for trial in trials), []
     for trial in trials:
         fleet, shares = trial.replay.setup.fleet, trial.tally.worse.max(axis=0) / len(trial.errors_k)
@@ -65,7 +65,7 @@ def verdict(trials: Sequence[Trial], independent: int, risk: float) -> Verdict:
 
 
 def _samples_needed(rate: intervals.Estimate, independent: int, risk: float) -> int:
-    """To rule out a bad day that has not been drawn yet, and to shrink the interval until the risk lies outside it."""
+    """The samples needed to rule out an undrawn bad day, and to narrow the interval until it excludes ``risk``."""
     for_the_unseen = intervals.samples_to_rule_out(risk) * (rate["value"] <= risk)
     half_width = (
         rate["value"] - rate["low"]
