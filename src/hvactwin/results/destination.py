@@ -1,4 +1,4 @@
-"""Where results go. Earlier results give way only to complete ones, and only the files that we wrote are removed."""
+"""Chooses and claims output folders. Only complete results replace earlier ones, and only our own files are removed."""
 
 import tomllib
 from collections.abc import Iterator
@@ -52,7 +52,7 @@ def require_empty(folder: Path) -> None:
 
 
 def own_files(folder: Path) -> list[Path]:
-    """Every file that the command that wrote this folder writes, relative to it. The summary comes last."""
+    """The relative paths of all files that this folder's command writes. The summary comes last."""
     summary, scenario = read_summary(folder), dict[str, Any]()
     with suppress(OSError, ValueError):
         scenario = tomllib.loads((folder / files.SCENARIO).read_text(encoding="utf-8"))
@@ -71,7 +71,7 @@ def own_files(folder: Path) -> list[Path]:
     names += [files.TRUE_ROWS] * ("true_file" in twin)
     names += [files.SIMULATED_HOMES] * (aggregation.get("simulated", 0) > aggregation.get("rows", 0))
     names += table_files(Path(), summary)
-    # A schedule of an earlier format had none of these.
+    # A schedule of format 1 or 2 has none of these.
     if summary.get("kind") != "schedule" or summary["format"] > 2:
         names += [files.REPORT, files.INFLUX_CLOCK]
         names += [files.TRUE_FLEET] * bool(aggregation.get("parameters_drawn") or twin.get("parameter_error"))
@@ -102,14 +102,14 @@ def _remove_empty_folders(folder: Path, names: list[Path]) -> None:
 
 @dataclass(frozen=True)
 class Destination:
-    """Results are written to ``work``, and belong in ``home``. The two differ while ``home`` holds earlier ones."""
+    """Results are written to ``work`` and end up in ``home``. The two differ while ``home`` holds earlier results."""
 
     home: Path
     work: Path
 
     @classmethod
     def claim(cls, out: Path, overwrite: bool) -> Self:
-        """For new results. The caller holds the lock of ``out``."""
+        """Prepare ``out`` for new results, or raise ``InputError`` if it is taken. The caller holds its lock."""
         work = out
         if latest := cls.to_resume(out):
             if not overwrite:
@@ -145,7 +145,7 @@ class Destination:
         return self.work != self.home
 
     def refuse_clashes(self, compares: bool = False) -> None:
-        """Call once the summary and the inputs are written, which tell what else will be."""
+        """Raise ``InputError`` if a result would replace a user's file. Call after writing the summary and inputs."""
         if not self.replaces:
             return
         earlier = set(own_files(self.home))
@@ -167,7 +167,7 @@ class Destination:
             return
         if _holds_run(self.home):
             _remove_run(self.home)
-        # The scenario tells which files are ours, so it is the last to go but for the summary.
+        # The scenario and the summary tell which files are ours, so they are moved last.
         names = sorted(own_files(self.work), key=lambda name: name.name in (files.SCENARIO, files.SUMMARY))
         for name in (name for name in names if (self.work / name).exists()):
             (self.home / name).parent.mkdir(parents=True, exist_ok=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 @contextmanager
 def drafted(path: Path) -> Iterator[Path]:
-    """A file to write, which takes the place of ``path`` if the block ends well."""
+    """Yield a temporary path to write, which replaces ``path`` if the block raises no error."""
     draft = path.with_name(f"{path.name}.part")
     try:
         yield draft

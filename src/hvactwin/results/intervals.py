@@ -1,4 +1,4 @@
-"""Estimates with 95% intervals. Buildings share the weather, so the unit of evidence is always the sample."""
+"""Estimates with 95% intervals. Buildings share the weather, so samples, not buildings, count as independent."""
 
 import numpy as np
 from scipy import special
@@ -11,13 +11,13 @@ Estimate = dict[str, float]
 
 
 def half_width(values: Floats, independent: int | None = None) -> float:
-    """Of Student's interval for the mean. ``independent`` is the number of values that are not repeats."""
+    """The half width of Student's t interval for the mean. ``independent`` counts the values that are not repeats."""
     count = independent or len(values)
     return float(special.stdtrit(count - 1, 1 - _TAIL) * values.std(ddof=1) / np.sqrt(count)) if count > 1 else 0.0
 
 
 def mean_of(values: Floats, independent: int) -> Estimate:
-    """For values that are never negative."""
+    """The mean of non-negative values, with its t interval cut off at 0."""
     mean, half = float(values.mean()), half_width(values, independent)
     return {"value": mean, "low": max(mean - half, 0), "high": mean + half}
 
@@ -28,14 +28,14 @@ def signed_mean_of(values: Floats) -> Estimate:
 
 
 def ratio_of(above: Floats, below: Floats) -> Estimate:
-    """Of the sums of pairs that are never negative."""
+    """The ratio of the sums of paired non-negative values, with its interval by the delta method."""
     ratio = float(above.sum() / below.sum())
     half = half_width(above - ratio * below) / float(below.mean())
     return {"value": ratio, "low": max(ratio - half, 0), "high": ratio + half}
 
 
 def range_factor(count: int) -> float:
-    """How many standard deviations of so many samples a prediction interval reaches on each side of their mean."""
+    """The half width of a prediction interval from n samples, in standard deviations: ``t * sqrt(1 + 1 / n)``."""
     return float(special.stdtrit(count - 1, 1 - _TAIL) * np.sqrt(1 + 1 / count))
 
 
@@ -46,20 +46,20 @@ def range_of(values: Floats) -> Estimate:
 
 
 def share_of(shares: Floats, independent: int) -> Estimate:
-    """Like ``mean_of``, but it allows for a bad day that is too rare to have been drawn."""
+    """The mean of shares. To allow for an undrawn bad day, the upper end is at least ``1 - 0.025 ** (1 / n)``."""
     found, unseen = mean_of(shares, independent), 1 - _TAIL ** (1 / independent)
     return found | {"low": min(found["low"], 1 - unseen), "high": min(max(found["high"], unseen), 1)}
 
 
 def samples_to_rule_out(share: float) -> int:
-    """With so many samples and no bad one, ``share_of`` ends at this share."""
+    """The number of samples, none of them bad, at which the upper end of ``share_of`` falls to ``share``."""
     return int(np.ceil(np.log(_TAIL) / np.log1p(-share)))
 
 
 def worst_probability(highest_share: float, cells: int, independent: int) -> Estimate:
-    """The greatest of many probabilities, by Clopper and Pearson.
+    """The highest of ``cells`` probabilities, with its Clopper-Pearson interval.
 
-    The highest of many counts overstates it, so the lower end holds for all the cells at once.
+    The highest of many counts is biased upwards, so the lower end has a Bonferroni correction.
     """
     hits, misses = highest_share * independent, (1 - highest_share) * independent
     low = special.betaincinv(hits, misses + 1, _TAIL / max(cells, 1)) if hits else 0.0

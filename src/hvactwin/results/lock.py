@@ -12,9 +12,9 @@ from hvactwin.core.errors import InputError, RunError
 
 @contextmanager
 def locked(folder: Path, then: str = "repeat the command") -> Iterator[None]:
-    """Hold the folder, which is made if need be. ``then`` is what to do once a failed write has been mended.
+    """Lock the folder, making it if need be. ``then`` ends the message of a failed write, with what to do next.
 
-    The system holds the lock and drops it with the process, so a file that a kill leaves behind stops nothing.
+    The operating system drops the lock with the process, so a lock file that a kill leaves behind stops nothing.
     """
     with ExitStack() as held:
         with refused_if_unwritable(folder):
@@ -50,14 +50,17 @@ def refused_if_unwritable(folder: Path) -> Iterator[None]:
 
 
 def _outermost(folder: Path) -> Path:
-    """A run writes these inner folders too, so they share its lock."""
+    """The folder whose lock covers this one. A run's inner folders share the run's lock."""
     while folder.name in (files.UNFINISHED, files.WITHOUT_FLEETS) and (folder.parent / files.SUMMARY).exists():
         folder = folder.parent
     return folder
 
 
 def _remove_lock_file(path: Path) -> None:
-    """While it is still held: filelock gives no lock on a deleted file. Windows refuses, and filelock removes it."""
+    """Delete the lock file while it is still held, which is safe because filelock gives no lock on a deleted file.
+
+    Windows refuses that, and there filelock deletes it.
+    """
     with suppress(OSError):
         path.unlink()
 

@@ -17,7 +17,7 @@ class Claim(TypedDict):
 
 
 def claims_of(study: str, table: pd.DataFrame) -> list[Claim]:
-    """``table`` is the study's ``table.csv``, indexed by case."""
+    """The paper's claims for one study, with verdicts. ``table`` is the study's ``table.csv``, indexed by case."""
     compare = {
         "methods": _methods,
         "heterogeneity": _heterogeneity,

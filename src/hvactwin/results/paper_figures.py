@@ -20,7 +20,7 @@ _MARKERS = {"triangle-down": "v", "triangle-up": "^", "square": "s", "diamond": 
 
 
 class PaperFigure(Figure):
-    """It shows itself in a notebook, and pyplot keeps no hold on it."""
+    """A matplotlib figure that displays itself in a notebook and is not registered with pyplot."""
 
     def _repr_png_(self) -> bytes:
         self.savefig(image := io.BytesIO(), format="png", dpi=110)
@@ -28,7 +28,7 @@ class PaperFigure(Figure):
 
 
 def redrawn(original: go.Figure) -> PaperFigure:
-    """Each of its y axes becomes a panel, one above another on the same x axis."""
+    """A plotly figure as a matplotlib one. Each y axis becomes a panel, stacked on a shared x axis."""
     traces = [trace for trace in original.data if trace.visible is not False]
     names = sorted({trace.yaxis or "y" for trace in traces})
     axes = [original.layout[name.replace("y", "yaxis")] for name in names]
@@ -48,7 +48,7 @@ def redrawn(original: go.Figure) -> PaperFigure:
 
 
 def _text(label: str | None) -> str:
-    """Between two dollar signs matplotlib would read mathematics."""
+    """A label for matplotlib, with dollar signs escaped so that it is not read as mathematics."""
     return html.unescape(label or "").replace("$", r"\$")
 
 

@@ -18,7 +18,7 @@ from hvactwin.results.tables import read_table
 # A seed moves a day's saving and its value at prices together by this share of the value, as a standard deviation.
 # It is rounded up from 0.09, which five seeds of a July gave.
 _SEED_SHARE = 0.15
-# Two values that are this share of the larger apart, or less, tell the same story.
+# Two values agree if they differ by at most this share of the larger.
 _MATERIAL_SHARE = 0.25
 
 
@@ -27,7 +27,7 @@ def _pay_usd(totals: Mapping[str, float]) -> float:
 
 
 def per_home(ours: Summary, without: Summary | None) -> PerHome:
-    """The extra energy counts the heat that is still borrowed at the end."""
+    """A home's mean earnings in USD and extra energy in kWh. The energy includes heat still borrowed at the end."""
     homes, extra_kwh = ours["aggregation"]["buildings"], None
     if without is not None:
         extra_kwh = 1000 * (ours["energy_mwh"]["hvac"] + ours["borrowed_mwh"] - without["energy_mwh"]["hvac"]) / homes
@@ -36,9 +36,9 @@ def per_home(ours: Summary, without: Summary | None) -> PerHome:
 
 
 def value_at_prices_usd(folder: Path, fleet_buses: Mapping[str, int], timezone: str, step_h: float) -> Floats | None:
-    """By day: the energy that the fleets moved and the reserve that they held, at the prices of the run without them.
+    """By day: the fleets' shifted energy and held reserve, at the LMPs and reserve prices of the run without them.
 
-    It is what fleets too small to move a price would be worth. None if the operator gives no prices.
+    This is their worth as price takers. None if the operator gives no prices.
     """
     reference = folder / files.WITHOUT_FLEETS
     ours, theirs = (read_table(one, "fleets", timezone).set_index(["fleet", "time"]) for one in (folder, reference))
@@ -61,7 +61,7 @@ def saving(
     their_days: Sequence[DayRecord],
     at_prices_usd: Floats | None,
 ) -> Saving:
-    """Days are paired. ``at_prices_usd`` is that of ``value_at_prices_usd``."""
+    """The summary's ``saving``, from the two runs' paired days. ``value_at_prices_usd`` gives ``at_prices_usd``."""
     our_usd, their_usd = (
         np.array([production_cost_usd(day["totals"])["total"] for day in days]) for days in (our_days, their_days)
     )
@@ -108,11 +108,13 @@ def saving(
 
 
 def interval_over_seeds_usd(daily_usd: Floats, at_prices_usd: Floats | None) -> list[float] | None:
-    """Where the mean over seeds lies, for the wind and the load of these very days, with 95% confidence.
+    """The 95% t interval of the total saving over seeds, for these days' wind and load. None for a single day.
 
-    Windy days save more whatever the seed, and the value at prices shows which they are. So only the days' differences
-    from that value count as chance, together with what the seed does to the value itself. Without prices, or if they
-    explain nothing, all differences between days count. The interval then holds for other such days too.
+        variance = min(n var(s), n var(s - p) + _SEED_SHARE² sum(p²))
+
+    s and p are the n days' savings and values at prices, in USD. Windy days save more under any seed, and p shows which
+    they are, so the second form counts only s - p and the seed's effect on p as chance. The first form, which is also
+    used without prices, holds for other such days too.
     """
     if (days := len(daily_usd)) < 2:
         return None
@@ -125,14 +127,14 @@ def interval_over_seeds_usd(daily_usd: Floats, at_prices_usd: Floats | None) -> 
 
 
 def _is_clear(interval_usd: list[float] | None, gap_usd: float | None) -> bool:
-    """Zero lies outside the interval, and its middle is more than the solvers may have left on the table."""
+    """Whether a saving is significant: its interval excludes zero, and its size exceeds the solvers' optimality gap."""
     if interval_usd is None or gap_usd is None:
         return False
     return interval_usd[0] * interval_usd[1] > 0 and abs(sum(interval_usd)) / 2 > gap_usd
 
 
 def _agree(daily_usd: Floats, at_prices_usd: Floats) -> bool:
-    """Their sums differ by little, or by no more than their days' differences can explain."""
+    """Whether the total saving and value at prices differ by little, or by no more than their daily noise explains."""
     material_usd = max(_MATERIAL_SHARE * abs(daily_usd.sum()), _MATERIAL_SHARE * abs(at_prices_usd.sum()), 1)
     apart_usd = daily_usd - at_prices_usd
     return bool(abs(apart_usd.sum()) <= max(material_usd, len(apart_usd) * half_width(apart_usd)))

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Shown:
-    """The libraries that draw are slow to import, so each method imports its own."""
+    """The base class of results. Plotting libraries are slow to import, so each method imports what it needs."""
 
     folder: "Path"
 

@@ -58,7 +58,7 @@ class PerHome(TypedDict):
 
 
 class Saving(TypedDict):
-    """The run without fleets less this one. The intervals are None for a single day."""
+    """Figures of the run without fleets minus those of this run. The intervals are None for a single day."""
 
     production_usd: float
     net_usd: float
@@ -110,7 +110,7 @@ class AuditSummary(TypedDict):
 
 
 class Indicators(TypedDict, total=False):
-    """Absent until a step has been simulated. A run of version 0.1.0 lacks all that concerns production cost."""
+    """A run's figures, absent until a step has been simulated. Format 1 lacks all that concerns production cost."""
 
     start: str
     end: str

@@ -53,7 +53,7 @@ COLUMNS = {
     "fuels": ("time", "fuel", "power_mw"),
     "storage": ("time", "unit", "power_mw", "stored_mwh"),
 }
-# Version 0.1.0 wrote neither, so a file of that name in its folder is the user's.
+# Format 1 has neither table, so a file of that name in such a folder is the user's.
 LATER_TABLES = ("fuels", "storage")
 NAME_COLUMNS = ("generator", "line", "fleet", "fuel", "unit")
 _BUILDING_VALUES = (
@@ -82,7 +82,7 @@ def building_schema(timezone: str) -> Any:
 
 
 def _buildings_writer(path: Path, schema: Any) -> Any:
-    """Looking for repeats among temperatures and gains would take most of the time, and find none."""
+    """A Parquet writer that dictionary-encodes only columns that repeat. On others that is slow and gains nothing."""
     repeating = ["time", "id", "fleet", "outdoor_c", "setpoint_c", "runtime_share", "backup_kw", "starts"]
     return pq.ParquetWriter(path, schema, use_dictionary=repeating, write_statistics=["time"])
 
@@ -124,7 +124,7 @@ class TableWriter(ExitStack):
 
 
 def table_files(folder: Path, summary: Mapping[str, object] | None = None) -> list[Path]:
-    """Those that the run with this summary writes; by default, all."""
+    """The paths of the tables that the run with this summary writes; by default, of all tables."""
     if summary and summary.get("kind") in files.ANSWERS_ONLY:
         return []
     tables = (table for table in COLUMNS if summary is None or "grid" in summary or table not in LATER_TABLES)
@@ -134,7 +134,7 @@ def table_files(folder: Path, summary: Mapping[str, object] | None = None) -> li
 
 
 def join_tables(parts: Sequence[Path], folder: Path) -> None:
-    """Join the days' tables into the run's, with flat memory."""
+    """Join the days' tables into the run's, without loading them whole."""
     *texts, parquet = table_files(folder)
     for target in texts:
         with drafted(target) as draft, draft.open("wb") as joined:

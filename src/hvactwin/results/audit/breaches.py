@@ -15,7 +15,7 @@ MOST_LINES_PER_RULE = 10
 
 @dataclass(frozen=True)
 class Axes:
-    """What the rows and the columns of an array stand for."""
+    """The labels of an array's rows (times) and columns (units, buses, lines or fleets)."""
 
     times: list[str]
     things: list[str]

@@ -11,12 +11,12 @@ from hvactwin.results.audit.files import RunFiles, Unreadable, read_csv, reading
 
 TOLERANCE_KW = 1e-4
 BATCH_ROWS = 200_000
-# What a fleet of ideal buildings leaves out of ``fleet.csv``.
+# The columns that an ideal fleet leaves out of ``fleet.csv``, and their defaults.
 EQUIPMENT_NUMBERS = ("min_on_minutes", "min_off_minutes", "backup_heat_kw", "fan_kw")
 IDEAL = {"equipment": "modulating", "curves": "flat", **dict.fromkeys(EQUIPMENT_NUMBERS, 0)}
 # In any weather, no named set of curves takes a compressor's power beyond these shares of its rating.
 CURVED_RANGE = 0.3, 1.7
-# A column of ``fleets.csv``: the column that sums to it, and the divisor.
+# For each column of ``fleets.csv``: the buildings' column that sums to it, and the divisor between their units.
 SUMS = {"power_mw": ("power_kw", 1000), "backup_mw": ("backup_kw", 1000), "starts": ("starts", 1)}
 
 
@@ -70,7 +70,7 @@ def check_buildings(run: RunFiles, breaches: Breaches) -> None:
 
 
 def check_equipment(run: RunFiles, rows: pd.DataFrame, breaches: Breaches) -> None:
-    """A plug-in has equipment of its own, which ``fleet.csv`` describes only roughly."""
+    """Check runtime, power, strip heat and starts. A plug-in's own equipment is not held to ``fleet.csv``."""
     share, backup_kw = rows["runtime_share"], rows["backup_kw"]
     check_between(rows, "runtime_share", 0.0, 1.0, breaches)
     if run.setting("plugins", "buildings", None):

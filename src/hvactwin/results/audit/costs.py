@@ -24,7 +24,7 @@ DAILY = dict.fromkeys(PRODUCTION.values(), 0) | dict.fromkeys(PAY, 1) | {STORED:
 
 
 class CostCurve:
-    """A unit's hourly cost as corner points joined by straight lines."""
+    """A unit's piecewise linear cost curve, in USD/h against MW."""
 
     def __init__(self, unit: Any, segments: int) -> None:
         if pd.notna(unit.get("cost_points")):
@@ -48,7 +48,7 @@ class CostCurve:
 
 
 class Recount:
-    """Sums the tables block after block, under the summary's dotted keys."""
+    """Recomputes the summary's figures from the tables, block after block, under the summary's dotted keys."""
 
     def __init__(self, run: RunFiles) -> None:
         self.run = run
@@ -122,7 +122,7 @@ class Recount:
             self.prices[f"{part}_usd_per_mwh"] for part in ("imbalance", "shedding", "curtailment")
         )
         with reading("summary.json"):
-            if "deficit" not in self.run.summary["energy_mwh"]:  # as version 0.1.0 settled
+            if "deficit" not in self.run.summary["energy_mwh"]:  # format 1 has one price for both signs
                 self._add("cost_usd.imbalance", np.abs(system["imbalance_mw"]), imbalance)
                 return
         deficit_mw, surplus_mw = (-system["imbalance_mw"]).clip(0), system["imbalance_mw"].clip(0)
@@ -194,7 +194,7 @@ class Recount:
             self.errors[name] += float(rate_mw.sum()) * step_h
 
     def _take_back_unearned_pay(self) -> None:
-        """A day with a false baseline or unanswered calls earns nothing. Calls earn no more than their true effect."""
+        """Deduct a day's pay for a false baseline or unanswered calls, and cap the calls' pay at their true effect."""
         for date, (available, called, delivered, effect, overstated, baseline) in self.fleet_days.items():
             fails = np.abs(overstated) > 0.05 * baseline
             fails |= (called > 0.002 * baseline + 1e-3) & (effect < 0.25 * called)
@@ -220,7 +220,7 @@ class Recount:
         return 1e-4 if key.endswith(("share", "error", "bias", "extra_starts")) else 0.01
 
     def _derive(self) -> None:
-        """The figures that follow from the sums."""
+        """Add the totals, peaks and ratios that follow from the sums."""
         sums, slack = self.sums, self.slack
         for part, key in PRODUCTION.items():
             for target in (f"production_cost_usd.{part}", "production_cost_usd.total"):

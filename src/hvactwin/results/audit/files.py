@@ -64,21 +64,22 @@ class RunFiles:
         return float(self.scenario["time"]["step_minutes"] / 60)
 
     def setting(self, section: str, key: str, earlier: Any) -> Any:
-        """``earlier`` is what held in the versions that did not write this key."""
+        """A key of the scenario, or the default ``earlier`` if the folder does not have that key."""
         return self.scenario.get(section, {}).get(key, earlier)
 
     @property
     def regulated(self) -> bool:
+        """Whether the operator dispatches on the previous step's readings, so that regulation covers the difference."""
         return bool(self.setting("dispatch", "metering", "mean") == "start")
 
     @property
     def has_production_costs(self) -> bool:
-        """Version 0.1.0 wrote neither these nor the columns that came with them."""
+        """Whether the folder has production costs and the columns that go with them. Format 1 does not."""
         return "production_cost_usd" in self.summary
 
     @property
     def fuels(self) -> list[str]:
-        """Of each unit. Empty for a run that has no table of them."""
+        """Each unit's fuel. Empty for a run without ``fuels.csv``."""
         given = self.units["fuel"].fillna("thermal") if "fuel" in self.units else ["thermal"] * len(self.units)
         return list(given) if "grid" in self.summary else []
 
@@ -103,7 +104,7 @@ class StepTable:
             return self.columns[column]
 
     def optional(self, column: str) -> Array:
-        """Zero in a run whose version did not write it."""
+        """A column, or zeros if the run's format lacks it."""
         return self.columns.get(column, np.zeros((len(self.axes.times), len(self.names))))
 
     def total(self, column: str) -> Array:
@@ -123,12 +124,12 @@ class StepBlock:
 
 
 def read_csv(path: Path, **options: Any) -> Any:
-    """Names stay text, even "NA" and "007"."""
+    """Read a table, keeping names as text, even "NA" and "007"."""
     return pd.read_csv(path, dtype=TEXT_COLUMNS, keep_default_na=False, na_values=[""], **options)
 
 
 def read_run(folder: Path) -> RunFiles | None:
-    """None for an unfinished run that has no step to check."""
+    """Read a run's summary, scenario and grid. None for an unfinished run that has no step to check."""
     with reading("summary.json"):
         summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
         if not summary.get("steps"):
@@ -178,7 +179,7 @@ def read_blocks(run: RunFiles) -> Iterator[StepBlock]:
 
 
 def read_table(run: RunFiles, table: str, names: list[str]) -> Iterator[StepTable]:
-    """Every step that the summary counts must hold one row for each of ``names``."""
+    """Yield a table in blocks, checking that every step has one row for each of ``names``."""
     file, steps = f"{table}.csv", run.summary["steps"]
     blocks = [range(first, min(first + BLOCK_STEPS, steps)) for first in range(0, steps, BLOCK_STEPS)]
     if not names:

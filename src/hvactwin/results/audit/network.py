@@ -1,4 +1,4 @@
-"""The audit's power flow: solved for bus angles, where the models use shift factors."""
+"""The audit's DC power flow. It solves for bus angles, to be independent of the models' PTDFs."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -38,13 +38,13 @@ class PowerFlow:
             return np.asarray(loads["share"].to_numpy(float) @ self.at_buses(loads["bus"]))
 
     def at_buses(self, numbers: Iterable[int | str]) -> sparse.csr_array:
-        """Things by buses: 1 where a thing stands."""
+        """The incidence matrix of items at these bus numbers: a row for each item, and a column for each bus."""
         columns = [self.buses.index(int(number)) for number in numbers]
         places = (range(len(columns)), columns)
         return sparse.csr_array((np.ones(len(columns)), places), shape=(len(columns), len(self.buses)))
 
     def flows_mw(self, injection_mw: Array, shift_rad: Array) -> Array:
-        """Cases by branches, from cases by buses. The first bus holds angle zero and takes up the rest."""
+        """The DC flow on each branch, for each row of bus injections. The first bus is the slack."""
         net_mw = injection_mw + self.ends.T @ (self.mw_per_rad * shift_rad)
         angle_rad = np.zeros(net_mw.shape)
         angle_rad[:, 1:] = self.factors.solve(net_mw[:, 1:].T).T
@@ -82,7 +82,7 @@ class PowerFlow:
         self._check_prices(block, list(meant_mw.values()), breaches)
 
     def _meant_flows_mw(self, buses: StepTable, listed: sparse.csr_array) -> dict[str, Array]:
-        """As dispatched, and if the reserve that was held met a change of the load. Zero where that is not stated."""
+        """Flows as dispatched, and with reserve deployed against a change of load. Zero if no dispatch is recorded."""
         injection_mw, is_stated = buses.optional("dispatched_mw") @ listed, _states_its_dispatch(buses)
         states_mw = {"the dispatched flow": injection_mw}
         for side, sign in (("up", 1), ("down", -1)):
@@ -92,7 +92,7 @@ class PowerFlow:
         return {name: self.flows_mw(state_mw, self.shift_rad) * is_stated for name, state_mw in states_mw.items()}
 
     def _unregulated_mw(self, block: StepBlock, fleet_places: Array) -> Array | float:
-        """Without regulation, nothing keeps the fleets' errors off the lines."""
+        """The overload of each line that the fleets' errors can explain. Zero if regulation corrects those errors."""
         if self.run.regulated:
             return 0.0
         fleets = block.fleets
@@ -101,13 +101,13 @@ class PowerFlow:
             # An aggregator without a meter misjudges its baseline too, and the operator dispatches on its word.
             meant_mw = fleets["reported_baseline_mw"] + fleets["called_mw"]
             error_mw = np.maximum(error_mw, np.abs(fleets["power_mw"] - meant_mw))
-        # The noise that was taken off a sample's declared baseline is not recorded. It is like that of the other two.
+        # The noise that was taken off a sample's declared baseline is not recorded. It is like the two that are.
         noise_mw = np.abs(fleets.optional("sample_noise_mw")) + np.abs(fleets.optional("baseline_sample_noise_mw"))
         error_mw = error_mw + 2 * noise_mw.max(axis=0)
         return np.asarray(error_mw @ np.abs(self.flows_mw(fleet_places, 0 * self.shift_rad)))
 
     def _check_limits(self, block: StepBlock, flows: dict[str, tuple[Array, Array]], breaches: Breaches) -> None:
-        """Each flow, with what is allowed of it, passes that only in as many steps as the summary counts as relaxed."""
+        """Flag overloads in more steps than the summary counts as relaxed. ``flows`` holds pairs of flow and limit."""
         overloaded = np.array([np.abs(flow_mw) > most_mw + TOLERANCE_MW for flow_mw, most_mw in flows.values()])
         counted = self.overloaded_steps + np.cumsum(overloaded.any(axis=(0, 2)))
         self.overloaded_steps = counted[-1]
@@ -118,7 +118,7 @@ class PowerFlow:
             breaches.flag("line limit", block.lines.axes, faulty, message, flow_mw, self.limit_mw)
 
     def _check_prices(self, block: StepBlock, meant_mw: list[Array], breaches: Breaches) -> None:
-        """Prices differ between buses only while a line is full, as dispatched or with reserve deployed."""
+        """Check that LMPs differ only while a line is congested, as dispatched or with reserve deployed."""
         spread = np.nan_to_num(np.ptp(block.buses.optional("price_usd_per_mwh"), axis=1, keepdims=True))
         free = (np.abs(meant_mw).max(axis=0) < self.limit_mw - TOLERANCE_MW).all(axis=1, keepdims=True)
         faulty = free & (spread > 0.01) & _states_its_dispatch(block.buses)

@@ -11,7 +11,7 @@ RULE = "operating reserve"
 
 
 class OperatingReserve:
-    """Units, fleets and plants hold no more than they could give, and together make up what is not short, in time."""
+    """Checks that each provider could deliver its reserve in time, and that reserve plus shortfall meets the need."""
 
     def __init__(self, run: RunFiles) -> None:
         self.run = run
@@ -26,7 +26,7 @@ class OperatingReserve:
     def check(self, block: StepBlock, breaches: Breaches) -> None:
         run, units, fleets, system = self.run, block.generators, block.fleets, block.system
         share, set_mw, called_mw = units["online_share"], units["set_point_mw"], fleets["called_mw"]
-        # Until the next step the operator still counts on such a unit.
+        # The operator still counts on a tripped unit until the next step.
         has_just_tripped = np.diff(units.optional("forced_out"), axis=0, prepend=self.was_out) > 0
         self.was_out = units.optional("forced_out")[-1:]
         from_plants_mw = np.zeros(system["wind_mw"].shape)
@@ -53,7 +53,7 @@ class OperatingReserve:
         breaches.between(RULE, system.axes, name, from_plants_mw, 0, self._metered_plants_mw(system).clip(0))
 
     def _given_mw(self, system: StepTable, side: str) -> dict[float, Array]:
-        """By response time in minutes: what the scenario asks for within that time, at each step."""
+        """The scenario's reserve requirement at each step, cumulated by response time in minutes."""
         products = [(self.response_minutes, self.run.setting("operating_reserve", f"{side}_mw", 0))]
         if side == "up" and self.run.setting("operating_reserve", "largest_unit", False):
             products.append((self.response_minutes, self.run.unit("p_max_mw").max()))
@@ -72,7 +72,7 @@ class OperatingReserve:
             breaches.between(RULE, block.system.axes, name, in_time_mw, need_mw - short_mw, np.inf)
 
     def _check_places(self, block: StepBlock, held: str, breaches: Breaches) -> None:
-        """A bus holds at least what its units and fleets do."""
+        """Check that each bus holds at least the reserve of its units and fleets."""
         buses, fleets = block.buses, block.fleets
         places = [*self.run.units["bus"], *(self.run.scenario["fleets"][name]["bus"] for name in fleets.names)]
         at_buses = np.equal.outer(np.array(places, int), np.array(buses.names, int))
@@ -80,7 +80,7 @@ class OperatingReserve:
         breaches.between(RULE, buses.axes, held, buses[held], least_mw, np.inf)
 
     def _metered_plants_mw(self, system: StepTable) -> Array:
-        """The operator counts on the wind and sun that it has metered, which under regulation is the step before's."""
+        """The available wind and solar power that the operator has metered: under regulation, the previous step's."""
         now_mw = system["wind_mw"] + utility_solar_mw(system)
         before_mw = np.vstack([self.plants_mw, now_mw[:-1]])
         self.plants_mw = now_mw[-1:]

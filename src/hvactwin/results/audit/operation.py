@@ -13,7 +13,7 @@ METER_MW = 0.01
 
 
 def available_mw(fleets: StepTable, sign: int) -> Array:
-    """Of the capacity to raise (1) or to lower (-1): what the fleet reported, times the share of a call that came."""
+    """The available capacity to raise (1) or lower (-1): as reported and sold, times the delivered share of a call."""
     sold_mw, reported_mw = (
         (fleets["raise_capacity_mw"], fleets["most_mw"])
         if sign > 0
@@ -35,7 +35,7 @@ def check_availability(block: StepBlock, breaches: Breaches) -> None:
 
 
 class Operation:
-    """Checks block after block, remembering the steps that the rules look back to."""
+    """Checks commitment, start-up notice, regulation, availability and forced outages, block after block."""
 
     def __init__(self, run: RunFiles) -> None:
         self.run = run
@@ -82,7 +82,7 @@ class Operation:
         breaches.equal("totals", system.axes, "forced_out_mw", system.optional("forced_out_mw"), units.file, total_mw)
 
     def _check_notice(self, units: StepTable, breaches: Breaches) -> None:
-        """A start was ordered for its own step all through the notice before it. A day's plan is notice too."""
+        """Check that each start was in the day-ahead plan, or was on order throughout the unit's start-up notice."""
         share, known = units["online_share"], len(self.next_start_h)
         rising = np.diff(share, axis=0, prepend=share[:1] if self.share is None else self.share) > 1e-9
         begins = rising & ~np.vstack([self.was_rising, rising[:-1]])

@@ -26,7 +26,7 @@ from hvactwin.results.audit.supply import Supply
 def audit_run(folder: Path) -> list[str]:
     """The problems found, each naming its rule, thing and first time; empty when the run passes.
 
-    Of an incomplete run, the steps that its summary counts are checked.
+    An incomplete run is checked up to the last step that its summary counts.
     """
     breaches = Breaches()
     try:

@@ -60,12 +60,12 @@ def check_slack(block: StepBlock, breaches: Breaches) -> None:
 
 
 def is_scored_as_market(fleets: StepTable) -> bool:
-    """Before format 3, delivery counted from the homes on their thermostats."""
+    """Whether delivery counts from the declared baseline. Formats 1 and 2 count it from the thermostats' load."""
     return "planned_rebound_mw" in fleets.columns
 
 
 def at_the_grid_mw(fleets: StepTable, column: str = "power_mw") -> Array:
-    """A fleet's power or its baseline, without the surplus noise of a sample."""
+    """A fleet's power or baseline as the grid sees it: less the extra noise of simulating only a sample of homes."""
     return fleets[column] - fleets.optional("sample_noise_mw" if column == "power_mw" else "baseline_sample_noise_mw")
 
 
@@ -81,12 +81,12 @@ def check_reserve(block: StepBlock, breaches: Breaches) -> None:
 
 
 def planned_share(units: StepTable) -> Array:
-    """In version 0.1.0 the commitment never left the plan."""
+    """Each unit's online share in the day-ahead plan. Format 1 has no such column, as its units keep to the plan."""
     return units.columns.get("planned_online_share", units["online_share"])
 
 
 class UnitHistory:
-    """Checks the units block after block, remembering where each stood and for how long."""
+    """Checks the thermal units' state, limits, ramps and minimum up and down times, block after block."""
 
     def __init__(self, run: RunFiles) -> None:
         self.run = run
@@ -117,7 +117,7 @@ class UnitHistory:
         breaches.between("unit limits", units.axes, column, units[column], least_mw, most_mw)
 
     def _check_ramps(self, units: StepTable, breaches: Breaches) -> None:
-        """Of real output only: a schedule may jump at midnight, and between periods on the step basis."""
+        """Check the ramps of actual output. A schedule may jump at midnight, and between periods on the step basis."""
         ramp_mw_per_h = np.nan_to_num(self.run.unit("ramp_mw_per_h"), nan=np.inf, posinf=np.inf)
         period_mw = ramp_mw_per_h * self.run.scenario["time"]["period_minutes"] / 60
         switching_mw = np.minimum(np.maximum(period_mw, self.run.unit("p_min_mw")), self.run.unit("p_max_mw"))
@@ -134,7 +134,7 @@ class UnitHistory:
         on = units["on"] == 1
         ended_h = np.full(on.shape, np.inf)
         for step, (state, is_out) in enumerate(zip(on, units.optional("forced_out") > 0, strict=True)):
-            # The least times bind neither a trip nor the start after it.
+            # Minimum up and down times bind neither a trip nor the start after it.
             self.held_h = np.where(is_out, np.inf, self.held_h)
             switched = state != self.on
             ended_h[step, switched] = self.held_h[switched]

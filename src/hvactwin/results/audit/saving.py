@@ -72,7 +72,7 @@ def _interval_usd(daily_usd: Array, priced_usd: Array | None) -> Array:
 
 
 def _at_prices_usd(ours: RunFiles, without: RunFiles) -> Array:
-    """By day."""
+    """By day: the fleets' shifted energy and held reserve, at the prices of the run without them."""
     fleets = read_csv(ours.folder / "fleets.csv")
     fleets["bus"] = [str(ours.scenario["fleets"][name]["bus"]) for name in fleets["fleet"]]
     rows = fleets.merge(read_csv(without.folder / "fleets.csv"), on=["time", "fleet"], suffixes=("", "_without"))

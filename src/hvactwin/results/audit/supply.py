@@ -8,12 +8,12 @@ from hvactwin.results.audit.files import RunFiles, StepBlock, StepTable, read_cs
 
 
 def utility_solar_mw(table: StepTable) -> Array:
-    """Before curtailment."""
+    """Utility-scale solar power before curtailment."""
     return np.asarray(table.optional("solar_mw") - table.optional("rooftop_mw") + table.optional("solar_curtailed_mw"))
 
 
 def gained_mw(units: pd.DataFrame, power_mw: Array) -> Array:
-    """How fast each storage unit fills."""
+    """The rate at which each storage unit's energy rises, with all losses taken on charging."""
     return np.asarray(-power_mw * np.where(power_mw < 0, units["round_trip_efficiency"].to_numpy(float), 1))
 
 
@@ -39,7 +39,7 @@ class Supply:
             self._check_storage(block.storage, breaches)
 
     def _check_inputs(self, system: StepTable, breaches: Breaches) -> None:
-        """The system met the series that it was given, and none that it was not."""
+        """Check that load, wind, solar and hydro equal their input series, or zero where none was given."""
         included_mw = system["hvac_baseline_mw"] * self.run.setting("load", "includes_fleets", False)
         met_mw = {"load": system["load_mw"] + included_mw, "wind": system["wind_mw"], "solar": utility_solar_mw(system)}
         met_mw |= {name: system.optional(f"{name}_mw") for name in ("rooftop", "hydro")}

@@ -12,12 +12,12 @@ from hvactwin.results.answers import of_calibration
 from hvactwin.results.html.charts import BLUE, GREY, INK, VERMILION, Card, Section, number, plain, write_page
 from hvactwin.results.html.report_summary import counted, percent
 
-# Beyond these, fits.csv has the rest.
+# The most seasons that the report draws and lists. fits.csv has them all.
 DRAWN_SEASONS, LISTED_SEASONS = 40, 200
 
 
 class HeldOut(NamedTuple):
-    """Each has the columns ``measured`` and ``predicted``, on the home's clock."""
+    """One fit's held-out days. Each table has the columns ``measured`` and ``predicted``, on the home's clock."""
 
     temperature_c: pd.DataFrame
     runtime_h: pd.DataFrame
@@ -26,7 +26,7 @@ class HeldOut(NamedTuple):
 def write_calibration_report(
     path: Path, fits: pd.DataFrame, held_out: Mapping[int, HeldOut], warnings: Sequence[str]
 ) -> Path:
-    """``held_out`` is by row of ``fits``."""
+    """Write the page and return its path. The keys of ``held_out`` are rows of ``fits``."""
     scored, used = fits.loc[list(held_out)].dropna(subset="rmse_k"), fits[fits["in_fleet"]]
     homes = fits["id"][fits["status"] != "no log"].nunique()
     sections = [Section("Result", items=[_cards(homes, scored, used), list(warnings)])]
@@ -99,7 +99,7 @@ def _flexibility_figure(used: pd.DataFrame) -> go.Figure:
 
 
 def _against(x: Any, y: Any, text: list[str], axes: str) -> list[go.Scatter]:
-    """Points, and the line on which they would be equal."""
+    """A scatter plot of y against x, with the line y = x."""
     top, places = float(np.nanmax(np.r_[x, y, 0])) * 1.05, {"xaxis": f"x{axes}", "yaxis": f"y{axes}"}
     marker = {"color": BLUE, "size": 7, "opacity": 0.6, "symbol": "circle"}
     line = {"color": INK, "dash": "dash", "width": 1}

@@ -29,7 +29,7 @@ def _labels(table: pd.DataFrame, keys: Sequence[str], otherwise: str) -> list[st
 
 
 def paired_values(table: pd.DataFrame, keys: Sequence[str], metric: str) -> pd.DataFrame:
-    """Dates and seeds by variants. With several variants, each is its difference from the first."""
+    """A metric by date and seed (rows) and variant (columns). Several variants become differences from the first."""
     labelled = table.assign(
         variant=_labels(table, [key for key in keys if key not in _PAIRING], "all runs"), day=_pairs(table, keys)
     )
@@ -50,7 +50,7 @@ def _periods_of_pairs(pairs: Sequence[str], periods: Sequence[Period | None]) ->
 
 
 def estimates(values: pd.DataFrame, periods: pd.DataFrame) -> pd.DataFrame:
-    """Runs that share a day share its wind and load, so their mean counts as one sample.
+    """Each variant's mean and 95% interval. Runs that share a day share its wind and load, so count as one sample.
 
     On a single date the seeds are all that varies, and the interval speaks of that date alone.
     """

@@ -46,7 +46,7 @@ def write_report(folder: Path) -> Path:
 
 
 def _answer(folder: Path, summary: Summary) -> str:
-    """With the verdict on comfort, if the run has been validated."""
+    """The report's opening sentences, with the verdict on comfort if the run has been validated."""
     if summary["status"] != "complete" or not (summary.get("kind") or (folder / "fleets.csv").exists()):
         return ""
     path = folder / files.VALIDATION

@@ -25,7 +25,7 @@ _MET = (
 
 
 def _stairs(timeline: Timeline, name: str, values: "pd.Series[float]", colour: str, dash: str) -> Trace:
-    """Each value holds for its period, the last one too."""
+    """A step curve in which each value holds for its whole period, the last one too."""
     times = timeline.local([*(one.isoformat() for one in values.index), timeline.end.isoformat()])
     trace = curve(name, pd.Series([*values, values.iloc[-1]], times), colour, dash, 2.2)
     return trace | {"line": trace["line"] | {"shape": "hv"}}

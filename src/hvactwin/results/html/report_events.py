@@ -22,7 +22,7 @@ _HEADLINES = {
 
 
 def _hourly(folder: Path, name: str, summary: Any, timeline: Timeline) -> pd.DataFrame:
-    """Each hour's mean is drawn at its middle, and a gap in a log stays open."""
+    """An hourly table for plotting: each mean stands at the middle of its hour, and missing hours are NaN."""
     rows = read_table(folder, name, summary["timezone"])
     times = timeline.local([one.isoformat() for one in rows.pop("time")]) + pd.Timedelta(minutes=30)
     return rows.set_axis(times).asfreq("h")

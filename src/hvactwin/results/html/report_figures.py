@@ -49,7 +49,7 @@ def band(name: str, low: Any, high: Any, fill: str) -> list[Trace]:
 
 
 def grouped(name: str, curves: pd.DataFrame, colour: str, dash: str, width: float) -> list[Trace]:
-    """Each column, under one legend entry."""
+    """A curve for each column, all under one legend entry."""
     return [
         curve(name, curves[column], colour, dash, width) | {"legendgroup": name, "showlegend": rank == 0}
         for rank, column in enumerate(curves)
@@ -57,7 +57,7 @@ def grouped(name: str, curves: pd.DataFrame, colour: str, dash: str, width: floa
 
 
 def levels(name: str, index: Any, *heights: float) -> list[Trace]:
-    """Horizontal limits."""
+    """Horizontal lines that mark limits."""
     lines = grouped(name, pd.DataFrame([heights] * 2, index[[0, -1]]), INK, "longdash", 1.2)
     return [trace | {"hoverinfo": "skip"} for trace in lines]
 
@@ -129,7 +129,7 @@ def reserve_figure(timeline: Timeline, fleets: pd.DataFrame) -> go.Figure:
 
 
 def fan(rows: pd.DataFrame, column: str, whole: str) -> list[Trace]:
-    """``column`` has a ``{}`` for the quantile."""
+    """A fan chart of the range, the 5th to 95th percentile and the median. ``column`` has a ``{}`` for the quantile."""
     low, p05, median, p95, high = (rows[column.format(name)] for name in ("min", "p05", "p50", "p95", "max"))
     return [
         *band(whole, low, high, LIGHT_FILL),

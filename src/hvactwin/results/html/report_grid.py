@@ -14,16 +14,16 @@ from hvactwin.results.html.report_tables import Timeline
 Layer: TypeAlias = "tuple[str, pd.Series[float], str, str]"
 
 THERMAL_FILLS = ("#c5ccd6", "#8e99a8", "#e3b5cf", "#eba87a", "#b9a7d6", "#e4e0a0")
-# Beyond these, the rest are added up; or, of lines, a heat map takes the place of the curves.
+# The most that are shown singly. Further layers are summed, and a grid of more than FEW_LINES gets a heat map.
 NAMED_LAYERS, PLOTTED_LINES, LISTED_LINES, FEW_LINES = 5, 4, 8, 10
-# A price above so many times the usual highest is a spike, which would flatten all else.
+# A price above this multiple of the highest LMP's 90th percentile is a spike, and is cut off the plot.
 SPIKE_RATIO = 2
 
 
 def dispatch_section(
     timeline: Timeline, system: pd.DataFrame, generators: pd.DataFrame, fuels: pd.DataFrame
 ) -> Section:
-    """By fuel if the units name one, and otherwise by unit."""
+    """Stacked supply against demand: by fuel if the units name one, and otherwise by unit."""
     by_fuel = not fuels.empty and (fuels["fuel"] != "thermal").any()
     rows, kind = (fuels, "fuel") if by_fuel else (generators, "generator")
     thermal = _largest(rows.pivot(columns=kind, values="power_mw"), "fuels" if by_fuel else "units")
@@ -104,7 +104,7 @@ def _stacked(name: str, values: "pd.Series[float]", fill: str, pattern: str) -> 
 
 
 def price_sections(timeline: Timeline, system: pd.DataFrame, buses: pd.DataFrame) -> list[Section]:
-    """Version 0.1.0 gave no prices, and a plug-in operator need not."""
+    """The section on LMPs and operating reserve; none for a run of format 1, or a plug-in operator without prices."""
     if "price_usd_per_mwh" not in buses or buses["price_usd_per_mwh"].isna().all():
         return []
     mean, prices = (buses.groupby(key)["price_usd_per_mwh"] for key in ("bus", "time"))
@@ -164,7 +164,7 @@ def _loading_curves(timeline: Timeline, loading_pct: pd.DataFrame) -> go.Figure:
 
 
 def _loading_map(timeline: Timeline, loading_pct: pd.DataFrame) -> go.Figure:
-    """Blue darkens up to the limit, and an overload is red."""
+    """A heat map of line loading. Blue darkens up to the limit, and an overload is red."""
     heat = {
         "type": "heatmap",
         "x": pd.DatetimeIndex(loading_pct.index).strftime("%Y-%m-%d %H:%M").tolist(),

@@ -39,7 +39,7 @@ EXTREMES = {
 
 @dataclass(frozen=True)
 class Timeline:
-    """Plots keep the first step's UTC offset throughout, so that a change of clocks folds no hour."""
+    """A run's time axis. It keeps the first step's UTC offset, so that daylight saving time repeats no hour."""
 
     start: datetime
     end: datetime
@@ -66,7 +66,7 @@ class Timeline:
 
 
 def read_thinned(folder: Path, table: str, timeline: Timeline) -> pd.DataFrame:
-    """Indexed by time, with ``hours`` for what each row spans. Empty if the table is missing."""
+    """A table averaged down to ``MOST_POINTS`` times, with each row's length in ``hours``. Empty if it is missing."""
     path = folder / f"{table}.csv"
     if not path.exists() or not path.stat().st_size:
         return pd.DataFrame()

@@ -19,7 +19,7 @@ def nanoseconds(instant: datetime) -> int:
 
 @dataclass
 class Clock:
-    """Without anchors, simulated time itself.
+    """Maps simulated time to stored timestamps. Without anchors, the two are the same.
 
     An anchor is ``(simulated_ns, stored_ns)``; up to the next one, simulated time is divided by ``speed``.
     A ``live`` clock gains an anchor as each day begins, because the day-ahead solve takes an unknown time.
@@ -31,7 +31,7 @@ class Clock:
 
     @classmethod
     def shifted_to_now(cls, end: datetime, speed: float | None) -> Self:
-        """A paced run follows the wall clock. Any other ends now, since dashboards hide the future."""
+        """A clock that follows the wall clock if the run is paced, and else ends now: dashboards hide the future."""
         if speed is not None:
             return cls(live=True, speed=speed)
         return cls(anchors=[(nanoseconds(end), time.time_ns() // 10**9 * 10**9)])

@@ -20,7 +20,7 @@ def _whole_rows(path: Path) -> list[Row]:
 
 
 def _system_rows(folder: Path, first_date: str) -> Iterator[Row]:
-    """A run keeps a table for each day, and joins them when it ends."""
+    """The rows of ``system.csv`` from a date on: from each day's table, or the joined one of a finished run."""
     days = sorted(folder.glob("days/*/system.csv"))
     if days and len(days) == len(list(folder.glob("days/*"))):
         for path in days:
@@ -30,7 +30,7 @@ def _system_rows(folder: Path, first_date: str) -> Iterator[Row]:
 
 
 class SavingSoFar:
-    """The sums leave out what a run's end settles: borrowed heat and stored energy."""
+    """The cumulative saving of a run in progress. It leaves out borrowed heat and stored energy, settled at the end."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._last, self._production_usd, self._payments_usd = folder, "", 0.0, 0.0

@@ -27,7 +27,7 @@ _PASSING = (408, 429, *range(500, 600))
 PATIENTLY = Retry(
     4, allowed_methods=None, status_forcelist=_PASSING, backoff_factor=0.5, raise_on_status=False, retry_after_max=300
 )
-# Only after an answer with Retry-After, so that a wrong address is told at once.
+# Retries only after an answer with Retry-After, so that a wrong address is reported at once.
 IF_ASKED = PATIENTLY.new(connect=False, read=False, other=0, status_forcelist=None)
 ONCE = Retry(False)
 # InfluxDB 3 and early 2.x refuse an empty write, but only after they have accepted the token.
@@ -85,7 +85,7 @@ class Connection:
         self._client.close()
 
     def check(self) -> None:
-        """Name the address, then try it, the token and the bucket with a write of no points."""
+        """Log the address, then test it, the token and the bucket with a write of no points."""
         _log.warning("%s", self._announcement())
         try:
             # InfluxDB 3 creates a missing database even for that write.
@@ -106,7 +106,10 @@ class Connection:
                 )
 
     def write_oldest(self, line: str, cure: str, retries: Retry = PATIENTLY) -> None:
-        """InfluxDB 1 and 2 refuse a point that is too old for its bucket. InfluxDB 3 would take it, and hide it."""
+        """Write the oldest point, and raise ``InputError`` if it is older than the bucket's retention period.
+
+        InfluxDB 1 and 2 refuse such a point. InfluxDB 3 would accept it and hide it.
+        """
         age_ns = time.time_ns() - min(int(point.rpartition(" ")[2]) for point in line.split("\n"))
         if age_ns > (kept_ns := (self._v3_retention_ns or {}).get(self.target.bucket, math.inf)):
             raise self._too_old(f"it keeps {kept_ns / 86400e9:g} days", cure)
@@ -138,7 +141,7 @@ class Connection:
             return None
 
     def check_retention(self, line: str, cure: str) -> None:
-        """Other faults do not hold up a run, and show in its warnings."""
+        """Raise only if the point is too old. Other faults do not hold up a run, and show in its warnings."""
         with suppress(WriteError):
             self.write_oldest(line, cure, IF_ASKED)
 
@@ -149,7 +152,7 @@ class Connection:
         return f"{text}, with INFLUX_TOKEN." if self._token else f"{text}."
 
     def write(self, lines: Sequence[str], retries: Retry = PATIENTLY) -> None:
-        """A request that is too large is halved, and so are those after it."""
+        """Write the lines in batches. If the server finds a batch too large, the batch size is halved from then on."""
         done = 0
         while True:
             part = lines[done : done + self._most_lines]

@@ -74,7 +74,7 @@ def push_run(folder: Path, target: InfluxTarget, shift_to_now: bool = False) -> 
                     connection.write(lines)
                 sent += len(lines)
             lines = writer.lines("saving", SavingSoFar(folder).new_rows())
-            if streamed_with:  # whose last stage may never have arrived
+            if streamed_with:  # the stream's last stage marker may never have arrived
                 lines += [writer.stage_line(summary["status"], clock.stamp_ns(instant)) for instant in span]
             if lines:
                 connection.write(lines)
@@ -92,7 +92,7 @@ def read_simulated_summary(folder: Path) -> Summary:
 
 
 def table_folders(folder: Path, summary: Summary) -> list[Path]:
-    """A run that was killed has not joined its days' tables, nor been audited."""
+    """The folders that hold the tables: the run's own, or each day's if the run was killed before joining them."""
     if "audit" in summary or "kind" in summary:
         return [folder]
     return [mark.parent for mark in sorted(folder.glob("days/*/day.json"))]

@@ -43,7 +43,7 @@ class InfluxTarget:
 
     @property
     def may_have_token(self) -> bool:
-        """A scenario or run folder may come from anyone, and so may the address in it."""
+        """Whether ``INFLUX_TOKEN`` may be sent here. An address in a scenario or run folder may come from anyone."""
         if not own_url():
             return self.is_named or _server(self.url) in map(_server, _DOCKER_URLS)
         try:
