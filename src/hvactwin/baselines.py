@@ -1,6 +1,6 @@
-"""Customer baselines: the load that a market assumes a meter would have shown without an event.
+"""Customer baseline load (CBL) methods: what a market assumes that a meter would have shown without an event.
 
-The forms resemble those of CAISO, NYISO and PJM. They were not checked against any tariff, and claim no compliance.
+The methods resemble those of CAISO, NYISO and PJM. They were not checked against any tariff, and claim no compliance.
 
 Each function takes these arguments, and returns the baseline for the event's intervals in the unit of ``load``. What
 is credited is that baseline less the load.
@@ -10,8 +10,8 @@ is credited is that baseline less the load.
     events: The dates of earlier events, which are left out.
     holidays: Dates that count as weekend days. By default, NERC's six.
 
-*Like days* are working days for an event on one, and else weekend days and holidays. A day with a missing reading in
-the hours that a form needs is passed over. Too few like days raise ``InputError``.
+*Like days* are working days if the event is on a working day, and otherwise weekend days and holidays. A day with a
+missing reading in the hours that a method needs is skipped. Too few like days raise ``InputError``.
 """
 
 from collections.abc import Iterable
@@ -38,9 +38,9 @@ _RATIO_LIMITS = 0.8, 1.2
 def ten_in_ten(
     load: Readings, start: When, hours: float, events: Dates = (), holidays: Dates | None = None
 ) -> Readings:
-    """The mean of the last 10 like days within 45, or of 4 at weekends.
+    """The mean of the last 10 like days within 45 days; of the last 4 for an event at a weekend or on a holiday.
 
-    It is scaled by the day's own load over the first 3 of the 4 hours before, by a ratio from 0.8 to 1.2.
+    The day-of adjustment is a ratio, limited to 0.8 to 1.2, of the loads from 4 hours to 1 hour before the event.
     """
     days = _LikeDays.of(load, start, hours, (4, 1), events, holidays)
     return days.scaled(days.latest(10 if days.is_working_day else 4, "10-in-10"), _RATIO_LIMITS)
@@ -51,7 +51,7 @@ def high_5_of_10(
 ) -> Readings:
     """The mean of the 5 of the last 10 like days within 45 that used most in the event's hours.
 
-    It is scaled by the day's own load over the 2 hours from 4 hours before, by a ratio from 0.8 to 1.2.
+    The day-of adjustment is a ratio, limited to 0.8 to 1.2, of the loads from 4 hours to 2 hours before the event.
     """
     days = _LikeDays.of(load, start, hours, (4, 2), events, holidays)
     return days.scaled(days.highest(5, days.latest(10, "High 5 of 10")), _RATIO_LIMITS)
@@ -62,7 +62,7 @@ def high_4_of_5(
 ) -> Readings:
     """The mean of the 4 of the last 5 like days within 45 that used most in the event's hours; 2 of 3 at weekends.
 
-    What the day itself used beyond those days, over the 3 hours that end 1 hour before, is added.
+    The day-of adjustment is additive: the event day's mean load less those days', from 4 hours to 1 hour before.
     """
     days = _LikeDays.of(load, start, hours, (4, 1), events, holidays)
     kept, seen = (4, 5) if days.is_working_day else (2, 3)
@@ -75,7 +75,7 @@ def weather_matching(
 ) -> Readings:
     """The mean of the 4 like days within 90 whose highest ``outdoor`` temperature is nearest to that of the day.
 
-    It is scaled by the day's own load over the first 3 of the 4 hours before, without a limit.
+    The day-of adjustment is a ratio, with no upper limit, of the loads from 4 hours to 1 hour before the event.
     """
     days = _LikeDays.of(load, start, hours, (4, 1), events, holidays, within_days=90)
     times = _times(outdoor, "outdoor")
@@ -89,7 +89,7 @@ def weather_matching(
 
 
 def control_group(load: Readings, start: When, hours: float) -> Readings:
-    """Here ``load`` is the mean of homes that were left alone, and it is the baseline as it stands."""
+    """A control group's load during the event, unadjusted. Here ``load`` is the mean of homes that were not called."""
     days = _LikeDays.of(load, start, hours, (0, 0), (), (), within_days=0)
     return pd.Series(days.during[0], days.times)
 
@@ -109,7 +109,7 @@ def _times(readings: Readings, name: str) -> pd.DatetimeIndex:
 
 
 class _LikeDays(NamedTuple):
-    """Arrays are by days ago, so that row 0 is the day of the event."""
+    """The load at the event's time of day on earlier days. Arrays are indexed by days ago: 0 is the event's day."""
 
     times: pd.DatetimeIndex  # of the event's intervals
     dates: pd.DatetimeIndex
@@ -142,7 +142,7 @@ class _LikeDays(NamedTuple):
         times = pd.date_range(begins, periods=round(hours * hour / step), freq=step)
         first, last = (begins - one * hour for one in adjusted_h)
         adjusted = pd.date_range(first, periods=(last - first) // step, freq=step)
-        # Days are compared by the clock on the wall. The hour that comes twice in autumn counts as its mean.
+        # Days are compared in local time. The hour that repeats at the end of daylight saving time is averaged.
         on_the_clock = load.astype(float).groupby(index.tz_localize(None)).mean()
         days_ago = np.arange(within_days + 1).astype("timedelta64[D]")
         wanted = pd.DatetimeIndex(adjusted.append(times)).tz_localize(None).to_numpy() - days_ago[:, None]
@@ -174,7 +174,7 @@ class _LikeDays(NamedTuple):
         return sorted(among, key=lambda ago: -self.during[ago].sum())[:count]
 
     def scaled(self, chosen: list[int], limits: tuple[float, float]) -> Readings:
-        """Days that used nothing before the event's hours, or fed power back, give no ratio and are not scaled."""
+        """The mean of the ``chosen`` days times the day-of ratio, which is 1 if their load before was not positive."""
         usual = self.before[chosen].mean()
         ratio = np.clip(self.before[0] / usual, *limits) if usual > 0 else 1.0
         return pd.Series(ratio * self.during[chosen].mean(axis=0), self.times)

@@ -1,1 +1,1 @@
-"""From a home's log to its row of a fleet: its seasons, the fit, its scores, and its equipment and habits."""
+"""Calibration: fits the thermal model, equipment and schedule of each home to its log, and scores the fit."""

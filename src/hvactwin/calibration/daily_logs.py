@@ -1,4 +1,4 @@
-"""Spreads a day's runtime over its hours, for a log that has only its temperatures by the hour."""
+"""Spreads each day's runtime over its hours, for a log with hourly temperatures but only daily runtimes."""
 
 from dataclasses import replace
 
@@ -8,14 +8,14 @@ from hvactwin.core.arrays import Floats
 from hvactwin.readers.logs.log import Log
 from hvactwin.readers.tabular.times import DAY_S
 
-# A home's own gains are worth so many kelvins outside, and warming it by 1 K in an hour is worth so many.
+# A typical home's heat gains over its UA, and its heat capacity over its UA.
 _GAINS_K, _INERTIA_H = 4.0, 12.0
-# The unit rests while the air is this far on the good side of its set point.
+# The unit is taken to be off while the air is this far below a cooling set point, or above a heating one.
 _RESTING_K = 0.6
 
 
 def with_hourly_runtime(log: Log, outdoor_c: Floats) -> Log:
-    """Each hour gets a share by the heat that a usual home would have needed in it, up to the whole hour."""
+    """Share each day's runtime among its hours in proportion to a typical home's load, up to a full hour each."""
     day, indoor_c, columns = np.arange(len(log)) * int(log.step_s) // DAY_S, log["indoor_c"], dict(log.columns)
     for mode, sign in (("cool", -1), ("heat", 1)):
         if not log.has(f"{mode}_daily"):

@@ -1,9 +1,9 @@
-"""Finds a season's most probable parameters, and how sure they are.
+"""Maximum a posteriori estimation of a home's parameters from one season of its log, with their covariance.
 
-A thermostat answers every disturbance, so plain least squares on a simulation would blame the unit for them. The
-filter's one-step likelihood does not. Real homes are no two nodes, though, and that likelihood alone would fit their
-first minutes at the cost of their days. So the errors of 24-hour predictions count too, both of the
-temperature and of the runtime, which is what a fleet sells.
+A thermostat reacts to every disturbance, so least squares on a simulation would attribute disturbances to the unit. A
+Kalman filter's one-step likelihood does not. But a real home has more than two nodes, and that likelihood alone would
+fit its first minutes at the cost of its days. So the errors of 24-hour predictions count too, both of the temperature
+and of the runtime, which is what a fleet sells.
 """
 
 from typing import NamedTuple
@@ -15,12 +15,12 @@ from hvactwin.calibration.runtime import begins_whole_day, held_c, logged_h, pre
 from hvactwin.calibration.seasons import Season
 from hvactwin.core.arrays import Floats, Ints
 
-# A day's predictions weigh as much as so many readings. Long steps have less of their own to tell.
+# A day of 24-hour predictions weighs as much as this many readings: more in a coarse log, whose readings tell less.
 _READINGS_A_DAY, _COARSE_READINGS_A_DAY = 2.0, 30.0
-# Its runtime weighs this share of them. More fits runtime better still, at a cost in temperature.
+# The weight of daily runtime relative to those predictions. A larger one fits runtime better, and temperature worse.
 _RUNTIME_WEIGHT = 0.5
 _SIZE_WEIGHT = 5.0
-# On simulated homes, whose truth is known, a log's errors are this many times what its likelihood admits.
+# On simulated homes, the parameters' true errors are this many times the standard errors that the likelihood gives.
 _UNDERSTATED = 2.0
 _ORIGIN_EVERY_H = 6
 _MOST_ITERATIONS, _SETTLED, _STEP = 40, 0.02, 1e-3
@@ -33,7 +33,7 @@ class Fit(NamedTuple):
 
 
 def origins_of(season: Season, every_h: float, first: int = 0) -> Ints:
-    """Steps that follow an hour of readings."""
+    """The steps from which predictions start: one each ``every_h`` hours, if most of the hour before has readings."""
     hour, origins = season.steps_in(1), np.arange(first, len(season.usable), season.steps_in(every_h))
     read = np.cumsum(np.r_[0, ~np.isnan(season.indoor_c)])
     origins = origins[origins >= hour]
@@ -43,13 +43,18 @@ def origins_of(season: Season, every_h: float, first: int = 0) -> Ints:
 
 
 def measured_c(season: Season, origins: Ints, every: int = 1) -> Floats:
-    """What ``Filtered.predicted_c`` predicts."""
+    """The logged temperatures to compare with ``Filtered.predicted_c``, by origin and lead. NaN past the season."""
     steps = origins[:, None] + np.arange(every - 1, season.steps_in(LEAD_H) // every * every, every)
     return np.asarray(np.r_[season.indoor_c, np.nan][np.minimum(steps, len(season.indoor_c))])
 
 
 class _Objective:
-    """Minus the log-posterior, with the size of each kind of error taken from the errors themselves."""
+    """The negative log-posterior of the parameters x, with each kind of error's variance estimated from the errors.
+
+        2 J(x) = sum_k n_k ln(sum e_k^2) + s^2 + sum ((x - PRIOR_MEAN) / PRIOR_SPREAD)^2
+
+    The three kinds of error e_k and the penalty s are those of ``errors``. n_k is the weight of kind k, in readings.
+    """
 
     def __init__(self, season: Season) -> None:
         self._drivers, self._every = Drivers(season), season.steps_in(1)
@@ -66,9 +71,12 @@ class _Objective:
         self.day = np.r_[np.arange(len(season.usable)), switches, leads, days] // season.steps_in(24)
 
     def errors(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """One step ahead; a day ahead; of a day's runtime; and how far the noise is from the size of the first."""
+        """For each trial: the errors one step ahead and up to a day ahead in K, of daily runtime in h, and a penalty.
+
+        The penalty is 0 when the filter's innovations have, on average, the variance that the filter predicts.
+        """
         found = self._drivers.filtered(points, self._origins, self._every)
-        # With this factor, least squares also finds the shape of the noise that the likelihood would.
+        # With this factor, least squares finds the same ratios between the noise variances as maximum likelihood.
         one_step_k = found.innovation * found.spread_k[:, None]
         size = np.log((found.innovation**2).sum(axis=1) / self._readings + 1e-12) * _SIZE_WEIGHT
         ahead_k = np.nan_to_num(found.predicted_c - self._measured_c).reshape(len(points), -1)
@@ -83,7 +91,7 @@ class _Objective:
         return np.asarray(np.nan_to_num((sum(terms) + size**2 + prior) / 2, nan=np.inf))
 
     def linearised(self, point: Floats) -> tuple[Floats, Floats]:
-        """Weighted errors, and their derivatives: parameters by errors. The noise's size comes last."""
+        """The weighted errors, with the penalty last, and their finite-difference Jacobian: parameters by errors."""
         *errors, size = self.errors(np.vstack([point, point + _STEP * np.eye(len(point))]))
         weights = (np.sqrt(count / (k[0] @ k[0] + 1e-9)) for count, k in zip(self._counts, errors, strict=True))
         weighted = np.hstack([*(k * weight for k, weight in zip(errors, weights, strict=True)), size[:, None]])
@@ -91,7 +99,7 @@ class _Objective:
 
 
 def fit(season: Season, start: Floats = PRIOR_MEAN) -> Fit:
-    """By Levenberg and Marquardt, trying several dampings at once."""
+    """Minimise ``_Objective`` by the Levenberg-Marquardt method, trying four damping factors in each iteration."""
     objective, point, prior = _Objective(season), start, np.diag(PRIOR_SPREAD**-2.0)
     value, damping, converged = objective.values(point[None])[0], 10.0, False
     for _ in range(_MOST_ITERATIONS):
@@ -109,7 +117,10 @@ def fit(season: Season, start: Floats = PRIOR_MEAN) -> Fit:
 
 
 def _covariance(slopes: Floats, errors: Floats, day: Ints) -> Floats:
-    """The curvature holds only if the model is right. Where whole days disagree by more, theirs counts (a sandwich)."""
+    """The parameters' covariance: the inverse Gauss-Newton Hessian, widened by a sandwich estimator clustered by day.
+
+    The Hessian alone holds only if the model is right. In each direction, the larger of the two variances is kept.
+    """
     curvature = slopes @ slopes.T + np.diag(PRIOR_SPREAD**-2.0)
     daily = np.array([np.bincount(day, row[:-1]) for row in slopes * errors])
     daily = daily[:, daily.any(axis=0)]

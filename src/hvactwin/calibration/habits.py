@@ -1,4 +1,4 @@
-"""A home's usual set point, and the schedule that it keeps around that."""
+"""Estimates a home's usual set point and its weekly schedule from its log."""
 
 from itertools import groupby
 
@@ -8,7 +8,7 @@ from hvactwin.calibration.seasons import Season
 from hvactwin.core.arrays import Bools, Floats
 from hvactwin.readers.tabular.times import DAY_S
 
-# Read from temperatures, a smaller change is noise.
+# Where set points are inferred from temperatures, a smaller change is taken for noise.
 _LEAST_CHANGE_K = 0.5
 _FEWEST_DAYS = 2
 # 1 January 1970 was a Thursday.
@@ -20,9 +20,10 @@ def logs_setpoints(season: Season) -> bool:
 
 
 def usual_setpoints(season: Season) -> tuple[float, str]:
-    """Medians by time of day, on working days and at weekends. Holidays and holds are too rare to move them.
+    """The usual set point in °C, and the schedule of offsets from it, as ``fleet.csv`` writes a schedule.
 
-    Without logged set points, they are the hourly temperatures while the unit keeps up with its load.
+    It uses medians by time of day, for working days and for weekends, which holidays and holds are too rare to move.
+    Without logged set points, it uses the hourly indoor temperatures while the unit keeps up with its load.
     """
     logged = logs_setpoints(season)
     slot_minutes = 15 if logged and not season.is_coarse else 60
@@ -56,7 +57,7 @@ def _keeps_up(season: Season) -> Bools:
 
 
 def _median(values_c: Floats, logged: bool) -> float:
-    """Of set points, one that occurs."""
+    """The rounded median. For ``logged`` set points it is one of the values, never the mean of two."""
     return round(float(np.quantile(values_c, 0.5, method="lower" if logged else "linear")), 2 if logged else 1)
 
 

@@ -1,4 +1,4 @@
-"""One log's seasons: whether each can be used, how well it predicts, and its row of a fleet."""
+"""Calibrates one home: fits and scores each season of its log, judges the fit, and builds its ``fleet.csv`` row."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,17 +20,17 @@ from hvactwin.readers.logs.log import Log
 FEWEST_DAYS, FEWEST_RUN_HOURS, FEWEST_RUN_DAYS = 7, 5, 3
 EVENT_H = 2
 SCORES = ("rmse_k", "persistence_rmse_k", "runtime_cv_pct", "regression_cv_pct")
-# Runtime gives no kW. Without a rating or a meter the unit is the mean one of the presets.
+# Runtime does not reveal a unit's kW. Without a rating or a meter, the presets' mean unit is assumed.
 ASSUMED_KW, ASSUMED_COP, ASSUMED_BAND_K = 3.0, {"cool": 2.85, "heat": 3.4}, 1.5
-# A fit is poor if it misses by this much and does no better than persistence, or misses by twice as much; or if the
-# ends of its flexibility's interval are this many times apart.
+# A fit is poor if its RMSE is above both _POOR_K and that of persistence, or above twice _POOR_K; or if the ends of
+# the 90% interval of its flexibility, ``shift_kwh_per_k``, are _POOR_RATIO times apart.
 _POOR_K, _POOR_RATIO = 1.0, 4.0
-# Likewise for its daily runtime, against the regression.
+# The same test as for the RMSE, on the CV(RMSE) of daily runtime and against that of the regression.
 _POOR_CV_PCT = 50.0
-# Or if the unit would need so many hours to move the air by 1 K; or if, in short steps, the day before's runtime
-# explains the temperature nearly as well. Real logs stay within both, and shuffled ones do not.
+# A fit is also poor if the unit would need _POOR_H_PER_K hours to move the air by 1 K; or if, in a log with short
+# steps, ``runtime_effect`` is at most _LEAST_EFFECT. Real logs pass both tests, and shuffled ones do not.
 _POOR_H_PER_K, _LEAST_EFFECT = 5.0, 1.1
-# No log, however clean, is trusted beyond this share.
+# The least relative standard error of UA, Hm, Ca and Cm, however clean the log.
 _LEAST_ERROR = 0.02
 _DRAWS = 2000
 _SIZES = {"ua": "ua_kw_per_k", "hm": "hm_kw_per_k", "ca": "ca_kwh_per_k", "cm": "cm_kwh_per_k"}
@@ -40,12 +40,12 @@ _GAINS = {"internal_gain": "internal_gain_kw", "aperture": "solar_aperture_m2"}
 @dataclass(frozen=True)
 class SeasonFit:
     figures: dict[str, Any]  # its row of ``fits.csv``
-    row: dict[str, Any] = field(default_factory=dict)  # of ``fleet.csv``, if it was fitted
+    row: dict[str, Any] = field(default_factory=dict)  # its row of ``fleet.csv``, if it was fitted
     scores: Scores | None = None
 
 
 def calibrate_home(log: Log, known: Known, mode: str | None = None) -> list[SeasonFit]:
-    """Each season of the log, or only that of ``mode``."""
+    """Fit and score each season of the log, or only the season of ``mode``."""
     head = {"id": log.id, "layout": log.layout}
     if not log.has("outdoor_c"):
         reason = "It has no outdoor temperature. Give a file of its days with --weather."
@@ -117,7 +117,7 @@ def _why_poor(season: Season, figures: dict[str, Any]) -> str:
 
 
 def _why_no_building(row: dict[str, Any]) -> str:
-    """A row that the reader of fleets would refuse must not be written."""
+    """Why the reader of ``fleet.csv`` would refuse this row as being in wrong units; empty if it would not."""
     for faulty, column, _ in unit_slips(row):
         if faulty:
             return f"Its {column} of {row[column]:.4g} fits no home. Check the units of its log and of --homes."
@@ -125,13 +125,13 @@ def _why_no_building(row: dict[str, Any]) -> str:
 
 
 def _shift_per_k(values: dict[str, Floats]) -> Floats:
-    """The heat that moves the air by 1 K and holds it there through an event."""
+    """The heat that moves the air by 1 K and holds it for t = ``EVENT_H``: ``Ca + UA t + Cm (1 - exp(-t Hm / Cm))``."""
     into_mass = values["cm"] * -np.expm1(-EVENT_H * values["hm"] / values["cm"])
     return np.asarray(values["ca"] + EVENT_H * values["ua"] + into_mass)
 
 
 def _described(season: Season, found: Fit, known: Known) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Its row of the fleet, and the figures that go with it."""
+    """The season's rows of ``fleet.csv`` and ``fits.csv``. The 90% intervals come from draws of the fit's errors."""
     random, values = np.random.default_rng(0), named(found.point)
     draws = named(
         found.point + random.standard_normal((_DRAWS, len(found.point))) @ np.linalg.cholesky(found.covariance).T
@@ -170,14 +170,15 @@ def _described(season: Season, found: Fit, known: Known) -> tuple[dict[str, Any]
 
 
 def _as_text(correlations: Floats) -> str:
-    """A little weaker, so that they still fit together when rounded. The brackets keep a spreadsheet from computing."""
+    """The correlation matrix's upper triangle, times 0.99 so that it stays positive definite when rounded."""
+    # The brackets keep a spreadsheet from reading the cell as a formula.
     return "[{}]".format(" ".join(f"{one:z.3f}" for one in 0.99 * correlations[np.triu_indices(len(correlations), 1)]))
 
 
 def _equipment(
     season: Season, values: dict[str, Floats], capacity_kw: float, known: Known
 ) -> tuple[dict[str, Any], list[str]]:
-    """Its columns, and those of them that the log could not tell."""
+    """The equipment columns of ``fleet.csv``, and the names of those that had to be assumed."""
     seen = "modulating" if season.modulates else "two-stage" if season.two_stage else "single-stage"
     columns: dict[str, Any] = {
         "equipment": known.get("equipment", seen),
@@ -185,7 +186,7 @@ def _equipment(
     }
     assumed = ["equipment"] * ("equipment" not in known and seen == "single-stage" and season.is_coarse)
     if switches_of(season).kind.any():
-        # Our thermostats look once a minute, which by itself widens the swing by half a minute's change.
+        # Simulated thermostats act once a minute, which widens the swing by half a minute's change. Subtract that.
         columns["deadband_k"] = float(np.clip(2 * values["switch_half"] - 1 / values["ca"] / 120, 0.1, 3))
     elif columns["equipment"] != "modulating":
         assumed.append("deadband_k")

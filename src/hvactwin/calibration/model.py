@@ -1,8 +1,12 @@
-"""The two-node model with its noise, for many trial parameters at once.
+"""The stochastic two-node (ETP) model of a home and its Kalman filter, run for many trial parameter sets at once.
 
-Runtime tells only ratios, so every kW here is a share of the unit's rated capacity. Two unmeasured gains stand for
-what the model lacks: one fades in hours, as a cloud does, and one in days, as a visit or a spell of wind does.
-A Kalman filter follows them with the air and the mass.
+    Ca dTa/dt = UA (To - Ta) + Hm (Tm - Ta) + G / 2 + Q + white noise
+    Cm dTm/dt =                Hm (Ta - Tm) + G / 2
+
+Q is the equipment's heat, from the logged runtimes. Runtime reveals only ratios, so every kW here is a share of the
+unit's rated capacity. G is the sum of internal and solar gain, two daily harmonics (``habit_*``), and two unmeasured
+first-order autoregressive gains for what the model lacks: a quick one, such as a cloud, and a slow one, such as a
+visit or a spell of wind. The filter's state is Ta, Tm and those two gains. The other symbols are ``core.thermal``'s.
 """
 
 from typing import Any, NamedTuple
@@ -37,8 +41,8 @@ _POSITIVE = {
     "slow_noise": (0.02, 1.5),
     "switch_noise": (0.05, 1.5),
 }
-# Mean and standard deviation. A reading is that share of the way through its step: a half, if it is the step's mean.
-# A start or a stop comes at ``switch_middle`` from its level, plus or minus ``switch_half``.
+# Normal priors: mean and standard deviation. ``reading_at`` sets how far through its step a reading is taken: half way
+# for a step's mean. The unit starts and stops at ``StartsAndStops.level_c + switch_middle ± switch_half``.
 _SIGNED = {
     "reading_at": (-0.3, 1.0),
     "switch_middle": (0.0, 0.3),
@@ -52,15 +56,15 @@ PRIOR_SPREAD = np.array([spread for _, spread in (_POSITIVE | _SIGNED).values()]
 
 
 def named(points: Floats) -> dict[str, Floats]:
-    """From the coordinates of the fit, which are the last axis, to the parameters."""
+    """The physical parameters by name, from the optimiser's unbounded coordinates on the last axis of ``points``."""
     values = {name: np.exp(points[..., i]) if name in _POSITIVE else points[..., i] for i, name in enumerate(NAMES)}
-    # Logs reward a mass that never moves, as the ground does not. No fleet could use such a one.
+    # Logs favour a mass at a fixed temperature, like the ground, which no fleet could use. So Cm / UA has a soft cap.
     slow_h = 1 / (1 / values["slow_h"] + 1 / _SLOWEST_H)
     return values | {"cm": slow_h * values["ua"], "reading_at": 0.5 + 0.6 * np.tanh(values["reading_at"])}
 
 
 class Filtered(NamedTuple):
-    """The first axis is the trial."""
+    """The Kalman filter's results. The first axis is the trial, and an origin is a step at which predictions start."""
 
     innovation: Floats  # in standard deviations: of each step's reading, and then of each switch
     spread_k: Floats  # the geometric mean of those standard deviations
@@ -69,7 +73,7 @@ class Filtered(NamedTuple):
 
 
 class Drivers:
-    """A season's inputs, laid out once for all trials."""
+    """A season's inputs to the model (weather, runtimes and compressor switches), prepared once for all trials."""
 
     def __init__(self, season: Season) -> None:
         self.season, turn = season, 2 * np.pi * season.clock_s / DAY_S
@@ -89,7 +93,7 @@ class Drivers:
         self._into_both = np.array([np.ones(len(turn)), season.ghi_w_per_m2 / 1000, *habits])
 
     def system(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each trial's transition, its K for a kW into the air, and its kW into the air and into both nodes."""
+        """For each trial: the transition matrix, each node's K per kW into the air, ``UA To + Q``, and known G."""
         values, count, step_h = named(points), len(points), self.season.step_h
         ones, zeros = np.ones(count), np.zeros(count)
         unused = "mass_fraction p_min_kw p_max_kw setpoint_c band_k count internal_gain_kw solar_aperture_m2"
@@ -105,7 +109,7 @@ class Drivers:
         return transition, np.ascontiguousarray(model.k_per_heat_kw[:, 0].T), air_kw, both_kw
 
     def filtered(self, points: Floats, origins: Ints, every: int = 1) -> Filtered:
-        """Predictions run ``LEAD_H`` from each origin with the logged runtime, and every so many steps are kept."""
+        """Run the filter, and predict ``LEAD_H`` from each origin with the logged runtime, at ``every``-th steps."""
         season, values, count = self.season, named(points), len(points)
         transition, k_per_kw, air_kw, both_kw = self.system(points)
         noise = np.c_[
@@ -124,13 +128,14 @@ class Drivers:
         switch_c = np.c_[values["switch_middle"], -season.sign * values["switch_half"], values["switch_noise"] ** 2]
         model = transition, k_per_kw, air_kw, both_kw, noise**2
         _filter(*model, *readings, kind, within, level_c, unit_kw, switch_c, season.step_h, origins, every, *found)
-        # Where a unit holds the temperature over long steps, what was observed is its runtime, whose density is the
-        # temperature's times the K that it makes.
+        # Where a unit holds the temperature over long steps, the observed variable is really its runtime. That change
+        # of variables multiplies the likelihood by the Jacobian, which is the K per kW.
         return found._replace(spread_k=found.spread_k / k_per_kw[:, 0] ** self._held_share)
 
 
 @cached_njit(inline="always")
 def stepped(state: Any, a: Floats, k_per_kw: Floats, air_kw: float, both_kw: float) -> Any:
+    """The state (air, mass, quick gain, slow gain) one step later, without noise. ``a`` is the transition matrix."""
     air, mass, quick, slow = state
     both_kw += quick + slow
     return (
@@ -143,7 +148,10 @@ def stepped(state: Any, a: Floats, k_per_kw: Floats, air_kw: float, both_kw: flo
 
 @cached_njit(inline="always")
 def _spread_on(covariance: Floats, a: Floats, noise: Floats) -> None:
-    """``a @ covariance @ a.T`` in place, without the zeros of ``a``. The gains' noise is their lasting variance."""
+    """The Kalman prediction of the covariance P, in place: ``a @ P @ a.T`` plus process noise, skipping ``a``'s zeros.
+
+    For the two gains, ``noise`` holds the stationary variance.
+    """
     for _ in range(2):
         for j in range(4):
             air, mass, both = covariance[0, j], covariance[1, j], covariance[2, j] + covariance[3, j]
@@ -161,7 +169,10 @@ def _spread_on(covariance: Floats, a: Floats, noise: Floats) -> None:
 
 @cached_njit(inline="always")
 def _read(state: Any, covariance: Floats, a: Floats, within: float, miss_k: float, noise_k2: float) -> Any:
-    """Take in a reading from so far through the step. Returns the new state, and the variance of the miss."""
+    """The Kalman update for a reading at the share ``within`` of a step: the new state, and the innovation variance.
+
+    ``miss_k`` is the innovation, and ``noise_k2`` the variance of the reading. ``covariance`` is updated in place.
+    """
     by_air, by_mass, by_gain = 1 + within * (a[0, 0] - 1), within * a[0, 1], within * a[0, 2]
     g = (
         covariance[0, 0] * by_air + covariance[0, 1] * by_mass + (covariance[0, 2] + covariance[0, 3]) * by_gain,
@@ -202,6 +213,7 @@ def _filter(
     states: Floats,
     predicted_c: Floats,
 ) -> None:
+    """The compiled loop of ``Drivers.filtered``. It fills its last four arguments, the fields of ``Filtered``."""
     steps = len(indoor_c)
     for trial in range(len(transitions)):
         a, k_per_kw, air_kw, both_kw = transitions[trial], ks_per_kw[trial], airs_kw[trial], boths_kw[trial]
@@ -214,7 +226,7 @@ def _filter(
                 states[trial, origin] = state
                 origin += 1
             if not usable[step]:
-                # Anything may have happened, and the mass follows the air in a day.
+                # In a gap the state holds and its variance grows: by 1 K² an hour for the air, and a day for the mass.
                 covariance[0, 0] += step_h
                 covariance[1, 1] += step_h / 24
                 continue
@@ -233,7 +245,7 @@ def _filter(
                 miss_k = level_c[step] + middle_k + switch[step] * half_k - state[0] - switch_at[step] * rise_k
                 state, variance = _read(state, covariance, a, switch_at[step], miss_k, switch_k2)
                 innovation[trial, steps + switches], switches = miss_k / np.sqrt(variance), switches + 1
-                # What was observed is the switch's time, whose density is the temperature's times its speed.
+                # The observed variable is the switch's time, so the likelihood is multiplied by the air's speed.
                 rise_k = stepped(state, a, k_per_kw, until_kw, both_kw[step])[0] - state[0]
                 unsure_k2 = a[0, 2] ** 2 * (covariance[2, 2] + 2 * covariance[2, 3] + covariance[3, 3])
                 product, readings = product * variance / (rise_k**2 + 2 / np.pi * unsure_k2 + 1e-9), readings + 1

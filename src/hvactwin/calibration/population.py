@@ -18,7 +18,7 @@ from hvactwin.core.fleet import Fleet
 from hvactwin.core.mean_setpoints import SHARE_LEVELS, HourlySetpoints, offset_shares
 from hvactwin.core.thermal import State, node_gain_kw
 
-# Each parameter's first guess, least and most. Those of a home's size are relative to its UA.
+# Each parameter's first guess, lower bound and upper bound. Those that scale with a home's size are divided by its UA.
 _PARAMETERS = {
     "ua_kw_per_k": (0.2, 0.01, 5.0),
     "hm_over_ua": (8.0, 0.5, 100.0),
@@ -35,19 +35,19 @@ _PARAMETERS = {
     "setpoint_lag": (0.3, 0.0, 1.0),
 }
 _BY_LOGARITHM = np.array([least > 0 for _, least, _ in _PARAMETERS.values()])
-# Every combination of a loss, a set point and a share of the mean's changes is a row.
+# The population has a row for each combination of a UA, a set point, and a share of the mean set point's changes.
 _LOSS, _SETPOINT, _ = np.transpose(list(product((-1, 0, 1), (-1, 0, 1), range(SHARE_LEVELS))))
-# The mean cannot tell a COP from a home's size. Cooling gets the usual one, so that the sizes look right.
+# Fleet means cannot separate the COP from a home's size. A typical cooling COP is assumed, so that sizes are realistic.
 _COOLING_COP = 3.0
-# Of the day's mean outdoor temperature.
+# The 24-hour mean outdoor temperatures that bound the heating and the cooling season.
 _HEATING_BELOW_C, _COOLING_ABOVE_C = 15.0, 18.0
 _WARM_UP_HOURS, _MOST_ITERATIONS, _DIFFERENCE = 24, 40, 1e-3
-# Misses are weighed against these: of the load as a share of its mean, and of the air. Larger ones count less.
+# The scales of the robust (soft L1) loss: for the load's error as a share of the mean load, and for the air's error.
 _LOAD_MISS, _AIR_MISS_K = 0.1, 0.5
 # Events are what the fit is for, and are few. Their hours, and those beside them, count this many times.
 _EVENT_WEIGHT, _NEAR_HOURS = 4.0, 2
-# What the log leaves open stays near its first guess. The hours of the other use stay near their own mean, within
-# about this share of the mean load.
+# Priors keep each parameter near its first guess, and each hour of other use (the load besides heating and cooling)
+# near that profile's mean, within about this share of the mean load.
 _PROFILE_SPREAD = 0.3
 
 
@@ -61,7 +61,7 @@ class FittedPopulation:
 
 
 def rows_of(sets: Floats, usual_c: float, heating: bool) -> Fleet:
-    """The populations of several sets of ``_PARAMETERS``, one after another."""
+    """One fleet that holds a population of homes for each row of ``sets``, whose columns are ``_PARAMETERS``."""
     p = dict(zip(_PARAMETERS, sets.T.repeat(len(_LOSS), axis=1), strict=True))
     size, loss = p["ua_kw_per_k"], np.exp(p["loss_spread"] * np.tile(_LOSS, len(sets)))
     setpoint_c = usual_c + p["warmer_k"] + p["setpoint_spread_k"] * np.tile(_SETPOINT, len(sets))
@@ -92,7 +92,7 @@ def rows_of(sets: Floats, usual_c: float, heating: bool) -> Fleet:
 
 
 def _means(sets: Floats, log: pd.DataFrame, usual_c: float, heating: bool) -> Floats:
-    """The kW and the air, by set of parameters and hour."""
+    """Simulate the log's hours. Returns the mean HVAC kW and the mean air °C, each by parameter set and hour."""
     rows, shape, p = rows_of(sets, usual_c, heating), (len(sets), -1), dict(zip(_PARAMETERS, sets.T, strict=True))
     shares = np.array([offset_shares(np.arange(len(_LOSS)), np.ones(len(_LOSS)), one) for one in p["offset_spread"]])
     changes = np.array([HourlySetpoints.of(log["setpoint_c"].to_numpy() - usual_c, lag) for lag in p["setpoint_lag"]])
@@ -110,13 +110,16 @@ def _means(sets: Floats, log: pd.DataFrame, usual_c: float, heating: bool) -> Fl
 
 
 def in_season(log: pd.DataFrame, heating: bool) -> "pd.Series[bool]":
-    """In other weather the homes may do the opposite, or open their windows."""
+    """The hours of heating weather, or of cooling weather. In others the homes may switch mode, or open windows."""
     outdoor_c = log["outdoor_c"].rolling(24, center=True, min_periods=1).mean()
     return outdoor_c < _HEATING_BELOW_C if heating else outdoor_c > _COOLING_ABOVE_C
 
 
 def fit_population(log: pd.DataFrame, heating: bool, advance: Callable[[int], None]) -> FittedPopulation:
-    """``log`` is of ``read_fleet_mean``. The other use has a value for each hour of a weekday and of a weekend."""
+    """Fit ``_PARAMETERS`` by bounded robust least squares to a ``log`` from ``read_fleet_mean``.
+
+    The load besides heating and cooling is fitted with them, as a value for each hour of a weekday and a weekend day.
+    """
     times, usual_c = pd.DatetimeIndex(log.index), float(log["setpoint_c"].median())
     measured = log[["home_kw", "indoor_c"]].to_numpy().T
     is_used = np.isfinite(measured) & in_season(log, heating).to_numpy()
@@ -136,7 +139,7 @@ def fit_population(log: pd.DataFrame, heating: bool, advance: Callable[[int], No
         return np.where(_BY_LOGARITHM, np.exp(x[..., :size]), x[..., :size])
 
     def misses(x: Floats) -> Floats:
-        """For sets of parameters side by side, without the other use."""
+        """The weighted errors of load and air for each parameter set, before the other use is added."""
         means = _means(natural(x), log, usual_c, heating).transpose(1, 0, 2)
         return np.asarray(((means - measured) * weights)[:, is_used])
 

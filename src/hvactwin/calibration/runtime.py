@@ -27,7 +27,7 @@ def logged_h(season: Season, origins: Ints) -> Floats:
 
 
 def regressed_h(season: Season, seen: Ints, origins: Ints) -> Floats:
-    """By a line through the ``seen`` days' runtime and their mean of outdoor less indoor temperature."""
+    """Daily runtime in hours, by linear regression on mean outdoor less indoor temperature over the ``seen`` days."""
     seen_k, asked_k = (
         np.nanmean((season.outdoor_c - season.indoor_c)[day_steps(season, days)], axis=1) for days in (seen, origins)
     )
@@ -36,10 +36,11 @@ def regressed_h(season: Season, seen: Ints, origins: Ints) -> Floats:
 
 
 def held_c(season: Season, seen: slice = slice(None)) -> Floats:
-    """Two readings of what the thermostat holds at the end of each step. A logged set point is both of them.
+    """Two estimates of the temperature that the thermostat holds at the end of each step; NaN while it is off.
 
-    Otherwise they are the temperature that was reached, and its mean for that time of day over the last week or so.
-    An unusual temperature may come from a new set point, or from sun, cooking or a window. The fit weighs the two.
+    Where a set point is logged, both are that set point plus the air's median offset from it. Elsewhere they are the
+    measured temperature, and its mean for that time of day over the last week or so. An unusual temperature may come
+    from a new set point, or from sun, cooking or a window, so the fit blends the two by ``usual_share``.
     """
     cycling = (season.runtime > 0) & (season.runtime < 1)
     # Thermostats keep the air a little to one side of their set point.
@@ -54,7 +55,7 @@ def held_c(season: Season, seen: slice = slice(None)) -> Floats:
 
 
 def predicted_h(drivers: Drivers, points: Floats, states: Floats, origins: Ints, held: Floats) -> Floats:
-    """Trials by days: what holds ``held_c`` from the ``states`` at each origin, as far as the unit can."""
+    """The hours of runtime that hold ``held_c`` for a day from each origin, within capacity: trials by origins."""
     season, hours = drivers.season, np.zeros(states.shape[:2])
     transition, k_per_kw, air_kw, both_kw = drivers.system(points)
     idle_kw, day = air_kw - season.runtime * drivers.capacity, season.steps_in(LEAD_H)

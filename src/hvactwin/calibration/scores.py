@@ -1,4 +1,4 @@
-"""How a fit does on the last days of a season, which it has not seen."""
+"""Out-of-sample scores of a fit, on the last days of a season, which are held out from it."""
 
 from dataclasses import dataclass, replace
 
@@ -18,7 +18,7 @@ _LEAST_DAILY_H = 0.1
 
 @dataclass(frozen=True)
 class Scores:
-    """NaN where the held-out days give nothing to score."""
+    """The RMSE of temperature and the CV(RMSE) of daily runtime, each with a benchmark's. NaN if there are no data."""
 
     rmse_k: float
     persistence_rmse_k: float
@@ -43,7 +43,10 @@ def _rms(errors: Floats) -> float:
 
 
 def score(season: Season, point: Floats, first: int) -> Scores:
-    """Temperatures are predicted from the logged runtime and weather. Persistence repeats the last reading."""
+    """Score the parameters ``point`` on the steps from ``first`` on.
+
+    Temperatures are predicted from the logged runtime and weather. The persistence benchmark repeats the last reading.
+    """
     drivers, origins = Drivers(season), origins_of(season, _ORIGIN_EVERY_H, first)
     found, actual_c = drivers.filtered(point[None], origins), measured_c(season, origins)
     errors_k = found.predicted_c[0] - actual_c
@@ -77,7 +80,7 @@ def _cv_pct(estimated_h: Floats, measured_h: Floats) -> float:
 
 
 def runtime_effect(season: Season, point: Floats) -> float:
-    """How many times larger the one-step errors are with the runtime of the day before. Near 1, it explains nothing."""
+    """The factor by which one-step errors grow with the previous day's runtime. Near 1, runtime explains nothing."""
     swapped = replace(season, runtime=np.roll(season.runtime, season.steps_in(24)))
     steps, none = len(season.runtime), np.zeros(0, dtype=int)
     with_own, with_other = (Drivers(one).filtered(point[None], none).innovation[0, :steps] for one in (season, swapped))

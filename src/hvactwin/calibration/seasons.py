@@ -1,4 +1,4 @@
-"""A log cut into its cooling and its heating, each as what drives the model and what it must predict."""
+"""Splits a log into a cooling and a heating season, each with the model's inputs and the measured temperatures."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -20,20 +20,20 @@ _SEASON_DAYS = 10
 _LEAST_SHARE = 0.05
 # A meter alone does not say which way a unit works. It heats on days that are this much colder outside than in.
 _HEATING_BELOW_K = 6.0
-# No home's air moves this far in a step and back.
+# A reading this far above both of its neighbours, or below both, is dropped as a spike.
 _SPIKE_K = 4.0
-# Without a measured sun: the noon W/m² and the hours of a mean day's, in each season.
+# Where irradiance is not measured: each season's mean W/m² at noon, and its hours of daylight.
 _MEAN_SUN = {"cool": (700, 14), "heat": (400, 10)}
 
 
 @dataclass(frozen=True)
 class Season:
-    """Arrays over a log's steps. Runtimes are shares of full capacity."""
+    """The cooling or the heating part of a log, as arrays over its steps. Runtimes are shares of full capacity."""
 
     mode: str
     step_h: float
     clock_s: Floats
-    usable: Bools  # the step is of this season, and all that drives it is known
+    usable: Bools  # the step is in this season, and its outdoor temperature and runtimes are known
     indoor_c: Floats
     outdoor_c: Floats
     ghi_w_per_m2: Floats
@@ -48,26 +48,26 @@ class Season:
     has_sun: bool
     modulates: bool = False
     backup_burns_fuel: bool = False
-    runtime_is_daily: bool = False  # the log gives only each day's, which was spread over its hours
+    runtime_is_daily: bool = False  # the log gives only daily runtimes, which were spread over the hours
 
     @property
     def sign(self) -> int:
-        """Of the unit's heat."""
+        """The sign of the unit's heat: 1 for heating, -1 for cooling."""
         return 1 if self.mode == "heat" else -1
 
     @property
     def running(self) -> Floats:
-        """The share of each step at any stage. A step that reaches the second is taken to run throughout."""
+        """The share of each step in which the unit runs at any stage. A step that reaches stage two counts in full."""
         return np.asarray(np.minimum(self.runtime / (LOW_STAGE_SHARE if self.two_stage else 1), 1))
 
     @property
     def is_coarse(self) -> bool:
-        """A runtime no longer tells when the unit ran."""
+        """Whether steps are over 15 minutes, too long for a runtime to show when the unit started or stopped."""
         return self.step_h > 0.25
 
     @property
     def holding(self) -> Bools:
-        """Steps amid others in which the unit ran, but not all that it could."""
+        """The steps in which the unit ran at part load, as it did in the step before and the step after."""
         partly = (self.runtime > 0) & (self.runtime < 0.99)
         return np.asarray(partly & np.roll(partly, 1) & np.roll(partly, -1))
 
@@ -92,7 +92,7 @@ def _capacity_and_cop(curves: str, mode: str, outdoor_c: Floats) -> tuple[Floats
 
 
 def _bridged(values: Floats, step_s: float) -> Floats:
-    """Straight across short gaps."""
+    """The values with short gaps filled by linear interpolation."""
     known = np.flatnonzero(~np.isnan(values))
     if not len(known):
         return values
@@ -110,14 +110,14 @@ def _without_spikes(indoor_c: Floats) -> Floats:
 
 
 def _around(values: Floats, day: Ints, days: int) -> Floats:
-    """At each step, a sum over the days around it, in which nearer ones weigh more."""
+    """For each step, the sum of all ``values``, weighted by ``exp(-days apart / days)``."""
     daily = np.bincount(day, np.nan_to_num(values))
     distance = np.abs(np.arange(len(daily))[:, None] - np.arange(len(daily)))
     return np.asarray((np.exp(-distance / days) @ daily)[day])
 
 
 def seasons_of(log: Log, known: Known) -> list[Season]:
-    """A log in which nothing ran gives one season, so that it can be named as idle."""
+    """The log's cooling season, heating season or both. If nothing ran it gives a cooling one, to report as idle."""
     outdoor_c, indoor_c = _bridged(log["outdoor_c"], log.step_s), _without_spikes(log["indoor_c"])
     log = _with_furnace_as_backup(with_hourly_runtime(log, outdoor_c))
     day = ((log.clock_s - log.clock_s.min()) // DAY_S).astype(int)
@@ -187,7 +187,7 @@ def _within_its_days(runtime: Floats, day: Ints) -> Bools:
 
 
 def _with_furnace_as_backup(log: Log) -> Log:
-    """A heat pump rests while its furnace burns, whether or not the log counts that time as heating."""
+    """Count a dual-fuel home's furnace as backup heat, and remove its time from the heat pump's runtime."""
     if not np.nansum(log["fuel"]) > 0:
         return log
     heat = np.minimum(log["heat"], 1 - np.nan_to_num(log["fuel"]))
@@ -196,7 +196,7 @@ def _with_furnace_as_backup(log: Log) -> Log:
 
 
 def _modulates(season: Season) -> bool:
-    """A unit that cycles rests, or runs at a stage, for whole steps."""
+    """Whether the unit runs steadily at part load in most of its running steps, which a cycling unit does not."""
     if season.is_coarse or season.two_stage:
         return False
     steady = season.holding & (np.abs(np.diff(season.runtime, prepend=0)) < 0.1)
@@ -204,7 +204,7 @@ def _modulates(season: Season) -> bool:
 
 
 def _by_hour(season: Season) -> Season:
-    """Within the hour a modulating unit answers the disturbances that we cannot see, which would mislead the fit."""
+    """Average a season to hours. In shorter steps, a modulating unit's reaction to unmeasured gains biases the fit."""
     size = season.steps_in(1)
     whole = season.part(slice(len(season.usable) // size * size))
     hourly = {name: one.reshape(-1, size) for name, one in vars(whole).items() if isinstance(one, np.ndarray)}
@@ -216,7 +216,7 @@ def _by_hour(season: Season) -> Season:
 
 
 def _full_capacity_share(log: Log, mode: str) -> Floats:
-    """A mode that is never logged never runs. A second stage that never runs is taken not to exist."""
+    """A mode's runtime as a share of full capacity; 0 if not logged. A second stage counts only if it ever runs."""
     if not log.has(mode):
         return np.zeros(len(log))
     high = np.nan_to_num(log[f"{mode}_high"])
@@ -227,14 +227,14 @@ def _full_capacity_share(log: Log, mode: str) -> Floats:
 
 
 def _dwells_at_low_stage(runtime: Floats) -> bool:
-    """Where a log gives only the equivalent of full capacity."""
+    """Detect a two-stage unit where only full-capacity runtime is logged: it often equals the first stage's share."""
     return bool(np.count_nonzero(np.abs(runtime - LOW_STAGE_SHARE) < 0.01) > 0.2 * np.count_nonzero(runtime > 0))
 
 
 def _metered(
     log: Log, running: Floats, curves: str, mode: str, outdoor_c: Floats, known: Known
 ) -> tuple[Floats, float | None]:
-    """The runtime, and the rating that a meter gives. ``running`` is the power if there is no runtime."""
+    """The runtime as a share, and the rated kW if a meter shows it. Without logged runtimes, ``running`` is in kW."""
     capacity, cop = _capacity_and_cop(curves, mode, np.nan_to_num(outdoor_c))
     rated_kw = log["power_kw"] * cop / capacity
     if log.has("cool") or log.has("heat"):
@@ -250,7 +250,7 @@ def _metered(
 
 
 def _mean_sun(clock_s: Floats, mode: str) -> Floats:
-    """Noon is at 13:00 in summer, when most clocks are forward."""
+    """A mean day's irradiance in W/m². In the cooling season it peaks at 13:00, for daylight saving time."""
     noon_w_per_m2, hours = _MEAN_SUN[mode]
     from_noon_h = clock_s % DAY_S / HOUR_S - (13 if mode == "cool" else 12)
     return np.asarray(noon_w_per_m2 * np.cos(np.pi * np.clip(from_noon_h / hours, -0.5, 0.5)) ** 1.5)

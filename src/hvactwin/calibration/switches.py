@@ -1,7 +1,7 @@
-"""The moments at which a compressor starts or stops.
+"""Finds a compressor's starts and stops in a log, for the Kalman filter to use as temperature readings.
 
 A thermostat switches on its own sensor, which is far finer than the log. Each switch is therefore a precise reading.
-A fit that ignores that credits the unit with foresight, and finds a home heavier than it is.
+A fit that ignores this credits the unit with foresight, and overestimates the home's heat capacity.
 """
 
 from typing import NamedTuple
@@ -14,13 +14,13 @@ from hvactwin.core.arrays import Floats
 from hvactwin.core.equipment import LOW_STAGE_SHARE
 
 _FEWEST_SWITCHES = 20
-# A switch this far from the usual point had another cause: a new set point, or a least time.
+# A switch this far from the usual point had another cause: a new set point, or a minimum on or off time.
 _STRAY_K = 0.35
 _NEIGHBOURS = 9
 
 
 class StartsAndStops(NamedTuple):
-    """By step."""
+    """The compressor's switches, as arrays over a season's steps."""
 
     kind: Floats  # 1 for a start, -1 for a stop, 0 for neither or for one that tells nothing
     within: Floats  # how far through the step
@@ -58,7 +58,7 @@ def switches_of(season: Season) -> StartsAndStops:
 
 
 def _held_levels(middle_c: Floats) -> Floats:
-    """Set points that are not logged: each is the mean over the switches until the next clear change."""
+    """Estimate unlogged set points: the mean of ``middle_c`` over each run of switches between two clear changes."""
     smooth_c = median_filter(middle_c, _NEIGHBOURS, mode="nearest")
     spell = np.cumsum(np.r_[0, np.abs(np.diff(smooth_c)) > _STRAY_K])
     near = np.abs(middle_c - smooth_c) < _STRAY_K
