@@ -1,1 +1,1 @@
-"""Users' files in, core types out."""
+"""Readers that turn users' files into the types of ``hvactwin.core``."""

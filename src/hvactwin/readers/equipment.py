@@ -1,4 +1,4 @@
-"""The columns of ``fleet.csv`` that make a building more than the ideal one: its equipment and its schedule."""
+"""Reads and checks the equipment and schedule columns of ``fleet.csv``."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
@@ -33,7 +33,7 @@ def one_of(table: Table, column: str, names: Collection[str]) -> NDArray[np.obje
 
 
 def checked_texts(table: Table, column: str, parse: Callable[[str], object], reason: str = "") -> NDArray[np.object_]:
-    """A cell that ``parse`` rejects is refused, for the ``reason`` or else in the error's own words."""
+    """A column's cells. Any that ``parse`` rejects is refused, with ``reason`` or else the error's own message."""
     cells, by_fault = table.texts(column), defaultdict[str, set[str]](set)
     for text in dict.fromkeys(cells):
         try:
@@ -50,7 +50,7 @@ def check_equipment(table: Table, fleet: Fleet) -> None:
     applies = dict.fromkeys(("deadband_k", "min_on_minutes", "min_off_minutes"), cycles)
     applies |= {"deadband_k": fleet.equipment != "modulating", "backup_heat_kw": fleet.heating}
     for column, default in EQUIPMENT_DEFAULTS.items():
-        # An empty schedule is none.
+        # An empty cell under ``schedule`` is valid, and means no schedule.
         if column != "schedule":
             table.refuse_blanks(column, str(default), applies.get(column, True))
     for column in ("deadband_k", "min_on_minutes", "min_off_minutes", "backup_heat_kw", "fan_kw"):

@@ -1,4 +1,4 @@
-"""What reading turns up besides the data, gathered so that the user sees it all at once."""
+"""Collects the problems, warnings and file hashes from reading, so that the user sees them all at once."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,9 +14,9 @@ Result = TypeVar("Result")
 
 
 class OpenQuestion(InputError):
-    """A file can be read in several ways. Each of the ``readings`` holds the keys that choose one.
+    """An error for an ambiguous file. Each of ``readings`` holds the scenario keys that choose one interpretation.
 
-    The ``cure`` is for a file that takes no keys.
+    ``cure`` is the advice for a kind of file that has no such keys.
     """
 
     def __init__(self, question: str, readings: Sequence[Mapping[str, Any]], cure: str = "") -> None:

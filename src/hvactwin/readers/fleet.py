@@ -1,4 +1,4 @@
-"""``fleet.csv``: a row a building."""
+"""Reads ``fleet.csv``, which has a row for each building or kind of building."""
 
 from pathlib import Path
 from typing import Any
@@ -62,7 +62,7 @@ def read_fleet(path: Path, findings: Findings) -> tuple[Fleet, list[str]]:
 
 
 def least_fleet_rows(path: Path) -> int:
-    """For holding several files to the limit before any is read."""
+    """A quick lower bound on a file's rows, to check several files against the limit before reading any."""
     return least_rows(path, header_score(COLUMNS))
 
 

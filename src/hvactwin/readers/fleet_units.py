@@ -1,4 +1,4 @@
-"""Values of a fleet that are plainly in another unit. Most show in ratios, which hold for a building of any size."""
+"""Detects fleet values that are in the wrong unit, mostly by ratios that hold for a building of any size."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -25,7 +25,7 @@ def check_cop(table: Table, cop: Floats) -> None:
 
 
 def unit_slips(columns: Mapping[str, Any]) -> Iterator[tuple[Bools, str, str]]:
-    """The faulty rows, the column and the reason with its cure, for each kind of slip.
+    """For each kind of unit error, yield the faulty rows, the column and the message.
 
     Each bound lies well beyond the presets at their greatest heterogeneity.
     """
@@ -33,7 +33,7 @@ def unit_slips(columns: Mapping[str, Any]) -> Iterator[tuple[Bools, str, str]]:
     # A UA or a COP that is refused by itself says nothing of the other columns.
     ua_kw_per_k = np.where(columns["ua_kw_per_k"] > 0, np.maximum(columns["ua_kw_per_k"], 1e-30), np.nan)
     capacity_kw = np.where(columns["cop"] <= HIGHEST_COP, columns["cop"], np.nan) * p_max_kw
-    # How far from the outdoor temperature the unit could hold the building, and the gains would.
+    # The steady difference from the outdoor temperature that the unit can hold, and the one that the gains cause.
     lift_k, gain_k = capacity_kw / ua_kw_per_k, gain_kw / ua_kw_per_k
     ca_h, cm_h = ca_kwh_per_k / ua_kw_per_k, columns["cm_kwh_per_k"] / ua_kw_per_k
     unfit = "is out of all proportion to ua_kw_per_k"

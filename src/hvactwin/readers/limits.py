@@ -9,11 +9,11 @@ TABLE_CELLS = 32_000_000
 TABLE_COLUMNS = 12_000
 BUILDINGS = 1_000_000
 FLEETS = 100
-# The shift factors are a dense matrix of branches by buses.
+# The PTDF is a dense matrix of branches by buses.
 BUSES = 5_000
 BRANCHES = 10_000
 GENERATORS = 2_000
 # RTS-GMLC's gen.csv lists wind, solar and hydro beside the thermal units.
 PLANTS = 20_000
-# Simulated and remembered steps, times farms or zones.
+# The steps of the simulated days and of their history, times the farms or zones.
 SERIES_VALUES = 5_000_000

@@ -12,7 +12,7 @@ COMMITMENT_GAPS = {
     "startup_notice_h": "0",
     "initial_on_h": "min_up_h or more, so on and free to stop",
 }
-# By table, each column that every row must fill if any does, with its default in words.
+# By table, the columns that must be filled in every row or in none, each with its default in words.
 _GAPS = {
     "generators": COMMITMENT_GAPS | dict.fromkeys(("p_min_mw", "startup_cost_usd", "shutdown_cost_usd"), "0"),
     "storage": {
@@ -31,7 +31,7 @@ _MEANINGS = {
 
 
 def check_blanks(table: Table, name: str) -> None:
-    """For the table of that name. What is out of service needs no values."""
+    """Refuse the blanks that the grid table ``name`` may not have. Rows that are out of service need no values."""
     if name != "loads":
         table.refuse_blanks("status", "1, in service")
         table = table.take(np.flatnonzero(~(table.numbers("status", 1) <= 0)))

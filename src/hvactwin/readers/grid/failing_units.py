@@ -15,7 +15,7 @@ from hvactwin.readers.tabular.table import read_table
 
 
 def read_failing_units(path: Path, commitment: Path | None, findings: Findings) -> FailingUnits:
-    """From a table of generators, a folder that holds one, or any grid that ``read_grid`` takes."""
+    """Read the units from a table of generators, a folder that holds one, or any grid that ``read_grid`` takes."""
     is_folder = path.is_dir()
     tables = files_named(path, "generators") if is_folder else [path] * (path.suffix.casefold() != ".m")
     if is_folder and files_named(path, "storage"):

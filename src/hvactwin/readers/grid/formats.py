@@ -20,7 +20,7 @@ SUFFIXES = (".csv", ".xlsx", ".csv.gz")
 
 
 def read_grid(path: Path, commitment: Path | None, findings: Findings, every_asset: bool = False) -> Network:
-    """Storage and DC links are read only with ``every_asset``."""
+    """Read a grid in any of these formats. Storage and DC links are read only with ``every_asset``."""
     if not path.is_dir():
         return read_matpower(path, commitment, findings, every_asset)
     if commitment:
@@ -52,7 +52,7 @@ def _read_named(folder: Path, name: str, findings: Findings) -> Table:
     path = present[0] if present else folder / (name + SUFFIXES[0])
     most_rows = MOST_ROWS.get(name, limits.GENERATORS)
     table = read_table(path, TABLES[name], findings, most_rows, may_be_empty=name not in ("generators", "loads"))
-    # A fuel is only a label, so a near miss of it is no reason to refuse.
+    # ``fuel`` is only a label, so a heading that resembles it is not refused as a misspelling.
     table.note_unused(set(TABLES[name]) - {"fuel"}, harmless=("r_pu", "b_pu", "q_mvar", "fuel"))
     check_blanks(table, name)
     return table

@@ -38,7 +38,7 @@ NOT_NEGATIVE = (
     "co2_t_per_mwh",
 )
 NOT_CONVEX = "the dispatch needs a convex cost, whose slope never falls"
-# Published curves are rounded, so a straight one may sag by this share of its slope.
+# Published cost curves are rounded, so a slope may fall by this share and still count as convex.
 SLOPE_ROUNDING = 1e-4
 
 

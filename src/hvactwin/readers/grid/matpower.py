@@ -32,7 +32,7 @@ COLUMNS = {
 }
 REQUIRED = ("baseMVA", "bus", "gen", "branch", "gencost")
 FUELS = {"ng": "gas", "lng": "gas", "dfo": "oil", "rfo": "oil", "unknown": ""}
-# A case gives these neither a series nor an energy, so they cannot run. By ``genfuel``, where to give them instead.
+# Fuels whose units are left out, since a case has no time series or stored energy, and where to give them instead.
 NOT_FIRM = {"wind": "under [wind]", "solar": "under [solar]"}
 NOT_FIRM |= dict.fromkeys(("ess", "hydrops"), "in grid/storage.csv of the copy that hvactwin init --from writes")
 BASE_KV_POSITION = 9
@@ -40,7 +40,7 @@ ISOLATED = 4
 PIECEWISE, POLYNOMIAL = 1, 2
 POLYNOMIAL_COLUMNS = ("cost_fixed_usd_per_h", "cost_linear_usd_per_mwh", "cost_quadratic_usd_per_mw2h")
 COMMITMENT_COLUMNS = (*DEFAULTS, "p_max_mw", "initial_on_h", "cost_points", "fuel")
-# An unbounded unit gets this many times the case's load.
+# A Pmax of Inf is read as this many times the case's load.
 UNBOUNDED_LOADS = 10
 
 
@@ -91,7 +91,7 @@ def read_matpower(path: Path, commitment: Path | None, findings: Findings, every
 
 
 def _base_kv(buses: Table) -> float:
-    """The first bus's, on which a case in ohms is converted."""
+    """The first bus's base kV, which converts a case in ohms to per unit."""
     first = replace(buses, headings=[*[""] * BASE_KV_POSITION, "baseKV"], rows=buses.rows[:1])
     base_kv = first.numbers("baseKV")
     first.refuse(base_kv < 1e-6, "baseKV", "must be above 0, to convert the ohms")
@@ -145,7 +145,7 @@ def _table(path: Path, name: str, matrices: dict[str, list[Row]], problems: list
 
 
 def _named(table: Table, prefix: str) -> Table:
-    """Rows are named by their place in the matrix, so names stay when others go out of service."""
+    """Name the rows by their position in the matrix, so that names do not change when others go out of service."""
     return table.with_columns({"name": [f"{prefix}{place}" for place in range(1, len(table) + 1)]})
 
 

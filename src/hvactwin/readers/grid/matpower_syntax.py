@@ -35,7 +35,7 @@ class CaseFile:
     computed_fuels_line: int | None = None
 
     def take_conversion(self, statement: str, variables: dict[str, str]) -> bool:
-        """False for anything but a standard one, on data and variables that are as it expects them."""
+        """Record one of MATPOWER's standard unit conversions. False for any other statement, or unexpected inputs."""
         if variables.keys() & COLUMN_NAMES or "bus" not in self.matrices:
             return False
         if statement == FROM_OHMS and BASES.items() <= variables.items() and not self.in_ohms:
@@ -62,7 +62,7 @@ def read_case_file(path: Path, text: str) -> CaseFile:
         if match and name not in (*READ_FIELDS, *structs):
             variables |= {} if match["struct"] else {name: _bare(value)}
         elif name == "genfuel":
-            # The case is whole without it.
+            # ``genfuel`` is optional, so a computed one is ignored and not refused.
             is_listed = WORDS.fullmatch(value) and name not in case.matrices
             case.matrices[name] = list(_rows(pieces)) if is_listed else []
             case.computed_fuels_line = None if is_listed else line
@@ -88,7 +88,7 @@ def _bare(code: str) -> str:
 
 
 def _defused(match: re.Match[str]) -> str:
-    """The underscore keeps a string from reading as a word of code."""
+    """Blank a comment, or cut a string to its letters and digits, after an underscore so that it matches no keyword."""
     return f"'_{re.sub(r'[^A-Za-z0-9]', '', match[0])}'" if match[0][0] in "'\"" else " "
 
 

@@ -1,4 +1,4 @@
-"""The rules of a grid, whichever format it came in. Each format hands over tables in our own columns."""
+"""Builds and checks a grid from tables in our own columns, to which each file format is first converted."""
 
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -64,7 +64,7 @@ def check_count(place: str, count: int, most: int, things: str) -> None:
 
 
 def shares(weight: Floats) -> Floats:
-    """Shares that already sum to 1 stay as they are, so that a written grid reads back to the bit."""
+    """The weights scaled to sum to 1. If they already do they are kept, so a written grid reads back exactly."""
     total = weight.sum()
     return weight if abs(total - 1) < 1e-12 else weight / total
 
@@ -114,7 +114,7 @@ def _read_loads(table: Table) -> tuple[Ints, Floats]:
 
 
 def _connected_buses(table: Table, lines: Branches, unit_bus: Ints, load_bus: Ints, weight: Floats) -> Ints:
-    """The one island that has units or load. Islands with neither are left out."""
+    """The buses of the one island that has units or load. Islands with neither are left out."""
     from scipy.sparse import coo_array, csgraph  # slow to import
 
     buses = np.unique(np.r_[lines.from_bus, lines.to_bus, unit_bus, load_bus])
@@ -136,7 +136,7 @@ def _connected_buses(table: Table, lines: Branches, unit_bus: Ints, load_bus: In
 
 
 def _check_flows_exist(table: Table, grid: Grid) -> None:
-    """Series capacitors are legal, unless they cancel a path's reactance exactly."""
+    """Refuse a singular DC power flow, as when a series capacitor cancels a path's reactance exactly."""
     if np.all(grid.branches.x_pu > 0):
         return
     from scipy import sparse

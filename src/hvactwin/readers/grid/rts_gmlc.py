@@ -38,7 +38,7 @@ T_PER_LB = 0.45359237e-3
 
 
 def read_rts_grid(folder: Path, findings: Findings, every_asset: bool) -> Network:
-    """Wind, solar and hydro are no part of a grid: ``rts_pointers`` finds their series."""
+    """Read the network, without wind, solar and hydro plants, whose series ``rts_pointers`` finds."""
     buses = _renamed(folder / "bus.csv", BUS_COLUMNS, findings, limits.BUSES)
     branches = _renamed(folder / "branch.csv", BRANCH_COLUMNS, findings, limits.BRANCHES)
     units = _renamed(folder / "gen.csv", UNIT_COLUMNS, findings, limits.PLANTS)
@@ -79,7 +79,7 @@ def _renamed(path: Path, names: dict[str, str], findings: Findings, most_rows: i
 
 
 def _thermal(units: Table) -> Table:
-    """A start costs what the coldest one given does."""
+    """Add our columns of cost, ramp, CO2 and outages to RTS-GMLC's units. Start-up cost is the coldest start's."""
     usd_per_mmbtu, start_mmbtu = units.numbers("Fuel Price $/MMBTU"), units.numbers("Start Heat Hot MBTU", 0)
     for state in ("Warm", "Cold"):
         start_mmbtu = units.numbers(f"Start Heat {state} MBTU", start_mmbtu)
@@ -87,7 +87,7 @@ def _thermal(units: Table) -> Table:
     units.refuse_blanks("VOM", "0")
     usd_per_h = mmbtu_per_h * usd_per_mmbtu[:, None] + output_mw * units.numbers("VOM", 0)[:, None]
     curves = [points[~np.isnan(points[:, 1])] for points in np.stack([output_mw, usd_per_h], axis=2)]
-    # The heat curve's chord, from the least output to the greatest.
+    # CO2 is linear in output, along the chord of the heat curve from the least output to the greatest.
     last = np.arange(len(units)), np.array([max(len(points) - 1, 0) for points in curves], dtype=int)
     t_per_h = mmbtu_per_h * T_PER_LB * units.numbers("Emissions CO2 Lbs/MMBTU", np.nan)[:, None]
     t_per_mwh = (t_per_h[last] - t_per_h[:, 0]) / np.maximum(output_mw[last] - output_mw[:, 0], 1e-9)
@@ -113,7 +113,7 @@ def _heat_curves(units: Table) -> tuple[Floats, Floats]:
 
 
 def _storage(units: Table, folder: Path, findings: Findings) -> Table:
-    """``storage.csv`` gives a unit two reservoirs, of which the *head* is what it can give back."""
+    """The storage units in our columns. Of a unit's two reservoirs in ``storage.csv``, the head gives its energy."""
     volumes = read_table(folder / "storage.csv", ("GEN UID", "Max Volume GWh"), findings)
     volumes = volumes.take(index for index, end in enumerate(volumes.cells("position")) if key(end) != "tail")
     row_of = {name: index for index, name in enumerate(volumes.cells("GEN UID"))}

@@ -17,14 +17,14 @@ _FILE_KEYS = {"dayahead": "file", "realtime": "actual_file"}
 
 @dataclass
 class PublishedSeries:
-    """What a section of a scenario would say."""
+    """The files and the plants' buses for one section of a scenario, such as ``[wind]``."""
 
     files: dict[str, Path] = field(default_factory=dict)  # under ``file`` and ``actual_file``
     buses: dict[str, int] = field(default_factory=dict)
 
 
 def published_series(folder: Path, findings: Findings) -> dict[str, PublishedSeries]:
-    """By section. Empty if the folder has no pointers."""
+    """The series that RTS-GMLC points to, by scenario section. Empty if the folder has no pointers."""
     if not (folder / POINTERS).exists():
         return {}
     units = read_table(folder / "gen.csv", ("GEN UID", "Bus ID", "Unit Type"), findings, limits.PLANTS)
@@ -55,7 +55,7 @@ def reserve_files(path: Path, findings: Findings) -> dict[str, Path]:
 
 
 def _pointers(path: Path, findings: Findings) -> list[tuple[Table, tuple[str, ...]]]:
-    """Each row alone, and its cells. All but the object's name are in ``key`` form."""
+    """Each row as a table of its own, and its cells. All but the object's name are in ``key`` form."""
     table = read_table(path, _COLUMNS, findings, numeric=False)
     if missing := [column for column in _COLUMNS if column not in table]:
         raise InputError(f"{path}, row {table.header_row}: no column {listing(missing)}. Restore the published file.")
@@ -64,7 +64,7 @@ def _pointers(path: Path, findings: Findings) -> list[tuple[Table, tuple[str, ..
 
 
 def _data_file(pointer: Table) -> Path:
-    """The published pointers and folders differ in case, as in HYDRO and Hydro."""
+    """The file that a pointer names, ignoring case: published pointers and folders differ, as in HYDRO and Hydro."""
     path = pointer.path.parent
     for part in pointer.cells("Data File")[0].replace("\\", "/").split("/"):
         others = path.iterdir() if path.is_dir() and not (path / part).exists() else ()

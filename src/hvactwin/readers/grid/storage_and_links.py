@@ -66,7 +66,7 @@ def _read_storage(table: Table, grid: Grid) -> StorageUnits:
 
 
 def _usual_cost_usd_per_mwh(units: Generators) -> float:
-    """What one more MWh costs a unit: the median, weighted by the units' ranges."""
+    """The median marginal cost of the thermal units, weighted by ``p_max_mw - p_min_mw``, and at least 0."""
     slopes = units.fuel_lines(1)[1].mean(axis=1)
     median = np.quantile(slopes, 0.5, weights=units.p_max_mw - units.p_min_mw + 1e-9, method="inverted_cdf")
     return max(round(float(median), 2), 0)

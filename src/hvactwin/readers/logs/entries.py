@@ -23,7 +23,7 @@ from hvactwin.readers.tabular.cells import HEAD_ROWS, Sheet
 from hvactwin.readers.tabular.table import LARGEST_NUMBER, Table, find_table, header_score, key
 from hvactwin.readers.tabular.times import parse_zone
 
-# The values of the first become ids. Those of the second are serial numbers or rooms, so their homes are numbered.
+# A home column's values become ids. A device column holds serial numbers or rooms, so its homes are numbered instead.
 HOME_COLUMNS, DEVICE_COLUMNS = ("id", "home", "home_id", "building"), ("device_id", "thermostat_id", "serial")
 NO_LOG = (
     "It is no log that we know. A plain one has the columns time, indoor_c, outdoor_c, and cool_runtime_s, "
@@ -56,7 +56,7 @@ def read_entries(sheet: Sheet, logs: DescribedLogs) -> tuple[Entries, list[str] 
 
 
 def _columns(table: Table, layout: Layout, given: set[str], logs: DescribedLogs) -> tuple[dict[str, Floats], bool]:
-    """In our units, and whether the runtimes come from states. The user has named the headings that are ``given``."""
+    """The columns in our units, and whether runtimes come from states. ``given`` are those that the user has mapped."""
     sources = _sources(table, layout, given)
     states = "state" if "state" in given else "" if _RUNNING & sources.keys() else layout.state or PLAIN.state
     of_states = bool(states) and states in table
@@ -77,7 +77,7 @@ def _present(table: Table, layout: Layout) -> dict[str, list[LogColumn]]:
 
 
 def _in_units_of_headings(table: Table) -> Table:
-    """Cells lose a unit that their heading states too. With any other they stay, and are refused."""
+    """Strip from cells a unit that their heading also states. A conflicting unit stays, and is refused later."""
     headed = table.with_units_headed()
     known = {key(heading) for heading in MEASURED}
     changed = (old for old, new in zip(table.headings, headed.headings, strict=True) if key(old) != key(new))
@@ -85,7 +85,7 @@ def _in_units_of_headings(table: Table) -> Table:
 
 
 def _sources(table: Table, layout: Layout, given: set[str]) -> dict[str, list[LogColumn]]:
-    """The columns that the user names come first, then those with a plain log's headings, and then the layout's."""
+    """The source columns for each of ours: first those that the user names, then a plain log's, then the layout's."""
     theirs = _present(table, layout)
     is_open = layout.in_either_unit and "indoor_c" in theirs
     if is_open and np.nanmedian([*_readings(table, theirs["indoor_c"][0].heading), 0]) > _FAHRENHEIT_ABOVE:
@@ -117,7 +117,7 @@ def _what_is_missing(sources: dict[str, list[LogColumn]], absent: set[str]) -> s
 
 
 def _chosen_rows(table: Table, described: Description) -> Table:
-    """Unlike that of series, its refusal lists none of the log's headings or cells."""
+    """Keep the rows that ``logs.rows`` selects. For privacy, the error lists none of the log's headings or cells."""
     for column, values in described.rows.items():
         table = table.take(index for index, cell in enumerate(table.cells(column)) if cell in values)
         if not len(table):
@@ -126,7 +126,7 @@ def _chosen_rows(table: Table, described: Description) -> Table:
 
 
 def _readings(table: Table, heading: str, may_be_unused: bool = False) -> Floats:
-    """NaN for blanks, and for the codes and words that stand for them. Any word may stand in an unused column."""
+    """A column's numbers, with NaN for blanks and missing-value codes and words; for any word if ``may_be_unused``."""
     values, unreadable, ambiguous = table.parsed(heading)
     if unreadable.any():
         cells = table.cells(heading)
@@ -140,7 +140,7 @@ def _readings(table: Table, heading: str, may_be_unused: bool = False) -> Floats
 
 
 def _values(table: Table, name: str, sources: list[LogColumn]) -> Floats:
-    """A runtime is the longest of its sources, since some exports fill one with zeros. Else the first with any."""
+    """One of our columns, from the first source that has values. A runtime is their maximum, as some may be all 0."""
     values: Floats = np.full(len(table), np.nan)
     for heading, scale, shift in sources:
         if name.endswith("_s") or np.isnan(values).all():
@@ -150,7 +150,7 @@ def _values(table: Table, name: str, sources: list[LogColumn]) -> Floats:
 
 
 def _plausible(table: Table, name: str, heading: str, values: Floats) -> Floats:
-    """A stray value is a gap. Many of them are a wrong unit."""
+    """Replace out-of-range values by NaN. If over a fifth of the nonzero ones are, refuse them as in a wrong unit."""
     if name.endswith("_c"):
         (low, high), cure = _RANGES_C.get(name, (-40, 50)), "is no such temperature. Check the unit in its heading"
     elif name.endswith(("_s", "_kw", "_m2")):
@@ -164,7 +164,10 @@ def _plausible(table: Table, name: str, heading: str, values: Floats) -> Floats:
 
 
 def _burns_fuel(table: Table, columns: dict[str, Floats]) -> bool | None:
-    """None if the rows do not tell. Only a heat pump has a reversing wire or strip heat, or heats by compressor."""
+    """Whether the home heats with fuel, or None if the rows do not tell.
+
+    Only a heat pump has a reversing valve (O/B) wire or strip heat, or heats by compressor.
+    """
     modes, wired = {cell.casefold() for cell in table.cells("System Mode")}, set(table.cells("has_ob_wire"))
     if "True" in wired or any(mode.startswith("compressorheat") for mode in modes):
         return False

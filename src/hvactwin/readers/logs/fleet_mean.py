@@ -35,9 +35,9 @@ _FROZEN_HOURS = 3
 def read_fleet_mean(
     path: Path, timezone: str, described: Description, findings: Findings, required: tuple[str, ...] = DRIVING
 ) -> pd.DataFrame:
-    """The file's columns for each hour of its days. The weather and the set point have no gaps.
+    """Read the log as hourly means over whole days. Gaps in the weather and the set point are interpolated.
 
-    ``is_logged`` is false where they had to be filled, and the measurements are NaN there.
+    ``is_logged`` is false in the hours that had to be filled, and the measurements are NaN there.
     """
 
     def read(described: Description) -> dict[str, "pd.Series[float]"]:
@@ -73,7 +73,7 @@ def read_fleet_mean(
 
 
 def _without_frozen_hours(log: pd.DataFrame, path: Path, findings: Findings) -> pd.DataFrame:
-    """Where the set point and the air both repeat to the last digit while the load moves, the feed has stopped."""
+    """Blank the hours of a frozen data feed, in which set point and air repeat exactly while the load changes."""
     if not set(MEASURED) <= set(log):
         return log
     same = (log[["setpoint_c", "indoor_c"]].diff() == 0).all(axis=1) & (log["home_kw"].diff() != 0)

@@ -30,7 +30,7 @@ _SERIAL = re.compile(r"\d{11,}|(?<![0-9A-Za-z])(?=[A-F]*\d)[0-9A-F]{16}(?![0-9A-
 
 
 class Piece(NamedTuple):
-    """A file, or the bytes of it from ``start`` to ``end``, which ``rows_before`` rows precede."""
+    """A whole file, or its bytes from ``start`` to ``end``. ``rows_before`` counts the data rows before ``start``."""
 
     path: Path
     start: int = 0
@@ -39,7 +39,7 @@ class Piece(NamedTuple):
 
 
 class Found(NamedTuple):
-    """A piece's rows of one home, or else its ``problem``. Those with the same ``home`` belong together."""
+    """One home's rows from one piece, or the ``problem`` in reading it. Parts with the same ``home`` are joined."""
 
     home: tuple[str, ...]
     name: str  # what the user calls it
@@ -55,7 +55,7 @@ class Unread:
 
     @property
     def status(self) -> str:
-        """Notes and other tables in a folder are no homes."""
+        """The status in ``fits.csv``. "no log" is for notes and other tables, which are not counted as homes."""
         return "no log" if self.reason == NO_LOG else "unreadable"
 
 
@@ -64,7 +64,7 @@ def _stem(path: Path) -> str:
 
 
 def log_files(sources: Sequence[Path], but: Iterable[Path]) -> list[Path]:
-    """Folders are searched to any depth, in alphabetical order. ``but`` are files and folders to leave out."""
+    """The log files in ``sources``, searched to any depth in alphabetical order, except those at or under ``but``."""
     left_out, found = [path.resolve() for path in but], dict[Path, Path]()
     for source in sources:
         if not source.exists():
@@ -88,7 +88,7 @@ def log_files(sources: Sequence[Path], but: Iterable[Path]) -> list[Path]:
 
 
 def pieces_of(path: Path) -> Iterator[Piece]:
-    """Only a table whose first line is its header, in a one-byte encoding or UTF-8, can be cut."""
+    """Cut a large file into pieces, if its first line is its header and it is in UTF-8 or a one-byte encoding."""
     try:
         with path.open("rb") as file:
             header = file.readline(2**16)
@@ -160,7 +160,7 @@ def logs_of(found: Iterable[Found], zone: tzinfo | None) -> Iterator[tuple[str, 
     for home in list(by_home):
         parts = by_home.pop(home)
         first = parts[0]
-        # A spreadsheet would run a name that starts with a sign.
+        # A spreadsheet would run a name that starts with a sign as a formula.
         name = "home" if first.private else re.sub(r"^(?=[=+@-])", "home", first.name)
         if first.private or name in taken:
             numbered = (f"{name}-{number}" for number in count(1 if first.private else 2))

@@ -60,7 +60,7 @@ def read_known(path: Path, findings: Findings) -> dict[str, Known]:
 def with_weather(
     logs: Sequence[Log], path: Path, described: Description, timezone: str | None, findings: Findings
 ) -> list[Log]:
-    """The file fills in wherever a log has no outdoor temperature or no sun of its own."""
+    """The logs, with missing outdoor temperatures and irradiance filled in from a weather file."""
     first, last = (pick(log.seconds[end] for log in logs) for pick, end in ((min, 0), (max, -1)))
     start = datetime.fromtimestamp(first, UTC).date()
     days = [Day(start + timedelta(days=later), "UTC", 1, 1) for later in range(int((last - first) // DAY_S) + 2)]
@@ -69,7 +69,7 @@ def with_weather(
     )
     if problems:
         raise InputError(*problems)
-    # A file that states its clock reads the same in any zone.
+    # Read it again in another time zone: a file that states its own zone gives the same instants.
     elsewhere = read_all_weather(
         path, Window([replace(day, timezone="Etc/GMT-1") for day in days], replace(described, asks=False)), Findings()
     )[0]
@@ -89,7 +89,7 @@ def with_weather(
             ("ghi_w_per_m2", weather.ghi_w_per_m2),
         ):
             if series is not None:
-                # Irradiance is a mean from its stamp on.
+                # Irradiance is a mean over the interval that starts at its timestamp, so it belongs to the middle.
                 given = _at(series, middle_s - series.step_s / 2 * (column != "outdoor_c"))
                 columns[column] = np.where(np.isnan(log[column]), given, log[column]).astype(np.float32)
         filled.append(replace(log, columns=columns))
@@ -97,7 +97,7 @@ def with_weather(
 
 
 def _at(series: Series, instants_s: Floats) -> Floats:
-    """NaN beyond the file and in its long gaps."""
+    """The series interpolated at the instants, with NaN beyond its ends and in its long gaps."""
     edges_s = np.r_[series.seconds[0] - series.step_s, series.seconds, series.seconds[-1] + series.step_s]
     spans_s = np.r_[np.inf, np.diff(edges_s), np.inf][np.searchsorted(edges_s, instants_s)]
     near = spans_s <= series.step_s + LONGEST_FILLED_GAP_S

@@ -1,4 +1,4 @@
-"""Which headings mean what in the logs that thermostats' makers and others write, and in a plain table."""
+"""The column headings of each known log format: those of thermostat makers and others, and a plain table's."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ def _fahrenheit(heading: str) -> tuple[LogColumn, ...]:
 
 
 def _runtime(ours: str, theirs: str) -> dict[str, tuple[LogColumn, ...]]:
-    """In seconds or minutes, or as a share of the row's interval."""
+    """The headings for one runtime: in seconds, in minutes, or as a share or a percentage of the row's interval."""
     return {
         f"{ours}_s": (LogColumn(f"{theirs}_s"), LogColumn(f"{theirs}_min", 60)),
         ours: (LogColumn(f"{theirs}_share"), LogColumn(f"{theirs}_pct", 0.01)),
@@ -44,7 +44,7 @@ def _runtime(ours: str, theirs: str) -> dict[str, tuple[LogColumn, ...]]:
 
 @dataclass(frozen=True)
 class Layout:
-    """For each of our columns, the headings that give it. A runtime of ``either`` mode is parted by the mode."""
+    """A log format: for each of our columns, the headings that give it. ``either`` is a runtime for both modes."""
 
     name: str
     sources: dict[str, tuple[LogColumn, ...]]
@@ -165,11 +165,11 @@ HEADINGS = (*OWN_TIME_COLUMNS, *MEASURED)
 
 
 class DescribedLogs(NamedTuple):
-    """What the user says of them."""
+    """The user's ``logs.*`` keys."""
 
     described: Description
-    headings: Mapping[str, str] = {}  # theirs, for each of a plain log's
-    states: Mapping[str, tuple[str, ...]] = {}  # those in which the unit cools, heats or runs its strip heat
+    headings: Mapping[str, str] = {}  # the file's heading for each column of a plain log
+    states: Mapping[str, tuple[str, ...]] = {}  # the states in which the unit cools, heats or runs its strip heat
 
 
 UNDESCRIBED = DescribedLogs(Description("logs"))

@@ -10,8 +10,8 @@ from hvactwin.core.arrays import Floats, Ints
 from hvactwin.core.errors import InputError
 from hvactwin.readers.tabular.times import DAY_S, HOUR_S, localised, offsets_s, standard_time
 
-# A runtime is in seconds at any stage, and ``_high`` is the part of it at the second. Without ``_s`` it is a share of
-# the step. ``fuel`` is a furnace beside a heat pump. ``off`` is 1 while the system is.
+# A runtime is in seconds at any stage, and ``_high`` is the part of it at stage two. Without ``_s`` it is a share of
+# the step. ``fuel`` is a furnace beside a heat pump. The column ``off`` is 1 while the system is switched off.
 RUNTIMES = ("cool_s", "cool_high_s", "heat_s", "heat_high_s", "backup_s", "fuel_s")
 # Finer logs are averaged up to this step, and coarser ones hide what a home does within a call.
 FINEST_STEP_S, COARSEST_STEP_S = 300, HOUR_S
@@ -54,7 +54,7 @@ class Entries:
 
 @dataclass(frozen=True)
 class Log:
-    """On even steps, with NaN in the gaps. Runtimes have become shares of a step, under names without ``_s``."""
+    """One home's log on even steps, with NaN in the gaps. Runtimes are shares of a step, under names without ``_s``."""
 
     id: str
     layout: str
@@ -62,7 +62,7 @@ class Log:
     step_s: float
     offset_s: Floats  # of the home's clock from UTC
     columns: dict[str, Floats]
-    clock_is_known: bool  # otherwise the stamps were taken as they are, for UTC
+    clock_is_known: bool  # otherwise the timestamps were read as UTC
     burns_fuel: bool = False
 
     def __len__(self) -> int:
@@ -84,14 +84,17 @@ class Log:
 
 
 def on_even_steps(name: str, entries: Entries, zone: tzinfo | None) -> Log:
-    """Rows may come in any order. Of those with one time the first counts, and one in a skipped hour does not."""
+    """Resample rows, in any order, to a ``Log``.
+
+    Of rows with the same time the first is kept. Rows in the hour that daylight saving time skips are dropped.
+    """
     zone, stamped = entries.zone or zone, ~np.isnan(entries.offset_s)
     seconds = entries.clock_s - np.nan_to_num(entries.offset_s)
     if zone and not stamped.all():
         year = 1970 + int(np.nanmin(entries.clock_s) / (365.25 * DAY_S))
         own_zone = standard_time(zone, year) if entries.in_standard_time else zone
         seconds[~stamped] = localised(entries.clock_s[~stamped], own_zone)
-    # Of states, the last one of an instant is the one that holds.
+    # In a log of states, the last row of an instant is kept instead.
     order = np.arange(len(seconds))[:: -1 if entries.of_states else 1]
     seconds, rows = np.unique(seconds[order], return_index=True)
     seconds, rows = seconds[~np.isnan(seconds)], order[rows[~np.isnan(seconds)]]
@@ -104,7 +107,7 @@ def on_even_steps(name: str, entries: Entries, zone: tzinfo | None) -> Log:
         raise InputError(f"It spans more than {_LONGEST_YEARS} years. Correct its first or its last date.")
     logged = {column: values[rows] for column, values in entries.columns.items()}
     grid_s, step_s, columns = (_held if entries.of_states else _averaged)(seconds, logged_s, logged)
-    # A log in UTC says nothing of the clock on the wall.
+    # Timestamps in UTC do not give local time, so the zone does.
     if zone and not np.nan_to_num(entries.offset_s).any():
         offset_s = offsets_s(grid_s, zone)
     else:
@@ -139,7 +142,7 @@ def _averaged(seconds: Floats, logged_s: float, logged: dict[str, Floats]) -> tu
 
 
 def _held(seconds: Floats, logged_s: float, logged: dict[str, Floats]) -> tuple[Floats, float, dict[str, Floats]]:
-    """Likewise for states. A runtime is the share of a step that its state held; all else is as at the step's start."""
+    """Like ``_averaged``, for states: a runtime is its state's share of a step, and the rest is as at its start."""
     lasts_s = np.diff(seconds, append=seconds[-1] + logged_s)
     is_polled = np.mean(np.abs(lasts_s - logged_s) < 0.2 * logged_s) > 0.8
     step_s = max(logged_s, FINEST_STEP_S) if is_polled else FINEST_STEP_S

@@ -1,4 +1,4 @@
-"""Which way a unit works, where a log tells it in words or codes and not by a runtime for each way."""
+"""Derives cooling and heating runtimes from a log that gives the mode or the state as words or codes."""
 
 import re
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ _MODE_COLUMNS = ("mode", "Compressor Mode", "hvac_mode", "System Mode", "System 
 
 
 def runtime_of_states(table: Table, column: str, given: Mapping[str, tuple[str, ...]]) -> dict[str, Floats]:
-    """1 in the rows in which each runs. With the user's own states, any other is rest."""
+    """For each mode, 1 in the rows whose state runs it. If the user has ``given`` states, any other means idle."""
 
     def plain(cell: str) -> str:
         return key(re.sub(r"[.,]0+$", "", cell).replace("-", "minus", cell.startswith("-")))

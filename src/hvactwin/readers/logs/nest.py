@@ -37,7 +37,7 @@ def is_nest(text: str) -> bool:
 
 
 def nest_rows(text: str) -> list[tuple[int, list[str]]]:
-    """Today's Takeout writes a JSON object to a line, and may wrap each in the quotes of a CSV cell."""
+    """The rows of ``HvacRuntime.jsonl``, which has a JSON object on each line, perhaps quoted as a CSV cell."""
     names = ["interval_start", "device_id", "time_zone", "has_ob_wire"]
     names += [source.heading for sources in NEST.sources.values() for source in sources]
     rows = [(0, names)]
@@ -59,7 +59,7 @@ def month_files(path: Path) -> tuple[Path, Path] | None:
 
 
 def month_entries(sensors: Path, summary: Path, described: Description) -> Entries:
-    """The sensors give the mean temperature of each quarter hour, and the summary each cycle and set point."""
+    """Read a month of the older Takeout: 15-minute temperatures (``sensors``), cycles and set points (``summary``)."""
     if not (sensors.exists() and summary.exists()):
         raise InputError(f"It is half of a month of Nest's Takeout. Keep {sensors.name} and {summary.name} together.")
     table = read_table(sensors, ("Date", "Time", "avg(temp)"), Findings())

@@ -1,4 +1,4 @@
-"""Logs that have no row for each time of one home: Home Assistant's history, and EPA's row for each day."""
+"""Reshapes Home Assistant's history and EPA's daily rows into a row for each home and time."""
 
 import re
 from dataclasses import replace
@@ -16,7 +16,7 @@ _OF_AN_HOUR = re.compile(r"(.+?)(?:_runtime)?_([01]\d|2[0-3])")
 
 
 def by_thermostat(table: Table, logs: DescribedLogs) -> Table:
-    """Home Assistant writes a row whenever one entity changes. Each thermostat gets the outdoor sensor's rows too."""
+    """Merge Home Assistant's rows, one for each change of an entity, into each thermostat's with the outdoor sensor."""
     if not all(column in table for column in ("entity_id", "state", "last_changed", "current_temperature")):
         return table
     entities = table.cells("entity_id")
@@ -45,7 +45,7 @@ def by_thermostat(table: Table, logs: DescribedLogs) -> Table:
 
 
 def by_hour(table: Table) -> Table:
-    """EPA's released format has a column for each hour. The day's runtime stands in each of its rows."""
+    """Turn EPA's row for each day, with a column for each hour, into hourly rows. Each repeats the day's runtime."""
     if "temp_in_00" not in table or "date" not in table:
         return table
     hourly = {(found[1], found[2]): found[0] for found in map(_OF_AN_HOUR.fullmatch, table.headings) if found}

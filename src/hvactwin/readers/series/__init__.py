@@ -1,1 +1,1 @@
-"""Wind, load and prices, put on the simulation's steps."""
+"""Reads time series of wind, load and prices, and resamples them to the simulation's steps."""

@@ -1,4 +1,4 @@
-"""The clock that a file states: in a heading, or in the notes around its table."""
+"""Finds the time zone that a file states, in a heading or in the notes around its table."""
 
 import re
 from collections.abc import Iterable
@@ -10,7 +10,7 @@ from hvactwin.readers.series.headings import terms
 from hvactwin.readers.tabular.stamps import ZONE_HOURS
 from hvactwin.readers.tabular.times import HOUR_S, OFFSET, fixed_zone_name, matched_offset_s, parse_zone, standard_time
 
-# Europe's operators write CET for the clock on the wall, summer included, as the IANA database does.
+# Names of zones with daylight saving time. Europe's operators write CET for summer too, as the IANA database does.
 _PREVAILING = {
     "America/New_York": "ept et eastern est/edt",
     "America/Chicago": "cpt ct central cst/cdt",
@@ -23,7 +23,7 @@ _PREVAILING = {
 }
 _ZONES = {name: zone for zone, names in _PREVAILING.items() for name in names.split()}
 _STANDARD = {"eastern": "est", "central": "cst", "mountain": "mst", "pacific": "pst"}
-# Common words too, so a note must follow them with "time".
+# These zone names are also common words, so in a note they count only before "time" or "prevailing".
 _WORDS = {"et", "ct", "mt", "pt", "west", "wet", "z", *_STANDARD}
 _IANA = re.compile(r"\b(Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US|Canada|Etc)/[\w/+-]+")
 _TIME_WORD = r"(time ?stamps?|times?|hours?|dates?|zone|clock|zeit)"
@@ -31,7 +31,7 @@ _MOMENT = re.compile(r"\d\d?:\d\d(:\d\d)?\s*([ap]m)?\s*\(?[A-Z]{1,4}\b\)?([-+][\
 
 
 def zone_hours(home: tzinfo) -> dict[str, float]:
-    """By abbreviation. CST is China's time in a scenario there."""
+    """UTC offsets in hours by abbreviation. Those of ``home`` win, so CST is China's time in a scenario there."""
     days = (datetime(2020, month, 1, tzinfo=home) for month in (1, 7))
     return ZONE_HOURS | {
         str(day.tzname()).casefold(): (day.utcoffset() or timedelta()) / timedelta(hours=1) for day in days
@@ -63,7 +63,7 @@ def named_zone(text: str, home: tzinfo, in_heading: bool = False) -> str | None:
 
 
 def noted_zones(notes: Iterable[str], heading: str, home: tzinfo) -> tuple[list[str], bool]:
-    """The zones that the notes may give for a column's clock, and whether they say that they do."""
+    """The zones that the notes may give for a time column, and whether they state them or merely mention them."""
     own, stated, mentioned = list[str](), list[str](), list[str]()
     for line in notes:
         line = _MOMENT.sub("", line) if not re.search(r"(?i)utc ?[-+]", line) else line

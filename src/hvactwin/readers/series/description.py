@@ -21,10 +21,10 @@ _MOST_QUESTIONS = 5
 
 @dataclass(frozen=True)
 class Description:
-    """docs/series-files.md explains each key. What is empty is not known yet."""
+    """The keys that describe a series file, as docs/series-files.md explains them. An empty one is not known yet."""
 
     section: str = ""  # where a user gives the keys; empty for a file that takes none
-    asks: bool = True  # otherwise a file that is only in doubt is read in the first way, with a warning
+    asks: bool = True  # if false, ``doubt`` warns and takes the likeliest interpretation instead of raising
     encoding: str | None = None
     sheet: str | None = None
     header_row: int | None = None
@@ -45,25 +45,28 @@ class Description:
     longitude_deg: float | None = None
 
     def keys(self) -> dict[str, Any]:
-        """Those that are known, as a user would write them."""
+        """The known keys and their values, as a user would write them."""
         given = ((one.name, getattr(self, one.name)) for one in fields(self)[2:])
         return {name: _plain(value) for name, value in given if value not in (None, (), {})}
 
     def filled(self, **found: Any) -> Self:
-        """What is known already stays."""
+        """A copy with the ``found`` values for those keys that are not known yet."""
         known = self.keys()
         return replace(self, **{name: value for name, value in found.items() if name not in known})
 
     def doubt(self, question: OpenQuestion, findings: Findings) -> None:
-        """For a question whose first reading is a likely one. Stored scenarios rely on its staying first."""
+        """Raise the question, or only warn where the user cannot be asked. The caller then takes its first reading.
+
+        That reading must be a likely one, and stored scenarios rely on its staying first.
+        """
         if self.asks and self.section:
             raise question
         findings.warn("assumed", self._with_keys(question, "It was read as by the first of these"))
 
     def asking(self, read: Callable[[Self], Read]) -> Read:
-        """Turns an open question into a refusal that gives the keys for each reading.
+        """Call ``read``, turning an ``OpenQuestion`` into an ``InputError`` that lists ``--set`` keys for each reading.
 
-        The refusal holds the questions that would follow the first reading too, so that one more try is enough.
+        The error also holds the questions that would follow the first reading, so that one more try is enough.
         """
         try:
             return read(self)
@@ -80,7 +83,7 @@ class Description:
         raise InputError("\n".join(self._with_keys(one, _lead(one, place)) for place, one in enumerate(questions)))
 
     def _answered(self, question: OpenQuestion) -> Self | None:
-        """As if the user had pasted its first reading, if that changes anything here."""
+        """A copy with the keys of the question's first reading; None if they are not keys of this class, or not new."""
         reading = dict(question.readings[0]) if question.readings else {}
         if not reading.keys() <= {one.name for one in fields(self)}:
             return None

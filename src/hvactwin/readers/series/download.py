@@ -57,7 +57,7 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _hour_columns(cells: list[str]) -> dict[int, re.Match[str]]:
-    """By place, if this is a header with a column for each hour, or each time of day."""
+    """The hour headings by position, if the row is a header with a column for each hour or time of day."""
     if len(cells) < 23:
         return {}
     hours = {place: found for place, text in enumerate(cells) if (found := _HOUR_HEADING.fullmatch(text))}
@@ -148,7 +148,7 @@ def _gives_units(cells: list[str]) -> bool:
 
 
 def _cut_footer(table: Table) -> list[Row]:
-    """Totals, legends and credits. A row that begins with a digit is data, however damaged."""
+    """Remove and return closing totals, legends and credits. A row that begins with a digit always counts as data."""
     rows, end = table.rows, len(table.rows)
     while end and len(rows) - end < HEAD_ROWS and _is_note(rows[end - 1][1], rows[0][1]):
         end -= 1
@@ -166,7 +166,7 @@ def _is_note(cells: list[str], first_row: list[str]) -> bool:
 
 
 def _notes(rows: list[Row]) -> list[str]:
-    """A row of names over a row of values becomes a line of ``name: value`` for each."""
+    """The rows as lines of text. A row of names over a row of values becomes a line of ``name: value`` for each."""
     lines, index = list[str](), 0
     while index < len(rows):
         cells, below = rows[index][1], rows[index + 1][1] if index + 1 < len(rows) else []
@@ -180,9 +180,9 @@ def _notes(rows: list[Row]) -> list[str]:
 
 
 def _by_time(table: Table, notes: list[str]) -> Table:
-    """From a column for each hour to a row for each. Without a column of dates, the notes or a heading give one."""
+    """Unpivot a column for each hour into a row for each. With no column of dates, a note or heading gives the date."""
     hours = _hour_columns(table.headings)
-    # Beside a time of day, numbers head buses.
+    # If the rows have a time of day, numbered columns are buses and not hours.
     if not hours or any(
         content_of(cell) == "stamp" for _, cells in table.rows[:3] for cell in cells[:3] if ":" in cell
     ):

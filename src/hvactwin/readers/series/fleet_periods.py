@@ -16,7 +16,7 @@ from hvactwin.readers.series.source import open_source
 def read_fleet_periods(
     path: Path, columns: Sequence[str], fleets: Sequence[str], days: Sequence[Day], findings: Findings, signed: bool
 ) -> Floats:
-    """Columns by fleets by periods, with NaN where there is no row. A lone fleet needs no column ``fleet``."""
+    """The values by column, fleet and period, with NaN where there is no row. One fleet needs no ``fleet`` column."""
     described, first = Description(stamps="start"), days[0]
     source = described.asking(lambda keys: open_source(path, ("fleet", *columns), Window(days, keys), findings))
     table, periods, time = source.table, sum(day.periods for day in days), source.times.timeline.column

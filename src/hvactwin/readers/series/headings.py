@@ -1,4 +1,4 @@
-"""What the words of a heading say of its column."""
+"""Parses a column heading into its quantity, role (forecast or actual), unit, forecast horizon and place."""
 
 import re
 import unicodedata
@@ -53,7 +53,7 @@ _GLUED = re.compile(r"(demand|forecast(?:s|ed)?|actuals?|total)")
 
 @lru_cache(maxsize=65536)
 def terms(heading: str) -> tuple[str, ...]:
-    """Its words without accents; ``HourEnding`` and ``TOTALDEMAND`` are two each, and ``Day-ahead`` is one."""
+    """A heading's words without accents. ``HourEnding`` and ``TOTALDEMAND`` are two each, and ``Day-ahead`` is one."""
     text = re.sub(r"k(?=Wh?(?![a-z]))", "K", heading[:200])
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
     text = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
@@ -65,7 +65,7 @@ def terms(heading: str) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Heading:
-    """Of a column of power, or a label that tells rows apart."""
+    """The parsed heading of a column of power, or a parsed row label."""
 
     text: str
     quantities: frozenset[str]
@@ -89,7 +89,7 @@ class Heading:
 
 
 def parse_headings(texts: list[str]) -> list[Heading]:
-    """Of one table. A word that the actuals bear too names a place, and no horizon."""
+    """Parse one table's headings. A word like ``DA`` that also heads an actual is a place name, and not a horizon."""
     headings = [parse_heading(text) for text in texts]
     places = {one.rest for one in headings if one.role == "actual"}
     return [replace(one, horizon=()) if one.rest in places else one for one in headings]

@@ -88,7 +88,7 @@ def _sizes(source: Source, column: str) -> Series:
 
 
 def _published(pointers: Path, window: Window, findings: Findings) -> list[tuple[Product, Series]]:
-    """Every day-ahead product of RTS-GMLC. Its file has a row for each period, or a row for each day."""
+    """Read RTS-GMLC's day-ahead reserve products. Each one's file has a row for each period, or for each day."""
     found, minutes = [], _published_minutes(pointers.with_name("reserves.csv"), findings)
     for product, path in reserve_files(pointers, findings).items():
         table = read_table(path, ("year", "month", "day", "period"), findings)

@@ -1,4 +1,4 @@
-"""Prices that markets publish beside that of energy, and that must not be taken for it."""
+"""Recognises prices other than that of energy, such as reserve, congestion or fuel, so that they are not misread."""
 
 import re
 
@@ -20,7 +20,7 @@ _WORDS = (
 _OTHER = re.compile(rf"{_STEMS}|\b({_WORDS})\b")
 _FUEL = re.compile(r"(natural)?gas|coal|oil")
 _ENERGY = re.compile(r"energy|electricity|lb?mp|locational")
-# A place may have any name.
+# Columns of place names are not checked, since a place may have any name.
 _PLACE = re.compile(r"node|bus|location|zone|hub|area|region|point|station")
 _SERVICE = re.compile(r"(ancillary|anc|as|reserve)(service|type|product)+")
 
@@ -30,7 +30,7 @@ def is_other_price(text: str) -> bool:
 
 
 def check_rows_are_of_energy(source: Source, column: str) -> None:
-    """A plain heading leaves it to a column of labels, or to a title, to say what is priced."""
+    """Raise ``OpenQuestion`` if a column of labels or a title says that the rows price something other than energy."""
     table, cure = source.table, "Give a file of energy prices, unless these are such."
     # The window has the user's own keys, without those that a provider fills in.
     is_named = bool(source.window.described.price_column)

@@ -1,7 +1,7 @@
-"""Dropouts and spikes: readings that a meter or a typist got wrong, and that are therefore gaps.
+"""Finds dropouts and spikes in a series, and turns them into gaps.
 
-Each test asks for a jump that the quantity cannot make, so a calm, a cold front or a steep peak stays. Prices can make
-any jump, and are never tested.
+Each test looks for a jump that the quantity cannot make, so a calm, a cold front or a steep peak is kept. Prices can
+make any jump, and are never tested.
 """
 
 from collections.abc import Callable
@@ -15,16 +15,16 @@ from hvactwin.readers.findings import Findings, listing
 from hvactwin.readers.series.resampling import LONGEST_FILLED_GAP_S, Series, Window
 from hvactwin.readers.tabular.times import DAY_S, HOUR_S
 
-# Load: shares of its usual level by which it neither leaves the hours around it, nor falls to nothing within a row.
+# As shares of the usual load: a spike's least distance from the local median, and a dropout's least jump to 0.
 _LOAD_SPIKE_SHARE, _LOAD_DROP_SHARE = 0.5, 0.2
-# The load of one feeder swings more than a grid's, and must leave those hours by this many of its usual swings too.
+# A feeder's load swings more than a grid's, so a spike must also be this many times the usual distance.
 _TIMES_THE_USUAL_SWING = 15
-# Plants: a week shows about what they can give. A shorter file may hold a calm and one gust.
+# A plant's spike is this many times ``_high``: more in a file of under a week, which may hold a calm and one gust.
 _PLANT_SPIKE_RATIO, _SHORT_FILE_SPIKE_RATIO, _WEEK_S = 2.0, 5.0, 7 * DAY_S
-# Wind and sun fade before they reach zero. They do not leave this share of their high for a short while, and return.
+# Wind and sun fade gradually, so a short run of zeros between values above this share of ``_high`` is a dropout.
 _FADE_SHARE, _LONGEST_PLANT_DROPOUT_S = 0.25, 2 * HOUR_S
 _TEMPERATURE_SPIKE_K, _TEMPERATURE_DROP_K = 10.0, 8.0
-# What a logger that writes 0 means in °C, if it counts in Celsius or in Fahrenheit.
+# A failed logger's 0 °C or 0 °F, in °C.
 _ZERO_READINGS_C = (0.0, -32 / 1.8)
 
 
@@ -41,7 +41,7 @@ def in_load(series: Series) -> Bools:
 
 
 def in_size(series: Series) -> Bools:
-    """Far more than the plant otherwise gives."""
+    """Mark values far above the plant's usual highest output."""
     ratio = _PLANT_SPIKE_RATIO if np.ptp(series.seconds) >= _WEEK_S else _SHORT_FILE_SPIKE_RATIO
     high = _high(series)
     return (series.values > ratio * high) & (high > 0)
@@ -52,7 +52,7 @@ def in_wind_or_sun(series: Series) -> Bools:
 
 
 def in_temperature_errors(series: Series) -> Bools:
-    """Readings more than an hour apart can differ by as much as a fault does."""
+    """Mark spikes from the local median. Not in steps over an hour, where real changes can be as large as a fault."""
     away_k = np.abs(series.values - _local_median(series))
     return np.asarray((away_k > _TEMPERATURE_SPIKE_K) & (series.step_s <= HOUR_S))
 
@@ -63,7 +63,7 @@ def in_temperature(series: Series) -> Bools:
 
 
 def without_outliers(series: Series, find: Callable[[Series], Bools], window: Window, findings: Findings) -> Series:
-    """Raises ``InputError`` if that leaves a gap in the simulated days which is too long to fill."""
+    """Drop the values that ``find`` marks. Raises ``InputError`` if that leaves a long gap in the simulated days."""
     faulty = find(series)
     if faulty.all() or not faulty.any():
         return series
@@ -89,12 +89,12 @@ def _rows_of(series: Series, faulty: Bools) -> str:
 
 
 def _runs(chosen: Bools) -> list[list[int]]:
-    """Where each begins, and the place after its end."""
+    """The start and the exclusive end of each run of true values."""
     return list(np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).tolist())
 
 
 def _local_median(series: Series) -> Floats:
-    """Over so many hours that the longest gap which can be filled does not move it. It follows any steady ramp."""
+    """A centred moving median, wide enough that a fault as long as the longest fillable gap does not move it."""
     from scipy.ndimage import median_filter  # slow to import
 
     half = min(max(round(LONGEST_FILLED_GAP_S / series.step_s), 1), (len(series.values) - 1) // 2)
@@ -102,7 +102,7 @@ def _local_median(series: Series) -> Floats:
 
 
 def _high(series: Series) -> float:
-    """The most that lasts for hours, or that most days reach."""
+    """A robust maximum: the highest level that lasts for hours, or the median daily peak if that is higher."""
     size = np.abs(series.values)
     daily = np.maximum.reduceat(size, np.unique(series.seconds // DAY_S, return_index=True)[1])
     repeats_rows = len(np.unique(series.rows)) < len(size) / 2
@@ -111,7 +111,7 @@ def _high(series: Series) -> float:
 
 
 def _dropouts(series: Series, zero: float, least_jump: float, longest_s: float = np.inf) -> Bools:
-    """Runs of ``zero`` that begin and end with a jump. One of limited length must show both of its ends."""
+    """Mark runs of ``zero`` that begin and end with a jump. With ``longest_s``, both ends must be in the series."""
     values, faulty = series.values, np.zeros(len(series.values), dtype=bool)
     for first, end in _runs(np.abs(values - zero) < 1e-9):
         beside = np.r_[values[max(first - 1, 0) : first], values[end : end + 1]]
@@ -122,7 +122,7 @@ def _dropouts(series: Series, zero: float, least_jump: float, longest_s: float =
 
 
 def _unless_habitual(series: Series, jumps: Bools) -> Bools:
-    """What comes back on most days is how this load behaves, as with a depot that charges at night."""
+    """The ``jumps``, or none if they recur on most days and so are real, as with a depot that charges at night."""
     own = np.unique(series.rows, return_index=True)[1]  # a day's profile counts once
     days = series.seconds[own] // DAY_S
     return np.asarray(jumps & (len(np.unique(days[jumps[own]])) <= max(len(np.unique(days)) / 2, 2)))

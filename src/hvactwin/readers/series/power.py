@@ -39,7 +39,7 @@ from hvactwin.readers.tabular.times import HOUR_S
 Roles: TypeAlias = dict[str, Series]  # by "forecast" and "actual"
 
 OWN_NAME_COLUMNS = ("farm", "zone", "bus")
-# A slip of unit is a factor of a thousand; no forecast is off by this much.
+# A wrong unit is a factor of a thousand; no forecast is off by this much.
 WORST_FORECAST_RATIO = 300
 _UNIT = r"[kmg]?wh?|(?:kilo|mega|giga)watt ?(?:hour)?s?"
 
@@ -53,7 +53,7 @@ class Site:
 
     @property
     def begins_s(self) -> float:
-        """Before this, the forecast or the actuals have no row."""
+        """The first time at which both the forecast and the actuals have begun."""
         return float(max(series.seconds.min(initial=np.inf) for series in (self.forecast_mw, self.actual_mw)))
 
     def covers(self, edges_s: Floats) -> bool:
@@ -87,7 +87,7 @@ def read_power(
             curves.setdefault(matching(name, curves) or name, {}).update(roles)
     for roles in () if keep_outliers else curves.values():
         for role, series in roles.items():
-            # A forecast of one plant may well put a cloud on it for an hour, and hydro is switched at will.
+            # No test for dropouts where a fall to 0 may be real: in a plant's forecast, or in dispatchable hydro.
             can_stop = kind == "hydro" or (role == "forecast" and len(roles) > 1)
             test = in_load if kind == "load" else in_size if can_stop else in_wind_or_sun
             roles[role] = local.attempt(without_outliers, series, test, window, findings) or series
@@ -129,7 +129,7 @@ def _read_file(
 
 
 def _curves(kind: Kind, source: Source, role: str | None, wanted: Sequence[str]) -> dict[str, Roles]:
-    """A column of labels may tell kinds of power apart, forecasts from actuals, or plants and zones."""
+    """A file's curves by name and role. Row labels may tell apart kinds of power, roles, or plants and zones."""
     table, described = source.table, source.described
     name_column = table.first_of(one for one in OWN_NAME_COLUMNS if table.heading(one) not in source.times.flags)
     if described.name_column:
@@ -197,7 +197,10 @@ def _of_names(
 
 
 def _check_no_total(kind: Kind, source: Source, curves: dict[str, Roles], name_column: str | None) -> None:
-    """Curves are added up, which would count a total twice. Those that the keys give are doubted only by their sum."""
+    """Ask if one curve may be the total of the others, since adding them up would count it twice.
+
+    Curves that the user's keys name are tested only by their values, and not by their names.
+    """
     if len(curves) < 2:
         return
     instants_s = np.linspace(*source.window.span_s, 24, endpoint=False)
@@ -221,7 +224,7 @@ def _check_no_total(kind: Kind, source: Source, curves: dict[str, Roles], name_c
                 raise OpenQuestion(doubt, [keys([name]), keys(others), {"columns": list(curves)}])
         elif is_sum or names_a_total(name) or key(name) in ("", kind):
             raise OpenQuestion(doubt, [keys([name]), keys(others), keys(curves)])
-        # DE beside DE_north.
+        # A name that is part of all the others, like DE beside DE_north, may be their total.
         elif all(words[name] < words[other] for other in others):
             question = OpenQuestion(doubt, [keys(curves), keys([name]), keys(others)])
             source.described.doubt(question, source.table.findings)
@@ -232,7 +235,7 @@ def _spelt(unit: str) -> str:
 
 
 def _unit(source: Source, column: str) -> str:
-    """The key's, the heading's, the notes', or else MW."""
+    """The column's unit: from the key ``unit``, else its heading, else the notes, else MW."""
     if stated := source.described.unit or parse_heading(column).unit:
         units = {stated.casefold()}
     else:

@@ -15,7 +15,7 @@ from hvactwin.readers.tabular.table import Table, key
 Kind: TypeAlias = Literal["wind", "load", "solar", "rooftop", "hydro"]
 Curves: TypeAlias = dict[str, dict[str, str]]  # headings by name and role; a file's only curve is named ""
 
-# They say how a figure was made, and name no place.
+# Words in a heading that say how a figure was made, and are not part of a place name.
 _QUALIFIERS = {"total", "corrected", "adjusted", "revised", "cleaned", "imputed", "dayahead", "da", "dam"}
 
 
@@ -51,7 +51,7 @@ class PowerColumns:
     kind: Kind
     table: Table
     described: Description
-    file_role: str | None  # of all its columns, where forecasts and actuals are apart
+    file_role: str | None  # the role of all columns, where forecasts and actuals are in separate files
     headings: list[Heading]  # of the columns of numbers
 
     def choose(self, wanted: Sequence[str]) -> Curves:
@@ -83,7 +83,7 @@ class PowerColumns:
         return curves
 
     def _among(self, curves: Curves, wanted: Sequence[str]) -> Curves:
-        """A file's only curve is returned whatever is wanted."""
+        """The ``wanted`` curves. A file's only curve is returned whatever is wanted."""
         if not wanted or list(curves) == [""]:
             return curves
         return {name: curves[found] for name, found in chosen_names(self.table, list(curves), wanted).items()}
@@ -116,12 +116,12 @@ class PowerColumns:
         return {"": curves.popitem()[1]} if len(curves) == 1 and len(used) == len(self.headings) else curves
 
     def _day_ahead(self, headings: list[Heading]) -> list[Heading]:
-        """Of a place's forecasts at several horizons, the day ahead's."""
+        """Drop the forecasts at other horizons for each place that has a day-ahead forecast."""
         places = {_place(one) for one in headings if one.is_day_ahead}
         return [one for one in headings if one.is_day_ahead or not one.horizon or _place(one) not in places]
 
     def _paired(self, headings: list[Heading]) -> dict[str, str]:
-        """One curve's. Beside a forecast, a column without a role is the actual."""
+        """One curve's headings by role. Beside a forecast, a column without a role is the actual."""
         forecasts = [one for one in headings if one.role == "forecast"]
         others = [one for one in headings if one.role != "forecast"]
         if self.file_role and len(headings) == 1:
@@ -143,7 +143,7 @@ class PowerColumns:
             places.setdefault(_place(one), []).append(one)
         roles = [one.role for one in with_role]
         if not self.file_role and len(set(roles)) == 1:
-            # The other role's columns go without a word for it.
+            # Only one role is named, so plain columns of the same place have the other role.
             for one in plain:
                 if _place(one) in places and (is_of(self.kind, one) or one.unit or _place(one)):
                     places[_place(one)].append(one)
@@ -163,7 +163,7 @@ class PowerColumns:
         others = [one for one in usable if one not in possible]
         if any(is_of(self.kind, one) for one in possible):
             return possible
-        # Coal Creek may be a wind farm.
+        # A heading that seems to name another kind may be a plant's name: Coal Creek may be a wind farm.
         named = [one for one in others if one.role and one.unit == "mw" and _place(one)]
         if named and any(map(_place, possible)):
             readings = [as_keys(self._side_by_side(_by_name(chosen))) for chosen in (possible + named, possible)]
@@ -189,7 +189,7 @@ class PowerColumns:
         raise self._unclear(plain)
 
     def _side_by_side(self, places: list[list[Heading]]) -> Curves:
-        """Plants or zones. Without their actuals, only our own form of heading says that this is what they are."""
+        """A curve for each place. Unpaired columns are doubted unless headed like ``north_forecast_mw``."""
         headings = [one for place in places for one in place]
         is_own_form = all(one.unit and terms(one.text)[-2:] == (one.role, one.unit) for one in headings)
         is_paired = all(len(place) == 2 for place in places)

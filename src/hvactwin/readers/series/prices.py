@@ -26,7 +26,7 @@ _CODES = "USD EUR GBP AUD CAD NZD CHF DKK NOK SEK PLN CZK HUF RON BGN JPY KRW CN
 _CURRENCY = "|".join([*map(re.escape, _SIGNS), *_CODES.split(), "euro"])
 _UNIT = rf"(?:(?:{_CURRENCY}) ?)?(?:(?:cents?|ct|c|p) ?)?(?:/|per) ?[mk]whr?|{_CURRENCY}"
 _PRICE = re.compile(r"price|lb?mp|rrp|^spp|hoep|preis|prix|precio|prijs|tarif|per[mk]wh")
-# Terms of the US markets, which quote nothing else.
+# US market terms, such as LMP, which imply USD/MWh.
 _IN_USD_PER_MWH = re.compile(r"lb?mp|settlementpointprice|^spp$")
 
 
@@ -46,7 +46,7 @@ def read_daily_prices(path: Path, days: Sequence[Day], described: Description, f
 def daily_prices(
     source: Source, column: str, usd_per_mwh: float, days: Sequence[Day], findings: Findings
 ) -> list[Floats]:
-    """By day and step, from a column whose unit is worth ``usd_per_mwh``."""
+    """Prices in USD/MWh by day and step. ``usd_per_mwh`` converts from the column's unit."""
     prices = source.numbers(column, missing_codes=()) * usd_per_mwh
     prices = source.plausible(
         prices, np.abs(prices) > DEAREST_USD_PER_MWH, column, "is no likely price. Check the unit"
@@ -103,7 +103,7 @@ def parse_price_unit(text: str) -> tuple[str | None, str | None, bool]:
 
 
 def _unit(source: Source, column: str) -> tuple[str, float]:
-    """As the key ``unit`` spells it, and its worth in USD/MWh."""
+    """The column's unit as the key ``unit`` spells it, and the factor that converts it to USD/MWh."""
     described, place = source.described, f"{source.table.path}, column {column}"
     cells = source.table.sample(source.table.headings.index(column))
     texts = [described.unit or "", source.provider.units.get(key(column), ""), column, *cells[:1]]
@@ -133,13 +133,13 @@ def unit_usd_per_mwh(currency: str, per_kwh: bool, in_cents: bool, source: Sourc
 
 
 def _is_tariff(series: Series) -> bool:
-    """A few rows that mark the changes of price, as against a market's row for every interval."""
+    """Whether the rows only mark changes of price, as in a tariff. A market has a row for every interval."""
     spacings_s = np.diff(series.seconds)
     return len(spacings_s) < 3 or series.step_s > HOUR_S or np.mean(spacings_s == series.step_s) < 0.7
 
 
 def _held_for_a_day(series: Series, window: Window) -> Series:
-    """Any row holds until the next, but the last one not into another day."""
+    """A tariff's series in which each price holds until the next row. The last row must not be on an earlier day."""
     start_s, end_s = window.span_s
     if series.seconds[-1] < start_s or series.seconds[0] > start_s:
         first, last = (local_text(series.seconds[end], window.zone) for end in (0, -1))

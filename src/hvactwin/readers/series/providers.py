@@ -1,4 +1,4 @@
-"""What providers document of their downloads, and do not say in them. Recognising one only fills in keys."""
+"""Recognises data providers' files, and fills in the time zones and units that they document but do not state."""
 
 import re
 from typing import Any, NamedTuple
@@ -57,7 +57,7 @@ PROVIDERS = (
     Provider("Iowa Environmental Mesonet", ("station", "valid", "tmp[fc]"), {}, {"tmpf": "F", "tmpc": "C"}),
 )
 _UNKNOWN = Provider("", (), {})
-# They let the user choose the clock, and do not write the choice down.
+# Providers that offer UTC or local time without recording the choice, and their time columns.
 _EITHER_CLOCK = {"Meteostat": "time", "Iowa Environmental Mesonet": "valid"}
 
 
@@ -86,7 +86,7 @@ def recognised(table: Table, notes: list[str], described: Description, window: W
 
 
 def _solar_zone(notes: list[str]) -> str | None:
-    """POWER's LST is local solar time, to the nearest hour of longitude, and not the place's standard time."""
+    """The zone of a NASA POWER file. Its LST is local solar time, to the nearest hour, and not standard time."""
     text = " ".join(notes)
     longitude = re.search(r"(?i)longitude\W+?(-?\d{1,3}(\.\d+)?)", text)
     if longitude and re.search(r"\bLST\b", text):

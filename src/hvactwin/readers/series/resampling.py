@@ -26,7 +26,7 @@ GAP_WORDS = re.compile(
 
 @dataclass(frozen=True)
 class Window:
-    """The days asked of a file, and what the user says of it."""
+    """The simulated days for which a file is read, and the user's keys that describe the file."""
 
     days: Sequence[Day]
     described: Description = field(default_factory=Description)
@@ -38,7 +38,7 @@ class Window:
 
     @property
     def standard_zone(self) -> tzinfo:
-        """For files that have no daylight saving, unless the user names their clock."""
+        """The zone of a file without daylight saving: the key ``timezone``, or else the scenario's standard time."""
         given = self.described.timezone
         return parse_zone(given) if given else standard_time(self.zone, self.days[0].date.year)
 
@@ -113,7 +113,7 @@ class Series:
         )
 
     def at(self, instants_s: Floats) -> Floats:
-        """Straight between rows; a row beyond a long gap is not drawn on."""
+        """The values at the instants, by linear interpolation. Rows beyond a long gap at either end are not used."""
         near = self._near(instants_s[0], instants_s[-1] + self.step_s + LONGEST_FILLED_GAP_S)
         return np.interp(instants_s, self.seconds[near], self.values[near])
 

@@ -40,9 +40,9 @@ def _kind(name: str) -> str:
 def read_reserve_prices(
     path: Path, days: Sequence[Day], described: Description, chosen: dict[str, str | None], findings: Findings
 ) -> dict[str, list[Floats]]:
-    """USD for a MW for an hour, by day and step, of those of the ``OWN_COLUMNS`` that the file has.
+    """Prices in USD per MW and hour, by day and step, for each kind in ``OWN_COLUMNS`` that the file has.
 
-    ``chosen`` has the product that the user names for each, or None.
+    ``chosen`` has the product that the user names for each kind, or None.
     """
 
     def read(described: Description) -> dict[str, list[Floats]]:
@@ -61,7 +61,7 @@ def read_reserve_prices(
 
 
 def _products(source: Source) -> dict[str, tuple[Source, str]]:
-    """By name: its rows, and the column of its prices."""
+    """For each product's name, its rows and the column of its prices."""
     table, columns = source.table, source.number_columns
     naming = (one for one, holds_numbers in source.other_columns.items() if not holds_numbers)
     label = next((one for one in naming if {"up", "down", "either"} & set(map(_kind, set(table.cells(one))))), None)
@@ -79,7 +79,7 @@ def _products(source: Source) -> dict[str, tuple[Source, str]]:
 
 
 def _product_for(kind: str, given: str | None, names: list[str], chosen: dict[str, str | None], path: Path) -> str:
-    """Empty if there is none."""
+    """The name of the file's product for one kind of price (up, down or energy); empty if there is none."""
     if given:
         if found := [name for name in names if key(name) == key(given)]:
             return found[0]
@@ -98,7 +98,7 @@ def _product_for(kind: str, given: str | None, names: list[str], chosen: dict[st
 
 
 def _usd_per_mwh(source: Source, column: str) -> float:
-    """What a unit of the column is worth. The US markets state no currency, and often leave out the hour."""
+    """The factor from the column's unit to USD per MW and hour. US markets omit the currency, and often the hour."""
     text, place = source.described.unit or column, f"{source.table.path}, column {column}"
     currency, energy, hundredths = parse_price_unit(text)
     is_hourly = abs(source.intervals_s().min() - HOUR_S) < 1 or re.search(r"(?i)w[ /*·-]*(per )?(h|hr|hour)\b", text)

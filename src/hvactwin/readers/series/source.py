@@ -24,7 +24,7 @@ from hvactwin.readers.tabular.stamps import parse_stamps
 from hvactwin.readers.tabular.table import LARGEST_NUMBER, Table, key
 from hvactwin.readers.tabular.times import DAY_S, HOUR_S, localised, offsets_s, standard_time
 
-# More values out of range than this are a wrong unit or column, wherever they are.
+# A larger share of values out of range means a wrong unit or column, and is refused even outside the simulated days.
 _STRAY_SHARE = 0.05
 
 
@@ -42,7 +42,7 @@ class Source:
 
     def take(self, rows: Ints | list[int]) -> Self:
         timeline = self.times.timeline.take(rows)
-        # A forecast and its actuals may have steps of their own, and so their stamps lag by other times.
+        # The chosen rows may have another step than the whole file, so recompute the lag from interval start to stamp.
         if timeline.lag_s.any() and len(np.unique(timeline.clock_s)) > 2:
             step_s = np.minimum(steps_s(timeline.clock_s), np.inf if timeline.midnight_s is None else HOUR_S)
             timeline = replace(timeline, lag_s=SHARE_BEFORE[self.described.stamps or "start"] * step_s)
@@ -50,7 +50,7 @@ class Source:
         return replace(self, table=self.table.take(rows), times=times)
 
     def only(self, column: str, labels: list[str], of_actuals: bool = False) -> Self:
-        """As if the key ``rows`` had asked for them; for the actuals, as if ``actuals.rows`` had."""
+        """The rows with one of the ``labels`` in ``column``, recorded as the key ``rows`` or ``actuals.rows``."""
         described = replace(self.described, rows=self.described.rows | {column: tuple(labels)})
         if of_actuals:
             described = replace(described, section=f"{described.section}.actuals")
@@ -65,7 +65,7 @@ class Source:
 
     @cached_property
     def other_columns(self) -> dict[str, bool]:
-        """Those that hold something other than times, and whether it is numbers."""
+        """For each column that does not hold times, whether it holds numbers."""
         taken = {*(one.heading for one in self.times.columns), *self.times.flags}
         samples = {heading: self.table.sample(place) for place, heading in enumerate(self.table.headings)}
         return {
@@ -87,7 +87,7 @@ class Source:
         return max(unused, key=lambda one: one.issued).heading if unused else None
 
     def labels(self) -> list[str]:
-        """The columns that tell apart the rows of one time, but for the time of issue. Ids yield to names."""
+        """The columns that tell apart rows with the same time, except the time of issue. Names are preferred to ids."""
         known_s = self.starts_s[~np.isnan(self.starts_s)]
         if len(np.unique(known_s)) == len(known_s):
             return []
@@ -111,7 +111,7 @@ class Source:
         return labels
 
     def which_rows(self, columns: list[str], last: Callable[[str], bool] = lambda _: False) -> OpenQuestion:
-        """Each reading names a label in all of the ``columns``. Those with a label that is ``last`` come last."""
+        """A question that offers each combination of labels in ``columns``. Those that ``last`` matches come last."""
         cells = [self.table.cells(column) for column in columns]
         curves = sorted(dict.fromkeys(zip(*cells, strict=True)), key=lambda labels: any(map(last, labels)))
         held = ", and for each of ".join(listing(dict.fromkeys(labels)) for labels in cells)
@@ -132,13 +132,13 @@ class Source:
 
     @cached_property
     def starts_s(self) -> Floats:
-        """Of each row's interval, in UTC; or since midnight, in a table without dates."""
+        """The start of each row's interval, in UTC; or in seconds since midnight, in a table without dates."""
         timeline = self.times.timeline
         if not timeline.is_dated:
             return timeline.clock_s - timeline.lag_s
         if not self.issue_column:
             return timeline.starts_s(self.times.zone)
-        # The order of the rows tells autumn's two hours apart only within one issue.
+        # Row order resolves the repeated hour of daylight saving time only within one issue of a forecast.
         issues = np.unique(self.table.cells(self.issue_column), return_inverse=True)[1]
         seconds = timeline.starts_s(self.times.zone)
         first_pass = replace(timeline, second_pass=np.zeros(len(issues))).starts_s(self.times.zone)
@@ -189,7 +189,7 @@ class Source:
         return np.where(faulty, np.nan, values)
 
     def series(self, column: str, values: Floats, at_stamps: bool = False, is_outcome: bool = False) -> Series:
-        """Of the intervals' starts, or of the instants that are stamped."""
+        """The values as a ``Series``, timed at their intervals' starts or, with ``at_stamps``, at their timestamps."""
         timeline, table, section = self.times.timeline, self.table, self.described.section
         standard = standard_time(self.times.zone, self.window.days[0].date.year)
         table.refuse(
@@ -207,7 +207,10 @@ class Source:
         return make_series(table.take(rows), column, every_s, values[rows])
 
     def _is_latest(self, column: str, values: Floats, is_outcome: bool) -> Bools:
-        """For each time, the last forecast issued before its day began, or else the first. Outcomes are as revised."""
+        """Mark the rows to use: for each time, the last forecast issued before its day began, or else the first.
+
+        For an outcome it is always the latest revision.
+        """
         known = np.flatnonzero(~np.isnan(values) & ~np.isnan(self.starts_s))
         starts_s, chosen = self.starts_s[known], np.zeros(len(values), dtype=bool)
         if len(np.unique(starts_s)) == len(known):
@@ -248,7 +251,7 @@ class Source:
         return []
 
     def record(self, used: Iterable[str | None], **found: Any) -> None:
-        """For ``check`` to show."""
+        """Record in the findings how the file was read, for ``hvactwin check`` to show."""
         described = replace(self.described, issue_column=self.issue_column, **found)
         read = {*used, *described.time_column, *described.rows, described.name_column, self.issue_column}
         self.table.findings.series[described.section] = {
@@ -268,7 +271,7 @@ def open_source(
 def source_of(
     sheet: Sheet, known: Collection[str], window: Window, findings: Findings, of_means: bool = True
 ) -> Source:
-    """``known`` headings help to find the header."""
+    """Find a sheet's table, provider and times. The ``known`` headings help to find the header."""
     table, notes = series_table(sheet, known, window.described, findings)
     table, described = chosen_rows(table, window.described)
     provider, described = recognised(table, notes, described, window)
@@ -277,7 +280,7 @@ def source_of(
 
 
 def chosen_rows(table: Table, described: Description) -> tuple[Table, Description]:
-    """Those that the key ``rows`` asks for."""
+    """The rows that the key ``rows`` selects, and the description with that key in the table's own spelling."""
     rows = {column_named(table, given, "rows"): values for given, values in described.rows.items()}
     for column, values in rows.items():
         cells = table.cells(column)
@@ -292,7 +295,7 @@ def chosen_rows(table: Table, described: Description) -> tuple[Table, Descriptio
 
 
 def _every_day(since_s: Floats, window: Window) -> tuple[list[int], Floats]:
-    """Times without a date make a profile that is repeated."""
+    """Repeat an undated daily profile on each simulated day. Returns the rows' indices and their times."""
     rows, seconds = [], []
     for day in window.days:
         edges_s = window.edges_s(day)

@@ -14,7 +14,7 @@ from hvactwin.readers.tabular.table import Table, key
 
 Part = Literal["stamp", "date", "clock", "year", "month", "day", "hour", "minute", "period"]
 
-# In the order that format 1 prefers them.
+# Our own headings for timestamps, in order of preference. Scenarios of format 1 rely on this order.
 OWN_STAMPS = ("time", "timestamp", "datetime", "localtime", "timelocal", "intervalstart")
 COUNT = re.compile(r"(?:he?)? ?(\d{1,4})(?:\.0+)? ?(a|b|x|\*|dst)?", re.IGNORECASE)
 _COUNTED: dict[Part, str] = {
@@ -44,7 +44,7 @@ class TimeColumn:
 
     @property
     def stamps(self) -> Stamped | None:
-        """What the heading says of them."""
+        """Whether the heading says that its times are the start or the end of their intervals."""
         if _STARTS.search(key(self.heading)):
             return "start"
         ends = _ENDS.search(key(self.heading)) or {"end", "he", "to", "till", "until", "bis"} & {*terms(self.heading)}
@@ -52,7 +52,7 @@ class TimeColumn:
 
     @property
     def issued(self) -> int:
-        """2 if it says when a row was published. 1 for ``forecast time``, which may say either."""
+        """2 if the heading means a time of issue, 1 if it may (``forecast time``), and otherwise 0."""
         return 2 if _ISSUED.search(key(self.heading)) else int("forecast" in terms(self.heading))
 
 
@@ -68,7 +68,7 @@ def _part(heading: str, cells: list[str], is_named: bool = False) -> Part | None
     counted = "".join(term for term in terms(heading) if not _BESIDE_A_COUNT.fullmatch(term))
     if sum(bool(COUNT.fullmatch(cell)) for cell in cells) > len(cells) / 2:
         return next((part for part, names in _COUNTED.items() if counted in names.split()), None)
-    # An hourly load of 45,000 is no spreadsheet's date.
+    # Numbers count as dates only under a heading of time: a load of 45,000 is not a spreadsheet's serial date.
     said = parse_heading(heading)
     is_measure = said.quantities - {"other"} or said.unit or "hourly" in said.rest
     if not (is_named or (TIME_WORDS.search(key(heading)) and not is_measure) or key(heading) in ("", "yyyymmdd")):
@@ -83,7 +83,7 @@ def _part(heading: str, cells: list[str], is_named: bool = False) -> Part | None
 
 
 def named_columns(table: Table, headings: tuple[str, ...], found: list[TimeColumn]) -> list[TimeColumn]:
-    """Those that the key ``time_column`` gives. Where a heading does not say which part it is, its place does."""
+    """The columns that the key ``time_column`` names. Where a heading does not tell its part, their order does."""
     in_order: tuple[Part, ...] = ("year", "month", "day", "hour", "minute")
     columns = []
     for place, given in enumerate(headings[:5]):
@@ -100,7 +100,7 @@ def named_columns(table: Table, headings: tuple[str, ...], found: list[TimeColum
 
 
 def choose_columns(table: Table, found: list[TimeColumn], clock_rank: dict[str, int]) -> list[TimeColumn]:
-    """A stamp, or else a date and what divides it. ``clock_rank`` is higher where a column's clock is surer."""
+    """Choose a timestamp column, or else a date and a time of day. ``clock_rank`` favours a surer time zone."""
 
     def best(*parts: Part) -> list[TimeColumn]:
         return _best(table, [one for one in found if one.part in parts], clock_rank)
@@ -151,7 +151,7 @@ def _best(table: Table, columns: list[TimeColumn], clock_rank: dict[str, int]) -
 
 
 def _ask_for_a_count(table: Table, date: list[TimeColumn]) -> None:
-    """Dates that repeat are divided by some column, whose heading we do not know."""
+    """Where dates repeat, raise ``OpenQuestion`` if a column with an unknown heading may count hours or periods."""
     headings = [one.heading for one in date]
     if len(set(zip(*map(table.cells, headings), strict=True))) * 20 > len(table):
         return

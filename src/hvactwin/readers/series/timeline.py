@@ -1,4 +1,4 @@
-"""From what the time columns read to instants, across daylight saving."""
+"""Converts the local times of a table's rows to UTC instants, across changes of daylight saving time."""
 
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -15,12 +15,12 @@ _STEADY_ROWS = 12
 
 @dataclass(frozen=True)
 class RowTimes:
-    """For each row of a table. A row without a date has the seconds since its midnight."""
+    """The local time of each row of a table, in seconds since 1970, or since midnight in a table without dates."""
 
     column: str
     clock_s: Floats  # what the stamp reads; NaN if at fault
     offset_s: Floats  # from UTC, where the row gives it
-    second_pass: Floats  # of the hour that autumn repeats: 1, 0, or NaN where nothing says
+    second_pass: Floats  # in the hour that daylight saving time repeats: 1, 0 for the first pass, or NaN if unmarked
     lag_s: Floats  # from the start of the row's interval to its stamp
     midnight_s: Floats | None = None  # of the row's date, where hours or periods are counted from it
     is_dated: bool = True
@@ -30,7 +30,7 @@ class RowTimes:
         return replace(self, **arrays)  # type: ignore[arg-type]
 
     def starts_s(self, zone: tzinfo) -> Floats:
-        """Of the rows' intervals, in UTC. NaN where ``zone`` skips the time."""
+        """The start of each row's interval, in UTC. NaN where ``zone`` skips the time."""
         seconds: Floats = self.clock_s - self.lag_s - self.offset_s
         naive = np.flatnonzero(np.isnan(self.offset_s) & ~np.isnan(self.clock_s))
         if len(naive):
@@ -45,13 +45,13 @@ class RowTimes:
             readings = np.where(np.isnan(seconds), shown, seconds), np.where(np.isnan(shown), seconds, shown)
             distinct = [len(np.unique(one)) for one in readings]
             seconds = readings[int(distinct[1] > distinct[0])]
-            # A row for both 02:00 and 03:00 on the short day: one of them is no hour.
+            # If the 23-hour day has rows for both 02:00 and 03:00, the one in the skipped hour is dropped.
             skipped = np.isnan(both_instants(self.clock_s - self.lag_s, zone)[0])
             seconds[skipped & np.isin(seconds, seconds[~skipped])] = np.nan
         return seconds if self.midnight_s is None else self._counted(seconds, self.midnight_s, zone)
 
     def _counted(self, seconds: Floats, midnight_s: Floats, zone: tzinfo) -> Floats:
-        """Where a day of 23 or 25 hours is numbered straight through, its rows count the time since midnight."""
+        """Correct the instants on a 23- or 25-hour day whose rows are numbered by the time elapsed since midnight."""
         days_s = np.unique(midnight_s)
         noons_s = [localised(days_s + shift_s, zone) for shift_s in (-DAY_S / 2, DAY_S / 2)]
         since_s = self.clock_s - self.lag_s - midnight_s

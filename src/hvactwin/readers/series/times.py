@@ -1,4 +1,4 @@
-"""Reads a table's time columns: their clock, and which end of its interval a row is stamped at."""
+"""Reads a table's time columns: their time zone, and whether a row is stamped at its interval's start or end."""
 
 import re
 from contextlib import suppress
@@ -47,7 +47,10 @@ class Times:
 
 
 def read_times(table: Table, notes: list[str], described: Description, home: tzinfo, of_means: bool = True) -> Times:
-    """``home`` is the clock of a file that states none. Rows ``of_means`` are doubted if they look stamped late."""
+    """Read the rows' times. ``home`` is the zone of a file that states none.
+
+    If the rows are interval means (``of_means``), timestamps that look like interval ends are questioned.
+    """
     found = time_columns(table)
     if described.time_column:
         chosen = named_columns(table, described.time_column, found)
@@ -82,7 +85,7 @@ def read_times(table: Table, notes: list[str], described: Description, home: tzi
 
 def _clock_rank(table: Table, column: TimeColumn, notes: list[str], described: Description, home: tzinfo) -> int:
     if described.timezone and key(column.heading) in OWN_STAMPS:
-        return 3  # the key is for our own kind of stamp, if the file has one
+        return 3  # the key ``timezone`` refers to a column with one of our own headings, if there is one
     cell = table.sample(table.headings.index(column.heading))[0].casefold()
     zone = named_zone(column.heading, home, in_heading=True)
     if zone == "UTC" or ((clock := CLOCK.search(cell.replace("t", " ", 1))) and (clock["sign"] or clock["zone"])):
@@ -94,7 +97,7 @@ def _clock_rank(table: Table, column: TimeColumn, notes: list[str], described: D
 def _stamped(
     table: Table, chosen: list[TimeColumn], stated: Stamped | None, described: Description, home: tzinfo
 ) -> tuple[RowTimes, Stamped | None, bool | None]:
-    """A stamp, or a date and a time of day."""
+    """Read times from a timestamp, or from a date and a time of day. Also returns ``stamps`` and ``day_first``."""
     last = chosen[-1]
     clocks = table.cells(last.heading)
     cells, dates = clocks, chosen[:-1] if last.part in ("clock", "stamp") else chosen
@@ -124,7 +127,7 @@ def _stamped(
 
 
 def _past_midnight(clock_s: Floats) -> tuple[Floats, bool]:
-    """A spreadsheet turns 24:00 into 00:00, and leaves the date."""
+    """Add a day where a spreadsheet turned 24:00 into 00:00 and kept the date. Also returns whether any had."""
     changes = np.r_[True, np.diff(clock_s) != 0]
     stamps_s = clock_s[changes]
     wraps = np.r_[False, np.diff(stamps_s) == usual_step_s(clock_s) - DAY_S] & (stamps_s % DAY_S == 0)
@@ -136,7 +139,7 @@ def _past_midnight(clock_s: Floats) -> tuple[Floats, bool]:
 def _counted(
     table: Table, parts: dict[Part, TimeColumn], stated: Stamped | None, described: Description, home: tzinfo
 ) -> tuple[RowTimes, Stamped, bool | None]:
-    """A date, and the number of an hour or a period in it."""
+    """Read times from a date and the number of an hour or a period. Also returns ``stamps`` and ``day_first``."""
     date, day_first = parts.get("date") or parts.get("stamp"), None
     midnight_s: Floats = np.zeros(len(table))
     if date:
@@ -178,7 +181,10 @@ def _counts(table: Table, column: str) -> tuple[Floats, Bools]:
 def _hours_s(
     table: Table, parts: dict[Part, TimeColumn], number: Floats, stated: Stamped | None
 ) -> tuple[Floats, float, Stamped]:
-    """Hours count from 0, or from 1 to 24 by their end. Gives the stamps, and how far into its interval each is."""
+    """Each row's seconds since midnight, the lag from its interval's start to that time, and ``stamps``.
+
+    Hours count from 0, or from 1 to 24 as hour ending.
+    """
     if np.nanmax(number, initial=0) >= 100 and not np.any(np.nan_to_num(number) % 100):
         number = number / 100
     from_one = bool(np.any(number >= 24) and not np.any(number == 0))
@@ -199,7 +205,7 @@ def _hours_s(
 
 
 def _periods_s(table: Table, column: str, number: Floats) -> Floats:
-    """They count from 1 and fill the day, which may have an hour more or less."""
+    """Each period's start in seconds since midnight. Periods count from 1 and fill a day of 23, 24 or 25 hours."""
     last = np.nanmax(number, initial=1)
     count = next((count for count in PERIODS_A_DAY if last * 24 / count in (23, 24, 25)), None)
     faulty = (number < 1) | ((number == last) & (count is None))
@@ -235,7 +241,10 @@ def _doubt_late_stamps(table: Table, timeline: RowTimes, described: Description)
 def _on_its_clock(
     table: Table, timeline: RowTimes, chosen: list[TimeColumn], notes: list[str], described: Description, home: tzinfo
 ) -> tuple[RowTimes, tzinfo | None, list[str]]:
-    """What is nearest to a stamp counts first: its offset, a heading's UTC, a column of zones, the key, the notes."""
+    """The rows' times with any offsets, the zone that is stated for the rest, and the columns that give zones.
+
+    The order of precedence is a stamp's own offset, UTC in its heading, a column of zones, the key, the notes.
+    """
     flags = [heading for heading in table.headings if _ZONE_HEADING.fullmatch(key(heading))]
     if "zone" in table and {cell.casefold() for cell in table.cells("zone")} <= ZONE_HOURS.keys() - {"west", "z"}:
         flags.append(table.heading("zone"))
@@ -299,7 +308,10 @@ def _noted_zone(table: Table, heading: str, notes: list[str], described: Descrip
 
 
 def _with_second_pass(table: Table, timeline: RowTimes) -> tuple[RowTimes, list[str]]:
-    """A flag counts if it is set only on rows whose time is there twice. Others flag all of summer."""
+    """Mark the repeated hour of daylight saving time from a DST flag column. Also returns such columns.
+
+    A flag counts only if all its rows' times occur twice, since other files flag the whole summer.
+    """
     columns = [heading for heading in table.headings if {"dst", "repeated"} & {*terms(heading)}]
     for column in columns:
         flagged = np.array([cell.casefold() in ("y", "yes", "true", "1") for cell in table.cells(column)])

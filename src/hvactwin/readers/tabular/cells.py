@@ -44,7 +44,7 @@ def sheet_of(
     encoding: str | None = None,
     worksheet: str | None = None,
 ) -> Sheet:
-    """Read with the delimiter, or from the worksheet, whose best row scores highest as a header."""
+    """Split a CSV or xlsx file into rows, choosing the delimiter or the worksheet that gives the best header row."""
     if content.startswith(ZIP) and (content := unzipped(path, content)).startswith(ZIP):
         return Sheet(path, _workbook_rows(path, content, score, worksheet, findings, most_rows), "")
     if content.startswith(OLD_EXCEL):
@@ -60,7 +60,7 @@ def sheet_of(
 
 
 def least_rows(path: Path, score: HeaderScore) -> int:
-    """How many rows a table has at the least, told quickly. A workbook or a zip archive gives 0."""
+    """A quick lower bound on a table's rows. A workbook or a zip archive gives 0."""
     content = read_bytes(path, Findings())
     return 0 if content.startswith((ZIP, OLD_EXCEL)) else _rows_of_numbers(decode(path, content)[0], score)
 
@@ -74,7 +74,7 @@ def _delimiter(text: str, score: HeaderScore) -> str:
 
 
 def _rows_of_numbers(text: str, score: HeaderScore) -> int:
-    """Counted without making cells, which take far more time and memory. Comments, units and totals do not count."""
+    """Count the data rows without the cost of splitting them into cells. Comments, units and totals are left out."""
     delimiter = _delimiter(text, score)
     header = max(_head(text), key=lambda line: score(_split(line, delimiter)))
     mark = re.escape(delimiter)
@@ -99,7 +99,7 @@ def check_size(path: Path, rows: int, cells: int, most_rows: int) -> None:
 
 def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     lines = text.split("\n")
-    # Only an open quote takes the reader, within a row, past the last line.
+    # An extra line detects an unclosed quote: only then does a row run past the last real line.
     ended = chain((line + "\n" for line in lines), ["\n"])
     reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
     number = 1

@@ -1,4 +1,4 @@
-"""Bytes and text of a user's file, whatever saved it."""
+"""Reads a user's file as bytes or text, whatever its compression and encoding."""
 
 import gzip
 import hashlib
@@ -54,7 +54,7 @@ def _unpacked(path: Path, content: bytes, most_bytes: int) -> bytes:
 
 
 def unzipped(path: Path, content: bytes) -> bytes:
-    """The text files in a zip archive, one after the other. A workbook, or anything else, is only held to the limit."""
+    """The text files in a zip archive, joined. Any other content, such as a workbook, is only checked for its size."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > limits.FILE_BYTES:
@@ -73,11 +73,11 @@ def unzipped(path: Path, content: bytes) -> bytes:
 def decode(path: Path, content: bytes, encoding: str | None = None) -> tuple[str, bool]:
     """The text with plain line ends, and whether some bytes were not UTF-8, and were taken for Windows-1252.
 
-    Only those bytes are, so a line pasted in from an old program does not garble the rest of the file.
+    Only those bytes are decoded so: a line pasted in from an old program does not garble the rest of the file.
     """
     no_text = f"{path}: not a text file. Save it as CSV in UTF-8, or as xlsx."
     try:
-        # The standard library tells UTF-8, UTF-16 and UTF-32 apart, with or without a mark, in its json module.
+        # The standard library tells UTF-8, UTF-16 and UTF-32 apart, with or without a BOM, in its json module.
         text = content.decode(encoding) if encoding else content.decode(json.detect_encoding(content), _KEEP_BYTES)
     except (UnicodeError, LookupError):
         wrong_key = f"{path}: is not text in the encoding {encoding!r}. Give one like cp1250."

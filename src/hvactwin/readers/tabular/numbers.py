@@ -15,7 +15,7 @@ SPELLINGS = {
 
 
 class AmbiguousNumberError(ValueError):
-    """Only the decimal mark, which is not known, would tell the value."""
+    """A number such as 1,234, whose value depends on a decimal mark that is not known."""
 
 
 def _bare(cell: str) -> str:
@@ -32,13 +32,13 @@ def _marks(text: str) -> list[str]:
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that the cells prove."""
+    """The decimal marks of those cells that can be read with only one mark."""
     fits = (_marks(_bare(cell)) for cell in set(cells) if "," in cell or "." in cell)
     return {marks[0] for marks in fits if len(marks) == 1}
 
 
 def parse_number(cell: str, decimal_mark: str | None) -> float:
-    """NaN for a blank. Raises ``ValueError`` for anything else that is no number."""
+    """A cell's number, or NaN for a blank. Raises ``ValueError`` for anything else."""
     text = _bare(cell)
     if text.casefold() in BLANKS:
         return math.nan

@@ -16,7 +16,7 @@ from hvactwin.readers.tabular.times import DAY_S, EPOCH, HOUR_S, OFFSET, matched
 
 Content: TypeAlias = Literal["stamp", "date", "clock"]
 
-# Since 1970. A date beyond them is a slip, or a number that is no date.
+# In days since 1970. A date outside this range is a typing error, or a number that is not a date.
 FIRST_DAY, LAST_DAY = ((datetime(year, 1, 1) - EPOCH).days for year in (1900, 2200))
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 ZONE_HOURS: dict[str, float] = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2}
@@ -26,7 +26,7 @@ CLOCK = re.compile(
     r"(?<![\d:])(?P<hour>\d\d?)(:(?P<minute>[0-5]\d)(:(?P<second>[0-5]\d([.,]\d+)?))?|(?=\s*[ap]\.?m))"
     rf"\s*((?P<half>[ap])\.?m\.?)?\s*\(?(?P<zone>{'|'.join(ZONE_HOURS)})?\)?\s*({OFFSET})?( utc)?$"
 )
-# How operators mark the second pass of the hour that autumn repeats.
+# How operators mark the second pass of the hour that repeats at the end of daylight saving time.
 SECOND_PASS = re.compile(r"(?<=\d)\s*(dst|\*|x|b)$")
 _RANGE = re.compile(r"\s+(?:[-\u2013]|to)\s+|(?<=\d)[-\u2013](?=\d\d?:\d\d$)(?<=^\d\d:\d\d.)|/(?=\d{4}-\d\d-\d\dt)")
 _HOUR_RANGE = re.compile(r"(\d\d?)\s*[-\u2013]\s*\d\d?")
@@ -45,7 +45,7 @@ class Parsed(NamedTuple):
 
 
 def range_start(cell: str) -> str | None:
-    """Of ``13:00 - 14:00``, ``13-14`` or two stamps."""
+    """The start of a range such as ``13:00 - 14:00``, ``13-14`` or two timestamps. None for any other cell."""
     if hours := _HOUR_RANGE.fullmatch(cell):
         return f"{hours[1]}:00"
     first, *rest = _RANGE.split(cell[:120].casefold(), maxsplit=1)
@@ -54,7 +54,10 @@ def range_start(cell: str) -> str | None:
 
 @lru_cache(maxsize=2**12)
 def content_of(cell: str) -> Content | None:
-    """A stamp at midnight counts as a date. A plain number may pass for a spreadsheet's or a Unix time."""
+    """Whether a cell holds a timestamp, a date, a time of day, or none of these.
+
+    A timestamp at midnight counts as a date. A plain number may pass for a spreadsheet's serial date or a Unix time.
+    """
     if not 3 < len(cell) < 120:
         return None
     text, seconds, *_ = _split_stamp(cell, ZONE_HOURS)
@@ -66,7 +69,7 @@ def content_of(cell: str) -> Content | None:
 
 
 def date_alone(cell: str) -> str:
-    """A spreadsheet may save a date with its midnight, or as its number."""
+    """A date as text, from a cell that a spreadsheet may have saved with a time of midnight or as a serial number."""
     if re.fullmatch(r"\d{5}", cell):
         return (EPOCH + timedelta(days=int(cell) - SPREADSHEET_EPOCH_DAYS)).date().isoformat()
     return re.sub(r"[T ](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$", "", cell)
@@ -79,7 +82,7 @@ def parse_stamps(
     day_first: bool | None = None,
     zone_hours: Mapping[str, float] = ZONE_HOURS,
 ) -> Parsed:
-    """A range counts as its start. Faults are noted in ``table``."""
+    """Parse timestamps into clock times and UTC offsets. A range counts as its start. Faults are noted in ``table``."""
     split = {cell: _split_stamp(cell, zone_hours) for cell in dict.fromkeys(cells)}
     parts = np.array([split[cell] for cell in cells], dtype=object)
     dates, (since_s, offset_s, second_pass) = parts[:, 0].tolist(), parts[:, 1:].astype(float).T
@@ -91,7 +94,7 @@ def parse_stamps(
 
 
 def _split_stamp(cell: str, zone_hours: Mapping[str, float]) -> tuple[str, float, float, bool]:
-    """The date's text, seconds since its midnight, the offset, and whether it is marked as autumn's second pass."""
+    """The date's text, seconds since its midnight, the UTC offset, and whether it has the ``SECOND_PASS`` mark."""
     try:
         stamp = datetime.fromisoformat(cell if cell[4:5] == "-" or cell[8:9] == "T" else "")
     except ValueError:
@@ -103,7 +106,10 @@ def _split_stamp(cell: str, zone_hours: Mapping[str, float]) -> tuple[str, float
 
 
 def _split_spelling(cell: str, zone_hours: Mapping[str, float]) -> tuple[str, float, float]:
-    """Of a stamp that is not in ISO 8601. dateutil refuses 24:00, and takes UTC+02:00 for two hours west."""
+    """Split a timestamp that is not in ISO 8601 into its date's text, seconds since that midnight, and UTC offset.
+
+    dateutil would not do: it refuses 24:00, and takes UTC+02:00 for two hours west.
+    """
     if re.fullmatch(r"\d{5}([.,]\d+)?", cell):
         days = float(cell.replace(",", ".")) - SPREADSHEET_EPOCH_DAYS
         return _NO_DATE, round(days * 1440) * 60, np.nan
@@ -129,9 +135,9 @@ def _split_spelling(cell: str, zone_hours: Mapping[str, float]) -> tuple[str, fl
 
 
 def _read_dates(table: Table, column: str, dates: list[str], day_first: bool | None) -> tuple[Floats, bool | None]:
-    """Days since 1970.
+    """The dates as days since 1970, and whether the day comes before the month.
 
-    Unless the order is given, it is the one that reads more dates; or else day first, if they have dots; or else the
+    Unless that order is given, it is the one that parses more dates; or else day first, if they have dots; or else the
     only one that makes them consecutive.
     """
     texts = list(dict.fromkeys(dates))
@@ -178,7 +184,7 @@ def _parse_date(text: str, day_first: bool) -> float:
 
 
 def calendar_days(table: Table, columns: tuple[str, ...] = ("year", "month", "day")) -> Floats:
-    """Days since 1970."""
+    """Each row's date in days since 1970, from its year, month and day columns."""
     days: Floats = day_numbers(*map(table.whole_numbers, columns))
     table.check()
     days[(days < FIRST_DAY) | (days >= LAST_DAY)] = np.nan

@@ -45,12 +45,12 @@ def words(heading: str) -> list[str]:
 
 @lru_cache(maxsize=2**12)
 def key(heading: str) -> str:
-    """What two spellings of one heading have in common."""
+    """A heading in lower case without spaces or punctuation, so that different spellings compare equal."""
     return "".join(words(heading))
 
 
 def _quantity(heading: str) -> str:
-    """``min_on_minutes`` and ``Min on (s)`` both give minon."""
+    """A heading without its unit: ``min_on_minutes`` and ``Min on (s)`` both give minon."""
     return _UNIT_AT_END.sub("", " ".join(words(heading[:200]))).replace(" ", "")
 
 
@@ -61,7 +61,7 @@ def header_score(names: Iterable[str]) -> HeaderScore:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns are asked for in any spelling. Faults gather in ``problems`` until ``check`` raises them."""
+    """Rows of text under a header. Columns match by ``key``. Faults gather in ``problems`` until ``check`` raises."""
 
     sheet: Sheet
     header_row: int
@@ -91,7 +91,7 @@ class Table:
         return replace(self, rows=[self.rows[index] for index in indices])
 
     def renamed(self, names: Mapping[str, str]) -> Self:
-        """A column whose new heading is empty is no longer read."""
+        """A copy with columns renamed. Renaming a column to an empty heading hides it."""
         by_key = {key(old): new for old, new in names.items()}
         return replace(self, headings=[by_key.get(key(heading), heading) for heading in self.headings])
 
@@ -125,7 +125,7 @@ class Table:
 
     @cached_property
     def _sampled_rows(self) -> list[list[str]]:
-        # Steps of the golden ratio fall in with no cycle of hours or of zones.
+        # Golden-ratio spacing keeps the sample from aliasing with a cycle of hours or of zones.
         spread = (np.arange(SAMPLED_ROWS) * 0.6180339887 % 1 * len(self)).astype(int)
         return [self.rows[index][1] for index in np.union1d(np.arange(min(len(self), 24)), spread)]
 
@@ -149,11 +149,11 @@ class Table:
         return first
 
     def texts(self, column: str) -> list[str]:
-        """Empty for any spelling of no value."""
+        """A column's cells, with blanks such as ``NA`` or ``null`` as empty strings."""
         return ["" if blank else cell for cell, blank in zip(self.cells(column), self.blank(column), strict=True)]
 
     def names(self, column: str) -> list[str]:
-        """Text that tells rows apart: never empty, never repeated."""
+        """A required column of row names, none of which may be empty or repeated."""
         names = self.cells(column)
         if column not in self:
             self.require(column)
@@ -165,7 +165,7 @@ class Table:
         return self.labels(column)
 
     def labels(self, column: str) -> list[str]:
-        """Text that is written to CSV files, which people open in spreadsheets."""
+        """A column of text that will be written to CSV files. Cells that a spreadsheet would run are refused."""
         names = self.cells(column)
         formulas = [name.startswith(("=", "+", "-", "@")) and not name[1:].isdigit() for name in names]
         self.refuse(formulas, column, "would be run as a formula by a spreadsheet. Start it with a letter or digit")
@@ -177,7 +177,7 @@ class Table:
             self.warn("assumed", f"what is not UTF-8 was read as Windows-1252. If {place} is garbled, {cure}")
 
     def numbers(self, column: str, default: float | Floats | None = None, infinite: bool = False) -> Floats:
-        """Without a ``default``, the column and each of its cells are required. Bad cells give NaN."""
+        """A column's numbers, with NaN for bad cells. Without a ``default``, the column and all cells are required."""
         if column not in self:
             if default is None:
                 self.require(column)
@@ -225,7 +225,7 @@ class Table:
         return values, unreadable, ambiguous
 
     def _decimal_mark(self, cells: list[str]) -> str | None:
-        """The column's own evidence, else the table's, else the delimiter's custom."""
+        """The decimal mark that the column shows, else the one that the table shows, else the delimiter's usual one."""
         marks = decimal_marks(cells) or decimal_marks(cell for _, row in self.rows[:2000] for cell in row)
         if marks:
             return marks.pop() if len(marks) == 1 else None
@@ -256,7 +256,10 @@ class Table:
         self.findings.warn(code, f"{self.path}: {message}.")
 
     def note_unused(self, known: Collection[str], harmless: Collection[str] = ()) -> None:
-        """An absent column misspelt, or in another unit, is a problem: its default would pass for the user's value."""
+        """Warn of unused columns. Refuse one that looks like an absent known column, misspelt or in another unit.
+
+        Otherwise the default would silently replace the user's values.
+        """
         absent = {key(column): column for column in known if column not in self}
         expected = {key(column) for column in (*known, *harmless)} | {"", "unnamed0", "index"}
         unused = [heading for heading in self.headings if key(heading) not in expected]
@@ -276,7 +279,7 @@ class Table:
         return np.array([cell in blanks for cell in cells], dtype=bool)
 
     def refuse_blanks(self, column: str, default: str, applies: Bools | bool = True) -> None:
-        """A default stands for a whole column that is left out or empty, and never for some of its rows."""
+        """Refuse blanks in a partly filled column. A default stands only for a column that is absent or all empty."""
         if column not in self:
             return
         blank = self.blank(column)
@@ -284,7 +287,7 @@ class Table:
         self.refuse(gaps & applies, column, f"holds no value. Fill in every row; without the column it is {default}")
 
     def refuse_failed_lookups(self, column: str, meaning: str) -> None:
-        """For a column whose empty cell has a ``meaning``, which a spreadsheet's error does not have."""
+        """Refuse ``#N/A`` in a column whose empty cells have a ``meaning``, which a failed lookup does not share."""
         cure = f"Give the value, or leave the cell empty for {meaning}"
         self.refuse(self._failed_lookups(column), column, f"is a spreadsheet's error. {cure}")
 
@@ -310,7 +313,7 @@ class Table:
 def read_table(
     path: Path, columns: Collection[str], findings: Findings, most_rows: int = limits.TABLE_ROWS, **options: bool
 ) -> Table:
-    """The ``options`` are those of ``find_table``."""
+    """Read a CSV or xlsx file as a table. The ``options`` are those of ``find_table``."""
     sheet = sheet_of(path, read_bytes(path, findings), header_score(columns), findings, most_rows)
     table = find_table(sheet, columns, findings, **options)
     check_size(path, len(table), 0, most_rows)
@@ -320,7 +323,7 @@ def read_table(
 def find_table(
     sheet: Sheet, columns: Collection[str], findings: Findings, may_be_empty: bool = False, numeric: bool = True
 ) -> Table:
-    """The table under the early row that names most of ``columns``. If it is ``numeric``, text there gives units."""
+    """The table under the early row that names most of ``columns``. If ``numeric``, a first row of text gives units."""
     score = header_score(columns)
     scores = [score(cells) for _, cells in sheet.rows[:HEAD_ROWS]]
     if not any(scores):
@@ -342,7 +345,7 @@ def find_table(
 
 
 def with_units(headings: list[str], units: list[str]) -> list[str]:
-    """A row of units joins the headings, so one that contradicts its heading is not passed over."""
+    """Append a row of units to the headings, so that a unit that contradicts its heading is noticed."""
 
     def joined(heading: str, unit: str) -> str:
         is_date_pattern = key(heading) in ("time", "date") and not re.search("(?i)utc|gmt|[ecmp][sdpe]s?t\\b", unit)
@@ -359,6 +362,6 @@ def is_comment(cells: list[str]) -> bool:
 def _is_footer(cells: list[str], headings: list[str]) -> bool:
     first, *rest = filter(None, cells)
     if TOTAL.fullmatch(first):
-        # A row that holds other text, such as a mode, is a thing of that name.
+        # A row with other text, such as a mode, is data that happens to be named "total".
         return all(NUMBER_START.match(cell) for cell in rest)
     return not rest and len(headings) > 1 and " " in first and not first[0].isdigit()

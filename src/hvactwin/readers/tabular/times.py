@@ -45,7 +45,7 @@ def local_text(seconds: float, zone: tzinfo, timespec: str = "minutes") -> str:
 
 
 def offsets_s(seconds: Floats, zone: tzinfo) -> Floats:
-    """Of a zone from UTC, at each instant."""
+    """A zone's offset from UTC in seconds, at each instant."""
     import pandas as pd
 
     instants = pd.DatetimeIndex(seconds.astype(np.int64).astype("datetime64[s]"), tz="UTC")
@@ -53,7 +53,10 @@ def offsets_s(seconds: Floats, zone: tzinfo) -> Floats:
 
 
 def both_instants(clock_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
-    """The earlier and the later, which differ in the hour that autumn repeats. NaN in the hour that spring skips."""
+    """The earlier and the later UTC instant of each local time.
+
+    They differ only in the hour that repeats when daylight saving time ends, and are NaN in the hour that it skips.
+    """
     import pandas as pd  # slow to import, and stamps with offsets do without it
 
     clock = pd.DatetimeIndex(clock_s.astype(np.int64).astype("datetime64[s]"))
@@ -64,9 +67,9 @@ def both_instants(clock_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
 
 
 def localised(clock_s: Floats, zone: tzinfo, marked: Floats | None = None) -> Floats:
-    """NaN in the hour that spring skips. In the hour that autumn repeats, the rows' order decides.
+    """Local times as UTC instants, with NaN in the hour that daylight saving time skips.
 
-    Unless a row is ``marked`` with 1 for the second pass, or 0 for the first; NaN is no mark.
+    In the repeated hour, ``marked`` is 0 for the first pass and 1 for the second. If it is NaN, row order decides.
     """
     seconds, later = both_instants(clock_s, zone)
     repeated: Ints = np.flatnonzero(later > seconds)

@@ -1,4 +1,4 @@
-"""Checks a clock that nobody has stated against the sun, or against the day's cycle of temperature."""
+"""Checks a weather file's assumed time zone against the sun, or against the daily cycle of temperature."""
 
 import numpy as np
 
@@ -11,14 +11,14 @@ from hvactwin.readers.weather.location import city_of, stated_location
 
 # The daily wave of the air's temperature peaks so long after solar noon.
 _WARMEST_AFTER_H = 3.0
-# How far a right clock may seem to be off: by the sun, and by the temperature. A zone's city may lie far from the site.
+# The tolerance by the sun and by the temperature, and a further one where the zone's city stands in for the site.
 _SUN_SLACK_H, _TEMPERATURE_SLACK_H, _CITY_SLACK_H = 0.65, 2.5, 1.3
 # The daily wave must explain this share of the variance, which it does not while fronts pass.
 _LEAST_EXPLAINED = 0.5
 
 
 def doubt_assumed_clock(source: Source, outdoor_c: Series, ghi_w_per_m2: Series | None) -> None:
-    """Asks only if the scenario's zone misses the solar day, and another likely reading of the stamps meets it."""
+    """Question the assumed zone if it puts the daily peak at the wrong solar time, and another likely one does not."""
     zone, described = source.times.zone, source.described
     site = stated_location(source.table, source.notes)
     longitude_deg = described.longitude_deg if described.longitude_deg is not None else site and site.longitude_deg
@@ -26,7 +26,7 @@ def doubt_assumed_clock(source: Source, outdoor_c: Series, ghi_w_per_m2: Series 
     if city is None:
         return
     if ghi_w_per_m2 and ghi_w_per_m2.values.any():
-        # The root makes dawn and dusk count, which clouds do not move.
+        # The square root gives more weight to dawn and dusk, which clouds do not move.
         series, values, after_h, slack_h = ghi_w_per_m2, np.sqrt(ghi_w_per_m2.values), 0.0, _SUN_SLACK_H
         seconds, what = series.seconds + series.step_s / 2, "the middle of its daylight"
     else:
@@ -68,14 +68,14 @@ def doubt_assumed_clock(source: Source, outdoor_c: Series, ghi_w_per_m2: Series 
 
 
 def _since_solar_noon_s(seconds: Floats, longitude_deg: float) -> Floats:
-    """Up to whole days. The equation of time is the usual one of two terms, good to a minute."""
+    """Seconds since solar noon, modulo a day. The equation of time is the usual two-term one, good to a minute."""
     year = 2 * np.pi * (seconds / (365.2422 * DAY_S) - 80 / 365)
     equation_s = 60 * (9.87 * np.sin(2 * year) - 7.67 * np.sin(year + 1.374))
     return np.asarray(seconds + longitude_deg / 360 * DAY_S + equation_s - DAY_S / 2)
 
 
 def _peak_h(seconds: Floats, values: Floats) -> float:
-    """When the daily wave peaks, from -12 to 12; or NaN if there is no clear one. Each day has its own mean."""
+    """The peak hour, -12 to 12, of a 24-hour sinusoid fitted to the values less their daily means; NaN if unclear."""
     turn, day = 2 * np.pi * seconds / DAY_S, np.unique((seconds - seconds[0]) // DAY_S, return_inverse=True)[1]
     cosine, sine, swing = (
         one - (np.bincount(day, one) / np.bincount(day))[day] for one in (np.cos(turn), np.sin(turn), values)

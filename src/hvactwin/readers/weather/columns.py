@@ -37,7 +37,7 @@ _TEMPERATURE = re.compile(r"temp(?!o)|drybulb|^(t2m|tt(tu|10)|tmp[cf]|tair|t)([c
 _ANOTHER_TEMPERATURE = re.compile(
     r"dew|wet|soil|apparent|feel|min|max|surface|skin|flag|indoor|sea|water|module|cell|source|quality|ground|chill"
 )
-# On a level surface, and in W/m², or as the Wh/m² of each row.
+# Headings of global horizontal irradiance (GHI), in W/m² or as the Wh/m² of each row.
 _SUNSHINE = re.compile(
     r"(global(horizontal)?(solar)?|(total)?solar|shortwave)(radiation|irradiance|irradiation|rad)(wh?(per)?m2)?"
     r"|(ghi|irradiance|solar|globalstrahlung)wh?(per)?m2"
@@ -45,12 +45,12 @@ _SUNSHINE = re.compile(
 
 
 def temperature_codes(unit: str) -> tuple[float, ...]:
-    """What stands for a missing reading."""
+    """The numbers that stand for a missing temperature."""
     return (*MISSING_CODES, -99.9, -99, -9900, 999, 999.9, 9999, *([99.9] if unit == "C" else []))
 
 
 def to_celsius(values: Floats, unit: str) -> tuple[Floats, Bools, str]:
-    """The temperatures, which of them cannot be, and why."""
+    """The temperatures in °C, a mask of the impossible ones, and the message that refuses those."""
     scale, shift = TO_CELSIUS[unit]
     values_c = (values - 32) / 1.8 if unit == "F" else values * scale + shift
     reason = (
@@ -72,7 +72,7 @@ def celsius_readings(table: Table, column: str, unit: str = "C") -> Floats:
 
 
 def temperature_columns(source: Source) -> tuple[str, str | None]:
-    """The forecast's, which is the only one in most files, and the outcome's."""
+    """The columns of the forecast and the actual temperature. A file's only temperature counts as the forecast."""
     table, described, columns = source.table, source.described, source.number_columns
     forecast, actual = (
         column_named(table, given, name, columns) if isinstance(given, str) else None
@@ -102,7 +102,7 @@ def temperature_columns(source: Source) -> tuple[str, str | None]:
 
 
 def temperature_unit(source: Source, column: str) -> str:
-    """The key's, the heading's or the notes'; else the only one in which the values can be weather."""
+    """The column's unit: from the key ``unit``, its heading or the notes; else kelvin, if only that fits the values."""
     headed = [_UNITS[term] for term in terms(column) if term in _UNITS] or ["C"] * (key(column) == "tempair")
     if glued := re.fullmatch(rf"({'|'.join(map(key, OUTDOOR_NAMES))}|actual)([cf])", key(column)):
         headed = [glued[2].upper()]
@@ -148,7 +148,7 @@ def is_no_sunshine(values: Floats) -> Bools:
 
 
 def _era5_w_per_m2(source: Source, j_per_m2: Floats) -> Floats:
-    """ERA5 gives the energy of the hour before the stamp. ERA5-Land sums it up from midnight UTC."""
+    """Convert ``ssrd`` to W/m². ERA5 gives the J/m² of the hour before; ERA5-Land accumulates from midnight UTC."""
     order = np.argsort(source.starts_s)
     added = np.empty(len(order))
     added[order] = np.diff(j_per_m2[order], prepend=np.nan)

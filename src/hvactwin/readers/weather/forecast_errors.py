@@ -31,12 +31,12 @@ LARGEST_ERROR_K = 40
 
 
 def read_forecast_errors(path: str | Path, timezone: str) -> Floats:
-    """Outcome less forecast in kelvin: whole local days by ``HOURS``."""
+    """Forecast errors in K, as actual less forecast, with a row for each whole local day and columns for ``HOURS``."""
     return whole_days_k(read_error_history(Path(path), timezone, Findings()), timezone)
 
 
 def read_error_history(path: Path, timezone: str, findings: Findings, keep_outliers: bool = False) -> Series:
-    # No day of a history is simulated.
+    # A placeholder window, since no day of the history is simulated.
     window = Window([Day(date(1970, 1, 1), timezone)])
     source = open_source(path, (*FORECAST_COLUMNS, *OUTCOME_COLUMNS, "error_k"), window, findings, of_means=False)
     table = source.table
@@ -56,7 +56,7 @@ def read_error_history(path: Path, timezone: str, findings: Findings, keep_outli
 
 
 def whole_days_k(history: Series, timezone: str, fewest: int = 1) -> Floats:
-    """A day counts if no long gap falls in it. Where the next day is missing, its last value holds."""
+    """The errors at ``HOURS`` of each local day without a long gap. If the next day is missing, the last one holds."""
     zone = ZoneInfo(timezone)
     hours_s = np.unique(history.seconds // HOUR_S * HOUR_S)
     days_k = []

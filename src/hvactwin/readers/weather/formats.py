@@ -1,4 +1,4 @@
-"""Weather files: EPW, TMY3, two of NOAA, and tables of any layout."""
+"""Reads weather files: EPW, TMY3, NOAA's LCD and ISD, and tables of any layout."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -88,7 +88,7 @@ def _of_any_layout(path: Path, window: Window, findings: Findings) -> tuple[Weat
 
 
 def read_weather(path: Path, window: Window, findings: Findings, keep_outliers: bool = False) -> WeatherFile:
-    """It must cover the window."""
+    """Read a weather file, drop its outliers, and check that it covers the simulated days."""
     weather, problems = read_all_weather(path, window, findings)
     if not (keep_outliers or problems):
         weather = _screened(weather, window, findings)
@@ -102,7 +102,7 @@ def read_weather(path: Path, window: Window, findings: Findings, keep_outliers: 
 
 
 def _screened(weather: WeatherFile, window: Window, findings: Findings) -> WeatherFile:
-    """Only around the simulated days, since no others are used."""
+    """Drop outliers, but only within a day of the simulated days, since no others are used."""
     start_s, end_s = window.span_s
 
     def screened(series: Series, find: Callable[[Series], Bools]) -> Series:
@@ -120,7 +120,7 @@ def _screened(weather: WeatherFile, window: Window, findings: Findings) -> Weath
 def _typical(
     layout: str, table: Table, calendar: Floats, location: Location, dry_bulb: str, ghi: str, window: Window
 ) -> WeatherFile:
-    """Rows are stamped at their end: the temperature is that instant's, the irradiance the interval's."""
+    """Build the weather from EPW or TMY3 rows. Temperature is at the row's end, and irradiance is its mean."""
     outdoor_c, ghi_w_per_m2 = (
         columns.celsius_readings(table, dry_bulb),
         columns.readings(table, ghi, columns.SUNSHINE_CODES),
@@ -166,7 +166,7 @@ def _table(source: Source) -> WeatherFile:
 
 
 def _main_block(sheet: Sheet) -> Sheet:
-    """An Open-Meteo export holds current, hourly and daily values under headers of their own."""
+    """The best block of an Open-Meteo export, which has current, hourly and daily values under separate headers."""
     if not sheet.rows or key("utc_offset_seconds") not in map(key, sheet.rows[0][1]):
         return sheet
     starts = [index for index, (_, cells) in enumerate(sheet.rows) if key(cells[0]) == "time"]
@@ -177,7 +177,7 @@ def _main_block(sheet: Sheet) -> Sheet:
 
 
 def _filled_from_the_past(actual: Series, forecast: Series, window: Window) -> Series:
-    """In a gap the outcome follows the forecast, at the last known error, so no later reading shows early."""
+    """Fill gaps in the actuals with the forecast plus the last known error. Interpolation would leak the future."""
     start_s, end_s = window.span_s
     gaps = actual.gaps_s(start_s, end_s)
     if not len(gaps):

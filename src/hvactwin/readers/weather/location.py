@@ -20,7 +20,7 @@ class Location(NamedTuple):
 
 
 def stated_location(table: Table, notes: Iterable[str] = ()) -> Location | None:
-    """From columns of latitude and longitude, or from the notes around the table."""
+    """The site's location, from columns of latitude and longitude or from the notes around the table."""
     text, found = "\n".join(notes), []
     for short, name in (("lat", "latitude"), ("lon", "longitude")):
         if column := table.first_of((name, short)):
@@ -33,7 +33,7 @@ def stated_location(table: Table, notes: Iterable[str] = ()) -> Location | None:
 
 
 def city_of(timezone: str) -> Location | None:
-    """From the IANA database. A zone such as UTC or Etc/GMT+5 has no city."""
+    """The location of a zone's city in the IANA database. None for a zone such as UTC or Etc/GMT+5."""
     database = files("tzdata.zoneinfo")
     places, aliases = (database.joinpath(name).read_text(encoding="utf-8") for name in ("zone.tab", "tzdata.zi"))
     # An alias without a region, such as EST, points to any city that shares its clock.
@@ -47,7 +47,7 @@ def city_of(timezone: str) -> Location | None:
 
 
 def zone_of_offset(offset_s: float) -> str | None:
-    """The IANA database has a zone for each whole hour, and counts them westwards."""
+    """The IANA ``Etc/GMT`` zone of a UTC offset in whole hours, or None. Those names count westwards."""
     return (
         f"Etc/GMT{-round(offset_s / HOUR_S):+d}" if offset_s % HOUR_S == 0 and -12 <= offset_s / HOUR_S <= 14 else None
     )
@@ -56,7 +56,7 @@ def zone_of_offset(offset_s: float) -> str | None:
 def stated_zone(source: Source) -> str | None:
     """The site's IANA zone, from a table that was read with UTC as the clock to fall back on.
 
-    Providers write UTC for any place on Earth, so that tells nothing.
+    A file in UTC gives None, since providers write UTC for any place on Earth.
     """
     timeline, zone = source.times.timeline, source.times.zone
     noted = (named_zone(line, zone) for line in source.notes if re.match(r"(?i)\W*time ?zone\W+\w+/\w", line))

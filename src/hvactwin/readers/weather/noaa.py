@@ -51,7 +51,7 @@ def global_hourly(table: Table, window: Window) -> tuple[str, Series]:
 
 
 def _reports(table: Table, column: str, cells: list[str], unit: str, zone: tzinfo, window: Window) -> Series:
-    """They come at irregular times, among summary rows that have no reading."""
+    """The temperatures of a station's reports, which come at irregular times among summary rows without readings."""
     table = table.renamed({column: ""}).with_columns({column: cells}).take(np.flatnonzero(list(map(bool, cells))))
     if not len(table):
         raise InputError(f"{table.path}, column {column}: holds no values. Order hourly data.")
@@ -67,7 +67,7 @@ def _reports(table: Table, column: str, cells: list[str], unit: str, zone: tzinf
 
 
 def _is_fahrenheit(table: Table) -> bool:
-    """LCD states no unit. Version 1 has whole °F, inches of mercury and numbered stations; 2 is metric."""
+    """Infer LCD's unstated unit. Version 1 has whole °F, inches of mercury and numbered stations; 2 is metric."""
     if any(re.search(r"[.,]0*[1-9]", cell) for cell in table.cells(LCD_TEMPERATURE)):
         return False
     for cell in table.cells("HourlyStationPressure"):

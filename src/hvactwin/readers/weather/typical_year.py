@@ -68,9 +68,9 @@ def _calendar(days_s: Floats, end_s: Floats) -> Floats:
 
 
 def _station(table: Table, sheet_index: int, field: int) -> tuple[float, Location]:
-    """Its offset from UTC in seconds, and where it is.
+    """The station's offset from UTC in seconds, and its location.
 
-    A place name may hold commas, and more fields may follow, so the zone is the one that suits its longitude.
+    A place name may hold commas and shift the fields, so the zone is taken to be the number that suits the longitude.
     """
     number, cells = table.sheet.rows[sheet_index]
     values = replace(table, headings=["field"], rows=[(number, [cell]) for cell in cells]).parsed("field")[0]
@@ -91,7 +91,7 @@ def _station(table: Table, sheet_index: int, field: int) -> tuple[float, Locatio
 
 
 def repeat_years(table: Table, calendar: Floats, window: Window) -> tuple[Ints, Floats]:
-    """The table's rows around the window, and their times. A file of several years keeps its own dates."""
+    """Repeat a typical year over the simulated years: row indices and times. A multi-year file keeps its own dates."""
     year, month, day = calendar[:, :3].astype(np.int64).T
     end_s = calendar[:, 3]
     within_year = day_numbers(LEAP_YEAR, month, day)
@@ -113,7 +113,7 @@ def repeat_years(table: Table, calendar: Floats, window: Window) -> tuple[Ints, 
 
 
 def on_simulated_years(series: Series, table: Table, window: Window) -> Series:
-    """A table of twelve months from different years is a typical year. Any other is returned as it is."""
+    """Move a typical year (twelve months from different years) to the simulated years. Other series are unchanged."""
     months = series.seconds.astype(np.int64).astype("datetime64[s]").astype("datetime64[M]")
     present, counts = np.unique(months.astype(np.int64), return_counts=True)
     whole = present[counts > counts.max() / 2]
