@@ -1,1 +1,1 @@
-"""The aggregator and the operator. The truth reaches them only as messages."""
+"""The aggregator and the operator. They know the simulated homes and grid only through messages."""

@@ -1,4 +1,4 @@
-"""A caller that runs a peak event: pre-cool, set back or limit the duty cycle, and let go. It uses no measurement."""
+"""An open-loop demand response event: pre-cool, set back or limit the duty cycle, and then release the homes."""
 
 from dataclasses import dataclass
 

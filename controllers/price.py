@@ -1,4 +1,4 @@
-"""A caller that knows the day's price of energy, and plans a fleet's cheapest profile for it."""
+"""The calls that give a fleet its cheapest load profile under a known price of energy."""
 
 from collections.abc import Callable
 
@@ -20,7 +20,7 @@ def calls_by_home(
     workers: Workers,
     advance: Callable[[int], None] = lambda rows: None,
 ) -> list[Call]:
-    """Each row's own cheapest profile, step by step. A price is the same for all, so no offer need stand for them."""
+    """A call for each step, from each row's own cheapest profile. All rows face one price, so no offer is needed."""
     rows, outlook = aggregation.fleet, aggregation.outlook
     change_kw = cheapest_steps(rows, aggregation.controlled, outlook, usd_per_mwh, workers, advance)
     if rows.is_ideal:
@@ -32,7 +32,7 @@ def calls_by_home(
 
 
 def calls_within_offer(aggregation: Aggregation, usd_per_mwh: Floats, workers: Workers) -> list[Call]:
-    """The cheapest point of the offer, which is refined on the way if it can be."""
+    """A call for each step, from the cheapest point of the offer. A refinable offer is refined first."""
     basis = aggregation.outlook.basis
     usd_per_mw = basis.day.step_h * usd_per_mwh @ basis.step_means
     point = cheapest_point(aggregation.offer, usd_per_mw, bidder_for(aggregation, workers))

@@ -1,4 +1,4 @@
-"""A caller that repeats what the operator asked of a fleet in an earlier run."""
+"""Replays the calls that the operator made on a fleet in an earlier run."""
 
 from collections.abc import Mapping
 
@@ -10,7 +10,7 @@ from hvactwin.core.messages import Call
 
 
 def recorded_calls(stored: Mapping[str, Floats], number: int, basis: Basis) -> list[Call]:
-    """From a day's arrays in a run folder. ``number`` is the fleet's place in that run's scenario."""
+    """A call for each step, from a day's ``stored`` arrays. ``number`` is the fleet's index in that run's scenario."""
     calls_mw, planned_kw = stored[f"calls_mw_{number}"], stored.get(f"planned_kw_{number}", np.zeros((0, basis.size)))
     points = stored.get(f"points_{number}", np.zeros((len(calls_mw), 0)))
     return [

@@ -1,4 +1,4 @@
-"""A caller that tries a fleet out: once a day it asks for less load, and once for more."""
+"""Test calls on a fleet: one cut and one rise of load a day."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from hvactwin.core.messages import Call
 def trial_calls(
     day: Day, baseline_mw: Floats, random: np.random.Generator, share: float = 0.25, hours: float = 1.0
 ) -> list[Call]:
-    """Each call is a ``share`` of the baseline that is expected over its ``hours``.
+    """A call for each step. The cut and the rise each last ``hours``, at a ``share`` of the mean baseline then.
 
     The cut starts within two hours of the baseline's peak. The rise comes four to six hours before it, or after it if
     the day has no room for that.

@@ -17,13 +17,13 @@ from hvactwin.runtime.stepping import Entity, Inputs, Simulator, only
 
 
 class FleetAggregator(Entity):
-    """It reports to the operator in ``step``, and splits the operator's call in ``act``."""
+    """One fleet's aggregator. It reports to the operator in ``step``, and splits the operator's call in ``act``."""
 
     attributes = ("measurement", "dispatch", "report", "commands", "control", "fallbacks")
     closes_day = True
 
     def __init__(self, day: Day, name: str, rows: int, aggregator: Aggregator, is_followed: bool) -> None:
-        """Unless it ``is_followed``, its commands never reach the homes."""
+        """With ``is_followed`` false, the commands are computed but not sent to the homes."""
         self.day, self._name, self._rows, self._aggregator = day, name, rows, aggregator
         self._is_followed = is_followed
         self._calls: list[Call] = []
@@ -34,7 +34,7 @@ class FleetAggregator(Entity):
             return {"report": checked_report(self._aggregator, step, measured).encode()}
         control = control_at_midnight(self._aggregator, measured)
         control["calls_mw"] = np.array([call.change_mw for call in self._calls])
-        # Ours keeps the homes' parts instead, which are far smaller than the points of its offer.
+        # TrackingAggregator stores each home's planned power instead, which is far smaller than the offer's points.
         if not isinstance(self._aggregator, TrackingAggregator):
             control["points"] = np.array([call.point for call in self._calls])
         return {"control": control}

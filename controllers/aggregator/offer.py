@@ -1,4 +1,4 @@
-"""From a fleet to its offer, by any method, and from a point of that offer back to the buildings."""
+"""Aggregation and disaggregation: from a fleet to its offer, and from a point of the offer back to the buildings."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -26,17 +26,17 @@ from hvactwin.core.offer import Offer
 from hvactwin.runtime.workers import Workers
 
 _ROWS_A_JOB, _SCREENED_ROWS_A_JOB = 500, 2500
-# A fleet of too many homes in the field is offered from so many of its rows.
+# The size of the sample that the offer is made from, for a fleet in the field with more than ``most_rows``.
 _SAMPLED_ROWS = 2000
 _NO_GAIN = 1e-9  # an LP's zero is not always exact
-# A unit that rests for more of the day than this has mild weather, which no choice of method cures.
+# A unit that is off for more than this share of the day is idle because of mild weather, whatever the method.
 _IDLE_SHARE = 0.5
 
 
 class Method(Protocol):
     @property
     def blocks(self) -> list[Block]:
-        """The sets whose sum is on offer."""
+        """The sets whose Minkowski sum is the offer."""
 
     def split(self, points: Sequence[Floats], period: int) -> Floats:
         """Each building's change of power in kW, by coefficient, for a point of each block, as of this period."""
@@ -50,7 +50,7 @@ class AggregationSettings:
     objective: Literal["prices", "trace"]
     clusters: int
     cache: bool
-    responses: int  # room in the offer for refinement: one for each scenario
+    responses: int  # the points that refinement may add to the offer: one for each scenario
     most_rows: int = MOST_OFFERED_ROWS
 
 
@@ -75,7 +75,7 @@ class Aggregation:
         self.method, self.offer, self.points = method, Offer.box(basis, self.baseline_mw), list[Ints]()
         if population is not None and method is not None:
             offer, self.points = assemble(method.blocks, basis, self.baseline_mw, population.range_mw())
-            # Such an offer is too large to be searched in time, so the operator needs a bound from elsewhere.
+            # A direct offer is too large to search in time, so the operator takes its bound from an enclosing sketch.
             unaggregated = isinstance(method, Direct)
             self.offer = replace(
                 offer,
@@ -96,7 +96,7 @@ class Aggregation:
         return change_kw
 
     def undeliverable_mwh(self, change_mw: Floats) -> float:
-        """What is left of a planned change after the split (24). The other methods leave nothing by construction."""
+        """The MWh of a planned change that the split (24) cannot deliver. Always 0 but for ``box`` and ``outer``."""
         if not isinstance(self.method, Box | Outer):
             return 0.0
         assert self.population is not None
@@ -144,7 +144,7 @@ def aggregate(
 
 
 def without_offer(fleet: Fleet, outlook: Outlook, workers: Workers) -> Aggregation:
-    """The baseline, and who can take part in a call."""
+    """An ``Aggregation`` with an empty offer: only the baseline, and which buildings can take part in a call."""
     screening = screened(fleet, outlook, workers)
     return Aggregation(fleet, outlook, screening.baseline_mw, *who_takes_part(fleet, outlook, screening))
 
@@ -187,7 +187,7 @@ def _jobs(fleet: Fleet, outlook: Outlook, rows: int) -> list[tuple[Fleet, Outloo
 
 
 def _baseline_mw_per_k(fleet: Fleet, outlook: Outlook) -> Floats:
-    """By step, from a day that is 1 K warmer throughout and one that is 1 K cooler."""
+    """The baseline's sensitivity to outdoor temperature by step: ``(P(To + 1 K) - P(To - 1 K)) / 2``, in MW/K."""
     total_mw_per_k = np.zeros(outlook.basis.day.steps)
     for part in chunks(len(fleet), 10 * _ROWS_A_JOB):
         some = fleet.take(part)

@@ -1,4 +1,4 @@
-"""The aggregator's own job: the cheapest profile in its offer."""
+"""The cheapest profile within a fleet's offer, for a known price."""
 
 import numpy as np
 from scipy import sparse
@@ -14,9 +14,9 @@ _WORTH_A_ROUND = 1e-4
 
 
 def cheapest_point(offer: Offer, usd_per_mw: Floats, bidder: Refinable | None = None) -> Floats:
-    """``usd_per_mw`` prices each basis coefficient. The fleet may not end the day with borrowed heat.
+    """The point z of the offer that minimises ``usd_per_mw @ change_mw @ z``, with no heat borrowed at midnight.
 
-    With a ``bidder`` the offer is refined first, and the point belongs to ``bidder.offer``.
+    ``usd_per_mw`` is by basis coefficient. A ``bidder`` refines the offer first, and z is a point of ``bidder.offer``.
     """
     entries = len(usd_per_mw) + 1
     delivered = sparse.vstack([offer.change_mw, sparse.csr_array(offer.stored_mwh[None])])
@@ -36,7 +36,7 @@ def cheapest_point(offer: Offer, usd_per_mw: Floats, bidder: Refinable | None = 
         return solve()[: offer.size]
     bidding = Bidding(highs, bidder, np.arange(entries)[None], np.arange(offer.size)[:, None])
     solution, gains_usd = solve(), [np.inf, np.inf]
-    # Prices are smoothed over rounds, so one idle round does not yet mean the end.
+    # Prices are smoothed over rounds, so one round without a gain does not yet mean convergence.
     while max(gains_usd[-2:]) > _WORTH_A_ROUND * abs(before_usd := highs.getObjectiveValue()):
         if not bidding.collect(np.array(highs.getSolution().row_dual)):
             break

@@ -1,14 +1,14 @@
-"""The cheapest power for each building at every step. A price that is known needs no offer, and so no spline.
+"""The cheapest power for each building at every step, for a known price. It needs no offer and no spline.
 
-A building's two modes, and with them its power and its air, are each a short sum over one hidden series x:
+A building's power in kW, and its two thermal modes in K of air, are each a filter of one auxiliary series x:
 
     power[t] = x[t] - (d0 + d1) x[t - 1] + d0 d1 x[t - 2]        mode 0[t] = b0 (x[t] - d1 x[t - 1])
 
-where d is what a mode keeps over a step, b is what a kW adds to it, and mode 1 is the same with 0 and 1 swapped. So
+where d is a mode's decay factor over a step, b is the K that a kW adds to it, and mode 1 has 0 and 1 swapped. So
 its LP is banded. Within a step the modes run along a convex arc, which lies in the triangle of its ends and the meeting
 of its two tangents. Keeping the air of those three points in the band keeps it there at every instant.
 
-The buildings are tied only by the rule that no heat may be borrowed at midnight. So heat gets a price.
+Only one constraint couples the buildings: no heat may be borrowed at midnight. Lagrangian relaxation gives it a price.
 
 A home that cycles is planned as its mean over a cycle. Its COP follows the weather, so "power" here is what the unit
 would draw for the same heat at the day's mean COP, and its price is scaled to match.
@@ -35,11 +35,11 @@ from hvactwin.core.thermal import State, ThermalModel, held_response_h, hvac_hea
 from hvactwin.runtime.workers import Workers
 
 _ROWS_A_JOB = 250
-# So many rows tell the price of heat nearly.
+# The size of the sample that gives a first estimate of the price of heat.
 _SAMPLED_ROWS = 150
-# The search for that price ends within this share of the saving.
+# The search for that price ends at this duality gap, as a share of the saving, or after so many prices.
 _GAP, _MOST_PRICES = 1e-3, 30
-# The rows are solved with the first to spare, since some have no room at all, and checked with the second.
+# The LP's band is widened by the first, since it may have no width. The second is the tolerance of the final check.
 _SPARE_K, _ROUNDING_K = 1e-7, 5e-7
 _POWER = 0
 # A unit rests if it is planned to draw less than this share of its rating.
@@ -77,7 +77,7 @@ def cheapest_steps(
 
 
 def shifts_k(fleet: Fleet, outlook: Outlook, change_kw: Floats) -> Floats:
-    """How far from its own set point each home's should be at each step, for it to follow a plan.
+    """The shift of each home's set point, in K, that makes it follow a planned change of power: steps by homes.
 
     A unit that is to rest is given all of its band, so that it rests even if its home warms faster than its model.
     """
@@ -94,7 +94,7 @@ def shifts_k(fleet: Fleet, outlook: Outlook, change_kw: Floats) -> Floats:
 
 
 def _cop_shares(room: Room, day: Day) -> Floats:
-    """Building, step: the COP against the day's mean. A jump between periods would draw load to one side of it."""
+    """Each step's COP over the day's mean, by building and step. It is smoothed, or load would gather at its jumps."""
     by_step = np.repeat(room.cop_share, day.steps_per_period, axis=1)
     return np.asarray(uniform_filter1d(by_step, day.steps_per_period | 1, axis=1, mode="nearest"))
 
@@ -102,7 +102,11 @@ def _cop_shares(room: Room, day: Day) -> Floats:
 def _repaying(
     fleet: Fleet, outlook: Outlook, usd_per_mwh: Floats, workers: Workers, heat_usd_per_mwh: float, reach: float
 ) -> tuple[Floats, float]:
-    """The mixture of two answers that borrows nothing, and the last price of heat. Doing nothing is an answer too."""
+    """The cheapest change in kW that borrows no heat at midnight, and the price of heat that the search ended at.
+
+    The change mixes a solution that borrows with one that does not, which may be no change at all. The price moves by
+    ``reach``, tripled each time, until both kinds are found, and then to where the two cost the same.
+    """
     parts = [fleet.take(part) for part in chunks(len(fleet), _ROWS_A_JOB)]
 
     def answers(price: float) -> _Answers:
@@ -165,7 +169,10 @@ def _cheapest_changes(
 
 
 def _taps(fleet: Fleet, step_h: float) -> tuple[Floats, Floats]:
-    """Building, row, lag: the power, the air at a step's end, and at the triangle's corner. Then the kWh stored."""
+    """The filters of x, by building, row and lag, and the filter that gives the kWh stored.
+
+    The three rows are the power, the air temperature at a step's end, and that at the triangle's corner.
+    """
     rate, shape = modes(fleet)
     push = shape[0] * np.einsum("nmb,nb->mb", shape, hvac_heat(fleet)) * np.sign(fleet.heat_per_kw)
     kept, held_h, ones = np.exp(-rate * step_h), held_response_h(rate, step_h), np.ones(len(fleet))
@@ -185,7 +192,7 @@ def _taps(fleet: Fleet, step_h: float) -> tuple[Floats, Floats]:
 
 
 def _limits(fleet: Fleet, outlook: Outlook, room: Room) -> tuple[Floats, Floats]:
-    """Building, row, step: the least and the most, with the margins that an offer has for the weather."""
+    """The lower and upper bounds on the rows of ``_taps``, less the weather margins: by building, row and step."""
     margin_k, margin_kw = margins(ThermalModel(fleet, outlook.basis.day.step_h), outlook)
     limits = []
     for room_kw, room_k in (

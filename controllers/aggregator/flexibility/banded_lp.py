@@ -10,14 +10,14 @@ from hvactwin.core.arrays import Floats
 from hvactwin.core.compiling import cached_njit
 
 _MOST_ITERATIONS = 60
-# Of the way to the nearest bound.
+# A step goes at most this share of the way to the nearest bound.
 _STEP_SHARE = 0.995
 _FEASIBLE, _GAP = 1e-8, 1e-6
 
 
 @numba.njit(inline="always")  # type: ignore[untyped-decorator]
 def _apply(taps: Floats, point: Floats, values: Floats) -> None:
-    """``point`` has two zeros before the first step."""
+    """Fill ``values`` with the constraint matrix times ``point``, which has two zeros before the first step."""
     for kind in range(len(taps)):
         for step in range(values.shape[1]):
             values[kind, step] = (
@@ -27,7 +27,7 @@ def _apply(taps: Floats, point: Floats, values: Floats) -> None:
 
 @numba.njit(inline="always")  # type: ignore[untyped-decorator]
 def _factor(taps: Floats, weights: Floats, bands: Floats) -> None:
-    """L D L' of the rows' weighted normal matrix. ``bands`` gets 1 / D, and L's two diagonals by column."""
+    """Factor the normal matrix A' W A as L D L'. ``bands`` gets 1 / D, and L's two subdiagonals by column."""
     steps = weights.shape[1]
     bands[:] = 0
     for kind in range(len(taps)):
@@ -53,7 +53,7 @@ def _factor(taps: Floats, weights: Floats, bands: Floats) -> None:
 
 @numba.njit(inline="always")  # type: ignore[untyped-decorator]
 def _solve(taps: Floats, bands: Floats, pull: Floats, cost: Floats, move: Floats) -> None:
-    """The normal equations, with the rows' transpose times ``pull``, less ``cost``, on the right."""
+    """Solve the factored normal equations ``A' W A move = A' pull - cost`` for ``move``, in place."""
     steps = len(cost)
     move[:] = 0
     for step in range(steps):
@@ -75,10 +75,10 @@ def _solve(taps: Floats, bands: Floats, pull: Floats, cost: Floats, move: Floats
 
 @cached_njit(fastmath=True, error_model="numpy", nogil=True)
 def minimise(cost: Floats, taps: Floats, upper: Floats) -> tuple[Floats, bool]:
-    """The rows' values at the cheapest x, and whether that was reached. Scale costs and rows to about 1.
+    """Minimise ``cost @ x``. Returns the rows' values and whether it converged. Scale costs and rows to about 1.
 
     Row (kind, t) is ``taps[kind] @ (x[t], x[t - 1], x[t - 2]) <= upper[kind, t]``, with no x before the first.
-    This is Mehrotra's predictor and corrector.
+    This is Mehrotra's predictor-corrector method.
     """
     shape, count, limit = upper.shape, upper.size, upper.ravel()
     value, slack, price = np.zeros(count), np.ones(count), np.ones(count)

@@ -20,13 +20,13 @@ from hvactwin.core.thermal import ThermalModel
 
 @dataclass(frozen=True)
 class Limits:
-    """Bounds on power coefficients and on the temperature rows of ``response``; buildings come first."""
+    """Bounds on the power coefficients and on the control values of ``thermal_response``. Axis 0 is the building."""
 
     least_kw: Floats
     most_kw: Floats
     least_k: Floats
     most_k: Floats
-    cop_share: Floats  # by period: the COP in the expected weather, against the day's
+    cop_share: Floats  # by period: the COP in the expected weather, over the day's mean
 
     @property
     def radius_kw(self) -> Floats:
@@ -38,7 +38,7 @@ class Limits:
 
     @property
     def idle(self) -> Floats:
-        """Where no change lies in the power box, scaled to -1 to 1."""
+        """The point of zero change, with each coefficient's range of power scaled to -1 to 1."""
         radius_kw = self.radius_kw
         return np.divide(-self.middle_kw, radius_kw, out=np.zeros_like(radius_kw), where=radius_kw > 0)
 
@@ -51,10 +51,10 @@ class Limits:
 
 
 class FeasibleSets(NamedTuple):
-    """A fleet's limits, and what had to give way to get them."""
+    """A fleet's limits, with the COP and the screening that were found along with them."""
 
     limits: Limits
-    cop: Floats  # the day's
+    cop: Floats  # the day's mean
     screening: Screening
 
     @classmethod
@@ -64,6 +64,7 @@ class FeasibleSets(NamedTuple):
 
 
 def feasible_sets(fleet: Fleet, outlook: Outlook) -> FeasibleSets:
+    """Each building's polytope (13), tightened by the weather margins (19) and by the residual of the response."""
     basis, room = outlook.basis, room_of(fleet, outlook)
     fleet = replace(fleet, cop=room.cop)
     margin_k, margin_kw = margins(ThermalModel(fleet, basis.day.step_h), outlook)
@@ -83,7 +84,7 @@ def feasible_sets(fleet: Fleet, outlook: Outlook) -> FeasibleSets:
 
 
 def _fit_under(room: Floats, weights: Floats) -> Floats:
-    """Coefficients, never negative, whose blend stays at or under ``max(room, 0)`` along the last axis."""
+    """Coefficients c, never negative, with ``weights @ c <= max(room, 0)`` along the last axis."""
     room = np.maximum(room, 0)
     support = weights > 1e-12
     coefficients = room @ (weights / weights.sum(axis=0))
@@ -96,14 +97,14 @@ def _fit_under(room: Floats, weights: Floats) -> Floats:
 
 
 def _row_bounds(room_k: Floats, basis: Basis) -> Floats:
-    """Bounds on the rows from the room at each period's check points. Neighbours share a period's end."""
+    """Bounds on the control values, from the room at the check points. Adjacent periods share one control value."""
     bounds_k = _fit_under(room_k, thermal_response.blend(basis))
     bounds_k[:, :-1, -1] = np.minimum(bounds_k[:, :-1, -1], bounds_k[:, 1:, 0])
     return bounds_k[:, :, 1:].reshape(len(room_k), -1)
 
 
 def _at_points(at_instants: Floats, basis: Basis) -> Floats:
-    """From step boundaries by buildings to building, period, check point."""
+    """Interpolate values by step boundary and building to values by building, period and check point."""
     day = basis.day
     within = np.linspace(0, day.steps_per_period, len(thermal_response.blend(basis)))
     position = np.arange(day.periods)[:, None] * day.steps_per_period + within
@@ -115,7 +116,7 @@ def _at_points(at_instants: Floats, basis: Basis) -> Floats:
 def _missed_k(
     fleet: Fleet, basis: Basis, least_kw: Floats, most_kw: Floats, cop_share: Floats
 ) -> tuple[Floats, Floats]:
-    """The most that the air can be below and above the blend of its rows, for any power in the box."""
+    """The most, in K, that the air can lie below and above the blend of its control values, for any allowed power."""
     response, residual, chord = thermal_response.describe(fleet, basis, cop_share)
     drivers = response.drivers(basis)[:, :-1]
     chord = chord.reshape(len(fleet), -1, chord.shape[-1])

@@ -17,10 +17,10 @@ from hvactwin.core.timetable import Timetable
 
 # How far a home is kept from the temperature at which its strip heat would start.
 _BACKUP_MARGIN_K = 0.3
-# Making up within a step for longer delays than this share of it would set the fleet oscillating.
+# Commands' delays are compensated up to this share of a step. More would set the fleet oscillating.
 MOST_DELAY_SHARE = 0.4
-# The share of homes that are neither offline, overridden nor at a limit, and of compressors that are past their least
-# time. Both are round figures from runs of the presets.
+# The share of homes that are neither offline, overridden nor at a limit, and of compressors that are past their minimum
+# on or off time. Both are round figures from runs of the presets.
 _REACHED_SHARE, _UNLOCKED_SHARE = 0.9, 0.9
 
 
@@ -35,22 +35,22 @@ def backup_gap_k(fleet: Fleet) -> Floats:
 
 
 def responsive_share(fleet: Fleet, day: Day, spec: ThermostatSpec) -> Floats:
-    """How much of a change in power comes within the step that it is called for."""
+    """The share of a called change of power that comes within the step: (1 - delay / step) * reached * unlocked."""
     in_time = 1 - min(spec.delay_minutes / day.step_minutes, MOST_DELAY_SHARE)
     return in_time * _REACHED_SHARE * np.where(fleet.stages > 0, _UNLOCKED_SHARE, 1)
 
 
 def at_full_capacity(fleet: Fleet, outdoor_c: float | Floats) -> tuple[Floats, Floats]:
-    """The electric kW, and the kW of heat that they move, net of the fan's. Buildings are the last axis."""
+    """Each unit's electric kW at full capacity, and the kW of heat moved, net of the fan's. Buildings are last."""
     capacity, cop = (share.T.take(fleet.curve, axis=-1) for share in capacity_and_cop(outdoor_c))
     heat_kw = fleet.cop * fleet.p_max_kw * capacity - need_sign(fleet) * fleet.fan_kw
     return fleet.p_max_kw * capacity / cop + fleet.fan_kw, np.maximum(heat_kw, 1e-9)
 
 
 def waits_for_backup(fleet: Fleet, coldest_c: float, strength: float | Floats) -> Bools:
-    """Homes that may have to fall out of their band before their strip heat starts. Any call would change when.
+    """Which homes may fall out of their band before their strip heat starts. Any call would change when it starts.
 
-    ``strength`` is the least that the heat pump may prove to be, against its model and its load.
+    ``strength`` is a low estimate of the heat pump's capacity for its load, as a share of the model's.
     """
     if not fleet.backup_heat_kw.any():
         return np.full(len(fleet), False)
@@ -60,7 +60,11 @@ def waits_for_backup(fleet: Fleet, coldest_c: float, strength: float | Floats) -
 
 
 class Swing:
-    """How far a cycle takes the air from the set point."""
+    """How far a thermostat's cycle takes the air from the set point, in K.
+
+    Below, h is half the dead band, L the thermal load and Q the capacity, both in kW. With the mass held still, a kW
+    moves the air by ``r(t) = (1 - exp(-t (UA + Hm) / Ca)) / (UA + Hm)`` K in a time t.
+    """
 
     def __init__(self, fleet: Fleet) -> None:
         rate_per_h, cycles = (fleet.ua_kw_per_k + fleet.hm_kw_per_k) / fleet.ca_kwh_per_k, fleet.stages > 0
@@ -73,17 +77,17 @@ class Swing:
         )
 
     def needy_k(self, load_kw: Floats, capacity_kw: Floats) -> Floats:
-        """Half the dead band and one look late, or a least rest if that goes further; more if a stage falls short."""
+        """The drift while off: ``max(h + r(1 min) L, r(min off) L - h)``, and more if a low stage falls short."""
         load_kw = np.clip(load_kw, 0, capacity_kw)
         swing_k = np.maximum(self._half_k + self._look * load_kw, self._rest * load_kw - self._half_k)
         return np.asarray(swing_k + UPSTAGE_K * (self._two_stage & (load_kw > 0.9 * LOW_STAGE_SHARE * capacity_kw)))
 
     def sated_k(self, capacity_kw: Floats) -> Floats:
-        """How far a run overshoots the set point: half the dead band and one look, or a least run with no load."""
+        """The overshoot of a run, at no load: ``max(h + r(1 min) Q, r(min on) Q - h)``."""
         return np.asarray(np.maximum(self._half_k + self._look * capacity_kw, self._run * capacity_kw - self._half_k))
 
     def starts_per_h(self, load_kw: Floats, capacity_kw: Floats) -> Floats:
-        """The cycling rate of a thermostat that is left alone: one over the hours of a rest and a run."""
+        """Starts an hour without commands: ``s d (1 - d) / w``, for duty d, Q's slope s in K/h and cycle width w."""
         capacity_kw = capacity_kw * np.where(self._two_stage, LOW_STAGE_SHARE, 1)
         duty, k_per_h = np.clip(load_kw / capacity_kw, 0, 1), 60 * self._look * capacity_kw
         rest_k, run_k = self._rest * duty * capacity_kw, self._run * (1 - duty) * capacity_kw

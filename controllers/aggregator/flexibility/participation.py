@@ -14,7 +14,7 @@ from hvactwin.core.fleet import Fleet
 from hvactwin.core.notices import Code, Notice
 from hvactwin.core.thermal import ThermalModel
 
-# The share of its modelled capacity that a heat pump is counted on for, before anything is learnt of it.
+# The share of its modelled capacity that a heat pump is counted on for, before it has been estimated.
 _WEAKEST_HEAT_PUMP = 0.75
 # Any real fleet has some homes that their own thermostats cannot hold. More point to a wrong size or mode.
 _USUAL_WIDENED_SHARE = 0.1
@@ -49,7 +49,7 @@ def screen(fleet: Fleet, outlook: Outlook) -> Screening:
 
 
 def who_takes_part(fleet: Fleet, outlook: Outlook, found: Screening) -> tuple[Bools, tuple[Notice, ...]]:
-    """Buildings whose set is empty stay on their thermostats. The warnings say which, why and what to change."""
+    """Which buildings can be controlled, and warnings that name the others, with the reason and the remedy."""
     rigid = (fleet.band_k == 0) | (fleet.p_max_kw == fleet.p_min_kw)
     no_band = ~rigid & (found.band_shortfall_k >= 0)
     no_power = ~rigid & ~no_band & (found.power_shortfall_kw >= 0)

@@ -33,7 +33,7 @@ class Polytope:
         return len(self.idle)
 
     def lowest(self, directions: Floats) -> Floats:
-        """The point that goes lowest along each direction."""
+        """For each direction, the point x that minimises ``direction @ x``."""
         ones, centre = np.ones(self.size), self.centre[self.size :]
         return simplex.minimise(directions, (-ones, ones), self.rows[self.size :], (centre - 1, centre + 1), self.idle)
 

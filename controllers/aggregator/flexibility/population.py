@@ -18,7 +18,7 @@ from hvactwin.core.thermal import ThermalModel
 
 
 def sample_of(fleet: Fleet, size: int) -> Fleet:
-    """At most so many rows that stand for all, drawn at even steps through the homes sorted by kind and size.
+    """A systematic sample of at most ``size`` rows, drawn at even steps through the homes sorted by kind and size.
 
     Their counts are set so that the rated power is the fleet's.
     """
@@ -86,7 +86,7 @@ class Population:
         )
 
     def shapes(self) -> Floats:
-        """Features that ignore size: how fast each building can fill and empty its store through the day."""
+        """Features to cluster by, free of size: the logs of each building's charge, discharge and leak rates in 1/h."""
         limits = self.limits
         store_kwh = self.capacity_kwh_per_k * np.maximum((limits.most_k - limits.least_k).mean(axis=1), 1e-3)
         parts = np.array_split(np.arange(self.basis.size), min(6, self.basis.size))
@@ -107,6 +107,7 @@ class Population:
         return np.asarray(KDTree(self.shapes()).indices)
 
     def storage(self) -> Storage:
+        """The mean building, times the fleet's size, as a virtual battery with two states: air and mass, in MWh."""
         mean, day = self.mean(), self.basis.day
         model = ThermalModel(mean.fleet, day.step_h)
         kwh_per_k = np.r_[mean.fleet.ca_kwh_per_k, mean.fleet.cm_kwh_per_k]

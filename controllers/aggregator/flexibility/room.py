@@ -27,12 +27,12 @@ class Room(NamedTuple):
     cop_share: Floats  # building, period
     baseline_kw: Floats  # step, building
     below_kw: Floats
-    ceiling_kw: Floats  # less ``running_kw`` is the room above
+    ceiling_kw: Floats  # the room above is ``ceiling_kw - running_kw``
     running_kw: Floats
     responsive: Floats  # the share of the room in power that is offered
     below_k: Floats  # step boundary, building
     above_k: Floats
-    ripple_k: Floats  # step, building: how much less there may be between two boundaries
+    ripple_k: Floats  # step, building: how much smaller the room may be within the step
     swing_k: Floats  # the part of each band that cycling takes up whatever the load
 
 
@@ -60,7 +60,7 @@ def _ideal_room(fleet: Fleet, outlook: Outlook) -> Room:
 
 
 def _mean_cycle_room(fleet: Fleet, outlook: Outlook) -> Room:
-    """The band is narrowed by the swing of a cycle, by the rounding of set points, and to keep strip heat off."""
+    """The room of homes in the field: the band less the swing and the set points' rounding, and clear of strip heat."""
     day, swing = outlook.basis.day, Swing(fleet)
     alone = mean_day(fleet, day, outlook.outdoor_c, outlook.ghi_w_per_m2)
     full_kw, capacity_kw = at_full_capacity(fleet, (outlook.outdoor_c[:-1] + outlook.outdoor_c[1:]) / 2)
@@ -93,7 +93,7 @@ def _mean_cycle_room(fleet: Fleet, outlook: Outlook) -> Room:
 
 
 def _ripple_k(fleet: Fleet, outlook: Outlook, thermostat: Trajectory) -> Floats:
-    """How far the thermostat's own air temperature strays from its chords."""
+    """A bound in K on how far the baseline's air temperature leaves a straight line within each step."""
     day = outlook.basis.day
     rate, shape = modes(fleet)
     gain_kw = node_gain_kw(fleet, outlook.ghi_w_per_m2[:, None])

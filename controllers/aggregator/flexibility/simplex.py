@@ -15,7 +15,8 @@ _SMALLEST_PIVOT = 1e-9
 
 
 def _dual_simplex(cost: Floats, rows: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Bounds cover the variables, then the rows. With every variable boxed, the cheapest corner is dual feasible."""
+    """Minimise ``cost @ x``, starting from the cheapest corner of the variables' box, which is dual feasible."""
+    # ``lower`` and ``upper`` bound the variables, then the rows.
     # Arrays are made here, because numba takes seconds to compile the making of them.
     size, order, at_upper = len(cost), np.arange(len(lower)), cost < 0
     point = np.empty(len(lower))
@@ -37,7 +38,7 @@ def _pivot(
     corner: Floats,
     values: Floats,
 ) -> None:
-    """Until the ``values`` of the basic variables are within their bounds, with the fixed ones at their ``corner``."""
+    """Pivot in place until the basic variables' ``values`` are within bounds. Nonbasic ones are at their ``corner``."""
     count, size = tableau.shape
     for _ in range(20 * (size + count)):
         leaving, worst = -1, 0.0

@@ -27,13 +27,13 @@ class Response:
     Buildings are the first axis. A mode is measured by the kelvin that it adds to the air.
     """
 
-    control: Floats  # building, row, driver; the value at the period's start is the row before
+    control: Floats  # building, row, driver; a period's first control value is the last row of the one before
     next_modes: Floats  # building, mode, driver
     stored_kwh_per_mode: Floats  # building, mode
-    cop_share: Floats  # building, period: its COP against the one that these maps were made with
+    cop_share: Floats  # building, period: its COP over the one that these maps were made with
 
     def drivers(self, basis: Basis) -> Floats:
-        """Building, period, driver, coefficient; one period more, for the modes at midnight."""
+        """Each period's drivers per kW, by building, period, driver and coefficient. An extra period is midnight."""
         periods, local, size = basis.to_bernstein.shape
         drivers = np.zeros((len(self.control), periods + 1, 2 + local, size))
         drivers[:, :-1, 2:] = basis.to_bernstein * self.cop_share[:, :, None, None]
@@ -65,7 +65,7 @@ def blend(basis: Basis) -> Floats:
 
 
 def chord_error_h2(rate_per_h: Floats, hours: float) -> Floats:
-    """How far a decaying mode strays from its chord, for each unit of its curvature at the start."""
+    """The most that a decaying mode leaves its chord, per unit of initial curvature: ``min(t² / 8, 1 / rate²)``."""
     return np.asarray(np.minimum(hours**2 / 8, rate_per_h**-2.0))
 
 

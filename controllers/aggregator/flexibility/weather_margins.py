@@ -24,7 +24,7 @@ class Outlook:
     basis: Basis
     outdoor_c: Floats  # at step boundaries, with the forecast's known bias removed
     ghi_w_per_m2: Floats
-    error_factor_k: Floats  # step boundaries by independent errors of unit variance
+    error_factor_k: Floats  # F, by step boundary and independent error: the covariance is F F'
     sigmas: float = 0.0
     feedback: bool = False
     guard_k: float = 0.0
@@ -53,9 +53,10 @@ def thermostat_kw(fleet: Fleet, outlook: Outlook) -> Floats:
 
 
 def safety_factor(risk: float, ambiguity: Ambiguity) -> float:
-    """Standard deviations beyond the mean that every law of the family exceeds with at most this risk.
+    """The factor k for which ``P(error > mean + k sigma) <= risk`` for every distribution of the ambiguity set.
 
-    ``moment`` is Cantelli's bound; ``unimodal`` is the one-sided Vysochanskij-Petunin bound.
+    ``moment`` is Cantelli's bound, ``k² = (1 - risk) / risk``, as in (19). ``unimodal`` is the one-sided
+    Vysochanskij-Petunin bound, ``k² = 4 / (9 risk) - 1`` for a risk of up to 1/6.
     """
     if ambiguity == "gaussian":
         return NormalDist().inv_cdf(1 - risk)
@@ -67,8 +68,9 @@ def safety_factor(risk: float, ambiguity: Ambiguity) -> float:
 def margins(model: ThermalModel, outlook: Outlook) -> tuple[Floats, Floats]:
     """Margins on temperature (K, at step boundaries) and on power (kW, over steps); time by buildings.
 
-    Each independent error is sent through the buildings. Open loop it ends up in the air temperature.
-    With feedback the unit cancels it, so it ends up in the power, and the band keeps only the guard.
+    They are ``k sigma_air + guard_k`` and ``k sigma_power``, as in (19), with the weather's error propagated through
+    the ETP model. Open loop it ends up in the air temperature. With feedback the unit cancels it, so it ends up in the
+    power, and the band keeps only the guard.
     """
     factor = np.ascontiguousarray(outlook.error_factor_k[:, outlook.error_factor_k.any(axis=0)], dtype=float)
     maps = np.concatenate([*model.transition, model.per_outdoor, model.k_per_kw, model.per_outdoor_rise]).T.copy()
@@ -81,7 +83,7 @@ def margins(model: ThermalModel, outlook: Outlook) -> tuple[Floats, Floats]:
 def _variances(
     maps: Floats, factor: Floats, feedback: bool, scratch: Floats, air_k2: Floats, power_kw2: Floats
 ) -> None:
-    """Fills the last two, buildings by time. ``maps`` holds each building's ``ThermalModel`` as a row."""
+    """Fill in the variances of air temperature and power, by building and time. A row of ``maps`` is one ETP model."""
     steps, errors = len(factor) - 1, factor.shape[1]
     air, mass = scratch[0], scratch[1]
     for building in range(len(maps)):

@@ -20,12 +20,12 @@ from hvactwin.core.arrays import Floats, Ints
 from hvactwin.runtime.workers import Workers
 
 ITERATIONS = 300
-# In a fleet of over a chunk of rows, a building starts from a similar one's answer, and half as many do nearly as well.
+# In a fleet of over a chunk of rows, a fit is warm-started from a similar building's, and needs half the iterations.
 _WARM_ITERATIONS = 150
-# Beyond this many rows each gets fewer still, down to the least.
+# Beyond this many rows each gets fewer iterations still, down to ``_LEAST_ITERATIONS``.
 FULL_EFFORT_ROWS = 4000
 _LEAST_ITERATIONS = 40
-# Buildings that start cold need no neighbours, so a small fleet can be shared out too.
+# Cold starts need no neighbours, so small chunks can spread a small fleet over the workers.
 _COLD_CHUNK = 10
 
 
@@ -56,7 +56,7 @@ def fit_chunk(
 
 
 def _suggest_in_turn(fitter: Fitter, units: list[Polytope], shapes: Floats, iterations: int) -> list[Floats]:
-    """With fewer than the full iterations, each building starts from the most similar one before it."""
+    """Each building's suggested multipliers. With fewer than ``ITERATIONS``, the most similar one warm-starts it."""
     states: list[Floats] = []
     suggestions = []
     for done, unit in enumerate(units):

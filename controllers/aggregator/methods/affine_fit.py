@@ -2,7 +2,7 @@
 
 With both sets scaled to ``-1 <= s <= 1``, look for ``M = [e Y]`` that maps the base's row values to the
 building's. If each row of M has a 1-norm of at most 1, the image lies inside: this is (17) with the multipliers
-of each upper and lower row shared. That the result comes from a real power profile is linear in M.
+of each upper and lower row shared. The image must also be the rows of a power profile, a linear condition on M.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from hvactwin.controllers.aggregator.methods import douglas_rachford
 from hvactwin.core.arrays import Floats
 from hvactwin.core.basis import Basis
 
-# The size of the objective's pull. A larger one converges more slowly on sets with tight rows.
+# The step size along the objective's gradient. A larger one converges more slowly on sets with tight rows.
 _STEP = 0.015
 
 
@@ -53,7 +53,7 @@ class Fitter:
         return np.asarray(douglas_rachford.iterate(state, self._widths, iterations, *single))
 
     def certified(self, unit: Polytope, suggestion: Floats) -> Floats:
-        """A causal map inside the unit's set, whatever the suggestion holds."""
+        """Turn any ``suggestion`` of M into a causal map whose image is proved to lie inside the building's set."""
         causal = np.arange(suggestion.shape[1]) < self._widths[:, None]
         multipliers = np.empty((len(self._order),) * 2)
         multipliers[:, self._order] = (suggestion * causal)[:, 1:]
@@ -78,7 +78,7 @@ def certify(unit: Polytope, base: Polytope, multipliers: Floats, weights: Floats
 
 
 def scale_to_fit(unit: Polytope, gain: Floats, reach: tuple[Floats, Floats], weights: Floats) -> Floats:
-    """The best ``scale * gain @ x + shift``, given how low and high ``gain @ x`` can take each of the unit's rows."""
+    """The best map ``scale * gain @ x + shift`` inside the building's set. ``reach`` is each row's range under gain."""
     value = unit.radius_kw[:, None] * weights
     cost = -np.r_[(value[:, :-1] * gain).sum(), value[:, -1]]
     rows = np.vstack([np.c_[reach[1], unit.rows], -np.c_[reach[0], unit.rows]])

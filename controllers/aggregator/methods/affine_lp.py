@@ -10,7 +10,7 @@ from hvactwin.core.interrupts import interruptible
 
 
 def suggest_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints) -> Floats:
-    """The best Γ under the Farkas conditions (17) that is causal by ``slot``. It is only nearly feasible."""
+    """The best Γ under the Farkas conditions (17) that is causal by ``slot``, to within the solver's tolerance."""
     import cvxpy as cp
 
     unit_rows, base_rows = np.vstack([unit.rows, -unit.rows]), np.vstack([base.rows, -base.rows])
@@ -38,6 +38,6 @@ def suggest_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints) -
 
 
 def certified_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints, suggestion: Floats) -> Floats:
-    """A map inside the unit's set, whatever Γ is suggested."""
+    """Scale and shift any suggested Γ into a causal map whose image lies inside the building's set."""
     gain = suggestion * (slot[:, None] >= slot)
     return scale_to_fit(unit, gain, base.reach(unit.rows @ gain), weights)

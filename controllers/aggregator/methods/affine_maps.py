@@ -48,7 +48,7 @@ class AffineMaps:
         return [group.block for group in self.groups]
 
     def split(self, points: Sequence[Floats], period: int) -> Floats:
-        """(23), given the base point itself so that nothing has to be inverted."""
+        """Each building's ``Γ x + γ`` in kW, plus its refined responses. This is (23), given x so as not to invert."""
         size = self.groups[0].population.basis.size
         change_kw = np.zeros((sum(len(group.rows) for group in self.groups), size))
         for group, point in zip(self.groups, points, strict=True):

@@ -18,7 +18,7 @@ _SHARES = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1])
 
 
 def _largest_box(unit: Polytope) -> Floats:
-    """How far below and above idle the box of greatest volume reaches, in kW."""
+    """How far below and above the baseline the inscribed box of greatest volume reaches, in kW."""
     sides, rows = np.array([1 + unit.idle, 1 - unit.idle]), unit.rows[unit.size :]
     at_idle = rows @ unit.idle - unit.centre[unit.size :]
     rising, falling = np.maximum(rows, 0), np.maximum(-rows, 0)

@@ -1,4 +1,4 @@
-"""Keeps the slow half of a fit on disk: the suggestions that a map is certified from.
+"""A disk cache of the slow half of an affine fit: the suggestions that a map is certified from.
 
 Maps themselves are never kept. Whatever a file holds must pass the certificate again, so it cannot cost comfort.
 """
@@ -23,7 +23,7 @@ logging.getLogger("joblib").addHandler(logging.NullHandler())
 
 
 def folder() -> Path | None:
-    """None for a user without a home, as in a container."""
+    """The cache's folder, or None for a user without a home directory, as in a container."""
     if own := os.environ.get("HVACTWIN_CACHE"):
         return Path(own) / "maps"
     try:
@@ -37,7 +37,7 @@ def _stored(key: str, compute: Callable[[], Floats]) -> Floats:
 
 
 def cached(where: Path | None, inputs: Sequence[object], compute: Callable[[], Floats]) -> Floats:
-    """``compute()``, which may depend on ``inputs`` and our code alone. None for no cache."""
+    """The result of ``compute()``, cached in ``where`` unless that is None. Only ``inputs`` and the code key it."""
     if where is None:
         return compute()
     key = joblib.hash((code_digest(), inputs), "sha1")

@@ -37,7 +37,8 @@ def iterate(
 ) -> Floats:
     """Advance ``state`` in place and return its row-wise projection M. All arrays are float32.
 
-    The other set is ``(I - U U')(M Q + offset) = 0``, with U ``unit_span`` and Q ``base_span``.
+    One set is the rows' 1-norm balls. The other is ``(I - U U')(M Q + offset) = 0``, with U ``unit_span`` and Q
+    ``base_span``.
     """
     # Arrays are made here, because numba takes seconds to compile the making of them.
     inside, thresholds = np.zeros_like(state), np.zeros(len(state), np.float32)

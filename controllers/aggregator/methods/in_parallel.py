@@ -1,4 +1,4 @@
-"""Work on a population, a run of buildings at a time, spread over the workers."""
+"""Maps a function over a population, in chunks of buildings that are spread over the workers."""
 
 from collections.abc import Callable
 

@@ -20,8 +20,8 @@ _NEVER = 10**6
 class Block:
     """One building's feasible set, and what its points mean for the fleet.
 
-    A point is the building's change of power over its radius, then any number of *weights* that sum to at most
-    1. The first weight scales the whole set. An affine image need not hold the baseline, but with that weight
+    A point is the building's change of power divided by ``radius_kw``, then any *weights*, which sum to at most
+    1. The first weight scales the whole set. An affine image need not contain the baseline, but with that weight
     its convex hull with the baseline is on offer, and every point of that hull is feasible too.
     """
 
@@ -36,7 +36,7 @@ def assemble(
     baseline_mw: Floats,
     range_mw: tuple[Floats, Floats],
 ) -> tuple[Offer, list[Ints]]:
-    """The sum of the blocks, and where each block's point lies among the offer's variables."""
+    """The Minkowski sum of the blocks as an ``Offer``, and the indices of each block's point among its variables."""
     model, maps = lp.Builder(), lp.Builder()
     points = [_add_set(model, block, basis) for block in blocks]
     _, bounds, rows, row_bounds = model.arrays()
@@ -55,7 +55,7 @@ def assemble(
 
 
 def _add_set(model: lp.Builder, block: Block, basis: Basis) -> Ints:
-    """Write the set with a recursion on the thermal modes, which needs few entries."""
+    """Add a block's set to the LP, and return its point's columns. A recursion on the thermal modes keeps it sparse."""
     limits = block.base.limits
     response = describe(block.base.fleet, basis, limits.cop_share)[0]
     periods = basis.day.periods

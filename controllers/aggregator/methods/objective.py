@@ -1,4 +1,4 @@
-"""What makes one affine map better than another: weights on the entries of ``[Γ γ]``."""
+"""Objectives of the affine fit, as weights on the entries of ``[Γ γ]``."""
 
 import numpy as np
 
@@ -17,9 +17,9 @@ def trace_weights(base: Polytope) -> Floats:
 
 
 def price_weights(base: Polytope, basis: Basis) -> Floats:
-    """The saving on a fixed family of random prices, when the base takes its cheapest profile for each.
+    """Weights that give a map's saving on a fixed family of random prices, at the base's cheapest point for each.
 
-    The trace values a wiggle as much as a sustained shift; this values each by what it tends to earn. An equal
+    The trace values a brief change as much as a sustained one; this values each by what it tends to earn. An equal
     part of the trace keeps the quick changes that dispatch needs, and helps the fit converge.
     """
     random = np.random.default_rng(0)

@@ -1,4 +1,4 @@
-"""The outer set, which adds up the buildings' bounds, and the sketch that the operator guesses a commitment with."""
+"""The outer approximation of a fleet, and the *sketch*: a small offer on which the operator guesses a commitment."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,6 +20,7 @@ from hvactwin.core.offer import Offer
 
 
 def _outer_limits(population: Population) -> Limits:
+    """The mean building's limits, with each temperature row bounded by the mean of the buildings' support values."""
     mean, by_count = population.mean(), population.fleet.count / population.fleet.count.sum()
     rows_k_per_kw = describe(mean.fleet, population.basis, mean.limits.cop_share)[0].rows(population.basis)[0]
     reach_k = []
@@ -31,14 +32,14 @@ def _outer_limits(population: Population) -> Limits:
 
 
 def sketch(population: Population, baseline_mw: Floats, enclosing: bool) -> Offer:
-    """The mean building times the fleet's size; or, at more cost, the outer set with borrowed heat left free."""
+    """The mean building times the fleet's size; if ``enclosing``, the outer set with borrowed heat free of charge."""
     block = scaled_mean_building(population, _outer_limits(population) if enclosing else population.mean().limits)
     block = replace(block, stored_mwh=block.stored_mwh * (not enclosing))
     return assemble([block], population.basis, baseline_mw, population.range_mw())[0]
 
 
 class Outer:
-    """The sum of the buildings' bounds along the base's rows. It holds the true sum, so it can promise too much."""
+    """The sum of the buildings' bounds along the base's rows. It contains the true sum, so it may promise too much."""
 
     def __init__(self, population: Population) -> None:
         self.blocks = [scaled_mean_building(population, _outer_limits(population))]

@@ -1,4 +1,4 @@
-"""The aggregator's side of price-guided refinement: each building's exact answer to a price."""
+"""The aggregator's side of refinement by column generation: each building's cheapest profile at given prices."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ from hvactwin.runtime.workers import Workers
 # More parts need fewer rounds, but make each round's LP slower.
 _PARTS = 2
 _MOST_ROUNDS = 20
-# The answers that a fleet solves and keeps in all: 400 MB, and some minutes of a core.
+# The most profiles that a fleet solves and keeps, over all rounds: 400 MB, and some minutes of a core.
 MOST_ANSWERS = 2_000_000
 
 
@@ -79,7 +79,7 @@ class Bidder:
 
 
 def bidder_for(aggregation: Aggregation, workers: Workers) -> Bidder | None:
-    """What refines this offer by price, or None if the offer has no room for responses."""
+    """The ``Bidder`` that refines this offer, or None if the offer has no variables set aside for refinement."""
     method = aggregation.method
     if isinstance(method, AffineMaps) and method.groups[0].responses_kw.shape[2]:
         return Bidder(aggregation, method, workers)

@@ -3,15 +3,15 @@
 A cooled house cannot warm itself on a cool night, and an undersized one cannot recover in the afternoon. So
 each limit of the band moves towards the set point ahead of such hours, and further the worse the present error is.
 
-Take the building as one node, and let x be its distance from the set point towards the limit. With the unit
-doing all that it can, a horizon later it is at
+Take the building as one node, and let x be its distance in K from the set point towards the limit. With the unit
+at the end of its range that opposes this, a horizon later the distance is
 
     kept * x + reached + (1 - kept) * persistence * error
 
 where ``kept`` is exp(-horizon * UA / (Ca + Cm)), ``reached`` is where the expected weather plus its margin takes
 a building that starts at the set point, and ``persistence`` is the share of the present outdoor error that
-remains. This must not pass the band. The largest such x falls linearly with the error: it is the whole band up
-to one error, and zero from another. The limit is the line through the lowest of each over all horizons.
+remains. This must not pass the band. The largest such x falls linearly with the error, from the whole band at one
+value of it to zero at another. The limit is the line between the lowest of each of these two values over all horizons.
 """
 
 from dataclasses import dataclass
@@ -70,7 +70,7 @@ def comfort_limit(fleet: Fleet, outlook: Outlook, side: int) -> ComfortLimit:
 
 
 def error_ahead(factor_k: Floats, lag: int) -> tuple[Floats, Floats]:
-    """The mean error over the next steps, given the present one: its regression slope and remaining spread."""
+    """Regress the mean outdoor error of the next ``lag`` steps on the present one: slope, and residual sigma in K."""
     instants = np.arange(len(factor_k))
     ahead = factor_k[np.minimum(instants[:, None] + np.arange(1, lag + 1), instants[-1])].mean(axis=1)
     variance = (factor_k**2).sum(axis=1)

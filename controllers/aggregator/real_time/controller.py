@@ -1,4 +1,4 @@
-"""The aggregator during the day: what any must do, the parts of ours that a user may replace, and ours."""
+"""The aggregator during the day: the protocols for plug-ins, the checks on their answers, and the built-in one."""
 
 from collections.abc import Callable
 from copy import deepcopy
@@ -42,7 +42,7 @@ class Tracker(Protocol):
 
 
 class Aggregator(Offerer, Protocol):
-    """All three parts in one. A plug-in is made as ``Aggregator(fleet, outlook)``."""
+    """An offerer, a baseline estimator and a tracker in one. A plug-in is made as ``Aggregator(fleet, outlook)``."""
 
     def report(self, step: int, measured: Measurement) -> Report:
         """Take the sensors' readings, and tell the operator what the fleet will draw and can change."""
@@ -54,7 +54,7 @@ class Aggregator(Offerer, Protocol):
 def plugged_in(
     make: Callable[[Fleet, Outlook], Any], fleet: Fleet, outlook: Outlook, carried: Carried, has_offer: bool = False
 ) -> Any:
-    """A user's aggregator, or a part of one, for a day."""
+    """Construct a user's aggregator, or a part of one, for a day, and restore the state that it carried over."""
     try:
         made = make(*deepcopy((fleet, outlook)))
         carrying.resume(made, carried)
@@ -73,7 +73,7 @@ def checked_report(aggregator: Aggregator, step: int, measured: Measurement) -> 
     if isinstance(aggregator, TrackingAggregator):
         return aggregator.report(step, measured)
     report = Report.checked(_answer(aggregator, "report", step, measured), f"{type(aggregator).__name__}.report")
-    # A planned rebound is not held against a baseline, so a plug-in could hide a false one in it.
+    # The audit of a baseline leaves out planned snap-back, so a plug-in could hide a false baseline in it.
     return replace(report, rebound_mw=0.0, mass_rate_per_h=0.0)
 
 
@@ -84,7 +84,7 @@ def checked_commands(aggregator: Aggregator, step: int, call: Call, homes: int) 
 
 
 def _answer(plugin: object, method: str, step: int, *given: object) -> Any:
-    """A plug-in gets copies, and its failure names it."""
+    """Call a plug-in's method on copies of the arguments. Any failure becomes a ``RunError`` that names the plug-in."""
     try:
         return getattr(plugin, method)(step, *deepcopy(given))
     except Exception as error:
@@ -101,7 +101,7 @@ def _commands_of(plugin: object, homes: int, step: int, *given: object) -> Comma
 
 
 def control_at_midnight(aggregator: Aggregator | None, measured: Measurement) -> Carried:
-    """What tomorrow's aggregator starts from. Only ours has estimates; any other starts from the readings."""
+    """The state that tomorrow's aggregator starts from: the built-in one's estimates, or a plug-in's readings."""
     if isinstance(aggregator, TrackingAggregator):
         return aggregator.close(measured)
     readings = dict.fromkeys(("air_c", "mass_c", "baseline_air_c", "baseline_mass_c"), measured.air_c)
@@ -109,9 +109,9 @@ def control_at_midnight(aggregator: Aggregator | None, measured: Measurement) ->
 
 
 class TrackingAggregator:
-    """Our aggregator, with a user's ``baseline`` or ``tracker`` in place of ours if one is given.
+    """The built-in aggregator. A user's ``baseline`` estimator or ``tracker`` replaces that part of it.
 
-    Our estimator follows the homes either way. It gives a user's tracker their state, and ours its limits.
+    The built-in state estimator runs either way. It gives a user's tracker the homes' state, and ours their limits.
     """
 
     def __init__(self, aggregation: Aggregation, policy: Policy, baseline: Any = None, tracker: Any = None) -> None:
@@ -152,17 +152,17 @@ class TrackingAggregator:
             commands = _commands_of(tracker, len(self._policy.fleet), step, self._measured, estimate, call)
             self._ours.follow(commands)
             return commands
-        # A call counts from the declared baseline, and our tracker from its own.
+        # A call is measured from the declared baseline, but the built-in tracker works from its own estimate.
         if call.change_mw:
             call = replace(call, change_mw=call.change_mw + self._declared_above_mw)
         return self._ours.command(call)
 
     def follow(self, commands: Commands) -> None:
-        """In place of ``command``, in a step in which somebody else commands the homes."""
+        """Tell the estimator of commands that came from elsewhere. Call it in place of ``command`` in such a step."""
         self._ours.follow(commands)
 
     def with_the_homes_parts(self, step: int, call: Call) -> Call:
-        """As a period begins, the operator's point of the offer is split among ideal homes."""
+        """The call with each ideal home's planned kW. The offer's point is split anew as each period begins."""
         if call.planned_kw is not None or not len(self._planned_kw):
             return call
         period, within = divmod(step, self._basis.day.steps_per_period)
@@ -172,7 +172,7 @@ class TrackingAggregator:
         return replace(call, planned_kw=self._planned_kw @ self._basis.step_means[step])
 
     def close(self, measured: Measurement) -> Carried:
-        """The estimates that tomorrow starts from, and the homes' parts that a validation needs to repeat today."""
+        """The estimates that tomorrow starts from, and the homes' planned kW, which a validation replays."""
         state, shadow = self._ours.close(measured)
         carried = carrying.state_at_midnight(self._ours)
         for role, part in self._parts.items():

@@ -20,12 +20,12 @@ from hvactwin.core.messages import Measurement
 from hvactwin.core.thermal import State, ThermalModel, node_gain_kw, stored_kwh
 
 _AIR_GAIN, _DISTURBANCE_GAIN = 0.7, 0.25
-# The doubt is half of the largest recent innovation, and forgets a tenth of it at each step.
+# ``doubt_k``, a margin on the comfort limits, is half of the largest recent innovation. It decays by a tenth a step.
 _DOUBT, _DOUBT_MEMORY = 0.5, 0.9
 
 
 class Estimator:
-    """Beside the buildings it follows their *shadow*: the state that thermostats alone would have reached.
+    """Estimates the buildings' state and their *shadow*: the baseline state that thermostats alone would reach.
 
     Call ``correct`` and then ``predict`` at each step. Arrays may have a leading axis of samples.
     """

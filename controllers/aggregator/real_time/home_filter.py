@@ -1,6 +1,6 @@
-"""The compiled steps of each home's Kalman filter, whose four numbers ``thermostat_estimator`` explains.
+"""The compiled prediction and update of each home's Kalman filter. ``thermostat_estimator`` defines its four states.
 
-A covariance is by home, number and number.
+A covariance P is by home, state and state.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from hvactwin.core.compiling import cached_njit
 from hvactwin.core.cycling import Records
 
 AIR, BIAS, STRENGTH, EXPOSURE = range(4)
-# How far the two factors may be from 1 at first, and how far they wander in a day.
+# The standard deviations of strength and exposure: at first, and of their random walk over a day.
 FACTOR_SPREAD, _FACTOR_DRIFT = 0.3, 0.03
 _LEAST_FACTOR, _MOST_FACTOR = 0.25, 4.0
 _TELLING_MOVE_K = 0.1
@@ -29,9 +29,10 @@ def follow(
     minutes: float,
     bias_kept: float,
 ) -> tuple[Floats, Floats]:
-    """From the step that was expected to the one that the reported runtime implies.
+    """The Kalman prediction, in place: correct the expected step for the reported runtime, and set ``P = F P F' + Q``.
 
-    Returns the kW beyond what was expected, and the starts.
+    F is the model's Jacobian. Q holds the unknown timing of a run, and the drift of bias, strength and exposure.
+    Returns each home's kW beyond what was expected, and its compressor starts.
     """
     air_keeps, air_k_per_kw, mass_k_per_kw, air_k_per_heat_kw, mass_k_per_heat_kw, strip_kw, cycles, bias_kw2 = model
     full_kw, capacity_kw, strength, exposed_kw = conditions
@@ -41,8 +42,8 @@ def follow(
     sensitivity, with_air = np.empty(4), np.empty(4)
     for i in range(len(units)):
         unit, end, own = units[i], expected_units[i], covariance[i]
-        # A modulating unit answers a cloud or a meal at once and the air stays where it is, which would pass for a weak
-        # unit. So its strength is learnt only in steps in which it is to move the air.
+        # A modulating unit cancels a change of gains at once, and the unmoved air would pass for a weak unit. So its
+        # strength is estimated only in steps in which it is expected to move the air.
         tells_strength = cycles[i] > 0 or abs(end.air_c - unit.air_c) > _TELLING_MOVE_K
         share = runtime_s[i] / (60 * minutes) if online[i] else expected_share[i]
         backup_kw = backup_runtime_s[i] / (60 * minutes) * strip_kw[i] if online[i] else expected_backup_kw[i]
@@ -57,14 +58,14 @@ def follow(
         seen_start = ((was_on & on & (share < 0.6)) | (~was_on & (share > 0))) * cycles[i]
         starts[i] = max(seen_start, expected_starts[i] * (share > 0))
         lasted = unit.minutes_in_mode + minutes if was_on == on else (share if on else 1 - share) * minutes
-        # Where the step went as expected, the copy knows better when the last switch was.
+        # Where the step went as expected, the simulated thermostat knows better when the last switch was.
         unit.minutes_in_mode = lasted if other_mode | (abs(more_share) >= 0.1) else end.minutes_in_mode
         unit.mode = expected_mode[i]
 
-        # A runtime says how much, but not when within the step, and air that is quick forgets the early minutes.
+        # Process noise: a runtime does not say when in the step the unit ran, which matters if the air settles fast.
         unsure = abs(more_share) + share * (1 - share) + other_mode / 2
         timing_k = unsure / 4 * (1 - air_keeps[i]) * strength[i] * per_share_k
-        # Only the air depends on the other numbers.
+        # The air's row of the Jacobian. Only the air depends on the other states.
         sensitivity[AIR], sensitivity[BIAS] = air_keeps[i], air_k_per_heat_kw[i]
         sensitivity[STRENGTH] = share * per_share_k * tells_strength
         sensitivity[EXPOSURE] = air_k_per_heat_kw[i] * exposed_kw[i]
@@ -88,7 +89,11 @@ def follow(
 
 @cached_njit(error_model="numpy")
 def read(units: Records, learnt: Floats, covariance: Floats, air_c: Floats, online: Bools, reading_k2: float) -> Floats:
-    """Take a reading of the air. ``learnt`` has a row for each other number. Returns the correction of the air."""
+    """The Kalman update for a reading of the air, in place. Returns the correction of the air temperature in K.
+
+    The Kalman gain is ``K = P[:, air] / (P[air, air] + R)``, for the reading's variance R in K². The state gains K
+    times the innovation, and P loses ``K P[air, :]``. ``learnt`` has a row each for bias, strength and exposure.
+    """
     corrections_k, with_air = np.empty(len(units)), np.empty(4)
     for i in range(len(units)):
         own, miss_k = covariance[i], air_c[i] - units[i].air_c

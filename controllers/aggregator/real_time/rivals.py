@@ -1,6 +1,6 @@
 """Two trackers from the literature, to compare with ours through ``plugins.tracker``. Both send set points.
 
-They act only while there is a call, and then let the homes go.
+They act only while there is a call, and then return the homes to their own set points.
 """
 
 import numpy as np

@@ -49,7 +49,7 @@ def _on_scale(value: float, step_k: float, way: int) -> float:
 
 @cached_njit(inline="always")
 def _sendable(setpoint: float, need: float, way: int, limits: tuple[float, ...]) -> float:
-    """On the thermostat's scale, within the limits, and no nearer to starting strip heat than the schedule is."""
+    """The set point, rounded and within its limits, and no nearer to starting strip heat than the occupants' own."""
     own, lowest, highest, backup_gap_k, step_k = limits
     lowest = max(lowest, min(need - backup_gap_k, own))
     least, most = _on_scale(lowest, step_k, 1), _on_scale(highest, step_k, -1)
@@ -60,7 +60,7 @@ def _sendable(setpoint: float, need: float, way: int, limits: tuple[float, ...])
 
 @cached_njit(error_model="numpy")
 def nearest_sendable(setpoints: Floats, need: Floats, allowed: Allowed) -> None:
-    """Moves the ``setpoints`` in place."""
+    """Move each of the ``setpoints``, in place, to the nearest one that may be sent."""
     for i in range(len(need)):
         limits = allowed.own[i], allowed.lowest[i], allowed.highest[i], allowed.backup_gap_k[i], allowed.step_k
         setpoints[i] = _sendable(setpoints[i], need[i], 0, limits)
@@ -68,7 +68,7 @@ def nearest_sendable(setpoints: Floats, need: Floats, allowed: Allowed) -> None:
 
 @cached_njit(inline="always")
 def _that_switch(need: float, rested: float, ran: float, is_on: bool, half_k: float, aim: float) -> tuple[float, float]:
-    """Those nearest to the ``aim`` at which a cycling unit runs, and rests, from the step's start to its end."""
+    """The set points nearest to ``aim`` that keep a cycling unit on, and that keep it off, for the whole step."""
     run = min(np.inf if is_on else need - half_k, ran + half_k) - _CLEARANCE_K
     rest = max(need + half_k if is_on else -np.inf, rested - half_k) + _CLEARANCE_K
     return min(run, aim), max(rest, aim)
@@ -83,7 +83,7 @@ def _as_shift(setpoint: float, centre: float, below_k: float, above_k: float) ->
 def choose(homes: HomesNow, allowed: Allowed, shift: float, found: Floats, switched: Bools) -> None:
     """Fills ``switched``, and the rows of ``found`` with ``run_from``, ``rest_from``, ``run`` and ``rest``.
 
-    ``setpoint_tracking.Choice`` explains them. ``shift`` is the fleet's of the step before.
+    ``setpoint_tracking.Choice`` explains them. ``shift`` is the fleet's shift in the step before.
     """
     for i in range(len(switched)):
         need, rested, ran, is_on, half_k = homes.need[i], homes.rested[i], homes.ran[i], homes.is_on[i], homes.half_k[i]

@@ -1,11 +1,15 @@
 """The set points from which a home can hold its band now and later. Temperatures are needs, as in ``mean_cycle``.
 
-For each horizon, the load until then is taken at its plausible worst, and the unit does all that it can against it.
-What is then left of the band, less the swing of a cycle, bounds the set point now. So a limit closes in ahead of a
+For each horizon, the mean load L until then is taken at its plausible worst, with the unit at full capacity Q or off:
+
+    highest = top + r (Q - L - k sigma)        lowest = bottom - r (L - k sigma)
+
+Top and bottom are the band's edges less the swing of a cycle and the guard. r is the air's step response in K/kW, k
+the safety factor, and sigma the standard deviation in kW of Q - L or of L. So a limit closes in ahead of a
 hot afternoon, a cool night, or a step of the schedule.
 
-A home that will leave its band whatever is done is kept only a little on the safe side of its own set point: enough
-to be no worse off than on its thermostat, in any phase of the cycle.
+A home that will leave its band whatever is done is kept only a little on the safe side of its own set point: enough to
+be no worse off than on its thermostat, in any phase of the cycle.
 """
 
 from typing import NamedTuple
@@ -28,7 +32,7 @@ from hvactwin.core.fleet import Fleet
 from hvactwin.core.thermal import held_response_h, hvac_heat, modes
 from hvactwin.core.timetable import Timetable
 
-# Limits are found again after the first of these.
+# The horizons that are checked. The limits are recomputed whenever the shortest has passed.
 HORIZONS_H = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8)
 # The error of the sun and the gains, as a share of their forecast.
 _GAIN_SPREAD = 0.2
@@ -65,7 +69,7 @@ class SetpointLimits:
         return own, own - band_k, own + np.minimum(band_k, self._backup_gap_k)
 
     def at(self, step: int, error_k: float, estimator: ThermostatEstimator) -> SetpointRange:
-        """``error_k`` is the outdoor temperature less its forecast."""
+        """Each home's range of set points at this step. ``error_k`` is the outdoor temperature less its forecast."""
         fleet, sign, sigmas, guard_k = self._fleet, self._sign, self._outlook.sigmas, self._outlook.guard_k
         strength_doubt, exposure_doubt = estimator.doubt()
         strongest_kw = estimator.capacity_kw * (estimator.strength + 2 * strength_doubt)

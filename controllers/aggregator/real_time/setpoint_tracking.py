@@ -1,11 +1,11 @@
 """Shares a call among homes that take only set points. Temperatures are needs, as in ``mean_cycle``.
 
 At each step every home has two set points within its limits: one that makes it run, and one that makes it rest.
-A copy of its thermostat tells what each would draw. Homes are then ranked by how near they are to switching anyway,
+A model of its thermostat tells what each would draw. Homes are then ranked by how near they are to switching anyway,
 around their own set points, and just so many run as the call needs. The ranking keeps the phases spread. Between
-calls the fleet is held to its baseline plus the planned rebound, which leads the homes back to their own set points.
+calls the fleet is held to its baseline plus the planned snap-back, which leads the homes back to their own set points.
 
-A home gets no command until the calls need it.
+A home gets no command until the calls need it. It is then *engaged*. Its *reach* is how far its power can change.
 """
 
 from typing import NamedTuple
@@ -35,13 +35,13 @@ from hvactwin.core.rebound import next_rebound_mw
 from hvactwin.core.thermal import State
 from hvactwin.core.timetable import Timetable
 
-# The share of the fleet's reach that is reported, and of its last surprise that is corrected for.
+# The share of the fleet's reach that is reported, and the gain of the filter on its error in predicted power.
 _REPORTED_SHARE, _SURPRISE_GAIN = 0.95, 0.3
-# The rebound takes at most this share of the engaged homes' reach.
+# Snap-back takes at most this share of the engaged homes' reach.
 _REBOUND_SHARE = 0.6
-# Starts that a home may be ahead of its allowance, and may save up.
+# How many compressor starts a home may overdraw from its allowance, or save up.
 _SPARE_STARTS = 3.0
-# More homes are engaged once a call takes more than this share of what the engaged ones have.
+# More homes are engaged once a call takes more than this share of the engaged homes' reach.
 _COMFORTABLE_SHARE = 0.4
 _LEAST_CALL_MW, _BISECTIONS = 1e-6, 16
 _NEAR_ENOUGH = 1e-3  # as a share of the fleet's reach
@@ -93,11 +93,11 @@ class SetpointTracker:
         self._timetable = Timetable(fleet, self._day)
         self._limits = SetpointLimits(fleet, policy.outlook, self._timetable)
         self._half_k = fleet.deadband_k / 2 * (fleet.stages > 0)
-        # Nobody says which thermostat is how late, so the copies get delays that are right on average.
+        # Each thermostat's own delay is unknown, so the models get delays that are right on average.
         delays = self._spec.delays_minutes(np.random.default_rng(0).random((2, len(fleet))))
         self._delay_minutes = np.minimum(delays, np.floor(MOST_DELAY_SHARE * self._day.step_minutes))
         self._shift = 0.0
-        # The call is NaN after a step in which a caller's plan or another tracker decided when the heat comes back.
+        # The last call is NaN, and no snap-back is planned, after a step under a price schedule or another tracker.
         self._rebound_mw, self._last_call_mw = 0.0, 0.0
         self._mass_rate_per_h = float(fleet.hm_kw_per_k @ fleet.count / (fleet.cm_kwh_per_k @ fleet.count))
         self._surprise_mw: Floats = np.zeros(2)  # of the engaged homes, and of the others
@@ -116,7 +116,7 @@ class SetpointTracker:
         self._baseline_kw = estimator.step_shadows(self._own_c)
         self._in_force_c, reachable = measured.setpoint_c, measured.reachable
         self._reachable = np.full(len(policy.fleet), True) if reachable is None else reachable
-        # When strip heat starts and stops is for the occupants' own set point to decide, which ours would round.
+        # A home near its strip heat's threshold is left alone: a rounded set point would move that threshold.
         near_backup = self._sign * (estimator.units["air_c"] - self._own_c) > self._backup_gap_k
         self._free = policy.controlled & (measured.mode != BACKUP) & ~near_backup & self._reachable
         if policy.controlled.any():
@@ -161,6 +161,7 @@ class SetpointTracker:
         self._spare_starts = self._spare_starts - estimator.starts
 
     def _choose(self) -> Choice:
+        """Each home's set points to run and to rest in this step, and the kW that its model draws at each."""
         found, switched = np.empty((4, len(self._sign))), np.empty(len(self._sign), dtype=bool)
         choose(self._homes_now(), self._allowed(), self._shift, found, switched)
         run_from, rest_from, run, rest = found
@@ -168,7 +169,7 @@ class SetpointTracker:
         return Choice(run_from, rest_from, run, rest, np.maximum(run_kw, rest_kw), rest_kw, switched)
 
     def _earn_starts(self, load_kw: Floats, capacity_kw: Floats) -> None:
-        """Each step adds the starts that a thermostat would make in it, and the extra share that is allowed."""
+        """Add to each home's allowance the starts that its thermostat would make in a step, plus the extra share."""
         per_h = (1 + self.policy.outlook.extra_starts) * self._limits.swing.starts_per_h(load_kw, capacity_kw)
         self._spare_starts = np.clip(self._spare_starts + per_h * self._day.step_h, -_SPARE_STARTS, _SPARE_STARTS)
 
@@ -192,7 +193,8 @@ class SetpointTracker:
         return StepCommands.held(setpoint_c)._replace(earlier_c=earlier_c, delay_minutes=self._delay_minutes)
 
     def command(self, call: Call) -> Commands:
-        """The operator's plan is not followed: rows' parts of it cancel in the sum, and would move uncalled homes."""
+        """The set points that deliver the call, or that follow its ``planned_shift_k``."""
+        # The offer's point is not split: the rows' parts of it cancel in the sum, and would move uncalled homes.
         self._last_call_mw = call.change_mw if call.planned_shift_k is None else np.nan
         if call.planned_shift_k is not None and self.policy.controlled.any():
             self._keep_to_the_plan(call.planned_shift_k)
@@ -206,7 +208,7 @@ class SetpointTracker:
         return Commands(setpoint_c=self._sent_c)
 
     def _keep_to_the_plan(self, shift_k: Floats) -> None:
-        """Each home gets its planned set point, as far as its limits allow."""
+        """Send each home its planned set point, as far as its limits allow."""
         moved, need = np.abs(shift_k) > LEAST_ROOM_K, self._sign * self.estimator.units["air_c"]
         self.estimator.engage(np.flatnonzero(moved & self._free & ~self.estimator.engaged), self._own_c)
         nearest_sendable(planned := self._sign * (self._own_c + shift_k), need, self._allowed())
@@ -229,18 +231,18 @@ class SetpointTracker:
         self.estimator.expect(arriving._replace(earlier_kw=power_kw, later_kw=power_kw))
 
     def _send(self, setpoint_c: Floats) -> Floats:
-        """Returns the kW that each home is expected to draw."""
+        """Record the set points for the free, engaged homes. Returns the kW that each home is expected to draw."""
         self._sent_c = np.where(self._free & self.estimator.engaged, setpoint_c, np.nan)
         return self.estimator.expect(self._as_arriving(np.where(np.isnan(self._sent_c), self._own_c, self._sent_c)))
 
     def _steer(self, change_mw: float) -> None:
-        """Between its two set points a home's power is no straight line, so the copies are run to find the shift."""
+        """Send the set points that give this change. Power is not linear in the shift, so Brent's method finds it."""
         choice, mw_per_kw = self._choice, self.estimator.engaged * self.policy.fleet.count / 1000
         ends_mw = [float((kw - self._baseline_kw) @ mw_per_kw) for kw in (choice.rest_kw, choice.run_kw)]
         first_mw = self._send_for(change_mw) - change_mw
         if not (choice.running(self._shift) % 1).any() or not ends_mw[0] < change_mw < ends_mw[1]:
             return
-        # At either end the lines are exact.
+        # The linear interpolation is exact at either end of the reach.
         end_mw = ends_mw[1] if first_mw < 0 else ends_mw[0]
         known = {change_mw: first_mw, end_mw: end_mw - change_mw}
         within_mw = _NEAR_ENOUGH * (ends_mw[1] - ends_mw[0])
@@ -250,7 +252,7 @@ class SetpointTracker:
         )
 
     def _send_for(self, straight_mw: float) -> float:
-        """Send the set points that straight lines would turn into this change. Returns the change that is expected."""
+        """Send the set points that give this change by linear interpolation. Returns the simulated change in MW."""
         choice, mw_per_kw = self._choice, self.estimator.engaged * self.policy.fleet.count / 1000
         self._shift = self._shift_for(straight_mw, mw_per_kw)
         running = choice.running(self._shift)
@@ -258,13 +260,13 @@ class SetpointTracker:
         return float((self._send(self._sign * setpoint) - self._baseline_kw) @ mw_per_kw)
 
     def _engage_for(self, call_mw: float) -> None:
-        """Enough homes that the call takes only a part of their reach, and of their room."""
+        """Engage enough homes that the call takes only ``_COMFORTABLE_SHARE`` of their reach and of their room."""
         fleet, engaged, choice = self.policy.fleet, self.estimator.engaged, self._choice
         # Homes whose baseline began again at midnight still have yesterday's command to be led back from.
         chosen = np.flatnonzero(~engaged & ~np.isnan(self._sent_c))
         if abs(call_mw) > _LEAST_CALL_MW and not engaged.all():
             reach_kw = np.sign(call_mw) * ((choice.run_kw if call_mw > 0 else choice.rest_kw) - self._baseline_kw)
-            # A home that is merely in the other half of its cycle is taken too: left behind, it could only surprise
+            # A home that is merely in the other half of its cycle is taken too: left alone, it could only switch
             # against the call. Where a step spans whole cycles, a home with nothing to give is idle, and is left alone.
             is_useful = np.where(choice.switched, reach_kw >= 0, reach_kw > 0)
             waiting = self._turn[(self._free & ~engaged & is_useful)[self._turn]]

@@ -1,14 +1,16 @@
 """Estimates homes from what their thermostats report, and learns how each differs from its model.
 
-Each home has a Kalman filter on four numbers:
+Each home has a Kalman filter on four states, of which the last three enter the air's equation of the ETP model:
 
-- the air temperature;
-- *bias*: heat that the model lacks, which fades as a cloud or a meal does;
-- *strength*: what its compressor does to the air, against the model;
-- *exposure*: what the weather and the gains do to it, against the model.
+    Ca dTa/dt = (the model's heat flows) + bias + (exposure - 1) (UA (To - Ta) + gains)
 
-Cycling tells the strength within hours, and the daily swing of the weather tells the exposure. The mass has no sensor,
-and follows the model. The spreads below are our choices, not fits.
+- the air temperature Ta, in °C;
+- *bias*: heat in kW that the model lacks, as from a cloud or cooking, which decays exponentially;
+- *strength*: a factor on the compressor's heat in those flows;
+- *exposure*: a factor on the load from the weather and the gains.
+
+Cycling reveals the strength within hours, and the daily swing of the weather the exposure. The mass has no sensor, and
+follows the model. The standard deviations below are our choices, not fits.
 """
 
 import numpy as np
@@ -31,16 +33,16 @@ _BIAS_SHARE, _BIAS_MEMORY_H = 0.025, 2.0
 # Several shadows of a home average out the noise of its cycles, until there are this many in all. Their set points
 # are staggered over a share of the dead band, which keeps them out of step.
 _MOST_SHADOWS, _ENOUGH_SHADOWS, _STAGGER = 4, 40_000, 0.5
-# What all homes share, a cloud above all, as a share of their gains: how far it moves in an hour, and how much of a
-# surprise is taken to last.
+# The relative error of the gains that is common to all homes, mostly from clouds: its standard deviation over an hour,
+# and the share of each correction that is carried forward.
 _COMMON_SPREAD, _COMMON_GAIN = 0.25, 0.9
 
 
 class ThermostatEstimator:
-    """Beside the homes it follows their *shadows*: copies of them that are left to their own schedules.
+    """Estimates the homes and their *shadows*: copies that stay on their own schedules, and so give the baseline.
 
-    A home is its own shadow until it is *engaged*, for its first command. From then on, whatever surprises the filter
-    is added to the shadow too, so the two differ only by what the commands did.
+    A home is its own shadow until it is *engaged*, for its first command. From then on, the filter's correction of the
+    air is added to the shadow too, so the two differ only by what the commands did.
 
     At each step call ``correct``, ``begin_step``, ``step_shadows``, and ``expect`` with what is commanded.
     """
@@ -102,7 +104,7 @@ class ThermostatEstimator:
         return State(*nodes)
 
     def engage(self, homes: Ints, setpoint_c: Floats) -> None:
-        """After ``step_shadows``, so theirs start from where their own set points would have led."""
+        """Give these homes shadows of their own, one step on at their own set points. Call after ``step_shadows``."""
         for shadows in self._shadows:
             self._run(homes, self.units, StepCommands.held(setpoint_c), shadows)
         self.engaged[homes] = True
@@ -120,7 +122,11 @@ class ThermostatEstimator:
         self._learnt[0] *= bias_kept
 
     def _read_common(self, air_c: Floats, online: Bools) -> Floats:
-        """Thousands of readings tell at once what one home's filter would take an hour to believe."""
+        """Estimate the relative error of the gains that all homes share, and return its correction of the air in K.
+
+        The estimate is ``sum(g v / S) / (sum(g² / S) + 1 / prior variance)``, for a home's innovation v, its variance
+        S, and the K that its gains add in a step, g. One home's filter would take an hour to find this error.
+        """
         step_h, per_share_k = self._day.step_h, self._air_k_per_gain_kw * self._forecast_gain_kw
         weighted = online * per_share_k / (self._covariance[:, AIR, AIR] + self._reading_k2)
         share = weighted @ (air_c - self.units["air_c"]) / (weighted @ per_share_k + 1 / (_COMMON_SPREAD**2 * step_h))
@@ -129,7 +135,7 @@ class ThermostatEstimator:
         return np.asarray(share * per_share_k)
 
     def _read(self, air_c: Floats, online: Bools) -> Floats:
-        """Returns the correction of the air temperature."""
+        """Run the Kalman update, and return the correction of the air temperature."""
         return np.asarray(home_filter.read(self.units, self._learnt, self._covariance, air_c, online, self._reading_k2))
 
     def begin_step(self, outdoor_c: float, ghi_w_per_m2: float) -> None:
@@ -155,12 +161,12 @@ class ThermostatEstimator:
         return np.asarray(self.steady_load_kw + self._sign * (from_mass_kw - self._gain_kw))
 
     def _run(self, homes: Ints, units: Records, commands: StepCommands, ends: Records | None = None) -> Floats:
-        """The kW of these homes, in their entries of an array that the next call uses again."""
+        """Simulate these homes for a step. Returns the kW by home, in an array that the next call overwrites."""
         self._cycling.run_some(homes, units, commands, self._drive, self._tried, ends)
         return self._tried.power_kw
 
     def step_shadows(self, setpoint_c: Floats) -> Floats:
-        """Move them to the step's end, and return each home's kW on its own schedule."""
+        """Move the shadows to the step's end, and return each home's kW on its own schedule."""
         engaged, alone = np.flatnonzero(self.engaged), StepCommands.held(setpoint_c)
         shadows_kw: Floats = np.zeros(len(setpoint_c))
         for shadows, stagger_k in zip(self._shadows, self._stagger_k, strict=True) if len(engaged) else ():
@@ -172,7 +178,7 @@ class ThermostatEstimator:
         return np.where(self.engaged, shadows_kw / len(self._shadows), alone_kw)
 
     def trial_kw(self, commands: StepCommands) -> Floats:
-        """What the homes would draw in this step."""
+        """What the homes would draw in this step under these commands. The estimates do not change."""
         return self._run(self._cycling.everyone, self.units, commands).copy()
 
     def expect(self, commands: StepCommands) -> Floats:

@@ -20,12 +20,12 @@ _APPROACH = 0.6
 
 @dataclass(frozen=True)
 class Policy:
-    """What stays the same all day, and between the samples of a validation."""
+    """A tracker's inputs that stay the same all day, and between the samples of a validation."""
 
     fleet: Fleet
     outlook: Outlook
     controlled: Bools  # the others stay on their thermostats
-    initial: State | None = None  # the buildings' estimated state, where the baseline starts from another
+    initial: State | None = None  # the buildings' estimated state, if it differs from the baseline's
     carried: Carried = field(default_factory=dict)
 
     @cached_property
@@ -69,7 +69,7 @@ class PowerTracker:
     def _find_headroom(self, instant: int, error_k: float | Floats) -> None:
         model, policy, estimator = self._model, self.policy, self.estimator
         cold, warm = policy.comfort_limits
-        # A building that keeps surprising the estimator is held further from its limits.
+        # A building with large recent innovations is held further from its limits.
         floor_c = policy.fleet.setpoint_c - cold.at(instant, error_k) + estimator.doubt_k
         ceiling_c = policy.fleet.setpoint_c + warm.at(instant, error_k) - estimator.doubt_k
         floor_c += (1 - _APPROACH) * np.maximum(estimator.state.air_c - floor_c, 0)
@@ -125,7 +125,7 @@ class PowerTracker:
         )
 
     def follow(self, commands: Commands) -> None:
-        """Another tracker's commands need no note, since the meters will tell what they did."""
+        """Do nothing: the meters will show the estimator what another tracker's commands did."""
 
     def close(self, measured: Measurement) -> tuple[State, State]:
         """The estimates of the buildings and of their shadow at midnight."""
