@@ -31,10 +31,10 @@ class SystemOperator(Entity):
         carried: Carried,
         reference_orders: Callable[[int], Floats | None],
     ) -> None:
-        """``reference_orders`` gives those of the run without fleets. Each step asks for its own alone."""
+        """``reference_orders(step)`` is what the run without fleets committed in that step. It is never read ahead."""
         self._reference_orders = reference_orders
         self.day, self._system, self._offers = system.basis.day, system, offers
-        # The grid settles by the same system and plan, and ``wind_errors_mw`` is a view of later days' too.
+        # Copies, since the grid settles by the same system and plan, and ``wind_errors_mw`` is a view into later days.
         self._operator = operator(*deepcopy((system, offers, plan)))
         self._noise = NoiseFilter(system.sample_noise, self.day.step_h)
         carrying.resume(self._operator, carried)

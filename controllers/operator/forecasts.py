@@ -12,7 +12,7 @@ from hvactwin.core.messages import Reading
 from hvactwin.core.offer import Offer
 from hvactwin.core.profiles import ProfileKind
 
-# Where it is not learnt, an error of the load is taken to fade with this time constant.
+# Where no regression is fitted, a forecast error of the load decays with this time constant.
 _LOAD_ERROR_HOURS = 6.0
 _FITTED_LEADS_H = (0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12)
 
@@ -22,7 +22,10 @@ def fading(day: Day, count: int) -> Floats:
 
 
 def error_persistence(system: System) -> Floats:
-    """The share of the present error that is expected to remain, for each number of steps ahead."""
+    """The share of the present wind error that is expected to remain n steps ahead: ``a ** (n / lag)``.
+
+    The lag is 2 hours, and a is the regression slope of the total error on its lagged value, over the earlier days.
+    """
     steps = system.basis.day.steps
     errors_mw = system.wind_errors_mw.sum(axis=2)
     lag = min(round(2 / system.basis.day.step_h), steps - 1)
@@ -34,15 +37,17 @@ def error_persistence(system: System) -> Floats:
 
 
 class Predictor:
-    """For each lead, a least-squares fit of how the total error changed over that lead on earlier days.
+    """A short-term forecast: for each lead L, a least-squares fit of how the total error changed on earlier days.
 
-    It is explained by the present error, by the day-ahead forecast's level, and by that forecast's change over
-    the lead, both as given and smoothed over an hour. So an hourly forecast's stairs are not taken for real
-    ramps, and a forecast that has been poor is trusted little. With nothing to learn from, the error persists.
+        e[t + L] - e[t] = w0 e[t] + w1 f[t] + w2 (f[t + L] - f[t]) + w3 (s[t + L] - s[t]) + w4
+
+    f is the day-ahead forecast, s its moving mean over an hour, and e the actual value less f, all in MW. So an hourly
+    forecast's steps are not taken for real ramps, and a forecast that has been poor is trusted little. With nothing to
+    learn from, the error persists.
     """
 
     def __init__(self, day: Day, forecast_mw: Floats, earlier_forecast_mw: Floats, errors_mw: Floats) -> None:
-        """``forecast_mw`` runs past midnight. The others are by earlier day and step. All end with the site."""
+        """``forecast_mw`` runs past midnight. The others are by earlier day and step. The last axis is the site."""
         self._hour_steps = day.steps_in(1)
         self._today = forecast_mw, self._smoothed(forecast_mw, 0)
         earlier_mw, self._errors_mw = earlier_forecast_mw.sum(axis=2), errors_mw.sum(axis=2)
@@ -66,7 +71,7 @@ class Predictor:
         return causes, change(self._errors_mw)
 
     def ahead_mw(self, read_step: int, reading_mw: Floats, steps: Ints) -> Floats:
-        """By step and site, from a reading of ``read_step``; -1 is the last step of the day before."""
+        """The forecast at ``steps``, by step and site, from a reading at ``read_step``; -1 is yesterday's last step."""
         now, (forecast_mw, smooth_mw) = max(read_step, 0), self._today
         error_mw = reading_mw - forecast_mw[now]
         causes = error_mw, forecast_mw[now], forecast_mw[steps] - forecast_mw[now], smooth_mw[steps] - smooth_mw[now]
@@ -75,7 +80,7 @@ class Predictor:
         return np.asarray(forecast_mw[steps] + error_mw + change_mw)
 
     def hindcast_mw(self, lead: int) -> tuple[Floats, Floats]:
-        """What it would have predicted for the total on the earlier days, and what came."""
+        """The total that would have been predicted ``lead`` steps ahead on the earlier days, and the actual total."""
         lead = min(lead, int(self.leads[-1]))
         causes, change_mw = self._samples(lead)
         came_mw = np.ravel((self._earlier[0] + self._errors_mw)[:, lead:])
@@ -98,20 +103,20 @@ class ProfileForecaster:
                 self.predictors[kind] = Predictor(system.basis.day, *(mw[..., profiles.of(kind)] for mw in known_mw))
 
     def expected_mw(self, step: int, reading: Reading, count: int) -> Floats:
-        """By site, for ``count`` steps from this one."""
+        """The forecast output by step and site, for ``count`` steps from this one."""
         steps, read_mw = step + np.arange(count), reading.sites_mw
         expected_mw = np.zeros((count, len(self._curtailable)))
         for kind, predictor in self.predictors.items():
             sites = self._system.sites_of(kind)
             expected_mw[:, sites] = predictor.ahead_mw(step - self._lag, read_mw[sites], steps)
         expected_mw = np.clip(expected_mw, 0, self._most_mw[steps % len(self._most_mw)])
-        # Curtailment is ordered as a cut from the reading. Without a lag, the reading is what comes.
+        # Curtailment is ordered as a cut from the reading. Without a metering lag, the reading is the actual output.
         expected_mw[0] = np.where(self._curtailable | (self._lag == 0), read_mw, expected_mw[0])
         return expected_mw
 
 
 class Forecaster:
-    """Wind, load, solar and hydro for an operator that looks past midnight."""
+    """Forecasts wind, load, solar and hydro for an operator that looks past midnight."""
 
     def __init__(self, system: System) -> None:
         known, day = system.background, system.basis.day
@@ -144,7 +149,7 @@ def baselines_mw(offers: Sequence[Offer], day: Day) -> Floats:
     """What the fleets are expected to draw, steps by fleets, for today and two days more.
 
     Tomorrow goes on from today's last step, and then moves as today did. Today's first hour is left out of that,
-    because it holds the rebound from the day before.
+    because it holds the snap-back from the day before.
     """
     today_mw = np.array([offer.baseline_mw for offer in offers]).reshape(-1, day.steps).T
     settled = min(day.steps_in(1), day.steps - 1)

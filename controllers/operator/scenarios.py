@@ -12,12 +12,12 @@ from hvactwin.core.arrays import Floats
 from hvactwin.core.market import System
 from hvactwin.core.offer import Offer
 
-# A tail is the day with the largest error that lasts this long: about what it takes to bring a large unit back.
+# A tail is the day with the largest mean error over this long: about the time that it takes to restart a large unit.
 _TAIL_H = 3.0
 
 
 class Scenarios(NamedTuple):
-    """By scenario, step and asset. What is left out is as forecast in every scenario."""
+    """The scenarios' series, by scenario, step and asset. One that is None is as forecast in every scenario."""
 
     wind_mw: Floats
     probability: Floats
@@ -27,10 +27,10 @@ class Scenarios(NamedTuple):
 
 
 def make_scenarios(system: System, offers: Sequence[Offer], count: int) -> Scenarios:
-    """Up to ``count`` days and their probabilities. One scenario is the forecast.
+    """Up to ``count`` scenarios and their probabilities. With a ``count`` of 1, the scenario is the forecast.
 
-    Each earlier day's error is laid on today's forecast. Forward selection then keeps the days that best stand
-    for all, and each day left out gives its probability to the nearest one kept.
+    Each earlier day's error is added to today's forecast. Scenario reduction by forward selection then keeps the days
+    that best stand for all, and each day left out gives its probability to the nearest one kept.
     """
     if count > 1 and system.rules.joint_errors:
         return _joint_scenarios(system, offers, count)
@@ -42,7 +42,7 @@ def make_scenarios(system: System, offers: Sequence[Offer], count: int) -> Scena
 
 
 def _joint_scenarios(system: System, offers: Sequence[Offer], count: int) -> Scenarios:
-    """An earlier day's errors stay together. Those of wind and load start from the error measured at midnight."""
+    """Scenarios that each take all errors from one earlier day. Wind and load start from the error at midnight."""
     known, day = system.background, system.basis.day
     assert known is not None
 
@@ -72,7 +72,7 @@ def _joint_scenarios(system: System, offers: Sequence[Offer], count: int) -> Sce
 
 
 def _reduced(days_mw: Floats, count: int, tails: Sequence[int] = ()) -> tuple[list[int], Floats]:
-    """The most typical day comes first, then the ``tails`` as far as there is room."""
+    """The days that forward selection keeps, and their probabilities. The most typical and the ``tails`` come first."""
     flat = days_mw.reshape(len(days_mw), -1)
     distance = cdist(flat, flat)
     kept = [int(distance.sum(axis=1).argmin())]

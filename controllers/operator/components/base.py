@@ -1,4 +1,4 @@
-"""What a component of the power system states, and the models that follow from that.
+"""The base classes of a power system component, and of its day-ahead and real-time models.
 
 A component is a set of assets at buses. Left alone it injects ``base_mw``. The operator can move that by its
 *adjustments*, each between zero and ``limits_mw`` and at a price. For many assets this is all: the day-ahead
@@ -43,7 +43,7 @@ class Component:
     bus: Ints  # of each asset
     adjustments: tuple[Adjustment, ...]
     firm = True  # its adjustments can be counted on when the forecast fails
-    column: str | None = None  # of the tables, to which its whole injection adds
+    column: str | None = None  # the column of the output tables that its whole injection adds to
 
     def __init__(self, system: System) -> None:
         self.system = system
@@ -62,7 +62,7 @@ class Component:
         return np.zeros((*conditions.load_mw.shape[:-1], len(self.bus)))
 
     def limits_mw(self, conditions: Conditions) -> Sequence[float | Floats]:
-        """The most of each adjustment, in a shape that broadcasts to that of ``base_mw``."""
+        """The upper limit of each adjustment, in a shape that broadcasts to that of ``base_mw``."""
         return ()
 
     def day_ahead(self, cases: Cases) -> "DayAheadModel":
@@ -92,7 +92,7 @@ class Component:
         return dict(usd)
 
     def bus_columns_mw(self, outcome: Outcome) -> dict[str, Floats]:
-        """What it adds to the columns of ``buses.csv`` and ``system.csv``."""
+        """What the component adds to the columns of ``buses.csv`` and ``system.csv``."""
         return {}
 
 
@@ -161,7 +161,7 @@ class DayAheadModel:
         return moved_mw
 
     def planned_mw(self) -> dict[str, Floats]:
-        """After the solve: what it adds to the columns of ``plan.csv``, in each step."""
+        """After the solve: what the component adds to the columns of ``plan.csv``, in each step."""
         cases, component, found = self.cases, self.component, dict[str, Floats]()
         injection_mw = cases.planned(self.base_mw).sum(axis=1)
         for adjustment, moved_mw in zip(self.adjustments, self.adjusted_mw, strict=True):
@@ -179,7 +179,7 @@ def value_of(expression: Expression) -> Floats:
 
 
 class News(NamedTuple):
-    """What the operator has just learnt, besides wind and load."""
+    """The operator's latest information at a step, besides wind and load."""
 
     reports: Sequence[Report]
     output_mw: Floats  # of each unit, in the step before; NaN where any first output will do

@@ -12,7 +12,7 @@ from hvactwin.core.market import Conditions, System
 
 
 class DcLinks(Component):
-    """Each injects its flow at its *to* bus, and takes as much at its *from* bus."""
+    """Each link injects its flow at its *to* bus, and takes as much at its *from* bus."""
 
     firm = False
     adjustments = (Adjustment("forward_mw", 1, 0.0, "fuel"), Adjustment("backward_mw", -1, 0.0, "fuel"))

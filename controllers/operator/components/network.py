@@ -22,7 +22,7 @@ from hvactwin.core.rules import DIRECTIONS
 
 
 def base_injections_mw(models: Sequence[DayAheadModel]) -> Floats:
-    """Rows of all cases by buses."""
+    """Each bus's injection before any adjustment: the rows of all cases by buses."""
     return np.asarray(sum(model.base_mw @ model.component.placement.T for model in models))
 
 
@@ -50,7 +50,7 @@ def net_load_mw(models: Sequence[DayAheadModel]) -> Floats:
 
 
 def line_limits(grid: Grid, models: Sequence[DayAheadModel]) -> list[Constraint]:
-    """(22.c) and (22.f), through bus angles: every line in every case, for a solver that takes all at once."""
+    """The DC power flow limits (22.c) and (22.f) of every line in every case, by bus angles, for the whole MILP."""
     limited = np.isfinite(grid.branches.limit_mw)
     if not limited.any():
         return []
@@ -85,9 +85,9 @@ def at_buses(injection: Injection) -> sparse.csr_array:
 
 
 class NetworkRealTime:
-    """The balance of each step, and the limit of each line from when it would soon be overloaded.
+    """Each step's power balance, and PTDF line limits that are added only once a line would soon be overloaded.
 
-    Leaving the system out of balance, and after that a line overloaded, are the last resorts.
+    Both have slacks at a penalty: imbalance is a last resort, and an overload is dearer still.
     """
 
     def __init__(self, horizon: Horizon, model: lp.Builder, models: Sequence[RealTimeModel]) -> None:
@@ -117,7 +117,7 @@ class NetworkRealTime:
         self._line_rows = np.full((len(horizon.steps), len(self._injected_mw), len(self._grid.branches)), -1)
 
     def begin_step(self, highs: Highs, points: slice, base_mw: Floats, watched: int) -> None:
-        """``base_mw`` is by point and bus. Lines are watched at the first ``watched`` of the points."""
+        """Take the fixed injections ``base_mw``, by point and bus. The first ``watched`` points check lines."""
         lp.set_row_bounds(highs, self._balance[points], -base_mw.sum(axis=1), -base_mw.sum(axis=1))
         self._soon = slice(points.start, points.start + min(watched, len(base_mw)))
         self._base_mw = base_mw[:watched]
@@ -131,7 +131,7 @@ class NetworkRealTime:
         return -limit_mw - flow_mw, limit_mw - flow_mw
 
     def _injections_mw(self, solution: Floats) -> Floats:
-        """By watched point, state and bus."""
+        """The net injections, by watched point, state and bus."""
         moved_mw = self._injected_mw @ solution[self._columns[self._soon]].T
         return np.asarray(self._base_mw[:, None] + moved_mw.transpose(2, 0, 1))
 
@@ -139,19 +139,19 @@ class NetworkRealTime:
         return np.asarray(np.abs(self._grid.flows_mw(self._injections_mw(solution))) - self._grid.branches.limit_mw)
 
     def overloaded(self, solution: Floats) -> Bools:
-        """By watched point, state and line. A line that is overloaded as dispatched may need no other limit."""
+        """The overloads by watched point, state and line. A new one as dispatched hides those of the other states."""
         overloaded = self._overload_mw(solution) > FLOW_TOLERANCE_MW
         overloaded[:, 1:] &= ~(overloaded & (self._line_rows[self._soon] < 0))[:, :1]
         return overloaded
 
     def binding(self, solution: Floats) -> Bools:
-        """By state and line: its limit is in the problem, and reached at some watched point."""
+        """By state and line: whether its limit is in the problem, and binds at some watched point."""
         return np.asarray(
             ((self._overload_mw(solution) > -FLOW_TOLERANCE_MW) & (self._line_rows[self._soon] >= 0)).any(axis=0)
         )
 
     def add_lines(self, highs: Highs, wanted: Bools | bool) -> int:
-        """Add those of these limits that the problem lacks, each with its two slacks, and count them."""
+        """Add the ``wanted`` line limits that the problem lacks, each with two slacks. Returns how many."""
         rows = self._line_rows[self._soon]
         new = wanted & (rows < 0)
         points, states, lines = np.nonzero(new)
@@ -167,7 +167,7 @@ class NetworkRealTime:
         return count
 
     def marginal_usd_per_mw(self, row_duals: Floats, step: int) -> Floats:
-        """What one more MW of load at each bus would add to the objective: its locational marginal price (LMP)."""
+        """Each bus's locational marginal price (LMP): the balance's dual plus the lines' duals times their PTDFs."""
         rows = self._line_rows[step]
         line_duals = np.where(rows >= 0, row_duals[rows], 0).sum(axis=0)
         return np.asarray(row_duals[self._balance[step]] + line_duals @ self._grid.shift_factors)

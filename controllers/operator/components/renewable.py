@@ -1,7 +1,7 @@
 """Wind farms, and what they share with utility solar: they inject what the weather gives, less what is curtailed.
 
-A plant that is held below what it could make can lose that much without harm, or be let go, so curtailment counts as
-upward reserve. What it still makes is downward reserve.
+Curtailed power counts as upward reserve, because it can be released, or absorb a drop in the wind. What a plant
+still makes is downward reserve.
 """
 
 from collections.abc import Sequence
@@ -51,7 +51,7 @@ class Curtailable(Component):
 
 
 class PlantsWithReserve(RealTimeModel):
-    """Their reserve has columns of its own, because the lines may not carry all that they could give."""
+    """Curtailable plants whose reserve has columns of its own, because the lines may not carry all of it."""
 
     def __init__(self, component: Component, horizon: Horizon, model: lp.Builder) -> None:
         super().__init__(component, horizon, model, [0.0])

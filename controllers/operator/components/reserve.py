@@ -21,7 +21,7 @@ from hvactwin.core.rules import DIRECTIONS, RESERVE_KINDS
 
 
 def day_ahead_reserve(cases: Cases, models: Sequence[DayAheadModel]) -> tuple[list[Constraint], Expression]:
-    """The requirement in every scenario, and the expected charge for falling short of it."""
+    """The constraints ``held + shortfall >= required`` in every scenario, and the shortfall's expected cost in USD."""
     system, first = cases.system, cases.schedule_rows
     conditions = Conditions(*(values_mw[first:] for values_mw in cases.conditions))
     required = Requirement(system).of(conditions, lambda mw: cases.one_to_scenarios @ system.basis.fit(mw))
@@ -44,7 +44,7 @@ def day_ahead_reserve(cases: Cases, models: Sequence[DayAheadModel]) -> tuple[li
 
 
 class ReserveRealTime:
-    """Its rows are by need and point. The needs of one kind share a shortfall, which has a column for each price."""
+    """``held + shortfall >= required``, by need and point. Needs of one kind share a shortfall column per price."""
 
     def __init__(
         self, horizon: Horizon, model: lp.Builder, models: Sequence[RealTimeModel], requirement: Requirement
@@ -62,7 +62,7 @@ class ReserveRealTime:
                 model.put(rows[:, None], held.mw, 1)
 
     def notably_short(self, points: slice) -> Ints:
-        """The columns of upward reserve that is lacking beyond its cheapest part."""
+        """The columns of the upward reserve's shortfall, apart from the cheapest step of the demand curve."""
         return self._short["up"][1:, points]
 
     def begin_step(self, highs: Highs, points: slice, forecast: Conditions) -> None:
@@ -72,11 +72,11 @@ class ReserveRealTime:
             lp.set_bounds(highs, self._short[kind][:-1, points], 0, parts_mw)
 
     def marginal_usd_per_mw(self, row_duals: Floats, step: int) -> Floats:
-        """What one more MW of a fleet's reserve would take off the objective, in each direction."""
+        """The reserve price in each direction: what one more MW from a fleet would take off the objective."""
         return np.array([row_duals[self._rows[self._of_kind[kind], step]].sum() for kind in DIRECTIONS])
 
     def end_step(self, highs: Highs, step: int, solution: Floats) -> dict[str, Floats]:
-        """The most that any need of each kind requires and lacks, and what each unit, plant and fleet holds."""
+        """Drop this step's rows. Returns each kind's largest requirement and shortfall, and each asset's reserve."""
         lp.set_row_bounds(highs, self._rows[:, step], -np.inf, np.inf)
         required_mw = [self._required.mw[chosen, 0].max(initial=0) for chosen in self._of_kind.values()]
         short_mw = [solution[columns[:, step]].sum() for columns in self._short.values()]

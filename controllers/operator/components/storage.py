@@ -28,7 +28,7 @@ from hvactwin.core.market import Conditions, System
 
 class GridStorage(Component):
     column = "storage_mw"
-    # It may be empty when the forecast fails.
+    # A store may be empty when the forecast fails.
     firm = False
 
     def __init__(self, system: System) -> None:
@@ -51,7 +51,10 @@ class GridStorage(Component):
 
 
 class StorageDayAhead(DayAheadModel):
-    """A spline's integral has the running sum of its weighted coefficients as its own, so these bound every instant."""
+    """The state of charge in MWh: ``e[k] = e[k - 1] + h[k] (efficiency * charge[k] - discharge[k])``.
+
+    The e[k] are the coefficients of the power spline's integral, so bounds on them hold at every instant.
+    """
 
     def __init__(self, component: Component, cases: Cases, limits_mw: Sequence[float | Floats]) -> None:
         super().__init__(component, cases, limits_mw)
@@ -78,7 +81,7 @@ class StorageRealTime(RealTimeModel):
     def begin_step(self, highs: Highs, points: slice, forecast: Conditions, news: News) -> Floats:
         lp.set_bounds(highs, self._stored[points.start], news.stored_mwh, news.stored_mwh)
         base_mw, system = super().begin_step(highs, points, forecast, news), self.component.system
-        # Or a full unit could waste power that costs money to curtail, by charging and discharging at once.
+        # Without this bound a full unit could waste power that is dear to curtail, by charging while discharging.
         most_mw = system.grid.storage.most_charge_mw(news.stored_mwh, system.basis.day.step_h)
         lp.set_bounds(highs, self.columns[1][points.start], 0, most_mw)
         return base_mw

@@ -28,7 +28,7 @@ class Cases:
         preferred_on: Floats | None = None,
     ) -> None:
         self.given_on = given_on  # the commitment by slot and unit, if it is not to be chosen
-        self.preferred_on = preferred_on  # one that is kept unless another is better by more than the gap
+        self.preferred_on = preferred_on  # a commitment that is kept unless another is better by more than the gap
         self.system, self.offers, self.scenarios, self.probability = system, offers, scenarios, scenarios.probability
         basis, scheduled = system.basis, not system.rules.production_costs
         self.size, self.scenario_count = basis.size, len(self.probability)

@@ -19,7 +19,7 @@ from hvactwin.core.offer import Offer
 
 
 class Commitment:
-    """Named families of constraints, and named costs. Line limits stand apart, because most of them never bind."""
+    """The model, as named families of constraints and named costs. Line limits stand apart, as most never bind."""
 
     def __init__(self, cases: Cases) -> None:
         self.cases, self.system = cases, cases.system

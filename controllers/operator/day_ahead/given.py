@@ -10,14 +10,17 @@ from hvactwin.core.market import System
 
 
 class Committer(Protocol):
-    """A plug-in is made for each day, as ``Committer(system, offers)``."""
+    """Chooses the day-ahead commitment. A plug-in is made for each day, as ``Committer(system, offers)``."""
 
     def commit(self) -> Floats:
         """A row for each period of the day and a column for each unit: 1 where it is to run, and 0 where not."""
 
 
 def checked_schedule(schedule: object, system: System, source: str) -> Floats:
-    """By slot. On a spline, a period's order has taken effect by its end, and midnight's slot is the initial state."""
+    """A plug-in's commitment by slot, once its shape and its minimum up and down times are checked.
+
+    On a spline, a period's order has taken effect by its end, and midnight's slot is the initial state.
+    """
     basis, units = system.basis, system.grid.generators
     shape = basis.slots - basis.smooth, len(units)
     try:

@@ -43,10 +43,10 @@ def plan_day(
     given_on: Floats | None = None,
     preferred_on: Floats | None = None,
 ) -> Plan:
-    """The offers that are ``refinable``, by position, grow on the way. The plan and its bound are for the last.
+    """Solve the day-ahead unit commitment. The ``refinable`` offers, by index, are refined on the way.
 
-    ``watch`` is told the gap as the search goes. With ``given_on``, by slot and unit, only the rest is planned.
-    The search starts from ``preferred_on``, and keeps it if it can prove it to be within the gap.
+    The plan and its bound are for the final offers. ``watch`` is told the gap as the search goes. ``given_on`` fixes
+    the commitment, by slot and unit. ``preferred_on`` starts the search, and is kept if it is proved within the gap.
     """
     deadline_s = time.monotonic() + settings.time_limit_s
     scenarios = make_scenarios(system, offers, settings.scenarios)
@@ -100,7 +100,7 @@ def _solve_by_search(
 def _solve_plainly(
     model: Commitment, refinable: Mapping[int, Refinable], settings: DayAheadSettings, deadline_s: float, watch: Watch
 ) -> _Solved | None:
-    """The offers are refined by our own search, whose plan stands in if the solver finds none as cheap in time."""
+    """Solve the whole MILP. Our search refines the offers, and its plan is used if none as cheap is found in time."""
     started = None
     if refinable or model.cases.preferred_on is not None:
         started = _best_of(searched(model, refinable, settings.gap, deadline_s, watch, proves=False))

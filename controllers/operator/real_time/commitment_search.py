@@ -1,4 +1,4 @@
-"""Finds a commitment for a look-ahead problem, and proves it to be within the gap. The search is the day-ahead one."""
+"""Solves a look-ahead unit commitment to within the gap, by the same branch and cut as the day-ahead one."""
 
 import time
 
@@ -15,7 +15,7 @@ from hvactwin.core.rules import RecommitRule
 
 # The search aims for this share of the gap, or else its path would choose among the near ties.
 _FINER = 0.1
-# It branches for about so many nodes times columns. HiGHS's cuts then prove whatever is left of the gap.
+# The limit on branching, in nodes times columns. HiGHS's cuts then prove whatever is left of the gap.
 _MOST_WORK = 200_000
 
 
@@ -33,7 +33,7 @@ class _WithinLines(LazyLp):
 
 
 class CommitmentSearch:
-    """One serves all the problems of a day, so that a line that was once overloaded is limited from the start."""
+    """Solves all the commitments of one day, so that a line that was once overloaded is limited from the start."""
 
     def __init__(self, rule: RecommitRule) -> None:
         self._rule = rule

@@ -1,7 +1,7 @@
-"""Real-time dispatch: an LP from the present until past midnight, warm-started from step to step within each period.
+"""Real-time economic dispatch: a rolling-horizon LP to past midnight, warm-started from step to step in a period.
 
-The fleets' capacity is the plan's. Looking to midnight lets the model see every start and stop, the rebound after a
-call, and the heat borrowed from tomorrow. Steps that have passed are fixed. The later hours have fewer points than
+The fleets' capacity is the plan's. Looking to midnight lets the model see every start and stop, the snap-back after
+a call, and the heat borrowed from tomorrow. Steps that have passed are fixed. The later hours have fewer points than
 steps, because the forecast knows little of their detail.
 """
 
@@ -118,7 +118,7 @@ class LookAheadOperator:
         return np.clip(wind_mw, 0, np.maximum(system.wind_capacity_mw, reading.wind_mw)), load_mw
 
     def _conditions(self, step: int, reading: Reading, reports: Sequence[Report]) -> Conditions:
-        """From this step on, as far as the LP or a new commitment looks."""
+        """The forecast from this step on, as far as the dispatch or a new commitment looks."""
         count = max(self._end - step, self._recommitter.count if self._recommitter else 0)
         wind_mw, zone_mw = self.forecast(step, reading)
         remaining = self._persistence[:count]
@@ -129,7 +129,7 @@ class LookAheadOperator:
             )
             remaining = fading(self.system.basis.day, count)
         expected_mw = self._baseline_mw[step : step + count]
-        # Each fleet's model adds its rebound, which depends on the calls.
+        # Each fleet's model adds its snap-back, which depends on the calls.
         reported_mw = np.array([report.baseline_mw - report.rebound_mw for report in reports])
         hvac_mw = expected_mw + np.outer(remaining, reported_mw - expected_mw[0])
         hvac_mw[0] = reported_mw
@@ -174,16 +174,16 @@ class LookAheadOperator:
         return True
 
     def _is_due(self, step: int) -> bool:
-        """At the regular time, and before any start or stop begins, which cannot be taken back."""
+        """Whether to commit again: at the regular time, and before any start or stop begins, which is final."""
         if not self._recommitter:
             return False
         switches = np.diff(self._orders.from_step(step - 1, 2), axis=0).any()
         return step >= self._committed_at + self._every_steps or bool(switches)
 
     def _is_short(self, step: int, solution: Floats) -> bool:
-        """The forecast has moved so far that the running units will lack supply or reserve within the hour.
+        """Whether the dispatch foresees a lack of supply or of upward reserve within the hour.
 
-        While the orders are those of the run without fleets, its operator watches the reserve for both.
+        While the orders are those of the run without fleets, reserve is not checked: that run's operator checks it.
         """
         day, problem = self.system.basis.day, self._problem
         if not self._recommitter or step < self._committed_at + day.steps_in(_SOONEST_AGAIN_H):

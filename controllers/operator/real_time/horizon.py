@@ -1,4 +1,4 @@
-"""What the components of a look-ahead problem share."""
+"""The time points of a look-ahead (rolling-horizon) problem, and the data that its components share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.market import Plan, System
 from hvactwin.core.offer import Offer
 
-# Of two equal savings, take the one that is certain now.
+# A slight discount, so that of two equal savings the earlier, more certain one is taken.
 _DISCOUNT_PER_H = 0.002
 
 
@@ -30,7 +30,7 @@ class Horizon:
 
     @cached_property
     def weights_h(self) -> Floats:
-        """Each point's weight in the cost."""
+        """Each point's weight in the cost: the hours that it stands for, discounted."""
         step_h = self.system.basis.day.step_h
         return np.asarray(step_h * self.spans * np.exp(-_DISCOUNT_PER_H * (self.steps * step_h)))
 

@@ -1,4 +1,4 @@
-"""A sensible state for a run to start from, and for a day to end in."""
+"""The units' state at the start of a run, and that wanted at the end of a day, each from a long unit commitment."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,12 +17,12 @@ from hvactwin.core.messages import Report
 from hvactwin.core.offer import Offer
 from hvactwin.core.rules import RecommitRule
 
-# So far ahead, units see whether staying on all night costs less than a start in the morning.
+# Long enough to show whether staying on all night costs less than a start in the morning.
 _LONG_LOOK_AHEAD_H = 20.0
 
 
 def settled(system: System, offers: Sequence[Offer], rule: RecommitRule) -> System:
-    """The system as it would stand at midnight after a night of being well run, for the wind and load measured then.
+    """The system with the units' initial state set by a unit commitment, for the wind and load measured at midnight.
 
     The fleets only draw their baseline, so runs with and without their reserve start alike.
     """
@@ -39,7 +39,7 @@ def settled(system: System, offers: Sequence[Offer], rule: RecommitRule) -> Syst
 
 
 def with_tomorrow(system: System, offers: Sequence[Offer], rule: RecommitRule) -> System:
-    """With the units that tomorrow's forecast wants running at the next midnight, which the plan cannot see past."""
+    """The system with ``wanted_tomorrow``: the units that tomorrow's forecast needs running at the next midnight."""
     if (state := _well_run(system, offers, rule, system.basis.day.steps)) is None:
         fallbacks.note("time-limit", "Tomorrow's units were not found in time, so the plan leaves out their starts.")
         return system
@@ -47,7 +47,7 @@ def with_tomorrow(system: System, offers: Sequence[Offer], rule: RecommitRule) -
 
 
 def _well_run(system: System, offers: Sequence[Offer], rule: RecommitRule, step: int) -> tuple[Floats, Floats] | None:
-    """Which units would run at the midnight of this step, and at what output, if getting there cost nothing."""
+    """Which units would run at ``step``, a midnight, and at what output, if earlier starts were free."""
     day, units, known = system.basis.day, system.grid.generators, system.background
     assert known is not None
     rule = replace(rule, look_ahead_h=max(rule.look_ahead_h, _LONG_LOOK_AHEAD_H))

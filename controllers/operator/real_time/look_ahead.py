@@ -18,7 +18,7 @@ from hvactwin.core.messages import Dispatch
 
 
 class LookAhead:
-    """Add to ``model`` what else is needed, and then ``load`` it."""
+    """The LP of all components, the network and the reserve. Add any further rows to ``model``, then ``load`` it."""
 
     def __init__(self, horizon: Horizon, requirement: Requirement | None) -> None:
         self.horizon, self.model = horizon, lp.Builder()
@@ -35,7 +35,7 @@ class LookAhead:
         self.highs = lp.load(*self.model.arrays())
 
     def begin_step(self, now: int, forecast: Conditions, news: News, watched: int) -> None:
-        """``forecast`` is for the points from ``now`` on."""
+        """Put the ``forecast``, which is for the points from ``now`` on, and the ``news`` into the LP."""
         points = slice(now, len(self.horizon.steps))
         base_mw = sum(
             one.begin_step(self.highs, points, forecast, news) @ one.component.placement.T for one in self.models
@@ -45,7 +45,7 @@ class LookAhead:
             self.reserve.begin_step(self.highs, points, forecast)
 
     def end_step(self, step: int, solution: Floats, relaxed: bool) -> Dispatch:
-        """What the last solve sets in this step, and its prices."""
+        """Fix this step at the solution, and return its dispatch with the LMPs and the reserve prices."""
         duals = np.array(self.highs.getSolution().row_dual) / self.horizon.weights_h[step]
         relaxed |= self.network.gave_way(step, solution)
         settings_mw: dict[str, Floats] = {}

@@ -1,6 +1,6 @@
-"""Commits the units again from what has been measured: a small MILP over the next hours, past midnight too.
+"""Intraday unit commitment on a rolling horizon: a small MILP over the next hours, from the latest measurements.
 
-It is deterministic, and two rules keep it from gambling. It holds operating reserve for the next minutes. And the
+It is deterministic, so two rules guard against errors. It holds operating reserve for the next minutes. And the
 units that run, or could still be started, must cover the load even if the forecast fails as badly as it has before.
 """
 
@@ -43,7 +43,7 @@ class Recommitter:
         self._units, self._day = system.grid.generators, system.basis.day
         self.count = self._day.steps_in(rule.look_ahead_h)
         self._notice_steps = notice_steps(self._units, self._day)
-        # A start of these could not be ordered and finished within the look-ahead, so they keep to the plan.
+        # Units whose start could not be ordered and finished within the look-ahead keep to the day-ahead plan.
         self._keeps_plan = (self._notice_steps > 0) & (self._notice_steps + 2 * self._day.steps_per_period > self.count)
         self._leads, self._begin_leads = (self._leads_from(minutes) for minutes in (_FIRST_POINTS, _FIRST_BEGINS))
         self._misses = NetLoadMisses(system, offers, forecaster, self._leads)
@@ -59,14 +59,14 @@ class Recommitter:
         return LookAhead(horizon, self._requirement)
 
     def orders_at_midnight(self, planned: Orders) -> Orders:
-        """Yesterday's orders go on, until the first commitment of the day revises them."""
+        """The day's opening orders: yesterday's if there are any, until the first commitment revises them."""
         if self._system.initial_orders is None:
             return planned
         carried, steps = Orders(planned.basis, self._system.initial_orders), self._day.steps
         return planned.revised(0, np.where(self._keeps_plan, planned.from_step(0, steps), carried.from_step(0, steps)))
 
     def recommit(self, now: int, orders: Orders, forecast: Conditions, news: News, preferred: Orders | None) -> Orders:
-        """``forecast`` has a row for each of ``count`` steps from now.
+        """Commit the units again, and return the new orders. ``forecast`` has a row for each of ``count`` steps.
 
         The units follow the ``preferred`` orders as far as they can, unless others are better by more than the gap.
         """
@@ -90,7 +90,7 @@ class Recommitter:
         return switches.orders(solution)
 
     def settled_state(self, forecast: Conditions, news: News) -> tuple[Floats, Floats] | None:
-        """Which units would run at midnight, and at what output, after a night like this. None if time runs out."""
+        """Which units would run at midnight, and at what output, if earlier starts were free. None if time runs out."""
         units, day = self._units, self._day
         idle = Orders(self._system.basis, np.zeros((day.steps_per_period + 1, len(units))))
         # A start long ago is free, and binds nothing.
@@ -107,7 +107,7 @@ class Recommitter:
         return on, on * np.clip(problem.units.output_mw(0, solution), units.p_min_mw, units.p_max_mw)
 
     def _locked(self, now: int, orders: Orders) -> Orders:
-        """The orders up to now, and up to each unit's last start that its notice no longer lets be ordered anew."""
+        """The orders that can no longer change: those up to now, and up to each unit's last start within its notice."""
         run = orders.known_from(now - 1)
         ahead = np.arange(len(run) - 1)[:, None]
         near_start = (np.diff(run, axis=0) > 0) & (ahead < self._notice_steps)
@@ -133,7 +133,7 @@ class Recommitter:
         return np.asarray(np.nan_to_num(output_mw) <= highest_mw + np.outer(begins - now, ramp_mw))
 
     def _may_leave_plan(self, begins: Ints, preferred: Orders | None) -> Bools:
-        """A unit that could not be back within the look-ahead stops only where a plan for the day has it off."""
+        """When a unit may stop: any time if it could be back within the look-ahead, else when a plan has it off."""
         assert self._plan is not None
         back_in_time = least_steps(self._units, self._day)[1] + self._day.steps_per_period < self.count
         plans = filter(None, (self._plan.orders(self._system), preferred))
@@ -179,10 +179,11 @@ class Recommitter:
     def _cover_a_failed_forecast(
         self, problem: LookAhead, switches: Switches, free_from: Ints, expected: Conditions
     ) -> Ints:
-        """Returns the columns of what is left uncovered, at the price of short reserve.
+        """Add ``capacity that could run + other injections + uncovered >= worst forecast error``, in MW by point.
 
-        Capacity behind a full line covers nothing. So the rule is stated again for each bottleneck, less that line's
-        own limit: a MW then counts only as far as it does not flow there.
+        Capacity behind a congested line covers nothing. So the rule is stated again for each bottleneck, less that
+        line's own limit: a MW then counts only as far as it does not flow there. Returns the ``uncovered`` columns,
+        which cost the price of a reserve shortfall.
         """
         model, system, others = problem.model, self._system, [one for one in problem.models if one is not problem.units]
         base_mw = np.asarray(sum(one.component.base_mw(expected) @ one.component.placement.T for one in others))

@@ -11,7 +11,7 @@ from hvactwin.core.unit_limits import UnitLimits
 
 
 class Switches:
-    """A start or a stop may begin at each of ``begins``, steps from midnight. Arrays are by those and by unit.
+    """Start and stop variables with minimum up and down times, by ``begins`` (steps from midnight) and by unit.
 
     They add to the *locked* orders: those already under way, and any start that is too near to be ordered again.
     """
@@ -53,9 +53,9 @@ class Switches:
             model.put(ramp_rows[:, :, None], switch[None], -gained_mw)
 
     def put_available(self, rows: Ints, free_from: Ints, weights: Floats) -> None:
-        """Put into a row for each point the capacity that could run by then, each unit's times its weight.
+        """Add to each point's row the capacity that could run by then, each unit's times its weight.
 
-        A unit that is off counts as far as a start would have got, if the trouble shows halfway there. One that
+        A unit that is off counts as far as a start would have got, if ordered halfway to that point. One that
         has stopped does not count until it could be back. ``free_from`` is that step for the locked orders.
         """
         model, steps, units = self._problem.model, self._problem.horizon.steps, self._units
@@ -88,7 +88,7 @@ class Switches:
 
 
 def least_steps(units: Generators, day: Day) -> tuple[Ints, Ints]:
-    """The minimum up and down times. One switch must also be over before the next begins."""
+    """The minimum up and down times in steps. Each is at least a period, so one switch ends before the next begins."""
     up, down = (np.ceil(hours / day.step_h - 1e-9).astype(int) for hours in (units.min_up_h, units.min_down_h))
     return np.maximum(up, day.steps_per_period), np.maximum(down, day.steps_per_period)
 

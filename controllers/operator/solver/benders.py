@@ -1,8 +1,8 @@
 """Benders decomposition of a commitment with many units.
 
 The *master* keeps what ties one time to another: the commitment, the fleets and the storage. Given those, and with the
-ramps left out, each row of each scenario is a small dispatch of its own. Its prices give a *cut*: a plane in the
-master's variables that lies under its cost everywhere. So the master's optimum is a true bound at any stage.
+ramps left out, each row of each scenario is a small dispatch of its own. Its duals give a Benders cut: a plane in
+the master's variables that lies under its cost everywhere. So the master's optimum is a lower bound at any stage.
 """
 
 import numpy as np
@@ -18,12 +18,12 @@ from hvactwin.core.errors import RunError
 
 # Constraints within one row of a scenario, and those that the master and the dispatch both do without.
 _WITHIN_A_ROW, _LEFT_OUT = ("balance", "operating reserve"), ("online", "ramps")
-# The master counts a dispatch's cost in these, which keeps the cuts' coefficients near 1.
+# The master's unit for a dispatch's cost, which keeps the cuts' coefficients near 1.
 _USD_PER_H = 1000.0
 
 
 class Dispatches:
-    """All the small dispatches as one LP. Any of its rows may give way at a price, which only lowers the cuts."""
+    """The Benders subproblems, as one LP. Every row has slacks at a penalty, which can only lower the cuts."""
 
     def __init__(self, matrix: Matrix, master: Ints) -> None:
         units, cases = matrix.model.units, matrix.model.cases
@@ -65,7 +65,7 @@ class Dispatches:
         self._of_master, self._of_own = stacked[:, self._master], stacked[:, self._own]
 
     def cuts(self, point: Floats) -> tuple[Floats, sparse.csr_array]:
-        """Each dispatch costs at least ``constant + slopes @ x`` USD/h, and just that at ``point``."""
+        """Benders cuts: each dispatch costs at least ``constant + slopes @ x`` USD/h, and just that at ``point``."""
         duals, limits = self._duals(point), self._limits
         active = np.where(duals > 0, limits.lower, limits.upper)
         duals, active = (np.where(np.isfinite(active), values, 0) for values in (duals, active))
@@ -93,7 +93,7 @@ class Dispatches:
 
 
 class Master(Relaxation):
-    """Its costs are too low by at most the share ``accuracy`` and by what the ramps cost."""
+    """The Benders master problem. It understates the cost by at most the share ``accuracy``, plus the ramps' cost."""
 
     def __init__(self, matrix: Matrix, deadline_s: float, accuracy: float) -> None:
         self._accuracy = accuracy
@@ -105,7 +105,7 @@ class Master(Relaxation):
         self._keep(rows, np.unique(matrix.rows[rows].indices))
         self._dispatches, self._hours = Dispatches(matrix, self._columns), model.cases.expected_h
         self._costs = lp.add_columns(self.highs, -np.inf, np.full(len(self._hours), np.inf), _USD_PER_H * self._hours)
-        # First cuts at a low price, at a high one, and near where the units stand.
+        # First cuts with all units on (a low price), with the initial ones alone (a high price), and in between.
         running = model.system.grid.generators.initial_on_h > 0
         for on in (np.ones(len(running)), running, np.maximum(running, 0.3)):
             point = np.zeros(len(self._columns))
@@ -117,7 +117,7 @@ class Master(Relaxation):
         lp.set_bounds(self.highs, self.on, lower, upper)
 
     def add_lazy_rows(self) -> None:
-        """Cuts have no end, so they cannot be added ahead."""
+        """Do nothing: Benders cuts cannot be listed ahead."""
 
     def _add_cuts(self, constant: Floats, slopes: sparse.csr_array, chosen: Ints) -> None:
         rows = sparse.hstack([-slopes / _USD_PER_H, sparse.eye_array(len(constant))], format="csr")[chosen]

@@ -19,7 +19,7 @@ from hvactwin.core.arrays import Bools, Floats
 
 _WHOLE = 1e-6
 _REPORT_EVERY_S = 1.0
-# A first guess of what a commitment matters, for each MW of least output.
+# The initial pseudo-cost of a commitment, for each MW of minimum output.
 _PRIOR_USD_PER_MW = 20.0
 
 Lp = TypeVar("Lp", bound=LazyLp)
@@ -39,9 +39,9 @@ def _fractional(on: Floats) -> Bools:
 
 
 class BranchAndCut(Generic[Lp]):
-    """Keeps the best plan and a true bound up to date, so that it can be stopped at any time.
+    """A search that keeps its incumbent and its lower bound up to date, so that it can be stopped at any time.
 
-    Without a ``watch``, it does not log how far it has got either.
+    It reports and logs its progress only if it has a ``watch``.
     """
 
     def __init__(self, relaxation: Lp, watch: Watch | None = None) -> None:
@@ -72,7 +72,7 @@ class BranchAndCut(Generic[Lp]):
         return solution
 
     def complete(self, on: Floats) -> None:
-        """Turn a commitment that is in hand into a plan. That takes one LP, which may pass the deadline."""
+        """Solve the LP with this commitment fixed, even past the deadline, and keep the plan if it is the best."""
         with self.relaxation.until(np.inf):
             self.try_commitment(on)
 
@@ -130,7 +130,7 @@ class BranchAndCut(Generic[Lp]):
             solution = relaxation.solve()
 
     def close_gap(self, gap: float, most_nodes: float = np.inf) -> None:
-        """Best bound first, diving into the likelier child. With no plan at the end, there is none.
+        """Branch until the gap is proved, best bound first with dives. If that finds no plan, none is feasible.
 
         It gives up once it has explored ``most_nodes`` with a plan in hand.
         """
@@ -155,7 +155,7 @@ class BranchAndCut(Generic[Lp]):
         self.bound_usd = max(known_usd, min(closed_usd, self.best_usd))
 
     def _explore(self, node: _Node, cutoff_usd: float) -> tuple[list[_Node], float]:
-        """The node's children, and a bound on whatever they leave out."""
+        """Solve a node and branch by pseudo-cost. Returns its children, and a bound on whatever they leave out."""
         relaxation = self.relaxation
         if node.bound_usd >= cutoff_usd:
             return [], node.bound_usd
@@ -172,7 +172,7 @@ class BranchAndCut(Generic[Lp]):
             self._keep(solution)
             return [], value_usd
 
-        # A commitment whose reduced cost alone passes the cutoff need not be tried the other way.
+        # Reduced-cost fixing: a commitment whose reduced cost alone passes the cutoff need not be tried the other way.
         reduced_usd = relaxation.commitment_reduced_costs_usd()
         settled = (np.abs(reduced_usd) > cutoff_usd - value_usd) & ~_fractional(on) & (node.lower < node.upper)
         lower, upper = (np.where(settled, on.round(), bound) for bound in (node.lower, node.upper))

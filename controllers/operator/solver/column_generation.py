@@ -21,7 +21,7 @@ _DUAL, _PRIMAL = 1, 4
 
 
 def refine_offers(search: BranchAndCut[Relaxation], fleets: Mapping[int, Refinable], gap: float) -> None:
-    """Offers only grow, so the plan that the search already holds stays feasible."""
+    """Add the fleets' bids to their offers while that saves enough. Offers only grow, so the plan stays feasible."""
     relaxation, highs = search.relaxation, search.relaxation.highs
     on, columns = search.commitment, highs.getNumCol()
     biddings = [Bidding(highs, fleet, *relaxation.fleet_place(index)) for index, fleet in fleets.items()]
@@ -44,7 +44,7 @@ def refine_offers(search: BranchAndCut[Relaxation], fleets: Mapping[int, Refinab
     bids = np.arange(columns, highs.getNumCol(), dtype=np.int32)
     highs.deleteCols(len(bids), bids)
     if solution is not None:
-        # A bound for the smaller offers is none for the larger.
+        # The bound for the smaller offers does not hold for the refined ones.
         search.bound_usd = -np.inf
         search.complete(on)
 

@@ -9,12 +9,12 @@ from hvactwin.controllers.operator.solver.branch_and_cut import BranchAndCut, Lp
 from hvactwin.core import lp
 from hvactwin.core.market import relative_gap
 
-# The rest is for what the rows that the relaxation lacks may add.
+# HiGHS aims for this share of the gap. The rest allows for the cost of rows that the relaxation still lacks.
 _SHARE_OF_GAP = 0.9
 
 
 def close_gap_by_highs(search: BranchAndCut[Lp], gap: float) -> None:
-    """Its bound holds whatever rows are lacking. Its plan is tried under all, which adds the broken ones."""
+    """Close the gap with HiGHS's MILP solver, adding the rows that its plan breaks. Its bound holds without them."""
     relaxation = search.relaxation
     while search.best is None or relative_gap(search.best_usd, search.bound_usd) > gap + 1e-9:
         if (left_s := relaxation.deadline_s - time.monotonic()) <= 0:

@@ -30,7 +30,7 @@ def _total(injection: Injection) -> sparse.csr_array:
 
 
 def _other_terms(matrix: Matrix) -> list[sparse.csr_array]:
-    """Rows of all cases by columns: the entries of the other components that are negative, and those positive."""
+    """The balance's negative and its positive entries, apart from the thermal units': rows of all cases by columns."""
     model = matrix.model
     others = [injection for one in model.models if one is not model.units for injection in one.injections]
     injected = matrix.injected(others, _total)
@@ -38,7 +38,7 @@ def _other_terms(matrix: Matrix) -> list[sparse.csr_array]:
 
 
 def can_cut(matrix: Matrix) -> bool:
-    """A term with no bound would make the cuts meaningless."""
+    """Whether the cuts apply: there are at most ``MOST_UNITS`` units, and every term of the balance is bounded."""
     bounded = all(np.isfinite(term @ bound).all() for term in _other_terms(matrix) for bound in matrix.bounds)
     return bounded and len(matrix.model.system.grid.generators) <= MOST_UNITS
 

@@ -1,4 +1,4 @@
-"""(22.c) and (22.f) as rows of the commitment's matrix, made only for the lines that a solution overloads."""
+"""The line limits (22.c) and (22.f) as PTDF rows, made only for the lines that a solution overloads."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from hvactwin.core import lp
 from hvactwin.core.arrays import Bools, Floats, Ints
 from hvactwin.core.grid import FLOW_TOLERANCE_MW
 
-# So many of the worst lines of a case usually relieve the rest.
+# How many of a case's most overloaded lines are limited at a time. That usually relieves the rest.
 _WORST = 3
 
 
@@ -23,7 +23,7 @@ class LimitRows(NamedTuple):
 
 
 class LineLimits:
-    """``injection`` is the matrix that gives what each bus injects in each row of all cases, as dispatched."""
+    """Lazily made line limits. The matrix ``injection`` gives each bus's dispatched MW in each row of all cases."""
 
     def __init__(self, matrix: Matrix) -> None:
         models, self._grid = matrix.model.models, matrix.model.system.grid

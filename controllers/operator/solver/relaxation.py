@@ -14,7 +14,7 @@ _BROKEN_MW = 1e-6
 
 
 def _groups(matrix: Matrix) -> Ints:
-    """Of each row, the first of those that are added with it.
+    """For each row, the index of the first row of its group. A group's lazy rows are added together.
 
     A unit's regulation limits go together: held at one time or in one scenario, they are broken next in another.
     """
@@ -59,7 +59,7 @@ class Relaxation(LazyLp):
             lp.set_bounds(self.highs, self.matrix.columns(units.pieces_mw), 0, most_mw)
 
     def add_lazy_rows(self) -> None:
-        """All but the line limits, for a search that cannot add rows as it goes."""
+        """Add all lazy rows but the line limits, for a search that cannot add rows as it goes."""
         self._add_left_out(self._left_out)
 
     def _add_broken_rows(self, solution: Floats) -> int:

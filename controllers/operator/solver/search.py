@@ -16,13 +16,13 @@ from hvactwin.core.bidding import Refinable, replace_offer
 from hvactwin.core.market import relative_gap
 
 _SKETCH_GAP = 0.005
-# Of the gap: what the master's cuts may miss, and what its search may leave. The rest is for the ramps.
+# The shares of the gap for the Benders cuts' error and for the master's search. The rest is for the ramps.
 _CUT_SHARE, _MASTER_SHARE = 0.05, 0.7
 _CUT_ACCURACY = 1e-6, 3e-4
-# What our search of a master has not closed in so many nodes, HiGHS's closes sooner: on the whole model, if that has
-# at most so many variables, and otherwise on the master first.
+# After ``_MOST_NODES`` on the master, HiGHS's own search closes the gap sooner. It takes the whole model if that has
+# at most ``_SMALL_MODEL`` variables, and otherwise the master first.
 _MOST_NODES, _SMALL_MODEL = 150, 30_000
-# Few units need more only where a small share of a unit would meet a firm reserve. That takes HiGHS's cuts too.
+# With few units, HiGHS takes over after so many nodes: only where a fraction of a unit would meet a firm reserve.
 _MOST_NODES_OF_FEW_UNITS = 500
 
 
@@ -36,7 +36,7 @@ def new_search(model: Commitment, deadline_s: float, watch: Watch | None = None)
 def searched(
     model: Commitment, refinable: Mapping[int, Refinable], gap: float, deadline_s: float, watch: Watch, proves: bool
 ) -> BranchAndCut[Relaxation]:
-    """It ends with a plan, unless there is none. Unless it ``proves`` the gap, a first plan is enough."""
+    """Run the search, which ends with a plan if one exists. It closes the gap only if ``proves`` is set."""
     if decomposes := isinstance(model.units, FuelBurntInPieces):
         search = _started_by_decomposition(model, refinable, gap, deadline_s, watch)
     else:
@@ -54,7 +54,7 @@ def searched(
 
 
 def _try_the_preferred(search: BranchAndCut[Relaxation]) -> None:
-    """If there is such a commitment. Units that are held at midnight keep their state."""
+    """Try the preferred commitment, if there is one. Units that are held at midnight keep their state."""
     if (on := search.relaxation.matrix.model.cases.preferred_on) is not None:
         search.complete(on.clip(*search.relaxation.on_bounds))
 
@@ -90,7 +90,7 @@ def _start(search: BranchAndCut[Relaxation], refinable: Mapping[int, Refinable],
 def _started_by_decomposition(
     model: Commitment, refinable: Mapping[int, Refinable], gap: float, deadline_s: float, watch: Watch
 ) -> BranchAndCut[Relaxation]:
-    """The search of the whole model, with the master's bound and its best commitment. That mostly closes the gap."""
+    """A search of the whole model, started with the Benders master's bound and commitment, which mostly suffice."""
     matrix, (finest, coarsest) = Matrix.compile(model), _CUT_ACCURACY
     master = BranchAndCut[Relaxation](Master(matrix, deadline_s, min(max(_CUT_SHARE * gap, finest), coarsest)), watch)
     _try_the_preferred(master)
@@ -107,7 +107,7 @@ def _started_by_decomposition(
     if master.best is None:
         return whole
     whole.complete(master.commitment)
-    # What the ramps leave of the gap.
+    # The gap that is left once the ramps' cost is taken off.
     left = gap - relative_gap(whole.best_usd, master.best_usd) if whole.best is not None else 0.0
     is_open = relative_gap(whole.best_usd, master.bound_usd) > gap
     if is_open and left > _CUT_SHARE * gap and len(matrix.cost) > _SMALL_MODEL:

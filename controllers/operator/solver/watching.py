@@ -1,4 +1,4 @@
-"""Tells how far a solve has got: to the log, and in short to whoever watches."""
+"""Reports a solve's progress: in full to the log, and in short to a callback."""
 
 import logging
 import math
@@ -13,7 +13,7 @@ Watch: TypeAlias = Callable[[str], None]
 
 
 def report_gap(watch: Watch | None, task: str, best_usd: float, bound_usd: float) -> None:
-    """Either figure is infinite until there is one."""
+    """Log the bound, the best cost and the gap, and tell ``watch``. Either cost is infinite until it is known."""
     if watch is None:
         return
     best, bound = (f"{usd:,.0f} USD" if math.isfinite(usd) else "none yet" for usd in (best_usd, bound_usd))

@@ -25,7 +25,7 @@ def check_solver(name: str) -> None:
 
 
 def solver_options(solver: str, gap: float, seconds: float) -> dict[str, Any]:
-    """The gap and the time limit in each solver's own words; nothing for a solver that we do not know."""
+    """The gap and the time limit as each solver's own options; none for a solver that we do not know."""
     known: dict[str, dict[str, Any]] = {
         cp.HIGHS: {"mip_rel_gap": gap, "time_limit": seconds, "threads": 1},
         cp.SCIPY: {"scipy_options": {"mip_rel_gap": gap, "time_limit": seconds}},
@@ -80,7 +80,7 @@ def solve_whole(model: Commitment, solver: str, gap: float, seconds: float) -> t
 
 
 def _bound_usd(problem: cp.Problem) -> float | None:
-    """Solvers leave out the objective's constant, so their bound is taken as a distance from their own objective."""
+    """The solver's lower bound, or None. It is taken as a distance from the objective, as solvers omit the constant."""
     stats = problem.solver_stats.extra_stats
     if hasattr(stats, "mip_dual_bound"):
         distance_usd = stats.objective_function_value - stats.mip_dual_bound

@@ -36,7 +36,7 @@ class FleetDayAhead(DayAheadModel):
             self._add_reserve(offer.storage, system.rules.reserve)
 
     def _add_reserve(self, storage: Storage, rule: ReserveRule) -> None:
-        """Capacity that is not called counts as operating reserve, as far as the air can carry it for ``sustain_h``.
+        """Count the uncalled capacity as reserve, as far as the air's stored energy sustains it for ``sustain_h``.
 
         Lowering load is upward reserve. A call in the same direction uses up that room in proportion.
         """

@@ -14,7 +14,7 @@ from hvactwin.core.market import Conditions, System
 
 
 class HvacFleet(Component):
-    """``index`` is its place in ``System.fleet_bus``, and among the offers, reports and calls."""
+    """One fleet. ``index`` is its place in ``System.fleet_bus``, and among the offers, reports and calls."""
 
     def __init__(self, system: System, index: int) -> None:
         super().__init__(system)
@@ -41,7 +41,7 @@ class HvacFleet(Component):
         return (FleetCalls if plans_a_spline else FleetAsStore)(self, horizon, model, self.index)
 
     def settle(self, outcome: Outcome) -> Account:
-        """It injects what it really drew."""
+        """The fleet's metered load in this step, and its pay for capacity and for calls."""
         system, fleet = self.system, {column: values[self.index] for column, values in outcome.fleets.items()}
         if system.rules.pays_for_delivery:
             held_mw = fleet["raise_available_mw"] + fleet["lower_available_mw"]

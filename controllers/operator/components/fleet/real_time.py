@@ -15,7 +15,7 @@ from hvactwin.core.rules import ReserveRule
 
 # A tie-break, too small to outweigh a real price, in favour of the certified spline.
 _REMAINDER_USD_PER_MWH = 0.01
-# Another, so that a fleet is counted with all the reserve that it could give, also while units could give it instead.
+# A tie-break that counts all the reserve that a fleet could give, even while units could give it instead.
 _HOLDING_USD_PER_MWH = -1e-4
 
 
@@ -40,7 +40,7 @@ class FleetRealTime(RealTimeModel):
         self._limits_mw = lower_mw, raise_mw
         self._rows_by_point: list[Ints] = []
         if horizon.system.rules.reserve:
-            # Without a store a fleet follows its spline, and cannot answer in time.
+            # Without a virtual battery a fleet follows its spline, and cannot answer in time.
             most_held_mw = np.array(self._limits_mw) if storage else np.zeros((2, len(raise_mw)))
             self._held = model.columns(0, most_held_mw, _HOLDING_USD_PER_MWH * horizon.weights_h)
             self.reserves = [
@@ -49,6 +49,7 @@ class FleetRealTime(RealTimeModel):
             ]
 
     def _add_store(self, model: lp.Builder, storage: Storage, repaid: Ints) -> None:
+        """Add the virtual battery ``e[t + 1] = transition @ e[t] + hours * call[t]``, for e in MWh of air and mass."""
         horizon, free = self._horizon, np.full(len(self.raised) + 1, np.inf)
         ends = np.minimum(horizon.steps + horizon.spans, self._basis.day.steps) - 1
         offset_lasts = horizon.today | horizon.system.rules.baselines_continue
@@ -63,7 +64,7 @@ class FleetRealTime(RealTimeModel):
         model.put(dynamics[:, :, None], self._state[:-1, None], transition)
         for columns, sign in ((self.raised, 1), (self.lowered, -1)):
             model.put(dynamics, columns[:, None], sign * hours)
-            # The reported state may lie outside the guide's limits, which must not make the model infeasible.
+            # The reported state may lie outside the battery's limits, which must not make the model infeasible.
             overflow = model.columns(0, free[1:], 2 * horizon.system.tariff.shedding_usd_per_mwh)
             model.put(dynamics[:, 0], overflow, sign)
         if not offset_lasts.all():
@@ -78,7 +79,7 @@ class FleetRealTime(RealTimeModel):
             self._add_reserve(model, storage, rule)
 
     def _add_reserve(self, model: lp.Builder, storage: Storage, rule: ReserveRule) -> None:
-        """What is left of the capacity counts, as far as the air can carry it for ``sustain_h``."""
+        """Count the uncalled capacity as reserve, as far as the air's stored energy sustains it for ``sustain_h``."""
         air_mwh_per_mw = storage.over(self._basis.day.steps_in(rule.sustain_h))[1][0]
         self._capacity = model.rows(-np.inf, np.array(self._limits_mw))
         air = model.rows(-np.inf, np.array([-self._air_limits_mwh[0], self._air_limits_mwh[1]]))
@@ -89,7 +90,7 @@ class FleetRealTime(RealTimeModel):
         self._rows_by_point += [self._capacity.T, air.T]
 
     def _repayment(self, model: lp.Builder) -> Ints:
-        """A row that charges the heat that is still borrowed at midnight, once the store is put into it."""
+        """Add a row that charges for heat borrowed at midnight. The caller puts the stored energy into it."""
         repaid = model.rows(0, np.inf)
         model.put(repaid, model.columns(0, np.inf, self._horizon.system.dearest_usd_per_mwh), 1)
         return repaid
@@ -104,7 +105,7 @@ class FleetRealTime(RealTimeModel):
         return -np.maximum(drawn_mw, 0)
 
     def _plan_rebound(self, highs: Highs, points: slice, storage: Storage, news: News) -> Floats:
-        """The rebound at each point, under the calls that the last dispatch planned. It refills the store."""
+        """The snap-back in MW at each point, under the last dispatch's calls. It is added to the virtual battery."""
         steps, report = self._horizon.steps[points], news.reports[self._index]
         count = steps[-1] - steps[0] + 1
         calls_mw = np.r_[news.calls_mw[steps[0] :, self._index], np.zeros(count)][:count]
@@ -114,7 +115,7 @@ class FleetRealTime(RealTimeModel):
         return rebound_mw
 
     def end_step(self, highs: Highs, step: int, solution: Floats) -> dict[str, Floats]:
-        """The grid gets no setting: see ``call``."""
+        """Drop this step's rows. There are no settings for the grid: the fleet gets its ``call`` instead."""
         for rows in self._rows_by_point:
             lp.set_row_bounds(highs, rows[step], -np.inf, np.inf)
         return {}
@@ -142,7 +143,7 @@ class FleetRealTime(RealTimeModel):
 
 
 class FleetAsStore(FleetRealTime):
-    """Only the store. While the units are committed again, a fleet without one keeps the last dispatch's calls."""
+    """A fleet as a virtual battery alone, with no spline. One without a battery keeps the last dispatch's calls."""
 
     def __init__(self, component: Component, horizon: Horizon, model: lp.Builder, index: int) -> None:
         super().__init__(component, horizon, model, index)
@@ -168,7 +169,7 @@ class FleetCalls(FleetRealTime):
         super().__init__(component, horizon, model, index)
         offer, basis, today = self._offer, self._basis, horizon.today
         hours, width_mwh = horizon.weights_h[today], basis.weights_h @ np.ptp(self._bought_mw, axis=0)
-        # The look-ahead trusts its forecast, so alone it would give up at midnight the room to plan again.
+        # Reward readiness, or the deterministic look-ahead would give up at midnight the room to plan again.
         readiness_usd = horizon.system.dearest_usd_per_mwh * width_mwh
         self.point = model.columns(*offer.bounds, -readiness_usd * offer.readiness)
         self._offer_rows = model.rows(*offer.row_bounds)
@@ -197,7 +198,7 @@ class FleetCalls(FleetRealTime):
             self._add_store(model, offer.storage, repaid)
 
     def begin_step(self, highs: Highs, points: slice, forecast: Conditions, news: News) -> Floats:
-        """The coefficients that have begun to act are fixed."""
+        """Fix the variables of the offer that have begun to act, and take the fleet's report."""
         begun = self._offer.first_period * self._basis.day.steps_per_period < self._horizon.steps[points.start]
         lp.set_bounds(highs, self.point[begun], *[news.points[self._index][begun]] * 2)
         return super().begin_step(highs, points, forecast, news)
@@ -206,6 +207,6 @@ class FleetCalls(FleetRealTime):
         return Call(self.calls_mw(solution)[point], solution[self.point])
 
     def freeze(self, highs: Highs, news: News) -> None:
-        """Keep the last point of the offer for as long as this problem is used."""
+        """Fix the offer's point at that of the last dispatch, for as long as this problem is used."""
         lp.set_bounds(highs, self.point, *[news.points[self._index]] * 2)
         lp.set_row_bounds(highs, self._offer_rows, -np.inf, np.inf)

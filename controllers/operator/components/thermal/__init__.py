@@ -1,1 +1,1 @@
-"""Thermal units, which alone are committed. ``units.py`` is the component."""
+"""Thermal units, the only assets that are committed. ``units.py`` is the component."""

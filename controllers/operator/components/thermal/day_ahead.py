@@ -23,7 +23,7 @@ _NARROWEST_PIECE_MW = 1e-7
 
 
 def _by_unit(values: Floats) -> sparse.csr_array:
-    """Multiplying by this on the right scales each column."""
+    """A diagonal matrix, which scales each unit's column when it multiplies on the right."""
     return sparse.diags_array(values, format="csr")
 
 
@@ -52,7 +52,7 @@ class ThermalDayAhead(DayAheadModel):
         self.injections.append(Injection(to_cases, self.on, units.p_min_mw, component.placement))
 
     def _limit_scenarios(self, excess_mw: Expression) -> None:
-        """Ramps, and the operating reserve that a unit's range and its ramp leave room for."""
+        """Add each scenario's ramp limits, and the reserve that a unit's range and its ramp leave room for."""
         self.families["ramps"] = self.ramps(excess_mw, self.cases.scenario_count)
         on = self.cases.one_to_scenarios @ self._on
         for band in reserve_bands(self.system):
@@ -73,7 +73,7 @@ class ThermalDayAhead(DayAheadModel):
         running = units.initial_on_h > 0
         left_h = np.where(running, units.min_up_h, units.min_down_h) - np.abs(units.initial_on_h)
         held = basis.slot_start_h[:, None] < left_h - 1e-9
-        # A spline goes on from yesterday's.
+        # A spline continues yesterday's, so its first slot is fixed.
         held[0] |= basis.smooth and self.system.continues
         return (held & running) * 1.0, (1.0 - (held & ~running)) * in_service
 
@@ -95,7 +95,7 @@ class ThermalDayAhead(DayAheadModel):
         return [recent(self.start, self.units.min_up_h) <= on, recent(self.stop, self.units.min_down_h) <= 1 - on]
 
     def _ramp_mw(self) -> Floats:
-        """How far each coefficient may lie from the one before; coefficients by units.
+        """The ramp limit in MW from each coefficient to the next; coefficients by units.
 
         Over a period T, the slope of a cubic is a blend of 3 / T times the differences of its four Bernstein
         coefficients. So a difference of at most rate * T / 3 keeps the slope within the rate at every instant. We
@@ -118,7 +118,11 @@ class ThermalDayAhead(DayAheadModel):
         return np.minimum(np.outer(hours, self.units.ramp_mw_per_h), self.range_mw)
 
     def ramps(self, excess_mw: Expression, count: int) -> list[Constraint]:
-        """For ``count`` cases: a running unit keeps to ``_ramp_mw``, and a start or stop reaches ``switching_mw``."""
+        """Ramp limits on the excess p in ``count`` cases, for R = ``_ramp_mw`` and S = ``switching_mw``.
+
+        p[k] - p[k - 1] <= R on[k]     + (S - Pmin - R) start[k]
+        p[k - 1] - p[k] <= R on[k - 1] + (S - Pmin - R) stop[k]
+        """
         basis, units, size = self.basis, self.units, self.basis.size
         switches = np.diff(basis.slot, prepend=-1) > 0
         ramp_mw = self._ramp_mw()
@@ -159,7 +163,7 @@ class FuelBurnt(ThermalDayAhead):
 
 
 class FuelBurntInPieces(ThermalDayAhead):
-    """The same costs for many units, in a form that leaves no constraint on a unit's output once it is committed.
+    """``FuelBurnt`` for many units, in a form that needs only bounds on a unit's output once it is committed.
 
     The range is cut into *pieces* at the fuel curve's corners, and at the reach of reserve from either end. Filling the
     lowest pieces gives downward reserve, and filling the highest uses up upward reserve. Both favour the curve's own

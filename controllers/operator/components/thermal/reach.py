@@ -10,7 +10,7 @@ from hvactwin.core.rules import DIRECTIONS
 
 
 class Band(NamedTuple):
-    """The change of each unit's output that it can make within ``response_h``, but not within the time before that."""
+    """The further change of each unit's output that it can make within ``response_h``, beyond the quicker bands."""
 
     sign: int
     response_h: float
@@ -23,7 +23,7 @@ class Band(NamedTuple):
 
 
 def reserve_bands(system: System) -> list[Band]:
-    """In each direction, from the quickest. There are none if the system holds no reserve."""
+    """The bands of each direction, from the quickest. There are none if the system holds no reserve."""
     units, bands = system.grid.generators, []
     for sign in DIRECTIONS.values():
         reached_mw: Floats = np.zeros(len(units))

@@ -45,7 +45,7 @@ class ScheduledUnits(RealTimeModel):
 
 
 class OrderedUnits(RealTimeModel):
-    """Units that follow orders, which may change, and hold operating reserve. Call ``follow`` before any solve.
+    """Units that follow a commitment, which may change, and hold reserve. Call ``follow`` before any solve.
 
     Reserve shares a unit's ramp with its dispatch: one that is already rising as fast as it can holds none upward.
     """
@@ -95,7 +95,7 @@ class OrderedUnits(RealTimeModel):
             model.put(rows, columns[points], sign * mw_per_unit)
 
     def _add_ramps(self, model: lp.Builder, sign: int, room: Ints) -> Ints:
-        """The reserve in one direction, and the rows that limit the ramp: by response time, point and unit."""
+        """Add one direction's reserve and ramp limits. Returns the ramp rows, by response time, point and unit."""
         horizon, system = self._horizon, self._horizon.system
         bands = [band for band in reserve_bands(system) if band.sign == sign]
         rows = model.rows(-np.inf, np.zeros((max(len(bands), 1), *self._shape)))
@@ -103,6 +103,7 @@ class OrderedUnits(RealTimeModel):
         self._put_output(model, rows[:, 1:], slice(-1), -sign)
         # A unit without a ramp limit reaches its reserve at once.
         limited = np.isfinite(system.grid.generators.ramp_mw_per_h)
+        # Each row is: the change of output + reserve * hours since the last point / response time <= the ramp.
         ramp_h = np.outer(np.r_[1, horizon.spans[:-1]] * system.basis.day.step_h, limited)
         for number, band in enumerate(bands):
             held = model.columns(np.zeros(self._shape), band.width_mw)
@@ -113,7 +114,7 @@ class OrderedUnits(RealTimeModel):
         return rows
 
     def follow(self, highs: Highs, point: int, limits: UnitLimits) -> None:
-        """Take the orders from this point on. If the problem commits, those are the ones that cannot change."""
+        """Set the bounds that the orders imply from this point on. In a commitment, give only the locked orders."""
         steps = self._horizon.steps
         if not self._horizon.commits:
             share = limits.online_share[steps[point:]]
@@ -132,7 +133,7 @@ class OrderedUnits(RealTimeModel):
         lp.set_row_bounds(highs, self.fall[:, point:], -np.inf, self._fall_mw[point:])
 
     def begin_step(self, highs: Highs, points: slice, forecast: Conditions, news: News) -> Floats:
-        """The ramp starts from what the unit really made, which regulation has moved from its set point."""
+        """Start the ramp limits from each unit's measured output, which regulation has moved off its set point."""
         now, moved_mw = points.start, news.output_mw - self._set_mw
         for rows, most_mw in ((self.rise, self._rise_mw[now] + moved_mw), (self.fall, self._fall_mw[now] - moved_mw)):
             lp.set_row_bounds(highs, rows[:, now], -np.inf, np.nan_to_num(most_mw, nan=np.inf))

@@ -20,7 +20,7 @@ from hvactwin.core import lp
 from hvactwin.core.accounts import Account, Outcome
 from hvactwin.core.market import System
 
-# Beyond so many, the same day-ahead model is stated in a form that can be decomposed.
+# With more units than this, the same day-ahead model is stated in a form that suits Benders decomposition.
 _FEW_UNITS = 10
 
 
