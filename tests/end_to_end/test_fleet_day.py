@@ -1,12 +1,14 @@
 """Every caller gets the same fleet day, with or without a grid, and with any part of the aggregator replaced."""
 
+from dataclasses import replace
+
 import gymnasium
 import mosaik
 import mosaik_api_v3
 import numpy as np
 import pandas as pd
 import pytest
-from builders import PAPER, TINY
+from builders import PAPER, TINY, certain_outlook
 from field import FIELD
 from influx_server import serving
 from needs import ROOT
@@ -14,13 +16,14 @@ from scenario_files import rows
 
 import hvactwin
 import hvactwin.envs
-from hvactwin.extend import Call
+from hvactwin.extend import BroadcastSetpoint, Call, Estimate, Measurement
 from hvactwin.results.destination import Destination, output_folder
 from hvactwin.runtime.progress import SILENT
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.fleet_day.chance import actual_outdoor_c
 from hvactwin.scenarios.inputs.loading import load_case, load_fleet_case
 from hvactwin.scenarios.inputs.settings import BUNDLED
+from hvactwin.scenarios.presets import preset_fleet
 from hvactwin.workflows.called import CalledDay, CalledDays
 from hvactwin.workflows.validate.monte_carlo import replays_by_day
 
@@ -231,3 +234,11 @@ def test_one_part_is_replaced_in_run_validate_and_schedule(alone, tmp_path, monk
     assert replayed["delivered_share"]["value"] == pytest.approx(reserve["delivered_share"])
     scheduled = hvactwin.schedule(*alone, tmp_path / "out", plugin | {"time.days": 1}, cores=1).summary
     assert scheduled["status"] == "complete" and (scheduled["saving_usd"] > 0 or role == "aggregator")
+
+
+def test_a_broadcast_moves_units_that_have_no_dead_band():
+    fleet = replace(preset_fleet("houses", 2), deadband_k=np.zeros(2))
+    air_c, kw = fleet.setpoint_c, np.ones(2)
+    estimate = Estimate(0.002, air_c, air_c, kw, fleet.p_max_kw, air_c, fleet.band_k)
+    sent = BroadcastSetpoint(fleet, certain_outlook()).command(0, Measurement(air_c, kw, 30.0), estimate, Call(-0.001))
+    assert (sent.setpoint_c > air_c).all()

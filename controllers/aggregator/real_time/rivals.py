@@ -1,4 +1,4 @@
-"""Two trackers from the literature, to compare with ours through ``plugins.tracker``. Both send set points.
+"""Two simple trackers, to compare with ours through ``plugins.tracker``. Both send set points.
 
 They act only while there is a call, and then return the homes to their own set points.
 """
@@ -10,6 +10,9 @@ from hvactwin.controllers.aggregator.flexibility.weather_margins import Outlook
 from hvactwin.core.arrays import Floats
 from hvactwin.core.fleet import Fleet
 from hvactwin.core.messages import Call, Commands, Estimate, Measurement
+
+# For a unit that modulates and has none.
+_STAND_IN_DEADBAND_K = 0.5
 
 
 def _room_k(fleet: Fleet, outlook: Outlook, estimate: Estimate) -> Floats:
@@ -58,7 +61,8 @@ class BroadcastSetpoint:
             return Commands()
         # A shift of one dead band would switch about half of all units. Making up for the whole of the last
         # step's error delivers more than a half or a quarter of it does, and twice the error overshoots.
-        mw_per_k = float(fleet.total_mw(estimate.running_kw / fleet.deadband_k)) / 2
+        deadband_k = np.where(fleet.deadband_k > 0, fleet.deadband_k, _STAND_IN_DEADBAND_K)
+        mw_per_k = float(fleet.total_mw(estimate.running_kw / deadband_k)) / 2
         shift_k = self._shift_k + (change_mw - call.change_mw) / mw_per_k
         self._shift_k = float(np.clip(shift_k, -room_k.max(), room_k.max()))
         return Commands(setpoint_c=estimate.setpoint_c + self._sign * np.clip(self._shift_k, -room_k, room_k))

@@ -139,7 +139,7 @@ class LookAheadOperator:
         """Set the units for this step, and call each fleet. Raises ``RunError`` if the LP has no solution."""
         day, forecast = self.system.basis.day, self._conditions(step, reading, reports)
         output_mw = self._output_mw if reading.power_mw is None else reading.power_mw
-        has_changed = self._take_outages(step, reading)
+        has_changed = self._take_outages(step, reading) and self._recommitter is not None
         news = News(
             reports, np.where(self._is_out, 0, output_mw), self._calls_mw, self._stored_mwh, self._points, self._is_out
         )
