@@ -27,7 +27,8 @@ def load_bid_prices(case: FleetCase, path: Path, of_energy: str | Path | None, f
     """Read the prices of reserve ``up`` and ``down``, and the ``price`` of energy: USD/MWh by step of all days."""
     keys, days = case.scenario.reserve_prices or ReservePriceKeys(), [inputs.day for inputs in case.days]
     chosen = {"up": keys.up, "down": keys.down, "price": "" if of_energy else keys.energy}
-    found = read_reserve_prices(path, days, keys.description("reserve_prices"), chosen, findings)
+    described = keys.description("reserve_prices", case.scenario.ask_in_doubt)
+    found = read_reserve_prices(path, days, described, chosen, findings)
     if of_energy:
         found["price"] = load_prices(case, Path(of_energy), findings)
     if "price" not in found:

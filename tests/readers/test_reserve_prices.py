@@ -96,6 +96,17 @@ def test_what_is_in_doubt_is_asked(tmp_path, columns, message):
         read(tmp_path, pd.DataFrame({"time": TIMES, **columns}))
 
 
+def test_a_likely_reading_is_taken_with_a_warning_if_the_scenario_says_so(tmp_path):
+    late = pd.date_range("2020-07-14 01:00", periods=48, freq="h", tz="America/New_York")
+    pd.DataFrame({"time": late, "up_usd_per_mwh": 2, "price_usd_per_mwh": 30}).to_csv(
+        path := tmp_path / "late.csv", index=False
+    )
+    with pytest.raises(InputError, match="stamped at their end"):
+        load_bid_prices(load_fleet_case("houses", {}), path, None, Findings())
+    load_bid_prices(load_fleet_case("houses", {"ask_in_doubt": False}), path, None, findings := Findings())
+    assert "stamped at their end" in findings.notices[0].text
+
+
 def test_a_market_without_downward_reserve_pays_nothing_for_it_but_energy_needs_a_price(tmp_path):
     table = pd.DataFrame({"time": TIMES, "Spinning Reserve ($/MWHr)": UP})
     found, warnings = read(tmp_path, table)

@@ -128,7 +128,8 @@ def _asked(case: FleetCase, starts: Sequence[Start], options: Mapping[str, Any])
 
 def _read_log(path: Path, case: FleetCase, findings: Findings) -> pd.DataFrame:
     scenario, site = case.scenario, case.scenario.weather
-    log = read_fleet_mean(path, scenario.time.timezone, scenario.replay.description("replay"), findings)
+    described = scenario.replay.description("replay", scenario.ask_in_doubt)
+    log = read_fleet_mean(path, scenario.time.timezone, described, findings)
     is_sunlit = any(homes.fleet.solar_aperture_m2.any() for homes in case.true_homes.values())
     if "ghi_w_per_m2" in log or not (is_sunlit and site.estimate_sun):
         return log
