@@ -13,6 +13,8 @@ from scipy import integrate
 import hvactwin
 from hvactwin import InputError
 from hvactwin.core.outages import CapacityTable, FailingUnits, spells_out_h
+from hvactwin.readers.findings import Findings
+from hvactwin.readers.grid.failing_units import read_failing_units
 from hvactwin.scenarios.inputs.loading import load_fleet_case
 from hvactwin.workflows.adequacy import weather
 from hvactwin.workflows.adequacy.relief import EventLimits, changes_mw, on_thermostats
@@ -76,6 +78,11 @@ def assert_published(summary, published):
         assert found["sampled"][name]["low"] < found[name] < found["sampled"][name]["high"] < 1.4 * found[name]
         assert summary["with_fleets"][name] == found[name]
     assert summary["elcc_mw"] == summary["per_home"]["firm_kw"] == 0
+
+
+def test_unnamed_units_keep_the_numbers_of_their_rows_as_in_a_run(tmp_path):
+    (path := tmp_path / "units.csv").write_text("p_max_mw,forced_outage_rate\n50,0.1\n0,0.1\n20,0.1\n")
+    assert read_failing_units(path, None, Findings()).name == ("G1", "G3")
 
 
 def test_rts_79_has_its_published_indices_and_no_fleet_adds_nothing(system):

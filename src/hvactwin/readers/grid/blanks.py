@@ -4,6 +4,7 @@ import numpy as np
 
 from hvactwin.core.arrays import Bools
 from hvactwin.core.outages import ASSUMED_REPAIR_H
+from hvactwin.readers.grid.rows import in_service
 from hvactwin.readers.tabular.table import Table
 
 COMMITMENT_GAPS = {
@@ -34,7 +35,7 @@ def check_blanks(table: Table, name: str) -> None:
     """Refuse the blanks that the grid table ``name`` may not have. Rows that are out of service need no values."""
     if name != "loads":
         table.refuse_blanks("status", "1, in service")
-        table = table.take(np.flatnonzero(~(table.numbers("status", 1) <= 0)))
+        table = in_service(table)
     if name == "generators":
         table = table.take(np.flatnonzero(table.numbers("p_max_mw") != 0))
         _check_costs(table, table.blank("cost_points"))

@@ -11,6 +11,7 @@ from hvactwin.readers.findings import Findings
 from hvactwin.readers.grid.blanks import check_outage_blanks
 from hvactwin.readers.grid.formats import files_named, read_grid
 from hvactwin.readers.grid.generators import GENERATOR_COLUMNS, check_outage_columns
+from hvactwin.readers.grid.rows import in_service, row_names
 from hvactwin.readers.tabular.table import read_table
 
 
@@ -36,7 +37,7 @@ def read_failing_units(path: Path, commitment: Path | None, findings: Findings) 
         findings.warn(
             "assumed",
             f"{path}: has no mean_repair_h, so repairs are taken to last {ASSUMED_REPAIR_H:g} hours on average. That "
-            "changes no exact index, but it sets how long the fleets must hold out.",
+            "leaves the indices without fleets as they are, but sets how long the shortages last that they must cover.",
         )
     return units._replace(mean_repair_h=np.nan_to_num(units.mean_repair_h, nan=ASSUMED_REPAIR_H))
 
@@ -51,9 +52,9 @@ def _of_table(path: Path, findings: Findings) -> FailingUnits:
         )
     table.note_unused(set(GENERATOR_COLUMNS) - {"fuel"}, harmless=["fuel"])
     table.refuse_blanks("status", "1, in service")
-    table = table.take(np.flatnonzero(~(table.numbers("status", 1) <= 0)))
-    table = table.take(np.flatnonzero(table.numbers("p_max_mw") != 0))
-    names = table.names("name") if "name" in table else [f"G{row + 1}" for row in range(len(table))]
+    table = in_service(table)
+    with_capacity = np.flatnonzero(table.numbers("p_max_mw") != 0)
+    names, table = np.take(row_names(table, "G"), with_capacity).tolist(), table.take(with_capacity)
     p_max_mw, rate, repair_h = (table.numbers(column, np.nan) for column in FailingUnits._fields[1:])
     table.refuse((p_max_mw < 0) | (p_max_mw > 1e5), "p_max_mw", "is not 0 to 100,000. Give the greatest output in MW")
     check_outage_blanks(table)

@@ -8,6 +8,7 @@ from hvactwin.core.arrays import Floats
 from hvactwin.core.errors import InputError
 from hvactwin.core.grid import Generators
 from hvactwin.readers.findings import listing
+from hvactwin.readers.grid.rows import in_service, row_names
 from hvactwin.readers.tabular.table import LARGEST_NUMBER, Table
 
 OUTAGE_COLUMNS = ("forced_outage_rate", "mean_repair_h")
@@ -44,8 +45,8 @@ SLOPE_ROUNDING = 1e-4
 
 def read_generators(table: Table) -> Generators:
     """The units in service that have capacity. ``bus`` holds bus numbers, not yet positions."""
-    table = table.take(np.flatnonzero(~(table.numbers("status", 1) <= 0)))
-    names = table.names("name") if "name" in table else [f"G{row}" for row in range(1, len(table) + 1)]
+    table = in_service(table)
+    names = row_names(table, "G")
     p_max_mw = table.numbers("p_max_mw")
     table.refuse(p_max_mw < 0, "p_max_mw", "is negative. Give the greatest output")
     if (idle := p_max_mw == 0).any():

@@ -12,6 +12,7 @@ from hvactwin.core.grid import Branches, Grid
 from hvactwin.readers import limits
 from hvactwin.readers.findings import Findings, listing
 from hvactwin.readers.grid.generators import read_generators
+from hvactwin.readers.grid.rows import in_service, row_names
 from hvactwin.readers.tabular.table import Table
 
 BRANCH_COLUMNS = ("name", "from_bus", "to_bus", "x_pu", "limit_mw", "tap_ratio", "shift_deg", "status")
@@ -77,8 +78,8 @@ def _only(lines: Branches, kept: Bools) -> Branches:
 
 
 def _read_branches(table: Table, x_scale: float) -> Branches:
-    table = table.take(np.flatnonzero(~(table.numbers("status", 1) <= 0)))
-    names = table.names("name") if "name" in table else [f"L{row}" for row in range(1, len(table) + 1)]
+    table = in_service(table)
+    names = row_names(table, "L")
     from_bus, to_bus = table.whole_numbers("from_bus"), table.whole_numbers("to_bus")
     x_pu = table.numbers("x_pu") * x_scale
     tap_ratio, shift_deg = table.numbers("tap_ratio", 1), table.numbers("shift_deg", 0)

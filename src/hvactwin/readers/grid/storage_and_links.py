@@ -8,6 +8,7 @@ from hvactwin.core.arrays import Ints
 from hvactwin.core.grid import Generators, Grid, Links, StorageUnits
 from hvactwin.readers import limits
 from hvactwin.readers.grid.network import Network, check_count
+from hvactwin.readers.grid.rows import in_service, row_names
 from hvactwin.readers.tabular.table import Table
 
 STORAGE_COLUMNS = (
@@ -30,8 +31,8 @@ def with_storage_and_links(network: Network, storage: Table | None, links: Table
 
 def _in_service(table: Table, prefix: str) -> tuple[Table, tuple[str, ...]]:
     check_count(str(table.path), len(table), limits.GENERATORS, "rows")
-    table = table.take(np.flatnonzero(~(table.numbers("status", 1) <= 0)))
-    return table, tuple(table.names("name") if "name" in table else (f"{prefix}{row + 1}" for row in range(len(table))))
+    table = in_service(table)
+    return table, tuple(row_names(table, prefix))
 
 
 def _positions(table: Table, column: str, grid: Grid) -> Ints:
