@@ -100,6 +100,11 @@ class FleetCase:
         }
 
     @property
+    def buildings(self) -> float:
+        """How many buildings the fleets' rows stand for in all."""
+        return float(sum(fleet.count.sum() for fleet in self.fleets.values()))
+
+    @property
     def warnings(self) -> list[str]:
         return warning_texts(self.notices)
 

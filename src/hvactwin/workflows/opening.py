@@ -38,7 +38,7 @@ def opening_summary(case: FleetCase) -> Summary:
             "method": scenario.plugins.aggregator or scenario.plugins.offer or scenario.aggregation.method,
             "basis": scenario.aggregation.basis,
             "rows": sum(map(len, case.fleets.values())),
-            "buildings": float(sum(fleet.count.sum() for fleet in case.fleets.values())),
+            "buildings": case.buildings,
             "recorded_rows": sum(len(recorded_rows(case, name)) for name in case.fleets),
             "simulated": sum(len(homes.row) for homes in case.homes.values()),
             "parameters_drawn": case.draws_parameters,

@@ -14,7 +14,7 @@ from hvactwin.results.drafts import drafted
 from hvactwin.results.folder import Run, numbers_of
 from hvactwin.results.html import study_figures as figures
 from hvactwin.results.html.charts import Section, write_page
-from hvactwin.results.paper_claims import claims_of
+from hvactwin.results.paper_claims import AFFINE, BOX, DEFAULT, DIRECT, HOMOTHET, OUTER, claims_of
 from hvactwin.runtime.progress import SILENT, Bars
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.inputs.loading import load_case
@@ -27,13 +27,13 @@ _METHOD = "aggregation.method"
 _PAPER: dict[str, Any] = {_METHOD: "affine", "aggregation.objective": "trace", "aggregation.refine": False}
 _METHODS: dict[str, dict[str, Any]] = {
     "no reserve": {_METHOD: "none"},
-    "Case 1: box": {_METHOD: "box"},
-    "Case 2: homothet": {_METHOD: "homothet"},
-    "Case 3: outer": {_METHOD: "outer"},
+    BOX: {_METHOD: "box"},
+    HOMOTHET: {_METHOD: "homothet"},
+    OUTER: {_METHOD: "outer"},
     # This case's MILP would take hours to solve, and its starting solution is already close to the optimum.
-    "Case 4: direct": {_METHOD: "direct", "dispatch.time_limit_s": 60},
-    "Case 5: affine, trace": _PAPER,
-    "default": {_METHOD: "affine"},
+    DIRECT: {_METHOD: "direct", "dispatch.time_limit_s": 60},
+    AFFINE: _PAPER,
+    DEFAULT: {_METHOD: "affine"},
 }
 _HETEROGENEITIES = (0.0, 0.5, 1.0, 1.5)
 _RISKS = (0.005, 0.01, 0.05, 0.1)

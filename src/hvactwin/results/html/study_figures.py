@@ -12,6 +12,7 @@ from hvactwin.results.folder import Run, read_json
 from hvactwin.results.html.charts import COLOURS, DASHES, GREY, Section
 from hvactwin.results.html.report_figures import validation_figure
 from hvactwin.results.html.report_tables import Timeline
+from hvactwin.results.paper_claims import beside_direct
 
 Runs = Mapping[str, Run]
 _HOURS = {"title": "Hours since midnight (h)", "dtick": 3}
@@ -53,17 +54,14 @@ def methods(table: pd.DataFrame, runs: Runs) -> list[Section]:
 
 
 def heterogeneity(table: pd.DataFrame, runs: Runs) -> list[Section]:
-    labels = table["case"].str.rsplit(" at ", n=1, expand=True)
-    cases = table.assign(method=labels[0], delta=labels[1].astype(float)).set_index(["delta", "method"])
-    reserve_mwh, cost_usd = (cases[column].unstack() for column in ("reserve_mwh", "expected_cost_usd"))
-    saving_usd, direct = cost_usd.rsub(cost_usd["no reserve"], axis=0), "Case 4: direct"
+    share, distance = beside_direct(table.set_index("case"))
     panels = {
-        "Reserve's distance from direct control's (%)": (reserve_mwh.div(reserve_mwh[direct], axis=0) - 1).abs(),
-        "Share of direct control's saving (%)": saving_usd.div(saving_usd[direct], axis=0),
+        "Reserve's distance from direct control's (%)": 100 * distance[share.columns],
+        "Share of direct control's saving (%)": 100 * share,
     }
     sections = []
     for title, shares in panels.items():
-        shares = 100 * shares.drop(columns=["no reserve", direct])
+        shares.index = shares.index.astype(float)
         curves = [go.Scatter(x=shares.index, y=shares[method], name=method, mode="lines+markers") for method in shares]
         figure = go.Figure(curves, {"xaxis_title": "Heterogeneity δ (1 is Table II)", "yaxis_title": title})
         sections.append(Section(title.removesuffix(" (%)"), items=[figure]))

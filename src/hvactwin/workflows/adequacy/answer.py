@@ -35,7 +35,7 @@ class AdequacyStudy:
         self._day = np.repeat(np.arange(len(case.days)), [one.day.steps for one in case.days])
         self._times = [one.isoformat() for one in step_times(case)]
         self._exact = ExactRisk(CapacityTable.of(case.units), self._day)
-        self.homes = float(sum(rows.count.sum() for rows in case.fleets.values()))
+        self.homes = case.buildings
         series_mw = {kind: np.concatenate([one.actual_mw[:, 0] for one in days]) for kind, days in case.power.items()}
         load_mw = series_mw.pop("load")
         self._plants_mw, peaks_mw = sum(series_mw.values(), 0 * load_mw), self._daily_peaks(load_mw)

@@ -60,7 +60,7 @@ def made(
     curves = {name: make_bids(only_forecast(case, name), few, workers, progress) for name, few in fleets.items()}
     bids_mw = {name: one.at(confidence, minutes) for name, one in curves.items()}
     baseline_mw = np.sum([one.baseline_mw for one in curves.values()], axis=0)
-    peak, homes = int(baseline_mw.argmax()), float(sum(fleet.count.sum() for fleet in case.fleets.values()))
+    peak, homes = int(baseline_mw.argmax()), case.buildings
 
     # Simulate the aftermath of one call in each direction: the peak's bid, or the largest bid if the peak's is 0.
     jobs = []

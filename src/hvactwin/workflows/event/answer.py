@@ -45,7 +45,7 @@ def simulated(fleets: Sequence[FleetCase], workers: Workers, progress: Progress)
     spans, times, step_h = EventSteps.of_all(case, events), walks.step_times(case), case.days[0].day.step_h
     by_rate, own_rate = sampled(fleets, events, workers, progress), scenario.twin.overrides
     metered = [with_other_use(case, record, number) for number, record in enumerate(by_rate[own_rate])]
-    homes = float(sum(rows.count.sum() for one in fleets for rows in one.fleets.values()))
+    homes = sum(one.buildings for one in fleets)
     labelled = {
         (rate, sample, event): span.labelled(record, step_h)
         for rate, records in by_rate.items()
