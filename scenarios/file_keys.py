@@ -68,7 +68,7 @@ class Keys(BaseModel):
     @classmethod
     def _true_is_not_one(cls, value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation not in (bool, bool | None):
-            raise ValueError("is not a switch. Give a value other than true or false.")
+            raise ValueError("does not take true or false. Give a number or a text.")
         return value
 
 

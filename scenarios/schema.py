@@ -121,7 +121,7 @@ class PlantKeys(PowerKeys):
     @model_validator(mode="after")
     def _placed_one_way(self) -> Self:
         if self.buses and (self.bus is not None or self.columns):
-            raise ValueError("buses names and places every plant. Remove bus and columns, or else buses.")
+            raise ValueError("give either buses, which names and places every plant, or bus and columns.")
         return self
 
 
@@ -132,7 +132,7 @@ class LoadKeys(PowerKeys):
     @model_validator(mode="after")
     def _chosen_one_way(self) -> Self:
         if self.zones and self.columns:
-            raise ValueError("zones names the curves to read. Remove columns.")
+            raise ValueError("zones already chooses the curves to read. Remove columns.")
         return self
 
 
@@ -325,7 +325,7 @@ class PluginKeys(Keys):
     @model_validator(mode="after")
     def _whole_or_parts(self) -> Self:
         if self.aggregator and (self.offer or self.baseline or self.tracker):
-            raise ValueError("aggregator replaces the offer, the baseline and the tracker at once. Give it, or those.")
+            raise ValueError("give either aggregator, or any of offer, baseline and tracker, which it replaces.")
         return self
 
 

@@ -168,7 +168,7 @@ def _why_some_cannot_follow(method: AffineMaps, outlook: Outlook, rows: int) -> 
         (
             "unlike",
             unlike,
-            "are too unlike the rest to take a share when the operator changes its plan. Raise aggregation.clusters.",
+            "differ too much from the mean building to follow a change of plan. Raise aggregation.clusters.",
         ),
     )
     return tuple(Notice(code, f"{named(ids, rows)} {reason}", reason) for code, ids, reason in reasons if ids)

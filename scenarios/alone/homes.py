@@ -74,7 +74,7 @@ class _DayAfterDay:
             self.loop = FleetLoop.of(FleetDay(replace(case, days=(today,)), 0, self.name, start), None)
             return
         if index == len(case.days):
-            raise RunError(f"{case.scenario.name}: was started for {index} day(s), and the world goes on. Raise days.")
+            raise RunError(f"{case.scenario.name}: was started with days={index}, but mosaik runs longer. Raise days.")
         fleet = FleetDay(case, index, self.name, start)
         self.loop = FleetLoop.of(fleet, fleet.aggregator(fleet.aggregation(Workers(1))))
         self.own_weather: Callable[[int], StepWeather] = fleet.weather()
@@ -97,7 +97,7 @@ class HomeSimulator(CalendarSimulator):
 
     def create(self, num: int, model: str, **given: Any) -> list[dict[str, Any]]:
         if num != 1:
-            raise InputError(f"{self.sid}: create one Fleet at a time; buildings or its file gives its size.")
+            raise InputError(f"{self.sid}: create one Fleet at a time. Set its size with buildings, or by its file.")
         eid = f"Fleet-{len(self._fleets)}"
         self._fleets[eid] = made = self._of_scenario(**given) if "scenario" in given else self._of_keys(given, eid)
         fleet = made.case.homes[made.name].fleet

@@ -46,7 +46,7 @@ class _Player(CalendarSimulator):
     def advance(self, day: int, step: int, inputs: dict[str, Inputs]) -> None:
         self._row += 1
         if day >= self.time.days and step:
-            raise RunError(f"{self.sid}: was started for {self.time.days} day(s), and the world goes on. Raise days.")
+            raise RunError(f"{self.sid}: was started with days={self.time.days}, but mosaik runs longer. Raise days.")
 
     def get_data(self, outputs: dict[str, list[str]]) -> dict[str, dict[str, float]]:
         return {eid: {name: float(self._series[eid][name][self._row]) for name in outputs[eid]} for eid in outputs}

@@ -48,7 +48,7 @@ class Guest:
             self.meta = deepcopy(self.simulator.init(self.name, **resolution, **self._filled(self.keys.init)))
             if self.keys.model not in (models := self.meta["models"]):
                 raise InputError(
-                    f"simulators.{self.name}.model: it has none such. {suggestion(self.keys.model, models)}"
+                    f"simulators.{self.name}.model: there is no such model. {suggestion(self.keys.model, models)}"
                 )
             doing = "create"
             (self.entity,) = self.simulator.create(1, self.keys.model, **self._filled(self.keys.create))

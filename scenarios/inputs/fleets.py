@@ -49,7 +49,7 @@ def load_fleets(sources: dict[str, FleetKeys], seed: int, findings: Findings) ->
             fleets[name] = fleets[name].with_equipment(source.equipment)
             if (fleets[name].p_min_kw * fleets[name].stages).any():
                 findings.problems.append(
-                    f"fleets.{name}.equipment: a unit that cycles has no least power, and some have a p_min_kw. "
+                    f"fleets.{name}.equipment: units that cycle need a p_min_kw of 0, and some rows have more. "
                     "Set that to 0, or remove this key."
                 )
         if name in fleets:
@@ -89,7 +89,7 @@ def check_homes(case: FleetCase, findings: Findings) -> None:
             )
         if not case.scenario.comfort.feedback and case.scenario.plugins.offer and not case.scenario.plugins.tracker:
             findings.problems.append(
-                "comfort.feedback: false leaves our tracker only the split of our own offer, which plugins.offer "
+                "comfort.feedback: false needs each building's plan from the built-in offer, which plugins.offer "
                 "replaces. Set it to true."
             )
         if not homes.is_ideal and not case.scenario.comfort.feedback:
@@ -106,7 +106,7 @@ def check_homes(case: FleetCase, findings: Findings) -> None:
     ids = Counter(home for homes in case.homes.values() for home in homes.fleet.id)
     if repeated := [home for home, times in ids.items() if times > 1]:
         findings.problems.append(
-            f"fleets: {listing(repeated)} would name both a row and a home of another. Take the # out of the id."
+            f"fleets: {listing(repeated)} is also the id made for a home of another row. Take the # out of the id."
         )
 
 

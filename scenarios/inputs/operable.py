@@ -11,7 +11,7 @@ def check_operable(case: Case) -> None:
         return
     if case.load_includes_fleets and len(case.days) > 1 and not case.scenario.baselines_continue:
         raise InputError(
-            "load.includes_fleets: over several days the fleets' baseline must run on, or their rebound at midnight "
+            "load.includes_fleets: over several days the fleets' baseline must run on, or their snap-back at midnight "
             "would come off the load. Set aggregation.baseline=continuous, with feedback and our own aggregator; or "
             "load.includes_fleets=false, if the load leaves the fleets out."
         )

@@ -74,7 +74,7 @@ def test_saved_forms_read_alike(tmp_path, form):
         (WEATHER.replace(",21.0", ",warm"), "row 4, column outdoor_c: 'warm' is not a number"),
         (WEATHER.replace(",21.0", ",inf"), "row 4, column outdoor_c: 'inf' is out of range"),
         (WEATHER.replace(",21.0", ",21,0"), "row 4: more cells"),
-        (WEATHER.replace(",21.0", ',"21.0'), "row 4: a cell runs on"),
+        (WEATHER.replace(",21.0", ',"21.0'), "row 4: a quoted cell never ends"),
         (WEATHER.replace("07-15T02", "07-32T02"), "row 4, column time: '2021-07-32T02:00' is not a date"),
         (WEATHER.replace("2021-07-15T", "07/08/2021 "), "may have the day or the month first"),
         (WEATHER + "2021-07-15T02:00,30\n", "row 26, column outdoor_c: '30' conflicts"),

@@ -67,7 +67,7 @@ def test_override_paths_start_from_the_working_directory_and_displace_a_preset(t
         ({"days": 2}, "Did you mean time.days?"),
         ({"time.timezone": "New York"}, "such as America/New_York"),
         ({"time.step_minutes": 7}, "must divide period_minutes"),
-        ({"time.days": True}, "is not a switch"),
+        ({"time.days": True}, "does not take true or false"),
         ({"time.start": "15.7.2021"}, "Write it like 2020-07-15"),
         ({"fleets.homes.bus": 9}, "fleets.homes.bus: the grid has no bus 9"),
         ({"fleets.homes.preset": "house"}, "Did you mean houses?"),

@@ -204,7 +204,7 @@ def test_credits_are_true_on_days_that_are_alike_until_pre_cooling_inflates_them
         ({"at": "16"}, "--at: is no time"),
         ({"at": "2021-07-15"}, "--at: is no time"),
         ({"at": "4:00 pm"}, "--at: is no time"),
-        ({"at": "16:02"}, "must begin and end with a step of 5 minutes"),
+        ({"at": "16:02"}, "must be whole steps of 5 minutes"),
         ({"at": "2021-11-07 01:00"}, "the clocks change then"),
         ({"at": "2021-09-01 16:00"}, "no values from"),
         ({"at": ["16:00", "18:00"]}, "overlap"),

@@ -99,7 +99,7 @@ def minimise(
         if point is None or len(infeasible(point[None])):
             fallbacks.note(
                 "smaller-offer",
-                "A building's LP found no answer, and doing nothing took its place. The offer is smaller.",
+                "A building's LP found no answer, so its baseline was used instead. The offer is smaller.",
             )
             point = fallback
         points[index] = point

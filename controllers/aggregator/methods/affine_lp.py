@@ -31,9 +31,9 @@ def suggest_by_lp(unit: Polytope, base: Polytope, weights: Floats, slot: Ints) -
             lambda: problem.solve(cp.HIGHS, threads=1, highs_options={"solver": "ipm", "run_crossover": "off"})
         )
     except cp.SolverError as error:
-        raise RunError(f"HiGHS failed on LP (20): {error} Use aggregation.method=affine.") from error
+        raise RunError(f"HiGHS failed on a building's LP: {error} Use aggregation.method=affine.") from error
     if gain.value is None:
-        raise RunError(f"LP (20) ended as {problem.status}. Use aggregation.method=affine.")
+        raise RunError(f"A building's LP ended as {problem.status}. Use aggregation.method=affine.")
     return np.asarray(gain.value)
 
 

@@ -68,6 +68,8 @@ class Outer:
         lp.set_row_bounds(self._highs, np.arange(size), asked_mw, asked_mw)
         solution = lp.solve_patiently(self._highs)
         if solution is None:
-            raise RunError("The split (24) of the outer offer found no solution. Use aggregation.method=affine.")
+            raise RunError(
+                "The outer offer's call could not be split among the buildings. Use aggregation.method=affine."
+            )
         self._solution = solution[: exact.size]
         return self._buildings.split([self._solution[point] for point in self._points], period)

@@ -60,7 +60,7 @@ class Bidder:
             fallbacks.note(
                 "smaller-offer",
                 f"Refinement {f'stopped after round {done}' if done else 'was skipped'}: {self._rows:,} rows times "
-                f"{len(prices)} scenarios a round would pass its limit of {MOST_ANSWERS:,} answers. The offer is "
+                f"{len(prices)} scenarios a round would pass its limit of {MOST_ANSWERS:,} LPs. The offer is "
                 "smaller. Lower dispatch.scenarios, or let a row stand for many with count.",
             )
             return None

@@ -111,7 +111,7 @@ def _solve_plainly(
     except TimeoutError:
         fallbacks.note(
             "time-limit",
-            f"{settings.solver.upper()} found no plan within dispatch.time_limit_s, so that of our search stands.",
+            f"{settings.solver.upper()} found no plan within dispatch.time_limit_s, so the built-in search's is used.",
         )
         started = started or _best_of(searched(model, {}, settings.gap, deadline_s, watch, proves=False))
         return started._replace(timed_out=True) if started else None

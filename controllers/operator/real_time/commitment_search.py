@@ -56,7 +56,7 @@ class CommitmentSearch:
                 search.close_gap(_FINER * gap, nodes)
             close_gap_by_highs(search, gap)
         except TimeoutError:
-            text = "Committing again reached dispatch.recommit_time_limit_s. Raise it, or dispatch.gap."
+            text = "An intraday commitment reached dispatch.recommit_time_limit_s. Raise it, or dispatch.gap."
             fallbacks.note("time-limit", text)
         self._busy_lines = relaxation.busy_lines
         return kept if kept is not None and relative_gap(kept_usd, search.best_usd) <= gap else search.best

@@ -41,7 +41,7 @@ def settled(system: System, offers: Sequence[Offer], rule: RecommitRule) -> Syst
 def with_tomorrow(system: System, offers: Sequence[Offer], rule: RecommitRule) -> System:
     """The system with ``wanted_tomorrow``: the units that tomorrow's forecast needs running at the next midnight."""
     if (state := _well_run(system, offers, rule, system.basis.day.steps)) is None:
-        fallbacks.note("time-limit", "Tomorrow's units were not found in time, so the plan leaves out their starts.")
+        fallbacks.note("time-limit", "Tomorrow's commitment ran out of time, so the plan ignores its start costs.")
         return system
     return replace(system, wanted_tomorrow=state[0])
 

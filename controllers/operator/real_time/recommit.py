@@ -85,7 +85,7 @@ class Recommitter:
         free_from = np.where(running, -self.count, free_from)
         solution = self._solve(problem, switches, limits, free_from, forecast, news, preferred)
         if solution is None:
-            fallbacks.note("time-limit", "Committing again found no answer in time, so the orders before it stood.")
+            fallbacks.note("time-limit", "An intraday commitment found no answer in time, so the last one was kept.")
             return orders
         return switches.orders(solution)
 
@@ -172,7 +172,8 @@ class Recommitter:
         solution = self._search.best(problem, whole, switches.nearest(preferred) if preferred else None)
         if solution is not None and solution[uncovered].max() > _NOTABLE_MW:
             fallbacks.note(
-                "uncovered", "A commitment during the day left load uncovered in case the forecast fails badly."
+                "uncovered",
+                "An intraday commitment left too little capacity to cover the load if the forecast fails badly.",
             )
         return solution
 

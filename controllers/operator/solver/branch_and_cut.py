@@ -85,7 +85,8 @@ class BranchAndCut(Generic[Lp]):
             self.timed_out = True
             if self.best is None:
                 fallbacks.note(
-                    "time-limit", "The day-ahead solve passed dispatch.time_limit_s to find a first plan. Raise it."
+                    "time-limit",
+                    "The day-ahead solve ran past dispatch.time_limit_s, since it had no plan yet. Raise it.",
                 )
             self.finish()
 

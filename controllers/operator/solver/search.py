@@ -71,7 +71,7 @@ def _start(search: BranchAndCut[Relaxation], refinable: Mapping[int, Refinable],
     if sketch_helps and len(model.system.grid.generators) <= hull_cuts.MOST_UNITS:
         sketched = model.with_offers([offer.sketch or offer for offer in offers])
         rough = new_search(sketched, search.relaxation.deadline_s, search.watch)
-        rough.task = "committing on the fleets' sketches"
+        rough.task = "committing with simplified fleets"
         with rough.stoppable():
             rough.close_gap(_SKETCH_GAP)
         if all(offer.sketch_encloses or not offer.sketch for offer in offers):

@@ -112,7 +112,7 @@ def _why_poor(season: Season, figures: dict[str, Any]) -> str:
             "Give a log that ends in weeks when the unit runs on most days, and look for another heater."
         )
     if not figures["shift_kwh_per_k_high"] < _POOR_RATIO * figures["shift_kwh_per_k_low"]:
-        return f"It leaves the flexibility open by more than {_POOR_RATIO:g} times. Give a longer or a finer log."
+        return f"The interval of its flexibility spans a factor of over {_POOR_RATIO:g}. Give a longer or a finer log."
     return ""
 
 

@@ -46,7 +46,7 @@ def _capacity(summary: Any) -> dict[str, str]:
     return {
         "Firm capacity": f"{summary['elcc_mw']:z,.1f} MW ({low_mw:z,.1f} to {high_mw:z,.1f}), or "
         f"{home['firm_kw']:z.2f} kW a home: the ELCC of fleets that draw up to {summary['fleets_peak_mw']:,.1f} MW",
-        "Its terms": f"the load times {summary['load_scale']:.4f}, which loses "
+        "Conditions": f"the load is scaled by {summary['load_scale']:.4f}, for a loss-of-load expectation of "
         f"{summary['at_elcc']['lole_days']:.3g} days; "
         f"{'at most ' + ' and '.join(limits) if limits else 'no limit on calls'}; weather "
         f"{'paired with the load by rank' if assumed['pair_weather'] else 'as given'}",

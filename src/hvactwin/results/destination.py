@@ -157,8 +157,8 @@ class Destination:
             _remove_run(self.work)
             self.work.rmdir()
             raise InputError(
-                f"--out: the earlier run in {self.home} did not write {', '.join(clashes)}, and this one would replace "
-                "that. Move it, or choose another folder."
+                f"--out: {self.home} holds {', '.join(clashes)}, which the earlier run did not write and this one "
+                "would replace. Move it, or choose another folder."
             )
 
     def take_over(self) -> None:

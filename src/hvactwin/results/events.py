@@ -48,12 +48,12 @@ def events_in_words(summary: Any) -> dict[str, str]:
         "kW by the hour": "; ".join(f"{phase} {' '.join(kw)}" for phase, kw in by_phase.items() if kw),
         "Opt-outs": f"up to {with_range(summary['most_opted_out_pct'], '% of homes', 'z.1f')} with twin.overrides = "
         f"{summary['overrides']:g}, which is an assumption",
-        "Last hour's cut": "; ".join(f"{kw:z.2f} kW at a rate of {rate:g}" for rate, kw in last_hour.items()),
+        "Last hour's cut": "; ".join(f"{kw:z.2f} kW at an opt-out rate of {rate:g}" for rate, kw in last_hour.items()),
         "Indoors": f"{temperature(summary, value('final_air_c'))} at the end, "
         f"{difference(summary, value('final_air_change_k'))} against no event; up to "
         f"{value('most_outside_band_pct'):.0f}% of homes are outside their band",
         "Net energy": f"{with_range(summary['net_kwh_per_home'], ' kWh a home', '+z.2f')}, and "
-        f"{value('owed_kwh_per_home'):z.2f} kWh is still owed to the walls and the air",
+        f"{value('owed_kwh_per_home'):z.2f} kWh more will bring it back to its usual temperature",
     }
     if summary["searched"]:
         strategies = (
@@ -71,7 +71,7 @@ def events_in_words(summary: Any) -> dict[str, str]:
 
 
 def replay_in_words(summary: Any) -> dict[str, str]:
-    seen = "The fit saw these hours" if "fit" in summary else "Predicted from the weather and the set points alone"
+    seen = "These hours were fitted" if "fit" in summary else "Predicted from the weather and the set points alone"
     rows = {"Events": f"{summary['events']:,}. {seen}"}
     for phase, one in summary["phases"].items():
         parts = [f"{one['change_kw_per_home']:+z.2f} kW a home over {one['hours']:,} hours"]

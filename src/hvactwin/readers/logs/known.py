@@ -76,7 +76,7 @@ def with_weather(
     has_clock = weather.forecast_c.seconds[0] == elsewhere.forecast_c.seconds[0]
     if not timezone and any(log.clock_is_known != has_clock for log in logs):
         raise InputError(
-            f"--weather: of {path} and the logs, only one says what clock it is on. "
+            f"--weather: of {path} and the logs, only one states its time zone. "
             "Give the other's with --timezone, like America/Chicago."
         )
     if weather.layout in ("EPW", "TMY3"):

@@ -61,7 +61,7 @@ class Description:
         """
         if self.asks and self.section:
             raise question
-        findings.warn("assumed", self._with_keys(question, "It was read as by the first of these"))
+        findings.warn("assumed", self._with_keys(question, "It was read with the first of these settings"))
 
     def asking(self, read: Callable[[Self], Read]) -> Read:
         """Call ``read``, turning an ``OpenQuestion`` into an ``InputError`` that lists ``--set`` keys for each reading.

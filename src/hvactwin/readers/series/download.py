@@ -194,7 +194,7 @@ def _by_time(table: Table, notes: list[str]) -> Table:
     if not _has_time(table.rows[0][1][: len(others)]):
         dates = list(dict.fromkeys(_DATE_IN_TEXT.findall(" ".join([*notes, *table.headings]))))
         if len(dates) != 1:
-            raise InputError(f"{table.path}: has a column for each hour, but no one date. Add a column of dates.")
+            raise InputError(f"{table.path}: has a column for each hour, but no single date. Add a column of dates.")
     first = next(iter(hours.values()))
     hour = (
         "clock time"

@@ -22,7 +22,7 @@ def read_fleet_periods(
     table, periods, time = source.table, sum(day.periods for day in days), source.times.timeline.column
     values = np.array([table.numbers(column) for column in columns])
     for column, of_column in () if signed else zip(columns, values, strict=True):
-        table.refuse(of_column < 0, column, "is negative. Give both directions as sizes, at least 0")
+        table.refuse(of_column < 0, column, "is negative. Give both directions as magnitudes, at least 0")
 
     if "fleet" not in table and len(fleets) > 1:
         table.require("fleet")

@@ -83,7 +83,7 @@ def _published_minutes(path: Path, findings: Findings) -> dict[str, int]:
 
 def _sizes(source: Source, column: str) -> Series:
     values_mw = source.numbers(column)
-    source.table.refuse(values_mw < 0, column, "is negative. Give both directions as sizes, at least 0")
+    source.table.refuse(values_mw < 0, column, "is negative. Give both directions as magnitudes, at least 0")
     return source.series(column, values_mw)
 
 

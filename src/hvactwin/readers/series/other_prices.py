@@ -31,7 +31,7 @@ def is_other_price(text: str) -> bool:
 
 def check_rows_are_of_energy(source: Source, column: str) -> None:
     """Raise ``OpenQuestion`` if a column of labels or a title says that the rows price something other than energy."""
-    table, cure = source.table, "Give a file of energy prices, unless these are such."
+    table, cure = source.table, "Give a file of energy prices, unless these are energy prices after all."
     # The window has the user's own keys, without those that a provider fills in.
     is_named = bool(source.window.described.price_column)
     for label, holds_numbers in source.other_columns.items():

@@ -245,7 +245,7 @@ def _unit(source: Source, column: str) -> str:
         raise OpenQuestion(
             f"{source.table.path}, column {column}: {fault or f'{min(units)} is no unit of power'}.",
             [{"unit": _spelt(unit)} for unit in sorted(units & POWER_UNITS)],
-            "Give mean MW; or unit = MW, and the MW that 1 stands for in the key scale.",
+            "Give the values in mean MW. Or set unit = MW, and scale to the MW that a value of 1 means.",
         )
     return units.pop()
 

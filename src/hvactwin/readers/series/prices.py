@@ -74,7 +74,7 @@ def _price_column(source: Source) -> str:
     if others and not priced:
         raise OpenQuestion(
             f"{table.path}, row {table.header_row}: no column is headed as the price of energy, and "
-            f"{listing(others)} would be of something else. Give a file of energy prices, unless a column holds them.",
+            f"{listing(others)} seem to be other prices. Give a file of energy prices, unless a column holds them.",
             [{"price_column": one} for one in [one for one in columns if one not in others] or others],
             f"If so, head it {OWN_COLUMNS[0]}.",
         )
@@ -114,7 +114,7 @@ def _unit(source: Source, column: str) -> tuple[str, float]:
     cents = " cents" * bool(energy and hundredths[energies.index(energy)])
     if not currency or not energy:
         raise OpenQuestion(
-            f"{place}: its unit is not stated in full. Another currency's code may stand for USD.",
+            f"{place}: its unit is not stated in full. If the prices are in another currency, write its code for USD.",
             [{"unit": f"{currency or 'USD'}{cents}/{one}"} for one in ([energy] if energy else ["MWh", "kWh"])],
             f"Head it {OWN_COLUMNS[0]} or {OWN_COLUMNS[1]}.",
         )

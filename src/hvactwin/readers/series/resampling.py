@@ -108,7 +108,7 @@ class Series:
         first, last = (local_text(self.seconds[end], zone) for end in (0, -1))
         return (
             f"{self.path}, column {self.column}: {missing}; it runs from {first} to {last}. "
-            "Change time.start or time.days, add rows, or play another of its dates with the start key "
+            "Change time.start or time.days, add rows, or choose another of its dates with the start key "
             "of the file's section."
         )
 

@@ -228,7 +228,7 @@ class Source:
         first = np.r_[True, np.diff(starts_s[order]) > 0]
         if np.any(late[order[first]] & self._is_simulated[known[order[first]]]):
             self.table.warn(
-                "assumed", f"column {column}: some times have no issue before their day, so their first was taken"
+                "assumed", f"column {column}: some times have no forecast from before their day, so the first was taken"
             )
         # Rows of the same issue all stay, so that a conflict among them is found.
         chosen[known[order]] = issued_s[order] == issued_s[order[first]][np.cumsum(first) - 1]

@@ -209,7 +209,7 @@ def _periods_s(table: Table, column: str, number: Floats) -> Floats:
     last = np.nanmax(number, initial=1)
     count = next((count for count in PERIODS_A_DAY if last * 24 / count in (23, 24, 25)), None)
     faulty = (number < 1) | ((number == last) & (count is None))
-    table.refuse(faulty, column, "is neither a period from 1 nor the last of a whole day. Use a time column")
+    table.refuse(faulty, column, "is no period: they must count from 1 and fill a day. Use a time column")
     return np.where(faulty, np.nan, (number - 1) * DAY_S / (count or last))
 
 

@@ -114,7 +114,7 @@ def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
                 yield number, stripped
             number = reader.line_num + 1
     except csv.Error:
-        raise InputError(f'{path}, row {number}: a cell runs on. Close or remove its quote mark (").') from None
+        raise InputError(f'{path}, row {number}: a quoted cell never ends. Close or remove its quote (").') from None
 
 
 def _workbook_rows(

@@ -58,7 +58,7 @@ def doubt_assumed_clock(source: Source, outdoor_c: Series, ghi_w_per_m2: Series 
     ]
     if fitting:
         question = OpenQuestion(
-            f"{source.table.path}: states no clock. On that of {zone}, {what} comes {abs(missed_h):.1f} hours too "
+            f"{source.table.path}: states no clock. Read in {zone}, {what} comes {abs(missed_h):.1f} hours too "
             f"{'late' if missed_h > 0 else 'early'} for the site. The first line below keeps that reading, and the "
             "others fit the sun.",
             [{"timezone": str(zone)}, *fitting],

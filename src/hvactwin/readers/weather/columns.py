@@ -97,7 +97,7 @@ def temperature_columns(source: Source) -> tuple[str, str | None]:
         f"{table.path}, row {table.header_row}: no column outdoor_c (or outdoor_f), and which of "
         f"{listing(found or columns or table.headings, 20)} is the outdoor temperature is unclear.",
         [{"forecast_column": one} for one in found or columns],
-        "Head it so.",
+        "Head that column outdoor_c or outdoor_f.",
     )
 
 

@@ -34,7 +34,7 @@ def _against(ours: Recount, without: Recount, breaches: Breaches) -> dict[str, A
         raise Unreadable("without-fleets/ holds other days than the run")
     for key in ("energy_mwh.load", "energy_mwh.wind", "energy_mwh.hydro", "energy_mwh.rooftop"):
         if abs(ours.sums.get(key, 0) - without.sums.get(key, 0)) > 0.01 and not ours.run.scenario.get("simulators"):
-            breaches.add("saving", f"the run without fleets met another {key}")
+            breaches.add("saving", f"{key} differs from that of the run without fleets")
     if without.sums["reserve.sold_mwh"] > 0.01:
         breaches.add("saving", "the run without fleets bought reserve from them")
     production_usd = np.array([without.daily_usd[date][0] - usd[0] for date, usd in ours.daily_usd.items()])

@@ -155,7 +155,7 @@ def fleet_cards(summary: Summary) -> list[Card]:
             detail += f". True effect {percent(effect)}. Mean error {percent(reserve['tracking_error'] or 0)} of the "
             detail += f"capacity sold. The declared baseline was off by {percent(reserve['baseline_error'] or 0)}"
         delivered = Card("Reserve delivered", percent(reserve["delivered_share"]), detail)
-    worse = f"{percent(comfort['excess_rate'], 2)} did over 0.1 K worse than on a thermostat"
+    worse = f"{percent(comfort['excess_rate'], 2)} of building-days were over 0.1 K worse than on a thermostat"
     return [
         Card("Reserve capacity sold", f"{number(reserve['sold_mwh'])} MWh", paid),
         delivered,

@@ -182,7 +182,7 @@ class Connection:
         # Both routes take nanoseconds unless told otherwise.
         status, _ = self._request("POST", path, query, retries, body)
         if status != HTTPStatus.NO_CONTENT:
-            raise WriteError(status, "InfluxDB would have answered 204")
+            raise WriteError(status, "InfluxDB answers a write with 204, so this may be another kind of server")
 
     def _request(
         self, method: str, path: str, query: dict[str, str], retries: Retry, body: bytes = b""

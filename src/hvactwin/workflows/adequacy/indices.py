@@ -51,7 +51,7 @@ class ExactRisk:
 
         most = 2 * (self.table.capacity_mw[-1] + plants_mw.max()) / load_mw.max()
         if beyond(most) < 0 or beyond(0) > 0:
-            fallbacks.note("size", "No load gives adequacy.lole_days_per_year, so the load was left as given.")
+            fallbacks.note("size", "No scaling of the load gives adequacy.lole_days_per_year, so it was left as given.")
             return 1.0
         # LOLE is a step function of the scale, so go just past the step that reaches the target.
         return float(optimize.bisect(beyond, 0, most, xtol=1e-7)) + 2e-7

@@ -143,8 +143,8 @@ class FullSimulation:
             fallbacks.note(
                 "undeliverable",
                 f"On the replayed days the homes gave {delivered['value']:.0%} of what was counted on, and up to "
-                f"{worse_share:.1%} were worse off than on their thermostats. The ELCC is too high by about as much as "
-                "is lacking.",
+                f"{worse_share:.1%} were worse off than on their thermostats. The ELCC is too high by about the share "
+                "that was not delivered.",
             )
         delivered["high"] = min(delivered["high"], 1)
         return {"days": len(days), "delivered_share": delivered, "most_worse_share": worse_share}, table

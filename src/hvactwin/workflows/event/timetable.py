@@ -93,7 +93,10 @@ def _unfit(case: FleetCase, events: Sequence[EventKeys]) -> Iterator[str]:
         past_the_hour = keys.start.minute + keys.start.second / 60
         lengths = past_the_hour, 60 * event.hours, 60 * event.pre_hours, event.stagger_minutes
         if any(round(minutes, 1) % step_minutes for minutes in lengths) or round(60 * event.hours) < step_minutes:
-            yield f"{place}: must begin and end with a step of {step_minutes} minutes. Round it, or time.step_minutes."
+            yield (
+                f"{place}: its start and its durations must be whole steps of {step_minutes} minutes. Round them, or "
+                "change time.step_minutes."
+            )
         if event.duty < 1 and step_minutes > 15:
             yield f"{place}: a duty cycle of half an hour needs shorter steps. Set time.step_minutes to 5."
     for earlier, later in pairwise(events):

@@ -46,6 +46,7 @@ _FREE_KEYS = (
     *("seed", "twin.", "weather.sigma_k", "weather.correlation_hours", "comfort.feedback"),
     *("plugins.baseline", "plugins.tracker"),
 )
+_PLANNED_KEYS = ("twin.most_homes", "twin.true_file", "twin.exact_forecasts")
 _HELD_FIXED = (
     "The operator's calls, each ideal building's planned part of them, the forecast of sun and internal gains, the "
     "buildings' true parameters but for their fits' errors, and each day's starting temperatures. The operator does "
@@ -201,8 +202,11 @@ def _check(run: Run, case: Case, samples: int | None, overrides: Mapping[str, An
     if samples is not None and not 1 <= samples <= _MOST_SAMPLES:
         problems.append(f"--samples: must be from 1 to {_MOST_SAMPLES:,}, not {samples:,}.")
     for key in overrides:
-        if not key.startswith(_FREE_KEYS) or key in ("twin.most_homes", "twin.true_file", "twin.exact_forecasts"):
-            problems.append(f"--set {key}: would change the plan. Run again, or set one of {', '.join(_FREE_KEYS)}.")
+        if not key.startswith(_FREE_KEYS) or key in _PLANNED_KEYS:
+            problems.append(
+                f"--set {key}: would change the plan, so it needs a new run. validate takes {', '.join(_FREE_KEYS)}, "
+                f"except for {', '.join(_PLANNED_KEYS)}."
+            )
         elif key.startswith("weather.") and scenario.weather.errors:
             problems.append(f"--set {key}: the run's error model comes from weather.errors. Use --errors FILE.")
     if problems:
