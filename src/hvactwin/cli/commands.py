@@ -28,7 +28,7 @@ app = typer.Typer(
 Scenario = Annotated[
     str,
     typer.Argument(
-        help="A TOML file, or smart-thermostats, houses, heat-pumps, rts-gmlc, six-bus or ieee118. "
+        help="A TOML file, a folder with one, or smart-thermostats, houses, heat-pumps, rts-gmlc, six-bus or ieee118. "
         "peak-season and baseboards have no grid."
     ),
 ]

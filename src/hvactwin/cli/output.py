@@ -38,6 +38,12 @@ _IN_WORDS = {
     "calibrate-fleet-mean": replay_in_words,
 }
 
+_SAVING_PARTS = {
+    "start_stop": "generators' starts and stops",
+    "unserved": "unserved load",
+    "stored_energy": "energy left in storage",
+    "borrowed_heat": "restoring the homes' temperature",
+}
 _VALIDATED_SHARES = {
     "effect_share": "True effect of the calls",
     "tracking_error": "Error, of capacity sold",
@@ -61,16 +67,16 @@ def _comfort(comfort: ComfortSummary) -> str:
     text = "{:.3f} kelvin-hours, at worst {:.2f} K"
     ours = text.format(comfort["discomfort_kh"], comfort["worst_excursion_k"])
     theirs = text.format(comfort["thermostat_discomfort_kh"], comfort["thermostat_worst_excursion_k"])
-    return f"outside the band, per building: {ours} (thermostats alone: {theirs})"
+    return f"outside the comfort band, per building: {ours} (thermostats alone: {theirs})"
 
 
 def _homes(homes: Mapping[str, Any], rebound: str) -> dict[str, str]:
     if not in_the_field(homes):
         return {}
     rows = {
-        "Starts": f"{homes['starts']:,.0f} (thermostats alone: {homes['baseline_starts']:,.0f})",
-        "Overrides": f"{homes['overrides']:,.0f}",
-        "Snap-back": f"{rebound} above thermostats alone, uncalled",
+        "Compressor starts": f"{homes['starts']:,.0f} (thermostats alone: {homes['baseline_starts']:,.0f})",
+        "Overrides": f"{homes['overrides']:,.0f}, at an assumed rate that rises as the air nears the edge of the band",
+        "Snap-back": f"{rebound} above thermostats alone, which nobody asked for",
     }
     if homes["backup_mwh"] or homes["baseline_backup_mwh"]:
         rows["Strip heat"] = f"{homes['backup_mwh']:,.2f} MWh (thermostats alone: {homes['baseline_backup_mwh']:,.2f})"
@@ -86,11 +92,13 @@ def _delivery(reserve: Mapping[str, Any]) -> dict[str, str]:
     """How far the delivery can be believed."""
     if reserve.get("baseline_error") is None:
         return {}
-    effect = "" if reserve["effect_share"] is None else f"; true effect {reserve['effect_share']:.1%} of the calls"
+    effect = ""
+    if reserve["effect_share"] is not None:
+        effect = f"; the true effect, against the same homes left alone, is {reserve['effect_share']:.1%} of the calls"
     return {
-        "Delivery": f"mean error {reserve['tracking_error']:.1%} of the capacity sold{effect}",
-        "Baseline": f"declared within {reserve['baseline_error']:.1%} of the true one in the mean step, and "
-        f"{reserve['baseline_bias']:+z.1%} off on average",
+        "Delivery": f"the mean error is {reserve['tracking_error']:.1%} of the capacity sold{effect}",
+        "Baseline": f"the declared one misses the true one by {reserve['baseline_error']:.1%} in a typical step, with "
+        f"a bias of {reserve['baseline_bias']:+z.1%}",
     }
 
 
@@ -105,11 +113,11 @@ def _saving(summary: Summary) -> dict[str, str]:
     if "saving" not in summary:
         return {}
     found, home = summary["saving"], summary["per_home"]
-    parts = ", ".join(f"{part.replace('_', ' ')} {usd:z,.0f}" for part, usd in found["parts_usd"].items())
+    parts = (f"{_SAVING_PARTS.get(part, part)} {usd:+z,.0f}" for part, usd in found["parts_usd"].items())
     return {
         "Saving": f"{_with_interval(found['production_usd'], found['production_interval_usd'])} before payments",
         "Net saving": _with_interval(found["net_usd"], found["net_interval_usd"]),
-        "Its parts": parts.replace("start stop", "starts and stops"),
+        "Its parts": f"{', '.join(parts)} USD",
         "Is it real?": in_words(found),
         "A home": f"earned {home['earnings_usd']:,.2f} USD; its energy use changed by {home['extra_kwh']:+z,.2f} kWh",
     }
@@ -118,7 +126,7 @@ def _saving(summary: Summary) -> dict[str, str]:
 def _costs(summary: Summary) -> dict[str, str]:
     dispatch = summary["dispatch"]
     gap = "unknown" if dispatch["gap"] is None else f"{dispatch['gap']:.2%}"
-    expected = f"expected the day before: {dispatch['objective_usd']:,.0f}, gap {gap}"
+    expected = f"the day-ahead plan expected {dispatch['objective_usd']:,.0f}; the solver's gap is {gap}"
     rows = {"Cost": f"{summary['cost_usd']['total']:,.0f} USD with payments and penalties ({expected})"}
     if "production_cost_usd" not in summary:
         return rows
@@ -141,11 +149,12 @@ def _of_run(summary: Summary) -> str:
     share = "" if reserve["delivered_share"] is None else f" ({reserve['delivered_share']:.1%})"
     available = reserve.get("available_share")
     there = "" if available is None else f" ({available:.1%} available)"
+    audit = "passed" if summary["audit"]["passed"] else "failed"
     rows = {
         **_saving(summary),
         **_costs(summary),
-        "Reserve": f"{reserve['sold_mwh']:,.1f} MWh sold{there}, {reserve['called_mwh']:,.1f} called, "
-        f"{reserve['delivered_mwh']:,.1f} delivered{share}",
+        "Reserve": f"{reserve['sold_mwh']:,.1f} MWh sold{there}, {reserve['called_mwh']:,.2f} called, "
+        f"{reserve['delivered_mwh']:,.2f} delivered against the declared baseline{share}",
         **_delivery(reserve),
         "Wind": f"{energy['curtailed']:,.1f} of {energy['wind']:,.1f} MWh curtailed",
         **_solar(energy),
@@ -153,7 +162,7 @@ def _of_run(summary: Summary) -> str:
         **({"Outages": f"{mwh:,.0f} MWh of capacity was forced out"} if (mwh := energy.get("forced_out")) else {}),
         "Comfort": _comfort(summary["comfort"]),
         **_homes(summary.get("homes", {}), _rebound(reserve)),
-        "Audit": "passed" if summary["audit"]["passed"] else "failed",
+        "Audit": f"{audit} (separate code rechecks the balance, the limits and the costs)",
     }
     return _block(rows, summary["warnings"])
 
@@ -166,7 +175,7 @@ def _of_schedule(summary: dict[str, Any], folder: Path) -> str:
         **(
             {}
             if (share := summary["reserve"]["delivered_share"]) is None
-            else {"Delivered": f"{share:.1%} of the plan"}
+            else {"Delivered": f"{share:.1%} of the planned change of load"}
         ),
         "Comfort": _comfort(summary["comfort"]),
         **_homes(summary["homes"], _rebound(summary["reserve"])),
@@ -197,18 +206,19 @@ def of_validation(summary: dict[str, Any]) -> str:
     def estimate(found: dict[str, float], style: str) -> str:
         return f"{found['value']:{style}} ({found['low']:{style}} to {found['high']:{style}})"
 
-    def beside(key: str, style: str) -> str:
-        return (
-            f"{estimate(summary['controlled'][key], style)}; thermostats {estimate(summary['thermostat'][key], style)}"
-        )
+    def beside(key: str, style: str, unit: str = "") -> str:
+        ours, theirs = (estimate(summary[side][key], style) for side in ("controlled", "thermostat"))
+        return f"{ours}{unit}; thermostats alone: {theirs}"
 
     low, high = summary["excess_rate_interval"]
     delivered, homes = summary["delivered_share"], {name: one["value"] for name, one in summary["homes"].items()}
     rows = {
-        "Samples": f"{summary['samples']:,}, {summary['errors']}; intervals are 95%",
-        "Excess rate": f"{summary['excess_rate']:.3%} ({low:.3%} to {high:.3%}) of building-days",
-        "Out of band, worst home and time": beside("violation_probability", ".1%"),
-        "Out of band, on average": beside("mean_violation_probability", ".2%"),
+        "Samples": f"{summary['samples']:,}, with errors of the forecast: {summary['errors']}",
+        "How sure": "intervals are 95%; a rare event's upper end is set by the count of samples, so raise --samples",
+        "Excess rate": f"{summary['excess_rate']:.3%} ({low:.3%} to {high:.3%}) of building-days are over 0.1 K "
+        "further outside the comfort band than on a thermostat",
+        "Out of band, worst home and time": beside("violation_probability", ".1%", " of the samples"),
+        "Out of band, on average": beside("mean_violation_probability", ".2%", " of the time"),
         "Kelvin-hours outside": beside("discomfort_kh", ".3f"),
         "Calls delivered": estimate(delivered, ".1%") if delivered else "nothing was called",
         **{label: estimate(summary[key], ".1%") for key, label in _VALIDATED_SHARES.items() if summary[key]},
@@ -228,11 +238,11 @@ def of_calibration(fits: list[dict[Any, Any]], warnings: list[str], folder: Path
     homes = {one["id"] for one in fits if one["status"] != "no log"}
     rows = {
         "Homes": f"{len(used):,} of {len(homes):,} are in the fleet; medians of all fits follow",
-        "Temperature": f"missed by {middle('rmse_k'):.2f} K on held-out days "
-        f"(persistence: {middle('persistence_rmse_k'):.2f} K)",
+        "Temperature": f"missed by {middle('rmse_k'):.2f} K (RMSE) up to 24 hours ahead on held-out days "
+        f"(repeating the last reading: {middle('persistence_rmse_k'):.2f} K)",
         "Daily runtime": f"missed by {middle('runtime_cv_pct'):.0f}% "
-        f"(a regression on the temperatures: {middle('regression_cv_pct'):.0f}%)",
-        "Flexibility": f"{middle('shift_kwh_per_k'):.2f} kWh for each K, in a 2-hour event",
+        f"(a straight line through the days' temperatures: {middle('regression_cv_pct'):.0f}%)",
+        "Flexibility": f"{middle('shift_kwh_per_k'):.2f} kWh of electricity for each K of set-back, in a 2-hour event",
         "Fleet": str(folder / files.FLEET),
     }
     seasons = {"cool": ", cooling,", "heat": ", heating,"}

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from hvactwin.results.adequacy import limits_in_words
 from hvactwin.results.bids import clock
 from hvactwin.results.events import difference, which_events
 from hvactwin.results.html.report_summary import counted
@@ -73,12 +74,10 @@ def _saving(found: Any, cost_usd: float, unserved: str) -> str:
 def _of_bids(folder: Path, summary: Any) -> str:
     peak, revenue = summary["peak"], summary.get("revenue")
     cuts_mw = pd.read_csv(folder / "bids.csv").groupby("time")["lower_mw"].sum()
-    best = f"; their largest cut is {cuts_mw.max():,.1f} MW, at {clock(str(cuts_mw.idxmax()))}"
-    best *= bool(cuts_mw.max() > 2 * peak["lower_mw"])
     return _sentences(
-        f"In their peak hour, at {clock(peak['time'])}, the {_homes(summary)} can promise to cut "
-        f"{peak['lower_mw']:,.1f} MW ({peak['lower_kw_per_home']:.2f} kW a home) or to add {peak['raise_mw']:,.1f} MW"
-        f"{best}.",
+        f"In their hour of highest load, at {clock(peak['time'])}, the {_homes(summary)} can promise to cut "
+        f"{peak['lower_mw']:,.1f} MW ({peak['lower_kw_per_home']:.2f} kW a home) or to add {peak['raise_mw']:,.1f} MW; "
+        f"over all periods the cut runs from {cuts_mw.min():,.1f} to {cuts_mw.max():,.1f} MW.",
         f"Each bid holds for {summary['minutes']} minutes with a probability of {100 * summary['confidence']:g}%, "
         "within the limits of comfort.",
         revenue
@@ -103,10 +102,11 @@ def _of_events(summary: Any) -> str:
     cut, mean = summary["cut_kw_per_home"], {key: one["value"] for key, one in summary.items() if _is_estimate(one)}
     credits = sorted(one["credited_kw_per_home"] for one in summary.get("credited", {}).values())
     return _sentences(
-        f"The {_homes(summary)} cut {mean['cut_mw']:z,.1f} MW {which_events(summary)}, or {cut['value']:z.2f} kW a "
-        f"home (95% interval: {cut['low']:z.2f} to {cut['high']:z.2f}).",
+        f"The {_homes(summary)} cut a mean of {mean['cut_mw']:z,.1f} MW {which_events(summary)}, or "
+        f"{cut['value']:z.2f} kW a home (95% interval: {cut['low']:z.2f} to {cut['high']:z.2f}).",
         f"Indoor air ends {difference(summary, mean['final_air_change_k'])} from normal, "
-        f"{mean['most_opted_out_pct']:.0f}% of homes opt out, and the snap-back afterwards reaches "
+        f"up to {mean['most_outside_band_pct']:.0f}% of homes are outside their comfort band, "
+        f"{mean['most_opted_out_pct']:.0f}% opt out, and the snap-back afterwards reaches "
         f"{mean['snap_back_kw_per_home']:z.2f} kW a home.",
         f"Customer baselines would credit {credits[0]:z.2f} to {credits[-1]:z.2f} kW a home." if credits else "",
     )
@@ -137,7 +137,7 @@ def _of_adequacy(summary: Any) -> str:
     home, (low_mw, high_mw) = summary["per_home"], summary["elcc_interval_mw"]
     return _sentences(
         f"The {_homes(summary)} stand for {summary['elcc_mw']:z,.0f} MW of firm capacity (95% interval: "
-        f"{low_mw:z,.0f} to {high_mw:z,.0f}), or {home['firm_kw']:z.2f} kW a home.",
+        f"{low_mw:z,.0f} to {high_mw:z,.0f}), or {home['firm_kw']:z.2f} kW a home, with {limits_in_words(summary)}.",
         f"At an assumed {summary['assumptions']['capacity_usd_per_mw_day']:g} USD/MW-day a home's capacity is worth "
         f"{home['capacity_usd']:z,.0f} USD a year, which leaves {home['net_usd']:z,.0f} USD after its costs.",
         risk,
@@ -171,8 +171,13 @@ def of_validation(validation: Any) -> str:
     delivered = validation["delivered_share"]
     return _sentences(
         validation.get("verdict", {}).get("text", ""),
-        f"That is from {counted(validation['samples'], 'sample')} of the forecast's error"
-        + (f", in which the homes delivered {delivered['value']:.0%} of the calls." if delivered else "."),
+        f"That is from {counted(validation['samples'], 'sample')} of the forecast's error, "
+        + (
+            f"in which the homes delivered {delivered['value']:.0%} of this run's {validation['called_mwh']:,.2f} MWh "
+            "of calls."
+            if delivered
+            else "in a run that called on no home."
+        ),
     )
 
 
@@ -181,7 +186,8 @@ def of_calibration(fits: pd.DataFrame) -> str:
     middle = used.median(numeric_only=True)
     return _sentences(
         f"{len(used):,} of {homes:,} homes were fitted well enough to use, and the median one can shift "
-        f"{middle['shift_kwh_per_k']:.2f} kWh for each kelvin in a two-hour event.",
+        f"{middle['shift_kwh_per_k']:.2f} kWh for each kelvin in a two-hour event (a typical 90% interval: "
+        f"{middle['shift_kwh_per_k_low']:.2f} to {middle['shift_kwh_per_k_high']:.2f}).",
         f"On days that its fit did not see, it misses the indoor temperature by {middle['rmse_k']:.2f} K"
         + f" and the daily runtime by {middle['runtime_cv_pct']:.0f}%" * bool(pd.notna(middle["runtime_cv_pct"]))
         + ".",

@@ -11,8 +11,8 @@ def clock(stamp: str) -> str:
 
 def terms_in_words(summary: Any) -> str:
     rest_h = summary["rest_hours"]
-    earlier = "with no earlier call" if rest_h is None else f"after a full call that ended {rest_h:g} h before"
-    return f"for {summary['minutes']} minutes from any start, {earlier}"
+    earlier = "with no earlier call" if rest_h is None else f"even after a full call that ended {rest_h:g} h before"
+    return f"for {summary['minutes']} minutes from any start in the period, {earlier}"
 
 
 def bids_in_words(summary: Any) -> dict[str, str]:
@@ -24,6 +24,8 @@ def bids_in_words(summary: Any) -> dict[str, str]:
     rows = {
         "Peak hour": f"at {clock(peak['time'])} the load can be cut by {size('lower')}, or raised by {size('raise')}",
         "Terms": f"{terms_in_words(summary)}; met with probability {100 * summary['confidence']:g}%",
+        "How sure": "a call is met if each quarter hour delivers 95% of it; the probability is estimated from trial "
+        "calls, and --test checks it on fresh samples",
         "Baseline": f"{size('baseline')} is expected then",
         "Snap-back": f"up to {size('snap_back')} above thermostats alone, after that cut",
     }

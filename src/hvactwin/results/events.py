@@ -45,15 +45,15 @@ def events_in_words(summary: Any) -> dict[str, str]:
         "Weakest hour": with_range(summary["held_kw_per_home"], " kW a home"),
         "Snap-back": f"{with_range(summary['snap_back_kw_per_home'], ' kW a home')}, or "
         f"{value('snap_back_mw'):,.2f} MW, in its highest hour",
-        "kW by the hour": "; ".join(f"{phase} {' '.join(kw)}" for phase, kw in by_phase.items() if kw),
-        "Opt-outs": f"up to {with_range(summary['most_opted_out_pct'], '% of homes', 'z.1f')} with twin.overrides = "
-        f"{summary['overrides']:g}, which is an assumption",
+        "Hourly change, kW": "; ".join(f"{phase} {' '.join(kw)}" for phase, kw in by_phase.items() if kw),
+        "Opt-outs": f"{with_range(summary['most_opted_out_pct'], '% of homes', 'z.1f')} at the peak, with "
+        f"twin.overrides = {summary['overrides']:g}, which is an assumption",
         "Last hour's cut": "; ".join(f"{kw:z.2f} kW at an opt-out rate of {rate:g}" for rate, kw in last_hour.items()),
         "Indoors": f"{temperature(summary, value('final_air_c'))} at the end, "
         f"{difference(summary, value('final_air_change_k'))} against no event; up to "
         f"{value('most_outside_band_pct'):.0f}% of homes are outside their band",
-        "Net energy": f"{with_range(summary['net_kwh_per_home'], ' kWh a home', '+z.2f')}, and "
-        f"{value('owed_kwh_per_home'):z.2f} kWh more will bring it back to its usual temperature",
+        "Net energy": f"{with_range(summary['net_kwh_per_home'], ' kWh a home', '+z.2f')} so far; bringing "
+        f"a home back to its usual temperature takes {value('owed_kwh_per_home'):z.2f} kWh more",
     }
     if summary["searched"]:
         strategies = (
@@ -67,7 +67,8 @@ def events_in_words(summary: Any) -> dict[str, str]:
             f"{one['credited_kw_per_home']:z.2f} kW is credited: bias {bias}, "
             f"spread {one['spread_kw_per_home']:.2f}; pre-cooling adds {one['inflation_kw_per_home']['value']:z.2f}"
         )
-    return rows | {"Brackets": f"95% intervals from {summary['samples']} samples of weather and occupants"}
+    drawn = f"{summary['samples']} samples of weather and occupants"
+    return rows | {"How sure": f"ranges are 95% intervals from {drawn}; they take the rate of opting out as known"}
 
 
 def replay_in_words(summary: Any) -> dict[str, str]:

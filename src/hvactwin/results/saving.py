@@ -148,7 +148,7 @@ def in_words(found: Saving) -> str:
 def _against_prices(found: Saving) -> str:
     if (usd := found.get("at_prices_usd")) is None:
         return ""
-    worth = f"At the prices of the run without them the fleets are worth {usd:z,.0f} USD"
+    worth = f"As a rough check, the prices of the run without fleets value them at {usd:z,.0f} USD"
     if found["prices_agree"]:
         return f"{worth}, which agrees with the saving."
     if usd > found["production_usd"]:

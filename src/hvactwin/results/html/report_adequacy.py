@@ -22,7 +22,11 @@ def _figure(traces: list[Any], x_title: str, y_title: str) -> go.Figure:
 
 def studied(folder: Path, summary: Any, timeline: Timeline) -> list[Section]:
     said, home, zone = adequacy_in_words(summary), summary["per_home"], summary["timezone"]
-    notes = [f"{label}: {said[label]}." for label in ("Firm capacity", "Conditions", "A home's year") if label in said]
+    notes = [
+        f"{label}: {said[label]}."
+        for label in ("Firm capacity", "How sure", "Conditions", "A home's year")
+        if label in said
+    ]
     sections = [Section("What the fleets are worth", items=[notes])]
     if summary["elcc_mw"] is not None:
         interval = "95% interval: {:z,.1f} to {:z,.1f}".format(*summary["elcc_interval_mw"])

@@ -67,7 +67,7 @@ def simulated(folder: Path, summary: Any, timeline: Timeline) -> list[Section]:
         if label in said
     ]
     text = f"The true effect {words.which_events(summary)}, against the same homes never called. "
-    text += f"Ranges are {said['Brackets']}."
+    text += f"The {said['How sure']}."
     each = {
         "Start": [clock(one.isoformat()) for one in events["time"]],
         **{f"{label} ({unit})": events[name].map("{:z,.2f}".format) for name, (label, unit) in _HEADLINES.items()},

@@ -45,7 +45,7 @@ def _suffering(trials: Sequence[Trial], independent: int, risk: float) -> tuple[
 
 def verdict(trials: Sequence[Trial], independent: int, risk: float) -> Verdict:
     rate, (suffering, buildings) = excess_rate(trials, independent), _suffering(trials, independent, risk)
-    seen = f"the control leaves a building worse off than its thermostat would on {rate['value']:.2%} of days"
+    seen = f"the control leaves a building worse off than its thermostat would on {rate['value']:.3%} of days"
     few = f"{suffering:,.0f} of {buildings:,.0f} buildings are clearly worse off more often than that"
     allowed = f"comfort.risk allows {100 * risk:g}%"
     outcome: Outcome
@@ -55,9 +55,8 @@ def verdict(trials: Sequence[Trial], independent: int, risk: float) -> Verdict:
         outcome, more, text = "fails", 0, f"Comfort fails: {allowed}, and {few}."
     elif rate["high"] <= risk:
         outcome, more = "holds", 0
-        text = (
-            f"Comfort holds: {seen} (at most {rate['high']:.2%}), where {allowed}{f', though {few}' * bool(suffering)}."
-        )
+        bound = f"at most {rate['high']:.2%}, with 95% confidence"
+        text = f"Comfort holds: {seen} ({bound}), where {allowed}{f', though {few}' * bool(suffering)}."
     else:
         outcome, more = "unclear", _samples_needed(rate, independent, risk) - independent
         text = f"The verdict on comfort needs about {more:,} more samples: so far {seen}, where {allowed}."
