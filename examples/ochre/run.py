@@ -6,7 +6,7 @@ OCHRE needs an environment of its own:
     python examples/ochre/run.py ochre-env/bin/python runs/ochre
 
 Each home's model is fitted to its own logs of the days before. A home without a usable fit keeps a model that is
-guessed from its nameplate. The logs are kept in the folder, and used again if they are there. A home takes about 40 s
+guessed from its nameplate. The logs are kept in the folder, and used again if they are there. A home takes about 25 s
 of a core and 80 MB.
 """
 
