@@ -1,11 +1,11 @@
 """What crosses midnight inside a model or a controller: named arrays, which a run folder can hold."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from hvactwin.core.arrays import Carried, Floats
+from hvactwin.core.arrays import Carried
 from hvactwin.core.errors import RunError
 
 
@@ -21,14 +21,12 @@ class Continuing(Protocol):
 
 
 def state_at_midnight(owner: object) -> Carried:
-    """The state of an ``owner`` whose day is over."""
+    """A copy of the state of an ``owner`` whose day is over."""
     if not isinstance(owner, Continuing):
         return {}
     state = owner.state_at_midnight()
-    # A plug-in may use its arrays again. Ours do not, and copies of them would take 0.5 GB for a million homes.
-    as_array: Callable[..., Floats] = np.asarray if type(owner).__module__.startswith("hvactwin.") else np.array
     try:
-        return {"" + name: as_array(values, dtype=float) for name, values in state.items()}
+        return {"" + name: np.array(values, dtype=float) for name, values in state.items()}
     except (AttributeError, TypeError, ValueError):
         raise RunError(f"{type(owner).__name__}.state_at_midnight must give a dict of names and numbers.") from None
 
