@@ -50,7 +50,7 @@ def load_fleets(sources: dict[str, FleetKeys], seed: int, findings: Findings) ->
             if (fleets[name].p_min_kw * fleets[name].stages).any():
                 findings.problems.append(
                     f"fleets.{name}.equipment: units that cycle need a p_min_kw of 0, and some rows have more. "
-                    "Set that to 0, or remove this key."
+                    "Set it to 0 in those rows, or remove this key."
                 )
         if name in fleets:
             fleets[name] = (

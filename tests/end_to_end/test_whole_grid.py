@@ -102,6 +102,6 @@ def test_under_the_papers_rules_and_overwritten_by_a_plainer_run(scenario, tmp_p
 def test_a_users_file_in_a_released_run_is_not_taken_for_a_later_table(tmp_path):
     folder = shutil.copytree(RELEASE / "run", tmp_path / "old")
     (folder / "storage.csv").write_text("mine")
-    with pytest.raises(hvactwin.InputError, match=r"did not write storage\.csv"):
+    with pytest.raises(hvactwin.InputError, match=r"storage\.csv, which the earlier run did not write"):
         hvactwin.run("houses", folder, TINY, overwrite=True)
     assert hvactwin.report(folder).exists() and (folder / "storage.csv").read_text() == "mine"

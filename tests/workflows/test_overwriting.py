@@ -53,7 +53,7 @@ def test_a_killed_replacement_leaves_them_whole_too_and_can_be_resumed(folder):
 
 def test_a_users_file_with_the_name_of_a_new_result_stops_the_run(folder):
     before = files_in(folder)
-    with pytest.raises(hvactwin.InputError, match=r"did not write true_fleet\.csv"):
+    with pytest.raises(hvactwin.InputError, match=r"true_fleet\.csv, which the earlier run did not write"):
         hvactwin.run("houses", folder, TINY | {"twin.parameter_error": 0.1}, overwrite=True)
     assert files_in(folder) == before
 

@@ -128,7 +128,7 @@ def test_a_solve_with_no_time_at_all_leaves_a_plan_and_a_true_bound(strategy):
     best_usd = plan_day(system, [], settings).solve.objective_usd
     with fallbacks.recording() as noted:
         stopped = plan_day(system, [], replace(settings, time_limit_s=1e-9)).solve
-    assert stopped.timed_out and "passed dispatch.time_limit_s" in str(noted)
+    assert stopped.timed_out and "ran past dispatch.time_limit_s" in str(noted)
     assert 0.5 * best_usd < stopped.bound_usd <= best_usd + 1e-6 <= stopped.objective_usd + 2e-6
 
 
