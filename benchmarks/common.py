@@ -43,9 +43,9 @@ def houses(rows):
     return {"fleets.houses.buildings": rows, "fleets.houses.count": 10_000 / rows}
 
 
-def planned(scenario, overrides, cores=1):
+def planned(scenario, overrides):
     case = load_case(scenario, PAPER | overrides)
-    return case, plan(case, 0, Midnight.first(case), Workers(cores))
+    return case, plan(case, 0, Midnight.first(case), Workers(1))
 
 
 def aggregated(scenario, overrides, cores=1):

@@ -4,20 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ("speed", "peers", "fit", "tightness", "scale", "day_ahead", "saving", "homes", "calibration", "rts")
-NAMES += (
-    "placebo",
-    "comfort",
-    "seasons",
-    "streaming",
-    "environment",
-    "sun",
-    "schedule",
-    "delivery",
-    "bids",
-    "events",
-    "adequacy",
-)
+NAMES = ("speed", "peers", "fit", "tightness", "homes", "delivery", "placebo", "saving", "calibration", "rts")
+NAMES += ("environment", "comfort", "sun", "schedule", "bids", "events", "adequacy", "streaming")
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or NAMES
