@@ -15,7 +15,7 @@ INTRO = """\
 # Our results beside the paper's
 
 `tools/write_paper_page.py` makes this page from the output of `hvactwin study`; the verdicts are computed, and no input
-was tuned to them. Each study is one day, 15 July. Its `table.csv` has its cases' figures.
+was tuned to them. Each study is one day, 15 July.
 
 The paper's curves and its exact 6-bus data are not public, so dollars cannot match; orderings and ratios can. Our wind
 errors are RTS-GMLC's, about a quarter of capacity, so curtailment and shedding drive the costs, and calls last hours.
@@ -30,8 +30,7 @@ box is by far the worst: see [Benchmarks](benchmarks.md#tightness). Settled cost
 plans with reserve shed more than the plan without; open loop, a call cannot be changed within the hour.
 """
 WHY_HETEROGENEITY = """\
-The reasons are those above. Reserve capacity is a poor yardstick, since plans of nearly equal cost buy different
-amounts.
+Reserve capacity is a poor yardstick, since plans of nearly equal cost buy different amounts.
 """
 WHY_BASES = """\
 Both are settled at five minutes, on the actual wind. Steps look cheaper the day before, because hourly means hide the
