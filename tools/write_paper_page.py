@@ -15,7 +15,7 @@ INTRO = """\
 # Our results beside the paper's
 
 `tools/write_paper_page.py` makes this page from the output of `hvactwin study`; the verdicts are computed, and no input
-was tuned to them. Each study is one day, 15 July.
+was tuned to them. Each study is one day, 15 July. Times are from shared cores.
 
 The paper's curves and its exact 6-bus data are not public, so dollars cannot match; orderings and ratios can. Our wind
 errors are RTS-GMLC's, about a quarter of capacity, so curtailment and shedding drive the costs, and calls last hours.
