@@ -108,7 +108,7 @@ def test_the_audit_knows_that_a_full_line_moves_with_a_misjudged_baseline(tmp_pa
 @pytest.mark.slow
 def test_validate_replays_the_homes_alike_on_any_cores(copy):
     done = cli("validate", copy, "--samples", 3, "--errors", "two-point", "--cores", 2)
-    assert "Starts " in done.stdout and "True effect" in done.stdout, done.stderr
+    assert "Compressor starts " in done.stdout and "True effect" in done.stdout, done.stderr
     found = json.loads((copy / "validation.json").read_text())
     assert hvactwin.validate(copy, 3, "two-point", cores=1).summary == found
     assert found["homes"]["starts"]["low"] > 0 and found["delivered_share"]["value"] > 0.6

@@ -109,7 +109,9 @@ def is_one_buildings(highs):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("method", "warning"), [("box", "building offers nothing"), ("affine", "doing nothing took")])
+@pytest.mark.parametrize(
+    ("method", "warning"), [("box", "building offers nothing"), ("affine", "its baseline was used instead")]
+)
 def test_a_failed_lp_of_a_building_is_named(tmp_path, monkeypatch, method, warning):
     monkeypatch.setattr(simplex, "_dual_simplex", lambda cost, *_: np.full(len(cost), np.nan))
     fail_lps(monkeypatch, is_one_buildings)

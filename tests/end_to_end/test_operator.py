@@ -359,7 +359,7 @@ def test_many_units_are_committed_again_too(tmp_path):
 def test_a_commitment_that_runs_out_of_time_leaves_the_orders_and_says_so(tmp_path):
     keys = NO_FLEET | {"dispatch.recommit_time_limit_s": 1e-9, "dispatch.initial_state": "given"}
     run = hvactwin.run("houses", tmp_path, keys)
-    assert "dispatch.recommit_time_limit_s" in warnings_of(run) and "the orders before it stood" in warnings_of(run)
+    assert "dispatch.recommit_time_limit_s" in warnings_of(run) and "the last one was kept" in warnings_of(run)
     assert by_unit(run, "online_share").equals(by_unit(run, "planned_online_share"))
 
 

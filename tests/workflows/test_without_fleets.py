@@ -51,7 +51,7 @@ def test_the_saving_is_the_difference_of_two_whole_runs_from_one_state(compared,
     interval = stats.ttest_rel(daily_usd(without.folder), daily_usd(compared.folder)).confidence_interval()
     assert saving["other_days_interval_usd"] == pytest.approx(3 * np.array(interval))
     for text in (of_result("", ours, compared.folder), (compared.folder / "report.html").read_text(encoding="utf-8")):
-        assert "95% interval" in text and "s gap is" in text and "At the prices of the run without them" in text
+        assert "95% interval" in text and "s gap is" in text and "prices of the run without fleets" in text
         assert ("cannot be told from zero" in text) != (saving["production_is_clear"] and saving["net_is_clear"])
 
 
