@@ -48,9 +48,9 @@ def planned(scenario, overrides):
     return case, plan(case, 0, Midnight.first(case), Workers(1))
 
 
-def aggregated(scenario, overrides, cores=1):
+def aggregated(scenario, overrides):
     case = load_case(scenario, PAPER | overrides)
-    return FleetDay.first(case, *case.fleets).aggregation(Workers(cores), 0)
+    return FleetDay.first(case, *case.fleets).aggregation(Workers(1), 0)
 
 
 def run_parts(*parts):

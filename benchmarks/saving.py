@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 from common import july
+from placebo import one_run
 
 import hvactwin
 from hvactwin.runtime.workers import Workers
@@ -27,12 +28,8 @@ CASES = {
 }
 
 
-def month(scenario, keys, folder):
-    return hvactwin.run(scenario, folder, keys, resume=True, cores=1).folder
-
-
-def show(title, folder):
-    ours, without = (hvactwin.open_run(one).summary for one in (folder, folder / "without-fleets"))
+def show(title, run):
+    ours, without = run.summary, hvactwin.open_run(run.folder / "without-fleets").summary
     print(f"\n{title}")
     for label, summary in (("without the fleet", without), ("with it", ours)):
         shed_mwh, load_mwh = (summary["energy_mwh"][key] for key in ("shed", "load"))
@@ -42,8 +39,8 @@ def show(title, folder):
 
 
 def main(folder):
-    jobs = [(*case, folder / str(number)) for number, case in enumerate(CASES.values())]
-    for title, done in zip(CASES, Workers().map(month, jobs), strict=True):
+    jobs = [(scenario, folder / str(number), keys) for number, (scenario, keys) in enumerate(CASES.values())]
+    for title, done in zip(CASES, Workers().map(one_run, jobs), strict=True):
         show(title, done)
 
 

@@ -61,7 +61,7 @@ def test_bad_data_is_told_its_row_and_its_cure(study, tmp_path, column, cell, cu
     ("scenario", "keys", "message"),
     [
         ("smart-thermostats", {"comfort.feedback": False}, "take only set points. Set it to true"),
-        ("six-bus", {"fleets.units.equipment": "single-stage"}, "p_min_kw of 0.*Set it to 0"),
+        ("six-bus", {"fleets.units.equipment": "single-stage"}, "p_min_kw of 0, and some rows have more. Set it to 0"),
         ("houses", {"twin.outages": [{"start": "noon", "hours": 1}]}, r"twin.outages.0.start.*2020-07-15T16:00"),
         ("houses", {"twin.outages": [{"start": "2020-07-15T12:00", "hour": 1}]}, "Did you mean hours"),
     ],
