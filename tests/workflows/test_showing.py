@@ -8,6 +8,7 @@ import pytest
 from builders import TINY
 
 import hvactwin
+from hvactwin.cli.output import of_result
 
 FEW = {"fleets.homes.buildings": 4, "fleets.homes.count": 25}
 
@@ -42,6 +43,12 @@ def test_a_plot_holds_the_numbers_of_its_table(results):
     lines = {line.get_label(): line.get_ydata() for panel in schedule.plot().axes for line in panel.lines}
     np.testing.assert_allclose(lines["Actual"], schedule.profile["hvac_mw"], atol=1e-5)
     assert lines["Price"].tolist() == [80] * 16 + [240] * 4 + [80] * 4
+
+
+def test_the_terminal_gives_the_heat_that_a_schedules_saving_leaves_unpaid(results):
+    schedule = results["schedule"]
+    text = of_result("", schedule.summary | {"borrowed_mwh": 3.26}, schedule.folder)
+    assert re.search(r"Heat still borrowed +3\.3 MWh at the end, which the saving does not pay for", text)
 
 
 def test_every_figure_that_the_refusal_lists_can_be_drawn(results):

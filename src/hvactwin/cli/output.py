@@ -172,6 +172,7 @@ def _of_schedule(summary: dict[str, Any], folder: Path) -> str:
     rows = {
         "Cost": f"{cost['total']:,.2f} USD, against {cost['baseline']:,.2f} on thermostats",
         "Saving": f"{summary['saving_usd']:,.2f} USD",
+        "Heat still borrowed": f"{summary['borrowed_mwh']:z,.1f} MWh at the end, which the saving does not pay for",
         **(
             {}
             if (share := summary["reserve"]["delivered_share"]) is None
