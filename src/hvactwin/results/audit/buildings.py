@@ -47,8 +47,8 @@ def check_buildings(run: RunFiles, breaches: Breaches) -> None:
     summed = SUMS if detailed else {"power_mw": SUMS["power_mw"]}
     columns = ["time", "fleet", "id", *(column for column, _ in summed.values()), *["runtime_share"] * detailed]
     sums, recorded = [], np.zeros(len(homes), bool)
-    # As categories, the names are looked up once a batch and not once a row.
-    with reading("buildings.parquet"), pq.ParquetFile(path, read_dictionary=["id", "fleet"]) as file:
+    # As categories, the names are looked up once a batch and not once a row. Pre-buffering would hold all days.
+    with reading("buildings.parquet"), pq.ParquetFile(path, read_dictionary=["id", "fleet"], pre_buffer=False) as file:
         for batch in file.iter_batches(BATCH_ROWS, columns=columns):
             rows = batch.to_pandas()
             position = homes.index.get_indexer(rows["id"])

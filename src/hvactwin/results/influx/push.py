@@ -116,7 +116,8 @@ def read_csv_pieces(path: Path) -> Iterator[Columns]:
 
 
 def read_sampled_buildings(path: Path, writer: PointWriter) -> Iterator[Columns]:
-    with pq.ParquetFile(path) as file:
+    # Pre-buffering would hold the whole file in memory.
+    with pq.ParquetFile(path, pre_buffer=False) as file:
         buildings: set[tuple[str, str]] = set()
         for batch in file.iter_batches(columns=["fleet", "id"]):
             buildings.update(batch.to_pandas().drop_duplicates().itertuples(index=False, name=None))
