@@ -180,7 +180,9 @@ for assignment in sys.argv[1:]:
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps memory through /proc and setrlimit")
-def test_limits_are_refused_quickly_in_little_memory(tmp_path):
+def test_limits_are_refused_quickly_in_little_memory(tmp_path, monkeypatch):
+    # Each further thread of a library reserves address space, which the cap would count as data.
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
     write_scenario(tmp_path)
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(limits.FILE_BYTES + 1)
