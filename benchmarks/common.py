@@ -13,6 +13,7 @@ from unittest import mock
 import numpy as np
 import psutil
 
+import hvactwin
 from hvactwin.runtime.workers import Workers
 from hvactwin.scenarios.cosim.midnight import Midnight
 from hvactwin.scenarios.cosim.planning import plan
@@ -41,6 +42,11 @@ def july(day):
 def houses(rows):
     """The bundled 10,000 homes, as this many distinct ones."""
     return {"fleets.houses.buildings": rows, "fleets.houses.count": 10_000 / rows}
+
+
+def one_run(scenario, folder, keys):
+    """On one core, continuing whatever is in the folder."""
+    return hvactwin.run(scenario, folder, keys, resume=True, cores=1)
 
 
 def planned(scenario, overrides):

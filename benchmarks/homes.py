@@ -10,9 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import HISTORY, SUMMER, WINTER, july, seasons_of
+from common import HISTORY, SUMMER, WINTER, july, one_run, seasons_of
 
-import hvactwin
 from hvactwin.readers.weather.forecast_errors import read_forecast_errors
 from hvactwin.results.folder import read_day_record
 from hvactwin.results.intervals import half_width
@@ -68,7 +67,7 @@ def days_of(folder):
 
 def month(keys, folder):
     """The run, and its days."""
-    run = hvactwin.run("smart-thermostats", folder, keys, resume=True, cores=1)
+    run = one_run("smart-thermostats", folder, keys)
     return run, days_of(folder)
 
 

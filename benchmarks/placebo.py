@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import july
+from common import july, one_run
 from homes import ALONE, JULY
 
 import hvactwin
@@ -41,10 +41,6 @@ class Nothing:
 
 class EveryStep(LookAheadOperator):
     every_step_h = 26
-
-
-def one_run(scenario, folder, keys):
-    return hvactwin.run(scenario, folder, keys, resume=True, cores=1)
 
 
 def runs(folder, keys_by_name, scenario="smart-thermostats"):

@@ -7,8 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import july
-from placebo import one_run
+from common import july, one_run
 
 import hvactwin
 from hvactwin.runtime.workers import Workers
