@@ -44,6 +44,9 @@ def test_a_live_run_outlasts_its_server_and_push_completes_it(influxd, tmp_path)
         options = {"env": {**os.environ, "INFLUX_TOKEN": TOKEN}, "stdout": output, "stderr": output}
         with subprocess.Popen([*command, "run", "houses", "--out", folder, *settings, *live], **options) as run:
             wait_until(lambda: run.poll() is not None or len(influxd.table(database, "system")), seconds=300)
+            # The run sends a request only after the one before is confirmed, so newer rows prove that these are safe.
+            first_rows = len(influxd.table(database, "system"))
+            wait_until(lambda: run.poll() is not None or len(influxd.table(database, "system")) > first_rows)
             influxd.kill()
         assert run.returncode == 0, log.read_text()
         influxd.start()

@@ -45,7 +45,7 @@ def database(influxd):
 
 @contextmanager
 def streaming(folder, url, database, said=None, warnings=None, speed=None, shift_to_now=False):
-    """Yields a function that sends steps of the hand-made run."""
+    """Yields the stream of the hand-made run."""
     summary = json.loads((folder / "summary.json").read_text())
     span = (datetime.fromisoformat(summary[key]) for key in ("start", "end"))
     say, warnings = ([] if said is None else said).append, [] if warnings is None else warnings
@@ -53,7 +53,7 @@ def streaming(folder, url, database, said=None, warnings=None, speed=None, shift
     with monitoring(
         target, Destination(folder, folder), "run-1", summary["name"], *span, speed, shift_to_now, say, warnings
     ) as stream:
-        yield lambda steps: send(stream, steps)
+        yield stream
 
 
 def send(stream, steps):
@@ -67,10 +67,10 @@ def link_query(line):
 
 def test_streamed_points_appear_before_the_end_and_equal_the_folder(influxd, database, tmp_path):
     steps, warnings, said = write_run(tmp_path), [], []
-    with streaming(tmp_path, influxd.url, database, said, warnings) as send_steps:
-        send_steps(steps[:3])
+    with streaming(tmp_path, influxd.url, database, said, warnings) as stream:
+        send(stream, steps[:3])
         wait_until(lambda: influxd.points(database) == 3 * POINTS_PER_STEP)
-        send_steps(steps[3:])
+        send(stream, steps[3:])
     assert warnings == []
     assert_holds_run(influxd, database, tmp_path)
     # 04:00 UTC on 31 October 2020, and 48 hours later
@@ -89,8 +89,8 @@ def test_the_v2_route(influxd, database, tmp_path, empty_reply):
     with serving(v2_route(influxd, database, empty_reply)) as url:
         check_connection(target_at(url, database))
         assert influxd.points(database) == 0
-        with streaming(tmp_path, url, database) as send_steps:
-            send_steps(steps)
+        with streaming(tmp_path, url, database) as stream:
+            send(stream, steps)
         assert_holds_run(influxd, database, tmp_path)
         assert push_run(tmp_path, target_at(url, database)) == 96 * POINTS_PER_STEP
 
@@ -98,8 +98,8 @@ def test_the_v2_route(influxd, database, tmp_path, empty_reply):
 def test_awkward_names_arrive_as_text(influxd, database, tmp_path):
     names = {"units": AWKWARD[:2], "lines": AWKWARD[2:5], "fleet": AWKWARD[3], "ids": [*AWKWARD, "007", "NA"]}
     steps = write_run(tmp_path, days=1, name="".join(AWKWARD), **names)
-    with streaming(tmp_path, influxd.url, database) as send_steps:
-        send_steps(steps[:48])
+    with streaming(tmp_path, influxd.url, database) as stream:
+        send(stream, steps[:48])
     push_run(tmp_path, target_at(influxd.url, database))
     assert_holds_run(influxd, database, tmp_path)
     assert set(influxd.table(database, "generators")["generator"]) == set(AWKWARD[:2])
@@ -107,14 +107,14 @@ def test_awkward_names_arrive_as_text(influxd, database, tmp_path):
 
 def test_a_short_outage_is_bridged(influxd, database, tmp_path):
     steps, warnings = write_run(tmp_path, days=1), []
-    with streaming(tmp_path, influxd.url, database, warnings=warnings) as send_steps:
-        send_steps(steps[:30])
-        wait_until(lambda: influxd.points(database) == 30 * POINTS_PER_STEP)
+    with streaming(tmp_path, influxd.url, database, warnings=warnings) as stream:
+        send(stream, steps[:30])
+        wait_until(lambda: stream.delivered_points == 30 * POINTS_PER_STEP)
         influxd.kill()
-        send_steps(steps[30:60])
+        send(stream, steps[30:60])
         time.sleep(1)
         influxd.start()
-        send_steps(steps[60:])
+        send(stream, steps[60:])
     assert_holds_run(influxd, database, tmp_path)
     assert len(warnings) == 1 and "Every point arrived" in warnings[0].text
 
@@ -122,11 +122,11 @@ def test_a_short_outage_is_bridged(influxd, database, tmp_path):
 @pytest.mark.parametrize("speed", [None, 1e6])
 def test_push_completes_a_shifted_series_after_a_long_outage(influxd, database, tmp_path, speed):
     steps, warnings = write_run(tmp_path), []
-    with streaming(tmp_path, influxd.url, database, [], warnings, speed, shift_to_now=True) as send_steps:
-        send_steps(steps[:50])
-        wait_until(lambda: influxd.points(database) == 50 * POINTS_PER_STEP)
+    with streaming(tmp_path, influxd.url, database, [], warnings, speed, shift_to_now=True) as stream:
+        send(stream, steps[:50])
+        wait_until(lambda: stream.delivered_points == 50 * POINTS_PER_STEP)
         influxd.kill()
-        send_steps(steps[50:])
+        send(stream, steps[50:])
     influxd.start()
     missing, every = (
         int(count.replace(",", "")) for count in re.findall(r"(\S+) of (\S+) points", warnings[0].text)[0]
@@ -143,14 +143,14 @@ def test_push_completes_a_shifted_series_after_a_long_outage(influxd, database, 
 
 def test_a_live_day_starts_when_its_first_step_comes_and_a_resumed_run_keeps_it(influxd, database, tmp_path):
     steps, said = write_run(tmp_path), []
-    with streaming(tmp_path, influxd.url, database, said, speed=1e8, shift_to_now=True) as send_steps:
-        send_steps(steps[:96])
+    with streaming(tmp_path, influxd.url, database, said, speed=1e8, shift_to_now=True) as stream:
+        send(stream, steps[:96])
         time.sleep(0.01)
         before_ns = time.time_ns()
-        send_steps(steps[96:100])
+        send(stream, steps[96:100])
         after_ns = time.time_ns()
-    with streaming(tmp_path, influxd.url, database) as send_steps:
-        send_steps(steps[96:])
+    with streaming(tmp_path, influxd.url, database) as stream:
+        send(stream, steps[96:])
     stamps = influxd.table(database, "system")["time"]
     assert len(stamps) == 192
     assert stamps[95] < before_ns <= stamps[96] <= after_ns
@@ -182,9 +182,9 @@ def test_a_hanging_server_holds_up_nothing_and_the_backlog_is_bounded(tmp_path):
 
 def test_points_beyond_the_retention_period_are_reported(influxd, tmp_path):
     database, steps, warnings = influxd.new_database(), write_run(tmp_path, days=1), []
-    with streaming(tmp_path, influxd.url, database, warnings=warnings) as send_steps:
+    with streaming(tmp_path, influxd.url, database, warnings=warnings) as stream:
         influxd.query(f'ALTER RETENTION POLICY "autogen" ON {database} DURATION 1d SHARD DURATION 1h')
-        send_steps(steps)
+        send(stream, steps)
     assert "beyond retention policy" in warnings[0].text and warnings[0].text.endswith("--shift-to-now")
 
 

@@ -79,6 +79,7 @@ class Influxd:
         wait_until(self.answers)
 
     def kill(self):
+        """Only confirmed writes are sure to survive: queries show a point before it has reached the disk."""
         self.process.kill()
         self.process.wait()
 
