@@ -1,5 +1,6 @@
 import json
 import shutil
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from hvactwin.scenarios.fleet_day.chance import actual_outdoor_c
 from hvactwin.scenarios.inputs.loading import load_case
 from hvactwin.workflows.validate.error_laws import LAWS, draw_k
 from hvactwin.workflows.validate.monte_carlo import replays_by_day
+from hvactwin.workflows.validate.replay import Replay
 
 pytestmark = pytest.mark.slow
 
@@ -154,3 +156,25 @@ def test_comfort_fails_if_a_controller_overheats_all_homes_or_one_of_forty(tmp_p
     # Thermostats that cannot hold their band in wild weather are no fault of a controller that leaves them alone.
     idle = hvactwin.validate(run, 72, overrides={"plugins.tracker": "parts:Idle", "weather.sigma_k": 8}).summary
     assert idle["verdict"]["outcome"] == "holds" and idle["thermostat"]["violation_probability"]["value"] > 0.2
+
+
+def test_earlier_days_are_let_go_and_later_rounds_add_to_each_days_own_samples(tmp_path, monkeypatch):
+    run = hvactwin.run("houses", tmp_path, TINY | PAPER | {"time.days": 6})
+    tally, tallies, replays, held = Replay.tally, [], [], []
+
+    def watched(replay, errors_k, first):
+        held.append(max(sum(one() is not None for one in kept) for kept in (tallies, replays)))
+        found = tally(replay, errors_k, first)
+        tallies.append(weakref.ref(found))
+        replays.append(weakref.ref(replay))
+        # Each day's samples are marked with its date.
+        marks = np.full(len(errors_k), float(replay.offered.basis.day.date.day))
+        found.by_sample["reserve.rebound_mwh"] = marks
+        return found
+
+    monkeypatch.setattr(Replay, "tally", watched)
+    monkeypatch.setattr(defaults, "SAMPLES", (5, 30))
+    found = hvactwin.validate(run, cores=1).summary
+    assert len(held) == 12 and max(held) <= 1
+    assert found["samples"] == found["fan"]["samples"] == 30
+    assert found["rebound_mwh"] == dict.fromkeys(("value", "low", "high"), sum(range(21, 27)))

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+import joblib
 import numpy as np
 import pandas as pd
 
@@ -35,6 +37,7 @@ from hvactwin.workflows.open_run import as_run
 from hvactwin.workflows.validate.error_laws import LAWS, draw_k
 from hvactwin.workflows.validate.indicators import validation_indicators
 from hvactwin.workflows.validate.replay import Replay, Tally, Trial
+from hvactwin.workflows.validate.totals import Totals
 from hvactwin.workflows.validate.verdict import verdict
 
 _MOST_SAMPLES = 1_000_000
@@ -137,30 +140,39 @@ def _replayed(
     for plugin in fleet_plugins(tested.scenario):
         plugin.forget_if_edited(tested.folder)
     workers, risk = workers_for_plugins(tested, workers), planned.scenario.comfort.risk
-    days = list(replays_by_day(finished.folder, planned, tested))
 
-    def errors_k(index: int, first: int, count: int) -> Floats:
+    def errors_k(index: int, replays: list[Replay], first: int, count: int) -> Floats:
         if history_k is not None:
             return history_k[(index + first + np.arange(count)) % len(history_k)]
         seed = seed_for(tested, "validation", planned.days[index].day.date.toordinal(), *[first] * bool(first))
-        return draw_k(str(errors), tested.weather_error, count, np.random.default_rng(seed), days[index], risk)
+        return draw_k(str(errors), tested.weather_error, count, np.random.default_rng(seed), replays, risk)
 
     count, most = (
         defaults.SAMPLES if all(one.is_ideal for one in planned.fleets.values()) else defaults.SETPOINT_SAMPLES
     )
     if given := samples or (0 if history_k is None else len(history_k)):
         count = most = given
-    trials, done = list[Trial](), 0
-    while count:
-        with (Bars() if progress else SILENT).stage(
-            f"replaying {count:,} samples", count * sum(map(len, days))
-        ) as advance:
-            drawn = ((replays, errors_k(index, done, count)) for index, replays in enumerate(days))
-            batch = [_trial(one, drawn_k, done, workers, advance) for replays, drawn_k in drawn for one in replays]
-        trials, done = list(map(Trial.joined, trials, batch)) or batch, done + count
-        independent = done if history_k is None else min(done, len(history_k))
-        found = verdict(trials, independent, risk)
-        count = min(found["more_samples"], most - done)
+    # A trial counts every building at every step, so it waits on disk for the next round of samples.
+    with TemporaryDirectory() as shelf:
+        done, bars, days = 0, Bars() if progress else SILENT, len(planned.days)
+        while count:
+            totals = Totals(done + count)
+            with bars.stage(f"replaying {count:,} samples", count * days * len(planned.fleets)) as advance:
+                for index, replays in enumerate(replays_by_day(finished.folder, planned, tested)):
+                    drawn_k = errors_k(index, replays, done, count)
+                    for number, replay in enumerate(replays):
+                        path = Path(shelf, f"{index}-{number}")
+                        totals.add(replay, _shelved(_trial(replay, drawn_k, done, workers, advance), path).tally)
+            done = totals.samples
+            independent = done if history_k is None else min(done, len(history_k))
+            found = verdict(totals, independent, risk)
+            count = min(found["more_samples"], most - done)
+        sampled = (
+            (replay, joblib.load(Path(shelf, f"{index}-{number}")).errors_k)
+            for index, replays in enumerate(replays_by_day(finished.folder, planned, tested))
+            for number, replay in enumerate(replays)
+        )
+        indicators = validation_indicators(totals, sampled, days, independent, risk, workers)
 
     return {
         "verdict": found,
@@ -170,7 +182,14 @@ def _replayed(
         "feedback": tested.scenario.comfort.feedback,
         "overrides": overrides,
         "held_fixed": _HELD_FIXED,
-    } | validation_indicators(trials, len(planned.days), independent, risk, workers)
+    } | indicators
+
+
+def _shelved(trial: Trial, path: Path) -> Trial:
+    """Join ``trial`` to any earlier samples at ``path``, and store the whole there."""
+    whole: Trial = joblib.load(path).joined(trial) if path.exists() else trial
+    joblib.dump(whole, path, compress=1)
+    return whole
 
 
 def _trial(replay: Replay, errors_k: Floats, first: int, workers: Workers, advance: Callable[[int], None]) -> Trial:
@@ -178,7 +197,7 @@ def _trial(replay: Replay, errors_k: Floats, first: int, workers: Workers, advan
     homes = len(replay.setup.fleet)
     size = max(_JOB_VALUES // (homes if replay.takes_many_weathers else max(homes, _STEP_COSTS_HOMES)), 1)
     jobs = [(replay, errors_k[start : start + size], first + start) for start in range(0, len(errors_k), size)]
-    return Trial(replay, errors_k, Tally.join(_counted(workers.map(Replay.tally, jobs), advance)))
+    return Trial(errors_k, Tally.join(_counted(workers.map(Replay.tally, jobs), advance)))
 
 
 def _counted(tallies: Iterator[Tally], advance: Callable[[int], None]) -> Iterator[Tally]:

@@ -127,10 +127,8 @@ class Replay:
 class Trial:
     """The sampled errors and their tally, for one fleet on one day."""
 
-    replay: Replay
     errors_k: Floats
     tally: Tally
 
     def joined(self, later: Self) -> Self:
-        tally = Tally.join(iter((self.tally, later.tally)))
-        return replace(self, errors_k=np.vstack([self.errors_k, later.errors_k]), tally=tally)
+        return type(self)(np.vstack([self.errors_k, later.errors_k]), Tally.join(iter((self.tally, later.tally))))

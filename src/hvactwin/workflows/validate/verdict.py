@@ -1,14 +1,12 @@
 """Whether comfort holds. Only what the control adds to the thermostats' own violations is judged."""
 
 import math
-from collections.abc import Sequence
 from typing import Literal, TypeAlias, TypedDict
 
 import numpy as np
-import pandas as pd
 
 from hvactwin.results import intervals
-from hvactwin.workflows.validate.replay import Trial
+from hvactwin.workflows.validate.totals import Totals
 
 # A fleet's mean could hide a few homes that always suffer. Comfort fails if more than this share of them clearly do.
 _MOST_SUFFERING_SHARE = 0.001
@@ -24,27 +22,20 @@ class Verdict(TypedDict):
     text: str
 
 
-def excess_rate(trials: Sequence[Trial], independent: int) -> intervals.Estimate:
-    building_days = sum(trial.replay.setup.fleet.count.sum() for trial in trials)
-    return intervals.share_of(
-        np.sum([one.tally.by_sample["excess"] for one in trials], axis=0) / building_days, independent
-    )
+def excess_rate(totals: Totals, independent: int) -> intervals.Estimate:
+    return intervals.share_of(totals.by_sample["excess"] / totals.building_days, independent)
 
 
-def _suffering(trials: Sequence[Trial], independent: int, risk: float) -> tuple[float, float]:
+def _suffering(totals: Totals, independent: int, risk: float) -> tuple[float, float]:
     """The number of buildings significantly likelier than ``risk`` to be worse off at some instant; and the total."""
-    cells, tables = sum(trial.tally.worse.size for trial in trials), []
-    for trial in trials:
-        fleet, shares = trial.replay.setup.fleet, trial.tally.worse.max(axis=0) / len(trial.errors_k)
-        levels, places = np.unique(shares, return_inverse=True)
-        lows = np.array([intervals.worst_probability(float(level), cells, independent)["low"] for level in levels])
-        tables.append(pd.DataFrame({"suffering": fleet.count * (lows[places] > risk), "all": fleet.count}, fleet.id))
-    suffering, buildings = pd.concat(tables).groupby(level=0).max().sum()
-    return float(suffering), float(buildings)
+    levels, places = np.unique(totals.buildings["worse_share"], return_inverse=True)
+    lows = np.array([intervals.worst_probability(float(level), totals.cells, independent)["low"] for level in levels])
+    count = totals.buildings["count"]
+    return float(count[lows[places] > risk].sum()), float(count.sum())
 
 
-def verdict(trials: Sequence[Trial], independent: int, risk: float) -> Verdict:
-    rate, (suffering, buildings) = excess_rate(trials, independent), _suffering(trials, independent, risk)
+def verdict(totals: Totals, independent: int, risk: float) -> Verdict:
+    rate, (suffering, buildings) = excess_rate(totals, independent), _suffering(totals, independent, risk)
     seen = f"the control leaves a building worse off than its thermostat would on {rate['value']:.3%} of days"
     few = f"{suffering:,.0f} of {buildings:,.0f} buildings are clearly worse off more often than that"
     allowed = f"comfort.risk allows {100 * risk:g}%"
