@@ -93,6 +93,8 @@ def month(folder):
     )
     print(f"  {whole[0]['timings_s']}\n  {whole[0]['saving']}")
     show_growth(timed_run("3 days", "smart-thermostats", folder, keys | {"time.days": 3}), whole)
+    print("validate, one sample of each day")
+    show_growth(*(command("validate", folder / name, "--samples", 1) for name in ("3 days", "ours")))
 
 
 def million(folder):

@@ -1,5 +1,6 @@
 """One command at a time writes to a folder, and one that is stopped leaves nothing in the way."""
 
+import os
 import shutil
 import signal
 import subprocess
@@ -16,6 +17,7 @@ from builders import TINY, files_in, started, wait_for
 from influx_server import serving, wait_until
 
 import hvactwin
+from hvactwin.runtime import workers
 from hvactwin.scenarios.cosim import planning
 from hvactwin.workflows import batch
 
@@ -196,3 +198,11 @@ def test_a_killed_run_takes_its_comparison_and_its_simulators_along(tmp_path):
         wait_for(tmp_path / "days/2020-07-21/system.csv", process)
         wait_until(lambda: len((tmp_path / "days/2020-07-21/system.csv").read_text().splitlines()) > 1)
         assert_takes_its_children_along(process, signal.SIGKILL)
+
+
+@pytest.mark.slow
+def test_a_second_process_that_is_done_gives_its_memory_back_while_the_first_goes_on(monkeypatch):
+    monkeypatch.setattr(workers, "_IDLE_S", 1)
+    with workers.in_another_process(os.getpid) as call:
+        wait_until(lambda: not psutil.pid_exists(call.result()), seconds=30)
+    assert call.result() != os.getpid()

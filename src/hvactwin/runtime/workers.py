@@ -63,17 +63,17 @@ def _heed_only_the_parent(lifeline: Any) -> None:
     _end_with_the_parent(lifeline)
 
 
-def one_process() -> Any:
-    """An executor with one process, which ends with this one."""
+def one_process(idle_s: float | None = None) -> Any:
+    """An executor with one process, which ends with this one, or after ``idle_s`` without work."""
     from joblib.externals import loky
 
-    return loky.ProcessPoolExecutor(1, initializer=_heed_only_the_parent, initargs=_lifeline()[:1])
+    return loky.ProcessPoolExecutor(1, timeout=idle_s, initializer=_heed_only_the_parent, initargs=_lifeline()[:1])
 
 
 @contextmanager
 def in_another_process(function: Callable[[], Result]) -> Iterator[Future[Result]]:
-    """Start ``function`` in another process, and yield its future. The process ends with the block."""
-    process = one_process()
+    """Start ``function`` in another process, and yield its future. The process never outlives the block."""
+    process = one_process(_IDLE_S)
     call = process.submit(function)
     try:
         yield call

@@ -157,7 +157,9 @@ def _replayed(
         done, bars, days = 0, Bars() if progress else SILENT, len(planned.days)
         while count:
             totals = Totals(done + count)
-            with bars.stage(f"replaying {count:,} samples", count * days * len(planned.fleets)) as advance:
+            with bars.stage(
+                f"replaying {count:,} sample{'s' * (count > 1)}", count * days * len(planned.fleets)
+            ) as advance:
                 for index, replays in enumerate(replays_by_day(finished.folder, planned, tested)):
                     drawn_k = errors_k(index, replays, done, count)
                     for number, replay in enumerate(replays):
