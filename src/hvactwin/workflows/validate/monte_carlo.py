@@ -19,6 +19,7 @@ from hvactwin.results.answers import of_validation
 from hvactwin.results.folder import Run, read_day_arrays, write_json
 from hvactwin.results.html.charts import Section
 from hvactwin.results.html.report import write_report
+from hvactwin.results.html.report_summary import counted
 from hvactwin.results.html.report_tables import Timeline
 from hvactwin.results.html.report_validation import validation_section
 from hvactwin.results.lock import locked
@@ -152,28 +153,29 @@ def _replayed(
     )
     if given := samples or (0 if history_k is None else len(history_k)):
         count = most = given
-    # A trial counts every building at every step, so it waits on disk for the next round of samples.
+    done, bars, days = 0, Bars() if progress else SILENT, len(planned.days)
+
+    def shelved_days(shelf: str) -> Iterator[dict[Path, Replay]]:
+        """Each day's replays, by the file in which their trial waits. It is too large to keep for all days."""
+        for index, replays in enumerate(replays_by_day(finished.folder, planned, tested)):
+            yield {Path(shelf, f"{index}-{number}"): replay for number, replay in enumerate(replays)}
+
+    def after_more(shelf: str, first: int, count: int) -> Totals:
+        totals = Totals(first + count)
+        with bars.stage(f"replaying {counted(count, 'sample')}", count * days * len(planned.fleets)) as advance:
+            for index, replays in enumerate(shelved_days(shelf)):
+                drawn_k = errors_k(index, list(replays.values()), first, count)
+                for path, replay in replays.items():
+                    totals.add(replay, _shelved(_trial(replay, drawn_k, first, workers, advance), path).tally)
+        return totals
+
     with TemporaryDirectory() as shelf:
-        done, bars, days = 0, Bars() if progress else SILENT, len(planned.days)
         while count:
-            totals = Totals(done + count)
-            with bars.stage(
-                f"replaying {count:,} sample{'s' * (count > 1)}", count * days * len(planned.fleets)
-            ) as advance:
-                for index, replays in enumerate(replays_by_day(finished.folder, planned, tested)):
-                    drawn_k = errors_k(index, replays, done, count)
-                    for number, replay in enumerate(replays):
-                        path = Path(shelf, f"{index}-{number}")
-                        totals.add(replay, _shelved(_trial(replay, drawn_k, done, workers, advance), path).tally)
-            done = totals.samples
+            totals, done = after_more(shelf, done, count), done + count
             independent = done if history_k is None else min(done, len(history_k))
             found = verdict(totals, independent, risk)
             count = min(found["more_samples"], most - done)
-        sampled = (
-            (replay, joblib.load(Path(shelf, f"{index}-{number}")).errors_k)
-            for index, replays in enumerate(replays_by_day(finished.folder, planned, tested))
-            for number, replay in enumerate(replays)
-        )
+        sampled = ((one, joblib.load(path).errors_k) for day in shelved_days(shelf) for path, one in day.items())
         indicators = validation_indicators(totals, sampled, days, independent, risk, workers)
 
     return {
