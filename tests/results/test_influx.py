@@ -110,6 +110,7 @@ def test_a_short_outage_is_bridged(influxd, database, tmp_path):
     with streaming(tmp_path, influxd.url, database, warnings=warnings) as stream:
         send(stream, steps[:30])
         wait_until(lambda: stream.delivered_points == 30 * POINTS_PER_STEP)
+        assert influxd.points(database) == 30 * POINTS_PER_STEP
         influxd.kill()
         send(stream, steps[30:60])
         time.sleep(1)
@@ -125,6 +126,7 @@ def test_push_completes_a_shifted_series_after_a_long_outage(influxd, database, 
     with streaming(tmp_path, influxd.url, database, [], warnings, speed, shift_to_now=True) as stream:
         send(stream, steps[:50])
         wait_until(lambda: stream.delivered_points == 50 * POINTS_PER_STEP)
+        assert influxd.points(database) == 50 * POINTS_PER_STEP
         influxd.kill()
         send(stream, steps[50:])
     influxd.start()
